@@ -1,0 +1,46 @@
+"""A fast solver for ordinary differential equations written in YAML."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = ["Problem", "ProblemError", "Run", "SolveError", "Sweep", "compare", "lmef", "load", "read", "solve", "sweep"]
+
+# Nothing is imported before it is used: start-up time is a feature.
+_HOMES = {
+    "errors": ("ProblemError", "SolveError"),
+    "spec.problem": ("Problem",),
+    "spec.reader": ("load",),
+    "results.run": ("Run",),
+    "results.sweep": ("Sweep",),
+    "results.reading": ("read",),
+    "solver.solve": ("solve",),
+    "studies.compare": ("compare",),
+    "studies.sweep": ("sweep",),
+    "fitting.constructor": ("lmef",),
+}
+
+if TYPE_CHECKING:
+    from odectl.errors import ProblemError, SolveError
+    from odectl.fitting.constructor import lmef
+    from odectl.results.reading import read
+    from odectl.results.run import Run
+    from odectl.results.sweep import Sweep
+    from odectl.solver.solve import solve
+    from odectl.spec.problem import Problem
+    from odectl.spec.reader import load
+    from odectl.studies.compare import compare
+    from odectl.studies.sweep import sweep
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"odectl.{module}"), name)
+    raise AttributeError(f"module 'odectl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

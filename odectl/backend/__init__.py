@@ -1,0 +1,1 @@
+"""Runs graphs and kernels: as they stand, or as machine code."""

@@ -1,0 +1,246 @@
+"""Writes LLVM IR as text. Operands are run-time values, scalar or vector, or plain Python numbers."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+TYPES = {"real": "double", "int": "i64", "bool": "i1", "half": "i32"}
+_RANK = ("bool", "int", "real")
+_ARITHMETIC = {"+": ("fadd", "add"), "-": ("fsub", "sub"), "*": ("fmul", "mul"), "/": ("fdiv", "")}
+_INTEGER = {"//": "sdiv", "%": "srem", "&": "and", "|": "or", "<<": "shl", ">>": "lshr"}
+_RELATIONS = {"<": "olt slt", "<=": "ole sle", ">": "ogt sgt", ">=": "oge sge", "==": "oeq eq", "!=": "une ne"}
+_INSTRUCTIONS = ("sqrt", "fabs", "floor")
+
+
+@dataclass(frozen=True, slots=True)
+class Value:
+    ref: str
+    kind: str
+    width: int = 1
+
+    @property
+    def type(self) -> str:
+        return type_of(self.kind, self.width)
+
+    def __str__(self) -> str:
+        return f"{self.type} {self.ref}"
+
+
+Operand = Any  # a Value, or a bool, int or float known at compile time
+
+
+def type_of(kind: str, width: int = 1) -> str:
+    return TYPES[kind] if width == 1 else f"<{width} x {TYPES[kind]}>"
+
+
+def kind_of(x: Operand) -> str:
+    return x.kind if isinstance(x, Value) else "bool" if isinstance(x, bool) else "int" if isinstance(x, int) else "real"
+
+
+def width_of(*operands: Operand) -> int:
+    return max(x.width if isinstance(x, Value) else 1 for x in operands)
+
+
+def widest(*kinds: str) -> str:
+    return max(kinds, key=_RANK.index)
+
+
+def literal(x: Any, kind: str) -> str:
+    return f"0x{struct.pack('>d', x).hex()}" if kind == "real" else str(int(x))
+
+
+class Module:
+    def __init__(self) -> None:
+        self.parts: dict[str, str] = {}
+
+    def __str__(self) -> str:
+        return "\n".join(self.parts.values())
+
+
+class Builder:
+    """One function."""
+
+    def __init__(self, module: Module) -> None:
+        self.module = module
+        self.allocations: list[str] = []
+        self.lines: list[str] = []
+        self.open = True  # False between a jump and the next label
+        self._names = count()
+
+    def finish(self, name: str, header: str) -> None:
+        self.module.parts[name] = "\n".join([header + " {", *self.allocations, *self.lines, "}"])
+
+    def name(self) -> str:
+        return f"v{next(self._names)}"
+
+    def do(self, instruction: str) -> None:
+        self.lines.append(instruction)
+
+    def let(self, instruction: str, kind: str, width: int = 1) -> Value:
+        ref = "%" + self.name()
+        self.lines.append(f"{ref} = {instruction}")
+        return Value(ref, kind, width)
+
+    # Numbers
+
+    def cast(self, x: Operand, kind: str, width: int = 1) -> Value:
+        if not isinstance(x, Value):
+            text = literal(bool(x) if kind == "bool" else x, kind)
+            return Value(text if width == 1 else f"splat ({TYPES[kind]} {text})", kind, width)
+        if x.kind != kind and kind == "bool":
+            x = self.compare("!=", x, 0)
+        elif x.kind != kind:
+            how = "fptosi" if x.kind == "real" else {"int": "zext", "real": "uitofp" if x.kind == "bool" else "sitofp"}[kind]
+            x = self.let(f"{how} {x} to {type_of(kind, x.width)}", kind, x.width)
+        if x.width != width:
+            assert x.width == 1
+            vector = type_of(kind, width)
+            first = self.let(f"insertelement {vector} poison, {x}, i32 0", kind, width)
+            x = self.let(f"shufflevector {first}, {vector} poison, <{width} x i32> zeroinitializer", kind, width)
+        return x
+
+    def reinterpret(self, x: Value, kind: str) -> Value:
+        return self.let(f"bitcast {x} to {type_of(kind, x.width)}", kind, x.width)
+
+    def _alike(self, a: Operand, b: Operand, least: str = "bool") -> tuple[Value, Value]:
+        kind, width = widest(kind_of(a), kind_of(b), least), width_of(a, b)
+        return self.cast(a, kind, width), self.cast(b, kind, width)
+
+    def binary(self, op: str, a: Operand, b: Operand) -> Value:
+        a, b = self._alike(a, b, "real" if op == "/" else "bool" if op in "&|" else "int")
+        if op in _INTEGER:
+            assert a.kind != "real", f"{op} needs integers"
+            return self.let(f"{_INTEGER[op]} {a}, {b.ref}", a.kind, a.width)
+        real, integer = _ARITHMETIC[op]
+        return self.let(f"{real + ' contract' if a.kind == 'real' else integer} {a}, {b.ref}", a.kind, a.width)
+
+    def add(self, a: Operand, b: Operand) -> Operand:
+        return self.binary("+", a, b) if isinstance(a, Value) or isinstance(b, Value) else a + b
+
+    def mul(self, a: Operand, b: Operand) -> Operand:
+        return self.binary("*", a, b) if isinstance(a, Value) or isinstance(b, Value) else a * b
+
+    def fma(self, a: Operand, b: Operand, addend: Operand | None) -> Operand:
+        """a*b + addend, fused this way round; None is an empty sum."""
+        return self.mul(a, b) if addend is None else self.intrinsic("fmuladd", a, b, addend)
+
+    def negate(self, x: Operand) -> Operand:
+        if not isinstance(x, Value):
+            return -x
+        return self.let(f"fneg {x}", "real", x.width) if x.kind == "real" else self.binary("-", 0, x)
+
+    def compare(self, relation: str, a: Operand, b: Operand) -> Value:
+        a, b = self._alike(a, b, "int")
+        real, integer = _RELATIONS[relation].split()
+        return self.let(f"{'fcmp ' + real if a.kind == 'real' else 'icmp ' + integer} {a}, {b.ref}", "bool", a.width)
+
+    def select(self, test: Operand, yes: Operand, no: Operand) -> Operand:
+        if not isinstance(test, Value):
+            return yes if test else no
+        kind, width = widest(kind_of(yes), kind_of(no)), width_of(test, yes, no)
+        test, yes, no = self.cast(test, "bool", test.width), self.cast(yes, kind, width), self.cast(no, kind, width)
+        return self.let(f"select {test}, {yes}, {no}", kind, width)
+
+    def external(self, name: str, args: Sequence[Value], kind: str, width: int, flags: str = "") -> Value:
+        result = type_of(kind, width)
+        types = ", ".join(arg.type for arg in args)
+        self.module.parts[name] = f"declare {result} @{name}({types}) nounwind willreturn memory(none)"
+        return self.let(f"call {flags} {result} @{name}({', '.join(map(str, args))})", kind, width)
+
+    def intrinsic(self, name: str, *args: Operand) -> Value:
+        width = width_of(*args)
+        suffix = "f64" if width == 1 else f"v{width}f64"
+        return self.external(f"llvm.{name}.{suffix}", [self.cast(arg, "real", width) for arg in args], "real", width)
+
+    def math(self, name: str, *args: Operand) -> Value:
+        """A function of libm."""
+        if name in _INSTRUCTIONS:
+            return self.intrinsic(name, *args)
+        return self.each_lane(lambda *x: self.external(name, [self.cast(v, "real") for v in x], "real", 1), *args)
+
+    # Vectors
+
+    def lane(self, x: Operand, i: int) -> Operand:
+        return self.let(f"extractelement {x}, i32 {i}", x.kind) if width_of(x) > 1 else x
+
+    def pack(self, lanes: Sequence[Operand], kind: str = "real") -> Value:
+        if len(lanes) == 1:
+            return self.cast(lanes[0], kind, width_of(lanes[0]))
+        vector = Value("poison", kind, len(lanes))
+        for i, x in enumerate(lanes):
+            vector = self.let(f"insertelement {vector}, {self.cast(x, kind)}, i32 {i}", kind, len(lanes))
+        return vector
+
+    def each_lane(self, function: Callable[..., Operand], *args: Operand) -> Value:
+        return self.pack([function(*(self.lane(arg, i) for arg in args)) for i in range(width_of(*args))])
+
+    def fold_lanes(self, combine: Callable[[Operand, Operand], Operand], x: Operand) -> Operand:
+        width = width_of(x)
+        if width == 1:
+            return x
+        if width % 2:
+            return combine(self.fold_lanes(combine, self._lanes(x, 0, width - 1)), self.lane(x, width - 1))
+        return self.fold_lanes(combine, combine(self._lanes(x, 0, width // 2), self._lanes(x, width // 2, width // 2)))
+
+    def _lanes(self, x: Value, start: int, width: int) -> Value:
+        if width == 1:
+            return self.lane(x, start)
+        mask = ", ".join(f"i32 {start + i}" for i in range(width))
+        return self.let(f"shufflevector {x}, {x.type} poison, <{width} x i32> <{mask}>", x.kind, width)
+
+    # Memory: every element takes eight bytes, truth values too
+
+    def allocate(self, elements: int) -> str:
+        ref = "%" + self.name()
+        self.allocations.append(f"{ref} = alloca [{elements} x double], align 32")
+        return ref
+
+    def address(self, pointer: str, offset: Operand) -> str:
+        if not isinstance(offset, Value) and offset == 0:
+            return pointer
+        return self.let(f"getelementptr inbounds double, ptr {pointer}, {self.cast(offset, 'int')}", "int").ref
+
+    def load(self, address: str, kind: str, width: int = 1) -> Value:
+        stored = "real" if kind == "real" else "int"
+        return self.cast(self.let(f"load {type_of(stored, width)}, ptr {address}, align 8", stored, width), kind, width)
+
+    def store(self, address: str, x: Operand, kind: str, width: int = 1) -> None:
+        assert widest(kind_of(x), kind) == kind, f"a {kind_of(x)} does not fit in a {kind}"
+        self.do(f"store {self.cast(x, 'real' if kind == 'real' else 'int', width)}, ptr {address}, align 8")
+
+    # Control
+
+    def label(self, name: str) -> None:
+        self.jump(name)
+        self.do(f"{name}:")
+        self.open = True
+
+    def jump(self, target: str) -> None:
+        if self.open:
+            self.do(f"br label %{target}")
+        self.open = False
+
+    def branch(self, test: Operand, yes: str, no: str) -> None:
+        self.do(f"br {self.cast(test, 'bool')}, label %{yes}, label %{no}")
+        self.open = False
+
+    @contextmanager
+    def loop(self, start: Operand, stop: Operand, step: int = 1) -> Iterator[tuple[Value, str, str]]:
+        """Yields the index, and the labels for `continue` and `break`."""
+        counter = self.allocate(1)
+        self.store(counter, start, "int")
+        head, body, again, done = (self.name() for _ in range(4))
+        self.label(head)
+        index = self.load(counter, "int")
+        self.branch(self.compare("<" if step > 0 else ">", index, stop), body, done)
+        self.label(body)
+        yield index, again, done
+        self.label(again)
+        self.store(counter, self.add(index, step), "int")
+        self.jump(head)
+        self.label(done)

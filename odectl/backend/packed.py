@@ -1,0 +1,254 @@
+"""A Taylor jet with its Cauchy products in vector lanes.
+
+Products of one kind (the pairs of an N-body problem) fill vectors together, and their tails are vectors too.
+The odd ones share what is left. A small jet is written out order by order; a larger one loops over the orders.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from odectl.backend import nodes
+from odectl.backend.arrays import View
+from odectl.backend.ir import Operand, Value
+from odectl.expr.graph import Node, ordered
+from odectl.expr.recurrences import Recurrences
+
+if TYPE_CHECKING:
+    from odectl.backend.compiler import Compiler
+    from odectl.backend.jet import Packed
+
+WIDTH = 4
+ACCUMULATORS = 6  # sums to a loop: what the registers hold
+LARGEST_UNROLLED = 5000  # operations
+Lanes = tuple[int, ...]
+
+
+def _kinds(rules: Recurrences) -> list[list[int]]:
+    """The products, sorted by the parts their factors play: what they are, and what is first made of them."""
+    first_use: dict[Node, tuple[Node, int]] = {}
+    for node in ordered(rules.roots):
+        for position, arg in enumerate(node.args):
+            first_use.setdefault(arg, (node, position))
+
+    def role(series: int) -> tuple[Any, ...]:
+        node, weighted = rules.series[series]
+        path: list[Any] = [weighted, node.op]
+        for _ in range(3):
+            if node not in first_use or node.op in ("pow", "sqrt"):
+                break
+            node, position = first_use[node]
+            path.append((node.op, position if node.op != "mul" else 0))
+        return tuple(path)
+
+    kinds = defaultdict(list)
+    for i, (left, right) in enumerate(rules.products):
+        kinds[frozenset((role(left), role(right))), left == right].append(i)
+    return list(kinds.values())
+
+
+class PackedJet:
+    def __init__(self, compiler: Compiler, jet: Packed, rules: Recurrences) -> None:
+        self.compiler, self.code, self.jet, self.rules = compiler, compiler.code, jet, rules
+
+    def _plan(self, width: int) -> None:
+        """Groups the products into vectors. `self.factors[group]` are the series in the lanes of its two factors."""
+        self.groups: list[Lanes] = []
+        odd: list[int] = []
+        for kind in _kinds(self.rules):
+            if len(kind) > WIDTH and width > 1:
+                self.groups += [_padded(kind[i : i + width], width) for i in range(0, len(kind), width)]
+            else:
+                odd += kind
+        self.alike = set(self.groups)
+        odd.sort(key=lambda i: self.rules.products[i][0] == self.rules.products[i][1])
+        self.groups += [_padded(odd[i : i + width], width) for i in range(0, len(odd), width)]
+        self.factors = {group: list(zip(*(self.rules.products[i] for i in group), strict=True)) for group in self.groups}
+        self.groups.sort(key=lambda group: max(max(lanes[0] for lanes in self.factors[group]), 0))
+        self.packs = list(dict.fromkeys(lanes for group in self.groups for lanes in self.factors[group]))
+
+    def emit(self, t: Any, constants: View, unit: Any, order: Value, c: View, extra: View | None) -> None:
+        code, rules, capacity = self.code, self.rules, self.jet.capacity
+        self.members = c.shape[2] if len(c.shape) == 3 else 1  # lanes that a sweep has taken
+        self._plan(WIDTH if self.members == 1 else 1)
+        self.unit = unit.at((0,), self.members) if isinstance(unit, View) else unit
+        self.c, self.extra = c, extra
+        roots, bases = nodes.compute(self.compiler, self.jet.first, [t, c[0], constants])
+        self.bases: dict[Any, Operand] = dict(zip(rules.bases, bases, strict=True))
+        newest = self._keep(0, roots)
+        size = (len(self.groups) * capacity / 2 + len(self.jet.tail._nodes)) * capacity * max(1, self.members // WIDTH)
+        if size <= LARGEST_UNROLLED:
+            self._unrolled(order, newest)
+            return
+        self.history = {lanes: self.compiler.temporary((capacity + 1, self._width(lanes)), "real") for lanes in self.packs}
+        with code.loop(1, order) as (k, _, _):
+            counters = [code.cast(k, "real"), code.binary("/", 1.0, k), code.select(code.compare("==", k, 1), self.unit, 0.0)]
+            newest = [nodes.element(c[k], i) for i in range(len(rules.states))]
+            tail = _Tail(self, counters, newest, self._looped_sums(k))
+            for lanes in self.packs:
+                self.history[lanes].put(tail.series(lanes), (k, 0), self._width(lanes))
+            self._keep(k, [tail.scalar(node) for node in rules.root_tails])
+
+    def _width(self, lanes: Lanes) -> int:
+        return len(lanes) * self.members
+
+    def _keep(self, k: Operand, roots: Sequence[Operand]) -> list[Operand]:
+        """Coefficient k of the rates gives coefficient k + 1 of the states."""
+        code, n = self.code, len(self.rules.states)
+        factor = code.mul(self.unit, 1 / (k + 1) if isinstance(k, int) else code.binary("/", 1.0, code.add(k, 1)))
+        newest = [code.mul(root, factor) for root in roots[:n]]
+        nodes.store(self.c[code.add(k, 1)], newest)
+        if self.extra is not None:
+            nodes.store(self.extra[k], roots[n:])
+        return newest
+
+    def _unrolled(self, order: Value, newest: list[Operand]) -> None:
+        code, done = self.code, self.code.name()
+        vectors: dict[Lanes, list[Operand]] = {lanes: [None] for lanes in self.packs}
+        tails: list[Any] = [None]
+        for k in range(1, self.jet.capacity):
+            more = code.name()
+            code.branch(code.compare(">", order, k), more, done)
+            code.label(more)
+            sums: dict[Any, Operand] = {}
+            for group in self.groups:
+                # Packing and unpacking would lengthen the chain from one order to the next, so a mixed vector
+                # leaves the terms with the newest coefficients to scalars.
+                mixed = len(group) > 1 and group not in self.alike
+                left, right = (vectors[lanes] for lanes in self.factors[group])
+                inner = self._product(left.__getitem__, right.__getitem__, left is right, k, 2 if mixed else 1, None)
+                if not mixed:
+                    sums[group] = 0.0 if inner is None else inner
+                    continue
+                for lane, i in enumerate(dict.fromkeys(group)):
+                    sums[i] = self._ends(tails, k, i, None if inner is None else code.lane(inner, lane))
+            tails.append(_Tail(self, [float(k), 1 / k, self.unit if k == 1 else 0.0], newest, sums))
+            for lanes in self.packs:
+                vectors[lanes].append(tails[k].series(lanes))
+            newest = self._keep(k, [tails[k].scalar(node) for node in self.rules.root_tails])
+        code.label(done)
+
+    def _product(self, left: Any, right: Any, square: bool, k: int, edge: int, total: Operand) -> Operand:
+        """Terms edge..k-edge from the middle outward, so that the newest coefficients come last."""
+        code, other = self.code, None
+        for j in range((k - 1) // 2, edge - 1, -1):
+            total = code.fma(left(j), right(k - j), total)
+            if not square:
+                other = code.fma(left(k - j), right(j), other)
+        if total is not None:
+            total = code.add(total, total if square else other)
+        return code.fma(left(k // 2), right(k // 2), total) if k % 2 == 0 and k >= 2 * edge else total
+
+    def _ends(self, tails: Sequence[Any], k: int, product: int, total: Operand) -> Operand:
+        left, right = (self.rules.series_tails[series] for series in self.rules.products[product])
+        if k > 2 and left is right:
+            first = tails[1].scalar(left)
+            return self.code.fma(self.code.add(first, first), tails[k - 1].scalar(left), total)
+        for j in {1, k - 1} if k > 1 else ():
+            total = self.code.fma(tails[j].scalar(left), tails[k - j].scalar(right), total)
+        return 0.0 if total is None else total
+
+    def _looped_sums(self, k: Value) -> dict[Any, Operand]:
+        code, sums = self.code, dict[Any, Operand]()
+        half = code.binary(">>", k, 1)
+        is_even = code.compare("==", code.binary("&", k, 1), 0)
+        per_loop = max(2, ACCUMULATORS * WIDTH // max(WIDTH, self.members))
+
+        def at(lanes: Lanes, j: Operand) -> Operand:
+            return self.history[lanes].at((j, 0), self._width(lanes))
+
+        for start in range(0, len(self.groups), per_loop):
+            batch = {group: self._width(group) for group in self.groups[start : start + per_loop]}
+            cells = {group: self.compiler.temporary((width,), "real") for group, width in batch.items()}
+            for group, width in batch.items():
+                left, right = self.factors[group]
+                middle = code.mul(at(left, half), at(right, half))
+                middle = code.select(is_even, code.mul(middle, 0.5) if left == right else middle, 0.0)
+                cells[group].put(middle, (0,), width)
+            with code.loop(code.binary(">>", code.add(k, -1), 1), 0, -1) as (j, _, _):
+                mirror = code.binary("-", k, j)
+                for group, width in batch.items():
+                    left, right = self.factors[group]
+                    total = code.fma(at(left, j), at(right, mirror), cells[group].at((0,), width))
+                    total = total if left == right else code.fma(at(left, mirror), at(right, j), total)
+                    cells[group].put(total, (0,), width)
+            for group, width in batch.items():
+                total = cells[group].at((0,), width)
+                sums[group] = code.add(total, total) if self.factors[group][0] == self.factors[group][1] else total
+        return sums
+
+
+def _padded(items: Sequence[int], width: int) -> Lanes:
+    size = width if len(items) > 2 or width == 1 else len(items)
+    return (*items, *[items[-1]] * (size - len(items)))
+
+
+class _Tail:
+    """One order's tail. Like nodes that are asked for together become one vector operation."""
+
+    def __init__(self, jet: PackedJet, counters: Sequence[Operand], newest: Sequence[Operand], sums: dict[Any, Operand]):
+        rules = jet.rules
+        self.jet, self.code = jet, jet.code
+        self.scalars = {**jet.bases, **dict(zip([*rules.counters, *rules.newest], [*counters, *newest], strict=True))}
+        self.vectors: dict[tuple[Node, ...], Operand] = {}
+        self.lanes: dict[Node, tuple[Operand, int]] = {}
+        for key, total in sums.items():
+            if isinstance(key, int) or len(key) == 1:
+                self.scalars[rules.sums[key if isinstance(key, int) else key[0]]] = total
+            else:
+                self._note(tuple(rules.sums[i] for i in key), total)
+        for lanes in jet.packs:
+            if any(lanes in jet.factors[group] for group in jet.alike):
+                self.vector(tuple(rules.series_tails[i] for i in lanes))
+        tails = ordered(rules.root_tails)
+        for group in jet.groups:  # a product that only the rates read is finished in its vector too
+            if group in jet.alike:
+                self._finish(tuple(rules.sums[i] for i in group), tails)
+
+    def _finish(self, sums: tuple[Node, ...], tails: Sequence[Node]) -> None:
+        users: dict[Node, Node] = {}
+        for node in tails:
+            for arg in node.args:
+                users.setdefault(arg, node)
+        for _ in range(2):  # the terms with coefficient 0 of either factor
+            if all(node in users for node in sums):
+                sums = tuple(users[node] for node in sums)
+        self.vector(sums)
+
+    def _note(self, group: tuple[Node, ...], vector: Operand) -> None:
+        self.vectors[group] = vector
+        for lane, node in enumerate(group):
+            self.lanes.setdefault(node, (vector, lane))
+
+    def series(self, lanes: Lanes) -> Operand:
+        group = tuple(self.jet.rules.series_tails[i] for i in lanes)
+        if group in self.vectors:
+            return self.vectors[group]
+        return self.code.pack([self.scalar(node) for node in group])
+
+    def scalar(self, root: Node) -> Operand:
+        for node in ordered([root], stop=lambda node: node in self.scalars or node in self.lanes):
+            if node in self.lanes and node not in self.scalars:
+                self.scalars[node] = self.code.lane(*self.lanes[node])
+            elif node not in self.scalars:
+                self.scalars[node] = self._apply(node, [self.scalars[arg] for arg in node.args])
+        return self.scalars[root]
+
+    def _apply(self, node: Node, args: Sequence[Operand]) -> Operand:
+        return nodes.operation(self.jet.compiler, self.jet.jet.tail.tables, node, args)
+
+    def vector(self, group: tuple[Node, ...], depth: int = 0) -> Operand:
+        if group not in self.vectors:
+            first = group[0]
+            fresh = all(node.op == first.op and node not in self.scalars and node not in self.lanes for node in group)
+            leaves = all(arg.op == "input" and arg.value[0] == "newest" for node in group for arg in node.args)
+            if len(set(group)) == 1:
+                self.vectors[group] = self.code.cast(self.scalar(first), "real", len(group))
+            elif fresh and not leaves and depth < 12:
+                args = [self.vector(column, depth + 1) for column in zip(*(node.args for node in group), strict=True)]
+                self._note(group, self._apply(first, args))
+            else:
+                self.vectors[group] = self.code.pack([self.scalar(node) for node in group])
+        return self.vectors[group]

@@ -1,0 +1,77 @@
+"""The entry point: picks the command, and turns errors into messages and exit codes."""
+
+from __future__ import annotations
+
+import gc
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import odectl
+from odectl.cli import console
+from odectl.errors import ProblemError, WriteError
+
+COMMANDS = ("solve", "compare", "sweep", "reproduce", "lmef", "stability", "plot", "show", "resume", "check", "methods", "problems")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"odectl {odectl.__version__}")
+        raise typer.Exit
+
+
+def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)] = False) -> None:
+    """Solves ordinary differential equations written in YAML. Try: odectl solve kepler"""
+
+
+def application(commands: Sequence[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        name="odectl",
+        callback=_root,
+        no_args_is_help=True,
+        rich_markup_mode=None,  # markup would eat u[i]
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in commands:
+        app.command(name)(import_module(f"odectl.cli.{name}").command)
+    return app
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        application([name for name in COMMANDS if arguments[:1] == [name]] or COMMANDS)(arguments, prog_name="odectl")
+    except SystemExit as done:
+        return int(done.code or 0)
+    except (ProblemError, WriteError) as error:
+        console.note(f"error: {error}")
+        return 2 if isinstance(error, ProblemError) else 3
+    except OSError as error:
+        console.note(f"error: cannot write the result: {error.strerror or error}. Any earlier file is untouched.")
+        return 3
+    except MemoryError:
+        console.note("error: out of memory. Ask for fewer states, digits or rows.")
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads take longer to start than most runs last
+    gc.set_threshold(500_000)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    code = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        code = code or (0 if isinstance(error, BrokenPipeError) else 3)
+        os._exit(code)
+    if "distributed" not in sys.modules and "matplotlib" not in sys.modules and sys.gettrace() is None:
+        os._exit(code)  # every file is closed, and unloading the libraries would only take time
+    sys.exit(code)

@@ -1,0 +1,91 @@
+"""What `solve` and `resume` share: watch a run, keep it safe, save it and report it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import typer
+
+from odectl.cli import console, signals, summary
+from odectl.cli.live import Display
+from odectl.errors import WriteError
+from odectl.kernel import peak
+from odectl.results.checkpoint import Checkpoint
+from odectl.results.run import Run
+from odectl.results.spool import Spool
+from odectl.results.tables import figure
+from odectl.solver.integration import Integration, Monitor
+from odectl.solver.job import Job
+from odectl.solver.solve import Session
+
+
+@dataclass
+class Runner:
+    job: Job
+    target: Callable[[str], Path] | None  # the result's path, from the name of the method that ran
+    plot: Path | None
+    form: str
+    quiet: bool
+    interval: float  # between checkpoints
+    earlier: Run | None = None
+
+    def __post_init__(self) -> None:
+        folder = self.target(self.job.first[0].name).absolute().parent if self.target else None
+        self.monitor = Monitor(progress=self._progress)
+        self.session = Session(self.job, self.monitor, partial(Spool, folder=folder, keep=bool(folder or self.plot)), self.earlier)
+        self.display = Display(self.quiet)
+        self.checkpoint: Checkpoint | None = None
+        self.saved_at = monotonic()
+
+    def _progress(self, integration: Integration) -> None:
+        state, settings = integration.state, self.job.settings
+        share = float((state.t - settings.start) / (settings.end - settings.start)) if settings.end != settings.start else 1.0
+        self.display.show(share, partial(self._statistics, integration), integration.choice[0].name, last=integration.is_over)
+        if self.target and integration.is_at_rest and 0 < self.interval < monotonic() - self.saved_at:
+            self.checkpoint = self.checkpoint or Checkpoint(self.target(integration.method))
+            self.checkpoint.save(self.session.snapshot(integration))
+            self.saved_at = monotonic()
+
+    def _statistics(self, integration: Integration) -> Any:
+        state = integration.state
+        steps = [float(min(state.hmin, state.hmax)), float(state.hmax)] if state.ns else [None, None]
+        cells = [state.ns, state.nrs, *steps, state.fcn, float(peak(state.drift)) if len(state.drift) else None]
+        header = (self.job.problem.definitions.time, "ns", "nrs", "hmin", "hmax", "FCN", "drift")
+        table = console.rich_table(header, [[figure(float(state.t), 8), *map(figure, cells)]])
+        for column in table.columns:
+            column.min_width = 9
+        return table
+
+    def run(self, estimate: bool | None, accuracy: str | None = None) -> None:
+        console.announce_compiling(self.quiet)
+        signals.listen(self.monitor)
+        with self.display:
+            run = self.session.solve(estimate, accuracy)
+        try:
+            self._save(run)
+        except WriteError:
+            summary.report(run, self.form, self.quiet)
+            raise
+        summary.report(run, self.form, self.quiet)
+        if run.status == "failed":
+            console.note(f"error: {run.stats.message}")
+        elif run.status == "interrupted":
+            console.note(run.stats.message + (f" `odectl resume {run.stats.output}` goes on." if self.target else ""))
+        if self.plot and run.status != "interrupted":
+            from odectl.studies.pictures import plot_run
+
+            plot_run(run, self.plot)
+        raise typer.Exit(signals.exit_code(run.status, self.monitor))
+
+    def _save(self, run: Run) -> None:
+        if self.target:
+            path = self.target(run.stats.method)
+            run.save(path)
+            for checkpoint in (self.checkpoint, Checkpoint(path)):
+                if checkpoint:
+                    checkpoint.remove()

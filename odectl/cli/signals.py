@@ -1,0 +1,29 @@
+"""SIGINT and SIGTERM ask a run to stop and save. A third Ctrl-C does not wait."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import traceback
+from types import FrameType
+
+from odectl.solver.integration import Abandoned, Monitor
+
+
+def listen(monitor: Monitor) -> None:
+    def on_signal(number: int, frame: FrameType | None) -> None:
+        if monitor.interrupted and number == signal.SIGINT and monitor.signals > 1:
+            raise KeyboardInterrupt
+        monitor.interrupted = number
+        monitor.signals += 1
+        # At many digits one attempt may take minutes. It has changed nothing yet, so it can be dropped.
+        names = [caller.f_code.co_name for caller, _ in traceback.walk_stack(frame or sys._getframe())]
+        if "advance" in names and "_timed" in names and ("attempt" in names or "start" in names):
+            raise Abandoned
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, on_signal)
+
+
+def exit_code(status: str, monitor: Monitor) -> int:
+    return {"failed": 1, "interrupted": 128 + (monitor.interrupted or signal.SIGINT)}.get(status, 0)

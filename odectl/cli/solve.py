@@ -1,0 +1,60 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from odectl.cli import flags
+
+
+@flags.with_settings
+def command(
+    problem: flags.ProblemArgument,
+    estimate: Annotated[
+        bool | None, typer.Option(help="Estimate the global error by a second run. Default: where that is cheap.")
+    ] = None,
+    accuracy: Annotated[str | None, typer.Option(metavar="E", help="Tighten the tolerance until that estimate is below E.")] = None,
+    out: flags.Out = None,
+    no_out: flags.NoOut = False,
+    checkpoint: flags.Checkpoint = 60,
+    plot: flags.Plot = None,
+    form: flags.Format = "table",
+    quiet: flags.Quiet = False,
+    **settings: Any,
+) -> None:
+    """One run: live statistics, a summary and an HDF5 file."""
+    form = flags.check_format(form)
+    loaded = flags.load_problem(problem)
+    from odectl.cli.running import Runner
+    from odectl.errors import ProblemError
+    from odectl.solver.job import prepare
+
+    job = prepare(loaded, **settings)
+    if accuracy is not None and estimate is False:
+        raise ProblemError("--accuracy needs the estimate that --no-estimate turns off. Drop one of them.")
+
+    def target(method: str) -> Path:
+        return out or default_name(job, method, settings | {"accuracy": accuracy})
+
+    flags.check_picture(plot)
+    flags.check_out(out if no_out else target(job.first[0].name), no_out)
+    Runner(job, None if no_out else target, plot, form, quiet, checkpoint).run(estimate, accuracy)
+
+
+def default_name(job: Any, method: str, given: dict[str, Any]) -> Path:
+    """The method and the tolerance or step, then whatever else was asked for by a flag."""
+    from odectl.arithmetic import decimal_text
+    from odectl.results.naming import file_name
+
+    settings = job.settings
+
+    def short(tolerance: Any) -> str:
+        mantissa, exponent = (decimal_text(tolerance, 12) if settings.arithmetic.digits else f"{tolerance:.11e}").split("e")
+        return f"{mantissa.rstrip('0').rstrip('.')}e{exponent}"
+
+    parts = [method, f"h={float(settings.step):.12g}" if settings.step else short(settings.rtol)]
+    parts += [f"{name}={item.plain()}" for name, item in job.problem.overrides.items()]
+    parts += given["option"] or []
+    named = ["atol", "digits", "policy", "until", "h0", "hmax", "every", "points", "save", "accuracy"]
+    named += ["tol", "rtol"] if settings.step else []
+    parts += [f"{key}={given[key]}" for key in named if given.get(key) is not None]
+    return file_name(job.problem.name, parts + [Path(given["config"]).stem] if given["config"] else parts)

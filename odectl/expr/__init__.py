@@ -1,0 +1,1 @@
+"""Equations as a graph of shared subexpressions, and what can be derived from it."""

@@ -1,0 +1,125 @@
+"""Evaluates a graph without compiling it: on doubles, arrays of doubles, or gmpy2 numbers."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from odectl.arithmetic import DOUBLES, Arithmetic
+from odectl.expr import special
+from odectl.expr.graph import Node, ordered
+from odectl.kernel import Array, Real
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+}
+
+
+def _elementwise(function: Callable[..., Real]) -> Callable[..., Any]:
+    return lambda *args: np.vectorize(function, otypes=[float])(*args)[()]
+
+
+def _function(node: Node, arithmetic: Arithmetic, data: Callable[[], Array]) -> Callable[..., Any]:
+    op = node.op
+    if op in _OPERATORS:
+        return _OPERATORS[op]
+    if op in special.OF_NUMBERS or op in special.OF_TABLES:
+        scalar: Callable[..., Real]
+        if op in special.OF_NUMBERS:
+            scalar = partial(special.OF_NUMBERS[op], arithmetic.eps)  # type: ignore[arg-type]
+        else:
+            scalar = lambda x: special.OF_TABLES[op](data(), *node.value, x)  # type: ignore[operator]  # noqa: E731
+        return scalar if arithmetic.digits else _elementwise(scalar)
+    return _precise(op) if arithmetic.digits else _double(op)
+
+
+def _double(op: str) -> Callable[..., Any]:
+    match op:
+        case "select":
+            return lambda test, yes, no: np.where(test > 0, yes, np.where(test <= 0, no, test))[()]
+        case "atan2":
+            return lambda y, x: np.arctan2(y + 0.0, x)  # the graph does not keep the sign of a zero
+        case "erf" | "erfc":
+            return _elementwise(getattr(math, op))
+        case "pow":
+            return np.power
+    return getattr(np, "arc" + op[1:] if op[0] == "a" else op)
+
+
+def _precise(op: str) -> Callable[..., Any]:
+    import gmpy2
+
+    match op:
+        case "select":
+            return lambda test, yes, no: yes if test > 0 else no if test <= 0 else test
+        case "sign":
+            return lambda x: gmpy2.mpfr(gmpy2.sign(x)) if x == x else x
+        case "atan2":
+            return lambda y, x: gmpy2.atan2(y if y else abs(y), x)
+        case "pow":
+            return _power
+    return getattr(gmpy2, op)
+
+
+def _power(base: Real, exponent: Real) -> Real:
+    import gmpy2
+
+    if 2 * exponent % 2 == 1:  # MPFR's general power is far slower than its square root
+        return gmpy2.sqrt(base) ** int(2 * exponent)
+    return base**exponent
+
+
+def literal(node: Node, arithmetic: Arithmetic) -> Real:
+    return arithmetic.pi() if node.op == "pi" else arithmetic.number(math.inf if node.op == "inf" else node.value)
+
+
+class Interpreter:
+    """Maps the values of `inputs`, which may be any nodes, to those of `outputs`."""
+
+    def __init__(
+        self, inputs: Sequence[Node], outputs: Sequence[Node], arithmetic: Arithmetic, data: Callable[[], Array]
+    ) -> None:
+        slot = {node: i for i, node in enumerate(inputs)}
+        self.rest: list[Real] = []
+        self.steps = []
+        for node in ordered(outputs, stop=slot.__contains__):
+            if node not in slot:
+                slot[node] = len(inputs) + len(self.rest)
+                self.rest.append(None if node.args else literal(node, arithmetic))
+                if node.args:
+                    first, *others = (slot[arg] for arg in node.args)
+                    self.steps.append((slot[node], _function(node, arithmetic, data), first, others))
+        self.slot = slot
+        self.results = [slot[node] for node in outputs]
+
+    def every_value(self, inputs: list[Real]) -> list[Real]:
+        values = inputs + self.rest
+        for target, function, first, others in self.steps:
+            if not others:
+                values[target] = function(values[first])
+            elif len(others) == 1:
+                values[target] = function(values[first], values[others[0]])
+            else:
+                values[target] = function(values[first], values[others[0]], values[others[1]])
+        return values
+
+    def __call__(self, inputs: list[Real]) -> list[Real]:
+        values = self.every_value(inputs)
+        return [values[i] for i in self.results]
+
+
+def evaluate(
+    roots: Sequence[Node], given: Mapping[Node, Real] | None = None, arithmetic: Arithmetic = DOUBLES, data: Array = None
+) -> list[Real]:
+    given = given or {}
+    with arithmetic.active():
+        return Interpreter(list(given), roots, arithmetic, lambda: data)(list(given.values()))

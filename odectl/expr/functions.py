@@ -1,0 +1,111 @@
+"""The built-in functions: the smooth ones with their derivatives, and the rest in terms of `sign` and `floor`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import reduce
+
+from odectl.expr.graph import Node
+
+HALF = Fraction(1, 2)
+
+
+def call(name: str, *args: Node) -> Node:
+    return args[0].graph.apply(name, *args)
+
+
+def _gaussian(x: Node) -> Node:
+    return 2 / x.graph.node("pi") ** HALF * call("exp", -(x * x))
+
+
+def _kepler_partials(f: Node, e: Node, _: Node) -> tuple[Node, Node]:
+    by_anomaly = 1 / (1 - e * call("cos", f))
+    return call("sin", f) * by_anomaly, by_anomaly
+
+
+# The partial derivatives of f(x, ...), given f itself. They serve y'', the Jacobian and the Taylor recurrences.
+PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
+    "sin": lambda f, x: (call("cos", x),),
+    "cos": lambda f, x: (-call("sin", x),),
+    "tan": lambda f, x: (1 + f * f,),
+    "asin": lambda f, x: (((1 - x) * (1 + x)) ** -HALF,),
+    "acos": lambda f, x: (-(((1 - x) * (1 + x)) ** -HALF),),
+    "atan": lambda f, x: (1 / (1 + x * x),),
+    "atan2": lambda f, y, x: (x / (x * x + y * y), -y / (x * x + y * y)),
+    "sinh": lambda f, x: (call("cosh", x),),
+    "cosh": lambda f, x: (call("sinh", x),),
+    "tanh": lambda f, x: (1 - f * f,),
+    "asinh": lambda f, x: ((x * x + 1) ** -HALF,),
+    "acosh": lambda f, x: (((x - 1) * (x + 1)) ** -HALF,),
+    "atanh": lambda f, x: (1 / ((1 - x) * (1 + x)),),
+    "exp": lambda f, x: (f,),
+    "expm1": lambda f, x: (call("exp", x),),
+    "exprel": lambda f, x: (call("exprel_slope", x),),
+    "exprel_slope": lambda f, x: ((call("exp", x) - 2 * f) / x,),
+    "log": lambda f, x: (1 / x,),
+    "log1p": lambda f, x: (1 / (1 + x),),
+    "log2": lambda f, x: (1 / call("log", x.graph.number(2)) * (1 / x),),
+    "log10": lambda f, x: (1 / call("log", x.graph.number(10)) * (1 / x),),
+    "sqrt": lambda f, x: (HALF / f,),
+    "cbrt": lambda f, x: (Fraction(1, 3) / (f * f),),
+    "hypot": lambda f, x, y: (x / f, y / f),
+    "erf": lambda f, x: (_gaussian(x),),
+    "erfc": lambda f, x: (-_gaussian(x),),
+    "kepler_E": _kepler_partials,
+    "pow": lambda f, x, p: (p * x ** (p - 1), f * call("log", x)),
+}
+PIECEWISE_CONSTANT = ("sign", "floor", "search", "lookup")
+
+
+def truth(test: Node) -> Node:
+    return test.graph.select(test, test.graph.one, test.graph.zero)
+
+
+def compare(relation: str, a: Node, b: Node) -> Node:
+    side = call("sign", a - b)
+    tests = {">": side, ">=": side + 1, "<": -side, "<=": 1 - side, "!=": side * side, "==": 1 - side * side}
+    return truth(tests[relation])
+
+
+def is_true(x: Node) -> Node:
+    """1 where x is not zero."""
+    graph = x.graph
+    return x if x.op == "select" and x.args[1:] == (graph.one, graph.zero) else compare("!=", x, graph.zero)
+
+
+def smaller(a: Node, b: Node) -> Node:
+    return call("select", call("sign", a - b), b, a)
+
+
+def larger(a: Node, b: Node) -> Node:
+    return call("select", call("sign", a - b), a, b)
+
+
+def magnitude(x: Node) -> Node:
+    """|x| with no switch to locate."""
+    return call("select", x, x, -x)
+
+
+MANY = -1
+# name: (number of arguments, builder)
+BUILT_IN: dict[str, tuple[int, Callable[..., Node]]] = {
+    name: (rule.__code__.co_argcount - 1, lambda *args, name=name: call(name, *args))
+    for name, rule in PARTIALS.items()
+    if name != "exprel_slope"
+}
+BUILT_IN |= {f"arc{name[1:]}": BUILT_IN[name] for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
+BUILT_IN |= {
+    "ln": BUILT_IN["log"],
+    "sign": (1, lambda x: call("sign", x)),
+    "abs": (1, lambda x: call("select", call("sign", x), x, -x)),
+    "min": (MANY, lambda *args: reduce(smaller, args)),
+    "max": (MANY, lambda *args: reduce(larger, args)),
+    "clip": (3, lambda x, low, high: smaller(larger(x, low), high)),
+    "floor": (1, lambda x: call("floor", x)),
+    "ceil": (1, lambda x: -call("floor", -x)),
+    "mod": (2, lambda a, b: a - b * call("floor", a / b)),
+    "step": (1, lambda x: compare(">=", x, x.graph.zero)),
+    "pulse": (3, lambda t, start, width: compare(">=", t, start) * compare("<", t, start + width)),
+    "if": (3, lambda test, yes, no: call("select", is_true(test), yes, no)),
+}

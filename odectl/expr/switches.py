@@ -1,0 +1,92 @@
+"""Finds the switches in a right-hand side, holds their branches, and builds Filippov's sliding field."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from odectl.expr.derivatives import along_flow
+from odectl.expr.functions import magnitude
+from odectl.expr.graph import HELD, STATE, Node, ordered, rewrite, substitute
+
+
+class Switch(NamedTuple):
+    """`node` is a piecewise constant function of `guard`; during a step the input `cell` stands in for it."""
+
+    node: Node
+    guard: Node
+    cell: Node
+
+    @property
+    def gap(self) -> int:
+        """From the cell below a surface to the one above: `sign` has the cell 0 between them."""
+        return 2 if self.node.op == "sign" else 1
+
+
+def hold(rates: Sequence[Node]) -> tuple[list[Node], list[Switch]]:
+    """The rates as smooth functions of the cells, and the switches, inner ones first."""
+    switches: list[Switch] = []
+
+    def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
+        if node.op not in ("sign", "floor", "search") or not args[0].varies:
+            return None
+        switches.append(Switch(node, args[0], node.graph.input("cell", len(switches), HELD)))
+        return switches[-1].cell
+
+    return rewrite(rates, rule), switches
+
+
+def landmarks(roots: Sequence[Node], states: Sequence[Node], rates: Sequence[Node]) -> list[Node]:
+    """Functions of time that vanish where a smooth forcing term may have a narrow peak or edge.
+
+    A step that ends on such a zero cannot miss the feature. A state with a constant rate counts as time.
+    """
+    clocks = {state for state, rate in zip(states, rates, strict=True) if not rate.varies}
+    timelike: set[Node] = set()
+    squarings: dict[Node, tuple[Node, int]] = {}
+    edges, peaks = [], []
+    for node in ordered(roots):
+        if not node.depends & STATE or node in clocks or (node.args and timelike.issuperset(node.args)):
+            timelike.add(node)
+        if not node.args:
+            continue
+        inner = node.args[-1] if node.op == "div" else node.args[0]
+        if node.op == "mul" and inner is node.args[1]:
+            base, count = squarings.get(inner, (inner, 0))
+            squarings[node] = base, count + 1
+            inner = base if count == 2 else node.graph.zero  # an eighth power or more
+        elif node.op == "mul":
+            continue
+        if inner in timelike and inner.varies:
+            if node.op in ("exp", "tanh", "cosh", "erf", "erfc", "atan"):
+                edges.append(inner)
+            if node.op in ("exp", "div", "pow", "mul"):
+                peaks.append(inner)
+    found = [*edges, *along_flow(peaks, states, rates)]
+    return list(dict.fromkeys(node.args[0] if node.op == "neg" else node for node in found if node.varies))
+
+
+def slide(
+    states: Sequence[Node], rates: Sequence[Node], switches: Sequence[Switch], sliding: Sequence[int], direction: int
+) -> tuple[list[Node], list[Node]]:
+    """The rates and guards while the solution stays on the surfaces of the switches `sliding`.
+
+    The field is the mixture of those on both sides that is tangent to the surface. A sliding switch's cell is the
+    one below, and its guard is the share of the upper field: the solution leaves where that leaves [0, 1].
+    """
+    rates, guards = list(rates), [switch.guard for switch in switches]
+    for turn, i in enumerate(sliding):
+        switch, earlier = switches[i], sliding[:turn]
+        below = [*rates, *(guards[j] for j in earlier)]
+        above = substitute(below, {switch.cell: switch.cell + switch.gap})
+        rise = direction * along_flow([switch.guard], states, rates)[0]
+        fall = -direction * along_flow([switch.guard], states, above[: len(rates)])[0]
+        share = rise / (rise + fall)
+        mixed = [a if a is b else a + share * (b - a) for a, b in zip(below, above, strict=True)]
+        rates = mixed[: len(rates)]
+        for j, guard in zip(earlier, mixed[len(rates) :], strict=True):
+            guards[j] = guard
+        # Equal to the share while both sides push inward, and on the right side of [0, 1] when one does not.
+        guards[i] = Fraction(1, 2) + (rise - fall) / (2 * magnitude(rise + fall))
+    return rates, guards

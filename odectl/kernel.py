@@ -1,0 +1,102 @@
+"""The vocabulary of kernels: Python that runs as it stands on any numbers, or compiles to machine code.
+
+docs/architecture.md lists the subset of Python that compiles. The bodies below are what the words mean; the
+compiler has an instruction sequence for each.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+Real = Any  # a double or a gmpy2.mpfr
+Array = Any  # a NumPy array of them
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+INF = math.inf
+NAN = math.nan
+
+
+class Record:
+    """An object that kernels work on.
+
+    Class attributes annotated `Real`, `int` or `bool`, and writable arrays, can change while the kernel runs.
+    Every other attribute is a constant that the code is specialised on.
+    """
+
+
+def outlined(function: Function) -> Function:
+    """Compile once and call, where the default is to inline."""
+    function.outlined = True  # type: ignore[attr-defined]
+    return function
+
+
+def unroll(*bounds: int) -> range:
+    """`range`, written out at compile time."""
+    return range(*bounds)
+
+
+def constant(values: Any, dtype: Any = None) -> Array:
+    """An array that is built into the code."""
+    array = np.array(values, dtype=dtype, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def _elementary(name: str) -> Callable[[Real], Real]:
+    def function(x: Real) -> Real:
+        if isinstance(x, float | int):
+            return getattr(np, name)(x)
+        import gmpy2
+
+        return getattr(gmpy2, name)(x)
+
+    function.__name__ = name
+    return function
+
+
+ELEMENTARY = tuple(map(_elementary, ("sqrt", "floor", "sin", "cos", "exp", "expm1")))
+sqrt, floor, sin, cos, exp, expm1 = ELEMENTARY
+
+
+def finite(x: Real) -> Any:
+    return abs(x) < INF
+
+
+def where(condition: Any, yes: Any, no: Any) -> Any:
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, yes, no)
+    return yes if condition else no
+
+
+def maximum(a: Any, b: Any) -> Any:
+    """The larger, element by element; `b` if either is NaN."""
+    return where(a > b, a, b)
+
+
+def minimum(a: Any, b: Any) -> Any:
+    """The smaller, element by element; `b` if either is NaN."""
+    return where(a < b, a, b)
+
+
+def peak(values: Array) -> Real:
+    """The largest magnitude along the first axis; NaN if there is one."""
+    if values.ndim > 1:
+        return np.array([peak(column) for column in values.T])
+    sizes = abs(values)
+    return sizes.max(initial=0.0) if (sizes == sizes).all() else sizes.sum()
+
+
+def total(values: Array) -> Real:
+    """The sum along the first axis."""
+    return values.sum(axis=0)
+
+
+def rough_power(x: Real, exponent: Real) -> Real:
+    """x^exponent for x >= 0 and |exponent| <= 1/2, to a few percent: enough for a step size, and quick."""
+    if x == 0 or x != x:
+        return INF if (exponent < 0) == (x == 0) else 0.0
+    return x**exponent

@@ -1,0 +1,42 @@
+"""The registry. A method is found by its file's name, and imported only when it is asked for."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from odectl.errors import Place, unknown
+
+if TYPE_CHECKING:
+    from odectl.integrate.method import Method
+
+AUTO = "auto"
+AUTO_SUMMARY = "Picks taylor, dop853 or radau from the equations, and changes when the stiffness does."
+SCIPY = ("scipy-rk45", "scipy-dop853", "scipy-radau", "scipy-bdf", "scipy-lsoda")
+
+
+def _own() -> list[str]:
+    files = (path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
+    return sorted(stem.replace("_", "-") for stem in files if stem != "scipy")
+
+
+def _plugins() -> dict[str, object]:
+    from importlib.metadata import entry_points
+
+    return {entry.name.lower(): entry for entry in entry_points(group="odectl.methods")}
+
+
+def names() -> list[str]:
+    return [AUTO, *_own(), *SCIPY, *_plugins()]
+
+
+def find(name: str, place: Place | None = None) -> type[Method]:
+    name = name.strip().lower()
+    if name in SCIPY:
+        return import_module("odectl.methods.scipy").METHODS[name]
+    if name.replace("_", "-") in _own():
+        return import_module(f"odectl.methods.{name.replace('-', '_')}").METHOD
+    if name in (plugins := _plugins()):
+        return plugins[name].load()  # type: ignore[attr-defined]
+    raise unknown("method", name, names(), place)

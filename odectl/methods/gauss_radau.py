@@ -1,0 +1,212 @@
+"""Everhart's collocation of order 15 on Gauss-Radau nodes, for any first-order system.
+
+With D_j = f(node j) - f_0, the stages are y + h (c f_0 + D A). All seven are formed at once and evaluated in
+lanes; the eighth lane is the step's end. A state whose rate is another state is integrated twice from that one's D.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from odectl import polynomials
+from odectl.arithmetic import DOUBLES, working
+from odectl.integrate.controllers import Controller
+from odectl.integrate.method import Method, Option, first_step, has_settled
+from odectl.integrate.state import DIVERGED, NOT_FINITE
+from odectl.integrate.system import Equations, System
+from odectl.kernel import INF, NAN, Array, Real, constant, finite, maximum, minimum, peak, rough_power, unroll
+
+if TYPE_CHECKING:
+    from odectl.spec.settings import Settings
+
+REJECTED = 2.0**7  # a last coefficient this far over its aim would halve the step
+
+
+def _nodes() -> list[Any]:
+    legendre = polynomials.shifted_legendre
+    return polynomials.roots((np.append(legendre(7), 0) + legendre(8))[1:])
+
+
+@cache
+def _tables(digits: int | None) -> list[Array]:
+    """The lanes' θ and θ²/2; the maps from D to its first and second integrals there, and to its coefficients."""
+    import gmpy2
+
+    arithmetic = working(digits)
+    with arithmetic.finer():
+        # For the nodes as rounded, so that the tables agree with the stages that are really formed.
+        lanes = [gmpy2.mpfr(x) + 0 for x in [*arithmetic.array(_nodes()), 1]]
+        basis = polynomials.lagrange([0 * lanes[0], *lanes[:7]])[1:]
+        once = list(map(polynomials.integral, basis))
+        maps = ([[polynomials.value(poly, x) for x in lanes] for poly in polys] for polys in (once, map(polynomials.integral, once)))
+        return [arithmetic.table(part) for part in (lanes, [x * x / 2 for x in lanes], *maps, basis)]
+
+
+def _pairs(equations: Equations) -> list[tuple[int, int]]:
+    """Positions, each with its velocity."""
+    index = {state: i for i, state in enumerate(equations.states)}
+    pairs: dict[int, int] = {}
+    velocities = set()
+    for i in reversed(range(len(index))):
+        j = index.get(equations.rates[i])
+        if j is not None and j != i and j not in pairs and i not in velocities:
+            pairs[i] = j
+            velocities.add(j)
+    return sorted(pairs.items())
+
+
+class LastCoefficient(Controller):
+    def accepted(self, h: Real, error: Real) -> Real:
+        return minimum(rough_power(error * REJECTED, -1 / 7), 2.0)
+
+    def rejected(self, h: Real, error: Real) -> Real:
+        return maximum(rough_power(error * REJECTED, -1 / 7), 0.1) if finite(error) else 0.3
+
+
+class GaussRadau(Method):
+    name = "gauss-radau"
+    summary = "Implicit collocation solved by iteration, as in IAS15; keeps long orbits at round-off."
+    citation = (
+        "E. Everhart, An efficient integrator that uses Gauss-Radau spacings, IAU Colloquium 83 (1985) 185-202; "
+        "H. Rein and D. S. Spiegel, IAS15, Monthly Notices of the Royal Astronomical Society 446 (2015) 1424-1437."
+    )
+    order = "15"
+    interval = 3.0  # where the iteration grows slow; solved exactly, the method is stable to 61
+    coarse_dense_output = True
+    options = {"iterations": Option("A fixed number of sweeps after the first step. Default: until converged.", range(1, 1001), 0)}
+
+    t: Real = 0.0
+    h: Real = 0.0
+    aim: Real = 0.0  # for the last coefficient over f
+    goal: Real = 0.0  # for the change in a sweep
+
+    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+        super().__init__(system, policy, options)
+        zeros, n, pairs = system.arithmetic.zeros, system.n, _pairs(system.equations)
+        self.controller = LastCoefficient(self.state)
+        self.iterations, self.most_sweeps = options["iterations"], 30 * system.arithmetic.bits // 53
+        self.c, self.half_square, self.once, self.twice, self.to_poly = _tables(system.arithmetic.digits)
+        self.pairs = constant(np.reshape(pairs, (-1, 2)), int)
+        self.driven = constant(sorted(set(range(n)) - {i for i, _ in pairs}), int)
+        self.lanes = system.formula(system.equations.rates, lanes=8)
+        self.D, self.Y, self.F, self.b = (zeros(n, 8) for _ in range(4))
+        self.f, self.new_f, self.carry, self.change, self.y, self.old_f = (zeros(n) for _ in range(6))
+
+    def prepare(self, settings: Settings) -> None:
+        self.aim = settings.rtol ** (1 / 3)
+        rough = settings.rtol / 1000 if settings.has_tolerance or self.policy != "fixed" else 0
+        self.goal = max(rough, self.state.eps / 2)
+
+    def start(self, t: Real, y: Array, h: Real) -> Real:
+        self.carry[:] = 0.0
+        self.system.rare_rhs(t, y, self.f)
+        if not finite(peak(self.f)):
+            self.state.status = NOT_FINITE
+        return h if h != 0 else first_step(self.system, t, y, self.f, 15)
+
+    def _predict(self, h: Real) -> None:
+        """From the last step's polynomial."""
+        if self.state.taken == 0 or abs(h) > 8 * abs(self.h):
+            self.D[:] = 0.0
+            return
+        theta = 1 + h / self.h * self.c
+        for m in range(len(self.driven)):
+            i = self.driven[m]
+            value = self.b[i, 7] * theta
+            for k in unroll(6, 0, -1):
+                value = (value + self.b[i, k]) * theta
+            self.D[i] = value + (self.old_f[i] - self.f[i])
+
+    def _stages(self, y: Array, h: Real) -> None:
+        """Small terms first. `change` is the step without its leading term h f."""
+        over = unroll if len(y) <= 8 else range
+        f, carry = self.f, self.carry
+        for m in over(len(self.driven)):
+            i = self.driven[m]
+            rest = h * (self.D[i, :7] @ self.once) + carry[i]
+            self.Y[i] = y[i] + (h * (f[i] * self.c) + rest)
+            self.change[i] = rest[7]
+        for m in over(len(self.pairs)):
+            x, v = self.pairs[m, 0], self.pairs[m, 1]
+            small = h * (h * (self.D[v, :7] @ self.twice + f[v] * self.half_square) + carry[v] * self.c) + carry[x]
+            self.Y[x] = y[x] + (h * (y[v] * self.c) + small)
+            self.change[x] = small[7]
+
+    def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
+        state = self.state
+        self._predict(h)
+        times = t + h * self.c
+        counted = self.iterations > 0 and state.taken > 0
+        floor = 1e-3 * minimum(state.atol / state.rtol, peak(y)) + state.tiny
+        before = INF
+        last = self.change + 0.0
+        for sweep in range(self.most_sweeps + self.iterations):
+            last[:] = self.change
+            self._stages(y, h)
+            moved = peak((self.change - last) / (abs(y) + abs(h * self.f + self.change) + floor))
+            if sweep == self.iterations if counted else sweep >= 2 and has_settled(moved, before, sweep, self.goal, state.eps):
+                return self._finish(t, y, h, new)
+            if sweep > 0 and not finite(moved):
+                return NAN
+            before = moved
+            self.lanes(times, self.Y, self.F)
+            state.fcn += 7
+            for m in range(len(self.driven)):
+                self.D[self.driven[m]] = self.F[self.driven[m]] - self.f[self.driven[m]]
+        if self.policy == "fixed":
+            state.status = DIVERGED
+        return INF
+
+    def _finish(self, t: Real, y: Array, h: Real, new: Array) -> Real:
+        state = self.state
+        new[:] = y + (h * self.f + self.change)
+        last = 0.0
+        size = 1 / (self.aim * abs(h))  # a coefficient that cannot move y by a tolerance does not count
+        for m in range(len(self.driven)):
+            i = self.driven[m]
+            inverse = 1 / (state.atol[i] + state.tiny + state.rtol * maximum(abs(y[i]), abs(new[i])))
+            last = maximum(last, abs(self.D[i, :7] @ self.to_poly[:, 7]) * inverse)
+            size = maximum(size, maximum(abs(self.f[i]), abs(self.f[i] + self.D[i, 6])) * inverse)
+        error = 0.0 if self.policy == "fixed" else last / (size * self.aim * REJECTED)
+        if error <= 1:
+            self.system.rhs(t + h, new, self.new_f)
+            return error + 0 * peak(self.new_f)
+        return error
+
+    def accept(self, t: Real, y: Array, h: Real) -> None:
+        old = self.state.y
+        self.carry[:] = (h * self.f - (y - old)) + self.change
+        for m in range(len(self.driven)):
+            self.b[self.driven[m]] = self.D[self.driven[m], :7] @ self.to_poly
+        self.y[:], self.old_f[:] = old, self.f
+        self.f[:] = self.new_f
+        self.t, self.h = t, h
+
+    def interpolate(self, t: Real, out: Array) -> None:
+        h, b = self.h, self.b
+        theta = 1 + (t - self.t) / h
+        for m in range(len(self.driven)):
+            i = self.driven[m]
+            once = 0 * theta
+            for k in unroll(7, 0, -1):
+                once = (once + b[i, k] / (k + 1)) * theta
+            out[i] = self.y[i] + h * theta * (self.old_f[i] + once)
+        for m in range(len(self.pairs)):
+            x, v = self.pairs[m, 0], self.pairs[m, 1]
+            twice = 0 * theta
+            for k in unroll(7, 0, -1):
+                twice = (twice + b[v, k] / ((k + 1) * (k + 2))) * theta
+            out[x] = self.y[x] + h * theta * (self.y[v] + h * theta * (self.old_f[v] / 2 + twice))
+
+    @classmethod
+    def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
+        c, _, once, _, _ = _tables(DOUBLES.digits)
+        a = np.vstack([np.zeros(8), np.column_stack([c - once.sum(axis=0), once.T])])
+        return polynomials.collocation_growth(a[:8], a[8], z)
+
+
+METHOD = GaussRadau

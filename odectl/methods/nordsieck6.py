@@ -1,0 +1,166 @@
+"""The second-derivative Adams pair of order 6 in Nordsieck form. The state is N_k = h^k y^(k)/k!, k = 0..6."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction as F
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from odectl.expr.derivatives import along_flow
+from odectl.integrate.controllers import Controller, Predictive
+from odectl.integrate.method import Method, Option, rms
+from odectl.integrate.series import Series
+from odectl.integrate.state import NO_DERIVATIVE, NOT_FINITE, State
+from odectl.integrate.system import System
+from odectl.kernel import NAN, Array, Real, finite, maximum, minimum, peak, rough_power, sqrt, total, unroll
+
+T1 = [F(101, 240), 1, 0, F(-23, 12), F(-33, 16), F(-17, 20), F(-1, 8)]
+T2 = [F(-13, 240), 0, F(1, 2), 1, F(13, 16), F(3, 10), F(1, 24)]
+MILNE = 105  # the correction over the local error
+PEC_LIMIT = 0.13  # of |h| times the spectral radius; PEC is stable to 0.167
+
+
+class Paper(Controller):
+    def __init__(self, state: State, safety: float) -> None:
+        super().__init__(state)
+        self.safety = safety
+
+    def accepted(self, h: Real, error: Real) -> Real:
+        return minimum(self.safety * error ** (-1 / 7), 2.0) if error > 0 else 2.0
+
+
+class Adaptive(Predictive):
+    def accepted(self, h: Real, error: Real) -> Real:
+        # A constant ratio above 1.76 is not zero-stable.
+        most = 1.0 if self.state.retried or self.state.taken <= 2 else 1.5
+        return minimum(maximum(self.predict(h, error, 7, 0.75), 0.2), most)
+
+    def rejected(self, h: Real, error: Real) -> Real:
+        return minimum(maximum(0.75 * rough_power(error, -1 / 5), 0.2), 0.7)
+
+
+class Nordsieck6(Method):
+    name = "nordsieck6"
+    summary = "Second-derivative Adams predictor-corrector in Nordsieck form; about one evaluation a step."
+    citation = "B. Talebi and A. Abdi, Nordsieck representation of high order predictor-corrector Obreshkov methods and their implementation."
+    order = "6"
+    needs = "f, y'', a Taylor jet to start"
+    policies = ("adaptive", "fixed", "paper")
+    interval = 0.74
+    options = {
+        "mode": Option("Evaluate once or twice a step. Default: pec for paper, pece for fixed, else as stability asks.", ("pec", "pece")),
+        "norm": Option("The error norm of the paper policy.", ("max", "euclidean"), "max"),
+        "safety": Option("The safety factor of the paper policy.", float, 0.9),
+    }
+
+    t: Real = 0.0
+    h: Real = 0.0
+    radius: Real = 0.0  # spectral, as the last second evaluation saw it
+
+    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+        super().__init__(system, policy, options)
+        arithmetic, equations = system.arithmetic, system.equations
+        self.mode = options["mode"] or {"paper": "pec", "fixed": "pece"}.get(policy)
+        self.euclidean = options["norm"] == "euclidean"
+        self.controller = Paper(self.state, options["safety"]) if policy == "paper" else Adaptive(self.state)
+        self.t1, self.t2 = arithmetic.table(T1), arithmetic.table(T2)
+        self.both = system.formula(equations.rates, along_flow(equations.rates, equations.states, equations.rates))
+        self.series = None if policy == "paper" else Series(system, 7)
+        self.N, self.Z = arithmetic.zeros(8, system.n), arithmetic.zeros(7, system.n)
+        self.f, self.g = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
+
+    def _evaluate(self, t: Real, y: Array) -> None:
+        self.state.fcn += 1
+        self.state.derivatives += 1
+        self.both(t, y, self.f, self.g)
+
+    def start(self, t: Real, y: Array, h: Real) -> Real:
+        state, N = self.state, self.N
+        self.radius = 0.0
+        if self.series is not None:
+            self.h = self.series.expand_anew(t, y, h, 7, N)
+            size = 0.7 * abs(self.h) * rough_power(rms(N[7] / state.weights(y, y)), -1 / 7)
+            return state.direction * minimum(size, 1e4 * abs(self.h))
+        self.h = h if h != 0 else state.direction * 1e-3
+        self._evaluate(t, y)
+        N[0], N[1], N[2] = y, self.h * self.f, self.h * self.h / 2 * self.g
+        N[3:] = 0.0
+        if not finite(peak(self.g)):
+            state.status = NO_DERIVATIVE if finite(peak(self.f)) else NOT_FINITE
+        return self.h
+
+    def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
+        state, Z = self.state, self.Z
+        ratio = h / self.h
+        square = ratio * ratio
+        cube = square * ratio
+        powers = (1, ratio, square, cube, square * square, square * cube, cube * cube)
+        for k in unroll(7):
+            Z[k] = self.N[k] * powers[k]
+        for i in unroll(6):  # Pascal's triangle predicts
+            for k in unroll(5, i - 1, -1):
+                Z[k] += Z[k + 1]
+        self._evaluate(t + h, Z[0])
+        d = self.t1[0] * (h * self.f - Z[1]) + self.t2[0] * (h * h * self.g - 2 * Z[2])
+        new[:] = Z[0] + d
+        error = self._error(y, Z[0], d)
+        if not finite(peak(self.g)) and finite(peak(self.f)):
+            state.status = NO_DERIVATIVE
+        elif (error <= 1 or self.policy == "fixed") and self._evaluates_twice(h, new):
+            predicted = self.g + 0.0
+            self._evaluate(t + h, new)
+            if not finite(peak(self.g)):
+                return NAN
+            weights = state.weights(y, new)
+            if peak(d) > 0:
+                self.radius = sqrt(rms((self.g - predicted) / weights) / (rms(d / weights) + state.tiny))
+        return error
+
+    def _error(self, y: Array, predicted: Array, d: Array) -> Real:
+        state = self.state
+        if self.policy == "paper":
+            scaled = d / (state.atol + state.tiny)
+            return (sqrt(total(scaled * scaled)) if self.euclidean else peak(scaled)) / MILNE
+        # From exact Taylor coefficients, the predictor is far better than the error constants assume.
+        return rms(d * (1 / state.weights(y, predicted))) * (1 / MILNE if state.taken else 1 / 2)
+
+    def _evaluates_twice(self, h: Real, new: Array) -> bool:
+        if self.mode is not None:
+            return self.mode == "pece"
+        if abs(h) * self.radius > PEC_LIMIT or self.state.retried or self.state.taken % 16 == 0:
+            return True
+        return peak(minimum(new * self.Z[0], 0.0)) > 0  # across zero, the corrected value may be out of f's domain
+
+    def accept(self, t: Real, y: Array, h: Real) -> None:
+        Z = self.Z
+        d1, d2 = h * self.f - Z[1], h * h * self.g - 2 * Z[2]
+        self.N[0], self.N[1], self.N[2] = y, h * self.f, h * h / 2 * self.g
+        for k in unroll(3, 7):
+            self.N[k] = Z[k] + self.t1[k] * d1 + self.t2[k] * d2
+        self.t, self.h = t, h
+
+    def interpolate(self, t: Real, out: Array) -> None:
+        s = (t - self.t) / self.h
+        value = self.N[6]
+        for k in unroll(5, -1, -1):
+            value = value * s + self.N[k]
+        out[:] = value
+
+    @classmethod
+    def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
+        t1, t2, z = np.array(T1, float)[:, None], np.array(T2, float)[:, None], z[:, None, None]
+        Z = np.array([[comb(j, k) for j in range(7)] for k in range(7)], float)
+
+        def corrected(y: Array) -> Array:
+            return Z + t1 * (z * y - Z[1]) + t2 * (z * z * y - 2 * Z[2])
+
+        once = corrected(Z[0])
+        if options["mode"] == "pec":
+            return once
+        return np.concatenate([once[:, :1], corrected(once[:, :1])[:, 1:]], axis=1)
+
+
+METHOD = Nordsieck6

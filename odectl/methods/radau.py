@@ -1,0 +1,263 @@
+"""Radau IIA of orders 5, 9 and 13, after Hairer and Wanner.
+
+The stages Z = Y - y lie side by side in eight lanes; a spare lane evaluates f(t, y). In the eigenvectors of the
+Runge-Kutta matrix, Newton's system splits into one real and up to three complex ones, which are solved in lanes too.
+So a step of order 13 costs little more than one of order 5.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from odectl import polynomials
+from odectl.arithmetic import DOUBLES, working
+from odectl.integrate.controllers import Predictive
+from odectl.integrate.lu import Factors, FourComplex
+from odectl.integrate.method import Method, Option, first_step, has_settled, rms
+from odectl.integrate.state import DIVERGED, NOT_FINITE
+from odectl.integrate.system import System
+from odectl.kernel import INF, NAN, Array, Real, constant, finite, maximum, minimum, peak, rough_power, unroll, where
+
+if TYPE_CHECKING:
+    from odectl.spec.settings import Settings
+
+NEWTON_TOLERANCE = 0.01  # of the step's
+FRESH_JACOBIAN = 1e-3  # a slower contraction than this calls for one
+
+
+def _runge_kutta(s: int) -> tuple[list[Any], Array]:
+    legendre = polynomials.shifted_legendre
+    c = polynomials.roots(legendre(s) - np.append(legendre(s - 1), 0))
+    return c, np.array([[polynomials.value(polynomials.integral(basis), x) for basis in polynomials.lagrange(c)] for x in c])
+
+
+def _tables(s: int) -> list[Array]:
+    """Nodes; eigenvalues of 1/A; the maps of F and Z into its eigenvectors, and back; Z to polynomial, and to h u'(0)."""
+    c, a = _runge_kutta(s)
+    pade = [(-1) ** j * math.comb(s, j) * math.factorial(2 * s - 1 - j) for j in range(s + 1)]
+    roots = sorted(polynomials.roots(pade), key=lambda root: abs(root.imag))
+    eigenvalues = [roots[0], *(root for root in roots if root.imag > 0)]
+    vectors = []
+    for eigenvalue in eigenvalues:
+        shifted = eigenvalue * a - np.eye(s, dtype=int)
+        vectors.append(np.append(polynomials.solve(shifted[:-1, :-1], -shifted[:-1, -1]), 1 + 0 * eigenvalue))
+    back = np.zeros((8, 8), dtype=object)
+    used = [*range(len(vectors)), *range(5, 4 + len(vectors))]
+    for k, vector in enumerate(vectors):  # a complex pair adds up to twice the real part of one
+        back[k, :s], back[4 + k, :s] = [x.real * (2 if k else 1) for x in vector], [-2 * x.imag for x in vector]
+    from_f, from_z, to_poly = (np.zeros((8, 8), dtype=object) for _ in range(3))
+    from_f[:s, used] = polynomials.solve(back[used, :s], np.eye(s, dtype=int))
+    from_z[:s] = polynomials.solve(a.T, from_f[:s])
+    to_poly[:s, : s + 1] = polynomials.lagrange([2 * x - 1 for x in [0 * c[0], *c]])[1:]  # in u = 2θ - 1
+    slope = [basis[1] for basis in polynomials.lagrange([0 * c[0], *c])[1:]]
+    padded = eigenvalues + eigenvalues[:1] * (4 - len(eigenvalues))
+    shifts = [x.real for x in padded] + [x.imag for x in padded]
+    return [np.array(c + [0] * (8 - s)), np.array(shifts), from_f, from_z, back, to_poly, np.array(slope + [0] * (8 - s))]
+
+
+@cache
+def _all_tables(digits: int | None) -> list[Array]:
+    arithmetic = working(digits)
+    with arithmetic.finer():
+        return [arithmetic.table(np.array(part)) for part in zip(*map(_tables, (3, 5, 7)), strict=True)]
+
+
+class Steps(Predictive):
+    """The method tells it the order, how hard the iteration was, and whether it has factors worth keeping."""
+
+    stages: int = 3
+    safety: Real = 0.9
+    reusable: bool = False
+
+    def accepted(self, h: Real, error: Real) -> Real:
+        factor = self.predict(h, error, self.stages + 1, self.safety)
+        factor = minimum(maximum(factor, 0.2), 1.0 if self.state.retried else 8.0)
+        return 1.0 if self.reusable and 1 <= factor < 1.2 else factor
+
+    def rejected(self, h: Real, error: Real) -> Real:
+        if not finite(error):
+            return 0.4
+        return maximum(self.safety * rough_power(error, -1 / (self.stages + 1)), 0.2) if self.state.taken else 0.1
+
+
+class Radau(Method):
+    name = "radau"
+    summary = "Implicit Runge-Kutta (Radau IIA) with the exact sparse Jacobian; for stiff problems of any size."
+    citation = (
+        "E. Hairer and G. Wanner, Stiff differential equations solved by Radau methods, "
+        "Journal of Computational and Applied Mathematics 111 (1999) 93-111."
+    )
+    order = "5, 9, 13"
+    needs = "f, the Jacobian"
+    stiff = True
+    options = {"order": Option("Keep to one order. Default: chosen as it runs; 5 with a fixed step.", ("5", "9", "13"))}
+
+    level: int = 0  # 0, 1, 2 for 3, 5, 7 stages
+    first_level: int = 0
+    t: Real = 0.0
+    h: Real = 0.0
+    factored: Real = 0.0  # the step that the factors are for; 0 if there are none
+    needs_jacobian: bool = True
+    jacobian_is_fresh: bool = False
+    contraction: Real = 0.0
+    iterations: int = 0
+    calm: int = 0  # steps since the order changed or the iteration failed
+
+    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+        super().__init__(system, policy, options)
+        zeros, n = system.arithmetic.zeros, system.n
+        self._order = options["order"] or ("5" if policy == "fixed" else None)
+        self.variable = self._order is None
+        self.controller: Steps = Steps(self.state)
+        tables = map(constant, _all_tables(system.arithmetic.digits))
+        self.c, self.shifts, self.from_f, self.from_z, self.back, self.to_poly, self.to_slope = tables
+        self.most_iterations = 7 + system.arithmetic.bits // 50 if policy != "fixed" else system.arithmetic.bits
+        self.factors = Factors(system, FourComplex())
+        self.lanes = system.formula(system.equations.rates, lanes=8)
+        self.Z, self.Y, self.F, self.poly = (zeros(n, 8) for _ in range(4))
+        self.y, self.inverse, self.error = zeros(n), zeros(n), zeros(n)
+
+    def prepare(self, settings: Settings) -> None:
+        self.first_level = int(self._order) // 4 - 1 if self._order else int(settings.rtol < 1e-3) + int(settings.rtol < 1e-6)
+
+    def start(self, t: Real, y: Array, h: Real) -> Real:
+        self.level, self.calm = self.first_level, 0
+        self.needs_jacobian, self.contraction = True, 1.0
+        self.system.rare_rhs(t, y, self.error)
+        if not finite(peak(self.error)):
+            self.state.status = NOT_FINITE
+        return h if h != 0 else first_step(self.system, t, y, self.error, 4)
+
+    def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
+        state, factors, stages = self.state, self.factors, 3 + 2 * self.level
+        if self.needs_jacobian:
+            factors.update(t, y)
+            factors.jacobian[:] = where(finite(factors.jacobian), factors.jacobian, 0.0)  # as of sqrt at 0
+            self.needs_jacobian, self.jacobian_is_fresh, self.factored = False, True, 0.0
+        if not abs(h - self.factored) < 1e-6 * abs(h):
+            factors.factor(self.shifts[self.level] / h)
+            self.factored = h
+        self._predict(h)
+        outcome = self._iterate(t, y, h)
+        if outcome != 0:
+            self.needs_jacobian = not self.jacobian_is_fresh
+            if self.policy == "fixed":
+                state.status = DIVERGED
+            elif self.variable and state.retried and self.level:
+                self.level, self.calm = self.level - 1, 0
+            return outcome
+        new[:] = y + self.Z[:, stages - 1]
+        if self.policy == "fixed":
+            return 0.0
+        self.controller.stages = stages
+        self.controller.safety = 0.9 * (2 * self.most_iterations + 3) / (2 * self.most_iterations + self.iterations)
+        return self._estimate(t, y, h, new)
+
+    def _predict(self, h: Real) -> None:
+        """From the last step's polynomial."""
+        if self.state.taken == 0:
+            self.Z[:] = 0.0
+            return
+        u = 1 + 2 * h / self.h * self.c[self.level]
+        for i in range(len(self.Z)):
+            value = self.poly[i, 7] + 0 * u
+            for k in unroll(6, -1, -1):
+                value = value * u + self.poly[i, k]
+            self.Z[i] = where(u > 1, value - value[7], 0.0)
+
+    def _iterate(self, t: Real, y: Array, h: Real) -> Real:
+        """Simplified Newton. Returns 0, infinity if it diverges, or NaN if it leaves f's domain."""
+        state, level, Z, x = self.state, self.level, self.Z, self.factors.row
+        self.inverse[:] = 1 / (state.weights(y, y + Z[:, 2 + 2 * level]) + 16 * state.eps * abs(y))
+        times, most = t + h * self.c[level], self.most_iterations + 2 * level
+        before = INF
+        state.fcn += 1
+        for iteration in range(1, most + 1):
+            self.Y[:] = y[:, None] + Z
+            self.lanes(times, self.Y, self.F)
+            state.fcn += 3 + 2 * level
+            x[:] = self.F[:, :7] @ self.from_f[level, :7] - Z[:, :7] @ self.from_z[level, :7] * (1 / h)
+            self.factors.solve()
+            self.Y[:] = x @ self.back[level]
+            Z += self.Y
+            if state.taken == 0 or self.policy == "fixed":
+                self.inverse[:] = 1 / self._newton_weights(y, Z[:, 2 + 2 * level])
+            change = peak(peak(self.Y * self.inverse[:, None]))
+            self.iterations = iteration
+            if not finite(change):
+                return NAN
+            if self.policy == "fixed":
+                if has_settled(change, before, iteration, 2 * state.eps, state.eps):
+                    return 0.0
+            else:
+                rate = change / before if iteration > 1 else maximum(rough_power(self.contraction, 0.5), 0.1)
+                if iteration > 1:
+                    self.contraction = rate
+                if change * rate <= NEWTON_TOLERANCE * (1 - rate) or change < 0.1 * NEWTON_TOLERANCE:
+                    return 0.0
+                if iteration > 1 and rate > 0.7:
+                    return 0.0 if change < 0.2 else INF  # round-off, at the finest tolerances
+            before = change
+        return INF
+
+    def _newton_weights(self, y: Array, change: Array) -> Array:
+        state = self.state
+        if self.policy == "fixed":
+            return abs(y) + abs(change) + 1e-3 * peak(y) + state.tiny
+        return state.weights(y, y + change) + 16 * state.eps * abs(y)
+
+    def _estimate(self, t: Real, y: Array, h: Real, new: Array) -> Real:
+        """The polynomial's defect at the step's start, filtered through the real system so that it is bounded."""
+        state, x = self.state, self.factors.row
+        slope = self.Z @ self.to_slope[self.level] * (1 / h)
+        inverse = 1 / (state.weights(y, new) + 64 * state.eps * abs(y))
+        self.error[:] = self.F[:, 7]
+        error = 0.0
+        for again in range(2):
+            x[:] = (self.error - slope)[:, None] * REAL_SYSTEM
+            self.factors.solve()
+            error = rms(x[:, 0] * inverse)
+            if error <= 1 or again or (state.taken and not state.retried):
+                break
+            self.system.rare_rhs(t, y + x[:, 0], self.error)  # filtered twice, it vanishes for very stiff modes
+        if error <= 1 and peak(minimum(new * y, 0.0)) > 0:  # across zero, the last iterate may be out of f's domain
+            self.system.rare_rhs(t + h, new, self.error)
+            return error + 0 * peak(self.error)
+        self.needs_jacobian = not error <= 1 and not self.jacobian_is_fresh
+        return error
+
+    def accept(self, t: Real, y: Array, h: Real) -> None:
+        self.poly[:] = self.Z[:, :7] @ self.to_poly[self.level, :7]
+        self.y[:] = y - self.Z[:, 2 + 2 * self.level]
+        self.t, self.h = t, h
+        self.needs_jacobian = self.policy == "fixed" or (self.contraction > FRESH_JACOBIAN and self.iterations > 1)
+        self.jacobian_is_fresh = False
+        self.controller.reusable = not self.needs_jacobian
+        self.calm += 1
+        if self.variable and self.calm > 4:
+            if self.contraction < 0.03 and self.level < 2:
+                self.level, self.calm, self.factored = self.level + 1, 0, 0.0
+            elif self.contraction > 0.4 and self.level:
+                self.level, self.calm, self.factored = self.level - 1, 0, 0.0
+
+    def interpolate(self, t: Real, out: Array) -> None:
+        u = 1 + 2 * (t - self.t) / self.h
+        value = self.poly[:, 7]
+        for k in unroll(6, -1, -1):
+            value = value * u + self.poly[:, k]
+        out[:] = self.y + value
+
+    @classmethod
+    def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
+        with DOUBLES.finer():
+            a = DOUBLES.array(_runge_kutta((int(options["order"] or 5) + 1) // 2)[1])
+        return polynomials.collocation_growth(a, a[-1], z)
+
+
+REAL_SYSTEM = constant([1.0, 0, 0, 0, 0, 0, 0, 0])
+METHOD = Radau

@@ -1,0 +1,1 @@
+"""What runs leave behind: records, HDF5 files, tables and pictures."""

@@ -1,0 +1,113 @@
+"""Opens result files. Nothing in one is unpickled or evaluated."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from odectl.errors import Place, ProblemError
+from odectl.kernel import Array
+from odectl.results import files
+from odectl.results.run import Run, Stats
+from odectl.results.spool import Spool, row_type, rows_per_block
+
+
+def read(path: str | os.PathLike[str]) -> Any:
+    """A result file as a `Run`, a `Sweep`, or a comparison's records. Raises ProblemError if it is none of them."""
+    with opened(path) as result:
+        if isinstance(result, Run):
+            result.rows, result.log = (_copied(rows, result.stats.digits) for rows in (result.rows, result.log))
+        elif hasattr(result, "load"):
+            result.load()
+        return result
+
+
+def _copied(rows: Any, digits: int | None) -> Spool:
+    spool = Spool(rows.width, digits)
+    for block in rows.blocks():
+        spool.add(block)
+    return spool
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
+    """The result with its rows left on disk, to be read in blocks."""
+    place = Place(os.fspath(path))
+    if not os.path.isfile(path):
+        raise ProblemError("no such file.", place)
+    if not files.is_result(Path(path)):
+        raise ProblemError("this is not an odectl result, or it is damaged. `odectl solve` makes one.", place)
+    import h5py
+
+    with h5py.File(path, "r", locking=False) as file:
+        try:
+            if file.attrs["format_version"] > files.FORMAT_VERSION:
+                raise ProblemError(f"written by a later odectl ({file.attrs['odectl_version']}). Upgrade to read it.", place)
+            result = _result(file)
+        except ProblemError:
+            raise
+        except (KeyError, ValueError, TypeError, OSError, AttributeError) as error:
+            raise ProblemError(f"this result is damaged: {error}.", place) from None
+        yield result
+
+
+def _result(file: Any) -> Any:
+    if file.attrs["format"] == files.STUDY:
+        return json.loads(file.attrs["summary"])
+    if file.attrs["format"] == files.SWEEP:
+        from odectl.results.sweep import Sweep
+
+        return Sweep.from_file(file)
+    stats = Stats(**json.loads(file.attrs["summary"]))
+    groups = [file["events"][name] for name in stats.events if "events" in file]
+    return Run(
+        stats=stats,
+        problem=file.attrs["problem"],
+        settings=json.loads(file.attrs["settings"]),
+        citation=file.attrs["citation"],
+        time=file.attrs["time"],
+        column_names=list(file["column"].asstr()) if "column" in file else [],
+        rows=_StoredRows(file, stats.digits),
+        log=_StoredLog(groups, len(stats.final), stats.digits),
+        tables=read_tables(file),
+        carried=json.loads(file.attrs["carried"]),
+    )
+
+
+def read_tables(file: Any) -> dict[str, tuple[list[str], list[str]]]:
+    return {name: (list(group["x"].asstr()[:]), list(group["y"].asstr()[:])) for name, group in file.get("tables", {}).items()}
+
+
+def _blocks(datasets: list[Any], width: int, digits: int | None) -> Iterator[Array]:
+    count, step = len(datasets[0]), rows_per_block(width, digits)
+    for start in range(0, count, step):
+        size = min(step, count - start)
+        parts = [dataset[start : start + size].reshape(size, -1) for dataset in datasets if dataset.size]
+        yield np.hstack([part.astype(row_type(digits)) for part in parts])
+
+
+class _StoredRows:
+    def __init__(self, file: Any, digits: int | None) -> None:
+        names = [*(("t_digits", "y_digits") if digits else ("t", "y")), "invariant_error", "columns"]
+        self.datasets, self.digits = [file[name] for name in names if name != "columns" or name in file], digits
+        self.count, self.width = len(file["t"]), 1 + sum(dataset.shape[1] for dataset in self.datasets[1:])
+
+    def blocks(self) -> Iterator[Array]:
+        return _blocks(self.datasets, self.width, self.digits)
+
+
+class _StoredLog:
+    def __init__(self, groups: list[Any], states: int, digits: int | None) -> None:
+        self.events = [[group[name] for name in (("t_digits", "y_digits") if digits else ("t_event", "y"))] for group in groups]
+        self.count, self.width, self.digits = sum(len(t) for t, _ in self.events), 2 + states, digits
+
+    def blocks(self) -> Iterator[Array]:
+        for number, datasets in enumerate(self.events):
+            for block in _blocks(datasets, self.width, self.digits):
+                yield np.hstack([np.full((len(block), 1), number).astype(block.dtype), block])

@@ -1,0 +1,160 @@
+"""Says why a run failed: the time, what is at fault, the likely cause and what to try."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from odectl.expr.evaluate import evaluate
+from odectl.expr.graph import Node, ordered
+from odectl.expr.text import text
+from odectl.integrate import state as states
+from odectl.kernel import Array, Real, finite
+from odectl.solver.assembly import Assembly
+
+if TYPE_CHECKING:
+    from odectl.solver.integration import Integration
+
+
+def values_at(assembly: Assembly, nodes: Sequence[Node], t: Real, y: Array, cells: Array = None) -> list[Real]:
+    state, equations = assembly.state, assembly.equations
+    inputs = [assembly.model.graph.time, *equations.states, *equations.parameters, *(s.cell for s in equations.switches)]
+    values = [assembly.arithmetic.number(t), *y, *state.parameters, *(state.cells if cells is None else cells)]
+    return evaluate(nodes, dict(zip(inputs, values, strict=False)), assembly.arithmetic, state.tables.data)
+
+
+class Diagnosis:
+    def __init__(self, integration: Integration) -> None:
+        self.integration, self.assembly, self.state = integration, integration.assembly, integration.state
+        problem = integration.job.problem
+        model = self.model = problem.model
+        self.states, self.time = problem.states, problem.definitions.time
+        self.names = {node: str(key) for key, node in model.scope.nodes.items() if key not in problem.definitions.equations and node.args}
+        self.names |= {node: str(key) for key, node in model.parameters.items()}
+        self.names |= {model.graph.time: self.time, **dict(zip(model.states, self.states, strict=True))}
+        self.method = integration.choice[0].name
+
+    def message(self) -> str:
+        return f"At {self.time} = {float(self.state.t):.10g}: {self._cause()}"
+
+    def _cause(self) -> str:
+        state = self.state
+        match state.status:
+            case states.REFUSED:
+                return self.integration.refusal
+            case states.NOT_FINITE if state.culprit < 0:
+                return f"the event {self.model.events[-1 - state.culprit].name} sets a value that is not finite (NaN or infinite)."
+            case states.NOT_FINITE:
+                return self._undefined() or self._overflow()
+            case states.STEP_TOO_SMALL:
+                return self._underflow()
+            case states.TOO_MANY_STEPS:
+                advice = self._held_back() or "Raise --max-steps, or loosen --tol."
+                return f"max_steps = {state.max_steps} is used up; {self._fastest()} sets the pace. {advice}"
+            case states.CRAWLING:
+                needed = float(abs(state.end - state.t) / state.pace) if state.pace else float("inf")
+                return f"the rest would take about {needed:.0e} steps, far more than max_steps. {self._held_back()}"
+            case states.DIVERGED:
+                cause = f"the corrector of {self.method} does not converge: the step is too large for {self._fastest()}."
+                return self._undefined(ahead=False) or f"{cause} Use a smaller --step, or an adaptive run (radau if it is stiff)."
+            case states.NEGATIVE:
+                return f"the fixed step takes {self.states[state.new.argmin()]} below zero by more than atol. Use a smaller --step."
+            case states.UNDECIDED:
+                return (
+                    f"the solution sticks to the switch {self._guard(state.culprit)} and to another at once, and they "
+                    "interact, so the sliding motion is not unique. Smooth one of them, as with tanh."
+                )
+        return self._pile_up()
+
+    def _guard(self, i: int) -> str:
+        switches = self.assembly.equations.switches
+        if i >= len(switches):
+            return "a narrow feature"
+        return f"at {text(switches[i].node.args[0], self.names)} = {'0' if switches[i].node.op == 'sign' else 'a step'}"
+
+    def _pile_up(self) -> str:
+        events = [event for event in self.model.events if event.guard]
+        position = self.state.culprit - (len(self.state.cells) - len(events))
+        if position >= 0:
+            return (
+                f"the event {events[position].name} fires again and again at one instant: the events pile up, as when a "
+                "ball comes to rest. End the span earlier, or add an event that stops the run."
+            )
+        return (
+            f"the switch {self._guard(self.state.culprit)} flips again and again at one instant (chatter), and no "
+            "sliding motion is defined. Smooth it, as with tanh, or end the span earlier."
+        )
+
+    def _held_back(self) -> str:
+        state = self.state
+        if 4 * state.stiff_steps > state.ns:
+            return f"The problem is stiff and {self.method} is explicit: use --method radau, or auto."
+        if 4 * state.flips > state.ns:
+            switches = range(len(self.assembly.equations.switches))
+            latest = max(switches, key=lambda i: state.ahead(state.last_hit[i], state.t) if finite(state.last_hit[i]) else -float("inf"))
+            return f"The switch {self._guard(latest)} chatters, ever faster. Smooth it, as with tanh."
+        return self._undefined() if 4 * state.undefined_steps > state.ns else ""
+
+    def _rates(self) -> Array:
+        return self.assembly.arithmetic.array(values_at(self.assembly, self.model.rates, self.state.t, self.state.y))
+
+    def _fastest_index(self) -> int:
+        state = self.state
+        speeds = abs(self._rates()) / state.weights(state.y, state.y)
+        return max(range(len(speeds)), key=lambda i: speeds[i] if speeds[i] == speeds[i] else float("inf"))
+
+    def _fastest(self) -> str:
+        i = self._fastest_index()
+        return f"{self.states[i]} = {float(self.state.y[i]):.6g}"
+
+    def _undefined(self, ahead: bool = True) -> str:
+        """The first expression that is not finite: here, or a little way on."""
+        state, rates = self.state, self._rates()
+        shortest = state.resolution(state.t) + state.tiny
+        reaches = [shortest, 100 * shortest, 1e4 * shortest, 1e8 * shortest, abs(state.h), 2 * abs(state.h)] if ahead else []
+        points = [(state.t + state.direction * h, state.y + state.direction * h * rates) for h in reaches]
+        for n, (t, y) in enumerate([(state.t, state.y), *points]):
+            nodes = ordered(self.model.rates)
+            value = dict(zip(nodes, values_at(self.assembly, nodes, t, y), strict=True))
+            for name, node in zip(self.states, self.model.rates, strict=True):
+                if not finite(value[node]) and all(map(finite, y)):
+                    return self._blame(name, node, value, n > 0)
+        return ""
+
+    def _blame(self, name: str, node: Node, value: dict[Node, Real], ahead: bool) -> str:
+        while True:
+            live = [node.args[0], node.args[1 if value[node.args[0]] > 0 else 2]] if node.op == "select" else node.args
+            bad = next((arg for arg in live if not finite(value[arg])), None)
+            if bad is None:
+                break
+            node = bad
+        names = {other: label for other, label in self.names.items() if other is not node}
+        given = ", ".join(f"{text(arg, self.names)} = {float(value[arg]):.3g}" for arg in dict.fromkeys(node.args) if arg.op != "number")
+        what = "not a number (NaN)" if value[node] != value[node] else "infinite"
+        if node.op == "div" and value[node.args[1]] == 0 or (node.op == "pow" and value[node.args[0]] == 0):
+            advice = "That is a division by zero: start just off the singular point, or give the limit with if(...)."
+        elif what == "infinite" and node.op != "log":
+            advice = "It overflows: the solution blows up, or a fixed step is too large."
+        else:
+            advice = "That is outside its domain: guard it with max(..., 0), or list the state under solver.nonnegative."
+        return f"in {name}', {text(node, names)} {'becomes' if ahead else 'is'} {what}, with {given or 'these constants'}. {advice}"
+
+    def _overflow(self) -> str:
+        advice = "The solution blows up, or the fixed step is too large to be stable; try a smaller --step."
+        return f"the next step is not finite (NaN or infinite); the fastest state is {self._fastest()}. {advice}"
+
+    def _underflow(self) -> str:
+        state = self.state
+        if state.shortest > 0:
+            return f"the step must fall below step.min = {float(state.shortest):g} to follow {self._fastest()}. Lower it, or loosen --tol."
+        cause = f"the step fell below the resolution of {self.time}"
+        if (state.undefined or not self.integration.choice[0].compiles) and (undefined := self._undefined()):
+            return f"{cause}: {undefined}"
+        start, i = self.integration.job.settings.start, self._fastest_index()
+        if abs(state.t - start) < 1e-3 * abs(state.t) and state.ns < 50:
+            spacing = float(state.resolution(state.t) / 4)
+            return f"{cause}, about {spacing:.0e} here, while following {self._fastest()}. Shift the origin of {self.time} to the start, or use --digits."
+        return (
+            f"{cause}, with {self._fastest()} and {self.states[i]}' = {float(self._rates()[i]):.3g}. The solution is singular "
+            "here: it blows up, or bodies collide. Check the signs and the initial values, end the span earlier, or add a stop event."
+        )

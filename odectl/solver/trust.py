@@ -1,0 +1,144 @@
+"""The global error, and warnings about runs that ended well but should not be trusted."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from odectl.arithmetic import log10
+from odectl.expr.derivatives import sizes
+from odectl.expr.graph import ordered
+from odectl.integrate import state as states
+from odectl.kernel import Array, Real, finite, peak
+from odectl.solver.assembly import assembled
+from odectl.solver.diagnosis import Diagnosis, values_at
+from odectl.solver.integration import Integration, Monitor
+from odectl.solver.job import Job
+from odectl.spec.settings import Grid
+
+TIGHTER = 50  # costs at most 2.7 times the steps, for the lowest order here
+CHEAP = 3e7  # operations, or some hundredths of a second
+
+
+@dataclass
+class Estimate:
+    error: Real = None  # the largest absolute one
+    digits: float | None = None
+    failure: str = ""
+
+
+def work(integration: Integration) -> float:
+    """A rough count of a run's operations. Counted and not timed, so that runs repeat."""
+    state, assembly = integration.state, integration.assembly
+    size = len(ordered(assembly.equations.rates)) + 4 * len(state.y)
+    is_series = "taylor" in integration.tallies or "tseries" in integration.tallies
+    jet = 20 * (assembly.arithmetic.bits / 53) ** 2 if is_series else 1
+    return size * (state.fcn + jet * state.derivatives + 4 * state.jacobians) * (1 if assembly.native else 300)
+
+
+def tightened(job: Job, factor: float) -> Job:
+    settings = job.settings
+    if settings.policy == "fixed":
+        return job.with_settings(step=settings.step / 2)
+    return job.with_settings(rtol=settings.rtol / factor, atol=settings.atol / factor)
+
+
+def estimate(job: Job, final: Array, steps: int, monitor: Monitor) -> Estimate:
+    """From a second run whose error is far smaller."""
+    settings = job.settings
+    order = job.first[1].get("order")
+    factor = min(TIGHTER, 2.5 ** (order - 1)) if isinstance(order, int) and order < 10 else TIGHTER
+    finer = tightened(job, factor).with_settings(grid=Grid("final"), hmin=0, hmax=settings.hmax * 0.6, max_steps=30 * steps + 5000)
+    with assembled(finer) as assembly:
+        second = Integration(finer, assembly, monitor)
+        second.run()
+        state = assembly.state
+        if state.status in (states.INTERRUPTED, states.TOO_MANY_STEPS):
+            return Estimate()
+        if state.status > states.INTERRUPTED:
+            return Estimate(failure=Diagnosis(second).message())
+        errors = abs(final - state.y)
+        typical = max(peak(state.y), peak(settings.arithmetic.array(job.initial)))
+    floors = settings.arithmetic.array([min(atol / settings.rtol, typical) for atol in settings.atol])
+    relative = max(peak(errors / (floors + abs(final) + state.tiny)), state.eps)
+    return Estimate(peak(errors), max(0.0, -log10(relative)))
+
+
+def warnings(integration: Integration) -> list[str]:
+    """What the run itself shows."""
+    job, state = integration.job, integration.state
+    found = [*_drifts(integration), *_troughs(integration)]
+    if 4 * state.stiff_steps > state.ns and not job.is_automatic and not integration.choice[0].stiff:
+        found.append(f"The problem is stiff, and the explicit {integration.method} crawled through it. Use --method radau, or auto.")
+    sizes_seen = abs(state.y) + abs(job.settings.arithmetic.array(job.initial))
+    if job.settings.policy != "fixed" and state.ns and peak(sizes_seen) > 0 and (sizes_seen < 100 * state.atol).all() and job.initial != [0] * len(state.y):
+        found.append("Every state is as small as atol, so the error was hardly controlled. Lower --atol, or rescale the states.")
+    return found
+
+
+def _drifts(integration: Integration) -> list[str]:
+    job, state, assembly = integration.job, integration.state, integration.assembly
+    invariants, settings = job.problem.model.invariants, job.settings
+    if not any(not drift <= settings.rtol * abs(first) for drift, first in zip(state.drift, state.first, strict=True)):
+        return []
+    terms = sizes(list(invariants.values()))
+    ends = [values_at(assembly, terms, t, y) for t, y in ((settings.start, job.initial), (state.t, state.y))]
+    found = []
+    for name, drift, first, *term_sizes in zip(invariants, state.drift, state.first, *ends, strict=True):
+        scale = max(abs(first), max(term_sizes) / 10)
+        tolerance = settings.rtol * scale + peak(settings.atol)
+        # Steps that each keep the tolerance may add up, so only a drift beyond that, or one that shows, is news.
+        unexplained = settings.policy == "adaptive" and drift > 1000 * (state.ns + 10) * (tolerance + 100 * state.eps * scale)
+        if not finite(drift):
+            found.append(f"The invariant {name} is not finite at some steps.")
+        elif unexplained or drift > max(3e-3 * scale, 5 * tolerance):
+            advice = "Use a smaller --step" if settings.policy == "fixed" else "Tighten --tol"
+            found.append(f"The invariant {name} drifted by {float(drift):.2g} from {float(first):.6g}. {advice}, or check that it is one.")
+    return found
+
+
+def _troughs(integration: Integration) -> list[str]:
+    """A state below atol has no correct digit, and if it then grows by itself, the error grows with it."""
+    state, assembly = integration.state, integration.assembly
+    if integration.job.settings.policy == "fixed":
+        return []
+    rates, names = assembly.model.rates, integration.job.problem.states
+    risen = (state.rebound > 1e4 * state.atol).nonzero()[0].tolist()[:50] if (state.atol > 0).any() else []
+    if risen:
+        together = state.y * (state.sunk == 0)
+        speeds = values_at(assembly, rates, state.t, together)
+        risen = [i for i in risen if speeds[i] == 0 and _is_unforced(integration, i, together)]
+    if not risen:
+        return []
+    listed = ", ".join(names[i] for i in risen[:5])
+    return [f"{listed} sank below atol and grew back, and the error made there grew too. Lower --atol, or use --atol 0."]
+
+
+def _is_unforced(integration: Integration, i: int, y: Array) -> bool:
+    """Whether a state's rate is zero at all times while the sunken states are."""
+    assembly, settings = integration.assembly, integration.job.settings
+    rate = assembly.model.rates[i]
+    probes = [settings.start + (integration.state.t - settings.start) * (k * 0.618034 % 1) for k in range(1, 8)]
+    if any(values_at(assembly, [rate], t, y)[0] != 0 for t in probes):
+        return False
+    own = y.copy()
+    own[i] = settings.atol[i]
+    slopes = [values_at(assembly, [rate], t, own)[0] * integration.state.direction for t in [integration.state.t, *probes]]
+    state_dependent = any(node in assembly.model.states and node is not assembly.model.states[i] for node in ordered([rate]))
+    return any(slope > 0 for slope in slopes) or (state_dependent and not assembly.equations.switches and not assembly.equations.landmarks)
+
+
+def verdict(job: Job, found: Estimate) -> list[str]:
+    if found.failure:
+        return [f"A second run at a tighter tolerance failed, so do not trust this one. {found.failure}"]
+    if found.digits is None or found.digits >= 1:
+        return []
+    advice = "Use a smaller --step" if job.settings.policy == "fixed" else "Tighten --tol (and atol, if a state gets small)"
+    return [
+        f"No digit of the final state can be trusted: its estimated error is {float(found.error):.2g}. "
+        f"{advice}; if the problem is chaotic, shorten the span or add --digits."
+    ]
+
+
+def trusted_digits(found: Estimate) -> int | None:
+    return None if found.digits is None else math.floor(found.digits)

@@ -1,0 +1,149 @@
+"""Columns of numbers from a CSV file, as people and spreadsheets save them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from odectl.errors import Place, ProblemError, unknown
+from odectl.spec import limits
+from odectl.spec.files import read_text
+
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]{1,4})?")
+_NUMERIC = re.compile(r"[-+]?[.,]?[0-9][0-9.,' ]*([eEdD][-+]?[0-9]+)?")
+_GROUPED = r"[-+]?[1-9][0-9]{0,2}(%s[0-9]{3})+"
+_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$|\s+/\s*\S+$")
+_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "′": "'", "\u200b": ""})
+Row = tuple[int, list[str]]  # the line's number and its cells
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        cells = [cell.strip().removeprefix("=").strip('"').removeprefix("'") for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and not re.match(r"#|sep=", cells[0]):
+            yield reader.line_num, cells
+
+
+def _is_data(cells: list[str]) -> bool:
+    return any(map(_NUMERIC.fullmatch, cells))
+
+
+def _header_position(rows: list[Row]) -> int | None:
+    """The last row of words, as wide as the data, before the data begin. A row of units may follow it."""
+    widths = Counter(len(cells) for _, cells in rows if _is_data(cells))
+    if not widths:
+        return None
+    width = widths.most_common(1)[0][0]
+    first = next(i for i, (_, cells) in enumerate(rows) if _is_data(cells) and len(cells) >= width)
+    words = [i for i in range(first) if not _is_data(rows[i][1]) and not all(_UNIT.fullmatch(c) or not c for c in rows[i][1])]
+    wide = [i for i in words if len(rows[i][1]) >= width]
+    return (wide or words or [None])[-1]
+
+
+def _fit(text: str, delimiter: str) -> tuple[float, int]:
+    """How well a delimiter explains the first rows: the share that match the header's width, and that width."""
+    try:
+        rows = list(islice(_rows(text, delimiter), 60))
+    except csv.Error:
+        return 0, 0
+    header = _header_position(rows)
+    if header is None:
+        return 0, 0
+    width, data = len(rows[header][1]), rows[header + 1 :]
+    return (width > 1) + sum(len(cells) == width and _is_data(cells) for _, cells in data) / len(data), width
+
+
+class CsvFile:
+    def __init__(self, path: Path, place: Place | None = None) -> None:
+        self.source = str(path)
+        text = read_text(path, limits.CSV_BYTES, place).translate(_TIDY)
+        text = re.sub(r"\A\s*#\s*(?=[^\n]*\n\s*[-+.0-9])", "", text)  # NumPy writes its header as a comment
+        fits = {delimiter: _fit(text[:200_000], delimiter) for delimiter in ";\t,|"}
+        best = max(fits, key=fits.__getitem__)
+        spaced = _fit(text[:200_000], " ")
+        self._text, self._delimiter = text, " " if fits[best][1] <= 1 and spaced[0] > 1.5 else best
+        start = self._guarded(lambda: list(islice(_rows(text, self._delimiter), 60)))
+        header = _header_position(start)
+        if header is None:
+            raise ProblemError("expected a header row that names the columns, and rows of numbers below it.", Place(self.source))
+        self.header_line, self.names = start[header]
+
+    def _guarded(self, read):  # type: ignore[no-untyped-def]
+        try:
+            return read()
+        except csv.Error as error:
+            raise ProblemError(f"not a CSV file: {error}.", Place(self.source)) from None
+
+    def place(self, line: int) -> Place:
+        return Place(self.source, line, 1, self._text.split("\n", line)[line - 1])
+
+    def position(self, name: str, place: Place | None = None) -> int:
+        """A column by its name: as written, else without its unit, else in any case."""
+        for form in (str.strip, without_unit, lambda text: re.sub(r"[\s_-]+", "", without_unit(text)).casefold()):
+            matches = [i for i, header in enumerate(self.names) if form(header) == form(name)]
+            if len(matches) > 1:
+                raise ProblemError(f"two columns are named `{name}`. Rename one.", self.place(self.header_line))
+            if matches:
+                return matches[0]
+        raise unknown(f"column of {self.source}", name, self.names, place)
+
+    def _data(self) -> Iterator[Row]:
+        for line, cells in _rows(self._text, self._delimiter):
+            is_units = all(_UNIT.fullmatch(cell) or not cell for cell in cells)
+            if line <= self.header_line or cells == self.names or is_units:
+                continue
+            if len(cells) > len(self.names):
+                hint = "With decimal commas, separate the columns by semicolons."
+                raise ProblemError(f"{len(cells)} cells under {len(self.names)} headers. {hint}", self.place(line))
+            yield line, cells + [""] * (len(self.names) - len(cells))
+
+    def columns(self, positions: list[int]) -> tuple[list[int], list[list[str]]]:
+        """The line of each row, and the columns as plain decimals."""
+        lines, columns = list[int](), [list[str]() for _ in positions]
+
+        def gather() -> None:
+            for line, cells in self._data():
+                lines.append(line)
+                for column, i in zip(columns, positions, strict=True):
+                    column.append(cells[i])
+
+        self._guarded(gather)
+        point = self._decimal_mark([cell for column in columns for cell in column])
+        for column, i in zip(columns, positions, strict=True):
+            column[:] = [self._number(cell, point, line, self.names[i]) for line, cell in zip(lines, column, strict=True)]
+        return lines, columns
+
+    def _decimal_mark(self, cells: list[str]) -> str | None:
+        """As shown by a cell that can be read in one way only."""
+        for cell in cells:
+            marks = re.findall("[.,]", cell)
+            if marks and _NUMERIC.fullmatch(cell) and not re.fullmatch(_GROUPED % re.escape(marks[0]), cell):
+                return marks[-1]
+        return None if self._delimiter == ";" or any("," in cell for cell in cells) else "."
+
+    def _number(self, cell: str, point: str | None, line: int, name: str) -> str:
+        if point == "." and _NUMBER.fullmatch(cell):
+            return cell.lower().replace("d", "e")
+        if point is None and re.fullmatch(_GROUPED % "[.,]", cell):
+            problem = f"`{cell}` may be a decimal or a number of thousands. Write it as {cell}0 or without the mark."
+            raise ProblemError(f"column {name}: {problem}", self.place(line))
+        grouped = re.match(_GROUPED % ("[ ',]" if point == "." else "[ '.]") + "(?![0-9])", cell)
+        plain = re.sub("[ ',.]", "", grouped[0]) + cell[grouped.end() :] if grouped else cell
+        if not _NUMBER.fullmatch(plain.replace(point or ".", ".")) or (point == "," and "." in plain):
+            found = f"`{cell}`" if cell else "an empty cell"
+            raise ProblemError(f"column {name}: expected a number, got {found}. Mend or remove this row.", self.place(line))
+        return plain.replace(",", ".").lower().replace("d", "e")
+
+
+def without_unit(header: str) -> str:
+    """`speed (m/s)` is `speed`, while `m[2]` and `x(0)` stay whole."""
+    unit = _UNIT.search(header)
+    return header[: unit.start()] if unit and not re.fullmatch(r"[\[(][\d, ]+[\])]", unit[0]) else header

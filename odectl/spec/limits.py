@@ -1,0 +1,15 @@
+"""Bounds on input, far above real use, so that a slip is refused at once and does not eat the machine."""
+
+FILE_BYTES = 8 * 2**20
+CSV_BYTES = 128 * 2**20
+YAML_DEPTH = 32
+EXPANDED_CHARACTERS = 2 * FILE_BYTES  # of a file with its aliases written out
+EXPRESSION_DEPTH = 100
+FUNCTION_SIZE = 1_000_000  # terms of a function with its calls written out
+DERIVATIVE_ORDER = 100
+STATES = 1_000_000
+LOOP_PASSES = 4_000_000  # of loops inside one another
+LITERAL_DIGITS = 20_000
+LITERAL_EXPONENT = 20_000
+OUTPUT_ROWS = 1_000_000_000
+FEWEST_DIGITS, MOST_DIGITS = 17, 10_000

@@ -1,0 +1,220 @@
+"""Parses expressions, and the left-hand sides that name what they define."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from odectl.errors import ProblemError
+from odectl.spec import limits
+from odectl.spec.document import Item
+from odectl.spec.tokens import Token, exact_number, tokenize
+
+
+class Term(NamedTuple):
+    """By kind, `value` is: number, a Fraction; name, (name, primes), with the indices as `args`; call, the name;
+    chain and compare, the operators between the `args`; loop, (sum or prod, Loops). Also neg, not, ^, and, or."""
+
+    kind: str
+    at: int
+    value: Any = None
+    args: tuple[Term, ...] = ()
+
+    def walk(self) -> Iterator[Term]:
+        stack = [self]
+        while stack:
+            yield (term := stack.pop())
+            stack += term.args
+
+
+class Loop(NamedTuple):
+    variable: str
+    first: Term
+    last: Term
+    condition: Term | None
+
+
+class Head(NamedTuple):
+    """`name[indices]'' for ...`, or `name(arguments)`."""
+
+    name: str
+    indices: tuple[Term, ...]
+    primes: int
+    arguments: tuple[Term, ...] | None
+    loops: tuple[Loop, ...]
+
+
+_RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
+_LEVELS = [("or",), ("and",), (), _RELATIONS, ("+", "-"), ("*", "/")]  # `not` has the empty one
+_LEVEL = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol in symbols}
+_NOT, _SUM, _PRODUCT, _UNARY = 2, 4, 5, 6
+_LEIBNIZ = re.compile(r"\s*[d∂]\^?(\d*|[²³⁴]) ?(.+?) ?/ ?[d∂]([^\W\d][^\W²³⁴]*?)\^?(\1)(\s+for\s.*|\s*\(.*\))?\s*")
+_BARE_CALLS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "ln", "sqrt")
+
+
+class Parser:
+    def __init__(self, item: Item, juxtapose: bool = False) -> None:
+        """With `juxtapose`, `2x` is a product. In a constant it is more likely a unit, as in `2 m`."""
+        self.item, self.tokens, self.juxtapose = item, tokenize(item), juxtapose
+        self.position = self.depth = 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self, *kinds: str) -> Token | None:
+        token = self.tokens[self.position]
+        if token.kind not in kinds:
+            return None
+        self.position += 1
+        return token
+
+    def expect(self, kind: str, wanted: str = "") -> Token:
+        if token := self.take(kind):
+            return token
+        raise self._unexpected(wanted or f"`{kind}`")
+
+    def _unexpected(self, wanted: str) -> ProblemError:
+        token, before = self.next, self.tokens[self.position - 1]
+        if token.kind == "," and before.kind == self.tokens[self.position + 1].kind == "number":
+            message = "a comma in a number is ambiguous. Write a decimal point, 0.5, and 1000 or 1_000 for a thousand."
+        elif token.kind == before.kind == "number":
+            message = "two numbers in a row. Write 1000 or 1_000 with no space, or put an operator between them."
+        elif token.kind in ("name", "number", "(") and before.kind in ("name", "number", ")", "]", "primes"):
+            message = f"an operator is missing before `{token.text}`. Write products with `*` (2*x), "
+            message += "calls with parentheses (sin(x)), and numbers without units."
+        else:
+            message = f"expected {wanted}, got {f'`{token.text}`' if token.text else 'the end of the expression'}."
+        return self.item.error(message, token.start)
+
+    def expression(self, lowest: int = 0) -> Term:
+        self.depth += 1
+        if self.depth > 3 * limits.EXPRESSION_DEPTH:  # a pair of parentheses may take three levels
+            raise self.item.error(f"nested deeper than the limit of {limits.EXPRESSION_DEPTH}.", self.next.start)
+        left = self._operand()
+        while (level := self._level(left)) >= lowest:
+            operators, operands = list[str](), [left]
+            while self._level(operands[-1]) == level:
+                written = self.take(*_LEVELS[level])
+                if not written and operators[-1:] == ["/"]:
+                    raise self.item.error("1/2x is ambiguous. Write 1/(2*x) or x/2.", self.next.start)
+                operators.append(written.kind if written else "*")
+                operands.append(self.expression(level + 1))
+            kind = "chain" if level >= _SUM else "compare" if operators[0] in _RELATIONS else operators[0]
+            left = Term(kind, left.at, tuple(operators), tuple(operands))
+        self.depth -= 1
+        return left
+
+    def _level(self, left: Term) -> int:
+        """Of the next operator, written or implied; -1 if there is none."""
+        token = self.next
+        while left.kind == "neg":
+            left = left.args[0]
+        if left.kind == "number" and self.tokens[self.position - 1].kind == "number" and token.kind in ("name", "("):
+            broken_exponent = token.text in ("e", "E", "d", "D") or token.text.startswith("_")
+            if (self.juxtapose or token.text in ("pi", "π")) and not broken_exponent:
+                return _PRODUCT
+        return _LEVEL.get(token.kind, -1)
+
+    def _operand(self) -> Term:
+        at = self.next.start
+        if self.take("not"):
+            return Term("not", at, None, (self.expression(_NOT),))
+        if sign := self.take("-", "+"):
+            operand = self.expression(_UNARY)
+            return Term("neg", at, None, (operand,)) if sign.kind == "-" else operand
+        base = self._atom()
+        return Term("^", at, None, (base, self.expression(_UNARY))) if self.take("^") else base
+
+    def _atom(self) -> Term:
+        at = self.next.start
+        if token := self.take("number"):
+            try:
+                return Term("number", at, exact_number(token.text))
+            except ValueError as error:
+                raise self.item.error(str(error), at) from None
+        if self.take("("):
+            inner = self.expression()
+            self.expect(")")
+            return inner
+        name = (self.take("if") or self.expect("name", "a number, a name or `(`")).text
+        if self.take("("):
+            return self._call(name, at)
+        if name.lstrip(".") in _BARE_CALLS and self.next.kind in ("name", "number"):
+            argument = Term("name", self.next.start, *self._name()) if self.next.kind == "name" else self._atom()
+            if self.next.kind not in ("+", "-", ")", ",", "end"):
+                raise self.item.error(f"how far does {name} reach? Write {name}(...) with parentheses.", at)
+            return Term("call", at, name, (argument,))
+        self.position -= 1
+        term = Term("name", at, *self._name())
+        if self.next.kind == "(" and self.tokens[self.position + 1].kind == "name":  # x'(t)
+            self.take("(")
+            return Term("at", at, None, (term, *self._list(")")))
+        return term
+
+    def _name(self) -> tuple[tuple[str, int], tuple[Term, ...]]:
+        name = self.expect("name", "a name").text
+        primes, indices = 0, tuple[Term, ...]()
+        while token := self.take("primes", "["):
+            primes += token.text.count("'")
+            indices += self._list("]") if token.kind == "[" else ()
+        return (name, primes), indices
+
+    def _list(self, closer: str) -> tuple[Term, ...]:
+        terms = [self.expression()]
+        while self.take(","):
+            terms.append(self.expression())
+        self.expect(closer)
+        return tuple(terms)
+
+    def _call(self, name: str, at: int) -> Term:
+        if self.take(")"):
+            return Term("call", at, name)
+        first = self.expression()
+        if self.next.kind == "for":
+            term = Term("loop", at, (name.lstrip("."), self._loops()), (first,))
+        elif self.take(","):
+            return Term("call", at, name, (first, *self._list(")")))
+        else:
+            term = Term("call", at, name, (first,))
+        self.expect(")")
+        return term
+
+    def _loops(self) -> tuple[Loop, ...]:
+        loops: list[Loop] = []
+        while self.take("for") or (loops and self.take(",")):
+            variable = self.expect("name", "a loop variable").text
+            self.expect("in")
+            first = self.expression(_SUM)
+            self.expect("..", "a range such as 1..N")
+            loops.append(Loop(variable, first, self.expression(_SUM), self.expression() if self.take("if") else None))
+        return tuple(loops)
+
+    def head(self) -> Head:
+        (name, primes), indices = self._name()
+        arguments = None if not self.take("(") else () if self.take(")") else self._list(")")
+        head = Head(name, indices, primes, arguments, self._loops())
+        if self.next.kind != "end":
+            raise self.item.error(f"expected a name such as k, x' or u[i] for i in 1..N, got `{self.item.content}`.")
+        return head
+
+
+def parse_expression(item: Item, what: str, juxtapose: bool = False) -> Term:
+    item.text(what)
+    parser = Parser(item, juxtapose)
+    term = parser.expression()
+    parser.expect("end", "an operator")
+    return term
+
+
+def parse_head(item: Item, time: str) -> Head:
+    leibniz = _LEIBNIZ.fullmatch(item.content) if "/" in item.content and len(item.content) < 1000 else None
+    if not leibniz:
+        return Parser(item).head()
+    order, name, variable, _, rest = leibniz.groups()
+    if variable != time:
+        raise item.error(f"the independent variable is {time}, not {variable}. Add `time: {variable}`, or write {name}'.")
+    head = Parser(replace(item, content=name + (rest or ""))).head()
+    return head._replace(primes=head.primes + int(order.translate(str.maketrans("²³⁴", "234"))[:9] or 1))

@@ -1,0 +1,126 @@
+"""Tables of data as piecewise polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from odectl.errors import ProblemError
+from odectl.expr.graph import HELD, Node
+from odectl.spec.document import Item
+
+DEGREES = {"previous": 0, "linear": 1, "cubic": 3, "pchip": 3}
+Stored = Mapping[str, tuple[list[str], list[str]]]  # the columns of tables from files, as a result keeps them
+
+
+@dataclass
+class Table:
+    """In the array of all tables, from `start`: the knots; then for each cell, its origin and each coefficient.
+
+    Cell i lies between knots i - 1 and i; the first and the last hold the end values.
+    """
+
+    x: Sequence[Any]  # decimal strings from a file, or constant nodes
+    y: Sequence[Any]
+    interpolation: str
+    start: int = 0
+    from_file: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.x) + (DEGREES[self.interpolation] + 2) * (len(self.x) + 1)
+
+    def __call__(self, x: Node) -> Node:
+        graph, count = x.graph, len(self.x)
+        cell = graph.node("search", x, value=(self.start, count), depends=HELD)
+        origin, *coefficients = (
+            graph.node("lookup", cell, value=(start,)) for start in range(self.start + count, self.start + self.size, count + 1)
+        )
+        result = coefficients[-1]
+        for coefficient in coefficients[-2::-1]:
+            result = result * (x - origin) + coefficient
+        return result
+
+    def data(self, x: list[Any], y: list[Any]) -> list[Any]:
+        """From the knots and values in the working arithmetic."""
+        widths = [b - a for a, b in zip(x, x[1:], strict=False)]
+        secants = [(b - a) / width for a, b, width in zip(y, y[1:], widths, strict=False)]
+        higher = [secants] if self.interpolation == "linear" else []
+        if DEGREES[self.interpolation] == 3:
+            rule = _spline_slopes if self.interpolation == "cubic" else _monotone_slopes
+            slopes = rule(widths, secants) if len(x) > 2 else secants * 2
+            pieces = list(zip(slopes, slopes[1:], secants, widths, strict=False))
+            squares = [(3 * secant - 2 * a - b) / width for a, b, secant, width in pieces]
+            higher = [slopes[:-1], squares, [(a + b - 2 * secant) / width**2 for a, b, secant, width in pieces]]
+        return [*x, x[0], *x, y[0], *y, *(c for column in higher for c in [0, *column, 0])]
+
+
+def _spline_slopes(h: list[Any], d: list[Any]) -> list[Any]:
+    """Not-a-knot. SciPy's splines work in doubles only, and take longer to import than most runs last."""
+    if len(h) == 2:
+        bend = (d[1] - d[0]) / (h[0] + h[1])
+        return [d[0] - bend * h[0], d[0] + bend * h[0], d[1] + bend * h[1]]
+
+    def end(near: Any, far: Any, d_near: Any, d_far: Any) -> Any:
+        return ((3 * near + 2 * far) * far * d_near + near**2 * d_far) / (near + far)
+
+    rows = [(0, h[1], h[0] + h[1], end(h[0], h[1], d[0], d[1]))]
+    rows += [(h[i], 2 * (h[i - 1] + h[i]), h[i - 1], 3 * (h[i] * d[i - 1] + h[i - 1] * d[i])) for i in range(1, len(h))]
+    rows.append((h[-1] + h[-2], h[-2], 0, end(h[-1], h[-2], d[-1], d[-2])))
+    reduced = [(0, 0)]
+    for below, diagonal, above, right in rows:
+        pivot = diagonal - below * reduced[-1][0]
+        reduced.append((above / pivot, (right - below * reduced[-1][1]) / pivot))
+    slopes = [0]
+    for above, right in reduced[:0:-1]:
+        slopes.append(right - above * slopes[-1])
+    return slopes[:0:-1]
+
+
+def _monotone_slopes(h: list[Any], d: list[Any]) -> list[Any]:
+    """Fritsch and Butland's weighted harmonic means, with ends that keep the shape."""
+
+    def end(near: Any, far: Any, d_near: Any, d_far: Any) -> Any:
+        slope = ((2 * near + far) * d_near - near * d_far) / (near + far)
+        if slope * d_near <= 0:
+            return 0 * slope
+        return 3 * d_near if d_near * d_far <= 0 and abs(slope) > 3 * abs(d_near) else slope
+
+    def inner(i: int) -> Any:
+        left, right = 2 * h[i] + h[i - 1], h[i] + 2 * h[i - 1]
+        return (left + right) / (left / d[i - 1] + right / d[i]) if d[i - 1] * d[i] > 0 else 0 * d[i]
+
+    return [end(h[0], h[1], d[0], d[1]), *map(inner, range(1, len(h))), end(h[-1], h[-2], d[-1], d[-2])]
+
+
+def read_table(name: str, item: Item, folder: Path, stored: Stored, constant: Callable[[Item], Node]) -> Table:
+    from odectl.expr.evaluate import evaluate
+
+    what = f"table {name}"
+    given = item.fields(what, ("x", "y", "file", "interpolation"))
+    if "x" not in given or "y" not in given:
+        raise item.error(f"{what} needs `x` and `y`: two lists, or with `file` the names of two columns.")
+    interpolation = given["interpolation"].word("interpolation", DEGREES) if "interpolation" in given else "linear"
+    x: Sequence[Any]
+    y: Sequence[Any]
+    if name in stored:
+        return Table(*stored[name], interpolation, from_file=True)
+    if "file" in given:
+        from odectl.spec.csvfile import CsvFile
+
+        file = CsvFile(folder / given["file"].text("file").replace("\\", "/"), given["file"].place())
+        lines, (x, y) = file.columns([file.position(given[axis].text(axis), given[axis].place()) for axis in "xy"])
+        knots, values, place = list(map(float, x)), list(map(float, y)), lambda i: file.place(lines[i])
+    else:
+        x, y = ([constant(entry) for entry in given[axis].items(f"{what}, {axis}")] for axis in "xy")
+        knots, values, place = evaluate(x), evaluate(y), lambda i: given["x"].content[i].place()
+    if len(x) != len(y) or len(x) < 2:
+        raise item.error(f"{what} needs as many x as y, and at least two; it has {len(x)} and {len(y)}.")
+    for i, (knot, value) in enumerate(zip(knots, values, strict=True)):
+        if not abs(knot) + abs(value) < float("inf"):
+            raise ProblemError(f"{what}: expected finite numbers, got {knot:g} and {value:g}.", place(i))
+        if i and not knot > knots[i - 1]:
+            raise ProblemError(f"{what}: x must increase, but {knot:g} follows {knots[i - 1]:g}. Sort the rows.", place(i))
+    return Table(x, y, interpolation, from_file="file" in given)

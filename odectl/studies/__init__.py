@@ -1,0 +1,1 @@
+"""Work of many runs: comparisons, sweeps, reproductions and stability regions."""
