@@ -82,6 +82,8 @@ class Frame(Expressions):
             case ast.AugAssign(target=target, op=op, value=source):
                 place = self._place(target)
                 assign(place, self.binary(op, self.read(place), self.value(source)))
+            case ast.Assert():
+                pass
             case ast.If():
                 self._if(node)
             case ast.While(orelse=[]):

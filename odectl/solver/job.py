@@ -109,7 +109,9 @@ def read_options(method: type[Method], given: Mapping[str, Item], constants: Con
         if name not in method.options:
             raise unknown(f"option of {method.name}", name, method.options, item.place())
     return {
-        name: read_option(name, option, given[name], constants) if name in given else option.default
+        name: read_option(name, option, given[name], constants)
+        if name in given and given[name].content != "default"
+        else option.default
         for name, option in method.options.items()
     }
 

@@ -1,0 +1,80 @@
+"""Timing, correct digits, and the ratio of two solvers at equal achieved error."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+import odectl
+from odectl.results.tables import markdown
+
+Point = tuple[float, float]  # correct digits, seconds
+Solver = Callable[[float], tuple[Sequence[float], float]]  # from a tolerance to the final state and the seconds
+
+
+def timed(call: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    result = call()
+    return result, time.perf_counter() - began
+
+
+def best(call: Callable[[], tuple[Any, float]], repeats: int = 9, patience: float = 1.0) -> tuple[Any, float]:
+    runs, began = [call()], time.perf_counter()
+    while len(runs) < repeats and time.perf_counter() - began < patience:
+        runs.append(call())
+    return min(runs, key=lambda run: run[1])
+
+
+def ours(problem: Any, floor: float = 1.0, **settings: Any) -> Solver:
+    """`floor` is atol over rtol."""
+    loaded = odectl.load(problem)
+
+    def solver(tol: float) -> tuple[Sequence[float], float]:
+        stats = odectl.solve(loaded, **{"method": "auto", "save": "final", "estimate": False} | settings, rtol=tol, atol=tol * floor).stats
+        return list(stats.final.values()), stats.seconds
+
+    return solver
+
+
+def truth(problem: Any) -> np.ndarray:
+    """The final state to all the digits of a double: published values often have fewer."""
+    final = odectl.solve(problem, method="taylor", digits=22, tol=1e-20, save="final", estimate=False).stats.final
+    return np.array(list(final.values()), dtype=float)
+
+
+def correct_digits(final: Sequence[float], reference: np.ndarray, floor: float = 1.0) -> float:
+    return -math.log10(max(np.nanmax(abs(np.array(final) - reference) / (floor + abs(reference))), 1e-17))
+
+
+def curves(solvers: dict[str, Solver], tolerances: Iterable[float], digits: Callable[[Any], float]) -> dict[str, list[Point]]:
+    """The solvers take turns, so that a slow spell of the machine falls on all."""
+    found: dict[str, list[Point]] = {name: [] for name in solvers}
+    for tol in tolerances:
+        for name, solver in solvers.items():
+            final, seconds = best(lambda: solver(tol))  # noqa: B023
+            found[name].append((digits(final), seconds))
+    return found
+
+
+def speedup(mine: Sequence[Point], theirs: Sequence[Point]) -> float:
+    """Fits log time against digits, and reads both lines in the middle of the digits that both reach."""
+    middle = (max(min(mine)[0], min(theirs)[0]) + min(max(mine)[0], max(theirs)[0])) / 2
+
+    def log_time(points: Sequence[Point]) -> float:
+        digits, seconds = np.array(points).T
+        return np.polyval(np.polyfit(digits, np.log(seconds), 1), middle)
+
+    return math.exp(log_time(theirs) - log_time(mine))
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return math.exp(np.mean(np.log(list(values))))
+
+
+def report(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    cells = [[f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    print(f"\n### {title}\n\n{markdown(header, cells)}", flush=True)

@@ -1,0 +1,131 @@
+"""Our problems in the forms that the peers take."""
+
+from __future__ import annotations
+
+import ctypes
+import operator
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measure import Solver, timed
+from odectl.expr.derivatives import jacobian
+from odectl.expr.graph import Node, ordered
+from odectl.solver.job import Job, prepare
+
+_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
+
+
+def _constants(job: Job, roots: Sequence[Node]) -> dict[Node, float]:
+    """Peers get every constant folded into a literal."""
+    from odectl.expr.evaluate import evaluate
+
+    nodes = [node for node in ordered(roots, stop=lambda node: not node.varies) if not node.varies]
+    given = {node: job.parameters[key] for key, node in job.problem.model.parameters.items()}
+    return dict(zip(nodes, map(float, evaluate(nodes, given)), strict=True))
+
+
+def heyoka_system(job: Job) -> list[tuple[Any, Any]]:
+    import heyoka
+
+    model = job.problem.model
+    value: dict[Node, Any] = _constants(job, model.rates)
+    value |= {state: heyoka.expression(f"y{i}") for i, state in enumerate(model.states)}
+    for node in ordered(model.rates, stop=value.__contains__):
+        if node not in value:
+            args = [value[arg] for arg in node.args]
+            if node.op == "mul" and node.args[0] is node.args[1]:
+                value[node] = args[0] ** 2
+            else:
+                value[node] = (getattr(operator, {"div": "truediv"}.get(node.op, node.op), None) or getattr(heyoka, node.op))(*args)
+    return [(value[state], heyoka.expression(value[rate])) for state, rate in zip(model.states, model.rates, strict=True)]
+
+
+def heyoka_solver(name: str, n_body: bool = False) -> Solver:
+    import heyoka
+
+    job = prepare(name)
+    start, positions = np.array(job.initial), np.arange(len(job.initial))
+    if n_body:
+        values = {str(key): float(value) for key, value in job.parameters.items()}
+        n = int(values["N"])
+        system = heyoka.model.nbody(n, masses=[values[f"m[{i + 1}]"] for i in range(n)], Gconst=values.get("G", 1.0))
+        positions = np.array([6 * (key.indices[0] - 1) + "xyz".index(key.name) + 3 * key.primes for key in job.problem.definitions.states])
+        start = np.zeros(6 * n)
+        start[positions] = job.initial
+    else:
+        system = heyoka_system(job)
+    integrators: dict[float, Any] = {}
+
+    def solver(tol: float) -> tuple[Sequence[float], float]:
+        if tol not in integrators:
+            integrators[tol] = heyoka.taylor_adaptive(system, start, tol=tol, compact_mode=False)
+        integrator, end = integrators[tol], float(job.settings.end)
+        integrator.time, integrator.state[:] = float(job.settings.start), start
+        seconds = timed(lambda: integrator.propagate_until(end))[1]
+        return integrator.state[positions], seconds
+
+    return solver
+
+
+def statements(job: Job, targets: dict[str, Node], declare: str = "") -> list[str]:
+    """Straight-line code that is both C and Python."""
+    model, roots = job.problem.model, list(targets.values())
+    name = {node: f"({value!r})" for node, value in _constants(job, roots).items()}
+    name |= {model.graph.time: "t", **{state: f"y[{i}]" for i, state in enumerate(model.states)}}
+    lines = []
+    for node in ordered(roots, stop=name.__contains__):
+        if node not in name:
+            args = [name[arg] for arg in node.args]
+            call = f"-{args[0]}" if node.op == "neg" else f"{node.op}({', '.join(args)})"
+            name[node] = f"v{node.id}"
+            lines.append(f"{declare}{name[node]} = {_INFIX[node.op].join(args) if node.op in _INFIX else call};")
+    return lines + [f"{target} = {name[node]};" for target, node in targets.items()]
+
+
+def scipy_solver(name: str, method: str) -> Solver:
+    """With a right-hand side on plain floats, which is the fastest that Python offers for a few states."""
+    import math
+
+    from scipy.integrate import solve_ivp
+
+    job = prepare(name)
+    rates = {f"f{i}": rate for i, rate in enumerate(job.problem.model.rates)}
+    body = ["y = y.tolist()", *statements(job, rates), f"return [{', '.join(rates)}]"]
+    namespace = dict(vars(math))
+    exec("def f(t, y):\n    " + "\n    ".join(body), namespace)
+    span = float(job.settings.start), float(job.settings.end)
+
+    def solver(tol: float) -> tuple[Sequence[float], float]:
+        result, seconds = timed(lambda: solve_ivp(namespace["f"], span, job.initial, method, rtol=tol, atol=tol))
+        return result.y[:, -1], seconds
+
+    return solver
+
+
+def cvode_solver(name: str, floor: float) -> Solver:
+    """BDF with the dense direct solver, and the right-hand side and the exact Jacobian in C."""
+    job = prepare(name)
+    model, n = job.problem.model, len(job.initial)
+    entries = {f"J[{j * n + i}]": node for i, row in enumerate(jacobian(model.rates, model.states)) for j, node in row.items()}
+    parts = {"RATES": {f"f[{i}]": rate for i, rate in enumerate(model.rates)}, "JACOBIAN": entries}
+    source = Path(__file__).with_name("cvode.c").read_text()
+    for mark, targets in parts.items():
+        source = source.replace(mark, "\n".join(statements(job, targets, "double ")))
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["gcc", "-O3", "-march=native", "-shared", "-fPIC", "-x", "c", "-", "-o", f"{folder}/peer.so", f"-DSTATES={n}"]
+        subprocess.run([*command, "-lsundials_cvode", "-lsundials_nvecserial", "-lm"], input=source, text=True, check=True)
+        run = ctypes.CDLL(f"{folder}/peer.so").run
+    run.restype, run.argtypes = ctypes.c_double, [ctypes.c_void_p, *[ctypes.c_double] * 3]
+
+    def solver(tol: float) -> tuple[Sequence[float], float]:
+        y = np.array(job.initial)
+        seconds = run(y.ctypes.data, job.settings.end, tol, tol * floor)
+        assert seconds > 0, f"CVODE failed on {name} at {tol}"
+        return list(y), seconds
+
+    return solver

@@ -1,0 +1,231 @@
+"""What `tseries` and `tmultistep` share: a system x'' + γx' + αx = F, stepped exactly for F = sum(w_n C_n)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from odectl.arithmetic import log10
+from odectl.errors import ProblemError, unknown
+from odectl.expr.evaluate import evaluate
+from odectl.expr.graph import STATE, Node
+from odectl.expr.oscillators import Oscillator, split
+from odectl.integrate.controllers import Proposed
+from odectl.integrate.method import Method, Option
+from odectl.integrate.series import Series
+from odectl.integrate.state import RUNNING
+from odectl.integrate.system import System
+from odectl.kernel import INF, NAN, Array, Real, maximum, minimum, outlined, peak, rough_power, sqrt
+from odectl.methods._tfunctions import TFunctions
+from odectl.spec.scope import Rule
+from odectl.spec.syntax import parse_expression
+
+if TYPE_CHECKING:
+    from odectl.spec.document import Item
+    from odectl.spec.problem import Constants, Problem
+    from odectl.spec.settings import Settings
+
+WIDEST_ANGLE = 2.0  # |βh| of an adaptive step
+CONSTANTS = ("alpha", "gamma", "beta")
+
+
+def series_order(tolerance: Real) -> int:
+    return max(6, math.ceil(-log10(tolerance) * math.log(10) / 2) + 4)
+
+
+def _oscillators(states: list[Node], rates: list[Node], options: Mapping[str, Any]) -> list[Oscillator]:
+    chosen = zip(*(options[name] for name in CONSTANTS), strict=True)
+    return [split(rates[2 * e + 1], states[2 * e], states[2 * e + 1], *given) for e, given in enumerate(chosen)]
+
+
+def _chosen(name: str, item: Item | None, problem: Problem) -> tuple[Node | None, ...]:
+    variables = problem.states[::2]
+
+    def node(entry: Item) -> Node:
+        found = problem.model.scope.resolve(Rule(parse_expression(entry, name), entry))
+        if found.varies:
+            raise entry.error(f"option {name} must be a constant: it cannot depend on time or a state. For that, use taylor.")
+        return found
+
+    if item is None or item.is_text:
+        return (item and node(item),) * len(variables)
+    for key, _ in item.pairs(name):
+        if key.content not in variables:
+            raise unknown(f"variable in option {name}:", key.content, variables, key.place())
+    given = {key.content: node(value) for key, value in item.pairs(name)}
+    return tuple(map(given.get, variables))
+
+
+class OscillatorMethod(Method):
+    citation = (
+        "M. Cortés-Molina, F. García-Alonso and J. A. Reyes, Numerical integration of forced and damped oscillators "
+        "through a new multistep method, Journal of Applied Mathematics and Physics 7 (2019) 2440-2458."
+    )
+    order = "any"
+    needs = "equations x'' = ..., a Taylor jet"
+    paper_is_fixed = True
+    options = {
+        "alpha": Option("α of x'' + γx' + αx = F: an expression, or a map by variable. Default: detected.", None),
+        "gamma": Option("γ, likewise.", None),
+        "beta": Option("β, the frequency of F, likewise.", None),
+        "order": Option("The paper's number of T-functions less 2. Default: 8 with a fixed step, else from the precision.", range(2, 2001)),
+        "mode": Option("How tmultistep corrects; tseries ignores it.", ("explicit", "implicit", "pc"), "pc"),
+    }
+
+    q: int = 0  # weights of a series step
+    t: Real = 0.0  # where the step in hand begins, its length, and its number of weights
+    h: Real = 0.0
+    count: int = 0
+    known_h: Real = 0.0  # that K and D are for
+    known_count: int = 0
+    unit: Real = 0.0
+
+    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+        super().__init__(system, policy, options)
+        arithmetic, equations = system.arithmetic, system.equations
+        zeros, capacity = arithmetic.zeros, options["capacity"]
+        found = _oscillators(equations.states, equations.rates, options)
+        forces = [each.force for each in found]
+        self._options, self.m, self.capacity = options, len(found), capacity
+        self.controller: Proposed = Proposed(self.state)
+        self.reads_state = any(force.depends & STATE for force in forces)
+        self.constants, self.forces = system.formula(*zip(*(each[:3] for each in found), strict=True)), system.formula(forces)
+        self.series, self.functions = Series(system, capacity, extra=forces), TFunctions(arithmetic, capacity)
+        self.alpha, self.gamma, self.beta, self.force = (zeros(self.m) for _ in range(4))
+        self.K, self.D, self.w = zeros(self.m, capacity + 2), zeros(self.m, 4), zeros(self.m, capacity)
+        self.jet, self.force_jet = zeros(capacity + 1, system.n), zeros(capacity, self.m)
+        self.y, self.term, self.dense_K, self.dense_D = zeros(system.n), zeros(system.n), zeros(capacity + 2), zeros(4)
+
+    @classmethod
+    def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
+        problem = constants.problem
+        for key, rule in problem.definitions.equations.items():
+            if key.primes != 2:
+                raise rule.error(f"{cls.name} needs second-order equations (x''), and {key} is of order {key.primes}. Use taylor, or auto.")
+        if settings.nonnegative:
+            raise ProblemError(f"{cls.name} cannot hold a state nonnegative. Use dop853, or auto.")
+        if (options["order"] or 0) > 40 and not settings.arithmetic.digits:
+            raise ProblemError(f"{cls.name}: an order above 40 gains nothing in doubles. Lower it, or add --digits.")
+        chosen = {name: _chosen(name, options[name], problem) for name in CONSTANTS}
+        order = options["order"] or (8 if settings.policy == "fixed" else None)
+        room = 0 if settings.policy == "fixed" else series_order(settings.arithmetic.eps / 1000)
+        return options | chosen | {"order": order, "capacity": max((order or 0) + 2, room), "variables": tuple(problem.states[::2])}
+
+    @staticmethod
+    def largest_beta(options: Mapping[str, Any], constants: Constants) -> Real:
+        model, values = constants.problem.model, constants.parameters()
+        betas = [each.beta for each in _oscillators(model.states, model.rates, options)]
+        given = {node: values[key] for key, node in model.parameters.items()}
+        return max(evaluate(betas, given, constants.arithmetic, constants.data))
+
+    def adaptive_order(self, settings: Settings) -> int:
+        return min(self.capacity, series_order(min(tol for tol in [settings.rtol, *settings.atol] if tol > 0)))
+
+    def report(self) -> tuple[dict[str, Any], list[str]]:
+        variables = self._options["variables"]
+        found = {name: [float(x) + 0.0 for x in getattr(self, name)] for name in CONSTANTS}
+        return {name: x[0] if len(set(x)) == 1 else dict(zip(variables, x, strict=True)) for name, x in found.items()}, []
+
+    def start(self, t: Real, y: Array, h: Real) -> Real:
+        self.constants(t, y, self.alpha, self.gamma, self.beta)
+        self.known_h = 0.0
+        if h != 0:
+            return self.state.direction * minimum(abs(h), self.longest())
+        return self.state.direction * minimum(abs(self.state.end - t) / 100, 1 / (max(self.pace(), peak(self.beta)) + self.state.tiny))
+
+    def pace(self) -> Real:
+        """Of the free motion."""
+        fastest = 0.0
+        for e in range(self.m):
+            fastest = maximum(abs(self.gamma[e]) + sqrt(abs(self.alpha[e])), fastest)
+        return fastest
+
+    def longest(self) -> Real:
+        return WIDEST_ANGLE / peak(self.beta) if peak(self.beta) > 0 else INF
+
+    def propose(self, h: Real, factor: Real) -> None:
+        self.controller.factor = minimum(factor, self.longest() / abs(h))
+
+    def evaluate_force(self, t: Real, y: Array) -> None:
+        self.state.fcn += 1
+        self.forces(t, y, self.force)
+
+    def norm(self, change: Array, new: Array) -> Real:
+        return peak(change / self.state.weights(self.y, new))
+
+    @outlined
+    def begin_step(self, t: Real, y: Array, h: Real, count: int) -> None:
+        self.t, self.h = t, h
+        self.y[:] = y
+        if h != self.known_h or count > self.known_count:
+            self.known_h, self.known_count = h, count
+            for e in range(self.m):
+                self.functions.evaluate(self.alpha[e] * h * h, self.gamma[e] * h, self.beta[e] * h, self.functions.one, count, self.K[e], self.D[e])
+
+    def _respond(self, e: int, K: Array, D: Array, out: Array) -> None:
+        h, x, v, w = self.h, self.y[2 * e], self.y[2 * e + 1], self.w[e, : self.count]
+        out[2 * e] = x + (D[0] * x + D[1] * h * v + h * h * (w @ K[2 : self.count + 2]))
+        out[2 * e + 1] = v + (D[2] * x / h + D[3] * v + h * (w @ K[1 : self.count + 1]))
+
+    @outlined
+    def apply(self, new: Array) -> None:
+        """The step for the weights in `w`."""
+        for e in range(self.m):
+            self._respond(e, self.K[e], self.D[e], new)
+
+    @outlined
+    def interpolate(self, t: Real, out: Array) -> None:
+        h, K, D = self.h, self.dense_K, self.dense_D
+        for e in range(self.m):
+            self.functions.evaluate(self.alpha[e] * h * h, self.gamma[e] * h, self.beta[e] * h, (t - self.t) / h, self.count, K, D)
+            self._respond(e, K, D, out)
+
+    @outlined
+    def series_step(self, t: Real, y: Array, h: Real, anew: bool, new: Array) -> None:
+        """The weights come from the Taylor coefficients of F."""
+        if anew:
+            self.unit = self.series.expand_anew(t, y, h, self.q, self.jet, self.force_jet)
+        self.begin_step(t, y, h, self.q)
+        self.count = self.q
+        for e in range(self.m):
+            w, b = self.w[e], self.beta[e] * h
+            scale = self.functions.one
+            for n in range(self.q):
+                w[n] = scale * self.force_jet[n, e]
+                scale *= (n + 1) * h / self.unit
+            annihilate(w, b, self.q)
+        self.apply(new)
+
+    def adaptive_series_step(self, t: Real, y: Array, h: Real, new: Array) -> Real:
+        """Judged by its last two terms, and by how far F at the end is from the series: that sees a kink."""
+        if abs(h) > 1.001 * self.longest():
+            self.propose(h, 1.0)
+            return INF
+        self.series_step(t, y, h, not self.state.retried or self.t != t or self.count == 0, new)
+        if self.state.status != RUNNING:
+            return NAN
+        self.evaluate_force(t + h, new)
+        q, one = self.q, self.functions.one
+        error = 0.0
+        for part in range(3):
+            n = min(q - 2 + part, q - 1)
+            for e in range(self.m):
+                weight = self.w[e, n]
+                if part == 2:
+                    weight = self.force[e]
+                    for j in range(q):
+                        weight -= self.w[e, j] * self.functions.basis(j, self.beta[e] * h, one)
+                    weight = maximum(abs(weight) - 64 * self.state.eps * abs(self.force[e]), 0.0) + 0 * weight
+                    weight /= self.functions.basis(n, self.beta[e] * h, one)
+                self.term[2 * e], self.term[2 * e + 1] = h * h * weight * self.K[e, n + 2], h * weight * self.K[e, n + 1]
+            error = maximum(error, self.norm(self.term, new)) + 0 * error
+        ratio = 0.8 * rough_power(error, -1 / (q - 1))
+        self.propose(h, minimum(ratio, 1.0 if self.state.retried else 5.0) if error <= 1 else maximum(ratio, 0.1))
+        return error
+
+
+def annihilate(w: Array, b: Real, count: int) -> None:
+    """Derivatives at θ = 0 become weights of the C_n, by applying D² + b²."""
+    for n in range(count - 1, 1, -1):
+        w[n] += b * b * w[n - 2]

@@ -1,0 +1,231 @@
+"""The T-function multistep method: the force is interpolated, at past steps, by cos, sin and a polynomial.
+
+The paper interpolates by a polynomial alone, which is not exact on its own first problem. At β = 0 the two agree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from odectl.errors import ProblemError
+from odectl.integrate.state import DIVERGED, RUNNING
+from odectl.integrate.system import System
+from odectl.kernel import INF, NAN, Array, Real, Record, floor, maximum, minimum, outlined, peak, rough_power
+from odectl.methods._oscillators import OscillatorMethod, annihilate
+from odectl.methods._tfunctions import TFunctions
+
+if TYPE_CHECKING:
+    from odectl.arithmetic import Arithmetic
+    from odectl.spec.problem import Constants
+    from odectl.spec.settings import Settings
+
+WIDEST_FIXED_ANGLE = 3  # of |βh|: on an even grid the fit is singular at π
+MOST_SWEEPS = 50
+MOST_PARTS = 10**6
+
+
+class Fit(Record):
+    """The weights of C_0..C_{q-1} that take given values at given nodes."""
+
+    def __init__(self, functions: TFunctions, arithmetic: Arithmetic, capacity: int) -> None:
+        self.functions, self.table = functions, arithmetic.zeros(capacity, 3)
+
+    @outlined
+    def __call__(self, nodes: Array, values: Array, first: int, q: int, b: Real, w: Array) -> None:
+        """On nodes[first : first + q]. The basis is C_m, C_{m+1} and Newton's polynomials."""
+        d, theta = self.table, nodes[first:]
+        m = 0 if abs(b * (theta[0] - theta[q - 1])) >= q - 1 else q - 2
+        for i in range(q):
+            d[i, 0] = values[first + i]
+            d[i, 1], d[i, 2] = self.functions.basis(m, b, theta[i]), self.functions.basis(m + 1, b, theta[i])
+        for j in range(1, q):
+            for i in range(q - 1, j - 1, -1):
+                d[i] = (d[i] - d[i - 1]) / (theta[i] - theta[i - j])
+        upper, lower = d[q - 2], d[q - 1]
+        determinant = upper[1] * lower[2] - upper[2] * lower[1]
+        lam, mu = (upper[0] * lower[2] - upper[2] * lower[0]) / determinant, (upper[1] * lower[0] - upper[0] * lower[1]) / determinant
+        w[:] = 0 * lam
+        for j in range(q - 3, -1, -1):  # Horner's rule, on Taylor coefficients times n!
+            for n in range(q - 3 - j, 0, -1):
+                w[n] = n * w[n - 1] - theta[j] * w[n]
+            w[0] = d[j, 0] - lam * d[j, 1] - mu * d[j, 2] - theta[j] * w[0]
+        annihilate(w, b, q)
+        w[m] += lam
+        w[m + 1] += mu
+
+
+class TMultistep(OscillatorMethod):
+    name = "tmultistep"
+    summary = "Multistep method for forced, damped oscillators; long steps when the linear part is fast or stiff."
+
+    k: int = 2
+    stored: int = 0
+    parts: int = 1  # of the series step just taken; 0 if it was a multistep one
+    even: bool = False  # the fits on the fixed grid are in `maps`
+    began: Real = 0.0
+
+    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+        super().__init__(system, policy, options)
+        zeros = system.arithmetic.zeros
+        self.mode, self.most = options["mode"], options["most"]
+        self.fit = Fit(self.functions, system.arithmetic, self.capacity)
+        # Entry 0 is the step's end; then come the past values, newest first.
+        self.times, self.nodes, self.values = zeros(self.most + 2), zeros(self.most + 2), zeros(self.m, self.most + 2)
+        self.maps = zeros(2, self.m, self.most + 1, self.capacity) if policy == "fixed" else None
+        self.predicted, self.other, self.origin, self.ratios = zeros(system.n), zeros(system.n), zeros(system.n), zeros(3)
+        self.unit_values, self.kept = zeros(self.most + 2), zeros(self.m, self.capacity)
+
+    @classmethod
+    def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
+        options = super().resolve(options, settings, constants)
+        if settings.step and not constants.given and (angle := cls.largest_beta(options, constants) * settings.step) > WIDEST_FIXED_ANGLE:
+            raise ProblemError(
+                f"tmultistep: beta * step = {float(angle):.3g} is above 3, and at pi the fit is singular. "
+                f"Use a step under {float(3 * settings.step / angle):.3g}, or tseries."
+            )
+        most = options["order"] or min(30, max(12, (settings.arithmetic.digits or 0) // 2))
+        return options | {"most": most, "capacity": max(options["capacity"], most + 2)}
+
+    def prepare(self, settings: Settings) -> None:
+        self.q, self.count = self.most + 2 if self.policy == "fixed" else self.adaptive_order(settings), 0
+
+    def report(self) -> tuple[dict[str, Any], list[str]]:
+        return super().report()[0] | {"order": self.most, "mode": self.mode}, []
+
+    def start(self, t: Real, y: Array, h: Real) -> Real:
+        first = OscillatorMethod.start(self, t, y, h)
+        self.k, self.stored, self.even = self.most if self.policy == "fixed" else 2, 0, False
+        self.evaluate_force(t, y)
+        self._store(t)
+        return first
+
+    def _store(self, t: Real) -> None:
+        self.times[0], self.values[:, 0] = t, self.force
+        self.stored = min(self.stored + 1, self.most)
+        for j in range(self.stored, 0, -1):
+            self.times[j], self.values[:, j] = self.times[j - 1], self.values[:, j - 1]
+
+    @outlined
+    def _by_series(self, t: Real, h: Real, new: Array) -> None:
+        """From `origin`. A stiff linear part spoils a long series if F reads a state."""
+        self.other[:] = self.origin
+        for part in range(self.parts):
+            if self.state.status == RUNNING:
+                self.series_step(t + part * h / self.parts, self.other, h / self.parts, True, new)
+                self.other[:] = new
+
+    def _map_even_grid(self, h: Real) -> None:
+        """The fit is linear in F, and with a fixed step its nodes never change."""
+        for first in range(2):
+            for j in range(first, self.k + 1):
+                self.unit_values[:] = 0 * h
+                self.unit_values[j] = self.functions.one
+                for e in range(self.m):
+                    self.fit(self.nodes, self.unit_values, first, self.k + 1 - first, self.beta[e] * h, self.maps[first, e, j])  # type: ignore[index]
+        self.even = True
+
+    @outlined
+    def _formula(self, first: int, k: int, new: Array) -> None:
+        """On k past values: with first = 1 the predictor, with first = 0 the corrector."""
+        self.count = k + 1 - first
+        for e in range(self.m):
+            if self.maps is not None and self.even:
+                self.w[e] = self.values[e, first : k + 1] @ self.maps[first, e, first : k + 1]
+            else:
+                self.fit(self.nodes, self.values[e], first, self.count, self.beta[e] * self.h, self.w[e])
+        self.apply(new)
+
+    def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
+        state, k = self.state, self.k
+        if self.stored < k or abs(h) < 1e-3 * abs(t - self.times[2]):
+            self.parts = 1
+            if self.policy != "fixed":
+                return self.adaptive_series_step(t, y, h, new)
+            if self.reads_state:
+                self.parts = int(minimum(floor(abs(h) * self.pace()) + 1, MOST_PARTS))
+            self.origin[:], self.began = y, t
+            self._by_series(t, h, new)
+            self.evaluate_force(t + h, new)
+            return 0 * peak(self.force)
+        self.parts = 0
+        self.begin_step(t, y, h, min(k + 2, self.most + 1))
+        self._place_nodes(t, h)
+        self._formula(1, k, self.predicted)
+        self._evaluate(t + h, self.predicted)
+        if self.mode == "explicit":
+            new[:] = self.predicted
+        else:
+            self._formula(0, k, new)
+        if self.mode == "implicit" and self.reads_state and not self._iterate(t + h, new):
+            self.controller.factor = 0.5
+            state.status = DIVERGED if self.policy == "fixed" else state.status
+            return INF
+        error = 0.0 if self.policy == "fixed" else self._control(h, new)
+        if error <= 1 and self.mode != "explicit" and self.reads_state:
+            self.evaluate_force(t + h, new)
+        return error + 0 * peak(self.force)
+
+    def _place_nodes(self, t: Real, h: Real) -> None:
+        one = self.functions.one
+        if self.maps is not None and self.even and h == self.state.h:
+            return
+        self.nodes[0] = one
+        for j in range(1, self.stored + 1):
+            self.nodes[j] = (1 - j) * (self.state.h / h) if self.policy == "fixed" else (self.times[j] - t) / h
+        self.even = False
+        if self.maps is not None and h == self.state.h:
+            self._map_even_grid(h)
+
+    def _evaluate(self, t: Real, y: Array) -> None:
+        self.evaluate_force(t, y)
+        self.values[:, 0] = self.force
+
+    def _iterate(self, t: Real, new: Array) -> bool:
+        state = self.state
+        for _ in range(MOST_SWEEPS):
+            self.other[:] = new
+            self._evaluate(t, new)
+            self._formula(0, self.k, new)
+            allowed = 50 * state.eps * (maximum(abs(self.y), abs(new)) + peak(new)) + state.tiny
+            if self.policy != "fixed":
+                allowed = maximum(allowed, state.weights(self.y, new) / 100)
+            if peak((new - self.other) / allowed) <= 1:
+                return True
+        return False
+
+    def _control(self, h: Real, new: Array) -> Real:
+        """Corrector less predictor, for k and its neighbours; picks the next order and step."""
+        k, ratios, count = self.k, self.ratios, self.count
+        self.kept[:] = self.w
+        ratios[:] = 0.0
+        error = NAN
+        for j in range(max(2, k - 1), min(k + 1, self.stored) + 1):
+            self._formula(1, j, self.term)
+            self._formula(0, j, self.other)
+            size = self.norm(self.other - self.term, new)
+            ratios[j - k + 1] = minimum(0.8 * rough_power(size, -1 / (j + 1)), 2.0) if size == size else 0.0
+            error = size if j == k else error
+        self.w[:], self.count = self.kept, count
+        best = 0 if ratios[0] > ratios[1] or (error <= 1 and ratios[0] == ratios[1]) else 1
+        if not error <= 1:
+            self.k = k - 1 + best
+            self.propose(h, minimum(maximum(ratios[best], 0.2), 0.8))
+            return error
+        best = 2 if ratios[2] > ratios[best] else best
+        factor = minimum(ratios[best], 1.0 if self.state.retried else 2.0)
+        self.k = k - 1 + best
+        self.propose(h, 1.0 if 1 <= factor < 1.2 else factor)
+        return error
+
+    def accept(self, t: Real, y: Array, h: Real) -> None:
+        self._store(t)
+
+    def interpolate(self, t: Real, out: Array) -> None:
+        if self.parts > 1:
+            self._by_series(self.began, t - self.began, out)
+        else:
+            OscillatorMethod.interpolate(self, t, out)
+
+
+METHOD = TMultistep
