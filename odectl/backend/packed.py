@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from odectl.backend import nodes
-from odectl.backend.arrays import View
+from odectl.backend.arrays import View, assign
 from odectl.backend.ir import Operand, Value
 from odectl.expr.graph import Node, ordered
 from odectl.expr.recurrences import Recurrences
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from odectl.backend.jet import Packed
 
 WIDTH = 4
-ACCUMULATORS = 6  # sums to a loop: what the registers hold
+ACCUMULATORS = 8  # sums to a loop: what the registers hold
 LARGEST_UNROLLED = 5000  # operations
 Lanes = tuple[int, ...]
 
@@ -82,7 +83,11 @@ class PackedJet:
         if size <= LARGEST_UNROLLED:
             self._unrolled(order, newest)
             return
-        self.history = {lanes: self.compiler.temporary((capacity + 1, self._width(lanes)), "real") for lanes in self.packs}
+        # One table, so that a loop over the terms moves two pointers and no more.
+        starts = [0, *accumulate(-(-self._width(lanes) // WIDTH) * WIDTH for lanes in self.packs)]
+        table = self.compiler.temporary((capacity + 1, starts[-1]), "real")
+        self.history = {lanes: table[:, start:] for lanes, start in zip(self.packs, starts, strict=False)}
+        assign(table[0], 0.0)
         with code.loop(1, order) as (k, _, _):
             counters = [code.cast(k, "real"), code.binary("/", 1.0, k), code.select(code.compare("==", k, 1), self.unit, 0.0)]
             newest = [nodes.element(c[k], i) for i in range(len(rules.states))]
@@ -153,7 +158,7 @@ class PackedJet:
     def _looped_sums(self, k: Value) -> dict[Any, Operand]:
         code, sums = self.code, dict[Any, Operand]()
         half = code.binary(">>", k, 1)
-        is_even = code.compare("==", code.binary("&", k, 1), 0)
+        is_even = code.cast(code.binary("&", code.add(k, 1), 1), "real")
         per_loop = max(2, ACCUMULATORS * WIDTH // max(WIDTH, self.members))
 
         def at(lanes: Lanes, j: Operand) -> Operand:
@@ -164,9 +169,8 @@ class PackedJet:
             cells = {group: self.compiler.temporary((width,), "real") for group, width in batch.items()}
             for group, width in batch.items():
                 left, right = self.factors[group]
-                middle = code.mul(at(left, half), at(right, half))
-                middle = code.select(is_even, code.mul(middle, 0.5) if left == right else middle, 0.0)
-                cells[group].put(middle, (0,), width)
+                share = code.mul(is_even, 0.5) if left == right else is_even
+                cells[group].put(code.mul(code.mul(share, at(left, half)), at(right, half)), (0,), width)
             with code.loop(code.binary(">>", code.add(k, -1), 1), 0, -1) as (j, _, _):
                 mirror = code.binary("-", k, j)
                 for group, width in batch.items():

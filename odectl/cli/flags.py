@@ -75,7 +75,8 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command that takes `**settings` the flags of a run, after its first parameter."""
     first, *own, _ = inspect.signature(command).parameters.values()
     kind = inspect.Parameter.KEYWORD_ONLY
-    shared = [inspect.Parameter(name, kind, default=None, annotation=flag) for name, flag in _SETTINGS.items()]
+    replaced = {parameter.name for parameter in own}
+    shared = [inspect.Parameter(name, kind, default=None, annotation=flag) for name, flag in _SETTINGS.items() if name not in replaced]
     parameters = [first, *shared, *(parameter.replace(kind=kind) for parameter in own)]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

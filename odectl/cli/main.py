@@ -13,7 +13,7 @@ import typer
 
 import odectl
 from odectl.cli import console
-from odectl.errors import ProblemError, WriteError
+from odectl.errors import ProblemError, SolveError, WriteError
 
 COMMANDS = ("solve", "compare", "sweep", "reproduce", "lmef", "stability", "plot", "show", "resume", "check", "methods", "problems")
 
@@ -50,6 +50,9 @@ def run(arguments: list[str]) -> int:
     except (ProblemError, WriteError) as error:
         console.note(f"error: {error}")
         return 2 if isinstance(error, ProblemError) else 3
+    except SolveError as error:
+        console.note(f"error: {error}")
+        return 1
     except OSError as error:
         console.note(f"error: cannot write the result: {error.strerror or error}. Any earlier file is untouched.")
         return 3

@@ -27,3 +27,9 @@ def listen(monitor: Monitor) -> None:
 
 def exit_code(status: str, monitor: Monitor) -> int:
     return {"failed": 1, "interrupted": 128 + (monitor.interrupted or signal.SIGINT)}.get(status, 0)
+
+
+def release() -> None:
+    """From here on a signal ends the command at once."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)

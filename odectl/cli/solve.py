@@ -24,6 +24,7 @@ def command(
     """One run: live statistics, a summary and an HDF5 file."""
     form = flags.check_format(form)
     loaded = flags.load_problem(problem)
+    from odectl.cli.naming import default_name
     from odectl.cli.running import Runner
     from odectl.errors import ProblemError
     from odectl.solver.job import prepare
@@ -38,23 +39,3 @@ def command(
     flags.check_picture(plot)
     flags.check_out(out if no_out else target(job.first[0].name), no_out)
     Runner(job, None if no_out else target, plot, form, quiet, checkpoint).run(estimate, accuracy)
-
-
-def default_name(job: Any, method: str, given: dict[str, Any]) -> Path:
-    """The method and the tolerance or step, then whatever else was asked for by a flag."""
-    from odectl.arithmetic import decimal_text
-    from odectl.results.naming import file_name
-
-    settings = job.settings
-
-    def short(tolerance: Any) -> str:
-        mantissa, exponent = (decimal_text(tolerance, 12) if settings.arithmetic.digits else f"{tolerance:.11e}").split("e")
-        return f"{mantissa.rstrip('0').rstrip('.')}e{exponent}"
-
-    parts = [method, f"h={float(settings.step):.12g}" if settings.step else short(settings.rtol)]
-    parts += [f"{name}={item.plain()}" for name, item in job.problem.overrides.items()]
-    parts += given["option"] or []
-    named = ["atol", "digits", "policy", "until", "h0", "hmax", "every", "points", "save", "accuracy"]
-    named += ["tol", "rtol"] if settings.step else []
-    parts += [f"{key}={given[key]}" for key in named if given.get(key) is not None]
-    return file_name(job.problem.name, parts + [Path(given["config"]).stem] if given["config"] else parts)

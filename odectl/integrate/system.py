@@ -74,11 +74,12 @@ class System(Record):
         self.formulas: list[Formula] = []
         self.rates = self.formula(equations.rates)
 
-    def formula(self, *outputs: Sequence[Node], lanes: int = 0) -> Formula:
-        """With `lanes`, for t, y and outputs that have a last axis of that length."""
-        formula = Formula(self, outputs)
-        formula.body = loops.routine(formula.inputs, outputs, self.arithmetic, self.state.tables, lanes)
-        self.formulas.append(formula)
+    def formula(self, *outputs: Sequence[Node], lanes: int = 0, members: int = 0) -> Formula:
+        """With `lanes`, t, y and the outputs have a last axis of that length; with `members` the parameters too."""
+        formula = Formula(self, outputs, members)
+        formula.body = loops.routine(formula.inputs, outputs, self.arithmetic, self.state.tables, lanes or members)
+        if not members:
+            self.formulas.append(formula)
         return formula
 
     def jet(self, capacity: int, rates: Sequence[Node] = (), extra: Sequence[Node] = (), members: int = 0) -> Jet:

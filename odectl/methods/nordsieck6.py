@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from fractions import Fraction as F
 from math import comb
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from odectl.errors import ProblemError
 from odectl.expr.derivatives import along_flow
 from odectl.integrate.controllers import Controller, Predictive
 from odectl.integrate.method import Method, Option, rms
@@ -16,6 +17,10 @@ from odectl.integrate.series import Series
 from odectl.integrate.state import NO_DERIVATIVE, NOT_FINITE, State
 from odectl.integrate.system import System
 from odectl.kernel import NAN, Array, Real, finite, maximum, minimum, peak, rough_power, sqrt, total, unroll
+
+if TYPE_CHECKING:
+    from odectl.spec.problem import Constants
+    from odectl.spec.settings import Settings
 
 T1 = [F(101, 240), 1, 0, F(-23, 12), F(-33, 16), F(-17, 20), F(-1, 8)]
 T2 = [F(-13, 240), 0, F(1, 2), 1, F(13, 16), F(3, 10), F(1, 24)]
@@ -51,13 +56,14 @@ class Nordsieck6(Method):
     policies = ("adaptive", "fixed", "paper")
     interval = 0.74
     options = {
-        "mode": Option("Evaluate once or twice a step. Default: pec for paper, pece for fixed, else as stability asks.", ("pec", "pece")),
+        "mode": Option("Evaluate once or twice a step. Default: pec for paper, pece for fixed, else as stability asks. `solved`, the corrector solved exactly, is for `odectl stability` only.", ("pec", "pece", "solved")),
         "norm": Option("The error norm of the paper policy.", ("max", "euclidean"), "max"),
         "safety": Option("The safety factor of the paper policy.", float, 0.9),
     }
 
     t: Real = 0.0
     h: Real = 0.0
+    error: Real = 0.0  # of the last attempt, in tolerances
     radius: Real = 0.0  # spectral, as the last second evaluation saw it
 
     def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
@@ -71,6 +77,15 @@ class Nordsieck6(Method):
         self.series = None if policy == "paper" else Series(system, 7)
         self.N, self.Z = arithmetic.zeros(8, system.n), arithmetic.zeros(7, system.n)
         self.f, self.g = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
+
+    @classmethod
+    def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
+        if options["mode"] == "solved":
+            raise ProblemError("nordsieck6: the mode `solved` is for `odectl stability` only. Use pec or pece.")
+        return options
+
+    def report(self) -> tuple[dict[str, Any], list[str]]:
+        return {"last_error": float(self.error)} if self.policy == "paper" else {}, []
 
     def _evaluate(self, t: Real, y: Array) -> None:
         self.state.fcn += 1
@@ -107,6 +122,7 @@ class Nordsieck6(Method):
         d = self.t1[0] * (h * self.f - Z[1]) + self.t2[0] * (h * h * self.g - 2 * Z[2])
         new[:] = Z[0] + d
         error = self._error(y, Z[0], d)
+        self.error = error
         if not finite(peak(self.g)) and finite(peak(self.f)):
             state.status = NO_DERIVATIVE
         elif (error <= 1 or self.policy == "fixed") and self._evaluates_twice(h, new):
@@ -158,6 +174,8 @@ class Nordsieck6(Method):
             return Z + t1 * (z * y - Z[1]) + t2 * (z * z * y - 2 * Z[2])
 
         once = corrected(Z[0])
+        if options["mode"] == "solved":
+            return corrected(corrected(0 * Z[0])[:, :1] / (1 - t1[0] * z - t2[0] * z * z))
         if options["mode"] == "pec":
             return once
         return np.concatenate([once[:, :1], corrected(once[:, :1])[:, 1:]], axis=1)

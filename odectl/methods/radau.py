@@ -37,7 +37,7 @@ def _runge_kutta(s: int) -> tuple[list[Any], Array]:
 
 
 def _tables(s: int) -> list[Array]:
-    """Nodes; eigenvalues of 1/A; the maps of F and Z into its eigenvectors, and back; Z to polynomial, and to h u'(0)."""
+    """Nodes; eigenvalues of 1/A; F into its eigenvectors; Z to hF; back from the eigenvectors; Z to u, and to h u'(0)."""
     c, a = _runge_kutta(s)
     pade = [(-1) ** j * math.comb(s, j) * math.factorial(2 * s - 1 - j) for j in range(s + 1)]
     roots = sorted(polynomials.roots(pade), key=lambda root: abs(root.imag))
@@ -52,7 +52,7 @@ def _tables(s: int) -> list[Array]:
         back[k, :s], back[4 + k, :s] = [x.real * (2 if k else 1) for x in vector], [-2 * x.imag for x in vector]
     from_f, from_z, to_poly = (np.zeros((8, 8), dtype=object) for _ in range(3))
     from_f[:s, used] = polynomials.solve(back[used, :s], np.eye(s, dtype=int))
-    from_z[:s] = polynomials.solve(a.T, from_f[:s])
+    from_z[:s, :s] = polynomials.solve(a.T, np.eye(s, dtype=int))
     to_poly[:s, : s + 1] = polynomials.lagrange([2 * x - 1 for x in [0 * c[0], *c]])[1:]  # in u = 2θ - 1
     slope = [basis[1] for basis in polynomials.lagrange([0 * c[0], *c])[1:]]
     padded = eigenvalues + eigenvalues[:1] * (4 - len(eigenvalues))
@@ -181,7 +181,8 @@ class Radau(Method):
             self.Y[:] = y[:, None] + Z
             self.lanes(times, self.Y, self.F)
             state.fcn += 3 + 2 * level
-            x[:] = self.F[:, :7] @ self.from_f[level, :7] - Z[:, :7] @ self.from_z[level, :7] * (1 / h)
+            self.Y[:] = self.F - Z[:, :7] @ self.from_z[level, :7] * (1 / h)
+            x[:] = self.Y[:, :7] @ self.from_f[level, :7]
             self.factors.solve()
             self.Y[:] = x @ self.back[level]
             Z += self.Y

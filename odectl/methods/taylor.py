@@ -53,6 +53,16 @@ def defect(ahead: Array, slope: Array, s: Real, stretch: Real, weights: Array, e
     return peak((f - slope) * s / (4 * weights + 1024 * eps * (abs(ahead[0]) + abs(f * s))))
 
 
+def interval(order: int) -> Real:
+    """Of stability on the real axis."""
+    return 0.372 * order + 1.35
+
+
+def looks_stiff(c: Array, order: int, s: Real, weights: Array) -> bool:
+    """A stiff mode rules the last coefficients, whose ratio is then its eigenvalue."""
+    return (order * s) ** 2 * peak(c[order] / weights) >= 0.4 * interval(order) ** 2 * peak(c[order - 2] / weights)
+
+
 class Taylor(Method):
     name = "taylor"
     summary = "Taylor series of high order; the fastest on smooth problems, and the choice for many digits."
@@ -140,14 +150,11 @@ class Taylor(Method):
         out[:] = c[0] + increment(c, self.degree, (t - self.t) / self.last_unit)
 
     def stability_interval(self) -> Real:
-        return 0.372 * self.degree + 1.35
+        return interval(self.degree)
 
     def may_be_stiff(self) -> bool:
-        """A stiff mode rules the last coefficients, whose ratio is then its eigenvalue."""
         c = self.c[self.now]
-        weights = self._weights(c)
-        last, before = peak(c[self.degree] / weights), peak(c[self.degree - 2] / weights)
-        return (self.degree * self.state.h / self.unit) ** 2 * last >= 0.4 * self.stability_interval() ** 2 * before
+        return looks_stiff(c, self.degree, self.state.h / self.unit, self._weights(c))
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:

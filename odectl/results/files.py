@@ -140,3 +140,7 @@ def write_tables(file: Any, tables: dict[str, tuple[list[str], list[str]]]) -> N
         group = file.create_group(f"tables/{name}")
         knots = scale(group, "x", list(columns[0]))
         strings(group, "y", columns[1]).dims[0].attach_scale(knots)
+
+
+def read_tables(file: Any) -> dict[str, tuple[list[str], list[str]]]:
+    return {name: (list(group["x"].asstr()[:]), list(group["y"].asstr()[:])) for name, group in file.get("tables", {}).items()}

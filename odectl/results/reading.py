@@ -75,13 +75,9 @@ def _result(file: Any) -> Any:
         column_names=list(file["column"].asstr()) if "column" in file else [],
         rows=_StoredRows(file, stats.digits),
         log=_StoredLog(groups, len(stats.final), stats.digits),
-        tables=read_tables(file),
+        tables=files.read_tables(file),
         carried=json.loads(file.attrs["carried"]),
     )
-
-
-def read_tables(file: Any) -> dict[str, tuple[list[str], list[str]]]:
-    return {name: (list(group["x"].asstr()[:]), list(group["y"].asstr()[:])) for name, group in file.get("tables", {}).items()}
 
 
 def _blocks(datasets: list[Any], width: int, digits: int | None) -> Iterator[Array]:

@@ -48,7 +48,6 @@ class Assembly:
         if self.native:
             Block(self.state)
         self._kernels: dict[Any, Kernel] = {}
-        self.extras: dict[Any, Any] = {}  # what sweeps build on this state
 
     def driver(self, choice: Choice, sliding: tuple[int, ...] = ()) -> Driver:
         model, equations = self.model, self.equations

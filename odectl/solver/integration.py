@@ -44,6 +44,7 @@ class Integration:
     assembly: Assembly
     monitor: Monitor
     keep: Callable[[Array, Array], None] | None = None  # takes rows and fired events; None to drop them
+    compares: bool = True  # the rows with the closed form
     seconds: float = 0.0
     is_over: bool = False
     refusal: str = ""
@@ -126,8 +127,9 @@ class Integration:
 
     def _drain(self) -> None:
         state = self.state
-        if self.keep:
+        if self.keep and self.compares:
             self.kernel.compare()
+        if self.keep:
             self.keep(state.rows[: state.filled], state.log[: state.logged])
         state.filled = state.logged = 0
 

@@ -20,7 +20,7 @@ from odectl.spec.scope import Key
 from odectl.spec.settings import Settings, ratio, read_arithmetic, read_settings, whole_number
 
 Choice = tuple[type[Method], dict[str, Any]]  # a method with its options
-TAYLOR_BUDGET = 40  # Cauchy products at which, at a tolerance of 1e-6, dop853 draws level with taylor
+LARGEST_FOR_TAYLOR = 6000  # nodes
 
 
 @dataclass
@@ -117,17 +117,9 @@ def read_options(method: type[Method], given: Mapping[str, Item], constants: Con
 
 
 def _automatic(problem: Problem, settings: Settings) -> str:
-    """Taylor's steps are the longest; dop853's are cheaper once there are many products or the tolerance is loose."""
-    if settings.arithmetic.digits:
-        return "taylor"
-    if len(problem.model.states) > 300:
-        return "dop853"
-    nonlinear = [
-        node
-        for node in ordered(problem.model.rates)
-        if node.varies and node.op not in ("add", "sub", "neg", "input") and (node.op not in ("mul", "div") or node.args[-1].varies)
-    ]
-    return "taylor" if len(nonlinear) <= 2000 and (len(nonlinear) <= TAYLOR_BUDGET or settings.rtol < 1e-7) else "dop853"
+    """Taylor wins while its coefficients fit in the processor's cache, and always at many digits."""
+    is_small = len(problem.model.states) <= 300 and len(ordered(problem.model.rates)) <= LARGEST_FOR_TAYLOR
+    return "taylor" if is_small or settings.arithmetic.digits else "dop853"
 
 
 def _check(method: type[Method], settings: Settings, layer: Layer) -> None:
@@ -175,11 +167,11 @@ def prepare(problem: Any, config: Any = None, **keywords: Any) -> Job:
     return from_layer(problem, merged_layer(problem, config, keywords))
 
 
-def from_layer(problem: Problem, layer: Layer) -> Job:
+def from_layer(problem: Problem, layer: Layer, varied: Mapping[Key, Real] | None = None) -> Job:
     problem = with_overrides(problem, layer["set"])
     arithmetic = read_arithmetic(problem, layer)
     with arithmetic.active():
-        constants = Constants(problem, arithmetic)
+        constants = Constants(problem, arithmetic, varied)
         settings = read_settings(problem, layer, constants)
         requested = layer["method"].text("method").lower() if "method" in layer else methods.AUTO
         if requested != methods.AUTO:

@@ -151,7 +151,7 @@ class Session:
             derivatives=state.derivatives,
             jacobians=state.jacobians,
             error=_small(job, max(errors, key=lambda x: x if x == x else INF)) if errors else None,
-            max_error=_small(job, state.max_error) if model.exact else _small(job, max(errors)) if errors else None,
+            max_error=_small(job, max(state.max_error, *errors)) if errors else None,
             error_estimate=None,
             invariants={name: _small(job, drift) for name, drift in zip(model.invariants, state.drift, strict=True)},
             events={event.name: int(count) for event, count in zip(model.events, state.counts, strict=True)},

@@ -18,7 +18,7 @@ KEYWORDS = (
 )
 SOLVER_KEYS = ("method", "tolerance", "rtol", "atol", "step", "max_steps", "digits", "nonnegative", "options")
 STEP_KEYS = {"policy": "policy", "size": "step", "initial": "h0", "min": "hmin", "max": "hmax"}
-CONFIG_KEYS = ("description", "solver", "output", "parameters", "compare")
+CONFIG_KEYS = ("description", "solver", "output", "parameters")
 
 
 def _checked(layer: Layer) -> Layer:

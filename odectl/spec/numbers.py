@@ -20,3 +20,15 @@ def constant(value: Any, source: str, arithmetic: Arithmetic = DOUBLES) -> Real:
     if not finite(number):
         raise item.error(f"expected a finite number, got {item.content}.")
     return number
+
+
+def split_list(text: str, separator: str = ",") -> list[str]:
+    """At the separators outside brackets."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == separator and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts]

@@ -9,7 +9,7 @@ from typing import Any
 
 from odectl.arithmetic import Arithmetic
 from odectl.expr.evaluate import evaluate
-from odectl.expr.graph import STATE, Graph, Node, substitute
+from odectl.expr.graph import HELD, STATE, Graph, Node, substitute
 from odectl.kernel import Array, Real
 from odectl.spec.document import Item
 from odectl.spec.events import Event
@@ -77,9 +77,10 @@ class Constants:
     def __init__(self, problem: Problem, arithmetic: Arithmetic, varied: Mapping[Key, Any] | None = None) -> None:
         self.problem, self.arithmetic = problem, arithmetic
         graph = Graph()
-        inputs = {key: graph.input("varied", i, 0) for i, key in enumerate(varied or {})}
+        inputs = {key: graph.input("varied", i, HELD) for i, key in enumerate(varied or {})}
         self.given = {inputs[key]: values for key, values in (varied or {}).items()}
         self.scope = Scope(problem.definitions, graph, inputs, problem.model.scope.shape)
+        self.varying: set[str] = set()  # what has been asked for that reads a varied parameter
         self.data: Array = None
         columns = [table.data(self._column(table.x), self._column(table.y)) for table in problem.model.tables.values()]
         self.data = arithmetic.array([number for column in columns for number in column])
@@ -93,6 +94,8 @@ class Constants:
             node = substitute([node], {self.scope.graph.time: at})[0]
         if node.varies:
             raise rule.error(f"{what} must be a constant: it may use parameters, but no state and not the time.")
+        if node.depends & HELD:
+            self.varying.add(what)
         return node
 
     def values(self, nodes: Sequence[Node]) -> list[Real]:

@@ -71,14 +71,18 @@ def finest_tolerance(arithmetic: Arithmetic) -> Real:
     return arithmetic.number(Fraction(1, 10 ** ((arithmetic.digits or 16) + 1)))
 
 
+def span_rules(problem: Problem, layer: Layer) -> list[Rule]:
+    until = layer.get("until")
+    return [problem.span[0], Rule(parse_expression(until, "until"), until) if until else problem.span[1]]
+
+
 def read_settings(problem: Problem, layer: Layer, constants: Constants) -> Settings:
     arithmetic = constants.arithmetic
 
     def positive(key: str, default: Real, zero: bool = False) -> Real:
         return _positive(layer[key], key, constants, zero) if key in layer else arithmetic.number(default)
 
-    until = Rule(parse_expression(layer["until"], "until"), layer["until"]) if "until" in layer else problem.span[1]
-    start, end = constants.checked([problem.span[0], until], "span")
+    start, end = constants.checked(span_rules(problem, layer), "span")
     default = Fraction(1, 10 ** (arithmetic.digits - 2 if arithmetic.digits else 9))
     rtol = positive("rtol", default)
     if rtol < finest_tolerance(arithmetic):

@@ -1,0 +1,44 @@
+"""Names a result after what was run, so that a shell sweep keeps every one."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from odectl.arithmetic import decimal_text
+from odectl.solver.job import Job
+
+LONGEST = 180  # bytes, which leaves room for a checkpoint's ending
+_SPELLED = {"/": "_over_", "*": "x", " ": "", ":": "_"}
+
+
+def file_name(problem: str, parts: Iterable[str]) -> Path:
+    """In the current folder, whatever the problem calls itself."""
+    written = "_".join(parts)
+    spelled = "".join(_SPELLED.get(c, c) for c in written)
+    tail = re.sub(r"[^\w.,=+'^()\[\]-]", "_", spelled)
+    name = (re.sub(r"[^\w.+-]", "_", problem).strip("._-") or "problem") + "_" + tail
+    if len(name.encode()) > LONGEST or tail != spelled:
+        digest = hashlib.sha256(f"{problem}{written}".encode(errors="replace")).hexdigest()[:8]
+        name = name.encode()[: LONGEST - 9].decode(errors="ignore") + "_" + digest
+    return Path(name + ".h5")
+
+
+def default_name(job: Job, method: str, given: dict[str, Any], more: Iterable[str] = ()) -> Path:
+    """The method and the tolerance or step, then whatever else was asked for by a flag."""
+    settings = job.settings
+
+    def short(tolerance: Any) -> str:
+        mantissa, exponent = (decimal_text(tolerance, 12) if settings.arithmetic.digits else f"{tolerance:.11e}").split("e")
+        return f"{mantissa.rstrip('0').rstrip('.')}e{exponent}"
+
+    parts = [method, f"h={float(settings.step):.12g}" if settings.step else short(settings.rtol)]
+    parts += [f"{name}={item.plain()}" for name, item in job.problem.overrides.items()]
+    parts += [*more, *(given["option"] or [])]
+    named = ["atol", "digits", "policy", "until", "h0", "hmax", "every", "points", "save", "accuracy"]
+    named += ["tol", "rtol"] if settings.step else []
+    parts += [f"{key}={given[key]}" for key in named if given.get(key) is not None]
+    return file_name(job.problem.name, parts + [Path(given["config"]).stem] if given["config"] else parts)

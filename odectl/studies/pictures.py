@@ -1,0 +1,119 @@
+"""Pictures that need more than a result holds: smooth curves, work against precision, stability regions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from odectl.errors import ProblemError
+from odectl.results import plots
+from odectl.results.canvas import MARKERS, PALETTE, canvas, legend, plain
+from odectl.results.run import Run
+from odectl.results.spool import whole
+from odectl.solver.resume import job_of
+from odectl.solver.solve import Session
+from odectl.spec.settings import Grid
+
+if TYPE_CHECKING:
+    from odectl.studies.stability import Region
+
+CHEAP = 1.0  # seconds: a run this short is made again for its dense output
+DENSE_NUMBERS = 2_000_000
+
+
+def _again(run: Run, grid: Grid) -> Run | None:
+    """The same run with other output, which never changes the steps; None if it does not end alike."""
+    if run.stats.seconds > CHEAP or run.status == "interrupted":
+        return None
+    try:
+        job = job_of(run, "the result")
+    except ProblemError:
+        return None
+    grid.times = list(map(job.settings.arithmetic.number, grid.times))
+    other = Session(job.with_settings(grid=grid, max_steps=min(job.settings.max_steps, 2 * run.stats.ns + 100))).solve(estimate=False)
+    finals = (np.array(list(each.stats.final.values()), float) for each in (run, other))
+    return other if np.allclose(*finals, rtol=1e-3, atol=1e-6) else None
+
+
+def _with_steps(run: Run) -> Run | None:
+    if run.settings.get("save", "steps") == "steps" and not {"every", "points", "at"} & set(run.settings):
+        return run
+    return _again(run, Grid("steps")) if run.stats.ns * run.rows.width < DENSE_NUMBERS else None
+
+
+def smooth(run: Run, steps: Run | None) -> Run:
+    """With rows inside the steps, from the method's own dense output."""
+    most = min(plots.MOST_DRAWN, DENSE_NUMBERS // run.rows.width) // (40 if run.stats.digits else 1)
+    if steps is None or not 1 < steps.rows.count < most / 2 or run.rows.count > most:
+        return run if steps is None or steps.rows.count < run.rows.count else steps
+    t = whole(steps.rows)[:, 0].astype(float)
+    parts = min(most // len(t), max(24, 2000 // len(t)))
+    inside = np.append(np.arange(parts) / parts, 1 - 1e-6)  # the last one keeps a jump upright
+    times = np.unique(np.append((t[:-1, None] + np.diff(t)[:, None] * inside).ravel(), t[-1]))
+    return _again(run, Grid("listed", len(times), times=times[:: 1 if t[-1] > t[0] else -1].tolist())) or run
+
+
+def positions(run: Run, names: Sequence[str]) -> list[int]:
+    try:
+        return [run.position(name) for name in names]
+    except KeyError as error:
+        raise ProblemError(error.args[0]) from None
+
+
+def plot_run(run: Run, path: Path | None, x: str | None = None, y: Sequence[str] = (), z: str | None = None) -> None:
+    """By default: the states, the invariants' errors and the step size, against time."""
+    if (z or x not in (None, run.time)) and not (x and len(y) == 1):
+        raise ProblemError("a phase plane needs one --x and one --y; add --z for three dimensions.")
+    chosen = positions(run, [name for name in (x, *y, z) if name is not None])
+    steps = _with_steps(run)
+    dense, title = smooth(run, steps), plain(f"{run.stats.problem} by {run.stats.method}")
+    if z or x not in (None, run.time):
+        with canvas(path, (6.4, 5.6)) as figure:
+            plots.draw_phase(figure.add_subplot(projection="3d" if z else None, title=title), dense, chosen)
+        return
+    more = [] if y else [(plots.draw_invariants, dense)] * bool(run.stats.invariants) + [(plots.draw_steps, steps)] * bool(steps and run.stats.ns)
+    with canvas(path, (8, 4 + 1.7 * len(more))) as figure:
+        first, *rest = figure.subplots(1 + len(more), squeeze=False, height_ratios=[2.2, *[1] * len(more)]).ravel()
+        plots.draw_against_time(first, dense, chosen[bool(x) :] or list(range(1, 1 + len(run.states))))
+        first.set_title(title)
+        for axes, (draw, source) in zip(rest, more, strict=True):
+            draw(axes, source)  # type: ignore[operator]
+            axes.set(xscale=first.get_xscale(), xlim=first.get_xlim())
+
+
+def plot_study(records: Sequence[dict[str, Any]], path: Path | None) -> None:
+    usable = [record for record in records if record["error"]]
+    labels = list(dict.fromkeys(record["label"] for record in usable))
+    with canvas(path, (9.5, 4.4)) as figure:
+        figure.suptitle(plain(f"{records[0]['problem']}: work against precision") if records else "")
+        for axes, (key, name) in zip(figure.subplots(1, 2), [("seconds", "time (s)"), ("fcn", "evaluations (FCN)")], strict=True):
+            lines = []
+            for i, label in enumerate(labels):
+                points = [(float(record["error"]), record[key]) for record in usable if record["label"] == label]
+                lines += axes.loglog(*zip(*points, strict=True), marker=MARKERS[i % len(MARKERS)], markersize=4.5)
+            axes.set(xlabel="error at the end", ylabel=name)
+            axes.invert_xaxis()
+        legend(axes, lines, labels)
+
+
+def draw_region(axes: Any, regions: Sequence[Region]) -> None:
+    extents = [extent for region in regions for extent in (region.real, region.imaginary) if extent]
+    size = 1.25 * max(extents) if extents and all(region.real is not None for region in regions) else max([20, *extents]) * 1.2
+    is_bounded = all(region.real is not None for region in regions)
+    x, y = np.linspace(-size, size * (0.35 if is_bounded else 1), 300), np.linspace(0, size, 150)
+    handles = []
+    for region, colour in zip(regions, PALETTE, strict=False):
+        upper = region.radius(x + 1j * y[:, None])
+        radius, both = np.vstack([upper[:0:-1], upper]), np.concatenate([-y[:0:-1], y])
+        axes.contourf(x, both, radius, levels=[-1, 1 + 1e-9], colors=[colour], alpha=0.25)
+        axes.contour(x, both, radius, levels=[1 + 1e-9], colors=[colour], linewidths=1.2)
+        handles += axes.plot([], [], color=colour)
+    names = [" ".join([region.method, *(f"{key}={value}" for key, value in region.options.items())]) for region in regions]
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.set(xlabel="Re hλ", ylabel="Im hλ", aspect="equal", title=plain(f"{names[0] if len(names) == 1 else regions[0].method}: stable where shaded"))
+    if len(regions) > 1:
+        legend(axes, handles, names)

@@ -1,0 +1,68 @@
+"""Absolute stability on y' = λy, from the matrix that each method derives from its own coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from odectl import methods
+from odectl.arithmetic import DOUBLES
+from odectl.errors import ProblemError
+from odectl.kernel import Array
+from odectl.solver.job import read_options
+from odectl.spec.layers import flag_layer
+from odectl.spec.problem import Constants
+from odectl.spec.reader import load
+
+REAL_SLACK = 1e-9
+IMAGINARY_SLACK = 1e-4  # most methods grow a little all along that axis, by their truncation error
+FARTHEST = 1e7
+
+
+@dataclass
+class Region:
+    method: str
+    options: dict[str, Any]
+    matrices: Callable[[Array], Array]
+
+    def radius(self, z: Any) -> Array:
+        z = np.asarray(z, dtype=complex)
+        with np.errstate(all="ignore"):
+            matrices = np.nan_to_num(self.matrices(z.ravel()), nan=1e100, posinf=1e100, neginf=1e100)
+        return abs(np.linalg.eigvals(matrices)).max(axis=1).reshape(z.shape)
+
+    def _extent(self, direction: complex, slack: float) -> float | None:
+        lengths = np.concatenate([[0], np.geomspace(1e-6, 1e-2, 50), np.geomspace(1e-2, FARTHEST, 6000)])
+        for _ in range(8):
+            unstable = np.flatnonzero(self.radius(direction * lengths[1:]) > 1 + slack)
+            if not len(unstable):
+                return None if lengths[-1] == FARTHEST else float(lengths[-1])
+            lengths = np.linspace(lengths[unstable[0]], lengths[unstable[0] + 1], 33)
+        return float(f"{lengths[0]:.8g}") if lengths[0] > 1e-6 else 0.0
+
+    @property
+    def real(self) -> float | None:
+        """The length of the stable interval from the origin; None if it has no end."""
+        return self._extent(-1, REAL_SLACK)
+
+    @property
+    def imaginary(self) -> float | None:
+        return self._extent(1j, IMAGINARY_SLACK)
+
+
+def region(name: str, options: Any = None) -> Region:
+    if name.lower() == methods.AUTO:
+        raise ProblemError("auto is no single method. Ask for taylor, dop853 or radau.")
+    method = methods.find(name)
+    given = flag_layer({"options": options or {}})["options"]
+    resolved = read_options(method, given, Constants(load("harmonic"), DOUBLES))
+    found = Region(method.name, {key: item.plain() for key, item in given.items()}, lambda z: method.amplification(z, resolved))
+    try:
+        found.radius([-0.1])
+    except NotImplementedError:
+        reason = "is exact on linear equations, so it has no" if method.paper_is_fixed else "does not tell us its"
+        raise ProblemError(f"{method.name} {reason} region of stability. Try dop853, radau or nordsieck6.") from None
+    return found
