@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -78,3 +80,16 @@ def geometric_mean(values: Iterable[float]) -> float:
 def report(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     cells = [[f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
     print(f"\n### {title}\n\n{markdown(header, cells)}", flush=True)
+
+
+def process(command: Sequence[str], **options: Any) -> tuple[float, float]:
+    """A command's seconds, and its peak memory in MB. A small parent measures it: a child inherits its parent's peak."""
+    launcher = (
+        "import os, subprocess, sys, time; began = time.perf_counter();"
+        "child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL); _, status, usage = os.wait4(child.pid, 0);"
+        "print(time.perf_counter() - began, usage.ru_maxrss / 1024); sys.exit(bool(status))"
+    )
+    done = subprocess.run([sys.executable, "-c", launcher, *command], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    seconds, megabytes = map(float, done.stdout.split())
+    return seconds, megabytes

@@ -79,8 +79,8 @@ class PackedJet:
         roots, bases = nodes.compute(self.compiler, self.jet.first, [t, c[0], constants])
         self.bases: dict[Any, Operand] = dict(zip(rules.bases, bases, strict=True))
         newest = self._keep(0, roots)
-        size = (len(self.groups) * capacity / 2 + len(self.jet.tail._nodes)) * capacity * max(1, self.members // WIDTH)
-        if size <= LARGEST_UNROLLED:
+        size = (len(self.groups) * capacity / 2 + len(self.jet.tail._nodes)) * capacity
+        if size <= LARGEST_UNROLLED and self.members == 1:
             self._unrolled(order, newest)
             return
         # One table, so that a loop over the terms moves two pointers and no more.
@@ -159,7 +159,7 @@ class PackedJet:
         code, sums = self.code, dict[Any, Operand]()
         half = code.binary(">>", k, 1)
         is_even = code.cast(code.binary("&", code.add(k, 1), 1), "real")
-        per_loop = max(2, ACCUMULATORS * WIDTH // max(WIDTH, self.members))
+        per_loop = ACCUMULATORS * WIDTH // max(WIDTH, self.members)
 
         def at(lanes: Lanes, j: Operand) -> Operand:
             return self.history[lanes].at((j, 0), self._width(lanes))

@@ -229,7 +229,7 @@ class Study:
 def _observed_order(before: Row, earlier: Record, row: Row, record: Record) -> float | None:
     """Against the step; for an adaptive run, against the mean step."""
     errors = [float(each["error"]) if each["error_trusted"] else 0 for each in (earlier, record)]
-    if not min(errors) > 0 or not max(errors) < math.inf:
+    if not min(errors) > 0 or not max(errors) < math.inf or earlier["options"].get("order") != record["options"].get("order"):
         return None
     shrink = log10(before.control) - log10(row.control) if record["step"] else math.log10(max(record["ns"], 1) / max(earlier["ns"], 1))
     return (math.log10(errors[0]) - math.log10(errors[1])) / shrink if shrink else None
