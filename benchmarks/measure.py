@@ -31,6 +31,17 @@ def best(call: Callable[[], tuple[Any, float]], repeats: int = 9, patience: floa
     return min(runs, key=lambda run: run[1])
 
 
+def ratio(first: Callable[[], float], second: Callable[[], float], repeats: int = 40) -> float:
+    """Of two best times, taken in turns."""
+    a, b = np.min([(first(), second()) for _ in range(repeats)], axis=0)
+    return float(a / b)
+
+
+def clock(problem: Any, **settings: Any) -> Callable[[], float]:
+    """Runs the integration and gives its seconds."""
+    return lambda: odectl.solve(problem, **{"save": "final", "estimate": False} | settings).stats.seconds
+
+
 def ours(problem: Any, floor: float = 1.0, **settings: Any) -> Solver:
     """`floor` is atol over rtol."""
     loaded = odectl.load(problem)

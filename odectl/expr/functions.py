@@ -53,7 +53,7 @@ PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
     "erf": lambda f, x: (_gaussian(x),),
     "erfc": lambda f, x: (-_gaussian(x),),
     "kepler_E": _kepler_partials,
-    "pow": lambda f, x, p: (p * x ** (p - 1), f * call("log", x)),
+    "pow": lambda f, x, p: (p * f / x if p.varies else p * x ** (p - 1), f * call("log", x)),
 }
 PIECEWISE_CONSTANT = ("sign", "floor", "search", "lookup")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from odectl.integrate.guards import Guards
 from odectl.integrate.method import Method
-from odectl.kernel import Array, Real, Record, constant, finite, maximum, minimum, outlined
+from odectl.kernel import Array, Real, Record, constant, finite, maximum, minimum, outlined, peak, where
 
 DEGREE = 6
 _ANGLES = np.pi * np.arange(DEGREE + 1) / DEGREE
@@ -24,6 +24,7 @@ class Crossings(Record):
     side: Real = 0.0
     measured: bool = False
     smooth: bool = False
+    all_far: bool = False
     blur: Real = 1.0
 
     def __init__(self, guards: Guards, method: Method) -> None:
@@ -32,13 +33,15 @@ class Crossings(Record):
         # Doubles will do for these two at any precision: they decide where to look, not where the root is.
         self.nodes = constant((1 - np.cos(_ANGLES)) / 2)
         self.transform = constant(np.pad(_TRANSFORM[1:], ((0, 0), (0, 1))))
-        self.samples, self.y = arithmetic.zeros(DEGREE + 1, guards.count), arithmetic.zeros(method.system.n)
+        self.samples = arithmetic.zeros(DEGREE + 1, guards.count)
+        self.y, self.inside = arithmetic.zeros(method.system.n), arithmetic.zeros(method.system.n)
         self.g, self.recent = arithmetic.zeros(guards.count), arithmetic.zeros(guards.count)
         self.verdicts = np.zeros(guards.count, dtype=np.int64)
 
     def restart(self) -> None:
         self.samples[0] = self.guards.g
         self.recent[:] = 0.0
+        self.all_far = False
 
     def sample(self, t: Real, out: Array) -> None:
         if t == self.state.reached:
@@ -87,10 +90,17 @@ class Crossings(Record):
 
     def _examine(self, a: Real, b: Real, may_split: bool) -> int:
         state, guards, samples = self.state, self.guards, self.samples
-        for j in range(1, DEGREE + 1):
-            self.sample(a + (b - a) * self.nodes[j] if j < DEGREE else b, samples[j])
-        self.measured = False
+        self.sample(a + (b - a) / 2, samples[DEGREE // 2])
+        self.sample(b, samples[DEGREE])
         self.smooth = True
+        if self.all_far and self._still_far():
+            return CLEAR
+        for j in range(1, DEGREE):
+            if j != DEGREE // 2:
+                self.method.interpolate(a + (b - a) * self.nodes[j], self.inside)
+                guards.values(a + (b - a) * self.nodes[j], self.inside, samples[j])
+        self.measured = False
+        self.all_far = True
         worst = CLEAR
         for i in range(guards.count):
             c = (samples[1:, i] - samples[0, i]) @ self.transform
@@ -100,6 +110,7 @@ class Crossings(Record):
             middle = samples[0, i] + c[0]
             distance = minimum(middle - guards.low[i], guards.high[i] - middle)
             far = distance > 10 * spread
+            self.all_far = self.all_far and far
             self.verdicts[i] = CLEAR
             if far or (distance > spread + 4 * tail and tail < 0.03 * spread):
                 state.slack[i] = 0.0
@@ -110,6 +121,13 @@ class Crossings(Record):
             self.smooth = self.smooth and (far or not tail > 0.002 * spread + guards.noise[i])
             self.recent[i] = abs(middle) + spread if finite(spread) else 0.0
         return worst
+
+    def _still_far(self) -> bool:
+        """Guards that hardly moved on the last piece, for their distance, need only three points on this one."""
+        guards = self.guards
+        begin, middle, end = self.samples[0], self.samples[DEGREE // 2], self.samples[DEGREE]
+        room = minimum(middle - guards.low, guards.high - middle) - 5 * (abs(middle - begin) + abs(end - middle))
+        return peak(where(room > 0, 0.0, 1.0)) == 0
 
     @outlined
     def _judge(self, i: int, b: Real, spread: Real, sure: bool) -> int:

@@ -15,7 +15,7 @@ import numpy as np
 
 from odectl.expr.derivatives import jacobian
 from odectl.integrate.system import System
-from odectl.kernel import Array, Real, Record, constant, outlined, unroll
+from odectl.kernel import Array, Real, Record, constant, unroll
 
 LARGEST_UNROLLED = 150  # multiplications in a factorisation
 
@@ -129,7 +129,6 @@ class Factors(Record):
             for p in over(spans[i, 1] + 1, spans[i, 2]):
                 lu[p] = row[columns[p]]
 
-    @outlined
     def solve(self) -> None:
         """In place, in `row`."""
         over = unroll if self.small else range

@@ -67,7 +67,7 @@ class Method(Record):
         raise NotImplementedError
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
-        """The attempt stands: y holds at t, its end."""
+        """The attempt stands: y holds at t, its end. The state is still at its start."""
         raise NotImplementedError
 
     def interpolate(self, t: Real, out: Array) -> None:

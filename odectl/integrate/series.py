@@ -38,7 +38,7 @@ class Series(Record):
     def expand_anew(self, t: Real, y: Array, h: Real, order: int, c: Array, extra: Array = None) -> Real:
         """Where the scale of time is not known yet. Returns a unit that keeps the coefficients in range."""
         state = self.state
-        unit = h if h != 0 else state.direction * minimum(abs(state.end - t), 1.0)
+        unit = h if h != 0 else state.direction * minimum(abs(state.end - t), t * 0 + 1)
         for _ in range(5):
             self.expand(t, y, unit, order, c, extra)
             if finite(peak(c[order]) + peak(c[order - 1])):

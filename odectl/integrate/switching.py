@@ -49,7 +49,10 @@ class Switching(Record):
             leaves = (on_its_way and not at_the_end) or excess > guards.noise[i] + state.slack[i]
             self.exits[i] = side if leaves else 0.0
         if found:
-            self.exits[crossings.found] = crossings.side
+            j = crossings.found
+            self.exits[j] = crossings.side
+            # The dense output has round-off of its own, and what is left of the guard at its root shows how much.
+            self.noise[j] += minimum(abs(guards.excess(j, guards.g[j])), 1e6 * guards.noise[j])
 
     def fires(self, i: int) -> bool:
         state = self.state

@@ -33,7 +33,7 @@ class Dop853(Method):
     most_digits = 28
     interval = 6.39
 
-    t: Real = 0.0
+    t: Real = 0.0  # where the last step began, and its length
     h: Real = 0.0
     dense: bool = False
 
@@ -77,13 +77,13 @@ class Dop853(Method):
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         self.slope[:] = self.k[12]
-        self.t, self.h, self.dense = t, h, False
+        self.t, self.h, self.dense = self.state.t, h, False
 
     @outlined
     def _densify(self) -> None:
         k, poly, h = self.k, self.poly, self.h
         for s in unroll(13, 16):
-            self.system.rhs(self.t - h + self.c[s] * h, poly[0] + h * (self.a[s, :s] @ k[:s]), k[s])
+            self.system.rhs(self.t + self.c[s] * h, poly[0] + h * (self.a[s, :s] @ k[:s]), k[s])
         poly[2] = h * k[0] - poly[1]
         poly[3] = poly[1] - h * k[12] - poly[2]
         for row in unroll(4):
@@ -95,10 +95,10 @@ class Dop853(Method):
     def interpolate(self, t: Real, out: Array) -> None:
         if not self.dense:
             self._densify()
-        rest = (self.t - t) / self.h
+        theta = (t - self.t) / self.h
         value = self.poly[7]
         for row in unroll(6, -1, -1):
-            value = self.poly[row] + value * (rest if row % 2 else 1 - rest)
+            value = self.poly[row] + value * (1 - theta if row % 2 else theta)
         out[:] = value
 
     @classmethod

@@ -79,7 +79,7 @@ class GaussRadau(Method):
     coarse_dense_output = True
     options = {"iterations": Option("A fixed number of sweeps after the first step. Default: until converged.", range(1, 1001), 0)}
 
-    t: Real = 0.0
+    t: Real = 0.0  # where the last step began, and its length
     h: Real = 0.0
     aim: Real = 0.0  # for the last coefficient over f
     goal: Real = 0.0  # for the change in a sweep
@@ -184,11 +184,11 @@ class GaussRadau(Method):
             self.b[self.driven[m]] = self.D[self.driven[m], :7] @ self.to_poly
         self.y[:], self.old_f[:] = old, self.f
         self.f[:] = self.new_f
-        self.t, self.h = t, h
+        self.t, self.h = self.state.t, h
 
     def interpolate(self, t: Real, out: Array) -> None:
         h, b = self.h, self.b
-        theta = 1 + (t - self.t) / h
+        theta = (t - self.t) / h
         for m in range(len(self.driven)):
             i = self.driven[m]
             once = 0 * theta

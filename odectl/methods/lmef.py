@@ -153,10 +153,12 @@ class Lmef(Method):
         if self.series_limit < abs(v) < INF:
             self.wanted, self.state.status = v, ASSIST
             return
-        c = self.terms[-1]
-        for s in unroll(len(self.terms) - 2, -1, -1):
-            c = c * (v * v if self.even else v) + self.terms[s]
-        self.c[:], self.v = c, v
+        x = v * v if self.even else v
+        evens = self.terms[-1]  # two chains, which the processor runs side by side
+        odds = self.terms[-2]
+        for s in unroll(len(self.terms) - 3, 0, -2):
+            evens, odds = evens * (x * x) + self.terms[s], odds * (x * x) + self.terms[s - 1]
+        self.c[:], self.v = self.terms[0] + x * (evens * x + odds), v
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         state, k, Y = self.state, self.k, self.Y

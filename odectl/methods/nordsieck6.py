@@ -61,7 +61,7 @@ class Nordsieck6(Method):
         "safety": Option("The safety factor of the paper policy.", float, 0.9),
     }
 
-    t: Real = 0.0
+    t: Real = 0.0  # where the last step began, and its length
     h: Real = 0.0
     error: Real = 0.0  # of the last attempt, in tolerances
     radius: Real = 0.0  # spectral, as the last second evaluation saw it
@@ -76,7 +76,7 @@ class Nordsieck6(Method):
         self.both = system.formula(equations.rates, along_flow(equations.rates, equations.states, equations.rates))
         self.series = None if policy == "paper" else Series(system, 7)
         self.N, self.Z = arithmetic.zeros(8, system.n), arithmetic.zeros(7, system.n)
-        self.f, self.g = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
+        self.f, self.g, self.y = (arithmetic.zeros(system.n) for _ in range(3))
 
     @classmethod
     def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
@@ -156,14 +156,17 @@ class Nordsieck6(Method):
         self.N[0], self.N[1], self.N[2] = y, h * self.f, h * h / 2 * self.g
         for k in unroll(3, 7):
             self.N[k] = Z[k] + self.t1[k] * d1 + self.t2[k] * d2
-        self.t, self.h = t, h
+        self.t, self.h, self.y[:] = self.state.t, h, self.state.y
 
     def interpolate(self, t: Real, out: Array) -> None:
-        s = (t - self.t) / self.h
+        """The sum of N_k s^k, divided by s + 1 so that it is measured from the step's start and exact at both ends."""
+        theta = (t - self.t) / self.h
+        quotient = self.N[6]
         value = self.N[6]
-        for k in unroll(5, -1, -1):
-            value = value * s + self.N[k]
-        out[:] = value
+        for k in unroll(5, 1, -1):
+            quotient = self.N[k] - quotient
+            value = value * (theta - 1) + quotient
+        out[:] = self.y + theta * (value * (theta - 1) + (self.N[0] - self.y))
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:

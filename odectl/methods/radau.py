@@ -99,7 +99,7 @@ class Radau(Method):
 
     level: int = 0  # 0, 1, 2 for 3, 5, 7 stages
     first_level: int = 0
-    t: Real = 0.0
+    t: Real = 0.0  # where the last step began, and its length
     h: Real = 0.0
     factored: Real = 0.0  # the step that the factors are for; 0 if there are none
     needs_jacobian: bool = True
@@ -234,8 +234,7 @@ class Radau(Method):
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         self.poly[:] = self.Z[:, :7] @ self.to_poly[self.level, :7]
-        self.y[:] = y - self.Z[:, 2 + 2 * self.level]
-        self.t, self.h = t, h
+        self.t, self.h, self.y[:] = self.state.t, h, self.state.y
         self.needs_jacobian = self.policy == "fixed" or (self.contraction > FRESH_JACOBIAN and self.iterations > 1)
         self.jacobian_is_fresh = False
         self.controller.reusable = not self.needs_jacobian
@@ -247,11 +246,14 @@ class Radau(Method):
                 self.level, self.calm, self.factored = self.level - 1, 0, 0.0
 
     def interpolate(self, t: Real, out: Array) -> None:
-        u = 1 + 2 * (t - self.t) / self.h
+        """With the factor u + 1 taken out, so that it is exact at the step's start."""
+        twice_theta = 2 * (t - self.t) / self.h
+        quotient = self.poly[:, 7]
         value = self.poly[:, 7]
-        for k in unroll(6, -1, -1):
-            value = value * u + self.poly[:, k]
-        out[:] = self.y + value
+        for k in unroll(6, 0, -1):
+            quotient = self.poly[:, k] - quotient
+            value = value * (twice_theta - 1) + quotient
+        out[:] = self.y + twice_theta * value
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:

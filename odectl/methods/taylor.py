@@ -138,7 +138,7 @@ class Taylor(Method):
         return error
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
-        self.t, self.last_unit, self.unit = t - h, self.unit, self.next_unit
+        self.t, self.last_unit, self.unit = self.state.t, self.unit, self.next_unit
         self.now = 1 - self.now
         self.carry[:] = self.new_carry
         if not finite(peak(self.c[self.now, self.degree] + self.c[self.now, self.degree - 1])):

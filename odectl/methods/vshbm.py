@@ -165,7 +165,7 @@ class Vshbm(Method):
     def accept(self, t: Real, y: Array, step: Real) -> None:
         self.back[0] = self.back[2]
         self.back[1], self.back[2] = self.F[3], self.F[5]
-        self.t, self.h, self.dense = t - step, step / 2, False
+        self.t, self.h, self.dense = self.state.t, step / 2, False
         self.y[:] = self.state.y
 
     def interpolate(self, t: Real, out: Array) -> None:

@@ -76,7 +76,7 @@ class Session:
                 found = trust.estimate(job, final, run.stats.ns, self._silent())
             if is_complete and found:
                 run.stats.error_estimate, run.stats.trusted_digits = _small(job, found.error), trust.trusted_digits(found)
-                run.stats.warnings += trust.verdict(job, found)
+                run.stats.warnings += trust.verdict(job, found, run.stats.invariants)
             if is_complete and self.monitor.interrupted:
                 run.stats.status, run.stats.message = "interrupted", "Interrupted after the integration, while estimating its error."
             elif is_complete and shortfall:

@@ -25,6 +25,7 @@ class Estimate:
     error: Real = None  # the largest absolute one
     digits: float | None = None
     failure: str = ""
+    seconds: float = 0.0
 
 
 def work(integration: Integration) -> float:
@@ -61,7 +62,7 @@ def estimate(job: Job, final: Array, steps: int, monitor: Monitor) -> Estimate:
         typical = max(peak(state.y), peak(settings.arithmetic.array(job.initial)))
     floors = settings.arithmetic.array([min(atol / settings.rtol, typical) for atol in settings.atol])
     relative = max(peak(errors / (floors + abs(final) + state.tiny)), state.eps)
-    return Estimate(peak(errors), max(0.0, -log10(relative)))
+    return Estimate(peak(errors), max(0.0, -log10(relative)), seconds=second.seconds)
 
 
 def warnings(integration: Integration) -> list[str]:
@@ -128,14 +129,15 @@ def _is_unforced(integration: Integration, i: int, y: Array) -> bool:
     return any(slope > 0 for slope in slopes) or (state_dependent and not assembly.equations.switches and not assembly.equations.landmarks)
 
 
-def verdict(job: Job, found: Estimate) -> list[str]:
+def verdict(job: Job, found: Estimate, drifts: dict[str, Real]) -> list[str]:
     if found.failure:
         return [f"A second run at a tighter tolerance failed, so do not trust this one. {found.failure}"]
     if found.digits is None or found.digits >= 1:
         return []
     advice = "Use a smaller --step" if job.settings.policy == "fixed" else "Tighten --tol (and atol, if a state gets small)"
+    drifted = "".join(f", and {name} drifted by {float(drift):.2g}" for name, drift in list(drifts.items())[:3])
     return [
-        f"No digit of the final state can be trusted: its estimated error is {float(found.error):.2g}. "
+        f"No digit of the final state can be trusted: its estimated error is {float(found.error):.2g}{drifted}. "
         f"{advice}; if the problem is chaotic, shorten the span or add --digits."
     ]
 

@@ -40,6 +40,7 @@ def _efficiency(axes: Any, experiment: Experiment, _: Cells) -> None:
     stats = [trial.run.stats for trial in experiment.trials.values()]
     lines = [axes.loglog(each.ns, each.max_error, marker, linestyle="none")[0] for each, marker in zip(stats, MARKERS, strict=False)]
     axes.set(xlabel="blocks", ylabel="largest error")
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     legend(axes, lines, list(experiment.trials))
 
 
@@ -66,4 +67,4 @@ def plot_experiments(results: Sequence[tuple[Experiment, Cells]], path: Path) ->
         for i, (experiment, cells) in enumerate(results, 1):
             axes = figure.add_subplot(rows, columns, i)
             PICTURES.get(experiment.data.get("picture", ""), _values)(axes, experiment, cells)
-            axes.set_title(plain(f"{experiment.name}\n{experiment.title}"), fontsize="medium")
+            axes.set_title(experiment.name + "\n" + plain(experiment.title), fontsize="medium")

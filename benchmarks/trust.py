@@ -1,0 +1,99 @@
+"""Events, the estimate of the global error, and kills."""
+
+import random
+import subprocess
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import odectl
+from benchmarks.measure import clock, ratio, report, timed
+from odectl.solver import trust
+from odectl.solver.integration import Monitor
+from odectl.solver.job import prepare
+from odectl.spec import document
+from odectl.spec.files import bundled
+
+BOUNCES = 10_000
+STIFF = ("rober", "hires", "orego", "vdpol", "brusselator_1d", "lambert")
+
+
+def _scipy_ball() -> float:
+    from scipy.integrate import solve_ivp
+
+    def ground(t: float, y: np.ndarray) -> float:
+        return y[0]
+
+    ground.terminal, ground.direction = True, -1  # type: ignore[attr-defined]
+    t, y, began = 0.0, [2.0, 0.0], time.perf_counter()
+    for _ in range(BOUNCES):
+        run = solve_ivp(lambda t, y: [y[1], -9.81], (t, 1e5), y, events=ground, rtol=1e-9, atol=1e-9, first_step=1.0)
+        t, y = run.t[-1], [0.0, -run.y[1, -1]]
+    return time.perf_counter() - began
+
+
+def events() -> None:
+    kepler = document.parse(bundled("problems")["kepler"].read_text(), "kepler").plain()
+    plain, watched = odectl.load(kepler), odectl.load(kepler | {"events": {"perihelion": {"when": "x*x' + y*y'", "direction": "up"}}})
+    rows = [
+        (f"Kepler with a perihelion event over Kepler without, {method}", ratio(*(clock(each, method=method, until=600) for each in (watched, plain))))
+        for method in ("taylor", "dop853", "nordsieck6")
+    ]
+    bounce = {"when": "h", "direction": "down", "set": {"h'": "-h'"}, "stop": BOUNCES}
+    ball = {"span": [0, 1e5], "equations": {"h''": -9.81}, "initial": {"h": 2, "h'": 0}, "events": {"bounce": bounce}}
+    rows.append((f"{BOUNCES} bounces, times the speed of SciPy with restarts", ratio(_scipy_ball, clock(odectl.load(ball)), 3)))
+    report("Events", ("quantity", "value"), rows)
+
+
+def estimates() -> None:
+    factors, costs = [], []
+    for name in bundled("problems"):
+        problem, floor = odectl.load(name), 1e-6 if name == "rober" else 1
+        common = {"digits": "double", "policy": "adaptive", "save": "final"}
+        precise = {"method": "radau", "rtol": 1e-14, "atol": 1e-14 * floor} if name in STIFF else {"method": "taylor", "digits": 32, "tol": 1e-28 if name == "lorenz" else 1e-18}
+        precise |= {"option": {"order": "default"}}
+        truth = np.array(list(odectl.solve(problem, estimate=False, **common | precise).stats.final.values()), float)
+        for method in ("auto",) if name in STIFF else ("auto", "nordsieck6"):
+            for tol in (1e-6, 1e-9):
+                settings = common | {"method": method, "rtol": tol, "atol": tol * floor}
+                stats = odectl.solve(problem, estimate=True, **settings).stats
+                error = abs(np.array(list(stats.final.values())) - truth).max()
+                if error > 1e-13 * max(1, abs(truth).max()):
+                    factors.append(max(stats.error_estimate / error, error / stats.error_estimate))
+                job = prepare(problem, **settings)
+                second = partial(trust.estimate, job, truth, stats.ns, Monitor())
+                costs.append(1 + ratio(lambda: second().seconds, clock(problem, **settings), 9))  # noqa: B023
+    rows = [("runs with an error above round-off", len(factors)), ("... with the estimate within a factor of 10, per cent", 100 * float(np.mean(np.array(factors) < 10)))]
+    rows += [("median factor", float(np.median(factors))), ("integration time with the estimate over without: median", float(np.median(costs))), ("... largest", max(costs))]
+    report("The estimate of the global error", ("quantity", "value"), rows)
+
+
+def kills(count: int = 200) -> None:
+    """Each run would replace a whole result; it is killed at a random moment of its life."""
+    generator, outcomes = random.Random(0), {"the old result": 0, "the new result": 0, "damaged": 0}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "result.h5"
+        command = ["odectl", "solve", "harmonic", "--points", "1000000", "--checkpoint", "0.02", "-q", "-o", str(path)]
+        life = min(timed(lambda: subprocess.run(command, check=True))[1] for _ in range(3))
+        old = odectl.solve("harmonic", points=11)
+        for _ in range(count):
+            old.save(path)
+            with subprocess.Popen(command) as child:
+                time.sleep(life * generator.uniform(0.4, 1.15))
+                child.kill()
+            try:
+                run = odectl.read(path)
+                is_whole = abs(run["x"] - np.cos(run.t)).max() < 1e-7 and run.t[-1] == run.stats.t
+                outcomes[{11: "the old result", 10**6: "the new result"}[len(run.t)] if is_whole else "damaged"] += 1
+            except (odectl.ProblemError, KeyError, OSError):
+                outcomes["damaged"] += 1
+    report(f"{count} kills", ("what was left", "times"), outcomes.items())
+
+
+def main() -> None:
+    events()
+    estimates()
+    kills()

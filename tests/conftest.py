@@ -1,0 +1,69 @@
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from odectl.cli import main
+from odectl.spec.reader import from_text
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+ODECTL = [sys.executable, "-m", "odectl"]
+ADAPTIVE = ["taylor", "dop853", "nordsieck6", "radau", "gauss-radau", "vshbm"]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """One for all workers, and never the user's."""
+    base = tmp_path_factory.getbasetemp()
+    os.environ["ODECTL_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def records(self):
+        return [json.loads(line, parse_constant=pytest.fail) for line in self.out.splitlines()]
+
+    @property
+    def record(self):
+        (only,) = self.records
+        return only
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """A command, in this process."""
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("odectl.backend.native.on_compile", lambda: None)
+
+    def run(*arguments):
+        capsys.readouterr()
+        return Outcome(main.run(list(map(str, arguments))), *capsys.readouterr())
+
+    return run
+
+
+def shell(*arguments, **options):
+    """A command, in a process of its own."""
+    done = subprocess.run([*ODECTL, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+    assert "Traceback" not in done.stderr
+    return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def problem(equations, initial, span="0, 1", more=""):
+    return from_text(f"span: [{span}]\nequations: {{{equations}}}\ninitial: {{{initial}}}\n{more}", "test.yaml")
