@@ -22,14 +22,25 @@ def start_up(folder: str) -> None:
     first = process(KEPLER, **options)[0]
     turns = [(process(KEPLER, **options)[0], process(script, **options)[0]) for _ in range(15)]
     warm, theirs = np.min(turns, axis=0)
-    new = max(process(["odectl", "solve", name, "-m", method], **options)[0] for name in ("lorenz", "arenstorf") for method in ("nordsieck6", "auto"))
+    new = max(
+        process(["odectl", "solve", name, "-m", method], **options)[0]
+        for name in ("lorenz", "arenstorf")
+        for method in ("nordsieck6", "auto")
+    )
     rows = [("warm Kepler command, seconds", warm), ("times the SciPy script's speed", theirs / warm)]
-    report("Start-up", ("quantity", "value"), [*rows, ("very first run, seconds", first), ("a new small problem, seconds more", new - warm)])
+    report(
+        "Start-up",
+        ("quantity", "value"),
+        [*rows, ("very first run, seconds", first), ("a new small problem, seconds more", new - warm)],
+    )
 
 
 def output_cost() -> None:
     text = document.parse(bundled("problems")["kepler"].read_text(), "kepler").plain()
-    bare, full = odectl.load({key: x for key, x in text.items() if key not in ("invariants", "output")}), odectl.load("kepler")
+    bare, full = (
+        odectl.load({key: x for key, x in text.items() if key not in ("invariants", "output")}),
+        odectl.load("kepler"),
+    )
 
     rows = [
         (method, ratio(clock(full, method=method, until=3000, save="steps"), clock(bare, method=method, until=3000)))
@@ -48,11 +59,22 @@ def _bdf(n: int, tol: float) -> tuple[np.ndarray, float]:
     def f(t: float, y: np.ndarray) -> np.ndarray:
         u, v = y[:n], y[n:]
         flow = u * u * v
-        return np.concatenate([1 + flow - 4 * u + c * np.diff(u, 2, prepend=1, append=1), 3 * u - flow + c * np.diff(v, 2, prepend=3, append=3)])
+        return np.concatenate(
+            [
+                1 + flow - 4 * u + c * np.diff(u, 2, prepend=1, append=1),
+                3 * u - flow + c * np.diff(v, 2, prepend=3, append=3),
+            ]
+        )
 
     def jacobian(t: float, y: np.ndarray) -> object:
         u, v, diagonal = y[:n], y[n:], sparse.diags
-        return sparse.bmat([[laplace + diagonal(2 * u * v - 4), diagonal(u * u)], [diagonal(3 - 2 * u * v), laplace - diagonal(u * u)]], "csc")
+        return sparse.bmat(
+            [
+                [laplace + diagonal(2 * u * v - 4), diagonal(u * u)],
+                [diagonal(3 - 2 * u * v), laplace - diagonal(u * u)],
+            ],
+            "csc",
+        )
 
     start = np.concatenate([1 + np.sin(2 * np.pi * np.arange(1, n + 1) / (n + 1)), np.full(n, 3.0)])
     run, seconds = timed(lambda: solve_ivp(f, (0, 10), start, "BDF", [10], jac=jacobian, rtol=tol, atol=tol))
@@ -69,16 +91,36 @@ def large(folder: str) -> None:
     problem.overrides = {}
     reference = np.array(ours(problem)(1e-12)[0])
     solvers = {"auto": ours(problem), "radau": ours(problem, method="radau"), "BDF": lambda tol: _bdf(5000, tol)}
-    found = curves(solvers, (1e-4, 1e-6, 1e-8, 1e-9), lambda y: -np.log10(max(abs(y - reference) / (1 + abs(reference)))))
-    rows = [("10 000 states from an empty cache, seconds", middle[0]), ("... MB", middle[1]), ("... time over 1000 states", middle[0] / small[0])]
-    rows += [("100 000 states, time over 10 000", big[0] / middle[0]), ("times the speed of SciPy's sparse BDF", speedup(found["auto"], found["BDF"]))]
-    report("The Brusselator", ("quantity", "value"), [*rows, ("auto's time over radau's", speedup(found["radau"], found["auto"]))])
+    found = curves(
+        solvers, (1e-4, 1e-6, 1e-8, 1e-9), lambda y: -np.log10(max(abs(y - reference) / (1 + abs(reference))))
+    )
+    rows = [
+        ("10 000 states from an empty cache, seconds", middle[0]),
+        ("... MB", middle[1]),
+        ("... time over 1000 states", middle[0] / small[0]),
+    ]
+    rows += [
+        ("100 000 states, time over 10 000", big[0] / middle[0]),
+        ("times the speed of SciPy's sparse BDF", speedup(found["auto"], found["BDF"])),
+    ]
+    report(
+        "The Brusselator",
+        ("quantity", "value"),
+        [*rows, ("auto's time over radau's", speedup(found["radau"], found["auto"]))],
+    )
 
 
 def memory(folder: str) -> None:
-    peaks = [process(["odectl", "solve", "harmonic", "--points", str(rows), "-o", "rows.h5"], cwd=folder)[1] for rows in (2, 2 * 10**6, 2 * 10**7)]
+    peaks = [
+        process(["odectl", "solve", "harmonic", "--points", str(rows), "-o", "rows.h5"], cwd=folder)[1]
+        for rows in (2, 2 * 10**6, 2 * 10**7)
+    ]
     plot = process(["odectl", "plot", "rows.h5", "--plot", "rows.png"], cwd=folder)[0]
-    rows = [("2 million rows, MB", peaks[1]), ("20 million rows, MB", peaks[2]), ("drawing 20 million rows, seconds", plot)]
+    rows = [
+        ("2 million rows, MB", peaks[1]),
+        ("20 million rows, MB", peaks[2]),
+        ("drawing 20 million rows, seconds", plot),
+    ]
     report("Long results", ("quantity", "value"), rows)
 
 

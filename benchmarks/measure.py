@@ -47,7 +47,9 @@ def ours(problem: Any, floor: float = 1.0, **settings: Any) -> Solver:
     loaded = odectl.load(problem)
 
     def solver(tol: float) -> tuple[Sequence[float], float]:
-        stats = odectl.solve(loaded, **{"method": "auto", "save": "final", "estimate": False} | settings, rtol=tol, atol=tol * floor).stats
+        stats = odectl.solve(
+            loaded, **{"method": "auto", "save": "final", "estimate": False} | settings, rtol=tol, atol=tol * floor
+        ).stats
         return list(stats.final.values()), stats.seconds
 
     return solver
@@ -63,7 +65,9 @@ def correct_digits(final: Sequence[float], reference: np.ndarray, floor: float =
     return -math.log10(max(np.nanmax(abs(np.array(final) - reference) / (floor + abs(reference))), 1e-17))
 
 
-def curves(solvers: dict[str, Solver], tolerances: Iterable[float], digits: Callable[[Any], float]) -> dict[str, list[Point]]:
+def curves(
+    solvers: dict[str, Solver], tolerances: Iterable[float], digits: Callable[[Any], float]
+) -> dict[str, list[Point]]:
     """The solvers take turns, so that a slow spell of the machine falls on all."""
     found: dict[str, list[Point]] = {name: [] for name in solvers}
     for tol in tolerances:
@@ -94,7 +98,7 @@ def report(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> 
 
 
 def process(command: Sequence[str], **options: Any) -> tuple[float, float]:
-    """A command's seconds, and its peak memory in MB. A small parent measures it: a child inherits its parent's peak."""
+    """A command's seconds and peak MB. A small launcher measures it, since a child inherits its parent's peak."""
     launcher = (
         "import os, subprocess, sys, time; began = time.perf_counter();"
         "child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL); _, status, usage = os.wait4(child.pid, 0);"

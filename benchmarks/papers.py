@@ -30,13 +30,29 @@ def _kepler_orbits() -> tuple[str, float, float, float]:
     """Root mean square of the relative energy error over eight orientations."""
     problem, end, runs = odectl.load("two_body"), 2000 * math.pi, []
     for angle in ORIENTATIONS:
-        x, y, vx, vy = 0.5 * math.cos(angle), 0.5 * math.sin(angle), -(3**0.5) * math.sin(angle), 3**0.5 * math.cos(angle)
-        final, mine = best(partial(ours(problem, method="gauss-radau", until=end, set={"x": x, "y": y, "x'": vx, "y'": vy}), 1e-17), 3)
-        bodies, theirs = best(partial(_ias15, [{"m": 1.0}, {"m": 0.0, "x": x, "y": y, "vx": vx, "vy": vy}], 1.0, end), 3)
-        energies = [(u * u + v * v) / 2 - 1 / math.hypot(a, b) for a, u, b, v in ((x, vx, y, vy), final, bodies[1, [0, 3, 1, 4]])]
+        x, y, vx, vy = (
+            0.5 * math.cos(angle),
+            0.5 * math.sin(angle),
+            -(3**0.5) * math.sin(angle),
+            3**0.5 * math.cos(angle),
+        )
+        final, mine = best(
+            partial(ours(problem, method="gauss-radau", until=end, set={"x": x, "y": y, "x'": vx, "y'": vy}), 1e-17), 3
+        )
+        bodies, theirs = best(
+            partial(_ias15, [{"m": 1.0}, {"m": 0.0, "x": x, "y": y, "vx": vx, "vy": vy}], 1.0, end), 3
+        )
+        energies = [
+            (u * u + v * v) / 2 - 1 / math.hypot(a, b)
+            for a, u, b, v in ((x, vx, y, vy), final, bodies[1, [0, 3, 1, 4]])
+        ]
         runs.append((theirs / mine, energies[1] / energies[0] - 1, energies[2] / energies[0] - 1))
     ratios, *errors = np.array(runs).T
-    return "Kepler, e = 0.5, 1000 orbits", float(np.median(ratios)), *(float(np.sqrt(np.mean(each**2))) for each in errors)
+    return (
+        "Kepler, e = 0.5, 1000 orbits",
+        float(np.median(ratios)),
+        *(float(np.sqrt(np.mean(each**2))) for each in errors),
+    )
 
 
 def _solar_system() -> tuple[str, float, float, float]:
@@ -52,10 +68,17 @@ def _solar_system() -> tuple[str, float, float, float]:
         return math.fsum(masses * (bodies[:, 3:] ** 2).sum(axis=1) / 2) - value["G"] * math.fsum(pairs)
 
     start = as_bodies(job.initial)
-    bodies = [dict(zip(("m", "x", "y", "z", "vx", "vy", "vz"), (m, *body), strict=True)) for m, body in zip(masses, start, strict=True)]
+    bodies = [
+        dict(zip(("m", "x", "y", "z", "vx", "vy", "vz"), (m, *body), strict=True))
+        for m, body in zip(masses, start, strict=True)
+    ]
     final, mine = best(partial(ours("outer_solar_system", method="gauss-radau"), 1e-17))
     other, theirs = best(partial(_ias15, bodies, value["G"], 200_000.0))
-    return "outer solar system", theirs / mine, *(abs(energy(each) / energy(start) - 1) for each in (as_bodies(final), other))
+    return (
+        "outer solar system",
+        theirs / mine,
+        *(abs(energy(each) / energy(start) - 1) for each in (as_bodies(final), other)),
+    )
 
 
 def cost_per_evaluation() -> None:
@@ -71,7 +94,9 @@ def cost_per_evaluation() -> None:
         "lmef, explicit Adams": {"method": "lmef", "step": 0.01, "option": {"kind": "explicit", "frequency": 1}},
         "lmef, implicit, with ω = r^(-3/2)": {"method": "lmef", "step": 0.01, "option": {"frequency": "r^(-3/2)"}},
     }
-    rows = [(name, ratio(partial(cost, **settings), partial(cost, method="dop853"))) for name, settings in chosen.items()]
+    rows = [
+        (name, ratio(partial(cost, **settings), partial(cost, method="dop853"))) for name, settings in chosen.items()
+    ]
     report("Time for each evaluation on Kepler", ("method", "over dop853's"), rows)
 
 
@@ -96,7 +121,11 @@ def _many_digits(name: str) -> tuple[str, float, float]:
 
     def digits(final: Sequence[Any]) -> float:
         with mpmath.workdps(70):
-            return -float(mpmath.log10(max(abs(mpmath.mpf(str(a)) - mpmath.mpf(b)) for a, b in zip(final, reference, strict=True))))
+            return -float(
+                mpmath.log10(
+                    max(abs(mpmath.mpf(str(a)) - mpmath.mpf(b)) for a, b in zip(final, reference, strict=True))
+                )
+            )
 
     def rates(y: Sequence[Any], p: dict[str, Any]) -> list[Any]:
         if name == "kepler":
@@ -113,10 +142,16 @@ def _many_digits(name: str) -> tuple[str, float, float]:
         real = partial(heyoka.real, prec=171)
         y = [heyoka.expression(f"y{i}") for i in range(len(start))]
         system = list(zip(y, rates(y, {key: heyoka.expression(real(x)) for key, x in constants.items()}), strict=True))
-        integrator = heyoka.taylor_adaptive(system, [real(str(x)) for x in start], fp_type=heyoka.real, prec=171, tol=real(str(tol)))
+        integrator = heyoka.taylor_adaptive(
+            system, [real(str(x)) for x in start], fp_type=heyoka.real, prec=171, tol=real(str(tol))
+        )
         return integrator.state, timed(lambda: integrator.propagate_until(real("5")))[1]
 
-    solvers: dict[str, Solver] = {"ours": ours(name, method="taylor", digits=50, until=5), "mpmath": odefun, "heyoka": heyoka_real}
+    solvers: dict[str, Solver] = {
+        "ours": ours(name, method="taylor", digits=50, until=5),
+        "mpmath": odefun,
+        "heyoka": heyoka_real,
+    }
     found = curves(solvers, (1e-40, 1e-44, 1e-48), digits)
     return name, speedup(found["ours"], found["mpmath"]), speedup(found["ours"], found["heyoka"])
 
@@ -126,4 +161,8 @@ def main() -> None:
     report("gauss-radau at a tolerance of 1e-17", header, [_kepler_orbits(), _solar_system()])
     cost_per_evaluation()
     fast_oscillator()
-    report("taylor at 50 digits, to t = 5", ("problem", "times odefun's speed", "times heyoka's"), map(_many_digits, ("kepler", "lorenz")))
+    report(
+        "taylor at 50 digits, to t = 5",
+        ("problem", "times odefun's speed", "times heyoka's"),
+        map(_many_digits, ("kepler", "lorenz")),
+    )

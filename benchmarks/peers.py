@@ -41,8 +41,12 @@ def heyoka_system(job: Job) -> list[tuple[Any, Any]]:
             if node.op == "mul" and node.args[0] is node.args[1]:
                 value[node] = args[0] ** 2
             else:
-                value[node] = (getattr(operator, {"div": "truediv"}.get(node.op, node.op), None) or getattr(heyoka, node.op))(*args)
-    return [(value[state], heyoka.expression(value[rate])) for state, rate in zip(model.states, model.rates, strict=True)]
+                value[node] = (
+                    getattr(operator, {"div": "truediv"}.get(node.op, node.op), None) or getattr(heyoka, node.op)
+                )(*args)
+    return [
+        (value[state], heyoka.expression(value[rate])) for state, rate in zip(model.states, model.rates, strict=True)
+    ]
 
 
 def heyoka_solver(name: str, n_body: bool = False) -> Solver:
@@ -54,7 +58,12 @@ def heyoka_solver(name: str, n_body: bool = False) -> Solver:
         values = {str(key): float(value) for key, value in job.parameters.items()}
         n = int(values["N"])
         system = heyoka.model.nbody(n, masses=[values[f"m[{i + 1}]"] for i in range(n)], Gconst=values.get("G", 1.0))
-        positions = np.array([6 * (key.indices[0] - 1) + "xyz".index(key.name) + 3 * key.primes for key in job.problem.definitions.states])
+        positions = np.array(
+            [
+                6 * (key.indices[0] - 1) + "xyz".index(key.name) + 3 * key.primes
+                for key in job.problem.definitions.states
+            ]
+        )
         start = np.zeros(6 * n)
         start[positions] = job.initial
     else:
@@ -111,14 +120,30 @@ def cvode_solver(name: str, floor: float) -> Solver:
     """BDF with the dense direct solver, and the right-hand side and the exact Jacobian in C."""
     job = prepare(name)
     model, n = job.problem.model, len(job.initial)
-    entries = {f"J[{j * n + i}]": node for i, row in enumerate(jacobian(model.rates, model.states)) for j, node in row.items()}
+    entries = {
+        f"J[{j * n + i}]": node for i, row in enumerate(jacobian(model.rates, model.states)) for j, node in row.items()
+    }
     parts = {"RATES": {f"f[{i}]": rate for i, rate in enumerate(model.rates)}, "JACOBIAN": entries}
     source = Path(__file__).with_name("cvode.c").read_text()
     for mark, targets in parts.items():
         source = source.replace(mark, "\n".join(statements(job, targets, "double ")))
     with tempfile.TemporaryDirectory() as folder:
-        command = ["gcc", "-O3", "-march=native", "-shared", "-fPIC", "-x", "c", "-", "-o", f"{folder}/peer.so", f"-DSTATES={n}"]
-        subprocess.run([*command, "-lsundials_cvode", "-lsundials_nvecserial", "-lm"], input=source, text=True, check=True)
+        command = [
+            "gcc",
+            "-O3",
+            "-march=native",
+            "-shared",
+            "-fPIC",
+            "-x",
+            "c",
+            "-",
+            "-o",
+            f"{folder}/peer.so",
+            f"-DSTATES={n}",
+        ]
+        subprocess.run(
+            [*command, "-lsundials_cvode", "-lsundials_nvecserial", "-lm"], input=source, text=True, check=True
+        )
         run = ctypes.CDLL(f"{folder}/peer.so").run
     run.restype, run.argtypes = ctypes.c_double, [ctypes.c_void_p, *[ctypes.c_double] * 3]
 

@@ -13,7 +13,9 @@ OWN = ("taylor", "dop853", "gauss-radau", "nordsieck6")
 def main() -> dict:
     rows, drawn = [], {}
     for name in PROBLEMS:
-        peers = {"heyoka": heyoka_solver(name)} | ({"heyoka's model": heyoka_solver(name, n_body=True)} if name in N_BODY else {})
+        peers = {"heyoka": heyoka_solver(name)} | (
+            {"heyoka's model": heyoka_solver(name, n_body=True)} if name in N_BODY else {}
+        )
         solvers = {method: ours(name, method=method) for method in ("auto", *OWN)} | peers
         found = curves(solvers, [10.0**-k for k in range(9, 16)], partial(correct_digits, reference=truth(name)))
         peer, own = (min(among, key=lambda other: speedup(found["auto"], found[other])) for among in (peers, OWN))  # noqa: B023

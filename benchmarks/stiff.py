@@ -15,7 +15,11 @@ def main() -> dict:
     rows, drawn = [], {}
     for name, floor in PROBLEMS.items():
         reference = np.array([value for _, value in sorted(prepare(name).reference().items())])
-        solvers = {"auto": ours(name, floor), "radau": ours(name, floor, method="radau"), "CVODE": cvode_solver(name, floor)}
+        solvers = {
+            "auto": ours(name, floor),
+            "radau": ours(name, floor, method="radau"),
+            "CVODE": cvode_solver(name, floor),
+        }
         found = curves(solvers, np.logspace(-6, -10, 9), partial(correct_digits, reference=reference, floor=floor))
         rows.append((name, speedup(found["auto"], found["CVODE"]), speedup(found["radau"], found["auto"])))
         drawn[name] = {"odectl": found["auto"], "CVODE": found["CVODE"]}

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import odectl
-from benchmarks.measure import Solver, best, curves, process, report, speedup, timed
+from benchmarks.measure import Solver, curves, process, report, speedup, timed
 from benchmarks.peers import heyoka_system
 from odectl.solver.job import prepare
 
@@ -56,15 +56,30 @@ def lanes() -> None:
 
 def scaling() -> None:
     def elapsed(jobs: int) -> float:
-        run = lambda: (None, odectl.sweep("kepler", "e=0:0.9:40000", method="taylor", until="100*pi", jobs=jobs).stats.elapsed)  # noqa: E731
-        return best(run, 3, 30)[1]
+        return odectl.sweep("kepler", "e=0:0.9:40000", method="taylor", until="100*pi", jobs=jobs).stats.elapsed
 
-    one, two = elapsed(1), elapsed(2)
+    one, two = np.min([(elapsed(1), elapsed(2)) for _ in range(4)], axis=0)
     rows: list[tuple[str, float]] = [("seconds on one core", one), ("two cores over one", one / two)]
     with tempfile.TemporaryDirectory() as folder:
-        command = ["odectl", "sweep", "kepler", "-m", "taylor", "--until", "1", "-q", "-o", f"{folder}/out.h5", "--vary"]
+        command = [
+            "odectl",
+            "sweep",
+            "kepler",
+            "-m",
+            "taylor",
+            "--until",
+            "1",
+            "-q",
+            "-o",
+            f"{folder}/out.h5",
+            "--vary",
+        ]
         _, small, large = (process([*command, f"e=0:0.9:{count}"]) for count in (10, 10**5, 10**6))
-    rows += [("a million short members: seconds", large[0]), ("... MB", large[1]), ("... time over 100 000 members", large[0] / small[0])]
+    rows += [
+        ("a million short members: seconds", large[0]),
+        ("... MB", large[1]),
+        ("... time over 100 000 members", large[0] / small[0]),
+    ]
     report("Sweeps: cores and memory", ("quantity", "value"), rows)
 
 
@@ -75,13 +90,25 @@ def batch_cost() -> None:
     from odectl.studies.sweep import Plan
     from odectl.studies.worker import solve_batch
 
-    loopback = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
     plan = Plan("kepler", "e=0:0.9:1000", None, None, {"method": "taylor", "until": 1e-3})
     with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster, cluster.get_client() as client:
         executor = client.get_executor(pure=False)
-        run = lambda: [f.result() for f in [executor.submit(solve_batch, plan.task, plan.variation.values(0, 1000)) for _ in range(200)]]  # noqa: E731
+
+        def run() -> list:
+            values = plan.variation.values(0, 1000)
+            return [each.result() for each in [executor.submit(solve_batch, plan.task, values) for _ in range(200)]]
+
         run()
-        report("A batch of 1000 members through Dask", ("quantity", "value"), [("milliseconds, all costs", timed(run)[1] / 200 * 1e3)])
+        report(
+            "A batch of 1000 members through Dask",
+            ("quantity", "value"),
+            [("milliseconds, all costs", timed(run)[1] / 200 * 1e3)],
+        )
 
 
 def main() -> None:

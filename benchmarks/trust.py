@@ -37,14 +37,22 @@ def _scipy_ball() -> float:
 
 def events() -> None:
     kepler = document.parse(bundled("problems")["kepler"].read_text(), "kepler").plain()
-    plain, watched = odectl.load(kepler), odectl.load(kepler | {"events": {"perihelion": {"when": "x*x' + y*y'", "direction": "up"}}})
+    plain, watched = (
+        odectl.load(kepler),
+        odectl.load(kepler | {"events": {"perihelion": {"when": "x*x' + y*y'", "direction": "up"}}}),
+    )
     rows = [
-        (f"Kepler with a perihelion event over Kepler without, {method}", ratio(*(clock(each, method=method, until=600) for each in (watched, plain))))
+        (
+            f"Kepler with a perihelion event over Kepler without, {method}",
+            ratio(*(clock(each, method=method, until=600) for each in (watched, plain))),
+        )
         for method in ("taylor", "dop853", "nordsieck6")
     ]
     bounce = {"when": "h", "direction": "down", "set": {"h'": "-h'"}, "stop": BOUNCES}
     ball = {"span": [0, 1e5], "equations": {"h''": -9.81}, "initial": {"h": 2, "h'": 0}, "events": {"bounce": bounce}}
-    rows.append((f"{BOUNCES} bounces, times the speed of SciPy with restarts", ratio(_scipy_ball, clock(odectl.load(ball)), 3)))
+    rows.append(
+        (f"{BOUNCES} bounces, times the speed of SciPy with restarts", ratio(_scipy_ball, clock(odectl.load(ball)), 3))
+    )
     report("Events", ("quantity", "value"), rows)
 
 
@@ -53,7 +61,11 @@ def estimates() -> None:
     for name in bundled("problems"):
         problem, floor = odectl.load(name), 1e-6 if name == "rober" else 1
         common = {"digits": "double", "policy": "adaptive", "save": "final"}
-        precise = {"method": "radau", "rtol": 1e-14, "atol": 1e-14 * floor} if name in STIFF else {"method": "taylor", "digits": 32, "tol": 1e-28 if name == "lorenz" else 1e-18}
+        precise = (
+            {"method": "radau", "rtol": 1e-14, "atol": 1e-14 * floor}
+            if name in STIFF
+            else {"method": "taylor", "digits": 32, "tol": 1e-28 if name == "lorenz" else 1e-18}
+        )
         precise |= {"option": {"order": "default"}}
         truth = np.array(list(odectl.solve(problem, estimate=False, **common | precise).stats.final.values()), float)
         for method in ("auto",) if name in STIFF else ("auto", "nordsieck6"):
@@ -66,8 +78,15 @@ def estimates() -> None:
                 job = prepare(problem, **settings)
                 second = partial(trust.estimate, job, truth, stats.ns, Monitor())
                 costs.append(1 + ratio(lambda: second().seconds, clock(problem, **settings), 9))  # noqa: B023
-    rows = [("runs with an error above round-off", len(factors)), ("... with the estimate within a factor of 10, per cent", 100 * float(np.mean(np.array(factors) < 10)))]
-    rows += [("median factor", float(np.median(factors))), ("integration time with the estimate over without: median", float(np.median(costs))), ("... largest", max(costs))]
+    rows = [
+        ("runs with an error above round-off", len(factors)),
+        ("... with the estimate within a factor of 10, per cent", 100 * float(np.mean(np.array(factors) < 10))),
+    ]
+    rows += [
+        ("median factor", float(np.median(factors))),
+        ("integration time with the estimate over without: median", float(np.median(costs))),
+        ("... largest", max(costs)),
+    ]
     report("The estimate of the global error", ("quantity", "value"), rows)
 
 

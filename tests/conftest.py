@@ -10,7 +10,9 @@ from hypothesis import HealthCheck, settings
 from odectl.cli import main
 from odectl.spec.reader import from_text
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 ODECTL = [sys.executable, "-m", "odectl"]

@@ -42,7 +42,9 @@ def test_dry_friction_comes_to_rest(settings):
 
 @pytest.mark.parametrize("method", ["taylor", "radau", "gauss-radau"])
 def test_events_and_switches_at_many_digits(method):
-    bent = problem("y': if(y < 2, y, 2), z': abs(t - 0.1)", "y: 1, z: 0", "0, 3", "events: {end: {when: y - 3, stop: true}}")
+    bent = problem(
+        "y': if(y < 2, y, 2), z': abs(t - 0.1)", "y: 1, z: 0", "0, 3", "events: {end: {when: y - 3, stop: true}}"
+    )
     stats = solve(bent, method=method, digits=30, tol=1e-26).stats
     with mpmath.workdps(40):
         end = mpmath.log(2) + 0.5
@@ -88,13 +90,18 @@ def test_a_jump_is_no_crossing_and_a_reset_fires_again():
 
 
 def test_events_at_one_instant_fire_in_order_and_a_set_is_simultaneous():
-    events = "swap: {when: 3*t - 0.9, set: {a: b, b: a}}, double: {at: [0.1 + 0.2], set: {a: 2*a}}, add: {when: s - 0.3, set: {a: a + 1}}"
+    events = (
+        "swap: {when: 3*t - 0.9, set: {a: b, b: a}}, double: {at: [0.1 + 0.2], set: {a: 2*a}}, add: "
+        "{when: s - 0.3, set: {a: a + 1}}"
+    )
     run = solve(problem("a': 0, b': 0, s': 1", "a: 1, b: 5, s: 0", more=f"events: {{{events}}}"), every=0.1)
     assert run["a"].tolist() == [1] * 3 + [11] * 8 and run["b"][-1] == 1
 
 
 def test_timed_events_at_both_ends_and_rows_after_the_set():
-    doses = problem("y': 0", "y: 0", "0, 0.7", "events: {dose: {every: 0.1, set: {y: y + 1}}, late: {every: 0.3, start: 0.2}}")
+    doses = problem(
+        "y': 0", "y: 0", "0, 0.7", "events: {dose: {every: 0.1, set: {y: y + 1}}, late: {every: 0.3, start: 0.2}}"
+    )
     for settings in ({}, {"every": 0.1}):
         run = solve(doses, **settings)
         assert run.stats.events == {"dose": 8, "late": 2} and (np.diff(run.t) > 0.01).all()
@@ -107,13 +114,23 @@ def test_a_set_changes_a_parameter_and_those_made_of_it():
     assert solve(problem("y': b", "y: 0", "0, 3", more))["y"][-1] == pytest.approx(12)
 
 
-@pytest.mark.parametrize("restitution", [1e-3, 0.5, 0.99])
+@pytest.mark.parametrize("restitution", [1e-6, 1e-3, 0.5, 0.99])
 @pytest.mark.parametrize("method", ["taylor", "dop853", "nordsieck6", "radau"])
 def test_a_pile_up_is_a_failure(method, restitution):
     more = "parameters: {c: 1}\nevents: {bounce: {when: h, direction: down, set: {h': -c*h'}}}"
     with pytest.raises(odectl.SolveError, match="bounce.*pile up") as caught:
         odectl.solve(problem("h'': -2", "h: 1, h': 0", "0, 300", more), method=method, set={"c": restitution})
     assert caught.value.partial.stats.t == pytest.approx((1 + restitution) / (1 - restitution), rel=1e-6)
+
+
+def test_a_pile_up_that_is_lost_in_rounding():
+    more = "events: {bounce: {when: h - 0.3, set: {h': -1e-4*h'}}}"
+    with pytest.raises(odectl.SolveError, match="bounce.*pile up"):
+        odectl.solve(problem("h'': -2", "h: 1, h': 0", "0, 300", more))
+
+
+def test_a_fast_sawtooth_is_no_pile_up():
+    assert len(fired("v': 1", "v: 0", "0, 10.0005", "when: v - 0.001, set: {v: 0}")) == 10_000
 
 
 def test_many_events_outgrow_the_buffer():
@@ -148,14 +165,21 @@ def test_an_event_has_no_absolute_tolerance_on_time():
 )
 @pytest.mark.parametrize("method", ["taylor", "dop853"])
 def test_nothing_is_stepped_over(rate, span, area, method):
-    assert solve(problem(f"y': {rate}", "y: 0", span), method=method)["y"][-1] == pytest.approx(area, rel=1e-6, abs=1e-8)
+    assert solve(problem(f"y': {rate}", "y: 0", span), method=method)["y"][-1] == pytest.approx(
+        area, rel=1e-6, abs=1e-8
+    )
 
 
-@pytest.mark.parametrize(("method", "order"), [("nordsieck6", 6), ("dop853", 8), ("gauss-radau", 15)])
-def test_a_method_keeps_its_order_across_a_switch(method, order):
+@pytest.mark.parametrize(
+    ("method", "order", "step", "digits"),
+    [("nordsieck6", 6, 0.02, 28), ("dop853", 8, 0.02, 28), ("gauss-radau", 15, 0.1, 50)],
+)
+def test_a_method_keeps_its_order_across_a_switch(method, order, step, digits):
     bent = problem("y': if(y < 2, y, y^2/4)", "y: 1", "0, log(2) + 1", "reference: {y: 4}")
-    coarse, fine = (odectl.solve(bent, method=method, step=h, digits=28, estimate=False).stats.error for h in (0.2 / (order < 9 and 8 or 1), 0.05 / (order < 9 and 8 or 1)))
-    assert math.log(coarse / fine, 4) > order - 1.5
+    coarse, fine = (
+        odectl.solve(bent, method=method, step=h, digits=digits, estimate=False).stats.error for h in (step, step / 4)
+    )
+    assert math.log(coarse / fine, 4) > order - 1
 
 
 @pytest.mark.parametrize("method", ADAPTIVE)
@@ -174,7 +198,9 @@ def test_sliding_carries_the_other_states():
 
 
 def test_sliding_on_two_surfaces():
-    assert solve(problem("x': 0.5 - sign(x), y': 0.3*sign(x) - sign(y), z': sign(y)", "x: 0, y: 0, z: 0", "0, 4")).y[-1] == pytest.approx([0, 0, 0.6], abs=1e-9)
+    assert solve(problem("x': 0.5 - sign(x), y': 0.3*sign(x) - sign(y), z': sign(y)", "x: 0, y: 0, z: 0", "0, 4")).y[
+        -1
+    ] == pytest.approx([0, 0, 0.6], abs=1e-9)
     with pytest.raises(odectl.SolveError, match="switch.*not unique"):
         odectl.solve(problem("x': -sign(x), y': -sign(y), z': sign(x)*sign(y)", "x: 1, y: 2, z: 0", "0, 4"))
 
@@ -201,7 +227,10 @@ CURVES = {
 
 @pytest.mark.parametrize("kind", CURVES)
 def test_tables(kind):
-    more = f"tables: {{f: {{x: {KNOTS}, y: {VALUES}, interpolation: {kind}}}}}\noutput: {{columns: {{f: f(t)}}, every: 0.25}}"
+    more = (
+        f"tables: {{f: {{x: {KNOTS}, y: {VALUES}, interpolation: {kind}}}}}\noutput: "
+        f"{{columns: {{f: f(t)}}, every: 0.25}}"
+    )
     run = solve(problem("y': f(t), s': 1, z': f(s)", "y: 0, s: -1, z: 0", "-1, 7", more))
     assert run["f"] == pytest.approx(CURVES[kind](np.clip(run.t, 0, 5)), abs=1e-13)
     area = 1 + float(mpmath.quad(lambda t: float(CURVES[kind](float(t))), KNOTS, method="gauss-legendre"))

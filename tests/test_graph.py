@@ -1,6 +1,7 @@
 """Derivatives, jets and machine code against mpmath, on seeded random expressions that use every function."""
 
 import random
+from functools import partial
 
 import mpmath
 import numpy as np
@@ -13,16 +14,42 @@ from odectl.backend.native import Machine
 from odectl.expr.derivatives import along_flow, jacobian
 from odectl.expr.evaluate import evaluate
 from odectl.expr.functions import PARTIALS
+from odectl.integrate.system import System
 from odectl.kernel import Record
 from odectl.solver.assembly import Assembly
 from odectl.solver.job import prepare
-from odectl.integrate.system import System
 
 # Each takes and gives values within about (-1, 1).
 FORMS = [
-    *(f"{name}({{}}/2)/2" for name in "sin cos tan asin acos atan sinh cosh tanh asinh atanh exp expm1 log1p erf erfc".split()),
-    *(f"{name}(3 + {{}})/3" for name in "log log2 log10 sqrt cbrt acosh".split()),
-    *("exprel(2 + {})/9", "atan2({}, 2 + {})", "hypot({}, 2 + {})/4", "kepler_E((1 + {})/5, {})/2", "pow(2 + {}, {})/4"),
+    *(
+        f"{name}({{}}/2)/2"
+        for name in [
+            "sin",
+            "cos",
+            "tan",
+            "asin",
+            "acos",
+            "atan",
+            "sinh",
+            "cosh",
+            "tanh",
+            "asinh",
+            "atanh",
+            "exp",
+            "expm1",
+            "log1p",
+            "erf",
+            "erfc",
+        ]
+    ),
+    *(f"{name}(3 + {{}})/3" for name in ["log", "log2", "log10", "sqrt", "cbrt", "acosh"]),
+    *(
+        "exprel(2 + {})/9",
+        "atan2({}, 2 + {})",
+        "hypot({}, 2 + {})/4",
+        "kepler_E((1 + {})/5, {})/2",
+        "pow(2 + {}, {})/4",
+    ),
     *("(2 + {})**-1.5", "(2 + {})**0.3/2", "({})**3", "{}*{}", "({} - {})/2", "{}/(3 + {})", "1/sqrt(2 + {})**3"),
 ]
 NAMES = vars(mpmath) | {
@@ -38,7 +65,9 @@ def equations(seed):
     generator = random.Random(seed)
 
     def fill(form, depth):
-        inner = (f"({fill(generator.choice(FORMS), depth - 1)})" if depth else generator.choice("xyxyt") for _ in range(2))
+        inner = (
+            f"({fill(generator.choice(FORMS), depth - 1)})" if depth else generator.choice("xyxyt") for _ in range(2)
+        )
         return form.format(*inner)
 
     return [" + ".join(fill(form, 1) for form in FORMS[2 * seed + i :: 12]) for i in range(2)]
@@ -50,10 +79,13 @@ def exact_rates(texts):
 
 def exact_jet(rates):
     """Picard's iteration, one order at a time, by high-precision differences."""
+
+    def along(series, i, s):
+        return rates(0.25 + s, [mpmath.polyval(c[::-1], s) for c in series])[i]
+
     series = [[mpmath.mpf(value)] for value in START]
     for k in range(ORDER):
-        along = lambda s: rates(0.25 + s, [mpmath.polyval(c[::-1], s) for c in series])  # noqa: E731
-        found = [mpmath.diff(lambda s, i=i: along(s)[i], 0, k) / mpmath.factorial(k + 1) for i in range(2)]
+        found = [mpmath.diff(partial(along, series, i), 0, k) / mpmath.factorial(k + 1) for i in range(2)]
         series = [[*c, new] for c, new in zip(series, found, strict=True)]
     return np.array(series).T
 
@@ -84,10 +116,17 @@ def test_derivatives_and_jets(seed, monkeypatch):
     loaded, rates = problem(f"x': {texts[0]}, y': {texts[1]}", "x: 0, y: 0"), exact_rates(texts)
     model, truth = loaded.model, exact_jet(rates)
     point = dict(zip([model.graph.time, *model.states], DOUBLES.array([0.25, *START]), strict=True))
-    assert evaluate(along_flow(model.rates, model.states, model.rates), point) == pytest.approx(2 * truth[2].astype(float), rel=1e-12)
+    assert evaluate(along_flow(model.rates, model.states, model.rates), point) == pytest.approx(
+        2 * truth[2].astype(float), rel=1e-12
+    )
     for i, row in enumerate(jacobian(model.rates, model.states)):
-        slopes = [float(mpmath.diff(lambda *y: rates(mpmath.mpf(0.25), y)[i], START, order)) for order in ((1, 0), (0, 1))]  # noqa: B023
-        assert evaluate([row.get(j, model.graph.zero) for j in range(2)], point) == pytest.approx(slopes, rel=1e-12, abs=1e-14)
+        slopes = [
+            float(mpmath.diff(lambda *y, i=i: rates(mpmath.mpf(0.25), y)[i], START, order))
+            for order in ((1, 0), (0, 1))
+        ]  # noqa: B023
+        assert evaluate([row.get(j, model.graph.zero) for j in range(2)], point) == pytest.approx(
+            slopes, rel=1e-12, abs=1e-14
+        )
 
     precise = probe(loaded, digits=30)
     with precise.system.arithmetic.active():
@@ -106,7 +145,9 @@ def test_derivatives_and_jets(seed, monkeypatch):
     assert native.c == pytest.approx(truth.astype(float), rel=1e-10, abs=1e-13)
 
 
-@pytest.mark.parametrize("text", ["0*(1/x)", "x/x", "1/x - 1/x", "sqrt(x - 1)^2", "exp(log(x - 1))", "abs(x/x)", "max(x/x, 1)"])
+@pytest.mark.parametrize(
+    "text", ["0*(1/x)", "x/x", "1/x - 1/x", "sqrt(x - 1)^2", "exp(log(x - 1))", "abs(x/x)", "max(x/x, 1)"]
+)
 def test_simplifying_keeps_a_nan(text):
     model = problem(f"x': {text}", "x: 0").model
     assert np.isnan(evaluate(model.rates, {model.states[0]: np.float64(0)})[0])
@@ -122,4 +163,6 @@ def test_the_slope_of_exprel_is_right_at_zero():
     for x in (0, 1e-9, -0.9, 3):
         with mpmath.workdps(50):
             slope = mpmath.quad(lambda s: s * mpmath.exp(s * x), [0, 1])  # noqa: B023
-        assert evaluate([jacobian(model.rates, model.states)[0][0]], {model.states[0]: np.float64(x)})[0] == pytest.approx(float(slope), rel=1e-14)
+        assert evaluate([jacobian(model.rates, model.states)[0][0]], {model.states[0]: np.float64(x)})[
+            0
+        ] == pytest.approx(float(slope), rel=1e-14)

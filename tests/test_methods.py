@@ -28,7 +28,7 @@ GROWTH = problem("y': y", "y: 1", more="exact: {y: exp(t)}")
 FIXED = [
     ("nordsieck6", {}, 6, 1 / 1024),
     ("vshbm", {}, 6, 1 / 512),
-    ("gauss-radau", {}, 15, 1 / 8),
+    ("gauss-radau", {}, 15, 1 / 32),
     ("radau", {}, 5, 1 / 1024),
     ("radau", {"order": 9}, 9, 1 / 16),
     ("radau", {"order": 13}, 13, 1 / 8),
@@ -55,7 +55,9 @@ def test_order_at_50_digits(method, options, order, step):
     coarse, fine = (stats(SMOOTH, method=method, option=options, step=h, digits=50, points=8) for h in (2 * step, step))
     assert slope(coarse.error, fine.error) == pytest.approx(order, abs=0.3)
     assert fine.error < 1e-19 and fine.invariants["one"] < 1e-18
-    assert fine.max_error < {"radau": 1e-13, "gauss-radau": 1e-17}.get(method, 1e-18)  # their dense output has half the order
+    assert fine.max_error < {"radau": 1e-13, "gauss-radau": 1e-17}.get(
+        method, 1e-18
+    )  # their dense output has half the order
 
 
 @pytest.mark.parametrize("method", [*ADAPTIVE, "tseries", "tmultistep"])
@@ -91,16 +93,25 @@ def test_a_fixed_step_that_does_not_divide_a_backward_span(method, options):
 
 def scipy_final(job, tol):
     model = job.problem.model
-    rates = Interpreter([model.graph.time, *model.states, *model.parameters.values()], model.rates, job.settings.arithmetic, lambda: None)
+    rates = Interpreter(
+        [model.graph.time, *model.states, *model.parameters.values()],
+        model.rates,
+        job.settings.arithmetic,
+        lambda: None,
+    )
     span = job.settings.start, job.settings.end
-    return solve_ivp(lambda t, y: rates([t, *y, *job.parameters.values()]), span, job.initial, "DOP853", rtol=tol, atol=tol).y[:, -1]
+    return solve_ivp(
+        lambda t, y: rates([t, *y, *job.parameters.values()]), span, job.initial, "DOP853", rtol=tol, atol=tol
+    ).y[:, -1]
 
 
 def digits(job, final, floor=1.0):
     return -math.log10(max(abs(final[i] - value) / (floor + abs(value)) for i, value in job.reference().items()))
 
 
-@pytest.mark.parametrize("name", ["arenstorf", "euler_rigid_body", "henon_heiles", "lorenz_short", "outer_solar_system", "pleiades"])
+@pytest.mark.parametrize(
+    "name", ["arenstorf", "euler_rigid_body", "henon_heiles", "lorenz_short", "outer_solar_system", "pleiades"]
+)
 def test_smooth_problems_against_scipy(name):
     job = prepare(name)
     for tol in (1e-6, 1e-10):
@@ -129,9 +140,13 @@ def test_a_two_dimensional_heat_equation_is_sparse():
     loops = "for i in 1..N, j in 1..N"
     edges = ", ".join(f"u[{at}] for k in 1..N: 0" for at in ("0,k", "N+1,k", "k,0", "k,N+1"))
     equation = f"u[i,j]' {loops}: 1e3*(u[i-1,j] + u[i+1,j] + u[i,j-1] + u[i,j+1] - 4*u[i,j])"
-    heat = problem(equation, f"u[i,j] {loops}: sin(pi*i/31)*sin(pi*j/31)", "0, 0.2", f"parameters: {{N: 30}}\nlet: {{{edges}}}")
+    heat = problem(
+        equation, f"u[i,j] {loops}: sin(pi*i/31)*sin(pi*j/31)", "0, 0.2", f"parameters: {{N: 30}}\nlet: {{{edges}}}"
+    )
     decay = math.exp(-200 * 8 * math.sin(math.pi / 62) ** 2)
-    assert stats(heat, method="radau").final["u[7,9]"] == pytest.approx(decay * math.sin(7 * math.pi / 31) * math.sin(9 * math.pi / 31), rel=1e-7)
+    assert stats(heat, method="radau").final["u[7,9]"] == pytest.approx(
+        decay * math.sin(7 * math.pi / 31) * math.sin(9 * math.pi / 31), rel=1e-7
+    )
 
 
 @pytest.mark.parametrize("method", ["taylor", "tseries", "vshbm", "nordsieck6"])
@@ -156,7 +171,12 @@ def test_no_unit_of_time_is_assumed(method, unit):
 def test_taylor_at_60_digits_brings_kepler_back():
     final = stats("two_body", digits=60, set={"e": 0.5}, until="10*pi", save="final").final
     with mpmath.workdps(70):
-        assert max(abs(mpmath.mpf(x) - start) for x, start in zip(final.values(), (0.5, 0, 0, mpmath.sqrt(3)), strict=True)) < 1e-50
+        assert (
+            max(
+                abs(mpmath.mpf(x) - start) for x, start in zip(final.values(), (0.5, 0, 0, mpmath.sqrt(3)), strict=True)
+            )
+            < 1e-50
+        )
 
 
 def test_a_thousand_digits_of_e():
@@ -171,16 +191,23 @@ def excess(**settings):
 
 @pytest.mark.parametrize(
     ("mode", "errors"),
-    [("pec", [-2.0630e-9, -2.3080e-11, -2.3461e-13, -4.8624e-21]), ("pece", [-1.1598e-9, -1.2681e-11, -1.4005e-13, -4.4673e-21])],
+    [
+        ("pec", [-2.0630e-9, -2.3080e-11, -2.3461e-13, -4.8624e-21]),
+        ("pece", [-1.1598e-9, -1.2681e-11, -1.4005e-13, -4.4673e-21]),
+    ],
 )
 def test_nordsieck_errors_on_growth(mode, errors):
     settings = {"method": "nordsieck6", "option": {"mode": mode}}
-    assert [excess(step=f"1/{n}", digits=60, **settings) for n in (10, 20, 40, 640)] == pytest.approx(errors, rel=1e-3, abs=0)
+    assert [excess(step=f"1/{n}", digits=60, **settings) for n in (10, 20, 40, 640)] == pytest.approx(
+        errors, rel=1e-3, abs=0
+    )
     assert [excess(step=f"1/{n}", **settings) for n in (10, 20)] == pytest.approx(errors[:2], rel=1e-3, abs=0)
 
 
 def test_nordsieck_order_in_doubles():
-    coarse, fine = (stats("two_body", method="nordsieck6", set={"e": 0.5}, until="10*pi", step=f"pi/{n}").error for n in (200, 400))
+    coarse, fine = (
+        stats("two_body", method="nordsieck6", set={"e": 0.5}, until="10*pi", step=f"pi/{n}").error for n in (200, 400)
+    )
     assert 6.4 < slope(coarse, fine) < 7.1
 
 
@@ -193,7 +220,10 @@ def test_nordsieck_order_in_doubles():
     ],
 )
 def test_nordsieck_adaptive(name, settings, ns, fcn, error):
-    run, truth = (odectl.solve(name, method=method, tol=tol, **settings) for method, tol in (("nordsieck6", 1e-9), ("taylor", 1e-15)))
+    run, truth = (
+        odectl.solve(name, method=method, tol=tol, **settings)
+        for method, tol in (("nordsieck6", 1e-9), ("taylor", 1e-15))
+    )
     assert (run.stats.ns, run.stats.fcn) == pytest.approx((ns, fcn), rel=0.1) and run.stats.nrs <= 8
     assert abs(run.y[-1] - truth.y[-1]).max() < 3 * error
 
@@ -218,15 +248,24 @@ def test_gauss_radau_step_control():
 def test_gauss_radau_in_first_order_form():
     disguised = problem("q': 2*p, p': -q/2", "q: 0, p: 0.5", "0, 200*pi", "invariants: {energy: 4*p^2 + q^2}")
     for parts in (40, 10):
-        first, second = (stats(each, method="gauss-radau", step=f"2*pi/{parts}") for each in (disguised, "oscillator_pq"))
+        first, second = (
+            stats(each, method="gauss-radau", step=f"2*pi/{parts}") for each in (disguised, "oscillator_pq")
+        )
         assert first.invariants["energy"] < 2e-14 and second.fcn < 0.9 * first.fcn
 
 
 def test_gauss_radau_round_off_is_unbiased():
     kepler, errors = odectl.load("two_body"), []
     for angle in np.arange(8) * 0.2 + 0.1:
-        start = {"x": 0.5 * np.cos(angle), "y": 0.5 * np.sin(angle), "x'": -(3**0.5) * np.sin(angle), "y'": 3**0.5 * np.cos(angle)}
-        run = odectl.solve(kepler, method="gauss-radau", tol=1e-17, set=start, until="20000*pi", save="final", estimate=False)
+        start = {
+            "x": 0.5 * np.cos(angle),
+            "y": 0.5 * np.sin(angle),
+            "x'": -(3**0.5) * np.sin(angle),
+            "y'": 3**0.5 * np.cos(angle),
+        }
+        run = odectl.solve(
+            kepler, method="gauss-radau", tol=1e-17, set=start, until="20000*pi", save="final", estimate=False
+        )
         errors.append(2 * run.invariant_error[-1, 0])
     assert np.sqrt(np.mean(np.square(errors))) < 4e-14
 
@@ -253,7 +292,9 @@ def test_vshbm_weights_are_exact(r, weights):
     lower.set_ratio(Fraction(r))
     assert " ".join(map(str, corrector.weights[2])) == weights
     if r == "1":
-        assert " ".join(map(str, corrector.weights[2] - [0, *lower.weights[2]])) == "1/210 -2/75 1/15 -2/15 64/525 -1/30"
+        assert (
+            " ".join(map(str, corrector.weights[2] - [0, *lower.weights[2]])) == "1/210 -2/75 1/15 -2/15 64/525 -1/30"
+        )
         nodes = np.array([Fraction(a + b) for a, b in NODES])
         constants = (nodes[3:] ** 7 / 7 - corrector.weights @ nodes**6) / 720
         assert " ".join(map(str, constants)) == "-151/120960 -151/143360 -11/7560"

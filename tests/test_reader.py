@@ -34,7 +34,14 @@ def final(text):
     [
         *[("-2^2", -4), ("2^3^2", 512), ("2**-1", 0.5), ("1 - 2 - 3", -4), ("12/2/3", 2), ("010", 10), ("1_000", 1000)],
         *[("1d-2 + .5 + 1E1", 10.51), ("0.1 + 0.2 == 0.3", 1), ("1 < 2 < 2", 0), ("not 1 > 2 and 0 or 1", 1)],
-        *[("mod(-1, 3)", 2), ("mod(1, -3)", -2), ("sign(0)", 0), ("step(0)", 1), ("pulse(3, 1, 2)", 0), ("ceil(-1.5)", -1)],
+        *[
+            ("mod(-1, 3)", 2),
+            ("mod(1, -3)", -2),
+            ("sign(0)", 0),
+            ("step(0)", 1),
+            ("pulse(3, 1, 2)", 0),
+            ("ceil(-1.5)", -1),
+        ],
         *[("clip(5, 1, 2)", 2), ("min(3, 1, 2)", 1), ("exprel(0)", 1), ("ln(exp(2))", 2), ("arctan(1)*4", math.pi)],
         *[("atan2(1 - 1, -1)", math.pi), ("cbrt(-8)", -2), ("prod(i for i in 1..5 if i != 2)", 60), ("2π", math.tau)],
         *[("3×10⁻²", 0.03), ("np.e", math.e), ("√4", 2)],
@@ -130,7 +137,13 @@ def test_errors_have_a_place_and_a_cause(old, new, place, words):
 
 
 def test_yaml_types_nothing_and_user_names_hide_built_in_ones():
-    job = prepare(problem("no': on*pi + gamma, θ': lambda", "no: 010, θ: e", more="parameters: {on: 1, pi: 3, gamma: 1, lambda: 2, e: 7}"))
+    job = prepare(
+        problem(
+            "no': on*pi + gamma, θ': lambda",
+            "no: 010, θ: e",
+            more="parameters: {on: 1, pi: 3, gamma: 1, lambda: 2, e: 7}",
+        )
+    )
     assert job.problem.states == ["no", "θ"] and job.initial == [10, 7]
     assert odectl.solve(job.problem).stats.final == pytest.approx({"no": 14, "θ": 9})
 
@@ -152,14 +165,27 @@ def test_families():
 
 
 def test_a_dict_and_a_file_are_one():
-    given = {"span": (0, np.float64(1)), "equations": {"x'": "-x"}, "initial": {"x": 1.0}, "solver": {"tolerance": 1e-12}}
+    given = {
+        "span": (0, np.float64(1)),
+        "equations": {"x'": "-x"},
+        "initial": {"x": 1.0},
+        "solver": {"tolerance": 1e-12},
+    }
     assert odectl.solve(given)["x"][-1] == pytest.approx(math.exp(-1), abs=1e-12)
 
 
 def test_a_flag_beats_a_config_which_beats_the_file(tmp_path):
-    (tmp_path / "c.yaml").write_text("Solver: {Tolerance: 1e-5, method: DOP853}\noutput: {points: 3}\nparameters: {e: 0.1}")
+    (tmp_path / "c.yaml").write_text(
+        "Solver: {Tolerance: 1e-5, method: DOP853}\noutput: {points: 3}\nparameters: {e: 0.1}"
+    )
     stats = odectl.solve("kepler", config="c.yaml", rtol=1e-6).stats
-    assert (stats.method, stats.rtol, stats.atol, stats.points, stats.parameters) == ("dop853", 1e-6, 1e-5, 3, {"e": 0.1})
+    assert (stats.method, stats.rtol, stats.atol, stats.points, stats.parameters) == (
+        "dop853",
+        1e-6,
+        1e-5,
+        3,
+        {"e": 0.1},
+    )
 
 
 def test_a_reference_is_for_the_file_as_written():
@@ -174,7 +200,9 @@ def test_bundled_problems_read_without_warnings(name):
     assert loaded.name == name and loaded.description and not loaded.warnings
 
 
-BOMB = "a: &a [x, x, x, x, x, x, x, x]\n" + "".join(f"{n}: &{n} [{', '.join([f'*{p}'] * 8)}]\n" for p, n in zip("abcdefghij", "bcdefghijk", strict=True))
+BOMB = "a: &a [x, x, x, x, x, x, x, x]\n" + "".join(
+    f"{n}: &{n} [{', '.join([f'*{p}'] * 8)}]\n" for p, n in zip("abcdefghij", "bcdefghijk", strict=True)
+)
 DOUBLING = "functions:\n  f0(a): a*a\n" + "".join(f"  f{i + 1}(a): f{i}(f{i}(a))\n" for i in range(40))
 
 
@@ -192,7 +220,7 @@ DOUBLING = "functions:\n  f0(a): a*a\n" + "".join(f"  f{i + 1}(a): f{i}(f{i}(a))
         ("x'':", "u[i]' for i in 1..10^12: 0\n  x'':", "limit"),
         ("name: spring", BOMB, "limit"),
         ("name: spring", DOUBLING, "limit"),
-        ("name: spring", "name: &a [*a]", "anchor"),
+        ("name: spring", "let: &a [*a]", "anchor"),
     ],
     ids=range(12),
 )
@@ -210,7 +238,20 @@ def test_long_sums_and_chains_work():
         problem("x': -a0", "x: 1", more=lets + "  a5000: a0")
 
 
-PIECES = st.sampled_from([*"xtk0129.,()[]{}+-*/^'<=:#&!|\"\n\t e_²−\0", "sin", "sum", "if", " for i in ", "..", "1e308", " and ", "np.", ": "])
+PIECES = st.sampled_from(
+    [
+        *"xtk0129.,()[]{}+-*/^'<=:#&!|\"\n\t e_²−\0",
+        "sin",
+        "sum",
+        "if",
+        " for i in ",
+        "..",
+        "1e308",
+        " and ",
+        "np.",
+        ": ",
+    ]
+)
 
 
 @given(st.integers(0, len(CLEAN)), st.integers(0, 12), st.lists(PIECES, max_size=8).map("".join) | st.text(max_size=6))

@@ -19,7 +19,9 @@ def test_published_values():
     expected = [0.6908866453380181, 0.4207354924039483, 0.1505843394698784, 0.03896220172791202]
     assert functions(1, 0, 1)[0][1:5] == pytest.approx(expected, rel=2e-15)
     K, D = functions(810, 900.9, 0.9)
-    assert [D[0], K[2], K[3]] == pytest.approx([-0.593023363623024, 6.16123798373666e-4, 3.89086749344344e-4], rel=1e-13)
+    assert [D[0], K[2], K[3]] == pytest.approx(
+        [-0.593023363623024, 6.16123798373666e-4, 3.89086749344344e-4], rel=1e-13
+    )
     w = np.zeros(4)
     Fit(TFunctions(DOUBLES, 4), DOUBLES, 4)(np.array([1.0, 0, -1, -2]), np.array([1.0, 2, 4, 8]), 0, 4, 1.5, w)
     assert w == pytest.approx([2, -0.97705920774074, 5.7106370792191, -5.7106370792191], rel=1e-13)
@@ -31,7 +33,9 @@ def test_against_a_matrix_exponential(a, g, b):
     """The states are K, K', C_0 and C_1."""
     flow = mpmath.expm(mpmath.matrix([[0, 1, 0, 0], [-a, -g, 1, 0], [0, 0, 0, -b * b], [0, 0, 1, 0]]))
     K, D = functions(a, g, b)
-    assert [K[2], K[1], D[0] + 1, D[1]] == pytest.approx([float(flow[at]) for at in ((0, 2), (1, 2), (0, 0), (0, 1))], rel=1e-12, abs=1e-16)
+    assert [K[2], K[1], D[0] + 1, D[1]] == pytest.approx(
+        [float(flow[at]) for at in ((0, 2), (1, 2), (0, 0), (0, 1))], rel=1e-12, abs=1e-16
+    )
 
 
 @pytest.mark.parametrize(
@@ -46,18 +50,25 @@ def test_against_a_matrix_exponential(a, g, b):
 )
 def test_detection(right_side, found):
     more = "parameters: {k: 5}\nfunctions: {spring(a): -k*a}\nlet: {wave: sin(k*t)}"
-    options = odectl.solve(problem(f"x'': {right_side}", "x: 1, x': 0", more=more), method="tseries", estimate=False).stats.options
+    options = odectl.solve(
+        problem(f"x'': {right_side}", "x: 1, x': 0", more=more), method="tseries", estimate=False
+    ).stats.options
     assert (options["alpha"], options["gamma"], options["beta"]) == pytest.approx(found)
 
 
 def test_options_override_what_is_detected_and_change_no_answer():
-    found = odectl.solve("duffing", digits="double", policy="adaptive", tol=1e-11, option={"alpha": 0.5, "gamma": {"x": 0.1}}).stats
+    found = odectl.solve(
+        "duffing", digits="double", policy="adaptive", tol=1e-11, option={"alpha": 0.5, "gamma": {"x": 0.1}}
+    ).stats
     assert (found.options["alpha"], found.options["gamma"]) == (0.5, 0.1) and found.error < 1e-8
 
 
 def test_the_starter_is_cut_for_a_stiff_linear_part():
     stiff = problem("x'': -1001*x' - 1000*x + x^2", "x: 1, x': 0", "0, 5")
-    run, truth = odectl.solve(stiff, method="tmultistep", step=0.1, every=0.03), odectl.solve(stiff, method="radau", tol=1e-13, every=0.03)
+    run, truth = (
+        odectl.solve(stiff, method="tmultistep", step=0.1, every=0.03),
+        odectl.solve(stiff, method="radau", tol=1e-13, every=0.03),
+    )
     assert abs(run["x"] - truth["x"]).max() < 1e-5
 
 

@@ -57,7 +57,9 @@ def test_hopeless_runs_end_early():
 def test_doubtful_runs_warn():
     assert "stiff" in warnings("hires", method="dop853")
     assert "No digit" in warnings("lorenz")
-    assert "invariant wrong drifted" in warnings(problem("x'': -x", "x: 1, x': 0", more="invariants: {wrong: x^2 + 1.001*x'^2}"))
+    assert "invariant wrong drifted" in warnings(
+        problem("x'': -x", "x: 1, x': 0", more="invariants: {wrong: x^2 + 1.001*x'^2}")
+    )
     assert "energy" in warnings("kepler", method="dop853", tol=1e-3, until="100*pi")
     assert "as small as atol" in warnings(problem("x'': -x", "x: 1e-12, x': 0", "0, 50"))
     dip = problem("n': 20*(t - 2)*n", "n: 1", "0, 4")
@@ -80,11 +82,15 @@ def test_a_state_that_is_fed_again_is_no_trough():
 
 @pytest.mark.parametrize("method", ADAPTIVE)
 def test_nonnegative(method):
-    run = odectl.solve(problem("a': -sqrt(a), b': cos(t)", "a: 1, b: 0", "0, 2*pi"), method=method, nonnegative=["a", "b"], points=200)
+    run = odectl.solve(
+        problem("a': -sqrt(a), b': cos(t)", "a: 1, b: 0", "0, 2*pi"), method=method, nonnegative=["a", "b"], points=200
+    )
     assert run.y.min() >= 0 and run.y[-1] == pytest.approx([0, 1], abs=1e-6)
 
 
-@pytest.mark.parametrize("name", ["two_body", "arenstorf", "henon_heiles", "lorenz_short", "euler_rigid_body", "fast_oscillator"])
+@pytest.mark.parametrize(
+    "name", ["two_body", "arenstorf", "henon_heiles", "lorenz_short", "euler_rigid_body", "fast_oscillator"]
+)
 @pytest.mark.parametrize("method", ["auto", "nordsieck6"])
 def test_the_estimate_is_near_the_true_error(name, method):
     for tol in (1e-6, 1e-9):

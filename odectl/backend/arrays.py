@@ -80,13 +80,17 @@ class View:
                 strides.append(stride)
             offset = self.code.add(offset, self.code.mul(self._from_end(first, size), stride))
             axis += 1
-        return replace(self, shape=(*shape, *self.shape[axis:]), strides=(*strides, *self.strides[axis:]), offset=offset)
+        return replace(
+            self, shape=(*shape, *self.shape[axis:]), strides=(*strides, *self.strides[axis:]), offset=offset
+        )
 
     def _from_end(self, i: Operand, size: Operand) -> Operand:
         return self.code.add(size, i) if isinstance(i, int) and i < 0 else i
 
 
-def contiguous(code: Builder, pointer: str, shape: Sequence[int], kind: str, offset: int = 0, known: Any = None) -> View:
+def contiguous(
+    code: Builder, pointer: str, shape: Sequence[int], kind: str, offset: int = 0, known: Any = None
+) -> View:
     strides = tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
     return View(code, pointer, tuple(shape), strides, kind, offset, known)
 
@@ -187,7 +191,9 @@ def matmul(code: Builder, left: View | Lazy, right: View | Lazy) -> Any:
         def row(i: Operand) -> Operand:
             return matmul(code, Lazy(left.shape[1:], "real", lambda index, width: left.at((i, *index), width)), right)
 
-        return Lazy(left.shape[:1], "real", lambda at, width: code.pack([row(code.add(at[0], i)) for i in range(width)]))
+        return Lazy(
+            left.shape[:1], "real", lambda at, width: code.pack([row(code.add(at[0], i)) for i in range(width)])
+        )
 
     def at(index: Index, width: int) -> Operand:
         def more(j: Operand, so_far: Operand) -> Operand:

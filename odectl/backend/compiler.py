@@ -86,17 +86,23 @@ class Compiler:
         raise TypeError("a writable array must be an attribute of a record")
 
     def field(self, record: Any, name: str) -> View | None:
-        if not isinstance(record, Record) or name not in fields(type(record)):
+        if not isinstance(record, Record) or name not in fields(record):
             return None
-        position, kind = fields(type(record))[name]
+        position, kind = fields(record)[name]
         home = vars(record)
-        return contiguous(self.code, self.pointers[self.blocks.index(home["_block"])], (), kind, home["_offset"] + position)
+        return contiguous(
+            self.code, self.pointers[self.blocks.index(home["_block"])], (), kind, home["_offset"] + position
+        )
 
     def attribute(self, owner: Any, name: str) -> Any:
         if (variable := self.field(owner, name)) is not None:
             return variable.at()
         found = getattr(owner, name)
-        if isinstance(owner, Record) and not isinstance(found, MethodType) and (name[0] == "_" or not is_visible(found)):
+        if (
+            isinstance(owner, Record)
+            and not isinstance(found, MethodType)
+            and (name[0] == "_" or not is_visible(found))
+        ):
             raise TypeError(f"compiled code cannot read {type(owner).__name__}.{name}")
         return self.adopt(found)
 

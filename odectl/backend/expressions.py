@@ -85,7 +85,11 @@ class Expressions:
         raise SyntaxError(f"cannot compile `{ast.unparse(node)}`")
 
     def values(self, nodes: list[ast.expr]) -> list[Any]:
-        return [x for node in nodes for x in (self.value(node.value) if isinstance(node, ast.Starred) else [self.value(node)])]
+        return [
+            x
+            for node in nodes
+            for x in (self.value(node.value) if isinstance(node, ast.Starred) else [self.value(node)])
+        ]
 
     @staticmethod
     def read(x: Any) -> Any:

@@ -39,7 +39,9 @@ def type_of(kind: str, width: int = 1) -> str:
 
 
 def kind_of(x: Operand) -> str:
-    return x.kind if isinstance(x, Value) else "bool" if isinstance(x, bool) else "int" if isinstance(x, int) else "real"
+    return (
+        x.kind if isinstance(x, Value) else "bool" if isinstance(x, bool) else "int" if isinstance(x, int) else "real"
+    )
 
 
 def width_of(*operands: Operand) -> int:
@@ -95,7 +97,11 @@ class Builder:
         if x.kind != kind and kind == "bool":
             x = self.compare("!=", x, 0)
         elif x.kind != kind:
-            how = "fptosi" if x.kind == "real" else {"int": "zext", "real": "uitofp" if x.kind == "bool" else "sitofp"}[kind]
+            how = (
+                "fptosi"
+                if x.kind == "real"
+                else {"int": "zext", "real": "uitofp" if x.kind == "bool" else "sitofp"}[kind]
+            )
             x = self.let(f"{how} {x} to {type_of(kind, x.width)}", kind, x.width)
         if x.width != width:
             assert x.width == 1

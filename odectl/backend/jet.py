@@ -1,6 +1,6 @@
 """The Taylor coefficients of the solution: three ways to run the one set of recurrences.
 
-Each is called as `expand(t, constants, unit, order, c, extra)`, and fills c[1 : order + 1] from c[0], and extra[:order].
+Each is called with (t, constants, unit, order, c, extra). From c[0] it fills c[1 : order + 1] and extra[:order].
 """
 
 from __future__ import annotations
@@ -57,7 +57,9 @@ class Looped(Record):
 class Precise:
     """For gmpy2's numbers. The time goes into the inner sums, so lists and `map` keep Python out of those."""
 
-    def __init__(self, rules: Recurrences, inputs: Sequence[Group], _: int, arithmetic: Arithmetic, tables: Tables) -> None:
+    def __init__(
+        self, rules: Recurrences, inputs: Sequence[Group], _: int, arithmetic: Arithmetic, tables: Tables
+    ) -> None:
         self.rules, self.number = rules, arithmetic.number
         self.first = Interpreter(flatten(inputs), [*rules.roots, *rules.base_values], arithmetic, lambda: tables.data)
         outputs = [*rules.root_tails, *rules.series_tails]

@@ -24,10 +24,16 @@ class Emitter(Record):
         raise NotImplementedError
 
 
-@cache
-def fields(cls: type) -> dict[str, tuple[int, str]]:
+def fields(record: Any) -> dict[str, tuple[int, str]]:
     """The run-time scalars of a record: their position and kind."""
-    annotations = {name: kind for base in cls.__mro__[::-1] for name, kind in vars(base).get("__annotations__", {}).items()}
+    return _fields(record.__class__)
+
+
+@cache
+def _fields(cls: type) -> dict[str, tuple[int, str]]:
+    annotations = {
+        name: kind for base in cls.__mro__[::-1] for name, kind in vars(base).get("__annotations__", {}).items()
+    }
     found = [(name, _KINDS[kind]) for name, kind in annotations.items() if kind in _KINDS]
     return {name: (i, kind) for i, (name, kind) in enumerate(found)}
 
@@ -42,7 +48,7 @@ def _shared(cls: type) -> type:
             lambda self: getattr(self, memory)[i], lambda self, x: getattr(self, memory).__setitem__(i, convert(x))
         )
 
-    members = {name: accessor(i, kind) for name, (i, kind) in fields(cls).items()}
+    members = {name: accessor(i, kind) for name, (i, kind) in _fields(cls).items()}
     return type(cls.__name__, (cls,), {**members, "__module__": cls.__module__})
 
 
@@ -58,7 +64,7 @@ def is_visible(value: Any) -> bool:
 
 
 def _attributes(record: Record) -> list[tuple[str, Any]]:
-    scalars = fields(type(record))
+    scalars = fields(record)
     return [(name, x) for name, x in vars(record).items() if name[0] != "_" and name not in scalars and is_visible(x)]
 
 
@@ -107,7 +113,7 @@ class Block:
         starts = []
         for record in own:
             starts.append(size)
-            size += len(fields(type(record)))
+            size += len(fields(record))
         placed = []
         for record in own:
             for name, value in _attributes(record):
@@ -123,10 +129,10 @@ class Block:
             view[...] = value
             setattr(record, name, view)
         for record, start in zip(own, starts, strict=True):
-            values = {name: getattr(record, name) for name in fields(type(record))}
+            values = {name: getattr(record, name) for name in fields(record)}
             scalars = self.memory[start : start + len(values)]
             vars(record).update(_block=self, _offset=start, _reals=scalars.data, _ints=scalars.view(np.int64).data)
-            record.__class__ = _shared(type(record))  # type: ignore[assignment]
+            record.__class__ = _shared(type(record))  # type: ignore[arg-type]
             for name, value in values.items():
                 setattr(record, name, value)
 

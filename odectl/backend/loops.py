@@ -91,7 +91,9 @@ class Loops(Record):
     ) -> None:
         trees = _cut(nodes, set(flatten(outputs)))
         forms = {form: i for i, form in enumerate(dict.fromkeys(tree[1] for tree in trees))}
-        batches = sorted(((level, forms[form], root, leaves) for level, form, root, leaves in trees), key=lambda b: b[:2])
+        batches = sorted(
+            ((level, forms[form], root, leaves) for level, form, root, leaves in trees), key=lambda b: b[:2]
+        )
         literals = [node for node in nodes if not node.args]
         stored = [*flatten(inputs), *literals, *(batch[2] for batch in batches)]
         slot = {node: i for i, node in enumerate(stored)}
@@ -129,11 +131,9 @@ class Loops(Record):
     def _compute(self) -> None:
         for b in range(len(self.schedule)):
             batch = self.schedule[b]
-            kind = 0
-            for shape in self.shapes:
+            for kind in unroll(len(self.shapes)):
                 if batch[0] == kind:
-                    self._batch(shape, batch[1], batch[2], batch[3])
-                kind += 1
+                    self._batch(self.shapes[kind], batch[1], batch[2], batch[3])
 
     @outlined
     def _batch(self, shape: Shape, first: int, count: int, reads: int) -> None:

@@ -47,7 +47,10 @@ def _machine() -> Any:
 def _toolchain() -> bytes:
     import llvmlite
 
-    sources = [_PACKAGE / "kernel.py", *(p for part in ("expr", "backend", "integrate") for p in (_PACKAGE / part).glob("*.py"))]
+    sources = [
+        _PACKAGE / "kernel.py",
+        *(p for part in ("expr", "backend", "integrate") for p in (_PACKAGE / part).glob("*.py")),
+    ]
     return repr((llvmlite.__version__, _host())).encode() + b"".join(map(_source, sorted(sources)))
 
 
@@ -108,6 +111,9 @@ class Machine:
             engine, scratch_size = _loaded[key]
             addresses = {name: engine.get_function_address(name) for name in entries}
         self.scratch = np.zeros(scratch_size + 8)
-        pointers = [*(block.address for block in self.blocks), self.scratch.ctypes.data + -self.scratch.ctypes.data % 64]
+        pointers = [
+            *(block.address for block in self.blocks),
+            self.scratch.ctypes.data + -self.scratch.ctypes.data % 64,
+        ]
         signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(pointers))
         self.entries = {name: partial(signature(at), *map(ctypes.c_void_p, pointers)) for name, at in addresses.items()}

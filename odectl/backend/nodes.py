@@ -50,7 +50,7 @@ def operation(compiler: Compiler, tables: Tables, node: Node, args: Sequence[Ope
 
 def element(array: View, i: int) -> Operand:
     """Element i, or its row of lanes."""
-    return array.at((i,)) if len(array.shape) == 1 else array.at((i, 0), array.shape[1])  # type: ignore[arg-type]
+    return array.at((i,)) if len(array.shape) == 1 else array.at((i, 0), array.shape[1])
 
 
 def store(array: View, values: Sequence[Operand]) -> None:

@@ -66,7 +66,9 @@ class PackedJet:
         self.alike = set(self.groups)
         odd.sort(key=lambda i: self.rules.products[i][0] == self.rules.products[i][1])
         self.groups += [_padded(odd[i : i + width], width) for i in range(0, len(odd), width)]
-        self.factors = {group: list(zip(*(self.rules.products[i] for i in group), strict=True)) for group in self.groups}
+        self.factors = {
+            group: list(zip(*(self.rules.products[i] for i in group), strict=True)) for group in self.groups
+        }
         self.groups.sort(key=lambda group: max(max(lanes[0] for lanes in self.factors[group]), 0))
         self.packs = list(dict.fromkeys(lanes for group in self.groups for lanes in self.factors[group]))
 
@@ -89,7 +91,11 @@ class PackedJet:
         self.history = {lanes: table[:, start:] for lanes, start in zip(self.packs, starts, strict=False)}
         assign(table[0], 0.0)
         with code.loop(1, order) as (k, _, _):
-            counters = [code.cast(k, "real"), code.binary("/", 1.0, k), code.select(code.compare("==", k, 1), self.unit, 0.0)]
+            counters = [
+                code.cast(k, "real"),
+                code.binary("/", 1.0, k),
+                code.select(code.compare("==", k, 1), self.unit, 0.0),
+            ]
             newest = [nodes.element(c[k], i) for i in range(len(rules.states))]
             tail = _Tail(self, counters, newest, self._looped_sums(k))
             for lanes in self.packs:
@@ -192,7 +198,9 @@ def _padded(items: Sequence[int], width: int) -> Lanes:
 class _Tail:
     """One order's tail. Like nodes that are asked for together become one vector operation."""
 
-    def __init__(self, jet: PackedJet, counters: Sequence[Operand], newest: Sequence[Operand], sums: dict[Any, Operand]):
+    def __init__(
+        self, jet: PackedJet, counters: Sequence[Operand], newest: Sequence[Operand], sums: dict[Any, Operand]
+    ):
         rules = jet.rules
         self.jet, self.code = jet, jet.code
         self.scalars = {**jet.bases, **dict(zip([*rules.counters, *rules.newest], [*counters, *newest], strict=True))}

@@ -22,6 +22,14 @@ def _pick(relation: str, code: Builder, a: Operand, b: Operand) -> Operand:
     return code.select(code.compare(relation, a, b), a, b)
 
 
+def _extreme(relation: str, code: Builder, *args: Operand) -> Operand:
+    return reduce(lambda best, x: _pick(relation, code, x, best), args)
+
+
+def _elementary(name: str, code: Builder, x: Operand) -> Operand:
+    return code.math(name, x)
+
+
 def _peak(code: Builder, values: Any) -> Any:
     def larger(a: Operand, b: Operand) -> Operand:
         """As integers, magnitudes keep their order and NaN is the largest."""
@@ -52,8 +60,8 @@ PRIMITIVES: dict[Any, Callable[..., Any]] = {
     abs: _each(absolute),
     int: lambda code, x: code.cast(x, "int"),
     len: lambda code, x: x.shape[0],
-    max: lambda code, *args: reduce(lambda a, b: _pick(">", code, b, a), args),
-    min: lambda code, *args: reduce(lambda a, b: _pick("<", code, b, a), args),
+    max: partial(_extreme, ">"),
+    min: partial(_extreme, "<"),
     kernel.maximum: _each(partial(_pick, ">")),
     kernel.minimum: _each(partial(_pick, "<")),
     kernel.where: _each(Builder.select),
@@ -61,4 +69,4 @@ PRIMITIVES: dict[Any, Callable[..., Any]] = {
     kernel.peak: _peak,
     kernel.total: lambda code, values: arrays.reduce(code, code.add, values),
 }
-PRIMITIVES |= {f: _each(lambda code, x, name=f.__name__: code.math(name, x), "real") for f in kernel.ELEMENTARY}
+PRIMITIVES |= {f: _each(partial(_elementary, f.__name__), "real") for f in kernel.ELEMENTARY}

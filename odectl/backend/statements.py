@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 def _definitions(filename: str) -> dict[int, ast.FunctionDef]:
     tree = ast.parse("".join(linecache.getlines(filename)))
     functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
-    return {min(part.lineno for part in [node, *node.decorator_list]): node for node in functions}
+    return {min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)]): node for node in functions}
 
 
 @cache

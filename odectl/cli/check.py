@@ -20,7 +20,9 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
         "span": [export(job.settings.start), export(job.settings.end)],
         "states": loaded.states,
         "initial": dict(zip(loaded.states, map(export, job.initial), strict=True)),
-        "equations": {str(key): " ".join(rule.item.content.split()) for key, rule in loaded.definitions.equations.items()},
+        "equations": {
+            str(key): " ".join(rule.item.content.split()) for key, rule in loaded.definitions.equations.items()
+        },
         "parameters": {str(key): export(value) for key, value in job.parameters.items()},
         "invariants": list(model.invariants),
         "exact": [name for i, name in enumerate(loaded.states) if i in model.exact],
@@ -29,7 +31,9 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
         "tables": {name: f"{len(table.x)} points, {table.interpolation}" for name, table in model.tables.items()},
         "switches": len(hold(model.rates)[1]),
         "method": job.requested if job.requested != "auto" else f"auto, starting with {job.first[0].name}",
-        "settings": {key: value for key, value in job.keywords().items() if value not in (None, {}) and key != "method"},
+        "settings": {
+            key: value for key, value in job.keywords().items() if value not in (None, {}) and key != "method"
+        },
         "warnings": loaded.warnings,
     }
     if form == "table":

@@ -13,7 +13,8 @@ Records = list[dict[str, Any]]
 def command(
     problem: Annotated[str | None, flags.problem_argument()] = None,
     method: Annotated[
-        list[str] | None, typer.Option("--method", "-m", metavar="LIST", help="Such as dop853,lmef:steps=6. Default: all that apply.")
+        list[str] | None,
+        typer.Option("--method", "-m", metavar="LIST", help="Such as dop853,lmef:steps=6. Default: all that apply."),
     ] = None,
     tol: Annotated[list[str] | None, typer.Option(metavar="LIST", help="Such as 1e-6,1e-9, or 1e-6..1e-12.")] = None,
     step: Annotated[list[str] | None, typer.Option(metavar="LIST", help="Fixed steps, in place of tolerances.")] = None,
@@ -36,7 +37,9 @@ def command(
     flags.check_picture(plot)
     flags.check_out(out, no_out)
     console.announce_compiling(quiet)
-    study = Study(loaded, settings.pop("config"), settings | {"method": method or None, "tol": tol or None, "step": step or None})
+    study = Study(
+        loaded, settings.pop("config"), settings | {"method": method or None, "tol": tol or None, "step": step or None}
+    )
     signals.listen(study.monitor)
     records: Records = []
     with Display(quiet or form == "json" and console.is_terminal(sys.stdout), transient=True) as display:
@@ -59,11 +62,17 @@ def command(
     failed = [record for record in records if record["status"] == "failed"]
     for record in failed if form != "table" or quiet else ():
         console.note(f"error: {_failure(record)}")
-    raise typer.Exit(signals.exit_code("interrupted" if study.monitor.interrupted else "failed" if failed else "ok", study.monitor))
+    raise typer.Exit(
+        signals.exit_code("interrupted" if study.monitor.interrupted else "failed" if failed else "ok", study.monitor)
+    )
 
 
 def _control(record: dict[str, Any]) -> str:
-    return figure(record["step"], 6) if record["step"] else figure(float(record["rtol"])).replace("0.0001", "1e-4").replace("0.001", "1e-3")
+    return (
+        figure(record["step"], 6)
+        if record["step"]
+        else figure(float(record["rtol"])).replace("0.0001", "1e-4").replace("0.001", "1e-3")
+    )
 
 
 def _failure(record: dict[str, Any]) -> str:
@@ -72,20 +81,28 @@ def _failure(record: dict[str, Any]) -> str:
 
 def cells(records: Records) -> tuple[list[str], list[list[str]]]:
     def small(value: Any) -> str:
-        return "-" if value is None else f"{float(value):.1e}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+        return (
+            "-" if value is None else f"{float(value):.1e}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+        )
 
     def row(record: dict[str, Any]) -> list[str]:
         error = small(record["error"]) if record["status"] in ("ok", "stopped") else record["status"]
         drift = max((x for x in record["invariants"].values() if x is not None), key=float, default=None)
         return [
             *(record["label"], _control(record), str(record["ns"]), str(record["nrs"])),
-            *(figure(record["hmin"], 2) if (record["hmin"] or 1) > 0.01 else small(record["hmin"]), figure(record["hmax"], 2), str(record["fcn"])),
+            *(
+                figure(record["hmin"], 2) if (record["hmin"] or 1) > 0.01 else small(record["hmin"]),
+                figure(record["hmax"], 2),
+                str(record["fcn"]),
+            ),
             *("~" * (record["error"] is not None and not record["error_trusted"]) + error, small(drift)),
             *("-" if record["order"] is None else f"{record['order']:.1f}", duration(record["seconds"])),
         ]
 
     control = "step" if records and records[0]["step"] else "tol"
-    return ["method", control, "ns", "nrs", "hmin", "hmax", "FCN", "error", "drift", "order", "time"], list(map(row, records))
+    return ["method", control, "ns", "nrs", "hmin", "hmax", "FCN", "error", "drift", "order", "time"], list(
+        map(row, records)
+    )
 
 
 def print_study(records: Records, form: str) -> None:
@@ -99,7 +116,9 @@ def print_study(records: Records, form: str) -> None:
         for record in records:
             if record["status"] == "failed":
                 print(console.printable(_failure(record)))
-        rows = [(f"{goal:.0e}", best["label"], _control(best), duration(best["seconds"])) for goal, best in fastest(records)]
+        rows = [
+            (f"{goal:.0e}", best["label"], _control(best), duration(best["seconds"])) for goal, best in fastest(records)
+        ]
         if rows:
             print()
             console.table(("error under", "fastest method", "at", "time"), rows)

@@ -59,7 +59,9 @@ def rich_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str 
     )
     for name, numeric in zip(header, tables.numeric_columns(header, rows), strict=True):
         style = "cyan" if not table.columns else None
-        table.add_column(Text(printable(name)), justify="right" if numeric and any(header) else "left", overflow="fold", style=style)
+        table.add_column(
+            Text(printable(name)), justify="right" if numeric and any(header) else "left", overflow="fold", style=style
+        )
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     return table

@@ -17,7 +17,9 @@ def _complete_problem(incomplete: str) -> list[str]:
 
     from odectl.spec.files import bundled
 
-    return [name for name in [*glob(escape(incomplete) + "*.y*ml"), *bundled("problems")] if name.startswith(incomplete)]
+    return [
+        name for name in [*glob(escape(incomplete) + "*.y*ml"), *bundled("problems")] if name.startswith(incomplete)
+    ]
 
 
 def complete_method(incomplete: str) -> list[str]:
@@ -41,17 +43,29 @@ def problem_argument(**more: Any) -> Any:
 
 ProblemArgument = Annotated[str, problem_argument()]
 ResultArgument = Annotated[Path, typer.Argument(metavar="RESULT", help="An HDF5 file that odectl wrote.")]
-Out = Annotated[Path | None, typer.Option("--out", "-o", metavar="FILE", help="The HDF5 file to write.", readable=False)]
+Out = Annotated[
+    Path | None, typer.Option("--out", "-o", metavar="FILE", help="The HDF5 file to write.", readable=False)
+]
 NoOut = Annotated[bool, typer.Option("--no-out", help="Write no result file.")]
-Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.", readable=False)]
+Plot = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.", readable=False)
+]
 Format = Annotated[str, typer.Option("--format", metavar="FORM", help="table, json or csv.")]
 PaperFormat = Annotated[str, typer.Option("--format", metavar="FORM", help="table, json, csv, markdown or latex.")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No progress and no table; warnings, JSON and CSV still appear.")]
-Options = Annotated[list[str] | None, typer.Option("--option", metavar="KEY=VALUE", help="The method's own; may be repeated.")]
-Checkpoint = Annotated[float, typer.Option(metavar="SECONDS", help="How often to save for `resume`; 0 for never.", min=0)]
+Quiet = Annotated[
+    bool, typer.Option("--quiet", "-q", help="No progress and no table; warnings, JSON and CSV still appear.")
+]
+Options = Annotated[
+    list[str] | None, typer.Option("--option", metavar="KEY=VALUE", help="The method's own; may be repeated.")
+]
+Checkpoint = Annotated[
+    float, typer.Option(metavar="SECONDS", help="How often to save for `resume`; 0 for never.", min=0)
+]
 
 _SETTINGS = {
-    "method": text("--method", "-m", value="NAME", help="See `odectl methods`. Default: auto.", autocompletion=complete_method),
+    "method": text(
+        "--method", "-m", value="NAME", help="See `odectl methods`. Default: auto.", autocompletion=complete_method
+    ),
     "tol": text("--tol", value="E", help="Sets rtol and atol together. Default: 1e-9."),
     "rtol": text("--rtol", value="E", help="Relative tolerance of a step."),
     "atol": text("--atol", value="E", help="Absolute tolerance of a step."),
@@ -76,7 +90,11 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     first, *own, _ = inspect.signature(command).parameters.values()
     kind = inspect.Parameter.KEYWORD_ONLY
     replaced = {parameter.name for parameter in own}
-    shared = [inspect.Parameter(name, kind, default=None, annotation=flag) for name, flag in _SETTINGS.items() if name not in replaced]
+    shared = [
+        inspect.Parameter(name, kind, default=None, annotation=flag)
+        for name, flag in _SETTINGS.items()
+        if name not in replaced
+    ]
     parameters = [first, *shared, *(parameter.replace(kind=kind) for parameter in own)]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

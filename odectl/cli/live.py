@@ -39,7 +39,12 @@ class Display:
         from rich.table import Table
 
         if self._live is None:
-            self._live = Live(console=console.rich_console(stderr=True), auto_refresh=False, transient=self.transient, redirect_stdout=False)
+            self._live = Live(
+                console=console.rich_console(stderr=True),
+                auto_refresh=False,
+                transient=self.transient,
+                redirect_stdout=False,
+            )
             self._live.start()
             self._began, self._first = now, share
         left = (now - self._began) * (1 - share) / (share - self._first) if share > self._first else None

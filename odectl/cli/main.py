@@ -15,7 +15,20 @@ import odectl
 from odectl.cli import console
 from odectl.errors import ProblemError, SolveError, WriteError
 
-COMMANDS = ("solve", "compare", "sweep", "reproduce", "lmef", "stability", "plot", "show", "resume", "check", "methods", "problems")
+COMMANDS = (
+    "solve",
+    "compare",
+    "sweep",
+    "reproduce",
+    "lmef",
+    "stability",
+    "plot",
+    "show",
+    "resume",
+    "check",
+    "methods",
+    "problems",
+)
 
 
 def _version(asked: bool) -> None:
@@ -24,7 +37,11 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)] = False) -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)
+    ] = False,
+) -> None:
     """Solves ordinary differential equations written in YAML. Try: odectl solve kepler"""
 
 

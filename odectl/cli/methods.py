@@ -6,7 +6,9 @@ from odectl.cli import console, flags
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(help="One method, in full.", autocompletion=flags.complete_method)] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="One method, in full.", autocompletion=flags.complete_method)
+    ] = None,
     form: flags.Format = "table",
 ) -> None:
     """The methods; or one method's options and citation."""
@@ -18,12 +20,16 @@ def command(
         console.records(found, form)
     elif name:
         record = found[0]
-        rows = [(key, record[key]) for key in ("summary", "order", "needs")] + [("policies", ", ".join(record["policies"]))]
+        rows = [(key, record[key]) for key in ("summary", "order", "needs")] + [
+            ("policies", ", ".join(record["policies"]))
+        ]
         rows += [(f"option {option}", about) for option, about in record["options"].items()]
         rows += [(key, str(record[key])) for key in ("digits", "citation") if record[key]]
         console.pairs(rows, record["name"])
     else:
-        console.table(("method", "order", "what it is"), [(each["name"], each["order"], each["summary"]) for each in found])
+        console.table(
+            ("method", "order", "what it is"), [(each["name"], each["order"], each["summary"]) for each in found]
+        )
 
 
 def _record(name: str) -> dict[str, Any]:

@@ -32,7 +32,9 @@ def default_name(job: Job, method: str, given: dict[str, Any], more: Iterable[st
     settings = job.settings
 
     def short(tolerance: Any) -> str:
-        mantissa, exponent = (decimal_text(tolerance, 12) if settings.arithmetic.digits else f"{tolerance:.11e}").split("e")
+        mantissa, exponent = (decimal_text(tolerance, 12) if settings.arithmetic.digits else f"{tolerance:.11e}").split(
+            "e"
+        )
         return f"{mantissa.rstrip('0').rstrip('.')}e{exponent}"
 
     parts = [method, f"h={float(settings.step):.12g}" if settings.step else short(settings.rtol)]

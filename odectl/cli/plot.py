@@ -7,8 +7,12 @@ from odectl.cli import console, flags
 
 def command(
     result: flags.ResultArgument,
-    x: Annotated[str | None, typer.Option("--x", metavar="NAME", help="Along the horizontal axis. Default: time.")] = None,
-    y: Annotated[list[str] | None, typer.Option("--y", metavar="NAMES", help="States, columns or invariants. Default: all.")] = None,
+    x: Annotated[
+        str | None, typer.Option("--x", metavar="NAME", help="Along the horizontal axis. Default: time.")
+    ] = None,
+    y: Annotated[
+        list[str] | None, typer.Option("--y", metavar="NAMES", help="States, columns or invariants. Default: all.")
+    ] = None,
     z: Annotated[str | None, typer.Option("--z", metavar="NAME", help="A third axis; in a sweep, the colour.")] = None,
     plot: flags.Plot = None,
 ) -> None:

@@ -20,7 +20,10 @@ def command(
             raise unknown("bundled problem", name, known)
         print(known[name.removesuffix(".yaml")].read_text(encoding="utf-8"), end="")
         return
-    texts = {stem: document.parse(path.read_text(encoding="utf-8"), stem).plain()["description"] for stem, path in known.items()}
+    texts = {
+        stem: document.parse(path.read_text(encoding="utf-8"), stem).plain()["description"]
+        for stem, path in known.items()
+    }
     if form == "table":
         console.table(("problem", "what it is"), [(stem, _opening(text)) for stem, text in texts.items()])
     else:

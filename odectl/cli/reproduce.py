@@ -9,7 +9,8 @@ from odectl.results.tables import figure
 
 def command(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME]...", help="A paper, one of its parts, or all. Default: list them.")
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help="A paper, one of its parts, or all. Default: list them."),
     ] = None,
     plot: flags.Plot = None,
     form: flags.PaperFormat = "table",
@@ -48,7 +49,10 @@ def command(
         plot_experiments(results, plot)
     verdicts = Counter(cell["verdict"] for cell in everything)
     if not quiet or verdicts["failed"]:
-        console.note(f"{verdicts['reproduced']} reproduced, {verdicts['erratum']} within their band by an erratum, {verdicts['failed']} failed.")
+        console.note(
+            f"{verdicts['reproduced']} reproduced, {verdicts['erratum']} within their band by an erratum, "
+            f"{verdicts['failed']} failed."
+        )
     raise typer.Exit(1 if verdicts["failed"] else 0)
 
 

@@ -10,7 +10,9 @@ def command(
     result: flags.ResultArgument,
     until: Annotated[str | None, typer.Option(metavar="T", help="Go on to this time. Default: the span's end.")] = None,
     max_steps: Annotated[str | None, typer.Option(metavar="N", help="In all. Default: as many again.")] = None,
-    estimate: Annotated[bool | None, typer.Option(help="Estimate the global error, by a second run from the start.")] = None,
+    estimate: Annotated[
+        bool | None, typer.Option(help="Estimate the global error, by a second run from the start.")
+    ] = None,
     out: flags.Out = None,
     checkpoint: flags.Checkpoint = 60,
     plot: flags.Plot = None,
@@ -30,7 +32,9 @@ def command(
     recovered = Checkpoint(result).load()
     with nullcontext(recovered) if recovered else opened(result) as earlier:
         if not isinstance(earlier, Run):
-            raise ProblemError("only a single run can be resumed. A sweep goes on when its command is repeated.", Place(str(result)))
+            raise ProblemError(
+                "only a single run can be resumed. A sweep goes on when its command is repeated.", Place(str(result))
+            )
         job = continuation(earlier, str(result), until, max_steps)
         flags.check_picture(plot)
         flags.check_out(out or result)

@@ -37,15 +37,23 @@ class Runner:
     def __post_init__(self) -> None:
         folder = self.target(self.job.first[0].name).absolute().parent if self.target else None
         self.monitor = Monitor(progress=self._progress)
-        self.session = Session(self.job, self.monitor, partial(Spool, folder=folder, keep=bool(folder or self.plot)), self.earlier)
+        self.session = Session(
+            self.job, self.monitor, partial(Spool, folder=folder, keep=bool(folder or self.plot)), self.earlier
+        )
         self.display = Display(self.quiet)
         self.checkpoint: Checkpoint | None = None
         self.saved_at = monotonic()
 
     def _progress(self, integration: Integration) -> None:
         state, settings = integration.state, self.job.settings
-        share = float((state.t - settings.start) / (settings.end - settings.start)) if settings.end != settings.start else 1.0
-        self.display.show(share, partial(self._statistics, integration), integration.choice[0].name, last=integration.is_over)
+        share = (
+            float((state.t - settings.start) / (settings.end - settings.start))
+            if settings.end != settings.start
+            else 1.0
+        )
+        self.display.show(
+            share, partial(self._statistics, integration), integration.choice[0].name, last=integration.is_over
+        )
         if self.target and integration.is_at_rest and 0 < self.interval < monotonic() - self.saved_at:
             self.checkpoint = self.checkpoint or Checkpoint(self.target(integration.method))
             self.checkpoint.save(self.session.snapshot(integration))

@@ -8,7 +8,9 @@ from odectl.cli import flags
 
 def command(
     result: flags.ResultArgument,
-    form: Annotated[str, typer.Option("--format", metavar="FORM", help="table or json: the summary. csv: the rows.")] = "table",
+    form: Annotated[
+        str, typer.Option("--format", metavar="FORM", help="table or json: the summary. csv: the rows.")
+    ] = "table",
 ) -> None:
     """A result's summary, or its rows."""
     form = flags.check_format(form)
@@ -38,5 +40,3 @@ def _print_rows(run: Any) -> None:
     for block in run.rows.blocks():
         rows = (block.astype(str) if block.dtype.kind == "S" else block).tolist()
         sys.stdout.write("".join(",".join(map(str, row)) + "\n" for row in rows))
-
-

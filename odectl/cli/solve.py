@@ -12,7 +12,9 @@ def command(
     estimate: Annotated[
         bool | None, typer.Option(help="Estimate the global error by a second run. Default: where that is cheap.")
     ] = None,
-    accuracy: Annotated[str | None, typer.Option(metavar="E", help="Tighten the tolerance until that estimate is below E.")] = None,
+    accuracy: Annotated[
+        str | None, typer.Option(metavar="E", help="Tighten the tolerance until that estimate is below E.")
+    ] = None,
     out: flags.Out = None,
     no_out: flags.NoOut = False,
     checkpoint: flags.Checkpoint = 60,

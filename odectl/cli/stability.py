@@ -19,11 +19,16 @@ def command(
     flags.check_picture(plot)
     real, imaginary = found.real, found.imaginary
     if form == "table":
-        lengths = [("real interval", real, ""), ("imaginary interval", imaginary, f" (growth under {IMAGINARY_SLACK:g} a step)")]
+        lengths = [
+            ("real interval", real, ""),
+            ("imaginary interval", imaginary, f" (growth under {IMAGINARY_SLACK:g} a step)"),
+        ]
         rows = [(name, "unbounded" if length is None else f"{length:.6g}{note}") for name, length, note in lengths]
         console.pairs(rows, " ".join([found.method, *(f"{key}={value}" for key, value in found.options.items())]))
     else:
-        console.records([{"method": found.method, "options": found.options, "real": real, "imaginary": imaginary}], form)
+        console.records(
+            [{"method": found.method, "options": found.options, "real": real, "imaginary": imaginary}], form
+        )
     if plot:
         from odectl.results.canvas import canvas
         from odectl.studies.pictures import draw_region

@@ -27,7 +27,9 @@ def _trust(stats: Any) -> str:
     if stats.error_estimate is None:
         return "not made; --estimate makes one" if stats.status in ("ok", "stopped") else "not made"
     digits = stats.trusted_digits
-    return f"{figure(stats.error_estimate, 2)}: " + (f"trust about {digits} digit{'s' * (digits != 1)}" if digits else "trust no digit")
+    return f"{figure(stats.error_estimate, 2)}: " + (
+        f"trust about {digits} digit{'s' * (digits != 1)}" if digits else "trust no digit"
+    )
 
 
 def rows(run: Run) -> Iterator[tuple[str, str]]:
@@ -35,14 +37,20 @@ def rows(run: Run) -> Iterator[tuple[str, str]]:
     if stats.message:
         yield "why", stats.message
     control = f"rtol {figure(stats.rtol)}, atol {'by state' if isinstance(stats.atol, dict) else figure(stats.atol)}"
-    details = [f"step {figure(stats.step, 6)}" if stats.step else control, *[f"{stats.digits} digits"] * bool(stats.digits)]
+    details = [
+        f"step {figure(stats.step, 6)}" if stats.step else control,
+        *[f"{stats.digits} digits"] * bool(stats.digits),
+    ]
     yield "settings", ", ".join([*details, *(f"{name} {value}" for name, value in stats.options.items())])
     if len(stats.methods) > 1:
         yield "methods", ", ".join(f"{name} {steps} steps" for name, steps in stats.methods.items())
     yield run.time, figure(stats.t, 16)
     yield from _each("final", stats.final, 17)
     yield "steps", f"ns {stats.ns}, nrs {stats.nrs}, hmin {figure(stats.hmin)}, hmax {figure(stats.hmax)}"
-    yield "work", f"FCN {stats.fcn}, derivatives {stats.derivatives}, Jacobians {stats.jacobians}, {duration(stats.seconds)}"
+    yield (
+        "work",
+        f"FCN {stats.fcn}, derivatives {stats.derivatives}, Jacobians {stats.jacobians}, {duration(stats.seconds)}",
+    )
     yield from _each("drift of", stats.invariants, 3)
     yield from _each("event", stats.events, 3)
     if stats.error is not None:

@@ -15,7 +15,8 @@ MOST_LISTED = 30  # members in the summary; JSON and CSV have them all
 def command(
     problem: flags.ProblemArgument,
     vary: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=A:B:N", help="Or NAME=a,b,c: a parameter, a state or tol. Repeat for a grid.")
+        list[str] | None,
+        typer.Option(metavar="NAME=A:B:N", help="Or NAME=a,b,c: a parameter, a state or tol. Repeat for a grid."),
     ] = None,
     table: Annotated[Path | None, typer.Option("--from", metavar="CSV", help="A member a row.", readable=False)] = None,
     jobs: Annotated[int | None, typer.Option(metavar="N", help="How many cores. Default: all.")] = None,
@@ -38,7 +39,14 @@ def command(
     from odectl.studies.sweep import Plan
     from odectl.studies.worker import Interrupted
 
-    plan = Plan(loaded, vary, table, settings["config"], {key: value for key, value in settings.items() if key != "config"}, lanes)
+    plan = Plan(
+        loaded,
+        vary,
+        table,
+        settings["config"],
+        {key: value for key, value in settings.items() if key != "config"},
+        lanes,
+    )
     varied = ["sweep", *(vary or []), *[table.stem if table else ""][: bool(table)]]
     path = out if no_out else out or default_name(plan.job, plan.job.requested, settings, varied)
     flags.check_picture(plot)
@@ -46,18 +54,24 @@ def command(
     plan.check_room(path and path.absolute().parent)
     batches = plan.batch_folder(path) if path else Batches()
     if batches.finished and not quiet:
-        console.note(f"Going on from {sum(stop - start for start, stop in batches.finished)} finished members in {path}.batches.")
+        console.note(
+            f"Going on from {sum(stop - start for start, stop in batches.finished)} finished members in {path}.batches."
+        )
     console.announce_compiling(quiet)
     signals.listen(plan.monitor)
     try:
         with Display(quiet) as display:
 
             def progress(done: int, failed: int) -> None:
-                display.show(done / plan.count, label=f"{done}/{plan.count} members, {failed} failed", last=done == plan.count)
+                display.show(
+                    done / plan.count, label=f"{done}/{plan.count} members, {failed} failed", last=done == plan.count
+                )
 
             result = plan.run(batches, jobs, scheduler, progress)
     except Interrupted:
-        console.note("Interrupted." + (" The finished batches are kept; the same command goes on from them." if path else ""))
+        console.note(
+            "Interrupted." + (" The finished batches are kept; the same command goes on from them." if path else "")
+        )
         raise typer.Exit(signals.exit_code("interrupted", plan.monitor)) from None
     signals.release()
     if path:
@@ -93,11 +107,19 @@ def print_sweep(result: Any, form: str) -> None:
     shape = " by ".join(map(str, stats.shape)) + ": " + ", ".join(result.variables)
     rows = [("members", f"{stats.members} ({shape}), {stats.failed} failed")]
     rows += [("time", f"{duration(stats.elapsed)}, with {duration(stats.seconds)} of integration over all cores")]
-    rows += [("output", f"{'final values' if result.t is None else f'{len(result.t)} rows each'}, {stats.output or 'not written'}")]
+    rows += [
+        (
+            "output",
+            f"{'final values' if result.t is None else f'{len(result.t)} rows each'}, {stats.output or 'not written'}",
+        )
+    ]
     console.pairs(rows, f"sweep of {stats.problem} by {stats.method}: {stats.status}")
     if stats.members <= MOST_LISTED and len(result.states) <= 12:
         print()
         digits = 5 if console.is_terminal(sys.stdout) else 17
         header = [*result.variables, "status", result.time, *(f"final {name}" for name in result.states), "ns"]
-        values = ([*each["varied"].values(), each["status"], each["t"], *each["final"].values(), each["ns"]] for each in records)
+        values = (
+            [*each["varied"].values(), each["status"], each["t"], *each["final"].values(), each["ns"]]
+            for each in records
+        )
         console.table(header, [[str(x) if digits > 16 else figure(x, digits) for x in row] for row in values])

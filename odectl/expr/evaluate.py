@@ -32,13 +32,11 @@ def _function(node: Node, arithmetic: Arithmetic, data: Callable[[], Array]) -> 
     op = node.op
     if op in _OPERATORS:
         return _OPERATORS[op]
-    if op in special.OF_NUMBERS or op in special.OF_TABLES:
-        scalar: Callable[..., Real]
-        if op in special.OF_NUMBERS:
-            scalar = partial(special.OF_NUMBERS[op], arithmetic.eps)  # type: ignore[arg-type]
-        else:
-            scalar = lambda x: special.OF_TABLES[op](data(), *node.value, x)  # type: ignore[operator]  # noqa: E731
-        return scalar if arithmetic.digits else _elementwise(scalar)
+    wrap = (lambda function: function) if arithmetic.digits else _elementwise
+    if op in special.OF_NUMBERS:
+        return wrap(partial(special.OF_NUMBERS[op], arithmetic.eps))
+    if op in special.OF_TABLES:
+        return wrap(lambda x: special.OF_TABLES[op](data(), *node.value, x))
     return _precise(op) if arithmetic.digits else _double(op)
 
 
@@ -118,7 +116,10 @@ class Interpreter:
 
 
 def evaluate(
-    roots: Sequence[Node], given: Mapping[Node, Real] | None = None, arithmetic: Arithmetic = DOUBLES, data: Array = None
+    roots: Sequence[Node],
+    given: Mapping[Node, Real] | None = None,
+    arithmetic: Arithmetic = DOUBLES,
+    data: Array = None,
 ) -> list[Real]:
     given = given or {}
     with arithmetic.active():

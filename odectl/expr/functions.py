@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 
 from odectl.expr.graph import Node
 
@@ -90,13 +90,8 @@ def magnitude(x: Node) -> Node:
 MANY = -1
 # name: (number of arguments, builder)
 BUILT_IN: dict[str, tuple[int, Callable[..., Node]]] = {
-    name: (rule.__code__.co_argcount - 1, lambda *args, name=name: call(name, *args))
-    for name, rule in PARTIALS.items()
-    if name != "exprel_slope"
-}
-BUILT_IN |= {f"arc{name[1:]}": BUILT_IN[name] for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
-BUILT_IN |= {
-    "ln": BUILT_IN["log"],
+    **{name: (rule.__code__.co_argcount - 1, partial(call, name)) for name, rule in PARTIALS.items()},
+    "ln": (1, partial(call, "log")),
     "sign": (1, lambda x: call("sign", x)),
     "abs": (1, lambda x: call("select", call("sign", x), x, -x)),
     "min": (MANY, lambda *args: reduce(smaller, args)),
@@ -109,3 +104,5 @@ BUILT_IN |= {
     "pulse": (3, lambda t, start, width: compare(">=", t, start) * compare("<", t, start + width)),
     "if": (3, lambda test, yes, no: call("select", is_true(test), yes, no)),
 }
+BUILT_IN |= {f"arc{name[1:]}": BUILT_IN[name] for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
+del BUILT_IN["exprel_slope"]  # only derivatives use it

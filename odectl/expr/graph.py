@@ -214,7 +214,9 @@ def rewrite(roots: Sequence[Node], rule: Callable[[Node, tuple[Node, ...]], Node
     new: dict[Node, Node] = {}
     for node in ordered(roots):
         args = tuple(new[arg] for arg in node.args)
-        new[node] = rule(node, args) or (node if args == node.args else node.graph.apply(node.op, *args, value=node.value))
+        new[node] = rule(node, args) or (
+            node if args == node.args else node.graph.apply(node.op, *args, value=node.value)
+        )
     return [new[root] for root in roots]
 
 

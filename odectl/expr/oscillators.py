@@ -44,7 +44,9 @@ def _strongest_frequency(parts: dict[Node, Node], zero: Node) -> Node:
     graph = zero.graph
     waves = [term for term in parts if term.op in ("sin", "cos") and term.varies and not term.depends & STATE]
     slopes = directional([wave.args[0] for wave in waves], {graph.time: graph.one})
-    pure = [(magnitude(w), magnitude(parts[wave])) for wave, w in zip(waves, slopes, strict=True) if not w.varies][:MOST_FREQUENCIES]
+    pure = [(magnitude(w), magnitude(parts[wave])) for wave, w in zip(waves, slopes, strict=True) if not w.varies][
+        :MOST_FREQUENCIES
+    ]
     best = strength = zero
     for frequency, _ in pure:
         own = graph.sum(graph.select(magnitude(frequency - other), zero, amplitude) for other, amplitude in pure)

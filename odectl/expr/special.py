@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from odectl.kernel import NAN, Array, Real, cos, exp, expm1, finite, outlined, sin
 
 
@@ -69,5 +71,5 @@ def lookup(data: Array, start: int, cell: Real) -> Real:
     return data[start + int(cell)] if cell == cell else cell
 
 
-OF_NUMBERS = {"exprel": exprel, "exprel_slope": exprel_slope, "kepler_E": kepler_E}
-OF_TABLES = {"search": search, "lookup": lookup}
+OF_NUMBERS: dict[str, Callable[..., Real]] = {"exprel": exprel, "exprel_slope": exprel_slope, "kepler_E": kepler_E}
+OF_TABLES: dict[str, Callable[..., Real]] = {"search": search, "lookup": lookup}

@@ -23,7 +23,10 @@ def text(node: Node, names: Mapping[Node, str], depth: int = 5, outer: int = 0) 
         written, level = "-" + text(node.args[0], names, depth, 2), 1
     elif node.op in _INFIX:
         symbol, level = _INFIX[node.op]
-        left, right = text(node.args[0], names, depth - 1, level + (level == 4)), text(node.args[1], names, depth - 1, level + 1)
+        left, right = (
+            text(node.args[0], names, depth - 1, level + (level == 4)),
+            text(node.args[1], names, depth - 1, level + 1),
+        )
         written = left + symbol + right
     else:
         return f"{_NAMES.get(node.op, node.op)}({', '.join(text(arg, names, depth - 1) for arg in node.args)})"

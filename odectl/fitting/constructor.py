@@ -15,13 +15,19 @@ from odectl.fitting.scheme import FITS, KINDS, Fit, Scheme
 from odectl.kernel import Array, Real
 
 # The paper's names count coefficients, not steps.
-PRESETS = {"em4": ("explicit", "1,-1,1,-1", None), "em7": ("explicit", "1,-1,1,0,-1,1,-1", None), "bdf5-paper": ("bdf", None, 4)}
+PRESETS = {
+    "em4": ("explicit", "1,-1,1,-1", None),
+    "em7": ("explicit", "1,-1,1,0,-1,1,-1", None),
+    "bdf5-paper": ("bdf", None, 4),
+}
 MOST_STEPS, MOST_TERMS = 24, 200
 
 
 def _rational(text: Any, what: str) -> Fraction:
     written = str(text).strip().replace("−", "-")
-    if not re.fullmatch(r"[-+]?(\d{1,40}(/0*[1-9]\d{0,40})?|(\d{1,40}\.\d{0,40}|\.\d{1,40}|\d{1,40})([eE][-+]?\d{1,2})?)", written):
+    if not re.fullmatch(
+        r"[-+]?(\d{1,40}(/0*[1-9]\d{0,40})?|(\d{1,40}\.\d{0,40}|\.\d{1,40}|\d{1,40})([eE][-+]?\d{1,2})?)", written
+    ):
         raise ProblemError(f"lmef: {what}: expected a number such as 2, -1/3 or 0.5, got `{written}`.")
     return Fraction(written)
 
@@ -66,7 +72,12 @@ def build(kind: str | None, a: Any, steps: Any, preset: str | None, fit: Any) ->
     given = tuple(_rational(entry, "a") for entry in _listed(a))
     k = _count(len(given) - 1 if a is not None else 4 if steps is None else steps, "steps", 1, MOST_STEPS)
     adams = tuple(map(Fraction, (1, -1, *[0] * (k - 1))))
-    scheme = Scheme(kind, k, () if kind == "bdf" else given or adams, tuple(_fit(x) for entry in _listed(fit) for x in _listed(str(entry))))
+    scheme = Scheme(
+        kind,
+        k,
+        () if kind == "bdf" else given or adams,
+        tuple(_fit(x) for entry in _listed(fit) for x in _listed(str(entry))),
+    )
     if scheme.zeros_at_origin < 1:
         asked = scheme.all_zeros - scheme.zeros_at_origin
         raise ProblemError(
@@ -78,7 +89,9 @@ def build(kind: str | None, a: Any, steps: Any, preset: str | None, fit: Any) ->
 
 
 def classical_roots(scheme: Scheme) -> list[roots.Root]:
-    return roots.check(scheme.classical, True, "Use at most 6 steps." if scheme.kind == "bdf" else "Change a, or give steps for Adams.")
+    return roots.check(
+        scheme.classical, True, "Use at most 6 steps." if scheme.kind == "bdf" else "Change a, or give steps for Adams."
+    )
 
 
 def checked_values(scheme: Scheme, v: Real, arithmetic: Arithmetic) -> Array:
@@ -90,7 +103,10 @@ def checked_values(scheme: Scheme, v: Real, arithmetic: Arithmetic) -> Array:
 
 def cautions(scheme: Scheme, v: Real) -> list[str]:
     widest = max((abs(fit.ratio * float(v)) for fit in scheme.fits if fit.kind == "trig"), default=0)
-    large = f"The fitted angle in one step is {widest:.3g}. Above 1 the coefficients are far from the classical ones, and poles are near."
+    large = (
+        f"The fitted angle in one step is {widest:.3g}. "
+        "Above 1 the coefficients are far from the classical ones, and poles are near."
+    )
     return roots.weak_instability(classical_roots(scheme)) + [large] * (widest > 1)
 
 
@@ -138,7 +154,11 @@ def lmef(
     terms = scheme.series(degree if scheme.fits else 0)
     with arithmetic.active():
         at = None if v is None else constant(v, "--v", arithmetic)
-        values = None if at is None else dict(zip(names, map(arithmetic.export, checked_values(scheme, at, arithmetic)), strict=True))
+        values = (
+            None
+            if at is None
+            else dict(zip(names, map(arithmetic.export, checked_values(scheme, at, arithmetic)), strict=True))
+        )
     return Construction(
         kind=scheme.kind,
         steps=scheme.steps,

@@ -21,7 +21,13 @@ class Root(NamedTuple):
 
 def complex_text(x: complex) -> str:
     real, imaginary = (f"{round(part, 12) + 0.0:.5g}" for part in (x.real, x.imag))
-    return real if imaginary == "0" else f"{imaginary}i" if real == "0" else f"{real}{'' if imaginary[0] == '-' else '+'}{imaginary}i"
+    return (
+        real
+        if imaginary == "0"
+        else f"{imaginary}i"
+        if real == "0"
+        else f"{real}{'' if imaginary[0] == '-' else '+'}{imaginary}i"
+    )
 
 
 def _remainder(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
@@ -33,7 +39,7 @@ def _remainder(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
     return rest
 
 
-def _repeated(a: Sequence[Any]) -> list[Any]:
+def _repeated(a: Array) -> list[Any]:
     """gcd(ρ, ρ'), whose roots are the multiple ones of ρ."""
     first, second = list(a), polynomials.derivative(list(a)[::-1])[::-1]
     while second:
@@ -66,4 +72,7 @@ def check(coefficients: Array, exact: bool, advice: str) -> list[Root]:
 def weak_instability(roots: Sequence[Root]) -> list[str]:
     weak = [f"{complex_text(x)} (μ = {complex_text(mu)})" for x, mu in roots if mu is not None and abs(x - 1) > 1e-6]
     advice = "On y' = λy such a mode grows as exp(μλt), at any step. For long runs use Adams (steps=K) or bdf."
-    return [f"The method is weakly unstable: it has the root{'s' * (len(weak) > 1)} {', '.join(weak)} on the unit circle. {advice}"] * bool(weak)
+    return [
+        "The method is weakly unstable: "
+        f"it has the root{'s' * (len(weak) > 1)} {', '.join(weak)} on the unit circle. {advice}"
+    ] * bool(weak)

@@ -46,7 +46,11 @@ class Scheme:
         """z/v and whether it is imaginary (then it stands for a conjugate pair), with its multiplicity."""
         found: dict[tuple[Fraction, bool], int] = {}
         for kind, ratio, level in self.fits:
-            for zero in {"trig": [(abs(ratio), True)], "exp": [(ratio, False)], "hyp": [(ratio, False), (-ratio, False)]}[kind]:
+            for zero in {
+                "trig": [(abs(ratio), True)],
+                "exp": [(ratio, False)],
+                "hyp": [(ratio, False), (-ratio, False)],
+            }[kind]:
                 found[zero] = max(found.get(zero, 0), level + 1)
         return found
 
@@ -61,7 +65,9 @@ class Scheme:
     @property
     def unknown(self) -> slice:
         k = self.steps
-        return {"explicit": slice(k + 2, 2 * k + 2), "implicit": slice(k + 1, 2 * k + 2), "bdf": slice(0, k + 1)}[self.kind]
+        return {"explicit": slice(k + 2, 2 * k + 2), "implicit": slice(k + 1, 2 * k + 2), "bdf": slice(0, k + 1)}[
+            self.kind
+        ]
 
     @property
     def _first_row(self) -> int:
@@ -76,7 +82,9 @@ class Scheme:
     def moment(self, m: int) -> Array:
         """The coefficient of z^m in φ, as a linear form."""
         of_a = [gmpy2.mpq((-j) ** m, math.factorial(m)) for j in range(self.steps + 1)]
-        of_b = [-gmpy2.mpq((-j) ** (m - 1), math.factorial(m - 1)) if m else gmpy2.mpq(0) for j in range(self.steps + 1)]
+        of_b = [
+            -gmpy2.mpq((-j) ** (m - 1), math.factorial(m - 1)) if m else gmpy2.mpq(0) for j in range(self.steps + 1)
+        ]
         return np.array(of_a + of_b, dtype=object)
 
     def series(self, degree: int) -> list[Array]:
@@ -86,7 +94,7 @@ class Scheme:
         inverse = polynomials.solve(rows[:, self.unknown], np.eye(len(rows), dtype=int) * gmpy2.mpq(1))
         complete = [gmpy2.mpq(1), *[gmpy2.mpq(0)] * degree]  # the series of 1/prod(1 - zero*x)
         for (zero, imaginary), count in self.zeros.items():
-            lag, factor = (2, -gmpy2.mpq(zero) ** 2) if imaginary else (1, gmpy2.mpq(zero))
+            lag, factor = (2, -(gmpy2.mpq(zero) ** 2)) if imaginary else (1, gmpy2.mpq(zero))
             for s in [*range(lag, degree + 1)] * count:
                 complete[s] += factor * complete[s - lag]
         terms = [self._given.copy()]
@@ -96,7 +104,9 @@ class Scheme:
             right, term = 0 * rows[:, 0], 0 * self._given
             for t in range(1, s + 1):
                 if complete[t]:
-                    right[fitted] -= complete[t] * (moments[self.zeros_at_origin + t : self.all_zeros + t] @ terms[s - t])
+                    right[fitted] -= complete[t] * (
+                        moments[self.zeros_at_origin + t : self.all_zeros + t] @ terms[s - t]
+                    )
             term[self.unknown] = inverse @ right
             terms.append(term)
         return terms
@@ -124,13 +134,18 @@ class Scheme:
         largest = max(abs(self.classical))
         for _ in range(6):
             rough, fine = self._solved(v, bits), self._solved(v, 2 * bits)
-            if rough is not None and fine is not None and max(abs(rough - fine)) <= arithmetic.eps / 2**20 * max(abs(fine)):
+            if (
+                rough is not None
+                and fine is not None
+                and max(abs(rough - fine)) <= arithmetic.eps / 2**20 * max(abs(fine))
+            ):
                 if max(abs(fine)) <= LARGEST_GROWTH * largest:
                     return arithmetic.array([x if abs(x) > largest * arithmetic.eps**4 else 0 for x in fine])
                 break
             bits *= 2
         raise ProblemError(
-            f"lmef: v = frequency * step = {float(v):.6g} is singular for this fit: the coefficients have a pole there. "
+            f"lmef: v = frequency * step = {float(v):.6g} is singular for this fit: "
+            "the coefficients have a pole there. "
             "Use a smaller step, or a lower frequency."
         )
 
@@ -141,7 +156,9 @@ class Scheme:
                 z = gmpy2.mpq(zero) * gmpy2.mpfr(v) * (gmpy2.mpc(0, 1) if imaginary else 1)
                 decay = [(j, gmpy2.exp(-j * z)) for j in range(self.steps + 1)]
                 for m in range(count):
-                    row = [e * (-j) ** m for j, e in decay] + [-e * (z * (-j) ** m + m * (-j) ** max(m - 1, 0)) for j, e in decay]
+                    row = [e * (-j) ** m for j, e in decay] + [
+                        -e * (z * (-j) ** m + m * (-j) ** max(m - 1, 0)) for j, e in decay
+                    ]
                     rows += [np.array([getattr(x, part) for x in row]) for part in ("real", "imag")[: 1 + imaginary]]
             matrix, solution = np.array(rows, dtype=object), self._given.copy()
             try:

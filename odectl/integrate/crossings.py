@@ -35,7 +35,7 @@ class Crossings(Record):
         self.transform = constant(np.pad(_TRANSFORM[1:], ((0, 0), (0, 1))))
         self.samples = arithmetic.zeros(DEGREE + 1, guards.count)
         self.y, self.inside = arithmetic.zeros(method.system.n), arithmetic.zeros(method.system.n)
-        self.g, self.recent = arithmetic.zeros(guards.count), arithmetic.zeros(guards.count)
+        self.g, self.recent, self.before = (arithmetic.zeros(guards.count) for _ in range(3))
         self.verdicts = np.zeros(guards.count, dtype=np.int64)
 
     def restart(self) -> None:
@@ -62,6 +62,7 @@ class Crossings(Record):
         if state.piece == 0:
             state.piece = whole / 1024
         self.found = -1
+        self.before[:] = self.samples[0]
         self.blur = 1.0
         while True:
             shortest = maximum(4 * state.resolution(a), state.resolution(whole))
@@ -111,6 +112,8 @@ class Crossings(Record):
             distance = minimum(middle - guards.low[i], guards.high[i] - middle)
             far = distance > 10 * spread
             self.all_far = self.all_far and far
+            at_start = minimum(samples[0, i] - guards.low[i], guards.high[i] - samples[0, i])
+            state.depth[i] = maximum(maximum(distance, at_start), state.depth[i])
             self.verdicts[i] = CLEAR
             if far or (distance > spread + 4 * tail and tail < 0.03 * spread):
                 state.slack[i] = 0.0
@@ -132,7 +135,7 @@ class Crossings(Record):
     @outlined
     def _judge(self, i: int, b: Real, spread: Real, sure: bool) -> int:
         state, guards = self.state, self.guards
-        begin, end = guards.excess(i, self.samples[0, i]), guards.excess(i, self.samples[DEGREE, i])
+        end = guards.excess(i, self.samples[DEGREE, i])
         if sure and end < 0:
             state.slack[i] = 0.0
             return CLEAR
@@ -142,7 +145,7 @@ class Crossings(Record):
         noise = self.blur * (guards.noise[i] + 8 * state.eps * self.recent[i])
         if not sure and noise < spread < maximum(spread * 2, 1.0) and guards.low[i] == guards.low[i]:
             return UNSURE
-        return CROSSES if end > noise + state.slack[i] and not end < begin else CLEAR
+        return CROSSES if end > noise + state.slack[i] else CLEAR
 
     @outlined
     def _first_root(self, a: Real, b: Real) -> Real:
@@ -167,7 +170,9 @@ class Crossings(Record):
         least = state.resolution(outside - inside) * state.eps
         low, high = self._beyond(i, self.samples[0, i]), self._beyond(i, self.g[i])
         if low >= 0:  # it left as the piece began
-            outside = inside + state.direction * minimum(abs(outside - inside), maximum(state.resolution(inside), least / state.eps))
+            outside = inside + state.direction * minimum(
+                abs(outside - inside), maximum(state.resolution(inside), least / state.eps)
+            )
             high = 0.0
         rounds = 0
         width = 2 * abs(outside - inside)
@@ -190,12 +195,3 @@ class Crossings(Record):
                 inside, low = t, value
         self.probe(outside)
         return outside
-
-    def is_pole(self, i: int, t: Real, g: Real) -> bool:
-        """Whether a guard that has changed sign at t grew towards it."""
-        if g != g:
-            return True
-        if not abs(g) > 1e3 * self.guards.noise[i] and not abs(g) > 1e3 * abs(self.samples[0, i]) > 0:
-            return False
-        self.probe(t - self.state.direction * 1e4 * maximum(self.state.resolution(t), self.state.tiny))
-        return abs(g) > 100 * abs(self.g[i]) > 0 and abs(g) > abs(self.samples[0, i])

@@ -119,6 +119,8 @@ class Driver(Record):
         state.origin, state.taken, state.retried = state.t, 0, False
         if self.fixed:
             state.h = state.direction * state.step * self.method.stride
+        else:
+            state.h = state.direction * minimum(abs(state.h), abs(state.end - state.grid_start))
         h = self.method.start(state.t, state.y, state.h)
         if state.status == RUNNING:
             state.fresh = False

@@ -64,7 +64,9 @@ class Action(Record):
         state, e = self.state, self.index
         state.turn[e] = state.listed[e, 0]
         if self.periodic:
-            state.turn[e] = maximum(floor((state.t - state.period[e, 0]) * state.period[e, 2] / state.period[e, 1]) - 1, 0.0)
+            state.turn[e] = maximum(
+                floor((state.t - state.period[e, 0]) * state.period[e, 2] / state.period[e, 1]) - 1, 0.0
+            )
         self.schedule(state.resumed)
 
     @outlined
@@ -75,11 +77,15 @@ class Action(Record):
         while state.ahead(self._time(state.turn[e]), state.t) < (instant + state.tiny if after else -instant):
             state.turn[e] += 1
         due = self._time(state.turn[e])
-        state.due[e] = state.end if abs(due - state.end) <= 2 * state.resolution(abs(state.end) + abs(state.period[e, 0])) else due
+        state.due[e] = (
+            state.end if abs(due - state.end) <= 2 * state.resolution(abs(state.end) + abs(state.period[e, 0])) else due
+        )
 
     def is_due(self) -> bool:
         state = self.state
-        return state.ahead(state.due[self.index], state.t) <= 2 * state.resolution(abs(state.t) + abs(state.period[self.index, 0]))
+        return state.ahead(state.due[self.index], state.t) <= 2 * state.resolution(
+            abs(state.t) + abs(state.period[self.index, 0])
+        )
 
 
 class Events(Record):
@@ -103,7 +109,6 @@ class Events(Record):
 
     def settle(self) -> None:
         """Before the method starts: branches that fit the state, and the next time to stop at."""
-        state = self.state
         if self.switching is not None:
             self.switching.settle()
         self._aim()

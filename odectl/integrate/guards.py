@@ -27,7 +27,10 @@ class Guards(Record):
         self.kinds = constant(kinds + [(SIGN, 0, 0)] * (self.count - self.switches))
         # A guard that is linear in time has no need to be searched for: its next zero is known.
         slopes = directional(nodes, {graph.time: graph.one})
-        linear = [not node.depends & STATE and not slope.varies and not _jumps(node) for node, slope in zip(nodes, slopes, strict=True)]
+        linear = [
+            not node.depends & STATE and not slope.varies and not _jumps(node)
+            for node, slope in zip(nodes, slopes, strict=True)
+        ]
         self.linear, self.all_linear = constant(linear, int), all(linear)
         self.values = system.formula(nodes)
         self.motion = system.formula(nodes, along_flow(nodes, equations.states, equations.rates), sizes(nodes))
@@ -73,7 +76,9 @@ class Guards(Record):
         """How far g lies outside its cell; negative inside. Turning into NaN, or back, counts as leaving."""
         if g != g or self.low[i] != self.low[i]:
             return -INF if g != g and self.low[i] != self.low[i] else INF
-        return maximum(self.low[i] - g if self.low[i] > -INF else -INF, g - self.high[i] if self.high[i] < INF else -INF)
+        return maximum(
+            self.low[i] - g if self.low[i] > -INF else -INF, g - self.high[i] if self.high[i] < INF else -INF
+        )
 
     def nearer_side(self, i: int, g: Real) -> Real:
         return -1.0 if self.low[i] - g > g - self.high[i] or self.high[i] == INF else 1.0

@@ -7,11 +7,11 @@ from odectl.integrate.state import CHANGE_METHOD, CRAWLING
 from odectl.integrate.system import System
 from odectl.kernel import Real, Record, maximum, outlined, peak, sqrt, where
 
-FIRST_LOOK = 5000  # steps before a method that the user named is looked at: a shorter run is no crawl
+FIRST_LOOK = 500  # steps before a method that the user named is looked at: a shorter run is no crawl
 SHORTEST_WAIT = 8  # steps between two looks under `auto`
 WORTH_CHANGING = 150  # explicit steps still to go
 CALM = 2.0  # h times the spectral radius, below which an explicit method would take the same steps
-FIRST_VERDICT = 2**21  # steps before a run may be called hopeless
+FIRST_VERDICT = 2**20  # steps before a run may be called hopeless
 
 
 class Health(Record):
@@ -25,6 +25,8 @@ class Health(Record):
         state.rebound[:] = 0.0
         state.method_began = state.ns
         state.next_checkup = state.ns + (SHORTEST_WAIT if state.automatic else FIRST_LOOK)
+        if self.method.policy == "paper":  # a look would add to the evaluations that the paper counts
+            state.next_checkup = state.ns + FIRST_VERDICT
         state.misfits = 0
         state.stiff_steps = 0
         state.undefined_steps = 0
@@ -70,7 +72,8 @@ class Health(Record):
         state = self.state
         pace = abs(state.t - state.pace_time) / (state.ns - state.pace_steps)
         held_back = 4 * max(state.stiff_steps, state.flips, state.undefined_steps) > state.ns
-        if held_back and pace < 1.5 * state.pace and abs(state.end - state.t) > 3 * pace * state.max_steps:
+        hope = 0.3 if pace < 0.7 * state.pace else 1.5  # a pace that is falling will fall further
+        if held_back and pace < 1.5 * state.pace and abs(state.end - state.t) > hope * pace * state.max_steps:
             state.status = CRAWLING
         state.pace, state.pace_steps, state.pace_time = pace, state.ns, state.t
 

@@ -111,8 +111,8 @@ class State(Record):
         self.rows = zeros(max(2, buffer // width), width)
         self.log = zeros(max(2 * sizes.events, buffer // (n + 2)) if sizes.events else 0, n + 2)  # event, t, y
 
-        # By guard: its cell; how far outside that it was left; which way it has just flipped
-        self.cells, self.slack, self.flipped = (zeros(sizes.guards) for _ in range(3))
+        # By guard: its cell; how far outside that it was left; how deep inside it has been since; its last flip
+        self.cells, self.slack, self.depth, self.flipped = (zeros(sizes.guards) for _ in range(4))
         self.sliding = np.zeros(sizes.guards, dtype=np.int64)
         self.last_hit, self.crowd = zeros(sizes.guards), np.zeros(sizes.guards, dtype=np.int64)
 

@@ -29,6 +29,7 @@ class Switching(Record):
         state.piece = 0.0
         state.last_hit[:] = NAN
         state.crowd[:] = 0
+        state.depth[:] = 0.0
         state.sliding[:] = 0
         state.flipped[:] = 0.0
         state.slack[:] = 0.0
@@ -41,7 +42,7 @@ class Switching(Record):
         """Which guards leave their cells here, and by which side."""
         state, guards, crossings = self.state, self.guards, self.crossings
         guards.measure(state.t, state.y)
-        self.noise[:] = guards.noise
+        self.noise[:] = guards.noise + minimum(state.slack, 1e300)
         for i in range(guards.count):
             excess, side = guards.excess(i, guards.g[i]), guards.nearer_side(i, guards.g[i])
             on_its_way = excess >= -guards.noise[i] and side * guards.rate[i] > 0 and guards.low[i] != guards.high[i]
@@ -55,10 +56,15 @@ class Switching(Record):
             self.noise[j] += minimum(abs(guards.excess(j, guards.g[j])), 1e6 * guards.noise[j])
 
     def fires(self, i: int) -> bool:
-        state = self.state
-        if self.exits[i] == 0 or not abs(state.cells[i]) > 0:
+        state, g = self.state, self.guards.g[i]
+        if self.exits[i] == 0 or not abs(state.cells[i]) > 0 or not finite(g):
             return False
-        return self.guards.linear[i] == 1 or not self.crossings.is_pole(i, state.t, self.guards.g[i])
+        if self.exits[i] * self.guards.rate[i] >= 0:
+            return True
+        # It has changed sign against its slope: through a pole, or by a rebound too small for the numbers to follow.
+        if self._follows_at_once(i) and abs(g) <= 1e3 * self.noise[i]:
+            state.crowd[i] = PILE
+        return abs(g) < 1e-3 * abs(self.crossings.before[i])
 
     def flip(self) -> None:
         state, guards = self.state, self.guards
@@ -89,12 +95,18 @@ class Switching(Record):
         else:
             guards.place(i, guards.neighbour(i, state.cells[i], side))
 
-    def _count_hit(self, i: int) -> None:
+    def _follows_at_once(self, i: int) -> bool:
         state = self.state
         instant = state.resolution(state.t)
         close = maximum(256 * instant, minimum(2**18 * instant, 1e-8 * abs(state.end - state.grid_start)))
-        state.crowd[i] = state.crowd[i] + 1 if abs(state.t - state.last_hit[i]) <= close + state.tiny else 0
-        state.last_hit[i] = state.t
+        return abs(state.t - state.last_hit[i]) <= close + state.tiny
+
+    def _count_hit(self, i: int) -> None:
+        state = self.state
+        # A rebound that is lost in the rounding of the guard is a pile-up too, however long it takes.
+        unseen = state.jumped and not self.guards.linear[i] and state.depth[i] < 100 * self.guards.noise[i]
+        state.crowd[i] = state.crowd[i] + 1 if unseen or self._follows_at_once(i) else 0
+        state.last_hit[i], state.depth[i] = state.t, 0.0
         if state.crowd[i] >= PILE:
             state.status, state.culprit = PILE_UP, i
 
@@ -171,7 +183,9 @@ class Switching(Record):
             if not finite(peak(self.f)):
                 self._try(i, cell)
                 return
-        elif side == 0 and guards.excess(i, guards.g[i]) == 0 and guards.nearer_side(i, guards.g[i]) * guards.rate[i] > 0:
+        elif (
+            side == 0 and guards.excess(i, guards.g[i]) == 0 and guards.nearer_side(i, guards.g[i]) * guards.rate[i] > 0
+        ):
             side = guards.nearer_side(i, guards.g[i])
             self._try(i, guards.neighbour(i, cell, side))
         if side * guards.rate[i] < 0:

@@ -26,7 +26,11 @@ class Equations(NamedTuple):
 
     @staticmethod
     def prepare(
-        states: list[Node], parameters: list[Node], rates: list[Node], watched: Sequence[Node], nonnegative: Sequence[int]
+        states: list[Node],
+        parameters: list[Node],
+        rates: list[Node],
+        watched: Sequence[Node],
+        nonnegative: Sequence[int],
     ) -> Equations:
         """Narrow features are looked for in the `watched` nodes, if any are given, and then in the rates too."""
         graph = states[0].graph
@@ -45,7 +49,11 @@ class Formula(Record):
     def __init__(self, system: System, outputs: Sequence[Sequence[Node]], members: int = 0) -> None:
         equations, arithmetic, tables = system.equations, system.arithmetic, system.state.tables
         roots = flatten(outputs)
-        hoisted = [node for node in ordered(roots, stop=lambda node: not node.varies) if not node.varies and node.op != "number"]
+        hoisted = [
+            node
+            for node in ordered(roots, stop=lambda node: not node.varies)
+            if not node.varies and node.op != "number"
+        ]
         held = [equations.parameters, [switch.cell for switch in equations.switches]]
         self.constants = arithmetic.zeros(len(hoisted), *[members][: bool(members)])
         self.setup = loops.routine(held, [hoisted], arithmetic, tables, members) if hoisted else None
@@ -63,7 +71,7 @@ class Formula(Record):
 class Jet(Formula):
     """`jet(t, unit, order, c, extra)`: from c[0] = y(t), the coefficients of y(t + unit*s) up to s^order."""
 
-    def __call__(self, t: Real, *more: Any) -> None:  # type: ignore[override]
+    def __call__(self, t: Real, *more: Any) -> None:
         self.body(t, self.constants, *more)
 
 

@@ -45,11 +45,13 @@ def _chosen(name: str, item: Item | None, problem: Problem) -> tuple[Node | None
     def node(entry: Item) -> Node:
         found = problem.model.scope.resolve(Rule(parse_expression(entry, name), entry))
         if found.varies:
-            raise entry.error(f"option {name} must be a constant: it cannot depend on time or a state. For that, use taylor.")
+            raise entry.error(
+                f"option {name} must be a constant: it cannot depend on time or a state. For that, use taylor."
+            )
         return found
 
     if item is None or item.is_text:
-        return (item and node(item),) * len(variables)
+        return (node(item) if item else None,) * len(variables)
     for key, _ in item.pairs(name):
         if key.content not in variables:
             raise unknown(f"variable in option {name}:", key.content, variables, key.place())
@@ -69,7 +71,10 @@ class OscillatorMethod(Method):
         "alpha": Option("α of x'' + γx' + αx = F: an expression, or a map by variable. Default: detected.", None),
         "gamma": Option("γ, likewise.", None),
         "beta": Option("β, the frequency of F, likewise.", None),
-        "order": Option("The paper's number of T-functions less 2. Default: 8 with a fixed step, else from the precision.", range(2, 2001)),
+        "order": Option(
+            "The paper's number of T-functions less 2. Default: 8 with a fixed step, else from the precision.",
+            range(2, 2001),
+        ),
         "mode": Option("How tmultistep corrects; tseries ignores it.", ("explicit", "implicit", "pc"), "pc"),
     }
 
@@ -90,7 +95,10 @@ class OscillatorMethod(Method):
         self._options, self.m, self.capacity = options, len(found), capacity
         self.controller: Proposed = Proposed(self.state)
         self.reads_state = any(force.depends & STATE for force in forces)
-        self.constants, self.forces = system.formula(*zip(*(each[:3] for each in found), strict=True)), system.formula(forces)
+        self.constants, self.forces = (
+            system.formula(*zip(*(each[:3] for each in found), strict=True)),
+            system.formula(forces),
+        )
         self.series, self.functions = Series(system, capacity, extra=forces), TFunctions(arithmetic, capacity)
         self.alpha, self.gamma, self.beta, self.force = (zeros(self.m) for _ in range(4))
         self.K, self.D, self.w = zeros(self.m, capacity + 2), zeros(self.m, 4), zeros(self.m, capacity)
@@ -102,7 +110,10 @@ class OscillatorMethod(Method):
         problem = constants.problem
         for key, rule in problem.definitions.equations.items():
             if key.primes != 2:
-                raise rule.error(f"{cls.name} needs second-order equations (x''), and {key} is of order {key.primes}. Use taylor, or auto.")
+                raise rule.error(
+                    f"{cls.name} needs second-order equations (x''), and {key} is of order {key.primes}. "
+                    "Use taylor, or auto."
+                )
         if settings.nonnegative:
             raise ProblemError(f"{cls.name} cannot hold a state nonnegative. Use dop853, or auto.")
         if (options["order"] or 0) > 40 and not settings.arithmetic.digits:
@@ -110,7 +121,11 @@ class OscillatorMethod(Method):
         chosen = {name: _chosen(name, options[name], problem) for name in CONSTANTS}
         order = options["order"] or (8 if settings.policy == "fixed" else None)
         room = 0 if settings.policy == "fixed" else series_order(settings.arithmetic.eps / 1000)
-        return options | chosen | {"order": order, "capacity": max((order or 0) + 2, room), "variables": tuple(problem.states[::2])}
+        return (
+            options
+            | chosen
+            | {"order": order, "capacity": max((order or 0) + 2, room), "variables": tuple(problem.states[::2])}
+        )
 
     @staticmethod
     def largest_beta(options: Mapping[str, Any], constants: Constants) -> Real:
@@ -125,14 +140,18 @@ class OscillatorMethod(Method):
     def report(self) -> tuple[dict[str, Any], list[str]]:
         variables = self._options["variables"]
         found = {name: [float(x) + 0.0 for x in getattr(self, name)] for name in CONSTANTS}
-        return {name: x[0] if len(set(x)) == 1 else dict(zip(variables, x, strict=True)) for name, x in found.items()}, []
+        return {
+            name: x[0] if len(set(x)) == 1 else dict(zip(variables, x, strict=True)) for name, x in found.items()
+        }, []
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         self.constants(t, y, self.alpha, self.gamma, self.beta)
         self.known_h = 0.0
         if h != 0:
             return self.state.direction * minimum(abs(h), self.longest())
-        return self.state.direction * minimum(abs(self.state.end - t) / 100, 1 / (max(self.pace(), peak(self.beta)) + self.state.tiny))
+        return self.state.direction * minimum(
+            abs(self.state.end - t) / 100, 1 / (max(self.pace(), peak(self.beta)) + self.state.tiny)
+        )
 
     def pace(self) -> Real:
         """Of the free motion."""
@@ -161,7 +180,15 @@ class OscillatorMethod(Method):
         if h != self.known_h or count > self.known_count:
             self.known_h, self.known_count = h, count
             for e in range(self.m):
-                self.functions.evaluate(self.alpha[e] * h * h, self.gamma[e] * h, self.beta[e] * h, self.functions.one, count, self.K[e], self.D[e])
+                self.functions.evaluate(
+                    self.alpha[e] * h * h,
+                    self.gamma[e] * h,
+                    self.beta[e] * h,
+                    self.functions.one,
+                    count,
+                    self.K[e],
+                    self.D[e],
+                )
 
     def _respond(self, e: int, K: Array, D: Array, out: Array) -> None:
         h, x, v, w = self.h, self.y[2 * e], self.y[2 * e + 1], self.w[e, : self.count]
@@ -178,7 +205,9 @@ class OscillatorMethod(Method):
     def interpolate(self, t: Real, out: Array) -> None:
         h, K, D = self.h, self.dense_K, self.dense_D
         for e in range(self.m):
-            self.functions.evaluate(self.alpha[e] * h * h, self.gamma[e] * h, self.beta[e] * h, (t - self.t) / h, self.count, K, D)
+            self.functions.evaluate(
+                self.alpha[e] * h * h, self.gamma[e] * h, self.beta[e] * h, (t - self.t) / h, self.count, K, D
+            )
             self._respond(e, K, D, out)
 
     @outlined
@@ -218,7 +247,10 @@ class OscillatorMethod(Method):
                         weight -= self.w[e, j] * self.functions.basis(j, self.beta[e] * h, one)
                     weight = maximum(abs(weight) - 64 * self.state.eps * abs(self.force[e]), 0.0) + 0 * weight
                     weight /= self.functions.basis(n, self.beta[e] * h, one)
-                self.term[2 * e], self.term[2 * e + 1] = h * h * weight * self.K[e, n + 2], h * weight * self.K[e, n + 1]
+                self.term[2 * e], self.term[2 * e + 1] = (
+                    h * h * weight * self.K[e, n + 2],
+                    h * weight * self.K[e, n + 1],
+                )
             error = maximum(error, self.norm(self.term, new)) + 0 * error
         ratio = 0.8 * rough_power(error, -1 / (q - 1))
         self.propose(h, minimum(ratio, 1.0 if self.state.retried else 5.0) if error <= 1 else maximum(ratio, 0.1))

@@ -19,8 +19,12 @@ class TFunctions(Record):
 
     def __init__(self, arithmetic: Arithmetic, capacity: int) -> None:
         self.eps, self.one = arithmetic.eps, arithmetic.number(1)
-        self.terms = 5 + next(j for j in count(1) if (j * math.log(2) + math.lgamma(j + 1)) > arithmetic.bits * math.log(2))
-        self.inverse_factorial = arithmetic.table([Fraction(1, math.factorial(j)) for j in range(capacity + self.terms + 3)])
+        self.terms = 5 + next(
+            j for j in count(1) if (j * math.log(2) + math.lgamma(j + 1)) > arithmetic.bits * math.log(2)
+        )
+        self.inverse_factorial = arithmetic.table(
+            [Fraction(1, math.factorial(j)) for j in range(capacity + self.terms + 3)]
+        )
         self.e, self.u = arithmetic.zeros(self.terms + 4), arithmetic.zeros(self.terms + 4)
         self.C, self.powers = arithmetic.zeros(capacity + 1), arithmetic.zeros(capacity + 1)
 
@@ -60,7 +64,12 @@ class TFunctions(Record):
             tau *= 2
 
     def _sum_series(self, a: Real, g: Real, b: Real, tau: Real, q: int, K: Array, D: Array) -> None:
-        e, u, terms, inverse = self.e, self.u, self.terms, self.inverse_factorial  # e_j τ^j and u_j τ^j, after four zeros
+        e, u, terms, inverse = (
+            self.e,
+            self.u,
+            self.terms,
+            self.inverse_factorial,
+        )  # e_j τ^j and u_j τ^j, after four zeros
         at, gt, bt = a * tau * tau, g * tau, b * tau * b * tau
         e[4], u[4] = self.one, self.one
         for j in range(5, terms + 4):

@@ -28,7 +28,9 @@ def _rows(text: str, arithmetic: Arithmetic) -> Array:
 class Dop853(Method):
     name = "dop853"
     summary = "Explicit Runge-Kutta with a dense output of order 7; needs no derivative of f."
-    citation = "E. Hairer, S. P. Nørsett and G. Wanner, Solving Ordinary Differential Equations I, 2nd ed., Springer, 1993."
+    citation = (
+        "E. Hairer, S. P. Nørsett and G. Wanner, Solving Ordinary Differential Equations I, 2nd ed., Springer, 1993."
+    )
     order = "8"
     most_digits = 28
     interval = 6.39
@@ -100,6 +102,11 @@ class Dop853(Method):
         for row in unroll(6, -1, -1):
             value = self.poly[row] + value * (1 - theta if row % 2 else theta)
         out[:] = value
+
+    def may_be_stiff(self) -> bool:
+        """The last stage and the solution are at one time, so their slopes differ by an eigenvalue times their gap."""
+        gap = (self.a[12, :12] - self.a[11, :12]) @ self.k[:12]
+        return peak(self.k[12] - self.k[11]) > 0.3 * self.interval * peak(gap)
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:

@@ -42,8 +42,14 @@ def _tables(digits: int | None) -> list[Array]:
         lanes = [gmpy2.mpfr(x) + 0 for x in [*arithmetic.array(_nodes()), 1]]
         basis = polynomials.lagrange([0 * lanes[0], *lanes[:7]])[1:]
         once = list(map(polynomials.integral, basis))
-        maps = ([[polynomials.value(poly, x) for x in lanes] for poly in polys] for polys in (once, map(polynomials.integral, once)))
-        return [arithmetic.table(part) for part in (lanes, [x * x / 2 for x in lanes], *maps, basis)]
+        first, second = (
+            arithmetic.array([[polynomials.value(poly, x) for x in lanes] for poly in polys])
+            for polys in (once, map(polynomials.integral, once))
+        )
+        # Rounded weights that miss the integral of θ act as a friction, and the energy drifts. The smallest weight
+        # has the finest spacing, so it takes up what the others leave.
+        first[0, 7] = (0.5 - sum(gmpy2.mpfr(w) * x for w, x in zip(first[1:, 7], lanes[1:7], strict=True))) / lanes[0]
+        return [arithmetic.table(part) for part in (lanes, [x * x / 2 for x in lanes], first, second, basis)]
 
 
 def _pairs(equations: Equations) -> list[tuple[int, int]]:
@@ -77,7 +83,11 @@ class GaussRadau(Method):
     order = "15"
     interval = 3.0  # where the iteration grows slow; solved exactly, the method is stable to 61
     coarse_dense_output = True
-    options = {"iterations": Option("A fixed number of sweeps after the first step. Default: until converged.", range(1, 1001), 0)}
+    options = {
+        "iterations": Option(
+            "A fixed number of sweeps after the first step. Default: until converged.", range(1, 1001), 0
+        )
+    }
 
     t: Real = 0.0  # where the last step began, and its length
     h: Real = 0.0
@@ -148,7 +158,11 @@ class GaussRadau(Method):
             last[:] = self.change
             self._stages(y, h)
             moved = peak((self.change - last) / (abs(y) + abs(h * self.f + self.change) + floor))
-            if sweep == self.iterations if counted else sweep >= 2 and has_settled(moved, before, sweep, self.goal, state.eps):
+            if (
+                sweep == self.iterations
+                if counted
+                else sweep >= 2 and has_settled(moved, before, sweep, self.goal, state.eps)
+            ):
                 return self._finish(t, y, h, new)
             if sweep > 0 and not finite(moved):
                 return NAN

@@ -62,7 +62,9 @@ class Lmef(Method):
         "steps": Option("Adams, or BDF, with this many steps. Default: 4.", range(1, constructor.MOST_STEPS + 1)),
         "a": Option("The a_j, newest first, in place of steps: [1, -1, 1, -1].", None),
         "preset": Option("One of the paper's methods.", tuple(constructor.PRESETS)),
-        "fit": Option("A list of TYPE[:RATIO[:LEVEL]], with TYPE trig, exp or hyp. Default with a frequency: trig.", None),
+        "fit": Option(
+            "A list of TYPE[:RATIO[:LEVEL]], with TYPE trig, exp or hyp. Default with a frequency: trig.", None
+        ),
         "frequency": Option("ω, an expression that may use lets and states. For `odectl stability`: v.", None),
     }
 
@@ -119,7 +121,9 @@ class Lmef(Method):
     def report(self) -> tuple[dict[str, Any], list[str]]:
         scheme = self._scheme
         details = {"kind": scheme.kind, "steps": scheme.steps, "order": scheme.order}
-        return details | ({"fit": " ".join(map(str, scheme.fits))} if scheme.fits else {}), constructor.cautions(scheme, self.widest)
+        return details | ({"fit": " ".join(map(str, scheme.fits))} if scheme.fits else {}), constructor.cautions(
+            scheme, self.widest
+        )
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         self.Y[0], self.unit = y, h
@@ -172,7 +176,9 @@ class Lmef(Method):
             if state.status != RUNNING:
                 return NAN
         a, b = self.c[: k + 1], self.c[k + 1 :]
-        known = (h * (b[1:] @ self.F[:k]) - a[2:] @ (Y[1:k] - y)) * (1 / a[0])  # as a change of y, since the a add up to 0
+        known = (h * (b[1:] @ self.F[:k]) - a[2:] @ (Y[1:k] - y)) * (
+            1 / a[0]
+        )  # as a change of y, since the a add up to 0
         if self.factors is not None:
             return self._newton(t + h, y, known, a[0] / (h * b[0]), new)
         new[:] = y + known

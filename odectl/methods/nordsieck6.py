@@ -50,13 +50,20 @@ class Adaptive(Predictive):
 class Nordsieck6(Method):
     name = "nordsieck6"
     summary = "Second-derivative Adams predictor-corrector in Nordsieck form; about one evaluation a step."
-    citation = "B. Talebi and A. Abdi, Nordsieck representation of high order predictor-corrector Obreshkov methods and their implementation."
+    citation = (
+        "B. Talebi and A. "
+        "Abdi, Nordsieck representation of high order predictor-corrector Obreshkov methods and their implementation."
+    )
     order = "6"
     needs = "f, y'', a Taylor jet to start"
     policies = ("adaptive", "fixed", "paper")
     interval = 0.74
     options = {
-        "mode": Option("Evaluate once or twice a step. Default: pec for paper, pece for fixed, else as stability asks. `solved`, the corrector solved exactly, is for `odectl stability` only.", ("pec", "pece", "solved")),
+        "mode": Option(
+            "Evaluate once or twice a step. Default: pec for paper, pece for fixed, else as stability asks. "
+            "`solved`, the corrector solved exactly, is for `odectl stability` only.",
+            ("pec", "pece", "solved"),
+        ),
         "norm": Option("The error norm of the paper policy.", ("max", "euclidean"), "max"),
         "safety": Option("The safety factor of the paper policy.", float, 0.9),
     }
@@ -167,6 +174,9 @@ class Nordsieck6(Method):
             quotient = self.N[k] - quotient
             value = value * (theta - 1) + quotient
         out[:] = self.y + theta * (value * (theta - 1) + (self.N[0] - self.y))
+
+    def may_be_stiff(self) -> bool:
+        return self.mode == "pec" or abs(self.h) * self.radius > 0.4 * self.interval
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:

@@ -33,11 +33,13 @@ FRESH_JACOBIAN = 1e-3  # a slower contraction than this calls for one
 def _runge_kutta(s: int) -> tuple[list[Any], Array]:
     legendre = polynomials.shifted_legendre
     c = polynomials.roots(legendre(s) - np.append(legendre(s - 1), 0))
-    return c, np.array([[polynomials.value(polynomials.integral(basis), x) for basis in polynomials.lagrange(c)] for x in c])
+    return c, np.array(
+        [[polynomials.value(polynomials.integral(basis), x) for basis in polynomials.lagrange(c)] for x in c]
+    )
 
 
 def _tables(s: int) -> list[Array]:
-    """Nodes; eigenvalues of 1/A; F into its eigenvectors; Z to hF; back from the eigenvectors; Z to u, and to h u'(0)."""
+    """Nodes; eigenvalues of 1/A; and maps: into its eigenvectors, Z to hF, back, Z to u, and Z to h u'(0)."""
     c, a = _runge_kutta(s)
     pade = [(-1) ** j * math.comb(s, j) * math.factorial(2 * s - 1 - j) for j in range(s + 1)]
     roots = sorted(polynomials.roots(pade), key=lambda root: abs(root.imag))
@@ -57,7 +59,15 @@ def _tables(s: int) -> list[Array]:
     slope = [basis[1] for basis in polynomials.lagrange([0 * c[0], *c])[1:]]
     padded = eigenvalues + eigenvalues[:1] * (4 - len(eigenvalues))
     shifts = [x.real for x in padded] + [x.imag for x in padded]
-    return [np.array(c + [0] * (8 - s)), np.array(shifts), from_f, from_z, back, to_poly, np.array(slope + [0] * (8 - s))]
+    return [
+        np.array(c + [0] * (8 - s)),
+        np.array(shifts),
+        from_f,
+        from_z,
+        back,
+        to_poly,
+        np.array(slope + [0] * (8 - s)),
+    ]
 
 
 @cache
@@ -123,7 +133,9 @@ class Radau(Method):
         self.y, self.inverse, self.error = zeros(n), zeros(n), zeros(n)
 
     def prepare(self, settings: Settings) -> None:
-        self.first_level = int(self._order) // 4 - 1 if self._order else int(settings.rtol < 1e-3) + int(settings.rtol < 1e-6)
+        self.first_level = (
+            int(self._order) // 4 - 1 if self._order else int(settings.rtol < 1e-3) + int(settings.rtol < 1e-6)
+        )
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         self.level, self.calm = self.first_level, 0

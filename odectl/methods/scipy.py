@@ -37,7 +37,10 @@ class _Rates(Record):
 
 class _SciPy(Method):
     solver_name: ClassVar[str]
-    citation = "P. Virtanen and others, SciPy 1.0: fundamental algorithms for scientific computing in Python, Nature Methods 17 (2020) 261-272."
+    citation = (
+        "P. Virtanen and others, SciPy 1.0: "
+        "fundamental algorithms for scientific computing in Python, Nature Methods 17 (2020) 261-272."
+    )
     policies = ("adaptive",)
     most_digits = 0
     compiles = False
@@ -73,7 +76,9 @@ class _SciPy(Method):
         first = min(state.first_step, abs(state.target - t)) or None
         with warnings.catch_warnings(action="ignore"):
             tolerances = {"rtol": state.rtol, "atol": state.atol + state.tiny, "max_step": state.longest}
-            self.solver = self.solver_class(self._f, t, y.copy(), state.target, first_step=first, **tolerances, **self.extra)
+            self.solver = self.solver_class(
+                self._f, t, y.copy(), state.target, first_step=first, **tolerances, **self.extra
+            )
         self.known_jacobians = 0
         return self._take_step()
 
@@ -92,7 +97,9 @@ class _SciPy(Method):
         self.known_jacobians = solver.njev
         if hasattr(solver, "n_stages") and not self.failed:
             state.nrs += (solver.nfev - evaluations) // solver.n_stages - 1
-        self.pending = None if self.failed else (solver.t, solver.y.copy(), solver.dense_output() if self._needs_dense() else None)
+        self.pending = (
+            None if self.failed else (solver.t, solver.y.copy(), solver.dense_output() if self._needs_dense() else None)
+        )
         return (solver.t - before) or state.direction
 
     def _needs_dense(self) -> bool:
@@ -107,7 +114,7 @@ class _SciPy(Method):
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         assert self.pending
-        self.dense = self.pending[2]
+        self.dense: Any = self.pending[2]
         self.controller.factor = self._take_step() / h if self.solver.status == "running" else 1.0
 
     def interpolate(self, t: Real, out: Array) -> None:
@@ -115,7 +122,15 @@ class _SciPy(Method):
 
 
 METHODS = {
-    name: type(solver, (_SciPy,), {"name": name, "solver_name": solver, "order": order, "stiff": stiff, "summary": summary})
-    for solver, order, stiff in [("RK45", "5", False), ("DOP853", "8", False), ("Radau", "5", True), ("BDF", "1-5", True), ("LSODA", "1-12", True)]
+    name: type(
+        solver, (_SciPy,), {"name": name, "solver_name": solver, "order": order, "stiff": stiff, "summary": summary}
+    )
+    for solver, order, stiff in [
+        ("RK45", "5", False),
+        ("DOP853", "8", False),
+        ("Radau", "5", True),
+        ("BDF", "1-5", True),
+        ("LSODA", "1-12", True),
+    ]
     for name, summary in [(f"scipy-{solver.lower()}", f"SciPy's {solver}, as a cross-check.")]
 }

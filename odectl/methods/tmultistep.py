@@ -44,7 +44,10 @@ class Fit(Record):
                 d[i] = (d[i] - d[i - 1]) / (theta[i] - theta[i - j])
         upper, lower = d[q - 2], d[q - 1]
         determinant = upper[1] * lower[2] - upper[2] * lower[1]
-        lam, mu = (upper[0] * lower[2] - upper[2] * lower[0]) / determinant, (upper[1] * lower[0] - upper[0] * lower[1]) / determinant
+        lam, mu = (
+            (upper[0] * lower[2] - upper[2] * lower[0]) / determinant,
+            (upper[1] * lower[0] - upper[0] * lower[1]) / determinant,
+        )
         w[:] = 0 * lam
         for j in range(q - 3, -1, -1):  # Horner's rule, on Taylor coefficients times n!
             for n in range(q - 3 - j, 0, -1):
@@ -72,14 +75,23 @@ class TMultistep(OscillatorMethod):
         self.fit = Fit(self.functions, system.arithmetic, self.capacity)
         # Entry 0 is the step's end; then come the past values, newest first.
         self.times, self.nodes, self.values = zeros(self.most + 2), zeros(self.most + 2), zeros(self.m, self.most + 2)
-        self.maps = zeros(2, self.m, self.most + 1, self.capacity) if policy == "fixed" else None
-        self.predicted, self.other, self.origin, self.ratios = zeros(system.n), zeros(system.n), zeros(system.n), zeros(3)
+        self.maps: Array = zeros(2, self.m, self.most + 1, self.capacity) if policy == "fixed" else None
+        self.predicted, self.other, self.origin, self.ratios = (
+            zeros(system.n),
+            zeros(system.n),
+            zeros(system.n),
+            zeros(3),
+        )
         self.unit_values, self.kept = zeros(self.most + 2), zeros(self.m, self.capacity)
 
     @classmethod
     def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
         options = super().resolve(options, settings, constants)
-        if settings.step and not constants.given and (angle := cls.largest_beta(options, constants) * settings.step) > WIDEST_FIXED_ANGLE:
+        if (
+            settings.step
+            and not constants.given
+            and (angle := cls.largest_beta(options, constants) * settings.step) > WIDEST_FIXED_ANGLE
+        ):
             raise ProblemError(
                 f"tmultistep: beta * step = {float(angle):.3g} is above 3, and at pi the fit is singular. "
                 f"Use a step under {float(3 * settings.step / angle):.3g}, or tseries."
@@ -122,7 +134,14 @@ class TMultistep(OscillatorMethod):
                 self.unit_values[:] = 0 * h
                 self.unit_values[j] = self.functions.one
                 for e in range(self.m):
-                    self.fit(self.nodes, self.unit_values, first, self.k + 1 - first, self.beta[e] * h, self.maps[first, e, j])  # type: ignore[index]
+                    self.fit(
+                        self.nodes,
+                        self.unit_values,
+                        first,
+                        self.k + 1 - first,
+                        self.beta[e] * h,
+                        self.maps[first, e, j],
+                    )
         self.even = True
 
     @outlined

@@ -31,7 +31,9 @@ class Quadrature(Record):
 
     def __init__(self, nodes: Sequence[tuple[Any, int]], arithmetic: Arithmetic) -> None:
         size = self.size = len(nodes)
-        others = np.array([[[*nodes[:j], *nodes[j + 1 :]][m] for j in range(size)] for m in range(size - 1)], dtype=object)
+        others = np.array(
+            [[[*nodes[:j], *nodes[j + 1 :]][m] for j in range(size)] for m in range(size - 1)], dtype=object
+        )
         gaps = np.array(nodes, dtype=object) - others
         self.other, self.other_per_r = arithmetic.table(others[..., 0]), arithmetic.table(others[..., 1])
         self.gap, self.gap_per_r = arithmetic.table(gaps[..., 0]), arithmetic.table(gaps[..., 1])
@@ -79,7 +81,9 @@ class Vshbm(Method):
     policies = ("adaptive", "fixed", "paper")
     stride = 2
     interval = 2.0  # where the iteration fails, in steps of 2h; solved exactly, the method is stable much further
-    options = {"ratio": Option("For `odectl stability`: the step ratio r at which the coefficients are frozen.", float, 1.0)}
+    options = {
+        "ratio": Option("For `odectl stability`: the step ratio r at which the coefficients are frozen.", float, 1.0)
+    }
 
     t: Real = 0.0  # where the last block began, and its spacing
     h: Real = 0.0
@@ -138,6 +142,8 @@ class Vshbm(Method):
         if state.taken == 0:
             error = self._first_block(t, h)
             new[:] = Y[2]
+            if self.policy == "fixed" and error > 1:
+                state.status = DIVERGED
             return error
         if self.h / h != self.ratio:
             self.ratio = self.h / h
@@ -155,8 +161,12 @@ class Vshbm(Method):
             Y[:] = y + h * (self.corrector.weights @ F)
             change = self._norm(Y[2] - last, y)
             if not finite(change):
-                return NAN
-            settled = has_settled(change, before, sweep, state.eps, state.eps) if self.policy == "fixed" else change < 0.1
+                if sweep == 0:
+                    return NAN
+                break
+            settled = (
+                has_settled(change, before, sweep, state.eps, state.eps) if self.policy == "fixed" else change < 0.1
+            )
             before = -1.0 if settled else change
         if self.policy == "fixed":
             state.status = DIVERGED

@@ -43,9 +43,10 @@ def canvas(path: Path | None, size: tuple[float, float] = (8, 5)) -> Iterator[An
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
     style: Any = {
-        "axes.prop_cycle": matplotlib.cycler(linestyle=["-", "--", ":", "-."]) * matplotlib.cycler(color=PALETTE),
+        "axes.prop_cycle": cycler(linestyle=["-", "--", ":", "-."]) * cycler(color=PALETTE),
         "axes.grid": True,
         "axes.axisbelow": True,
         "grid.alpha": 0.25,

@@ -70,7 +70,9 @@ class Checkpoint:
                     raise ValueError("its rows are cut short")
             return Run(**{field.name: record[field.name] for field in fields(Run)})
         except (OSError, ValueError, KeyError, TypeError) as error:
-            raise ProblemError(f"this checkpoint is damaged ({error}). Remove it to go on from the result.", Place(str(self.path))) from None
+            raise ProblemError(
+                f"this checkpoint is damaged ({error}). Remove it to go on from the result.", Place(str(self.path))
+            ) from None
 
     def _token_on_disk(self) -> str | None:
         with suppress(OSError, ValueError, KeyError, TypeError):

@@ -99,7 +99,12 @@ def new_file(path: Path, kind: str, problem: str, **attributes: Any) -> Iterator
 
     check_replaceable(path)
     with replacing(path) as raw, h5py.File(raw, "w") as file:
-        common = {"format": kind, "format_version": FORMAT_VERSION, "odectl_version": odectl.__version__, "problem": problem}
+        common = {
+            "format": kind,
+            "format_version": FORMAT_VERSION,
+            "odectl_version": odectl.__version__,
+            "problem": problem,
+        }
         file.attrs.update(common | attributes)
         yield file
 
@@ -143,4 +148,7 @@ def write_tables(file: Any, tables: dict[str, tuple[list[str], list[str]]]) -> N
 
 
 def read_tables(file: Any) -> dict[str, tuple[list[str], list[str]]]:
-    return {name: (list(group["x"].asstr()[:]), list(group["y"].asstr()[:])) for name, group in file.get("tables", {}).items()}
+    return {
+        name: (list(group["x"].asstr()[:]), list(group["y"].asstr()[:]))
+        for name, group in file.get("tables", {}).items()
+    }

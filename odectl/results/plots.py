@@ -33,7 +33,11 @@ def envelope(run: Run, values: Callable[[Array], Array], columns: int) -> tuple[
         if run.rows.count * max(1, columns // 8) > MOST_DRAWN and end != start:
             firsts = np.flatnonzero(np.diff(((t - start) / (end - start) * BUCKETS).astype(int), prepend=-1))
             lasts = np.append(firsts[1:], len(t)) - 1
-            low, high, rises = np.fmin.reduceat(found, firsts), np.fmax.reduceat(found, firsts), found[lasts] >= found[firsts]
+            low, high, rises = (
+                np.fmin.reduceat(found, firsts),
+                np.fmax.reduceat(found, firsts),
+                found[lasts] >= found[firsts],
+            )
             t = np.column_stack([t[firsts], t[lasts]]).ravel()
             found = np.stack([np.where(rises, low, high), np.where(rises, high, low)], axis=1).reshape(len(t), -1)
         times.append(t)
@@ -63,7 +67,9 @@ def draw_against_time(axes: Any, run: Run, columns: Sequence[int]) -> None:
     shown = np.unique(np.linspace(0, len(columns) - 1, 2000).astype(int))
     image = np.array([np.interp(even, t[order], values[order, i]) for i in shown])
     extent = (even[0], even[-1] if len(t) > 1 else even[0] + 1, -0.5, len(columns) - 0.5)
-    axes.figure.colorbar(axes.imshow(image, aspect="auto", origin="lower", extent=extent, cmap="viridis"), label="value")
+    axes.figure.colorbar(
+        axes.imshow(image, aspect="auto", origin="lower", extent=extent, cmap="viridis"), label="value"
+    )
     ticks, every_name = np.linspace(0, len(columns) - 1, 7).round().astype(int), run.names
     axes.set_yticks(ticks, [plain(every_name[columns[i]]) for i in ticks])
     axes.set(xlabel=plain(run.time), ylabel="state")
@@ -100,7 +106,9 @@ def draw_phase(axes: Any, run: Run, columns: Sequence[int]) -> None:
     generator, points = np.random.default_rng(0), []
     for block in _blocks(run):
         values = block[:, columns]
-        chosen = np.concatenate([generator.integers(len(values), size=len(values) // stride), values.argmin(0), values.argmax(0)])
+        chosen = np.concatenate(
+            [generator.integers(len(values), size=len(values) // stride), values.argmin(0), values.argmax(0)]
+        )
         points.append(values[chosen] if stride > 1 else values)
     style = {"linestyle": "none", "marker": ",", "rasterized": True} if stride > 1 else {"linewidth": 0.9}
     axes.plot(*np.concatenate(points).T, **style)

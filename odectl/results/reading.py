@@ -48,7 +48,9 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
     with h5py.File(path, "r", locking=False) as file:
         try:
             if file.attrs["format_version"] > files.FORMAT_VERSION:
-                raise ProblemError(f"written by a later odectl ({file.attrs['odectl_version']}). Upgrade to read it.", place)
+                raise ProblemError(
+                    f"written by a later odectl ({file.attrs['odectl_version']}). Upgrade to read it.", place
+                )
             result = _result(file)
         except ProblemError:
             raise
@@ -100,7 +102,9 @@ class _StoredRows:
 
 class _StoredLog:
     def __init__(self, groups: list[Any], states: int, digits: int | None) -> None:
-        self.events = [[group[name] for name in (("t_digits", "y_digits") if digits else ("t_event", "y"))] for group in groups]
+        self.events = [
+            [group[name] for name in (("t_digits", "y_digits") if digits else ("t_event", "y"))] for group in groups
+        ]
         self.count, self.width, self.digits = sum(len(t) for t, _ in self.events), 2 + states, digits
 
     def blocks(self) -> Iterator[Array]:

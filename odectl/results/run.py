@@ -62,7 +62,12 @@ class Run:
         """Where each dataset of the result file lies in a row."""
         states = 1 + len(self.stats.final)
         invariants = states + len(self.stats.invariants)
-        return {"t": 0, "y": slice(1, states), "invariant_error": slice(states, invariants), "columns": slice(invariants, None)}
+        return {
+            "t": 0,
+            "y": slice(1, states),
+            "invariant_error": slice(states, invariants),
+            "columns": slice(invariants, None),
+        }
 
     @cached_property
     def _table(self) -> Array:
@@ -101,7 +106,9 @@ class Run:
     @cached_property
     def events(self) -> dict[str, Firings]:
         log = whole(self.log).astype(float)
-        return {name: Firings(log[log[:, 0] == i, 1], log[log[:, 0] == i, 2:]) for i, name in enumerate(self.stats.events)}
+        return {
+            name: Firings(log[log[:, 0] == i, 1], log[log[:, 0] == i, 2:]) for i, name in enumerate(self.stats.events)
+        }
 
     def position(self, name: str) -> int:
         names = self.names

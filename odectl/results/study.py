@@ -14,11 +14,17 @@ from odectl.results.tables import strict_json
 NUMBERS = ("rtol", "step", "ns", "nrs", "hmin", "hmax", "fcn", "error", "order", "seconds")
 
 
-def write_study(records: list[dict[str, Any]], problem: str, settings: Any, tables: Any, path: str | os.PathLike[str]) -> None:
-    with files.new_file(Path(path), files.STUDY, problem, summary=strict_json(records), settings=strict_json(settings)) as file:
+def write_study(
+    records: list[dict[str, Any]], problem: str, settings: Any, tables: Any, path: str | os.PathLike[str]
+) -> None:
+    with files.new_file(
+        Path(path), files.STUDY, problem, summary=strict_json(records), settings=strict_json(settings)
+    ) as file:
         run = files.scale(file, "run", np.arange(len(records)))
         for key in NUMBERS:
-            files.along(file, key, [run])[:] = [np.nan if record[key] is None else float(record[key]) for record in records]
+            files.along(file, key, [run])[:] = [
+                np.nan if record[key] is None else float(record[key]) for record in records
+            ]
         for key in ("label", "method", "status"):
             files.strings(file, key, [record[key] for record in records]).dims[0].attach_scale(run)
         files.write_tables(file, tables)

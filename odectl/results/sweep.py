@@ -83,7 +83,9 @@ class Sweep:
                 return key, names.index(name)
         if name in ("t_final", "ns", "nrs", "fcn"):
             return name, ...
-        raise KeyError(f"there is no state or varied name `{name}`.{nearest(name, [*self.variables, *self.states[:20_000]])}")
+        raise KeyError(
+            f"there is no state or varied name `{name}`.{nearest(name, [*self.variables, *self.states[:20_000]])}"
+        )
 
     def __getitem__(self, name: str) -> Array:
         key, column = self.locate(name)
@@ -100,16 +102,28 @@ class Sweep:
                 varied = dict(zip(self.variables, columns["varied"][i], strict=True))
                 tol = varied.get("tol") if "tol" not in shared else None
                 yield {
-                    **{"member": member, "varied": varied, "status": STATUSES[status], "message": None, "warnings": []},
-                    **{"problem": stats.problem, "method": stats.method, "rtol": tol or stats.rtol, "atol": tol or stats.atol},
-                    **{"step": stats.step, "parameters": shared | {name: x for name, x in varied.items() if name in shared}},
+                    "member": member,
+                    "varied": varied,
+                    "status": STATUSES[status],
+                    "message": None,
+                    "warnings": [],
+                    "problem": stats.problem,
+                    "method": stats.method,
+                    "rtol": tol or stats.rtol,
+                    "atol": tol or stats.atol,
+                    "step": stats.step,
+                    "parameters": shared | {name: x for name, x in varied.items() if name in shared},
                     "t": columns["t_final"][i],
-                    "final": dict(zip(self.states, columns["final_digits" if stats.digits else "final"][i], strict=True)),
+                    "final": dict(
+                        zip(self.states, columns["final_digits" if stats.digits else "final"][i], strict=True)
+                    ),
                     **{key: columns[key][i] for key in ("ns", "nrs", "fcn")},
                     **unknown,
                     "invariants": dict(zip(labels["invariant"], columns["invariant_drift"][i], strict=True)),
                     "events": dict(zip(labels["event"], columns["event_count"][i], strict=True)),
-                    **{"points": 1 if self.t is None else len(self.t), "output": stats.output, "seconds": columns["seconds"][i]},
+                    "points": 1 if self.t is None else len(self.t),
+                    "output": stats.output,
+                    "seconds": columns["seconds"][i],
                 }
                 member += 1
 
@@ -117,8 +131,15 @@ class Sweep:
         import h5py
 
         record = self.stats.record() | {"output": os.fspath(path)}
-        attributes = {"settings": strict_json(self.settings), "summary": strict_json(record), "citation": self.citation, "time": self.time}
-        with files.new_file(Path(path), files.SWEEP, self.problem, status=self.stats.status, method=self.stats.method, **attributes) as file:
+        attributes = {
+            "settings": strict_json(self.settings),
+            "summary": strict_json(record),
+            "citation": self.citation,
+            "time": self.time,
+        }
+        with files.new_file(
+            Path(path), files.SWEEP, self.problem, status=self.stats.status, method=self.stats.method, **attributes
+        ) as file:
             member = file.create_dataset("member", (len(self),), np.int64)
             member.make_scale("member")
             scales = {name: files.scale(file, name, names) for name, names in self.labels.items()}
@@ -153,4 +174,14 @@ class Sweep:
         labels = {name: list(file[name].asstr()[:]) for name in ("variable", "state", "invariant", "event")}
         attributes, t = file.attrs, file["t"][:] if "t" in file else None
         stats, settings = Stats(**json.loads(attributes["summary"])), json.loads(attributes["settings"])
-        return Sweep(stats, attributes["problem"], settings, attributes["citation"], attributes["time"], labels, t, parts, files.read_tables(file))
+        return Sweep(
+            stats,
+            attributes["problem"],
+            settings,
+            attributes["citation"],
+            attributes["time"],
+            labels,
+            t,
+            parts,
+            files.read_tables(file),
+        )

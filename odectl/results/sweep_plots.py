@@ -17,7 +17,12 @@ MOST_TRAJECTORIES = 2000  # sampled for the quartiles; the outer band is from al
 
 def _column(sweep: Sweep, key: str, column: Any) -> Array:
     """A failed member leaves a gap."""
-    return np.concatenate([np.where((part["status"] == FAILED) & (key != "varied"), np.nan, part[key][:, column]) for part in sweep.parts()])
+    return np.concatenate(
+        [
+            np.where((part["status"] == FAILED) & (key != "varied"), np.nan, part[key][:, column])
+            for part in sweep.parts()
+        ]
+    )
 
 
 def _is_logarithmic(values: Array) -> bool:
@@ -25,7 +30,7 @@ def _is_logarithmic(values: Array) -> bool:
 
 
 def draw_sweep(figure: Any, sweep: Sweep, x: str | None = None, y: Sequence[str] = (), z: str | None = None) -> None:
-    """By default: bands if there is a grid of times; else a heat map against two varied names, or curves against one."""
+    """By default: bands over a grid of times; else a heat map against two varied names, or curves against one."""
     varied = sweep.variables
     if x is None and z is None and len(varied) == 2 and sweep.t is None and len(sweep.stats.shape) == 2:
         plane, shown = varied, [name for name in y if name not in varied]
@@ -49,9 +54,18 @@ def draw_sweep(figure: Any, sweep: Sweep, x: str | None = None, y: Sequence[str]
         else:
             against = x or varied[0]
             along = _abscissa(sweep, against)
-            is_line = len(varied) == 1 and against in varied and (np.all(np.diff(along) >= 0) or np.all(np.diff(along) <= 0))
+            is_line = (
+                len(varied) == 1 and against in varied and (np.all(np.diff(along) >= 0) or np.all(np.diff(along) <= 0))
+            )
             marker = "o" if len(sweep) < 60 else None if is_line else "."
-            axes.plot(along, _column(sweep, key, column), linestyle="-" if is_line else "none", marker=marker, markersize=4, rasterized=len(sweep) > 1e4)
+            axes.plot(
+                along,
+                _column(sweep, key, column),
+                linestyle="-" if is_line else "none",
+                marker=marker,
+                markersize=4,
+                rasterized=len(sweep) > 1e4,
+            )
             axes.set(xlabel=plain(against), ylabel=label, xscale="log" if _is_logarithmic(along) else "linear")
 
 
@@ -75,11 +89,16 @@ def _heat_map(axes: Any, sweep: Sweep, plane: Sequence[str], values: Array, labe
 
 def _band(axes: Any, sweep: Sweep, state: int, explain: bool) -> None:
     stride = -(-len(sweep) // MOST_TRAJECTORIES)
-    pieces = [(np.fmin.reduce(y), np.fmax.reduce(y), y[::stride].copy()) for y in (part["y"][:, :, state] for part in sweep.parts())]
+    pieces = [
+        (np.fmin.reduce(y), np.fmax.reduce(y), y[::stride].copy())
+        for y in (part["y"][:, :, state] for part in sweep.parts())
+    ]
     lows, highs, samples = zip(*pieces, strict=True)
     lower, median, upper = np.nanpercentile(np.concatenate(samples), [25, 50, 75], axis=0)
     drawn = [
-        axes.fill_between(sweep.t, np.fmin.reduce(lows), np.fmax.reduce(highs), color=PALETTE[5], alpha=0.3, linewidth=0),
+        axes.fill_between(
+            sweep.t, np.fmin.reduce(lows), np.fmax.reduce(highs), color=PALETTE[5], alpha=0.3, linewidth=0
+        ),
         axes.fill_between(sweep.t, lower, upper, color=PALETTE[5], alpha=0.7, linewidth=0),
         *axes.plot(sweep.t, median),
     ]

@@ -16,9 +16,16 @@ from odectl.results.tables import strict_json
 
 def attributes(run: Run) -> dict[str, Any]:
     record = run.stats.record()
-    single = {key: np.nan if record[key] is None else record[key] for key in ("status", "method", "ns", "nrs", "hmin", "hmax", "fcn")}
+    single = {
+        key: np.nan if record[key] is None else record[key]
+        for key in ("status", "method", "ns", "nrs", "hmin", "hmax", "fcn")
+    }
     texts = {"settings": run.settings, "summary": record, "carried": run.carried}
-    return {key: strict_json(value) for key, value in texts.items()} | {"citation": run.citation, "time": run.time} | single
+    return (
+        {key: strict_json(value) for key, value in texts.items()}
+        | {"citation": run.citation, "time": run.time}
+        | single
+    )
 
 
 def write_run(run: Run, path: str | os.PathLike[str]) -> None:
@@ -38,12 +45,17 @@ def _write_rows(file: Any, run: Run) -> Any:
 
     t, state = scale(file, "t", count=run.rows.count), scale(file, "state", run.states)
     datasets = {"t": t, "y": along(file, "y", [t, state])}
-    datasets["invariant_error"] = along(file, "invariant_error", [t, scale(file, "invariant", list(run.stats.invariants))])
+    datasets["invariant_error"] = along(
+        file, "invariant_error", [t, scale(file, "invariant", list(run.stats.invariants))]
+    )
     if run.column_names:
         datasets["columns"] = along(file, "columns", [t, scale(file, "column", run.column_names)])
     texts = {}
     if run.stats.digits:
-        texts = {name: along(file, f"{name}_digits", axes, h5py.string_dtype()) for name, axes in (("t", [t]), ("y", [t, state]))}
+        texts = {
+            name: along(file, f"{name}_digits", axes, h5py.string_dtype())
+            for name, axes in (("t", [t]), ("y", [t, state]))
+        }
     start, parts = 0, run.parts()
     for block in run.rows.blocks():
         rows, doubles = slice(start, start + len(block)), block.astype(float, copy=False)
@@ -64,7 +76,11 @@ def _write_events(file: Any, run: Run, state: Any) -> None:
         t = scale(group, "t_event", count=count)
         axes = [t, scale(group, "state", run.states) if len(state) < 1000 else state]
         y = along(group, "y", axes)
-        texts = [along(group, f"{n}_digits", a, h5py.string_dtype()) for n, a in (("t", [t]), ("y", axes)) if run.stats.digits]
+        texts = [
+            along(group, f"{n}_digits", a, h5py.string_dtype())
+            for n, a in (("t", [t]), ("y", axes))
+            if run.stats.digits
+        ]
         start = 0
         for block in run.log.blocks():
             own = block[block[:, 0].astype(float) == number]

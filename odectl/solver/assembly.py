@@ -40,9 +40,17 @@ class Assembly:
         self.columns, self.nonnegative = list(settings.columns.values()), settings.nonnegative
         self.event_guards = [event.guard for event in model.events if event.guard]
         watched = [model.graph.zero, *self.event_guards] if settings.policy == "adaptive" else []
-        self.equations = Equations.prepare(model.states, list(model.parameters.values()), model.rates, watched, self.nonnegative)
+        self.equations = Equations.prepare(
+            model.states, list(model.parameters.values()), model.rates, watched, self.nonnegative
+        )
         guards = len(self.equations.switches) + len(self.equations.landmarks) + len(self.event_guards)
-        counts = len(model.states), len(model.parameters), len(job.constants.data), len(model.invariants), len(self.columns)
+        counts = (
+            len(model.states),
+            len(model.parameters),
+            len(job.constants.data),
+            len(model.invariants),
+            len(self.columns),
+        )
         self.state = State(self.arithmetic, Sizes(*counts, guards, len(model.events), _room_for_times(job)))
         self.native = not self.arithmetic.digits and job.first[0].compiles
         if self.native:
@@ -61,11 +69,18 @@ class Assembly:
             for i, event in enumerate(model.events)
         ]
         events = Events(system, method, guards, actions) if guards or actions else None
-        return Driver(method, Output(system, method, list(model.invariants.values()), self.columns, model.exact, self.nonnegative), events)
+        return Driver(
+            method,
+            Output(system, method, list(model.invariants.values()), self.columns, model.exact, self.nonnegative),
+            events,
+        )
 
     def _targets(self, assignments: dict[Any, Node]) -> dict[Node, Node]:
         model, index = self.model, self.model.scope.definitions.states
-        return {model.states[index[key]] if key in index else model.parameters[key]: value for key, value in assignments.items()}
+        return {
+            model.states[index[key]] if key in index else model.parameters[key]: value
+            for key, value in assignments.items()
+        }
 
     def kernel(self, choice: Choice, sliding: tuple[int, ...] = ()) -> Kernel:
         key = (choice[0], tuple(choice[1].items()), sliding, bool(sliding) and self.state.direction)
@@ -82,10 +97,24 @@ class Assembly:
         state.t, state.end, state.direction = settings.start, settings.end, 1 if settings.end >= settings.start else -1
         state.y[:], state.atol[:], state.tables.data[:] = job.initial, settings.atol, job.constants.data
         state.parameters[:] = [job.parameters[key] for key in self.model.parameters]
-        state.rtol, state.max_steps, state.automatic, state.resumed = settings.rtol, settings.max_steps, job.is_automatic, False
-        state.step, state.first_step, state.shortest, state.longest = settings.step, settings.h0, settings.hmin, settings.hmax
+        state.rtol, state.max_steps, state.automatic, state.resumed = (
+            settings.rtol,
+            settings.max_steps,
+            job.is_automatic,
+            False,
+        )
+        state.step, state.first_step, state.shortest, state.longest = (
+            settings.step,
+            settings.h0,
+            settings.hmin,
+            settings.hmax,
+        )
         state.grid, state.grid_count = _GRIDS[grid.kind], 1 if grid.kind == "final" else grid.count
-        state.grid_start, state.grid_numerator, state.grid_denominator = settings.start, grid.numerator, grid.denominator
+        state.grid_start, state.grid_numerator, state.grid_denominator = (
+            settings.start,
+            grid.numerator,
+            grid.denominator,
+        )
         times = list(grid.times)
         for e, timetable in enumerate(job.timetables):
             state.period[e], state.listed[e] = timetable.period, (len(times), len(times) + len(timetable.times))

@@ -18,7 +18,12 @@ if TYPE_CHECKING:
 
 def values_at(assembly: Assembly, nodes: Sequence[Node], t: Real, y: Array, cells: Array = None) -> list[Real]:
     state, equations = assembly.state, assembly.equations
-    inputs = [assembly.model.graph.time, *equations.states, *equations.parameters, *(s.cell for s in equations.switches)]
+    inputs = [
+        assembly.model.graph.time,
+        *equations.states,
+        *equations.parameters,
+        *(s.cell for s in equations.switches),
+    ]
     values = [assembly.arithmetic.number(t), *y, *state.parameters, *(state.cells if cells is None else cells)]
     return evaluate(nodes, dict(zip(inputs, values, strict=False)), assembly.arithmetic, state.tables.data)
 
@@ -29,7 +34,11 @@ class Diagnosis:
         problem = integration.job.problem
         model = self.model = problem.model
         self.states, self.time = problem.states, problem.definitions.time
-        self.names = {node: str(key) for key, node in model.scope.nodes.items() if key not in problem.definitions.equations and node.args}
+        self.names = {
+            node: str(key)
+            for key, node in model.scope.nodes.items()
+            if key not in problem.definitions.equations and node.args
+        }
         self.names |= {node: str(key) for key, node in model.parameters.items()}
         self.names |= {model.graph.time: self.time, **dict(zip(model.states, self.states, strict=True))}
         self.method = integration.choice[0].name
@@ -43,7 +52,10 @@ class Diagnosis:
             case states.REFUSED:
                 return self.integration.refusal
             case states.NOT_FINITE if state.culprit < 0:
-                return f"the event {self.model.events[-1 - state.culprit].name} sets a value that is not finite (NaN or infinite)."
+                return (
+                    f"the event {self.model.events[-1 - state.culprit].name} sets a value that is not finite (NaN or "
+                    "infinite)."
+                )
             case states.NOT_FINITE:
                 return self._undefined() or self._overflow()
             case states.STEP_TOO_SMALL:
@@ -53,12 +65,23 @@ class Diagnosis:
                 return f"max_steps = {state.max_steps} is used up; {self._fastest()} sets the pace. {advice}"
             case states.CRAWLING:
                 needed = float(abs(state.end - state.t) / state.pace) if state.pace else float("inf")
-                return f"the rest would take about {needed:.0e} steps, far more than max_steps. {self._held_back()}"
+                return (
+                    f"the rest would take about {needed:.0e} steps or more, which max_steps does not allow. "
+                    f"{self._held_back()}"
+                )
             case states.DIVERGED:
-                cause = f"the corrector of {self.method} does not converge: the step is too large for {self._fastest()}."
-                return self._undefined(ahead=False) or f"{cause} Use a smaller --step, or an adaptive run (radau if it is stiff)."
+                cause = (
+                    f"the corrector of {self.method} does not converge: the step is too large for {self._fastest()}."
+                )
+                return (
+                    self._undefined(ahead=False)
+                    or f"{cause} Use a smaller --step, or an adaptive run (radau if it is stiff)."
+                )
             case states.NEGATIVE:
-                return f"the fixed step takes {self.states[state.new.argmin()]} below zero by more than atol. Use a smaller --step."
+                return (
+                    f"the fixed step takes {self.states[state.new.argmin()]} below zero by more than atol. "
+                    "Use a smaller --step."
+                )
             case states.UNDECIDED:
                 return (
                     f"the solution sticks to the switch {self._guard(state.culprit)} and to another at once, and they "
@@ -77,7 +100,8 @@ class Diagnosis:
         position = self.state.culprit - (len(self.state.cells) - len(events))
         if position >= 0:
             return (
-                f"the event {events[position].name} fires again and again at one instant: the events pile up, as when a "
+                f"the event {events[position].name} fires again and again at one instant: "
+                "the events pile up, as when a "
                 "ball comes to rest. End the span earlier, or add an event that stops the run."
             )
         return (
@@ -91,7 +115,10 @@ class Diagnosis:
             return f"The problem is stiff and {self.method} is explicit: use --method radau, or auto."
         if 4 * state.flips > state.ns:
             switches = range(len(self.assembly.equations.switches))
-            latest = max(switches, key=lambda i: state.ahead(state.last_hit[i], state.t) if finite(state.last_hit[i]) else -float("inf"))
+            latest = max(
+                switches,
+                key=lambda i: state.ahead(state.last_hit[i], state.t) if finite(state.last_hit[i]) else -float("inf"),
+            )
             return f"The switch {self._guard(latest)} chatters, ever faster. Smooth it, as with tanh."
         return self._undefined() if 4 * state.undefined_steps > state.ns else ""
 
@@ -111,7 +138,9 @@ class Diagnosis:
         """The first expression that is not finite: here, or a little way on."""
         state, rates = self.state, self._rates()
         shortest = state.resolution(state.t) + state.tiny
-        reaches = [shortest, 100 * shortest, 1e4 * shortest, 1e8 * shortest, abs(state.h), 2 * abs(state.h)] if ahead else []
+        reaches = (
+            [shortest, 100 * shortest, 1e4 * shortest, 1e8 * shortest, abs(state.h), 2 * abs(state.h)] if ahead else []
+        )
         points = [(state.t + state.direction * h, state.y + state.direction * h * rates) for h in reaches]
         for n, (t, y) in enumerate([(state.t, state.y), *points]):
             nodes = ordered(self.model.rates)
@@ -129,15 +158,24 @@ class Diagnosis:
                 break
             node = bad
         names = {other: label for other, label in self.names.items() if other is not node}
-        given = ", ".join(f"{text(arg, self.names)} = {float(value[arg]):.3g}" for arg in dict.fromkeys(node.args) if arg.op != "number")
+        given = ", ".join(
+            f"{text(arg, self.names)} = {float(value[arg]):.3g}"
+            for arg in dict.fromkeys(node.args)
+            if arg.op != "number"
+        )
         what = "not a number (NaN)" if value[node] != value[node] else "infinite"
         if node.op == "div" and value[node.args[1]] == 0 or (node.op == "pow" and value[node.args[0]] == 0):
             advice = "That is a division by zero: start just off the singular point, or give the limit with if(...)."
         elif what == "infinite" and node.op != "log":
             advice = "It overflows: the solution blows up, or a fixed step is too large."
         else:
-            advice = "That is outside its domain: guard it with max(..., 0), or list the state under solver.nonnegative."
-        return f"in {name}', {text(node, names)} {'becomes' if ahead else 'is'} {what}, with {given or 'these constants'}. {advice}"
+            advice = (
+                "That is outside its domain: guard it with max(..., 0), or list the state under solver.nonnegative."
+            )
+        return (
+            f"in {name}', {text(node, names)} {'becomes' if ahead else 'is'} {what}, with "
+            f"{given or 'these constants'}. {advice}"
+        )
 
     def _overflow(self) -> str:
         advice = "The solution blows up, or the fixed step is too large to be stable; try a smaller --step."
@@ -146,15 +184,23 @@ class Diagnosis:
     def _underflow(self) -> str:
         state = self.state
         if state.shortest > 0:
-            return f"the step must fall below step.min = {float(state.shortest):g} to follow {self._fastest()}. Lower it, or loosen --tol."
+            return (
+                f"the step must fall below step.min = {float(state.shortest):g} to follow {self._fastest()}. "
+                "Lower it, or loosen --tol."
+            )
         cause = f"the step fell below the resolution of {self.time}"
         if (state.undefined or not self.integration.choice[0].compiles) and (undefined := self._undefined()):
             return f"{cause}: {undefined}"
         start, i = self.integration.job.settings.start, self._fastest_index()
         if abs(state.t - start) < 1e-3 * abs(state.t) and state.ns < 50:
             spacing = float(state.resolution(state.t) / 4)
-            return f"{cause}, about {spacing:.0e} here, while following {self._fastest()}. Shift the origin of {self.time} to the start, or use --digits."
+            return (
+                f"{cause}, about {spacing:.0e} here, while following {self._fastest()}. "
+                f"Shift the origin of {self.time} to the start, or use --digits."
+            )
         return (
-            f"{cause}, with {self._fastest()} and {self.states[i]}' = {float(self._rates()[i]):.3g}. The solution is singular "
-            "here: it blows up, or bodies collide. Check the signs and the initial values, end the span earlier, or add a stop event."
+            f"{cause}, with {self._fastest()} and {self.states[i]}' = {float(self._rates()[i]):.3g}. "
+            "The solution is singular "
+            "here: it blows up, or bodies collide. "
+            "Check the signs and the initial values, end the span earlier, or add a stop event."
         )

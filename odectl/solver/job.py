@@ -65,13 +65,17 @@ class Job:
         problem = self.problem
         if not problem.reference or self.constants.checked(problem.span, "span")[1] != self.settings.end:
             return {}
-        return dict(zip(problem.reference, self.constants.checked(list(problem.reference.values()), "reference"), strict=True))
+        return dict(
+            zip(problem.reference, self.constants.checked(list(problem.reference.values()), "reference"), strict=True)
+        )
 
     def keywords(self) -> dict[str, Any]:
         """The settings as resolved: with the problem's text, `odectl.solve(problem, **keywords)` repeats the run."""
         settings, export = self.settings, self.settings.arithmetic.export
         written = {key: item.plain() for key, item in self.layer.items() if isinstance(item, Item)}
-        own = {key: item for key, item in self.layer["inherited"].items() if key in self.first[0].options} | self.layer["options"]
+        own = {key: item for key, item in self.layer["inherited"].items() if key in self.first[0].options} | self.layer[
+            "options"
+        ]
         numbers = {"step": settings.step, "h0": settings.h0, "hmin": settings.hmin, "hmax": settings.hmax}
         tolerances = {"rtol": export(settings.rtol), "atol": self.atol()}
         return (
@@ -86,7 +90,11 @@ class Job:
 
     def atol(self) -> Any:
         atol, export = self.settings.atol, self.settings.arithmetic.export
-        return export(atol[0]) if (atol == atol[0]).all() else dict(zip(self.problem.states, map(export, atol), strict=True))
+        return (
+            export(atol[0])
+            if (atol == atol[0]).all()
+            else dict(zip(self.problem.states, map(export, atol), strict=True))
+        )
 
 
 def read_option(name: str, option: Option, item: Item, constants: Constants) -> Any:
@@ -125,7 +133,9 @@ def _automatic(problem: Problem, settings: Settings) -> str:
 def _check(method: type[Method], settings: Settings, layer: Layer) -> None:
     digits = settings.arithmetic.digits
     if digits and method.most_digits == 0:
-        raise layer["digits"].error(f"{method.name} works in doubles only. For more digits use taylor, radau or gauss-radau.")
+        raise layer["digits"].error(
+            f"{method.name} works in doubles only. For more digits use taylor, radau or gauss-radau."
+        )
     if digits and method.most_digits and digits > method.most_digits:
         reason = f"the published coefficients of {method.name} are good to {method.most_digits} digits"
         raise layer["digits"].error(f"{reason}, not {digits}. Use taylor or gauss-radau.")
@@ -151,7 +161,9 @@ def _timetables(problem: Problem, settings: Settings, constants: Constants) -> l
             start = constants.checked([event.start], "start")[0] if event.start else settings.start
             finest = 64 * settings.arithmetic.eps * max(abs(start), abs(settings.start), abs(settings.end))
             if not numerator / denominator > finest:
-                raise event.every.error(f"event {event.name}: every: expected a positive time above the resolution of t.")
+                raise event.every.error(
+                    f"event {event.name}: every: expected a positive time above the resolution of t."
+                )
             found.append(Timetable((start, direction * numerator, denominator)))
         else:
             found.append(Timetable(times=tuple(sorted(set(constants.checked(event.at, "at")), reverse=direction < 0))))
@@ -159,7 +171,9 @@ def _timetables(problem: Problem, settings: Settings, constants: Constants) -> l
 
 
 def merged_layer(problem: Problem, config: Any, keywords: Mapping[str, Any]) -> Layer:
-    return layers.merge(problem.settings, layers.config_layer(layers.config_sections(config)), layers.flag_layer(keywords))
+    return layers.merge(
+        problem.settings, layers.config_layer(layers.config_sections(config)), layers.flag_layer(keywords)
+    )
 
 
 def prepare(problem: Any, config: Any = None, **keywords: Any) -> Job:
@@ -179,15 +193,31 @@ def from_layer(problem: Problem, layer: Layer, varied: Mapping[Key, Real] | None
             requested = method.name
         elif layer["options"] or settings.policy == "paper":
             item = next(iter(layer["options"].values())) if layer["options"] else layer["policy"]
-            raise item.error("auto has no options and no paper policy. Name a method with --method; `odectl methods` lists them.")
+            raise item.error(
+                "auto has no options and no paper policy. Name a method with --method; `odectl methods` lists them."
+            )
         else:
             method = methods.find(_automatic(problem, settings))
         if settings.policy == "paper" and "paper" not in method.policies and method.paper_is_fixed:
             if not settings.step:
-                raise layer["policy"].error(f"the paper runs {method.name} with a fixed step. Give --step H, or step.size.")
+                raise layer["policy"].error(
+                    f"the paper runs {method.name} with a fixed step. Give --step H, or step.size."
+                )
             settings.policy = "fixed"
         _check(method, settings, layer)
-        inherited = {key: item for key, item in layer["inherited"].items() if key in method.options and requested != methods.AUTO}
+        inherited = {
+            key: item for key, item in layer["inherited"].items() if key in method.options and requested != methods.AUTO
+        }
         options = method.resolve(read_options(method, inherited | layer["options"], constants), settings, constants)
         timetables = _timetables(problem, settings, constants)
-        return Job(problem, layer, constants, settings, requested, (method, options), constants.parameters(), constants.initial(), timetables)
+        return Job(
+            problem,
+            layer,
+            constants,
+            settings,
+            requested,
+            (method, options),
+            constants.parameters(),
+            constants.initial(),
+            timetables,
+        )

@@ -24,7 +24,10 @@ def job_of(run: Run, source: str, **changes: Any) -> Job:
 
 def continuation(run: Run, source: str, until: str | None, max_steps: str | None) -> Job:
     job = job_of(run, source)
-    settings, changes = job.settings, {"until": until, "max_steps": max_steps or min(run.stats.ns + job.settings.max_steps, 10**18)}
+    settings, changes = (
+        job.settings,
+        {"until": until, "max_steps": max_steps or min(run.stats.ns + job.settings.max_steps, 10**18)},
+    )
     if until is not None and "points" in run.settings and settings.start != settings.end:
         with settings.arithmetic.active():  # the spacing goes on, not the count
             spacing = settings.arithmetic.export(abs(settings.grid.numerator) / settings.grid.denominator)
@@ -32,8 +35,13 @@ def continuation(run: Run, source: str, until: str | None, max_steps: str | None
     job = job_of(run, source, **changes)
     with settings.arithmetic.active():
         reached, end = settings.arithmetic.number(run.stats.t), job.settings.end
-        if (end - reached) * (reached - settings.start) < 0 and abs(end - reached) > 1e3 * settings.arithmetic.eps * abs(end):
-            raise ProblemError(f"the result has already reached {run.time} = {float(reached):.10g}. Give a time beyond it.", Place("--until"))
+        if (end - reached) * (reached - settings.start) < 0 and abs(
+            end - reached
+        ) > 1e3 * settings.arithmetic.eps * abs(end):
+            raise ProblemError(
+                f"the result has already reached {run.time} = {float(reached):.10g}. Give a time beyond it.",
+                Place("--until"),
+            )
     return job
 
 
@@ -54,7 +62,11 @@ def restore(session: Session, state: State) -> None:
     state.counts[:] = list(stats.events.values())
     state.ns, state.nrs, state.fcn = stats.ns, stats.nrs, stats.fcn
     state.derivatives, state.jacobians = stats.derivatives, stats.jacobians
-    state.hmin, state.hmax, state.max_error = stats.hmin or INF, stats.hmax or 0, arithmetic.number(stats.max_error or 0)
+    state.hmin, state.hmax, state.max_error = (
+        stats.hmin or INF,
+        stats.hmax or 0,
+        arithmetic.number(stats.max_error or 0),
+    )
     for block in earlier.log.blocks():
         session.log.add(block)
     # The last row marks where the run stopped. It is written anew only if the grid, or the new end, asks for it.
@@ -78,5 +90,8 @@ def _is_on_grid(job: Job, t: Any) -> bool:
     slack = 1e3 * settings.arithmetic.eps * max(abs(t), abs(settings.start))
     if grid.kind == "even":
         turn = round((t - settings.start) * grid.denominator / grid.numerator)
-        return abs(settings.start + turn * grid.numerator / grid.denominator - t) <= slack or abs(t - settings.end) <= slack
+        return (
+            abs(settings.start + turn * grid.numerator / grid.denominator - t) <= slack
+            or abs(t - settings.end) <= slack
+        )
     return grid.kind == "steps" or any(abs(t - time) <= slack for time in grid.times)

@@ -20,7 +20,12 @@ from odectl.solver.job import Job, prepare
 from odectl.spec.document import from_python
 from odectl.spec.settings import Grid, finest_tolerance
 
-STATUS = {states.DONE: "ok", states.STOPPED: "stopped", states.INTERRUPTED: "interrupted", states.RUNNING: "interrupted"}
+STATUS = {
+    states.DONE: "ok",
+    states.STOPPED: "stopped",
+    states.INTERRUPTED: "interrupted",
+    states.RUNNING: "interrupted",
+}
 
 
 def solve(
@@ -75,10 +80,16 @@ class Session:
             if is_complete and found is None and (estimate or is_cheap):
                 found = trust.estimate(job, final, run.stats.ns, self._silent())
             if is_complete and found:
-                run.stats.error_estimate, run.stats.trusted_digits = _small(job, found.error), trust.trusted_digits(found)
+                run.stats.error_estimate, run.stats.trusted_digits = (
+                    _small(job, found.error),
+                    trust.trusted_digits(found),
+                )
                 run.stats.warnings += trust.verdict(job, found, run.stats.invariants)
             if is_complete and self.monitor.interrupted:
-                run.stats.status, run.stats.message = "interrupted", "Interrupted after the integration, while estimating its error."
+                run.stats.status, run.stats.message = (
+                    "interrupted",
+                    "Interrupted after the integration, while estimating its error.",
+                )
             elif is_complete and shortfall:
                 run.stats.status, run.stats.message = "failed", shortfall
         return run
@@ -114,10 +125,16 @@ class Session:
             stalls, best = 0 if error < best / 2 or (found.digits or 0) < 3 else stalls + 1, min(best, error)
             room = settings.rtol / (5 * finest_tolerance(settings.arithmetic))
             if stalls >= 3 or (room < 1.5 and settings.policy != "fixed"):
-                digits = (settings.arithmetic.digits or 16) + 5 + (math.ceil(math.log10(min(error / goal, 1e9))) if error else 0)
+                digits = (
+                    (settings.arithmetic.digits or 16)
+                    + 5
+                    + (math.ceil(math.log10(min(error / goal, 1e9))) if error else 0)
+                )
                 return found, (
-                    f"The accuracy {item.content} is out of reach: the estimated error stays at {float(error):.2g}, where "
-                    f"round-off is the limit. Try --digits {digits}; if the problem is chaotic, more, or a shorter span."
+                    f"The accuracy {item.content} is out of reach: "
+                    f"the estimated error stays at {float(error):.2g}, where "
+                    f"round-off is the limit. Try --digits {digits}; "
+                    "if the problem is chaotic, more, or a shorter span."
                 )
             self.job = trust.tightened(self.job, min(max(10 * error / goal, 4), 1e4, room))
 
@@ -183,8 +200,13 @@ class Session:
         model, arithmetic = job.problem.model, job.settings.arithmetic
         known = job.reference() if state.status == states.DONE else {}
         if model.exact:
-            given = {model.graph.time: arithmetic.number(state.t), **dict(zip(model.parameters.values(), state.parameters, strict=True))}
-            known |= zip(model.exact, evaluate(list(model.exact.values()), given, arithmetic, state.tables.data), strict=True)
+            given = {
+                model.graph.time: arithmetic.number(state.t),
+                **dict(zip(model.parameters.values(), state.parameters, strict=True)),
+            }
+            known |= zip(
+                model.exact, evaluate(list(model.exact.values()), given, arithmetic, state.tables.data), strict=True
+            )
         return [abs(state.y[i] - value) for i, value in known.items()]
 
     def _message(self, integration: Integration) -> str | None:

@@ -49,7 +49,9 @@ def estimate(job: Job, final: Array, steps: int, monitor: Monitor) -> Estimate:
     settings = job.settings
     order = job.first[1].get("order")
     factor = min(TIGHTER, 2.5 ** (order - 1)) if isinstance(order, int) and order < 10 else TIGHTER
-    finer = tightened(job, factor).with_settings(grid=Grid("final"), hmin=0, hmax=settings.hmax * 0.6, max_steps=30 * steps + 5000)
+    finer = tightened(job, factor).with_settings(
+        grid=Grid("final"), hmin=0, hmax=settings.hmax * 0.6, max_steps=30 * steps + 5000
+    )
     with assembled(finer) as assembly:
         second = Integration(finer, assembly, monitor)
         second.run()
@@ -60,7 +62,7 @@ def estimate(job: Job, final: Array, steps: int, monitor: Monitor) -> Estimate:
             return Estimate(failure=Diagnosis(second).message())
         errors = abs(final - state.y)
         typical = max(peak(state.y), peak(settings.arithmetic.array(job.initial)))
-    floors = settings.arithmetic.array([min(atol / settings.rtol, typical) for atol in settings.atol])
+    floors = settings.arithmetic.array([min(atol / settings.rtol, max(typical, 1e3 * atol)) for atol in settings.atol])
     relative = max(peak(errors / (floors + abs(final) + state.tiny)), state.eps)
     return Estimate(peak(errors), max(0.0, -log10(relative)), seconds=second.seconds)
 
@@ -69,11 +71,22 @@ def warnings(integration: Integration) -> list[str]:
     """What the run itself shows."""
     job, state = integration.job, integration.state
     found = [*_drifts(integration), *_troughs(integration)]
-    if 4 * state.stiff_steps > state.ns and not job.is_automatic and not integration.choice[0].stiff:
-        found.append(f"The problem is stiff, and the explicit {integration.method} crawled through it. Use --method radau, or auto.")
+    if 4 * state.stiff_steps > max(state.ns, 4000) and not job.is_automatic and not integration.choice[0].stiff:
+        found.append(
+            f"The problem is stiff, and the explicit {integration.method} crawled through it. "
+            "Use --method radau, or auto."
+        )
     sizes_seen = abs(state.y) + abs(job.settings.arithmetic.array(job.initial))
-    if job.settings.policy != "fixed" and state.ns and peak(sizes_seen) > 0 and (sizes_seen < 100 * state.atol).all() and job.initial != [0] * len(state.y):
-        found.append("Every state is as small as atol, so the error was hardly controlled. Lower --atol, or rescale the states.")
+    if (
+        job.settings.policy != "fixed"
+        and state.ns
+        and peak(sizes_seen) > 0
+        and (sizes_seen < 100 * state.atol).all()
+        and job.initial != [0] * len(state.y)
+    ):
+        found.append(
+            "Every state is as small as atol, so the error was hardly controlled. Lower --atol, or rescale the states."
+        )
     return found
 
 
@@ -89,12 +102,17 @@ def _drifts(integration: Integration) -> list[str]:
         scale = max(abs(first), max(term_sizes) / 10)
         tolerance = settings.rtol * scale + peak(settings.atol)
         # Steps that each keep the tolerance may add up, so only a drift beyond that, or one that shows, is news.
-        unexplained = settings.policy == "adaptive" and drift > 1000 * (state.ns + 10) * (tolerance + 100 * state.eps * scale)
+        unexplained = settings.policy == "adaptive" and drift > 1000 * (state.ns + 10) * (
+            tolerance + 100 * state.eps * scale
+        )
         if not finite(drift):
             found.append(f"The invariant {name} is not finite at some steps.")
         elif unexplained or drift > max(3e-3 * scale, 5 * tolerance):
             advice = "Use a smaller --step" if settings.policy == "fixed" else "Tighten --tol"
-            found.append(f"The invariant {name} drifted by {float(drift):.2g} from {float(first):.6g}. {advice}, or check that it is one.")
+            found.append(
+                f"The invariant {name} drifted by {float(drift):.2g} from {float(first):.6g}. "
+                f"{advice}, or check that it is one."
+            )
     return found
 
 
@@ -112,7 +130,9 @@ def _troughs(integration: Integration) -> list[str]:
     if not risen:
         return []
     listed = ", ".join(names[i] for i in risen[:5])
-    return [f"{listed} sank below atol and grew back, and the error made there grew too. Lower --atol, or use --atol 0."]
+    return [
+        f"{listed} sank below atol and grew back, and the error made there grew too. Lower --atol, or use --atol 0."
+    ]
 
 
 def _is_unforced(integration: Integration, i: int, y: Array) -> bool:
@@ -124,9 +144,15 @@ def _is_unforced(integration: Integration, i: int, y: Array) -> bool:
         return False
     own = y.copy()
     own[i] = settings.atol[i]
-    slopes = [values_at(assembly, [rate], t, own)[0] * integration.state.direction for t in [integration.state.t, *probes]]
-    state_dependent = any(node in assembly.model.states and node is not assembly.model.states[i] for node in ordered([rate]))
-    return any(slope > 0 for slope in slopes) or (state_dependent and not assembly.equations.switches and not assembly.equations.landmarks)
+    slopes = [
+        values_at(assembly, [rate], t, own)[0] * integration.state.direction for t in [integration.state.t, *probes]
+    ]
+    state_dependent = any(
+        node in assembly.model.states and node is not assembly.model.states[i] for node in ordered([rate])
+    )
+    return any(slope > 0 for slope in slopes) or (
+        state_dependent and not assembly.equations.switches and not assembly.equations.landmarks
+    )
 
 
 def verdict(job: Job, found: Estimate, drifts: dict[str, Real]) -> list[str]:
@@ -134,7 +160,9 @@ def verdict(job: Job, found: Estimate, drifts: dict[str, Real]) -> list[str]:
         return [f"A second run at a tighter tolerance failed, so do not trust this one. {found.failure}"]
     if found.digits is None or found.digits >= 1:
         return []
-    advice = "Use a smaller --step" if job.settings.policy == "fixed" else "Tighten --tol (and atol, if a state gets small)"
+    advice = (
+        "Use a smaller --step" if job.settings.policy == "fixed" else "Tighten --tol (and atol, if a state gets small)"
+    )
     drifted = "".join(f", and {name} drifted by {float(drift):.2g}" for name, drift in list(drifts.items())[:3])
     return [
         f"No digit of the final state can be trusted: its estimated error is {float(found.error):.2g}{drifted}. "

@@ -6,9 +6,10 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from odectl.errors import Place, ProblemError, unknown
 from odectl.spec import limits
@@ -43,9 +44,11 @@ def _header_position(rows: list[Row]) -> int | None:
         return None
     width = widths.most_common(1)[0][0]
     first = next(i for i, (_, cells) in enumerate(rows) if _is_data(cells) and len(cells) >= width)
-    words = [i for i in range(first) if not _is_data(rows[i][1]) and not all(_UNIT.fullmatch(c) or not c for c in rows[i][1])]
+    words = [
+        i for i in range(first) if not _is_data(rows[i][1]) and not all(_UNIT.fullmatch(c) or not c for c in rows[i][1])
+    ]
     wide = [i for i in words if len(rows[i][1]) >= width]
-    return (wide or words or [None])[-1]
+    return (wide or words)[-1] if words else None
 
 
 def _fit(text: str, delimiter: str) -> tuple[float, int]:
@@ -73,10 +76,12 @@ class CsvFile:
         start = self._guarded(lambda: list(islice(_rows(text, self._delimiter), 60)))
         header = _header_position(start)
         if header is None:
-            raise ProblemError("expected a header row that names the columns, and rows of numbers below it.", Place(self.source))
+            raise ProblemError(
+                "expected a header row that names the columns, and rows of numbers below it.", Place(self.source)
+            )
         self.header_line, self.names = start[header]
 
-    def _guarded(self, read):  # type: ignore[no-untyped-def]
+    def _guarded(self, read: Callable[[], Any]) -> Any:
         try:
             return read()
         except csv.Error as error:
@@ -118,7 +123,9 @@ class CsvFile:
         self._guarded(gather)
         point = self._decimal_mark([cell for column in columns for cell in column])
         for column, i in zip(columns, positions, strict=True):
-            column[:] = [self._number(cell, point, line, self.names[i]) for line, cell in zip(lines, column, strict=True)]
+            column[:] = [
+                self._number(cell, point, line, self.names[i]) for line, cell in zip(lines, column, strict=True)
+            ]
         return lines, columns
 
     def _decimal_mark(self, cells: list[str]) -> str | None:
@@ -139,7 +146,9 @@ class CsvFile:
         plain = re.sub("[ ',.]", "", grouped[0]) + cell[grouped.end() :] if grouped else cell
         if not _NUMBER.fullmatch(plain.replace(point or ".", ".")) or (point == "," and "." in plain):
             found = f"`{cell}`" if cell else "an empty cell"
-            raise ProblemError(f"column {name}: expected a number, got {found}. Mend or remove this row.", self.place(line))
+            raise ProblemError(
+                f"column {name}: expected a number, got {found}. Mend or remove this row.", self.place(line)
+            )
         return plain.replace(",", ".").lower().replace("d", "e")
 
 

@@ -74,8 +74,15 @@ class Item:
                 if a.line == b.line and a.is_text and b.is_text and self.lines]  # fmt: skip
         for i, gap in enumerate(gaps if len(gaps) == len(self.content) - 1 else []):
             lone = all(other > 1 for other in [*gaps[max(0, i - 1) : i], *gaps[i + 1 : i + 2]]) and len(gaps) > 1
-            if gap == 1 and lone and self.content[i].content.lstrip("-").isdigit() and self.content[i + 1].content.isdigit():
-                raise self.content[i].error(f"{what}: is this a decimal comma? Write 1.5 for one number, or 1, 5 for two.")
+            if (
+                gap == 1
+                and lone
+                and self.content[i].content.lstrip("-").isdigit()
+                and self.content[i + 1].content.isdigit()
+            ):
+                raise self.content[i].error(
+                    f"{what}: is this a decimal comma? Write 1.5 for one number, or 1, 5 for two."
+                )
         return self.content
 
     def pairs(self, what: str) -> list[tuple[Item, Item]]:
@@ -115,7 +122,9 @@ def from_python(value: Any, source: str, depth: int = 0) -> Item:
         raise ProblemError(f"nested deeper than the limit of {limits.YAML_DEPTH}.", Place(source))
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        return Item(tuple((Item(str(key), source), from_python(x, source, depth + 1)) for key, x in value.items()), source)
+        return Item(
+            tuple((Item(str(key), source), from_python(x, source, depth + 1)) for key, x in value.items()), source
+        )
     if isinstance(value, list | tuple | range):
         return Item([from_python(x, source, depth + 1) for x in value], source)
     return Item("" if value is None else str(value), source)
@@ -143,6 +152,8 @@ def parse(text: str, source: str) -> Item:
         unclosed = error.context_mark and re.search("flow|quoted|simple key", error.context or "")
         mark = error.context_mark if unclosed else error.problem_mark
         where = replace(blank, line=mark.line, column=mark.column) if mark else blank
+        if "nesting depth" in str(error.problem):
+            raise where.error(f"nested deeper than the limit of {limits.YAML_DEPTH}.") from None
         hint = "Check the indentation, the colons and the brackets; an expression may be put in double quotes."
         raise where.error(f"not valid YAML: {error.problem} {error.context or ''}".rstrip() + f". {hint}") from None
     except (yaml.YAMLError, UnicodeError):
@@ -173,10 +184,10 @@ def _build(events: Iterable[Any], blank: Item) -> Item:
         if kind == "AliasEvent":
             if anchor not in anchors:
                 raise item.error(f"the alias *{anchor} has no finished anchor before it.")
-            size += anchors[anchor][1]  # type: ignore[index]
+            size += anchors[anchor][1]
             if size > limits.EXPANDED_CHARACTERS:
                 raise item.error(f"the aliases expand past the limit of {limits.EXPANDED_CHARACTERS} characters.")
-            item, anchor = anchors[anchor][0], None  # type: ignore[index]
+            item, anchor = anchors[anchor][0], None
         elif kind == "ScalarEvent":
             item.content, item.style = event.value.translate(repairs.REVEAL), event.style or ""
             size += len(event.value) + 1

@@ -55,7 +55,9 @@ def read_event(name: str, item: Item, scope: Scope, assignments: dict[Key, Rule]
         word = given["stop"].text("stop").lower()
         event.stop = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}.get(word, -1)
         if event.stop < 0:
-            event.stop = scope.shape.integer(rule(given["stop"]).term, rule(given["stop"])) if not re.match("-", word) else 0
+            event.stop = (
+                scope.shape.integer(rule(given["stop"]).term, rule(given["stop"])) if not re.match("-", word) else 0
+            )
             if event.stop < 1:
                 raise given["stop"].error(f"event {name}: stop: expected true, false or a positive count, got {word}.")
     event.assignments = {key: scope.resolve(value) for key, value in assignments.items()}
@@ -97,4 +99,6 @@ def _margin(term: Term, rule: Rule, scope: Scope) -> Node:
     if term.kind != "compare" or {"==", "!="} & set(term.value):
         return 2 * scope.resolve(rule._replace(term=Term("and", term.at, ("and",), (term, term)))) - 1
     sides = [scope.resolve(rule._replace(term=arg)) for arg in term.args]
-    return reduce(smaller, (a - b if op[0] == ">" else b - a for op, a, b in zip(term.value, sides, sides[1:], strict=False)))
+    return reduce(
+        smaller, (a - b if op[0] == ">" else b - a for op, a, b in zip(term.value, sides, sides[1:], strict=False))
+    )

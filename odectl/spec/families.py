@@ -47,7 +47,10 @@ def collect(
         for key, rule in expand(entry, what, shape):
             if key in rules:
                 first = rules[key].item.place()
-                raise entry[1].error(f"duplicate: {key} is given twice under {what}" + (f", first on line {first.line}." if first.line else "."))
+                raise entry[1].error(
+                    f"duplicate: {key} is given twice under {what}"
+                    + (f", first on line {first.line}." if first.line else ".")
+                )
             check(key, entry[1])
             rules[key] = rule
     return rules
@@ -57,7 +60,9 @@ def check_functions(definitions: Definitions) -> None:
     """Refuses a function that calls itself, or that would be too large with its calls written out."""
     functions = definitions.functions
     terms = {name: list(rule.term.walk()) for name, (_, rule) in functions.items()}
-    calls = {name: [t.value for t in found if t.kind == "call" and t.value in functions] for name, found in terms.items()}
+    calls = {
+        name: [t.value for t in found if t.kind == "call" and t.value in functions] for name, found in terms.items()
+    }
     from graphlib import CycleError, TopologicalSorter
 
     size: dict[str, int] = {}
@@ -65,7 +70,9 @@ def check_functions(definitions: Definitions) -> None:
         for name in TopologicalSorter(calls).static_order():
             size[name] = len(terms[name]) + sum(size[callee] for callee in calls[name])
             if size[name] > limits.FUNCTION_SIZE:
-                raise functions[name][1].error(f"written out, {name} is past the limit of {limits.FUNCTION_SIZE} terms.")
+                raise functions[name][1].error(
+                    f"written out, {name} is past the limit of {limits.FUNCTION_SIZE} terms."
+                )
     except CycleError as error:
         cycle = error.args[1]
         raise functions[cycle[0]][1].error(f"circular definition: {' -> '.join(cycle[:12])}.") from None

@@ -54,7 +54,13 @@ def decode(raw: bytes, source: str) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            return (
+                text.replace("\ufeff", "")
+                .replace("\r\r\n", "\n")
+                .replace("\r\n", "\n")
+                .replace("\r", "\n")
+                .rstrip("\x1a")
+            )
     raise ProblemError("this is not a text file. Save it as plain text in UTF-8.", Place(source))
 
 

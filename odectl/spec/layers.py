@@ -91,7 +91,9 @@ def flag_layer(keywords: Mapping[str, Any]) -> Layer:
             layer[key] = {name.lower().replace("-", "_"): item for name, item in assignments(value, "--option").items()}
         else:
             flag = "--" + key.replace("_", "-")
-            layer[key] = document.from_flag(value, flag) if isinstance(value, str) else document.from_python(value, flag)
+            layer[key] = (
+                document.from_flag(value, flag) if isinstance(value, str) else document.from_python(value, flag)
+            )
     return _checked(layer)
 
 
@@ -106,7 +108,11 @@ def merge(*layers: Layer) -> Layer:
             del merged["policy"]
         if "policy" in layer and str(layer["policy"].content).lower() == "adaptive":
             merged.pop("step", None)
-        if "method" in layer and "method" in merged and str(layer["method"].content).lower() != str(merged["method"].content).lower():
+        if (
+            "method" in layer
+            and "method" in merged
+            and str(layer["method"].content).lower() != str(merged["method"].content).lower()
+        ):
             merged |= {"inherited": merged["inherited"] | merged["options"], "options": {}}
         merged |= layer | {key: merged[key] | layer.get(key, {}) for key in ("set", "options", "inherited")}
     return merged

@@ -108,7 +108,11 @@ class Constants:
         values = self.values([self.node(rule, what, at) for rule in rules])
         for rule, value in zip(rules, values, strict=True):
             if not self.given and (value != value or not (infinite or abs(value) < float("inf"))):
-                cause = "not a number (as from 0/0 or the root of a negative)" if value != value else "infinite or too large"
+                cause = (
+                    "not a number (as from 0/0 or the root of a negative)"
+                    if value != value
+                    else "infinite or too large"
+                )
                 raise rule.error(f"{what}: expected a finite number, but this is {cause}.")
         return values
 
@@ -125,4 +129,6 @@ class Constants:
         return self.node(self.problem.span[0], "span")
 
     def initial(self) -> list[Real]:
-        return self.checked([self.problem.initial[key] for key in self.problem.definitions.states], "initial value", self.start())
+        return self.checked(
+            [self.problem.initial[key] for key in self.problem.definitions.states], "initial value", self.start()
+        )

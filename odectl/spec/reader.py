@@ -41,7 +41,11 @@ def load(problem: str | os.PathLike[str] | Mapping[str, Any] | Problem) -> Probl
 
 
 def from_text(
-    text: str, source: str, folder: Path = Path(), tables: Stored | None = None, overrides: Mapping[str, Item] | None = None
+    text: str,
+    source: str,
+    folder: Path = Path(),
+    tables: Stored | None = None,
+    overrides: Mapping[str, Item] | None = None,
 ) -> Problem:
     problem = _Reader(text, source, folder, tables or {}, dict(overrides or {})).read()
     constants = Constants(problem, DOUBLES)
@@ -67,7 +71,10 @@ def with_overrides(problem: Problem, overrides: Mapping[str, Item]) -> Problem:
         for key, rule in expand(_override(name, value, problem.definitions.time), "--set", problem.model.scope.shape):
             rules = parameters if key in parameters else initial
             if key in problem.model.structural or key not in rules or value.is_list:
-                return replace(from_text(problem.text, problem.source, problem.folder, problem.stored_tables, merged), name=problem.name)
+                return replace(
+                    from_text(problem.text, problem.source, problem.folder, problem.stored_tables, merged),
+                    name=problem.name,
+                )
             changed |= not _same(rules[key].term, rule.term)
             rules[key] = rule
     definitions = replace(problem.definitions, parameters=parameters)
@@ -86,7 +93,9 @@ class _Reader:
         self.sections = self.root.fields("problem file", KEYS)
         for key in ("equations", "span", "initial"):
             if not self.sections.get(key, Item("", "")).content:
-                raise self.sections.get(key, self.root).error(f"`{key}` is missing: a problem needs span, equations and initial.")
+                raise self.sections.get(key, self.root).error(
+                    f"`{key}` is missing: a problem needs span, equations and initial."
+                )
         self.known = Definitions(self._time())
         self.shape = Scope(self.known, Graph(), {})
         self.changed = False
@@ -110,8 +119,12 @@ class _Reader:
         self._equations()
         initial = self._initial(span[0])
         model = self._model(tables)
-        reference = self._by_state("reference")
-        name = self.sections["name"].text("name") if self.sections.get("name", Item("", "")).content else Path(self.source).stem
+        reference = {} if self.changed else self._by_state("reference")
+        name = (
+            self.sections["name"].text("name")
+            if self.sections.get("name", Item("", "")).content
+            else Path(self.source).stem
+        )
         about = self.sections.get("description")
         problem = Problem(
             name=name,
@@ -123,7 +136,7 @@ class _Reader:
             model=model,
             span=span,
             initial=initial,
-            reference={} if self.changed else reference,
+            reference=reference,
             settings=file_layer(self.sections),
             warnings=[],
             overrides=self.overrides,
@@ -135,7 +148,9 @@ class _Reader:
     def _span(self) -> list[Rule]:
         ends = self.sections["span"].items("span")
         if len(ends) != 2:
-            raise self.sections["span"].error(f"span: expected [start, end], got {len(ends)} values. Decimals take a point.")
+            raise self.sections["span"].error(
+                f"span: expected [start, end], got {len(ends)} values. Decimals take a point."
+            )
         return [Rule(parse_expression(end, "span"), end) for end in ends]
 
     def _fresh(self, key: Key, left: Item) -> None:
@@ -151,9 +166,17 @@ class _Reader:
         """Functions, parameters and lets. Plain names come first, since the loops of families read them."""
         known = self.known
         sections = {"parameters": self._entries("parameters"), "let": self._entries("let")}
-        for head, left, right in self._entries("functions") + [e for e in sections["let"] if e[0].arguments is not None]:
+        for head, left, right in self._entries("functions") + [
+            e for e in sections["let"] if e[0].arguments is not None
+        ]:
             names = tuple(arg.value[0] for arg in head.arguments or () if arg.kind == "name" and not arg.args)
-            if head.arguments is None or len(set(names)) != len(head.arguments) or head.indices or head.primes or head.loops:
+            if (
+                head.arguments is None
+                or len(set(names)) != len(head.arguments)
+                or head.indices
+                or head.primes
+                or head.loops
+            ):
                 raise left.error("expected a function with distinct arguments, such as f(a, b).")
             if head.name in known.functions:
                 raise left.error(f"duplicate: the function {head.name} is given twice.")
@@ -167,7 +190,9 @@ class _Reader:
                 raise left.error(f"{left.content} is a function: it belongs under `functions`.")
         for families in (False, True):
             for what, rules in (("parameters", known.parameters), ("let", known.lets)):
-                chosen = [e for e in sections[what] if bool(e[0].indices or e[0].loops) == families and e[0].arguments is None]
+                chosen = [
+                    e for e in sections[what] if bool(e[0].indices or e[0].loops) == families and e[0].arguments is None
+                ]
                 collect(chosen, what, self.shape, rules, self._fresh)
             self._apply_overrides(known.parameters)
 
@@ -206,7 +231,9 @@ class _Reader:
 
         def declare(key: Key, left: Item) -> None:
             if not key.primes:
-                raise left.error(f"an equation needs a derivative on the left: {key}'. Plain definitions go under `let`.")
+                raise left.error(
+                    f"an equation needs a derivative on the left: {key}'. Plain definitions go under `let`."
+                )
             if key.primes > limits.DERIVATIVE_ORDER or len(known.states) + key.primes > limits.STATES:
                 raise left.error(f"past the limit of {limits.STATES} states, or of order {limits.DERIVATIVE_ORDER}.")
             for primes in range(key.primes):
@@ -236,7 +263,9 @@ class _Reader:
             if head.arguments is not None:
                 scope, written = Scope(self.known, Graph(), {}, self.shape), head.arguments
                 if len(written) != 1 or scope.resolve(Rule(written[0], left)) is not scope.resolve(start):
-                    raise left.error(f"initial values hold at the span's start, {start.item.content}. Write just the name.")
+                    raise left.error(
+                        f"initial values hold at the span's start, {start.item.content}. Write just the name."
+                    )
         initial = collect(found, "initial", self.shape, check=self._is_state)
         self._apply_overrides(initial)
         for name, value in self.overrides.items():
@@ -262,7 +291,9 @@ class _Reader:
         for left, item in self.sections["events"].pairs("events") if "events" in self.sections else []:
             name = left.text("events")
             if name in found or "/" in name or name == "." or not name.isprintable():
-                raise left.error(f"duplicate event {name}." if name in found else "an event's name is plain text without `/`.")
+                raise left.error(
+                    f"duplicate event {name}." if name in found else "an event's name is plain text without `/`."
+                )
             written = entries(event_fields(name, item).get("set"), "set", self.known.time)
             found[name] = item, collect(written, "set", self.shape, check=settable)
         return found
@@ -273,7 +304,9 @@ class _Reader:
         assignments = self._assignments()
         assigned = {key for _, rules in assignments.values() for key in rules if key in known.parameters}
         followers = self._followers(assigned)
-        inputs = {key: graph.input("p", i, HELD) for i, key in enumerate(k for k in known.parameters if k not in followers)}
+        inputs = {
+            key: graph.input("p", i, HELD) for i, key in enumerate(k for k in known.parameters if k not in followers)
+        }
         scope = Scope(known, graph, inputs, self.shape)
         rates = []
         for key, i in known.states.items():
@@ -284,14 +317,18 @@ class _Reader:
         for i, rule in self._by_state("exact").items():
             exact[i] = scope.resolve(rule)
             if exact[i].depends & STATE:
-                raise rule.error(f"an exact solution is a function of {known.time} and the parameters, not of the states.")
+                raise rule.error(
+                    f"an exact solution is a function of {known.time} and the parameters, not of the states."
+                )
         events: list[Event] = [read_event(name, item, scope, rules) for name, (item, rules) in assignments.items()]
         for key in known.lets:  # a slip in a let that nothing reads is still a slip
             if not key.indices:
                 scope.named(key)
         structural = {key for key in self.shape.nodes if key in known.parameters}
         if clash := assigned & structural:
-            raise self.sections["events"].error(f"an event cannot set {clash.pop()}: it shapes the equations or a table.")
+            raise self.sections["events"].error(
+                f"an event cannot set {clash.pop()}: it shapes the equations or a table."
+            )
         return Model(scope, states, rates, inputs, structural | followers, invariants, exact, events, tables)
 
     def _followers(self, assigned: set[Key]) -> set[Key]:
@@ -299,7 +336,9 @@ class _Reader:
         if not assigned:
             return set()
         graph = Graph()
-        scope = Scope(self.known, graph, {key: graph.input("set", i, HELD) for i, key in enumerate(assigned)}, self.shape)
+        scope = Scope(
+            self.known, graph, {key: graph.input("set", i, HELD) for i, key in enumerate(assigned)}, self.shape
+        )
         nodes = {key: scope.named(key) for key in self.known.parameters if key not in assigned}
         return {key for key, node in nodes.items() if any(part.op == "input" for part in ordered([node]))}
 
@@ -309,12 +348,16 @@ class _Reader:
         for rule in [*problem.span, *problem.initial.values(), *self.known.parameters.values(), *timed]:
             constants.scope.resolve(rule)
         used = {key.name for scope in (constants.scope, problem.model.scope, self.shape) for key in scope.used}
-        settings = " ".join(str(self.sections[key].plain()) for key in ("solver", "output", "reference") if key in self.sections)
+        settings = " ".join(
+            str(self.sections[key].plain()) for key in ("solver", "output", "reference") if key in self.sections
+        )
         import re
 
         used |= set(re.findall(r"\w+", settings))
         unused = {key.name: rule for key, rule in self.known.parameters.items() if key.name not in used}
-        return [f"The parameter {name} ({rule.item.place()}) is unused: nothing reads it." for name, rule in unused.items()]
+        return [
+            f"The parameter {name} ({rule.item.place()}) is unused: nothing reads it." for name, rule in unused.items()
+        ]
 
 
 def labelled(section: Item | None, what: str, scope: Scope) -> dict[str, Node]:
@@ -327,6 +370,8 @@ def labelled(section: Item | None, what: str, scope: Scope) -> dict[str, Node]:
             rules = {left.text(what): Rule(parse_expression(right, f"{what}: {left.content}", juxtapose=True), right)}
         for label, rule in rules.items():
             if label in found or not label.isprintable():
-                raise left.error(f"duplicate: {label} is given twice." if label in found else "a name must be plain text.")
+                raise left.error(
+                    f"duplicate: {label} is given twice." if label in found else "a name must be plain text."
+                )
             found[label] = scope.resolve(rule)
     return found

@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
 
@@ -95,7 +96,9 @@ class Scope:
                     raise self._circular(later.path[::-1][:2] * 2) from None
                 waiting[later.path[-1]] = None
             except RecursionError:
-                raise rule.error(f"calls and parentheses nest deeper than the limit of {limits.EXPRESSION_DEPTH}.") from None
+                raise rule.error(
+                    f"calls and parentheses nest deeper than the limit of {limits.EXPRESSION_DEPTH}."
+                ) from None
             finally:
                 self._path.clear()
 
@@ -116,7 +119,9 @@ class Scope:
             raise _Later(list(self._path))
         node = self._node(rule.term, rule)
         if node.varies and key in self.definitions.parameters:
-            raise rule.error(f"the parameter {key} must be constant. Put it under `let` if it depends on time or a state.")
+            raise rule.error(
+                f"the parameter {key} must be constant. Put it under `let` if it depends on time or a state."
+            )
         self._path.pop()
         self.nodes[key] = node
         return node
@@ -177,7 +182,10 @@ class Scope:
         keys, time = self.definitions.keys(), self.definitions.time
         family = sorted(other for other in keys if other.name == key.name)
         if family:
-            return f"{key} is not defined; there {f'are {family[0]} to {family[-1]}' if family[1:] else f'is only {family[0]}'}."
+            return (
+                f"{key} is not defined; "
+                f"there {f'are {family[0]} to {family[-1]}' if family[1:] else f'is only {family[0]}'}."
+            )
         if key.name in BUILT_IN or key.name in self.definitions.functions or key.name in self.definitions.tables:
             return f"{key.name} is a function. Write {key.name}(...)."
         if key.name == "e":
@@ -189,7 +197,9 @@ class Scope:
     def _at_time(self, term: Term, name: Term, args: Sequence[Term], rule: Rule) -> Node:
         if len(args) != 1 or self._node(args[0], rule) is not self.graph.time:
             written = name.value[0]
-            raise rule.error(f"{written} is not a function. For a product write {written}*(...); there are no delays.", term)
+            raise rule.error(
+                f"{written} is not a function. For a product write {written}*(...); there are no delays.", term
+            )
         return self._name(name, rule)
 
     def _call(self, term: Term, rule: Rule) -> Node:
@@ -203,16 +213,26 @@ class Scope:
         built_in = _ALIASES.get(name.lstrip("."), name.lstrip("."))
         if built_in in BUILT_IN:
             count, build = BUILT_IN[built_in]
-            if built_in == "if" and len(term.args) == 3 and (test := self._node(term.args[0], rule).exact) is not None:
-                return self._node(term.args[1 if test else 2], rule)  # the other side may index past an end
-            return build(*self._arguments(term, count, rule))
+            depth = len(self._path)
+            try:
+                return build(*self._arguments(term, count, rule))
+            except ProblemError:
+                # In if(i < N, u[i+1], 0) the side that is not taken may index past an end.
+                del self._path[depth:]
+                if built_in != "if" or len(term.args) != 3 or not rule.bound:
+                    raise
+                if (test := self.shape.exactly(term.args[0], rule)) is None:
+                    raise
+                return self._node(term.args[1 if test else 2], rule)
         if Key(name) in known.states or self._definition(Key(name)) or name in rule.bound:
             if Key(name) in known.parameters:
                 raise rule.error(f"{name} is not a function. For a product write {name}*(...).", term)
             return self._at_time(term, Term("name", term.at, (name, 0)), term.args, rule)
         if built_in in ("sum", "prod"):
             raise rule.error(f"{name} takes a loop: {name}(x[i] for i in 1..N).", term)
-        raise rule.error(f"unknown function `{name}`.{nearest(name, [*known.functions, *known.tables, *BUILT_IN])}", term)
+        raise rule.error(
+            f"unknown function `{name}`.{nearest(name, [*known.functions, *known.tables, *BUILT_IN])}", term
+        )
 
     def _arguments(self, term: Term, count: int, rule: Rule) -> list[Node]:
         if len(term.args) != count and (count != MANY or len(term.args) < 2):
@@ -247,11 +267,14 @@ class Scope:
     def integer(self, term: Term, rule: Rule) -> int:
         if term.kind == "name" and type(bound := rule.bound.get(term.value[0])) is int and not term.args:
             return bound
-        bound_here = {name: self._own(x) for name, x in rule.bound.items()}
-        value = self.resolve(Rule(term, rule.item, bound_here, rule.passes)).exact
+        value = self.exactly(term, rule)
         if value is None or value.denominator != 1 or abs(value) > 10**18:
             raise rule.error("expected a whole number made of loop variables and parameters.", term)
         return value.numerator
+
+    def exactly(self, term: Term, rule: Rule) -> Fraction | None:
+        bound = {name: self._own(x) for name, x in rule.bound.items()}
+        return self.resolve(Rule(term, rule.item, bound, rule.passes)).exact
 
     def _own(self, x: int | Node) -> int | Node:
         """A function's argument comes from another graph; only a number can be an index."""

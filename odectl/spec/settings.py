@@ -88,12 +88,18 @@ def read_settings(problem: Problem, layer: Layer, constants: Constants) -> Setti
     if rtol < finest_tolerance(arithmetic):
         have = f"{arithmetic.digits} digits" if arithmetic.digits else "doubles"
         finest = f"1e-{(arithmetic.digits or 16) + 1}"
-        raise layer["rtol"].error(f"{have} cannot meet a tolerance (rtol) below {finest}. Loosen it, or raise --digits.")
+        raise layer["rtol"].error(
+            f"{have} cannot meet a tolerance (rtol) below {finest}. Loosen it, or raise --digits."
+        )
     if not rtol < 1:
         raise layer["rtol"].error(f"rtol: expected a tolerance below 1, got {layer['rtol'].content}. Try 1e-9.")
-    policy = layer["policy"].word("policy", POLICIES) if "policy" in layer else "fixed" if "step" in layer else "adaptive"
+    policy = (
+        layer["policy"].word("policy", POLICIES) if "policy" in layer else "fixed" if "step" in layer else "adaptive"
+    )
     if "step" in layer and policy == "adaptive":
-        raise layer["step"].error("a step size means a fixed step, but the policy is adaptive. For a first step use --h0.")
+        raise layer["step"].error(
+            "a step size means a fixed step, but the policy is adaptive. For a first step use --h0."
+        )
     if policy == "fixed" and "step" not in layer:
         raise layer["policy"].error("the fixed policy needs a step size: give --step H, or step.size.")
     settings = Settings(
@@ -108,7 +114,9 @@ def read_settings(problem: Problem, layer: Layer, constants: Constants) -> Setti
         h0=positive("h0", 0),
         hmin=positive("hmin", 0, zero=True),
         hmax=positive("hmax", INF),
-        max_steps=whole_number(layer["max_steps"], "max_steps", constants, 1, 10**18) if "max_steps" in layer else DEFAULT_MAX_STEPS,
+        max_steps=whole_number(layer["max_steps"], "max_steps", constants, 1, 10**18)
+        if "max_steps" in layer
+        else DEFAULT_MAX_STEPS,
         nonnegative=_nonnegative(problem, layer.get("nonnegative")),
         grid=_grid(layer, constants, start, end),
         columns=labelled(layer.get("columns"), "columns", problem.model.scope),
@@ -156,7 +164,11 @@ def _atol(problem: Problem, item: Item | None, constants: Constants, rtol: Real 
 def _nonnegative(problem: Problem, item: Item | None) -> tuple[int, ...]:
     if item is None or str(item.content).lower() in ("", "false", "no", "none", "[]"):
         return ()
-    if item.is_text and item.content.lower() in ("true", "all", "yes") and Key(item.content) not in problem.definitions.states:
+    if (
+        item.is_text
+        and item.content.lower() in ("true", "all", "yes")
+        and Key(item.content) not in problem.definitions.states
+    ):
         return tuple(range(len(problem.model.states)))
     found: set[int] = set()
     for left in [item] if item.is_text else item.items("nonnegative"):
@@ -176,11 +188,15 @@ def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:
         item = layer["every"]
         spacing = _positive(item, "every", constants)
         if not abs(length) / spacing < limits.OUTPUT_ROWS:
-            raise item.error(f"every: this gives more rows than the limit of {limits.OUTPUT_ROWS}. Use a longer spacing.")
+            raise item.error(
+                f"every: this gives more rows than the limit of {limits.OUTPUT_ROWS}. Use a longer spacing."
+            )
         slack = 8 * arithmetic.eps * max(abs(start), abs(end)) / spacing
         count = max(1, int(math.ceil(abs(length) / spacing - slack))) + 1
         numerator, denominator = ratio(constants, Rule(parse_expression(item, "every"), item))
-        return _even(item, Grid("even", count, numerator if length >= 0 else -numerator, denominator), start, end, arithmetic)
+        return _even(
+            item, Grid("even", count, numerator if length >= 0 else -numerator, denominator), start, end, arithmetic
+        )
     if "at" in layer:
         items = [layer["at"]] if layer["at"].is_text else layer["at"].items("at")
         times = constants.checked([Rule(parse_expression(item, "at"), item) for item in items], "at")

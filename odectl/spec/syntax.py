@@ -215,6 +215,8 @@ def parse_head(item: Item, time: str) -> Head:
         return Parser(item).head()
     order, name, variable, _, rest = leibniz.groups()
     if variable != time:
-        raise item.error(f"the independent variable is {time}, not {variable}. Add `time: {variable}`, or write {name}'.")
+        raise item.error(
+            f"the independent variable is {time}, not {variable}. Add `time: {variable}`, or write {name}'."
+        )
     head = Parser(replace(item, content=name + (rest or ""))).head()
     return head._replace(primes=head.primes + int(order.translate(str.maketrans("²³⁴", "234"))[:9] or 1))

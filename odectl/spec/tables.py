@@ -36,7 +36,8 @@ class Table:
         graph, count = x.graph, len(self.x)
         cell = graph.node("search", x, value=(self.start, count), depends=HELD)
         origin, *coefficients = (
-            graph.node("lookup", cell, value=(start,)) for start in range(self.start + count, self.start + self.size, count + 1)
+            graph.node("lookup", cell, value=(start,))
+            for start in range(self.start + count, self.start + self.size, count + 1)
         )
         result = coefficients[-1]
         for coefficient in coefficients[-2::-1]:
@@ -122,5 +123,7 @@ def read_table(name: str, item: Item, folder: Path, stored: Stored, constant: Ca
         if not abs(knot) + abs(value) < float("inf"):
             raise ProblemError(f"{what}: expected finite numbers, got {knot:g} and {value:g}.", place(i))
         if i and not knot > knots[i - 1]:
-            raise ProblemError(f"{what}: x must increase, but {knot:g} follows {knots[i - 1]:g}. Sort the rows.", place(i))
+            raise ProblemError(
+                f"{what}: x must increase, but {knot:g} follows {knots[i - 1]:g}. Sort the rows.", place(i)
+            )
     return Table(x, y, interpolation, from_file="file" in given)

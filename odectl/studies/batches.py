@@ -46,13 +46,21 @@ class BatchFolder(Batches):
         super().__init__()
         self.folder, self.key = folder, key[:24]
         reached = 0
-        for start, stop in sorted((int(name[2]), int(name[3])) for name in self._names() if name[1] == self.key and not name[4]):
-            with suppress(OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):  # a damaged batch is solved again
+        for start, stop in sorted(
+            (int(name[2]), int(name[3])) for name in self._names() if name[1] == self.key and not name[4]
+        ):
+            with suppress(
+                OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile
+            ):  # a damaged batch is solved again
                 if start >= reached and len(self.get((start, stop))["status"]) == stop - start:
                     self.finished[start, stop], reached = None, stop
 
     def _names(self) -> list[re.Match[str]]:
-        return [found for name in (os.listdir(self.folder) if self.folder.is_dir() else []) if (found := _NAME.fullmatch(name))]
+        return [
+            found
+            for name in (os.listdir(self.folder) if self.folder.is_dir() else [])
+            if (found := _NAME.fullmatch(name))
+        ]
 
     def _path(self, span: Span) -> Path:
         return self.folder / f"{self.key}-{span[0]}-{span[1]}.npz"

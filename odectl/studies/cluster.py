@@ -20,7 +20,9 @@ def connected(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
     try:
         from distributed import Client
     except ImportError:
-        raise ProblemError("a cluster needs Dask. Install odectl with its extra: pip install '.[cluster]'.", place) from None
+        raise ProblemError(
+            "a cluster needs Dask. Install odectl with its extra: pip install '.[cluster]'.", place
+        ) from None
 
     def version() -> str | None:  # travels by value, so that a worker without odectl can answer
         try:
@@ -34,16 +36,22 @@ def connected(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
             raise ValueError("the address is empty")
         client = Client(address, timeout=PATIENCE, set_as_default=False, direct_to_workers=False)
     except Exception as error:
-        raise ProblemError(f"no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.", place) from None
+        raise ProblemError(
+            f"no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.", place
+        ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=2 * PATIENCE)
         except TimeoutError:
-            raise ProblemError(f"the scheduler at {address} has no workers. Start some with `dask worker {address}`.", place) from None
+            raise ProblemError(
+                f"the scheduler at {address} has no workers. Start some with `dask worker {address}`.", place
+            ) from None
         found = client.run(version, on_error="ignore") | {"the scheduler": client.run_on_scheduler(version)}
         for machine, theirs in found.items():
             if theirs != odectl.__version__:
                 what = f"odectl {theirs}" if theirs else "no odectl"
                 who = machine if machine == "the scheduler" else f"the worker {machine}"
-                raise ProblemError(f"{who} has {what} installed. Install version {odectl.__version__} there, as here.", place)
+                raise ProblemError(
+                    f"{who} has {what} installed. Install version {odectl.__version__} there, as here.", place
+                )
         yield client.get_executor(pure=False), lambda: max(1, sum(client.nthreads().values()))

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from odectl import methods
@@ -33,7 +34,9 @@ REPEATS, REPEAT_SECONDS = 5, 0.2
 Record = dict[str, Any]
 
 
-def compare(problem: Any = "kepler", *, config: Any = None, out: str | os.PathLike[str] | None = None, **settings: Any) -> list[Record]:
+def compare(
+    problem: Any = "kepler", *, config: Any = None, out: str | os.PathLike[str] | None = None, **settings: Any
+) -> list[Record]:
     """One record a run, as `pandas.DataFrame` takes them. `method`, `tol` and `step` take lists, and the other
     keywords are those of `solve`. A run that fails is a record with its reason."""
     study = Study(problem, config, settings)
@@ -70,7 +73,11 @@ def _labels(item: Item) -> list[str]:
     """A comma starts another method, unless what follows goes on with the last one's options."""
     labels: list[str] = []
     for part in (part for entry in _texts(item, "method") for part in split_list(entry)):
-        goes_on = labels and ":" in labels[-1] and (re.match(r"[-+.\d]|\w+=", part) or part.split(":")[0] in ("trig", "exp", "hyp"))
+        goes_on = (
+            labels
+            and ":" in labels[-1]
+            and (re.match(r"[-+.\d]|\w+=", part) or part.split(":")[0] in ("trig", "exp", "hyp"))
+        )
         labels[-1:] = [f"{labels[-1]},{part}"] if goes_on else [*labels[-1:], part]
     return labels
 
@@ -93,10 +100,19 @@ class Study:
         self.notes: list[str] = []
         asked = layers.merge(layers.config_layer(layers.config_sections(config)), layers.flag_layer(settings))
         # The file's own method and step say how to solve it once, not what to compare.
-        own = {key: item for key, item in self.problem.settings.items() if key not in ("method", "step", "policy", "options")}
+        own = {
+            key: item
+            for key, item in self.problem.settings.items()
+            if key not in ("method", "step", "policy", "options")
+        }
         self.layer = layers.merge(own | {"inherited": self.problem.settings.get("options", {})}, asked)
         self.shared_options = self.layer["options"]
-        lists = ("method", "step", "policy", *(key for key in ("rtol", "atol") if asked.get(key) is asked.get("rtol") and key in asked))
+        lists = (
+            "method",
+            "step",
+            "policy",
+            *(key for key in ("rtol", "atol") if asked.get(key) is asked.get("rtol") and key in asked),
+        )
         plain = {key: item for key, item in self.layer.items() if key not in lists}
         self.automatic = from_layer(self.problem, plain | {"options": {}}).with_settings(grid=Grid("final"), hmin=0)
         self._auto_runs: dict[Any, Stats] = {}
@@ -122,13 +138,22 @@ class Study:
 
         def atol(tol: str) -> Item:
             scaled = lambda x: f"{tol}*{float(x) / float(settings.rtol):.6g}"  # noqa: E731
-            return document.from_python({k: scaled(x) for k, x in share.items()} if isinstance(share, dict) else scaled(share), "atol")
+            return document.from_python(
+                {k: scaled(x) for k, x in share.items()} if isinstance(share, dict) else scaled(share), "atol"
+            )
 
         return [{"rtol": Item(tol, "tol"), "atol": asked.get("atol") or atol(tol)} for tol in TOLERANCES]
 
     def _applicable(self, control: Layer) -> list[str]:
-        model, policy = self.problem.model, self.layer["policy"].text("policy").lower() if "policy" in self.layer else ""
-        if "step" not in control and "radau" in self._automatically(self.automatic.settings.rtol).methods and not policy == "paper":
+        model, policy = (
+            self.problem.model,
+            self.layer["policy"].text("policy").lower() if "policy" in self.layer else "",
+        )
+        if (
+            "step" not in control
+            and "radau" in self._automatically(self.automatic.settings.rtol).methods
+            and policy != "paper"
+        ):
             return list(STIFF)
         is_oscillator = all(key.primes == 2 for key in self.problem.definitions.equations) and any(
             state in terms(rate) for state, rate in zip(model.states[::2], model.rates[1::2], strict=True)
@@ -145,12 +170,16 @@ class Study:
 
     def _row(self, label: str, control: Layer) -> Row:
         name = Item(label.partition(":")[0], "--method")
-        layer = self.layer | control | {"method": name, "options": _options(label), "inherited": self.layer["inherited"] | self.shared_options}
+        layer = (
+            self.layer
+            | control
+            | {"method": name, "options": _options(label), "inherited": self.layer["inherited"] | self.shared_options}
+        )
         job = from_layer(self.problem, layer)
         return Row(label, job, job.settings.step or job.settings.rtol)
 
     def _solve(self, job: Job) -> Stats:
-        return Session(job, self.monitor, lambda *shape: Spool(*shape, keep=False)).solve(estimate=False).stats
+        return Session(job, self.monitor, partial(Spool, keep=False)).solve(estimate=False).stats
 
     def _at(self, rtol: Real) -> Job:
         settings = self.automatic.settings
@@ -171,12 +200,16 @@ class Study:
         name = "radau" if "radau" in first.methods else "gauss-radau"
         second = self._solve(other if arithmetic.digits else replace(other, requested=name, first=other.choice(name)))
         if first.status not in ("ok", "stopped"):
-            self.notes.append(f"The problem has no exact or reference values, and a reference run failed, so errors are unknown. {first.message}")
+            self.notes.append(
+                "The problem has no exact or reference values, and a reference run failed, so errors are "
+                f"unknown. {first.message}"
+            )
             return None, None
         reference = arithmetic.array(list(first.final.values()))
         doubt = peak(reference - arithmetic.array(list(second.final.values()))) + arithmetic.eps * peak(reference)
         self.notes.append(
-            f"The problem has no exact or reference values here, so errors are against a reference run at {float(rtol):.0e}. "
+            "The problem has no exact or reference values here, so errors are against a reference run at "
+            f"{float(rtol):.0e}. "
             f"A second run agrees with it to {float(doubt):.1e}; errors too near that to trust are marked with ~."
         )
         return reference, doubt
@@ -211,10 +244,19 @@ class Study:
             job = job.with_settings(max_steps=allowed)
         stats = self._solve(job)
         if stats.status == "failed" and stats.ns == allowed:
-            stiff = " The problem is stiff." if "radau" in self._automatically(job.settings.rtol).methods and not job.first[0].stiff else ""
+            stiff = (
+                " The problem is stiff."
+                if "radau" in self._automatically(job.settings.rtol).methods and not job.first[0].stiff
+                else ""
+            )
             stats.message = f"Given up after {allowed} steps, far more work than the {needed} that auto needs.{stiff}"
         times = [stats.seconds]
-        while stats.status in ("ok", "stopped") and len(times) < REPEATS and sum(times) < REPEAT_SECONDS and not self.monitor.interrupted:
+        while (
+            stats.status in ("ok", "stopped")
+            and len(times) < REPEATS
+            and sum(times) < REPEAT_SECONDS
+            and not self.monitor.interrupted
+        ):
             times.append(self._solve(job).seconds)
         return stats.record() | {"seconds": min(times[:-1] or times) if self.monitor.interrupted else min(times)}
 
@@ -223,15 +265,29 @@ class Study:
 
         for record in records:
             record["output"] = os.fspath(path)
-        write_study(records, self.problem.text, [row.job.keywords() for row in self.rows], dict(self.problem.stored_tables), path)
+        write_study(
+            records,
+            self.problem.text,
+            [row.job.keywords() for row in self.rows],
+            dict(self.problem.stored_tables),
+            path,
+        )
 
 
 def _observed_order(before: Row, earlier: Record, row: Row, record: Record) -> float | None:
     """Against the step; for an adaptive run, against the mean step."""
     errors = [float(each["error"]) if each["error_trusted"] else 0 for each in (earlier, record)]
-    if not min(errors) > 0 or not max(errors) < math.inf or earlier["options"].get("order") != record["options"].get("order"):
+    if (
+        not min(errors) > 0
+        or not max(errors) < math.inf
+        or earlier["options"].get("order") != record["options"].get("order")
+    ):
         return None
-    shrink = log10(before.control) - log10(row.control) if record["step"] else math.log10(max(record["ns"], 1) / max(earlier["ns"], 1))
+    shrink = (
+        log10(before.control) - log10(row.control)
+        if record["step"]
+        else math.log10(max(record["ns"], 1) / max(earlier["ns"], 1))
+    )
     return (math.log10(errors[0]) - math.log10(errors[1])) / shrink if shrink else None
 
 
@@ -244,4 +300,7 @@ def fastest(records: list[Record]) -> list[tuple[float, Record]]:
     loosest, tightest = min(max(exponents), -1), min(exponents)
     spacing = max(2, math.ceil((loosest - tightest) / 6))
     goals = [10.0**k for k in range(tightest, max(loosest, tightest) + 1, spacing)][::-1]
-    return [(goal, min((each for each in usable if each["error"] <= goal), key=lambda each: each["seconds"])) for goal in goals]
+    return [
+        (goal, min((each for each in usable if each["error"] <= goal), key=lambda each: each["seconds"]))
+        for goal in goals
+    ]

@@ -38,7 +38,10 @@ def _errors(axes: Any, experiment: Experiment, _: Cells) -> None:
 
 def _efficiency(axes: Any, experiment: Experiment, _: Cells) -> None:
     stats = [trial.run.stats for trial in experiment.trials.values()]
-    lines = [axes.loglog(each.ns, each.max_error, marker, linestyle="none")[0] for each, marker in zip(stats, MARKERS, strict=False)]
+    lines = [
+        axes.loglog(each.ns, each.max_error, marker, linestyle="none")[0]
+        for each, marker in zip(stats, MARKERS, strict=False)
+    ]
     axes.set(xlabel="blocks", ylabel="largest error")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     legend(axes, lines, list(experiment.trials))

@@ -30,7 +30,10 @@ class Batch(Record):
         self.initial, self.atol, self.times = zeros(capacity, sizes.states), zeros(capacity, sizes.states), zeros(grid)
         self.t, self.final, self.y = zeros(capacity), zeros(capacity, sizes.states), zeros(capacity, grid, sizes.states)
         self.drift = zeros(capacity, sizes.invariants)
-        self.counters, self.events = np.zeros((capacity, 4), dtype=np.int64), np.zeros((capacity, sizes.events), dtype=np.int64)
+        self.counters, self.events = (
+            np.zeros((capacity, 4), dtype=np.int64),
+            np.zeros((capacity, sizes.events), dtype=np.int64),
+        )
 
 
 class OneByOne(Record):
@@ -48,7 +51,11 @@ class OneByOne(Record):
         while batch.next < batch.count and state.budget > 0:
             m = batch.next
             if not self.busy:
-                state.t, state.end, state.rtol = batch.settings[m, START], batch.settings[m, END], batch.settings[m, RTOL]
+                state.t, state.end, state.rtol = (
+                    batch.settings[m, START],
+                    batch.settings[m, END],
+                    batch.settings[m, RTOL],
+                )
                 state.direction, state.grid_start = 1.0 if state.end >= state.t else -1.0, state.t
                 state.parameters[:], state.y[:], state.atol[:] = batch.parameters[m], batch.initial[m], batch.atol[m]
                 self.driver.begin()
@@ -60,9 +67,19 @@ class OneByOne(Record):
                 self.row += 1
             state.filled, state.logged = 0, 0
             if state.status != RUNNING and not state.full:
-                batch.t[m], batch.final[m], batch.drift[m], batch.events[m] = state.t, state.y, state.drift, state.counts
+                batch.t[m], batch.final[m], batch.drift[m], batch.events[m] = (
+                    state.t,
+                    state.y,
+                    state.drift,
+                    state.counts,
+                )
                 counters = batch.counters[m]
-                counters[STATUS], counters[NS], counters[NRS], counters[FCN] = state.status, state.ns, state.nrs, state.fcn
+                counters[STATUS], counters[NS], counters[NRS], counters[FCN] = (
+                    state.status,
+                    state.ns,
+                    state.nrs,
+                    state.fcn,
+                )
                 batch.next += 1
                 self.busy = False
 
@@ -106,7 +123,11 @@ class TaylorLanes(Record):
         batch.next = m + 1
         start, end = batch.settings[m, START], batch.settings[m, END]
         self.t[lane], self.end[lane], self.rtol[lane] = start, end, batch.settings[m, RTOL]
-        self.h[lane], self.unit[lane], self.steps[lane] = 0.0, maximum(minimum(end - start, 1.0), -1.0) if end != start else 1.0, -1.0
+        self.h[lane], self.unit[lane], self.steps[lane] = (
+            0.0,
+            maximum(minimum(end - start, 1.0), -1.0) if end != start else 1.0,
+            -1.0,
+        )
         self.row[lane], self.suspect[lane] = 0, 0
         self.row_time[lane] = batch.times[0] if len(batch.times) and self.member[lane] >= 0 else NAN
         for k in range(1, self.degree + 1):
@@ -123,7 +144,14 @@ class TaylorLanes(Record):
             state.budget -= 1
             self._step()
             due = (self.t == self.end) | (self.steps >= state.max_steps) | (self.error > 1)
-            if peak(where((due | (self.steps * (1 / 64) == floor(self.steps * (1 / 64)))) & (self.member >= 0), 1.0, 0.0)) > 0:
+            if (
+                peak(
+                    where(
+                        (due | (self.steps * (1 / 64) == floor(self.steps * (1 / 64)))) & (self.member >= 0), 1.0, 0.0
+                    )
+                )
+                > 0
+            ):
                 self._attend()
 
     def _step(self) -> None:
@@ -157,7 +185,9 @@ class TaylorLanes(Record):
         for lane in range(LANES):
             while (self.row_time[lane] - self.reached[lane]) * self.unit[lane] <= 0:
                 c, row = self.c[:, :, lane], self.row[lane]
-                batch.y[self.member[lane], row] = c[0] + increment(c, self.degree, (self.row_time[lane] - self.t[lane]) / self.unit[lane])
+                batch.y[self.member[lane], row] = c[0] + increment(
+                    c, self.degree, (self.row_time[lane] - self.t[lane]) / self.unit[lane]
+                )
                 self.row[lane] = row + 1
                 self.row_time[lane] = batch.times[row + 1] if row + 1 < len(batch.times) else NAN
 

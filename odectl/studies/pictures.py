@@ -33,9 +33,11 @@ def _again(run: Run, grid: Grid) -> Run | None:
     except ProblemError:
         return None
     grid.times = list(map(job.settings.arithmetic.number, grid.times))
-    other = Session(job.with_settings(grid=grid, max_steps=min(job.settings.max_steps, 2 * run.stats.ns + 100))).solve(estimate=False)
-    finals = (np.array(list(each.stats.final.values()), float) for each in (run, other))
-    return other if np.allclose(*finals, rtol=1e-3, atol=1e-6) else None
+    other = Session(job.with_settings(grid=grid, max_steps=min(job.settings.max_steps, 2 * run.stats.ns + 100))).solve(
+        estimate=False
+    )
+    old, new = (np.array(list(each.stats.final.values()), float) for each in (run, other))
+    return other if np.allclose(old, new, rtol=1e-3, atol=1e-6) else None
 
 
 def _with_steps(run: Run) -> Run | None:
@@ -74,13 +76,14 @@ def plot_run(run: Run, path: Path | None, x: str | None = None, y: Sequence[str]
         with canvas(path, (6.4, 5.6)) as figure:
             plots.draw_phase(figure.add_subplot(projection="3d" if z else None, title=title), dense, chosen)
         return
-    more = [] if y else [(plots.draw_invariants, dense)] * bool(run.stats.invariants) + [(plots.draw_steps, steps)] * bool(steps and run.stats.ns)
+    more: list[tuple[Any, Run]] = [(plots.draw_invariants, dense)] if run.stats.invariants and not y else []
+    more += [(plots.draw_steps, steps)] if steps and run.stats.ns and not y else []
     with canvas(path, (8, 4 + 1.7 * len(more))) as figure:
         first, *rest = figure.subplots(1 + len(more), squeeze=False, height_ratios=[2.2, *[1] * len(more)]).ravel()
         plots.draw_against_time(first, dense, chosen[bool(x) :] or list(range(1, 1 + len(run.states))))
         first.set_title(title)
         for axes, (draw, source) in zip(rest, more, strict=True):
-            draw(axes, source)  # type: ignore[operator]
+            draw(axes, source)
             axes.set(xscale=first.get_xscale(), xlim=first.get_xlim())
 
 
@@ -89,7 +92,9 @@ def plot_study(records: Sequence[dict[str, Any]], path: Path | None) -> None:
     labels = list(dict.fromkeys(record["label"] for record in usable))
     with canvas(path, (9.5, 4.4)) as figure:
         figure.suptitle(plain(f"{records[0]['problem']}: work against precision") if records else "")
-        for axes, (key, name) in zip(figure.subplots(1, 2), [("seconds", "time (s)"), ("fcn", "evaluations (FCN)")], strict=True):
+        for axes, (key, name) in zip(
+            figure.subplots(1, 2), [("seconds", "time (s)"), ("fcn", "evaluations (FCN)")], strict=True
+        ):
             lines = []
             for i, label in enumerate(labels):
                 points = [(float(record["error"]), record[key]) for record in usable if record["label"] == label]
@@ -101,7 +106,11 @@ def plot_study(records: Sequence[dict[str, Any]], path: Path | None) -> None:
 
 def draw_region(axes: Any, regions: Sequence[Region]) -> None:
     extents = [extent for region in regions for extent in (region.real, region.imaginary) if extent]
-    size = 1.25 * max(extents) if extents and all(region.real is not None for region in regions) else max([20, *extents]) * 1.2
+    size = (
+        1.25 * max(extents)
+        if extents and all(region.real is not None for region in regions)
+        else max([20, *extents]) * 1.2
+    )
     is_bounded = all(region.real is not None for region in regions)
     x, y = np.linspace(-size, size * (0.35 if is_bounded else 1), 300), np.linspace(0, size, 150)
     handles = []
@@ -111,9 +120,16 @@ def draw_region(axes: Any, regions: Sequence[Region]) -> None:
         axes.contourf(x, both, radius, levels=[-1, 1 + 1e-9], colors=[colour], alpha=0.25)
         axes.contour(x, both, radius, levels=[1 + 1e-9], colors=[colour], linewidths=1.2)
         handles += axes.plot([], [], color=colour)
-    names = [" ".join([region.method, *(f"{key}={value}" for key, value in region.options.items())]) for region in regions]
+    names = [
+        " ".join([region.method, *(f"{key}={value}" for key, value in region.options.items())]) for region in regions
+    ]
     axes.axhline(0, color="black", linewidth=0.6)
     axes.axvline(0, color="black", linewidth=0.6)
-    axes.set(xlabel="Re hλ", ylabel="Im hλ", aspect="equal", title=plain(f"{names[0] if len(names) == 1 else regions[0].method}: stable where shaded"))
+    axes.set(
+        xlabel="Re hλ",
+        ylabel="Im hλ",
+        aspect="equal",
+        title=plain(f"{names[0] if len(names) == 1 else regions[0].method}: stable where shaded"),
+    )
     if len(regions) > 1:
         legend(axes, handles, names)

@@ -60,14 +60,19 @@ class Trial:
         given = {node: job.parameters[key] for key, node in model.parameters.items()}
         times, states = (run.t_digits, run.y_digits) if run.stats.digits else (run.t, run.y)
         with arithmetic.active():
-            exact = [evaluate(list(model.exact.values()), given | {model.graph.time: t}, arithmetic) for t in arithmetic.array(times)]
+            exact = [
+                evaluate(list(model.exact.values()), given | {model.graph.time: t}, arithmetic)
+                for t in arithmetic.array(times)
+            ]
             return abs(arithmetic.array(states)[:, list(model.exact)] - np.array(exact)).astype(float)
 
 
 def _last_estimate(trial: Trial) -> float:
     """Of the step that passes the span's end, had it not been cut."""
     stats = trial.run.stats
-    return trial.changed(until=2 * stats.t, max_steps=stats.ns, save="final").run.stats.options["last_error"] * stats.atol
+    return (
+        trial.changed(until=2 * stats.t, max_steps=stats.ns, save="final").run.stats.options["last_error"] * stats.atol
+    )
 
 
 def _lost(trial: Trial) -> float:
@@ -96,8 +101,13 @@ def _gain(invariant: int) -> Callable[[Trial], float]:
 
 def _slope(trial: Trial) -> float:
     """Of the end error, against a Taylor run at the working precision."""
-    coarse, truth = trial.against, Trial(trial.problem, {"method": "taylor", "policy": "adaptive", "until": trial.settings["until"]})
-    errors = [abs(each.run.y[-1] - truth.changed(option={"order": "default"}).run.y[-1]).max() for each in (coarse, trial)]
+    coarse, truth = (
+        trial.against,
+        Trial(trial.problem, {"method": "taylor", "policy": "adaptive", "until": trial.settings["until"]}),
+    )
+    errors = [
+        abs(each.run.y[-1] - truth.changed(option={"order": "default"}).run.y[-1]).max() for each in (coarse, trial)
+    ]
     return math.log(errors[0] / errors[1]) / math.log(coarse.run.stats.step / trial.run.stats.step)
 
 

@@ -22,8 +22,14 @@ PAPERS = ("nordsieck", "vshbm", "lmef", "gauss-radau", "tfunctions")
 
 
 def _case(row: dict[str, Any]) -> str:
-    settings = {key: x for name, value in row.get("settings", {}).items() for key, x in (value if isinstance(value, dict) else {name: value}).items()}
-    words = [x if key in ("method", "mode", "policy") else f"{key} {x}" for key, x in settings.items() if key != "points"]
+    settings = {
+        key: x
+        for name, value in row.get("settings", {}).items()
+        for key, x in (value if isinstance(value, dict) else {name: value}).items()
+    }
+    words = [
+        x if key in ("method", "mode", "policy") else f"{key} {x}" for key, x in settings.items() if key != "points"
+    ]
     return row.get("case") or ", ".join([*filter(None, [row.get("problem")]), *words])
 
 
@@ -49,7 +55,9 @@ class Experiment:
     def trials(self) -> dict[str, Trial]:
         problem, settings = self.data.get("problem", ""), self.data.get("settings", {})
         return {
-            _case(row): Trial(row.get("problem", problem), merged(settings, row.get("settings", {})), row.get("against"))
+            _case(row): Trial(
+                row.get("problem", problem), merged(settings, row.get("settings", {})), row.get("against")
+            )
             for row in self.data["rows"]
         }
 

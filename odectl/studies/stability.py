@@ -59,7 +59,9 @@ def region(name: str, options: Any = None) -> Region:
     method = methods.find(name)
     given = flag_layer({"options": options or {}})["options"]
     resolved = read_options(method, given, Constants(load("harmonic"), DOUBLES))
-    found = Region(method.name, {key: item.plain() for key, item in given.items()}, lambda z: method.amplification(z, resolved))
+    found = Region(
+        method.name, {key: item.plain() for key, item in given.items()}, lambda z: method.amplification(z, resolved)
+    )
     try:
         found.radius([-0.1])
     except NotImplementedError:

@@ -56,28 +56,40 @@ def sweep(
 
 
 class Plan:
-    def __init__(self, problem: Any, vary: Any, table: Any, config: Any, settings: dict[str, Any], lanes: bool = True) -> None:
+    def __init__(
+        self, problem: Any, vary: Any, table: Any, config: Any, settings: dict[str, Any], lanes: bool = True
+    ) -> None:
         problem = load(problem)
         # The file's output is for one run. A sweep keeps final values, unless it is asked for a grid.
         own = {key: item for key, item in problem.settings.items() if key not in (*layers.GRIDS, "columns")}
-        layer = layers.merge(own | {"save": Item("final", "")}, layers.config_layer(layers.config_sections(config)), layers.flag_layer(settings))
+        layer = layers.merge(
+            own | {"save": Item("final", "")},
+            layers.config_layer(layers.config_sections(config)),
+            layers.flag_layer(settings),
+        )
         layer.pop("columns", None)
         job = self.job = from_layer(problem, layer)
         if job.settings.grid.kind == "steps":
-            raise layer["save"].error("the members of a sweep take different steps. Ask for a common grid with --every or --points.")
+            raise layer["save"].error(
+                "the members of a sweep take different steps. Ask for a common grid with --every or --points."
+            )
         with job.settings.arithmetic.active():
             self.variation = Variation(job, vary, table)
         self.monitor, self.count = Monitor(), self.variation.count
         varying = self._varying(layer)
         if job.settings.grid.count and varying & {"span", "every", "at", "points (rows of output)"}:
-            raise ProblemError("the span or the output times depend on what is varied, so there is no common grid. Keep final values only.")
+            raise ProblemError(
+                "the span or the output times depend on what is varied, so there is no common grid. "
+                "Keep final values only."
+            )
         is_timed = any(event.guard is None for event in job.problem.model.events)
         self.task = json.dumps(
             {
                 "text": job.problem.text,
                 "source": job.problem.source,
                 "tables": job.problem.stored_tables,
-                "settings": job.keywords() | {key: item.plain() for key, item in layer.items() if isinstance(item, Item)},
+                "settings": job.keywords()
+                | {key: item.plain() for key, item in layer.items() if isinstance(item, Item)},
                 "keys": self.variation.keys,
                 "each_has_settings": bool(varying - {"initial value", *["span"] * (not is_timed)}),
                 "finest": self.variation.finest and float(self.variation.finest),
@@ -103,10 +115,15 @@ class Plan:
         if folder is not None:
             room, where = shutil.disk_usage(folder).free, "free on the disk"
         else:
-            room, where = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else needed, "of memory"
+            room, where = (
+                os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else needed,
+                "of memory",
+            )
         if needed > room:
             sizes = f"needs {needed / 1e9:.3g} GB, and there are {room / 1e9:.3g} GB {where}"
-            raise ProblemError(f"this sweep of {self.count} members is too large: it {sizes}. Use fewer members or output times.")
+            raise ProblemError(
+                f"this sweep of {self.count} members is too large: it {sizes}. Use fewer members or output times."
+            )
 
     @contextmanager
     def _executor(self, jobs: int | None, scheduler: str | None) -> Iterator[tuple[Executor, Callable[[], int], Any]]:
@@ -119,7 +136,11 @@ class Plan:
                 yield remote, lambda: min(threads(), jobs or 2**30), solve_batch
             return
         workers = jobs or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
-        if workers == 1 or (self.job.first[0].compiles and not self.job.settings.arithmetic.digits) or not hasattr(os, "fork"):
+        if (
+            workers == 1
+            or (self.job.first[0].compiles and not self.job.settings.arithmetic.digits)
+            or not hasattr(os, "fork")
+        ):
             with ThreadPoolExecutor(workers) as pool:  # machine code runs outside Python's lock
                 try:
                     yield pool, lambda: workers, partial(solve_batch, monitor=self.monitor)
@@ -131,7 +152,9 @@ class Plan:
         from concurrent.futures import ProcessPoolExecutor
 
         others = set(multiprocessing.active_children())
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _follow_parent, (os.getpid(),)) as processes:
+        with ProcessPoolExecutor(
+            workers, multiprocessing.get_context("fork"), _follow_parent, (os.getpid(),)
+        ) as processes:
             try:
                 yield processes, lambda: workers, solve_batch
             finally:
@@ -139,7 +162,11 @@ class Plan:
                     child.kill()
 
     def run(
-        self, batches: Batches, jobs: int | None, scheduler: str | None, progress: Callable[[int, int], None] = lambda done, failed: None
+        self,
+        batches: Batches,
+        jobs: int | None,
+        scheduler: str | None,
+        progress: Callable[[int, int], None] = lambda done, failed: None,
     ) -> Sweep:
         """Raises Interrupted on a signal; the finished batches are then in `batches`."""
         began, gaps = perf_counter(), batches.gaps(self.count)[::-1]
@@ -154,7 +181,10 @@ class Plan:
                 while gaps and len(flying) < (2 * workers if workers > 1 or scheduler else 1):
                     start, stop = gaps.pop()
                     share = -(-(stop - start) // (2 * workers)) if workers > 1 else size  # so that all finish together
-                    span = start, min(stop, start + max(1, min(size, max(share, size // 8), BATCH_BYTES // self.member_bytes)))
+                    span = (
+                        start,
+                        min(stop, start + max(1, min(size, max(share, size // 8), BATCH_BYTES // self.member_bytes))),
+                    )
                     span = span if workers == 1 or size > 8 else (start, min(span[1], start + share))
                     gaps += [(span[1], stop)] * (span[1] < stop)
                     flying[executor.submit(solve, self.task, self.variation.values(*span))] = span
@@ -168,7 +198,9 @@ class Plan:
                     batches.add(flying.pop(future), part)
                     count = len(part["status"])
                     done, failed = done + count, failed + int((part["status"] == FAILED).sum())
-                    size = max(1, int(min(max(size, 16 * count), BATCH_SECONDS * count / (part["seconds"].sum() + 1e-6))))
+                    size = max(
+                        1, int(min(max(size, 16 * count), BATCH_SECONDS * count / (part["seconds"].sum() + 1e-6)))
+                    )
                 progress(done, failed)
         return self._gathered(batches, failed, reused, perf_counter() - began)
 
@@ -200,7 +232,17 @@ class Plan:
         with settings.arithmetic.active():
             t = grid_times(job).astype(float) if settings.grid.count else None
         tables = dict(job.problem.stored_tables)
-        return Sweep(stats, job.problem.text, job.keywords(), job.first[0].citation, job.problem.definitions.time, labels, t, batches.parts, tables)
+        return Sweep(
+            stats,
+            job.problem.text,
+            job.keywords(),
+            job.first[0].citation,
+            job.problem.definitions.time,
+            labels,
+            t,
+            batches.parts,
+            tables,
+        )
 
     def _derived(self) -> set[str]:
         """Parameters that follow a varied one, and so have no single value."""
@@ -221,12 +263,15 @@ class Plan:
             first += int(failures[0]) if len(failures) else len(part["status"])
             if len(failures):
                 break
-        values = dict(zip(map(str, self.variation.keys), self.variation.values(first, first + 1)[0].tolist(), strict=True))
+        values = dict(
+            zip(map(str, self.variation.keys), self.variation.values(first, first + 1)[0].tolist(), strict=True)
+        )
         where = f"The first is member {first} ({', '.join(f'{name} = {float(x):.10g}' for name, x in values.items())})."
         asked = {"tol": values.pop("tol")} if self.variation.finest else {}
         try:
             layer = layers.merge(self.job.layer, layers.flag_layer({"set": values, "save": "final", **asked}))
-            return f"{where} {Session(from_layer(self.job.problem, layer), self.monitor).solve(estimate=False).stats.message or ''}".strip()
+            run = Session(from_layer(self.job.problem, layer), self.monitor).solve(estimate=False)
+            return f"{where} {run.stats.message or ''}".strip()
         except ProblemError as error:
             return f"{where} {str(error).splitlines()[0]}"
 

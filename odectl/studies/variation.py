@@ -47,8 +47,14 @@ class Axis:
 class Variation:
     def __init__(self, job: Job, vary: Any, table: str | os.PathLike[str] | None) -> None:
         self.job, self.arithmetic = job, job.settings.arithmetic
-        written = vary.items() if isinstance(vary, Mapping) else map(_assignment, [vary] if isinstance(vary, str) else vary or ())
-        self.axes = ([self._from_csv(Path(table))] if table is not None else []) + [self._axis(str(name), values) for name, values in written]
+        written = (
+            vary.items()
+            if isinstance(vary, Mapping)
+            else map(_assignment, [vary] if isinstance(vary, str) else vary or ())
+        )
+        self.axes = ([self._from_csv(Path(table))] if table is not None else []) + [
+            self._axis(str(name), values) for name, values in written
+        ]
         self.keys = [key for axis in self.axes for key in axis.keys]
         if not self.axes:
             raise ProblemError("nothing to sweep. Give --vary NAME=A:B:N, --vary NAME=a,b,c, or --from CSV.")
@@ -56,7 +62,9 @@ class Variation:
             raise ProblemError(f"{twice[0]} is varied twice.")
         self.count = math.prod(axis.count for axis in self.axes)
         if self.count > MOST_MEMBERS:
-            raise ProblemError(f"{self.count:.3g} members are too large a sweep for any disk; the limit is {MOST_MEMBERS:.0e}.")
+            raise ProblemError(
+                f"{self.count:.3g} members are too large a sweep for any disk; the limit is {MOST_MEMBERS:.0e}."
+            )
         self.finest = self._finest_tolerance()
 
     def values(self, start: int, stop: int) -> Array:
@@ -69,7 +77,13 @@ class Variation:
     def fingerprint(self) -> str:
         digest = hashlib.sha256()
         for axis in self.axes:
-            rows = b"" if axis.rows is None else repr(axis.rows.tolist()).encode() if self.arithmetic.digits else axis.rows.tobytes()
+            rows = (
+                b""
+                if axis.rows is None
+                else repr(axis.rows.tolist()).encode()
+                if self.arithmetic.digits
+                else axis.rows.tobytes()
+            )
             digest.update(repr((axis.keys, axis.count, axis.ends)).encode() + rows)
         return digest.hexdigest()
 
@@ -78,7 +92,9 @@ class Variation:
         known = problem.definitions
         key, _ = next(expand((parse_head(left, known.time), left, Item("0", "")), "--vary", problem.model.scope.shape))
         if key in problem.model.structural:
-            reason = "it shapes the equations (the number of states, an index or a table), and a sweep compiles them once"
+            reason = (
+                "it shapes the equations (the number of states, an index or a table), and a sweep compiles them once"
+            )
             raise ProblemError(f"{key} cannot be varied: {reason}. Loop over `odectl solve --set {key}=...`.", place)
         if key not in known.parameters and key not in known.states and key != Key("tol"):
             hint = nearest(str(key), ["tol", *map(str, [*known.parameters, *known.states][:20_000])])
@@ -99,8 +115,17 @@ class Variation:
                 raise ProblemError(f"expected A:B:N for N even values from A to B, got {values}.", Place(source))
             count = whole_number(Item(parts[2], source), "the N of A:B:N", constants, 1, MOST_MEMBERS)
             return Axis(keys, count, ends=(number(parts[0]), number(parts[1])))
-        listed = split_list(values.strip().removeprefix("[").removesuffix("]") if values.strip()[:1] == "[" else values) if isinstance(values, str) else np.ravel(values)
-        is_plain = isinstance(listed, np.ndarray) and listed.dtype.kind in "fiu" and np.isfinite(listed).all() and not self.arithmetic.digits
+        listed = (
+            split_list(values.strip().removeprefix("[").removesuffix("]") if values.strip()[:1] == "[" else values)
+            if isinstance(values, str)
+            else np.ravel(values)
+        )
+        is_plain = (
+            isinstance(listed, np.ndarray)
+            and listed.dtype.kind in "fiu"
+            and np.isfinite(listed).all()
+            and not self.arithmetic.digits
+        )
         rows = np.array(listed, float) if is_plain else self.arithmetic.array(list(map(number, listed)))
         if not len(rows):
             raise ProblemError("the list is empty.", Place(source))
@@ -131,7 +156,9 @@ class Variation:
 def _checked_tolerances(finest: Real, loosest: Real, arithmetic: Arithmetic) -> Real:
     if not finest_tolerance(arithmetic) <= finest <= loosest < 1:
         bounds = f"from 1e-{(arithmetic.digits or 16) + 1} to below 1"
-        raise ProblemError(f"tol: expected tolerances {bounds}, got {float(finest):g} to {float(loosest):g}. Finer ones need --digits.")
+        raise ProblemError(
+            f"tol: expected tolerances {bounds}, got {float(finest):g} to {float(loosest):g}. Finer ones need --digits."
+        )
     return finest
 
 

@@ -71,13 +71,22 @@ class Worker:
         self.batch.times[:] = times
         self.kernel: Any = None
         if self.assembly.native and not self.each_has_settings:
-            self.kernel = (task["lanes"] and self._lanes()) or OneByOne(self.assembly.driver(self.job.first), self.batch)
+            self.kernel = (task["lanes"] and self._lanes()) or OneByOne(
+                self.assembly.driver(self.job.first), self.batch
+            )
             self.machine = Machine(self.kernel, ("reset", "advance"))
 
     def _lanes(self) -> TaylorLanes | None:
         assembly, settings, (method, options) = self.assembly, self.job.settings, self.job.first
         sizes = assembly.state.sizes
-        if method is not Taylor or settings.policy != "adaptive" or sizes.guards or sizes.events or settings.nonnegative or settings.hmin:
+        if (
+            method is not Taylor
+            or settings.policy != "adaptive"
+            or sizes.guards
+            or sizes.events
+            or settings.nonnegative
+            or settings.hmin
+        ):
             return None
         system = System(assembly.state, assembly.equations, self.arithmetic)
         lanes = TaylorLanes(system, list(self.problem.model.invariants.values()), options["capacity"], self.batch)
@@ -92,7 +101,9 @@ class Worker:
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
     def _varied(self, values: Array) -> dict[Key, Any]:
-        return {key: values[..., i][()] for i, key in enumerate(self.keys) if key in self.problem.definitions.parameters}
+        return {
+            key: values[..., i][()] for i, key in enumerate(self.keys) if key in self.problem.definitions.parameters
+        }
 
     def _load(self, values: Array) -> None:
         batch, problem, count = self.batch, self.problem, len(values)
@@ -123,13 +134,15 @@ class Worker:
         unusable = ~np.isfinite(inputs).all(axis=1)
         batch.settings[:count][unusable, :2] = 0
         seconds = np.full(count, self._run_kernel(monitor) / count if self.kernel else 0.0)
-        for m in np.flatnonzero((batch.counters[:count, members.STATUS] < states.DONE) & ~unusable):
+        for m in np.flatnonzero((batch.counters[:count, members.STATUS] < states.DONE) & ~unusable).tolist():
             seconds[m] += self._solve_alone(m, values[m], monitor)
         status, counters = batch.counters[:count, members.STATUS], batch.counters[:count]
         part = {
             "varied": values,
             "final": batch.final[:count],
-            "status": np.where(unusable | (status > states.STOPPED), FAILED, np.where(status == states.DONE, OK, STOPPED)),
+            "status": np.where(
+                unusable | (status > states.STOPPED), FAILED, np.where(status == states.DONE, OK, STOPPED)
+            ),
             "t_final": np.where(unusable, inputs[:, members.START], batch.t[:count]),
             **{name: counters[:, i] for name, i in (("ns", members.NS), ("nrs", members.NRS), ("fcn", members.FCN))},
             "invariant_drift": batch.drift[:count],
@@ -138,8 +151,14 @@ class Worker:
             **({"y": batch.y[:count]} if len(batch.times) else {}),
         }
         part["final"][unusable] = batch.initial[:count][unusable]
-        texts = {"final_digits": np.vectorize(self.arithmetic.export, otypes=[str])(part["final"])} if self.arithmetic.digits else {}
-        return {key: array.astype(float if array.dtype == object else array.dtype) for key, array in part.items()} | texts
+        texts = (
+            {"final_digits": np.vectorize(self.arithmetic.export, otypes=[str])(part["final"])}
+            if self.arithmetic.digits
+            else {}
+        )
+        return {
+            key: array.astype(float if array.dtype == object else array.dtype) for key, array in part.items()
+        } | texts
 
     def _run_kernel(self, monitor: Monitor) -> float:
         state, budget, seconds = self.assembly.state, max(1, 10**6 // len(self.assembly.state.y) ** 2), 0.0
@@ -161,7 +180,9 @@ class Worker:
         job = from_layer(self.problem, self.layer, self._varied(values)) if self.each_has_settings else self.job
         start, end, rtol = batch.settings[m]
         is_own = TOL in self.keys and TOL not in self.problem.definitions.keys()  # noqa: SIM118
-        job = job.with_settings(start=start, end=end, **({"rtol": rtol, "atol": batch.atol[m].copy()} if is_own else {}))
+        job = job.with_settings(
+            start=start, end=end, **({"rtol": rtol, "atol": batch.atol[m].copy()} if is_own else {})
+        )
         parameters = job.parameters | dict(zip(self.problem.model.parameters, batch.parameters[m], strict=True))
         return replace(job, parameters=parameters, initial=list(batch.initial[m]))
 
@@ -171,11 +192,17 @@ class Worker:
         try:
             job = self.member_job(m, values)
         except ProblemError:
-            batch.t[m], batch.final[m], batch.counters[m] = batch.settings[m, members.START], batch.initial[m], (states.REFUSED, 0, 0, 0)
+            batch.t[m], batch.final[m], batch.counters[m] = (
+                batch.settings[m, members.START],
+                batch.initial[m],
+                (states.REFUSED, 0, 0, 0),
+            )
             batch.drift[m], batch.events[m] = 0, 0
             return 0.0
         self.assembly.load(job if len(batch.times) else job.with_settings(grid=Grid("final")))
-        integration = Integration(job, self.assembly, monitor, lambda rows, _: chunks.append(rows.copy()), compares=False)
+        integration = Integration(
+            job, self.assembly, monitor, lambda rows, _: chunks.append(rows.copy()), compares=False
+        )
         integration.run()
         if state.status == states.INTERRUPTED:
             raise Interrupted

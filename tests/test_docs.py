@@ -1,0 +1,63 @@
+"""The manual is true: its commands run, its links lead somewhere, and the wheel works on its own."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+from odectl.spec import document, layers, reader
+from odectl.spec.files import bundled
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_every_command_runs(page):
+    """`sh` and `python` blocks run in order. A `yaml` block that starts with a file's name is saved first."""
+    environment = os.environ | {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
+    text = page.read_text(encoding="utf-8")
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if named := re.match(r"# (\w+\.yaml)", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+        elif language in ("sh", "python"):
+            command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+            done = subprocess.run(command, capture_output=True, text=True, env=environment)
+            assert done.returncode == 0, done.stderr
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+def test_the_schema_fits_the_reader():
+    schema = json.loads((ROOT / "docs" / "problem.schema.json").read_text())
+    assert set(schema["properties"]) == set(reader.KEYS)
+    assert set(schema["properties"]["solver"]["properties"]) == set(layers.SOLVER_KEYS)
+    for path in bundled("problems").values():
+        jsonschema.validate(written := document.parse(path.read_text(encoding="utf-8"), path.name).plain(), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(written | {"solver": {"tolerence": "1"}}, schema)
+
+
+def test_the_wheel_runs_the_main_job_from_an_empty_folder(tmp_path):
+    site, empty = tmp_path / "site", tmp_path / "empty"
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
+    subprocess.run([*pip, "install", "--no-deps", "--target", site, *tmp_path.glob("*.whl")], check=True)
+    empty.mkdir()
+    # -S leaves out the hook of an editable install, so that only the wheel can be found; and there is no compiler.
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")]), "PATH": ""}
+    for arguments in (
+        "solve kepler.yaml --method nordsieck6",
+        "solve heated_room --config quick --no-out",
+        "reproduce",
+    ):
+        subprocess.run(
+            [sys.executable, "-S", site / "bin" / "odectl", *arguments.split()], cwd=empty, env=environment, check=True
+        )
+    assert os.listdir(empty) == ["kepler_nordsieck6_1e-10.h5"]

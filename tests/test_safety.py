@@ -1,0 +1,144 @@
+"""Nothing is lost: signals, kills, full disks, damaged caches, and going on afterwards."""
+
+import os
+import random
+import resource
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import ODECTL, shell
+
+import odectl
+from odectl.backend import cache
+
+CLOCKED = """\
+span: [0, 10]
+parameters: {gain: 1}
+equations: {x'': -x, z': gain}
+initial: {x: 1, x': 0, z: 0}
+invariants: {energy: x^2 + x'^2}
+events:
+  tick: {every: 1, set: {gain: gain + 1}}
+  zero: {when: x}
+"""
+
+
+def started(*arguments, until):
+    child = subprocess.Popen([*ODECTL, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    deadline = time.monotonic() + 60
+    while not until():
+        assert child.poll() is None and time.monotonic() < deadline
+        time.sleep(0.01)
+    return child
+
+
+@pytest.mark.parametrize(
+    ("number", "more"), [(signal.SIGINT, []), (signal.SIGTERM, []), (signal.SIGINT, ["--digits", 30])]
+)
+def test_a_signal_saves_what_there_is(number, more):
+    arguments = ["solve", "harmonic", "--until", "1e9", "--every", 1000, "-o", "r.h5", "--checkpoint", 0.05, *more]
+    child = started(*arguments, until=Path("r.h5.checkpoint").exists)
+    child.send_signal(number)
+    child.communicate(timeout=20)
+    run = odectl.read("r.h5")
+    assert child.returncode == 128 + number and run.status == "interrupted" and os.listdir() == ["r.h5"]
+    assert run.t[-1] == float(run.stats.t) > 0 and abs(run["x"] - np.cos(run.t)).max() < 1e-3
+
+
+def test_resume_recovers_from_a_kill(cli):
+    Path("p.yaml").write_text(CLOCKED)
+    arguments = ["solve", "p.yaml", "--until", "1e8", "--every", 100, "-o", "r.h5", "--checkpoint", 0.05]
+    child = started(*arguments, until=Path("r.h5.checkpoint").exists)
+    child.kill()
+    child.communicate()
+    from odectl.results.checkpoint import Checkpoint
+
+    end = int(Checkpoint(Path("r.h5")).load().stats.t) + 1000
+    record = cli("resume", "r.h5", "--until", end, "--format", "json").record
+    run = odectl.read("r.h5")
+    assert sorted(os.listdir()) == ["p.yaml", "r.h5"] and record["events"]["tick"] == end + 1
+    assert run.t.tolist() == [*range(0, end, 100), end] and run.events["tick"].t.tolist() == list(range(end + 1))
+    assert run["z"] == pytest.approx(run.t * (run.t + 3) / 2) and abs(run["x"] - np.cos(run.t)).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    "output", [["--every", 0.5], ["--save", "steps"], ["--save", "final"], ["--every", 0.5, "--digits", 25]]
+)
+def test_a_resumed_run_agrees_with_an_unbroken_one(cli, output):
+    Path("p.yaml").write_text(CLOCKED)
+    cli("solve", "p.yaml", *output, "--until", 3, "-o", "r.h5")
+    assert cli("resume", "r.h5", "--until", 2).code == 2
+    cli("resume", "r.h5", "--until", 6.2)
+    cli("resume", "r.h5", "--until", 10)
+    assert cli("resume", "r.h5").code == 0
+    cli("solve", "p.yaml", *output, "-o", "whole.h5")
+    run, whole = odectl.read("r.h5"), odectl.read("whole.h5")
+    assert run.stats.events == whole.stats.events == {"tick": 11, "zero": 3} and run.stats.ns >= whole.stats.ns - 2
+    assert run.events["zero"].t == pytest.approx(whole.events["zero"].t) and run.y[-1] == pytest.approx(
+        whole.y[-1], abs=1e-8
+    )
+    assert (np.diff(run.t) > 0).all() and run.stats.invariants["energy"] < 1e-8 and run.stats.points == len(run.t)
+    assert "steps" in output or run.t.tolist() == whole.t.tolist()
+
+
+def test_kills_leave_the_old_result_or_the_new_one():
+    arguments = ["solve", "harmonic", "--points", 500_000, "-q", "-o", "r.h5"]
+    shell(*arguments)
+    began = time.monotonic()
+    shell(*arguments)
+    life, generator, old = time.monotonic() - began, random.Random(1), odectl.solve("harmonic", points=3)
+    for _ in range(10):
+        old.save("r.h5")
+        with subprocess.Popen([*ODECTL, *map(str, arguments)]) as child:
+            time.sleep(life * generator.uniform(0.6, 1.1))
+            child.kill()
+        run = odectl.read("r.h5")
+        assert len(run.t) in (3, 500_000) and abs(run["x"] - np.cos(run.t)).max() < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("arguments", "room"),
+    [
+        *[(["solve", "dosing", "--points", 2000], room) for room in (100, 3000, 9000, 40_000)],
+        (["solve", "harmonic", "--points", 10**6], 10**6),
+        *[(["solve", "harmonic", "--points", 500, "--digits", 20], room) for room in (30_000, 60_000)],
+        *[(["sweep", "harmonic", "--vary", "omega=1:2:2000"], room) for room in (1000, 200_000)],
+    ],
+)
+def test_a_full_disk_leaves_the_earlier_file(arguments, room):
+    odectl.solve("harmonic").save("r.h5")
+    before = Path("r.h5").read_bytes()
+    done = shell(*arguments, "-o", "r.h5", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
+    assert done.code == 3 and "untouched" in done.err
+    assert Path("r.h5").read_bytes() == before and set(os.listdir()) <= {"r.h5", "r.h5.batches"}
+
+
+def test_the_cache_survives_a_crowd_and_damage(tmp_path):
+    home = tmp_path / "cache"
+    environment = os.environ | {"ODECTL_CACHE": str(home)}
+    command = ["solve", "harmonic", "--no-out", "--format", "json"]
+    crowd = [
+        subprocess.Popen([*ODECTL, *command], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        for _ in range(8)
+    ]
+    assert [child.wait() for child in crowd] == [0] * 8 and home.stat().st_mode & 0o077 == 0
+    (entry,) = home.iterdir()
+    whole, final = entry.read_bytes(), shell(*command, env=environment).record["final"]
+    for damaged in (whole[: len(whole) // 2], whole[:-9] + b"\1" * 9):
+        entry.write_bytes(damaged)
+        done = shell(*command, env=environment)
+        assert "Compiling" in done.err and done.record["final"] == final and entry.read_bytes() == whole
+    assert shell(*command, env=os.environ | {"ODECTL_CACHE": str(entry / "no folder")}).record["final"] == final
+
+
+def test_the_cache_is_bounded(tmp_path, monkeypatch):
+    monkeypatch.setenv("ODECTL_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "LARGEST", 3500)
+    for i in range(6):
+        cache.write(f"key{i}", bytes(1000))
+        os.utime(tmp_path / f"key{i}.kernel", (i, i))
+    assert [cache.read(f"key{i}") is not None for i in range(6)] == [False] * 3 + [True] * 3

@@ -1,0 +1,161 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pytest
+import xarray
+from conftest import problem
+from matplotlib.image import imread
+
+import odectl
+from odectl.results import plots
+from odectl.studies import pictures
+from odectl.studies.reproduce import experiments
+from odectl.studies.stability import region
+
+
+@pytest.mark.parametrize("experiment", experiments(["all"]), ids=lambda experiment: experiment.name)
+def test_the_papers_are_within_their_bands(experiment):
+    cells = list(experiment.cells())
+    assert cells and not [cell for cell in cells if cell["verdict"] == "failed"]
+
+
+def test_reproduce(cli, monkeypatch):
+    assert "nordsieck-table1" in cli("reproduce").out
+    cells = cli("reproduce", "nordsieck-table3", "--format", "json", "--plot", "orbit.pdf").records
+    assert (cells[0]["printed"], cells[0]["ours"], cells[0]["verdict"]) == (759, 663, "erratum") and Path(
+        "orbit.pdf"
+    ).exists()
+    monkeypatch.setattr("odectl.methods.nordsieck6.MILNE", 50)
+    monkeypatch.setattr("odectl.studies.quantities._load", odectl.load)
+    monkeypatch.setattr("odectl.backend.native._toolchain", lambda: b"another method")
+    done = cli("reproduce", "nordsieck-table3")
+    assert done.code == 1 and "failed: not in" in done.out
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "real", "imaginary", "radii"),
+    [
+        ("nordsieck6", {"mode": "pec"}, 0.16678, 0.132, {-0.2: 1.09179, -0.5: 1.76789, -1: 6.24318}),
+        ("nordsieck6", {"mode": "pece"}, 0.74039, 0.563, {-0.2: 0.81873, -0.5: 0.61677, -1: 2.45165}),
+        ("nordsieck6", {"mode": "solved"}, 8, 1.106, {-0.2: 0.81873, -0.5: 0.60653, -1: 0.36796}),
+        ("vshbm", {}, 41.545, 2.241, {-1: 0.13493, -5: 0.0871, -1e9: 1.3218}),
+        ("vshbm", {"ratio": 2}, None, ..., {-1: 0.13098, -5: 0.09175, -1e9: 0.7894}),
+        ("vshbm", {"ratio": "1/2"}, 13.730, ..., {-1: 0.15911, -5: 0.26799, -1e9: 2.5626}),
+        ("gauss-radau", {}, 61.481, 7.001, {-1: np.exp(-1)}),
+        ("radau", {"order": 13}, None, None, {-1: np.exp(-1)}),
+        ("taylor", {"order": 4}, 2.78529, 8**0.5, {-1: 0.375}),
+        ("lmef", {"kind": "explicit", "steps": 4}, 0.3, 0.43, {-0.3: 1}),
+    ],
+)
+def test_stability_figures(method, options, real, imaginary, radii):
+    found = region(method, options)
+    assert found.real == (real and pytest.approx(real, rel=1e-4))
+    assert imaginary is ... or found.imaginary == (imaginary and pytest.approx(imaginary, abs=1e-3))
+    assert found.radius(list(radii)) == pytest.approx(list(radii.values()), rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("nordsieck6", {"mode": "pec"}),
+        ("nordsieck6", {"mode": "pece"}),
+        ("dop853", {}),
+        ("taylor", {"order": 7}),
+        ("lmef", {"steps": 4}),
+    ],
+)
+def test_a_run_is_stable_just_inside_and_not_just_outside(cli, method, options):
+    found = cli(
+        "stability", method, *(f"--option={key}={value}" for key, value in options.items()), "--format", "json"
+    ).record
+    linear = problem("u': a*u - b*v, v': b*u + a*v", "u: 1, v: 0", "0, 3000", "parameters: {a: 0, b: 0}")
+
+    def size(z):
+        try:
+            run = odectl.solve(
+                linear, method=method, option=options, step=1, set={"a": z.real, "b": z.imag}, estimate=False
+            )
+        except odectl.SolveError as error:
+            run = error.partial
+        return abs(run.y[-1]).max()
+
+    assert size(-0.98 * found["real"] + 0j) < 1e-3 < 1e3 < size(-1.04 * found["real"] + 0j)
+    assert size(0.98j * found["imaginary"]) < 2 < size(1.3j * found["imaginary"])
+
+
+@pytest.mark.parametrize(("method", "z"), [("vshbm", -1.5), ("gauss-radau", -2), ("radau", -1e4)])
+def test_an_iterated_method_follows_its_stability_function(method, z):
+    """Their iteration fails, or stability never ends, before the boundary; so compare the rate of decay inside."""
+    run = odectl.solve(problem(f"y': {z}*y", "y: 1", "0, 40"), method=method, step=1, estimate=False)
+    rate = abs(run["y"][-1] / run["y"][-11]) ** 0.1
+    assert rate == pytest.approx(region(method).radius([z])[0], rel=0.05)
+
+
+def test_compare_shows_each_methods_order():
+    records = odectl.compare(
+        "two_body", method="lmef:steps=3,lmef:kind=bdf,steps=2,radau", step=[0.04, 0.02], set={"e": 0.1}
+    )
+    table = pandas.DataFrame(records)
+    assert list(table.label[::2]) == ["lmef:steps=3", "lmef:kind=bdf,steps=2", "radau"]
+    assert list(table.order[1::2]) == pytest.approx([4, 2, 5], abs=1.05) and table.order[::2].isna().all()
+
+
+def test_a_bare_compare(cli):
+    done = cli("compare", "--out", "study.h5", "--plot", "study.png")
+    assert (
+        done.code == 0 and "bundled" in done.err and "fastest method" in done.out and done.out.count("nordsieck6") >= 5
+    )
+    assert cli("show", "study.h5").out == done.out and len(odectl.read("study.h5")) == 30
+    with xarray.open_dataset("study.h5") as study:
+        assert study.error.dims == ("run",)
+    assert imread("study.png").std() > 0.01
+
+
+def test_a_study_in_a_config_with_its_own_reference(cli):
+    Path("study.yaml").write_text("solver:\n  method: [dop853, taylor]\n  tolerance: 1e-6..1e-16\n")
+    done = cli("compare", "van_der_pol", "--config", "study.yaml", "--format", "json")
+    records, truth = done.records, odectl.solve("van_der_pol", digits=25).y[-1]
+    assert len(records) == 22 and "reference run" in done.err and records[3]["rtol"] == 1e-9
+    assert records[0]["error"] == pytest.approx(abs(truth - list(records[0]["final"].values())).max(), rel=1e-6)
+    assert records[0]["error_trusted"] and not records[-1]["error_trusted"]
+
+
+def test_a_hopeless_method_is_a_row(cli):
+    done = cli("compare", "vdpol", "-m", "dop853,radau", "--tol", "1e-6", "--format", "json")
+    explicit, implicit = done.records
+    assert (
+        done.code == 1
+        and explicit["status"] == "failed"
+        and "stiff" in explicit["message"]
+        and implicit["error"] < 1e-6
+    )
+
+
+def test_table_forms(cli):
+    asked = ["compare", "-m", "dop853", "--tol", "1e-6,1e-8", "--format"]
+    assert len(cli(*asked, "csv").out.splitlines()) == 3
+    assert [line.count("|") for line in cli(*asked, "markdown").out.splitlines()] == [12] * 4
+    latex = cli(*asked, "latex").out
+    assert latex.startswith(r"\begin{tabular}{lr") and r"$1 \times 10^{-6}$" in latex and latex.isascii()
+
+
+def test_every_kind_of_picture(cli):
+    cli("solve", "lorenz", "-o", "r.h5", "--plot", "0.png")
+    cli("solve", "brusselator_1d", "--set", "N=40", "--plot", "1.svg", "--no-out")
+    for i, axes in enumerate((["--y", "x,z"], ["--x", "x", "--y", "z"], ["--x", "x", "--y", "y", "--z", "z"]), 2):
+        assert cli("plot", "r.h5", *axes, "--plot", f"{i}.png").code == 0
+    cli("stability", "dop853", "--plot", "5.png")
+    assert "<image" in Path("1.svg").read_text() and all(imread(f"{i}.png").std() > 0.05 for i in (0, 2, 3, 4, 5))
+    done = cli("plot", "r.h5", "--y", "xx", "--plot", "6.png")
+    assert done.code == 2 and "Did you mean x" in done.err and not os.path.exists("6.png")
+
+
+def test_curves_are_smooth_and_keep_their_peaks():
+    few = odectl.solve("harmonic")
+    dense = pictures.smooth(few, few)
+    assert len(few.t) < 60 and np.diff(dense.t).max() < 0.1 and abs(dense["x"] - np.cos(dense.t)).max() < 1e-8
+    many = odectl.solve(problem("y': 1e4*(pulse(t, 0.5, 1e-4) - pulse(t, 0.5001, 1e-4))", "y: 0"), points=1_000_001)
+    t, values = plots.envelope(many, lambda block: block[:, 1:], 1)
+    assert len(t) < 5000 and values.max() == pytest.approx(1)

@@ -1,0 +1,185 @@
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+from conftest import problem, shell
+from test_safety import started
+
+import odectl
+
+LONG = ["sweep", "kepler", "-m", "taylor", "--vary", "e=0:0.9:3000", "--until", "2000*pi", "-o", "r.h5"]
+
+
+def has_a_batch():
+    return len(list(Path().glob("r.h5.batches/*.npz"))) > 2
+
+
+@pytest.fixture(scope="module")
+def long_sweep():
+    return odectl.sweep("kepler", "e=0:0.9:3000", method="taylor", until="2000*pi")
+
+
+@pytest.mark.parametrize("method", ["taylor", "dop853"])
+def test_a_member_does_not_depend_on_its_neighbours(method):
+    e = np.linspace(0, 0.9, 101)
+    whole = odectl.sweep("kepler", {"e": e}, method=method, tol=1e-12, points=7)
+    some = odectl.sweep("kepler", {"e": e[::-7]}, method=method, tol=1e-12, points=7, jobs=1)
+    assert (
+        (whole.y[::-7] == some.y).all()
+        and (whole.final[::-7] == some.final).all()
+        and (whole.ns[::-7] == some.ns).all()
+    )
+    assert whole["x"] == pytest.approx(1 - e, abs=1e-7) and whole.invariant_drift.max() < 1e-9
+    alone = odectl.solve("kepler", method=method, tol=1e-12, points=7, set={"e": e[30]})
+    assert whole.y[30] == pytest.approx(alone.y, abs=1e-9) and (whole.t == alone.t).all()
+    assert whole.invariant_drift[30, 0] == pytest.approx(alone.stats.invariants["energy"], rel=0.9)
+
+
+def test_a_grid_of_parameters_states_and_tolerances():
+    decay = problem("y': -rate*y", "y: 1", "0, -1/k", "parameters: {k: 1, rate: 2*k}")
+    found = odectl.sweep(decay, ["k=1:3:3", "y=1,2", "tol=1e-3,1e-12"])
+    assert found.varied[:3].tolist() == [[1, 1, 1e-3], [1, 1, 1e-12], [1, 2, 1e-3]] and found.t_final == pytest.approx(
+        -1 / found["k"]
+    )
+    assert (
+        found.final[1::2, 0] == pytest.approx(found.varied[1::2, 1] * np.e**2, rel=1e-11)
+        and (found.fcn[::2] <= found.fcn[1::2]).all()
+    )
+    with pytest.raises(odectl.ProblemError, match="no common grid"):
+        odectl.sweep(decay, "k=1,2", points=3)
+
+
+def test_members_that_stop_fail_slide_or_turn_stiff():
+    found = odectl.sweep("bouncing_ball", {"restitution": [1e-3, 0.5, 1]}, until=10, every=1)
+    assert found.status.tolist() == ["failed", "stopped", "ok"] and found.event_count[1:, 0].tolist() == [12, 8]
+    assert np.isnan(found.y[1, 2:]).all() and np.isfinite(found.y[1, :2]).all() and "pile up" in found.stats.message
+    blows = odectl.sweep(problem("y': y^2", "y: 1", "0, 1"), {"y": [0.5, 2, -1]})
+    assert blows.status.tolist() == ["ok", "failed", "ok"] and blows.t_final == pytest.approx([1, 0.5, 1])
+    stiff = odectl.sweep(
+        problem("y': -k*(y - cos(t)) - sin(t)", "y: 1", "0, 9", "parameters: {k: 1}"), {"k": [1, 1e9]}, points=4
+    )
+    assert stiff.y[:, :, 0] == pytest.approx(np.cos([stiff.t] * 2), abs=1e-7) and stiff.ns.max() < 500
+    assert odectl.sweep(problem("x': -sign(x)", "x: 1", "0, 2"), {"x": [1, 3, -1]})["x"] == pytest.approx(
+        [0, 1, 0], abs=1e-9
+    )
+    timed = problem("y': 0", "y: 0", "0, 1", "parameters: {gap: 1}\nevents: {tick: {every: gap, set: {y: y + 1}}}")
+    assert odectl.sweep(timed, {"gap": [0.5, 0.1]})["y"].tolist() == [3, 11]
+
+
+def test_at_many_digits():
+    found = odectl.sweep(problem("y': k", "y: 0", more="parameters: {k: 1}"), "k=0.1:0.3:3", digits=30)
+    assert [text[:24] for text in found.final_digits[:, 0]] == [f"{k}.{'0' * 22}" for k in (1, 2, 3)]
+
+
+def test_the_command_and_its_file(cli):
+    Path("members.csv").write_text("Members\n\nE;x' (m/s)\n0,1;0\n1,5;0\n0,3;0,25\n")
+    done = cli(
+        "sweep",
+        "kepler",
+        "--from",
+        "members.csv",
+        "--points",
+        5,
+        "-o",
+        "r.h5",
+        "--format",
+        "json",
+        "--plot",
+        "bands.png",
+    )
+    assert (
+        done.code == 1
+        and [record["status"] for record in done.records] == ["ok", "failed", "ok"]
+        and "member 1" in done.err
+    )
+    assert cli("show", "r.h5", "--format", "json").records == done.records and "1 failed" in cli("show", "r.h5").out
+    with xarray.open_dataset("r.h5") as data:
+        assert data.attrs["format"] == "odectl-sweep" and data.y.dims == ("member", "t", "state")
+        assert data.varied.sel(variable="x'").values.tolist() == [0, 0, 0.25] and data.status.values[1] == "failed"
+    assert odectl.read("r.h5")["x"][0] == done.records[0]["final"]["x"]
+    for vary in (["--vary", "e=0:0.5:9"], ["--vary", "e=0:0.5:4", "--vary", "x'=0:0.1:3"]):
+        assert cli("sweep", "kepler", *vary, "-o", "r.h5").code == cli("plot", "r.h5", "--plot", "finals.png").code == 0
+    Path("members.csv").write_text("e\n0.1\n0.2\noops\n")
+    assert "members.csv:4" in cli("sweep", "kepler", "--from", "members.csv").err
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_the_same_command_goes_on(number, long_sweep):
+    child = started(*LONG, "--jobs", 1, until=has_a_batch)
+    child.send_signal(number)
+    child.communicate(timeout=20)
+    assert child.returncode == (130 if number == signal.SIGINT else -9) and not Path("r.h5").exists()
+    damaged = sorted(Path("r.h5.batches").glob("*.npz"))[0]
+    damaged.write_bytes(damaged.read_bytes()[:-50])
+    assert shell(*LONG).code == 0 and os.listdir() == ["r.h5"]
+    found = odectl.read("r.h5")
+    assert 0 < found.stats.reused < 3000 and (found.final == long_sweep.final).all()
+
+
+def test_batches_of_other_settings_are_not_reused():
+    child = started(*LONG, "--jobs", 1, until=has_a_batch)
+    child.kill()
+    child.communicate()
+    assert shell(*LONG, "--until", "pi").code == 0
+    found = odectl.read("r.h5")
+    assert found.stats.reused == 0 and found["x"] == pytest.approx(-1 - found["e"], abs=1e-7)
+
+
+@pytest.fixture
+def dask():
+    """Starts `dask scheduler` or `dask worker` on loopback, and waits until it says where it is."""
+    children = []
+
+    def start(*arguments, **environment):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *arguments,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        children.append(
+            child := subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | environment)
+        )
+        return child, next(
+            found[1] for line in child.stderr if (found := re.search(r"(?:Scheduler at|Registered to): +(\S+)", line))
+        )
+
+    yield start
+    for child in children:
+        child.kill()
+        child.communicate()
+
+
+def test_a_cluster_that_loses_a_worker(dask, long_sweep, tmp_path):
+    _, address = dask("scheduler", "--port", "0")
+    workers = [dask("worker", address, "--nthreads", "1", "--no-nanny")[0] for _ in range(2)]
+    child = started(*LONG, "--scheduler", address, until=has_a_batch)
+    workers[0].kill()
+    assert not Path("r.h5").exists()
+    child.communicate(timeout=100)
+    assert child.returncode == 0 and (odectl.read("r.h5").final == long_sweep.final).all()
+
+    (other := tmp_path / "other" / "odectl").mkdir(parents=True)
+    (other / "__init__.py").write_text("__version__ = '0.0.1'")
+    dask("worker", address, "--nthreads", "1", "--no-nanny", PYTHONPATH=str(other.parent))
+    done = shell(*LONG, "--scheduler", address)
+    assert done.code == 2 and "has odectl 0.0.1" in done.err
+
+
+def test_a_scheduler_that_does_not_answer():
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        done = shell(*LONG, "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+    assert done.code == 2 and "no Dask scheduler answers" in done.err and not os.listdir()
