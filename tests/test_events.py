@@ -248,6 +248,7 @@ FROM_FILE = "span: [0, 2]\ntables: {f: {file: data.csv, x: hour, y: speed}}\nequ
         "sep=;\nspeed;hour\n(m/s);(h)\n0,5;0\n1500,25;1\n-1;2",
         'hour\tspeed\n# checked\n0\t5e-1\n1\t"1,500.25"\n2\t-1\n',
         '"hour","speed"\n"0","0,5"\n"1","1500,25"\n"2","-1"\n',
+        "```csv\nhour,speed\nh,m/s\n0,0.5\n1,1500.25\n2,-1\n```\n",
         "# hour speed\n0   0.5\n1   1500.25\n2   -1\n",
     ],
 )
@@ -265,6 +266,8 @@ def test_tables_as_spreadsheets_save_them(tmp_path, content):
         ("hour,speed\n0,1\n1,2\n2,1,5\n", "data.csv:4.*3 cells"),
         ("hour;speed\n0;1,500\n1;2\n", "data.csv:2.*thousands"),
         ("hour,speed\n0,1\n2,1\n1,1\n", "data.csv:4.*must increase"),
+        ("hour,speed\n#DIV/0!,1\n1,2\n2,1\n", "data.csv:2.*expected a number"),
+        ("hour,speed\nn/a,n/a\n1,2\n2,1\n", "data.csv:2.*expected a number"),
         ("hour,sped\n0,1\n1,1\n", "Did you mean sped"),
         ("0,1\n1,1\n", "header"),
     ],

@@ -62,6 +62,7 @@ def test_keplers_equation():
     [
         ("\n", "\r\n"),
         ("\n  ", "\n\t"),
+        ("\n  x: 1", "\n\tx: 1"),
         (" ", "\xa0"),
         ("equations", "Equations"),
         ("-2*x - k*x'^2", "−2·x − k×x′²"),

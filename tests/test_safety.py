@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -112,7 +113,9 @@ def test_kills_leave_the_old_result_or_the_new_one():
 def test_a_full_disk_leaves_the_earlier_file(arguments, room):
     odectl.solve("harmonic").save("r.h5")
     before = Path("r.h5").read_bytes()
-    done = shell(*arguments, "-o", "r.h5", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
+    careful = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}  # or Python would cut its own files short
+    done = shell(*arguments, "-o", "r.h5", preexec_fn=limit, env=careful)
     assert done.code == 3 and "untouched" in done.err
     assert Path("r.h5").read_bytes() == before and set(os.listdir()) <= {"r.h5", "r.h5.batches"}
 

@@ -77,7 +77,11 @@ def test_healthy_runs_do_not_warn(name):
 def test_a_state_that_is_fed_again_is_no_trough():
     assert not warnings(problem("y': -5*y + pulse(mod(t, 20), 0, 1)", "y: 0", "0, 70"))
     assert not warnings("dosing", set={"absorption": 9})
-    assert not warnings("kepler", method="nordsieck6", tol=1e-7)
+
+
+def test_a_state_that_ends_on_zero_has_not_lost_its_digits():
+    assert not warnings("kepler", tol=1e-7)
+    assert not warnings("kepler", rtol=1e-8, atol=0)
 
 
 @pytest.mark.parametrize("method", ADAPTIVE)

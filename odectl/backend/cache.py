@@ -45,9 +45,12 @@ def write(key: str, content: bytes) -> None:
         home = folder()
         home.mkdir(mode=0o700, parents=True, exist_ok=True)
         descriptor, draft = tempfile.mkstemp(suffix=_SUFFIX, prefix="draft-", dir=home)
-        with open(descriptor, "wb") as file:
-            file.write(_digest(key, content) + content)
-        os.replace(draft, home / (key + _SUFFIX))
+        try:
+            with open(descriptor, "wb") as file:
+                file.write(_digest(key, content) + content)
+            os.replace(draft, home / (key + _SUFFIX))
+        finally:
+            Path(draft).unlink(missing_ok=True)
         _evict(home)
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from odectl.kernel import Record
+from odectl.kernel import Real, Record
 
-_KINDS = {"Real": "real", "int": "int", "bool": "bool"}
+_KINDS = {"Real": "real", "int": "int", "bool": "bool", Real: "real", int: "int", bool: "bool"}
 _ALIGNMENT = 8  # elements: a cache line
 
 

@@ -41,7 +41,7 @@ class Driver(Record):
         state.status, state.hand_back, state.culprit = RUNNING, 0, 0
         state.reached, state.target = state.t, state.end
         state.h = state.direction * state.first_step * self.method.stride
-        state.fresh, state.undefined = True, False
+        state.fresh, state.undefined, state.taken = True, False, 0
         self.hops = 0
         self.system.refresh()
         self.health.begin()
@@ -105,14 +105,14 @@ class Driver(Record):
         state = self.state
         if state.ns >= state.max_steps:
             state.status = TOO_MANY_STEPS
-        elif state.fresh:
+        elif state.ns >= state.next_checkup:
+            self.health.check_up()
+        if state.fresh and state.status == RUNNING:
             self.system.refresh()
             if self.events is not None:
                 self.events.settle()
             if state.status == RUNNING:
                 self._start()
-        else:
-            self.health.check_up()
 
     def _start(self) -> None:
         state = self.state

@@ -53,6 +53,8 @@ class Health(Record):
                 state.status = CHANGE_METHOD
                 return
         misfit = False
+        if state.taken == 0:  # the method has only just taken over
+            return
         if method.stiff:
             misfit = state.automatic and abs(state.h) * self._spectral_radius() < CALM
         elif method.policy != "fixed" and method.stability_interval() > 0 and method.may_be_stiff():

@@ -65,10 +65,8 @@ class Diagnosis:
                 return f"max_steps = {state.max_steps} is used up; {self._fastest()} sets the pace. {advice}"
             case states.CRAWLING:
                 needed = float(abs(state.end - state.t) / state.pace) if state.pace else float("inf")
-                return (
-                    f"the rest would take about {needed:.0e} steps or more, which max_steps does not allow. "
-                    f"{self._held_back()}"
-                )
+                pace = f"the pace is not improving, and even at this one the rest would take {needed:.0e} steps."
+                return f"{pace} {self._held_back()}"
             case states.DIVERGED:
                 cause = (
                     f"the corrector of {self.method} does not converge: the step is too large for {self._fastest()}."

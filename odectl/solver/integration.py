@@ -141,7 +141,7 @@ class Integration:
             except ProblemError as error:
                 state.status, self.refusal = states.REFUSED, str(error)
             return
-        state.fresh = True
+        state.fresh, state.taken = True, 0
         try:
             self._use(self._slide() if request == states.CHANGE_SLIDING else self._successor(request))
         except ProblemError as error:

@@ -9,7 +9,7 @@ from odectl.arithmetic import log10
 from odectl.expr.derivatives import sizes
 from odectl.expr.graph import ordered
 from odectl.integrate import state as states
-from odectl.kernel import Array, Real, finite, peak
+from odectl.kernel import Array, Real, finite, maximum, minimum, peak
 from odectl.solver.assembly import assembled
 from odectl.solver.diagnosis import Diagnosis, values_at
 from odectl.solver.integration import Integration, Monitor
@@ -49,9 +49,8 @@ def estimate(job: Job, final: Array, steps: int, monitor: Monitor) -> Estimate:
     settings = job.settings
     order = job.first[1].get("order")
     factor = min(TIGHTER, 2.5 ** (order - 1)) if isinstance(order, int) and order < 10 else TIGHTER
-    finer = tightened(job, factor).with_settings(
-        grid=Grid("final"), hmin=0, hmax=settings.hmax * 0.6, max_steps=30 * steps + 5000
-    )
+    longest = 0.6 * min(settings.hmax, abs(settings.end - settings.start)) or settings.hmax  # so that the steps differ
+    finer = tightened(job, factor).with_settings(grid=Grid("final"), hmin=0, hmax=longest, max_steps=30 * steps + 5000)
     with assembled(finer) as assembly:
         second = Integration(finer, assembly, monitor)
         second.run()
@@ -60,11 +59,19 @@ def estimate(job: Job, final: Array, steps: int, monitor: Monitor) -> Estimate:
             return Estimate()
         if state.status > states.INTERRUPTED:
             return Estimate(failure=Diagnosis(second).message())
-        errors = abs(final - state.y)
-        typical = max(peak(state.y), peak(settings.arithmetic.array(job.initial)))
-    floors = settings.arithmetic.array([min(atol / settings.rtol, max(typical, 1e3 * atol)) for atol in settings.atol])
-    relative = max(peak(errors / (floors + abs(final) + state.tiny)), state.eps)
+        errors = maximum(abs(final - state.y), state.eps / 2 * abs(final) * bool(steps))
+        relative = max(peak(errors / _scales(second)), state.eps)
     return Estimate(peak(errors), max(0.0, -log10(relative)), seconds=second.seconds)
+
+
+def _scales(integration: Integration) -> Array:
+    """What each state's error is a fraction of. One that happens to end near zero is as large as it just was."""
+    state, job, array = integration.state, integration.job, integration.job.settings.arithmetic.array
+    typical = max(peak(state.y), peak(array(job.initial)))
+    rates = array(values_at(integration.assembly, job.problem.model.rates, state.t, state.y))
+    lately = minimum(10 * abs(rates) * min(abs(state.h), state.hmax), typical)
+    floors = minimum(state.atol / state.rtol, maximum(1e3 * TIGHTER * state.atol, typical))
+    return abs(state.y) + maximum(lately, floors) + state.tiny
 
 
 def warnings(integration: Integration) -> list[str]:

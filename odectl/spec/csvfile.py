@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]{1,4})?")
 _NUMERIC = re.compile(r"[-+]?[.,]?[0-9][0-9.,' ]*([eEdD][-+]?[0-9]+)?")
 _GROUPED = r"[-+]?[1-9][0-9]{0,2}(%s[0-9]{3})+"
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$|\s+/\s*\S+$")
-_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "′": "'", "\u200b": ""})
+_MISSING = re.compile(r"#[A-Z¡/0]{2,}[!?]|#N/?[AVD]|#{4,}|(?i:n/?a|nan|null|none|[-+]?inf(inity)?)")
+_TIDY = str.maketrans("−–\xa0\u202f\u2009’′０１２３４５６７８９．－", "--   ''0123456789.-", "\u200b")
 Row = tuple[int, list[str]]  # the line's number and its cells
 
 
@@ -29,7 +30,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         cells = [cell.strip().removeprefix("=").strip('"').removeprefix("'") for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not re.match(r"#|sep=", cells[0]):
+        if cells and (not re.match(r"#|sep=", cells[0]) or _MISSING.fullmatch(cells[0])):
             yield reader.line_num, cells
 
 
@@ -37,18 +38,28 @@ def _is_data(cells: list[str]) -> bool:
     return any(map(_NUMERIC.fullmatch, cells))
 
 
-def _header_position(rows: list[Row]) -> int | None:
-    """The last row of words, as wide as the data, before the data begin. A row of units may follow it."""
+def _is_units(cells: list[str]) -> bool:
+    return not any(_NUMERIC.fullmatch(cell.strip("()")) or _MISSING.fullmatch(cell) for cell in cells)
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_-]+", "", without_unit(name)).casefold()
+
+
+def _header_position(rows: list[Row], expected: Collection[str] = ()) -> int | None:
+    """Of the rows of words before the data: the one with most expected names, else the last that is wide enough."""
     widths = Counter(len(cells) for _, cells in rows if _is_data(cells))
     if not widths:
         return None
     width = widths.most_common(1)[0][0]
     first = next(i for i, (_, cells) in enumerate(rows) if _is_data(cells) and len(cells) >= width)
-    words = [
-        i for i in range(first) if not _is_data(rows[i][1]) and not all(_UNIT.fullmatch(c) or not c for c in rows[i][1])
+    wanted = set(map(_loosely, expected))
+    merits = [
+        (len(wanted.intersection(map(_loosely, cells))), len(cells) >= width, i)
+        for i, (_, cells) in enumerate(rows[:first])
+        if not _is_data(cells)
     ]
-    wide = [i for i in words if len(rows[i][1]) >= width]
-    return (wide or words)[-1] if words else None
+    return max(merits)[2] if merits else None
 
 
 def _fit(text: str, delimiter: str) -> tuple[float, int]:
@@ -65,7 +76,7 @@ def _fit(text: str, delimiter: str) -> tuple[float, int]:
 
 
 class CsvFile:
-    def __init__(self, path: Path, place: Place | None = None) -> None:
+    def __init__(self, path: Path, expected: Collection[str], place: Place) -> None:
         self.source = str(path)
         text = read_text(path, limits.CSV_BYTES, place).translate(_TIDY)
         text = re.sub(r"\A\s*#\s*(?=[^\n]*\n\s*[-+.0-9])", "", text)  # NumPy writes its header as a comment
@@ -74,12 +85,14 @@ class CsvFile:
         spaced = _fit(text[:200_000], " ")
         self._text, self._delimiter = text, " " if fits[best][1] <= 1 and spaced[0] > 1.5 else best
         start = self._guarded(lambda: list(islice(_rows(text, self._delimiter), 60)))
-        header = _header_position(start)
+        header = _header_position(start, expected)
         if header is None:
             raise ProblemError(
                 "expected a header row that names the columns, and rows of numbers below it.", Place(self.source)
             )
         self.header_line, self.names = start[header]
+        line, below = start[header + 1]
+        self._last_heading = line if _is_units(below) else self.header_line
 
     def _guarded(self, read: Callable[[], Any]) -> Any:
         try:
@@ -92,7 +105,7 @@ class CsvFile:
 
     def position(self, name: str, place: Place | None = None) -> int:
         """A column by its name: as written, else without its unit, else in any case."""
-        for form in (str.strip, without_unit, lambda text: re.sub(r"[\s_-]+", "", without_unit(text)).casefold()):
+        for form in (str.strip, without_unit, _loosely):
             matches = [i for i, header in enumerate(self.names) if form(header) == form(name)]
             if len(matches) > 1:
                 raise ProblemError(f"two columns are named `{name}`. Rename one.", self.place(self.header_line))
@@ -102,13 +115,16 @@ class CsvFile:
 
     def _data(self) -> Iterator[Row]:
         for line, cells in _rows(self._text, self._delimiter):
-            is_units = all(_UNIT.fullmatch(cell) or not cell for cell in cells)
-            if line <= self.header_line or cells == self.names or is_units:
+            if line <= self._last_heading or cells == self.names:
                 continue
             if len(cells) > len(self.names):
                 hint = "With decimal commas, separate the columns by semicolons."
                 raise ProblemError(f"{len(cells)} cells under {len(self.names)} headers. {hint}", self.place(line))
             yield line, cells + [""] * (len(self.names) - len(cells))
+
+    def is_remark(self, position: int) -> bool:
+        """Whether a column holds no number at all."""
+        return self._guarded(lambda: not any(_is_data([cells[position]]) for _, cells in self._data()))
 
     def columns(self, positions: list[int]) -> tuple[list[int], list[list[str]]]:
         """The line of each row, and the columns as plain decimals."""

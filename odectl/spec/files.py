@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import sys
 from pathlib import Path
 
@@ -75,4 +76,4 @@ def read_text(path: Path, limit: int, place: Place | None = None) -> str:
         raise ProblemError(f"cannot read {path}: {getattr(error, 'strerror', error)}.", place) from None
     if len(raw) > limit:
         raise ProblemError(f"{path} is larger than the limit of {limit // 2**20} MB.", place)
-    return decode(raw, str(path))
+    return re.sub(r"(?m)^```\w* *$", "", decode(raw, str(path)))  # a fence that was pasted along

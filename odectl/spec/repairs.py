@@ -25,8 +25,10 @@ _NEXT_LOOP = re.compile(r",(?= {0,8}\w{1,40} in [^,:]{1,80}\.\.)")
 
 
 def tidy(text: str) -> list[str]:
-    """The lines, with plain spaces only."""
-    indented = (re.sub(r"^[ \t]+", lambda indent: indent[0].expandtabs(4), line) for line in text.split("\n"))
+    """The lines, with plain spaces only. A tab is as wide as the file's first indent of spaces."""
+    spaces = re.search(r"(?m)^ {1,8}(?=[^\s#])", text)
+    tab = len(spaces[0]) if spaces else 4
+    indented = (re.sub(r"^[ \t]+", lambda indent: indent[0].expandtabs(tab), line) for line in text.split("\n"))
     return [line.translate(_SPACES) for line in indented]
 
 

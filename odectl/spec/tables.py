@@ -111,7 +111,8 @@ def read_table(name: str, item: Item, folder: Path, stored: Stored, constant: Ca
     if "file" in given:
         from odectl.spec.csvfile import CsvFile
 
-        file = CsvFile(folder / given["file"].text("file").replace("\\", "/"), given["file"].place())
+        path = folder / given["file"].text("file").replace("\\", "/")
+        file = CsvFile(path, [given[axis].text(axis) for axis in "xy"], given["file"].place())
         lines, (x, y) = file.columns([file.position(given[axis].text(axis), given[axis].place()) for axis in "xy"])
         knots, values, place = list(map(float, x)), list(map(float, y)), lambda i: file.place(lines[i])
     else:

@@ -132,11 +132,14 @@ class Variation:
         return Axis(keys, len(rows), rows[:, None])
 
     def _from_csv(self, path: Path) -> Axis:
-        file = CsvFile(path, Place("--from"))
         known = [*map(str, self.job.problem.definitions.keys()), "tol"]
-        positions = [i for i, name in enumerate(file.names) if name]  # a data frame's index has no name
-        names = [_spelled_as(without_unit(file.names[i]).strip(), known) for i in positions]
-        keys = [self._key(name, file.place(file.header_line)) for name in names]
+        file = CsvFile(path, known, Place("--from"))
+        names = [_spelled_as(without_unit(name).strip(), known) for name in file.names]
+        # A data frame's index has no name, and a column of remarks has no numbers.
+        positions = [i for i, name in enumerate(names) if name in known or (name and not file.is_remark(i))]
+        if not positions:
+            raise ProblemError("expected a header of parameters and states.", file.place(file.header_line))
+        keys = [self._key(names[i], file.place(file.header_line)) for i in positions]
         lines, columns = file.columns(positions)
         rows = self.arithmetic.array(columns).T if self.arithmetic.digits else np.array(columns, float).T
         if bad := np.flatnonzero(~np.isfinite(rows.astype(float)).all(axis=1)).tolist():
