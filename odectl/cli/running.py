@@ -74,6 +74,9 @@ class Runner:
         signals.listen(self.monitor)
         with self.display:
             run = self.session.solve(estimate, accuracy)
+        if run.status == "interrupted":  # said at once, since many rows take a while to save
+            again = f" Saving; `odectl resume {self.target(run.stats.method)}` goes on." if self.target else ""
+            console.note(run.stats.message + again)
         try:
             self._save(run)
         except WriteError:
@@ -82,8 +85,6 @@ class Runner:
         summary.report(run, self.form, self.quiet)
         if run.status == "failed":
             console.note(f"error: {run.stats.message}")
-        elif run.status == "interrupted":
-            console.note(run.stats.message + (f" `odectl resume {run.stats.output}` goes on." if self.target else ""))
         if self.plot and run.status != "interrupted":
             from odectl.studies.pictures import plot_run
 

@@ -55,7 +55,6 @@ class Integration:
         self._sliding: tuple[int, ...] = ()
         self._displaced: Choice | None = None
         self._patience, self._returned = PATIENCE, -1
-        self._budget = max(1, (100_000 if self.assembly.native else 0) // len(self.state.y) ** 2)
         self._mark = self.state.ns if self.state.resumed else 0, self.state.t
         self._use(self.job.first)
 
@@ -72,6 +71,7 @@ class Integration:
 
     def _use(self, choice: Choice) -> None:
         self.choice = choice
+        self._budget = max(1, (100_000 if self.assembly.native else 0) // len(self.state.y) ** 2)  # steps in a slice
         self.used[choice[0]] = None
         self.kernel: Kernel = self.assembly.kernel(choice, self._sliding)
         self.kernel.driver.method.prepare(self.job.settings)

@@ -5,10 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 from odectl.errors import Place, ProblemError, unknown
 from odectl.spec import limits, repairs
+
+_VISIBLE = re.compile(r"\S")
 
 
 @dataclass
@@ -32,8 +35,8 @@ class Item:
             line, column = (line + 1, 0) if self.style in ("|", ">") else (line, column + bool(self.style))
             skip = len("".join(self.content[:offset].split()))
             for number in range(line, len(self.lines)):
-                marks = [mark.start() for mark in re.finditer(r"\S", self.lines[number])]
-                marks = [mark for mark in marks if number > line or mark >= column]
+                visible = _VISIBLE.finditer(self.lines[number], column if number == line else 0)
+                marks = [mark.start() for mark in islice(visible, skip + 1)]
                 if skip < len(marks) or (skip == len(marks) and offset >= len(self.content.rstrip())):
                     line, column = number, marks[skip] if skip < len(marks) else len(self.lines[number].rstrip())
                     break

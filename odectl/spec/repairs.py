@@ -39,6 +39,8 @@ def _hide_brackets(line: str) -> str:
     for found in _BRACKETS.finditer(line):
         if found[0] in "([":
             opened.append(found.start())
+            if len(opened) > 1000:  # far past the limits, which will refuse it
+                return line
         elif opened:
             start = opened.pop()
             pair, before = line[start] + found[0], line[start - 1 : start] if start else " "

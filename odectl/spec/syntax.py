@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 from odectl.errors import ProblemError
@@ -57,7 +58,8 @@ _BARE_CALLS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "ln", 
 class Parser:
     def __init__(self, item: Item, juxtapose: bool = False) -> None:
         """With `juxtapose`, `2x` is a product. In a constant it is more likely a unit, as in `2 m`."""
-        self.item, self.tokens, self.juxtapose = item, tokenize(item), juxtapose
+        self.item, self.stream, self.juxtapose = item, tokenize(item), juxtapose
+        self.tokens = list(islice(self.stream, 2))  # those read, the next, and one more
         self.position = self.depth = 0
 
     @property
@@ -69,6 +71,7 @@ class Parser:
         if token.kind not in kinds:
             return None
         self.position += 1
+        self.tokens += islice(self.stream, 1)
         return token
 
     def expect(self, kind: str, wanted: str = "") -> Token:

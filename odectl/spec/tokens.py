@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -61,11 +62,12 @@ def exact_number(text: str) -> Fraction:
     return Fraction(Decimal(f"{mantissa}e{exponent or 0}"))
 
 
-def tokenize(item: Item) -> list[Token]:
+def tokenize(item: Item) -> Iterator[Token]:
+    """On demand, so that a limit is met before the rest of a huge text is read."""
     text = item.content.translate(_LOOKALIKES).rstrip().removesuffix(";")
     if len(text) > 1 and (text[0], text[-1]) in (("“", "”"), ("'", "'")):  # curly quotes, which YAML left in
         text = f" {text[1:-1]}"
-    text, tokens, at = text.replace("”", '"'), list[Token](), 0
+    text, at = text.replace("”", '"'), 0
     while at < len(text):
         found = _TOKEN.match(text, at)
         if found is None:
@@ -76,14 +78,14 @@ def tokenize(item: Item) -> list[Token]:
             power = word.translate(_LOWER)
             if not re.fullmatch(r"[-+]?\d+", power):
                 raise item.error("write this power with `^`.", start)
-            tokens.append(Token("^", "^", start, at))
-            tokens += [Token(power[0], power[0], start, at)] * (power[0] in "+-")
-            tokens.append(Token("number", power.lstrip("+-"), start, at))
+            yield Token("^", "^", start, at)
+            yield from [Token(power[0], power[0], start, at)] * (power[0] in "+-")
+            yield Token("number", power.lstrip("+-"), start, at)
         elif kind == "symbol" or word in _KEYWORDS:
-            tokens.append(Token(_SPELLINGS.get(word, word), word, start, at))
+            yield Token(_SPELLINGS.get(word, word), word, start, at)
         elif kind == "name":
             prefix = "." if found.start(kind) > start else ""  # np.e is the built-in one, whatever the user calls e
-            tokens.append(Token(kind, prefix + _SYMBOL_NAMES.get(word, unicodedata.normalize("NFC", word)), start, at))
+            yield Token(kind, prefix + _SYMBOL_NAMES.get(word, unicodedata.normalize("NFC", word)), start, at)
         elif kind != "space":
-            tokens.append(Token(kind, word.replace('"', "''"), start, at))
-    return [*tokens, Token("end", "", at, at)]
+            yield Token(kind, word.replace('"', "''"), start, at)
+    yield Token("end", "", at, at)

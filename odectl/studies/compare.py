@@ -99,12 +99,9 @@ class Study:
         self.problem, self.monitor = load(problem), monitor or Monitor()
         self.notes: list[str] = []
         asked = layers.merge(layers.config_layer(layers.config_sections(config)), layers.flag_layer(settings))
-        # The file's own method and step say how to solve it once, not what to compare.
-        own = {
-            key: item
-            for key, item in self.problem.settings.items()
-            if key not in ("method", "step", "policy", "options")
-        }
+        # The file's own method, step and output say how to solve it once, not what to compare.
+        ignored = ("method", "step", "policy", "options", "columns", *layers.GRIDS)
+        own = {key: item for key, item in self.problem.settings.items() if key not in ignored}
         self.layer = layers.merge(own | {"inherited": self.problem.settings.get("options", {})}, asked)
         self.shared_options = self.layer["options"]
         lists = (
