@@ -114,7 +114,7 @@ def test_a_set_changes_a_parameter_and_those_made_of_it():
     assert solve(problem("y': b", "y: 0", "0, 3", more))["y"][-1] == pytest.approx(12)
 
 
-@pytest.mark.parametrize("restitution", [1e-6, 1e-3, 0.5, 0.99])
+@pytest.mark.parametrize("restitution", [0, 1e-6, 1e-3, 0.5, 0.99])
 @pytest.mark.parametrize("method", ["taylor", "dop853", "nordsieck6", "radau"])
 def test_a_pile_up_is_a_failure(method, restitution):
     more = "parameters: {c: 1}\nevents: {bounce: {when: h, direction: down, set: {h': -c*h'}}}"
@@ -277,3 +277,10 @@ def test_bad_tables(tmp_path, content, words):
     (tmp_path / "data.csv").write_text(content)
     with pytest.raises(odectl.ProblemError, match=words):
         odectl.load("p.yaml")
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_thin_wall_is_not_stepped_through(method):
+    """The wall is 2 high and the particle's energy is 1/2, so it comes back."""
+    wall = problem("x'': 4e4*(x - 50)*exp(-((x - 50)/0.01)^2)", "x: 0, x': 1", "0, 100")
+    assert solve(wall, method=method, tol=1e-11)["x'"][-1] == pytest.approx(-1, abs=1e-5)

@@ -336,3 +336,10 @@ def test_a_corrector_that_does_not_converge(method):
 def test_bad_settings(settings, words):
     with pytest.raises(odectl.ProblemError, match=words):
         odectl.solve(GROWTH, **settings)
+
+
+@pytest.mark.parametrize("method", [*ADAPTIVE, "tseries", "lmef"])
+def test_a_large_system_runs_as_loops(method):
+    equations, more = "u[i]'' for i in 1..700: 2*u[i]^3", "exact:\n  u[i] for i in 1..700: 1/(t + 1 + i/700)"
+    many = problem(equations, "u[i] for i in 1..700: 1/(1 + i/700), u[i]' for i in 1..700: -1/(1 + i/700)^2", more=more)
+    assert stats(many, method=method, step=0.01 if method == "lmef" else None, points=7).max_error < 1e-7

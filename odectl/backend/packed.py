@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 WIDTH = 4
 ACCUMULATORS = 8  # sums to a loop: what the registers hold
-LARGEST_UNROLLED = 5000  # operations
+LARGEST_UNROLLED = 2000  # operations
 Lanes = tuple[int, ...]
 
 

@@ -9,6 +9,9 @@ from typing import NamedTuple
 from odectl.expr.derivatives import along_flow
 from odectl.expr.functions import magnitude
 from odectl.expr.graph import HELD, STATE, Node, ordered, rewrite, substitute
+from odectl.expr.oscillators import terms
+
+MOST_WELLS = 16  # Gaussians of the states; more are a field of them, which the error control does see
 
 
 class Switch(NamedTuple):
@@ -38,14 +41,14 @@ def hold(rates: Sequence[Node]) -> tuple[list[Node], list[Switch]]:
 
 
 def landmarks(roots: Sequence[Node], states: Sequence[Node], rates: Sequence[Node]) -> list[Node]:
-    """Functions of time that vanish where a smooth forcing term may have a narrow peak or edge.
+    """Functions that vanish where a smooth forcing term, or a Gaussian of the states, may have a narrow peak or edge.
 
     A step that ends on such a zero cannot miss the feature. A state with a constant rate counts as time.
     """
     clocks = {state for state, rate in zip(states, rates, strict=True) if not rate.varies}
     timelike: set[Node] = set()
     squarings: dict[Node, tuple[Node, int]] = {}
-    edges, peaks = [], []
+    edges, peaks, wells = list[Node](), list[Node](), list[list[Node]]()
     for node in ordered(roots):
         if not node.depends & STATE or node in clocks or (node.args and timelike.issuperset(node.args)):
             timelike.add(node)
@@ -63,8 +66,22 @@ def landmarks(roots: Sequence[Node], states: Sequence[Node], rates: Sequence[Nod
                 edges.append(inner)
             if node.op in ("exp", "div", "pow", "mul"):
                 peaks.append(inner)
+        elif node.op == "exp" and (squared := _gaussian_in(inner)):
+            wells.append(squared)
+    for squared in wells if len(wells) <= MOST_WELLS else []:
+        if len(squared) == 1:
+            edges += squared
+        else:
+            peaks.append(states[0].graph.sum(x * x for x in squared))
     found = [*edges, *along_flow(peaks, states, rates)]
     return list(dict.fromkeys(node.args[0] if node.op == "neg" else node for node in found if node.varies))
+
+
+def _gaussian_in(exponent: Node) -> list[Node]:
+    """What is squared in an exponent that is made of squares alone."""
+    varying = [term for term in terms(exponent) if term.varies]
+    is_square = all(term.op == "mul" and term.args[0] is term.args[1] for term in varying)
+    return [term.args[0] for term in varying] if is_square else []
 
 
 def slide(

@@ -123,7 +123,8 @@ class Switching(Record):
         guards.measure(state.t, state.y)
         for i in range(guards.switches, guards.count):
             on_zero = abs(guards.g[i]) <= maximum(self.noise[i], guards.noise[i]) + state.slack[i]
-            guards.place(i, guards.cell_of(i, guards.rate[i] if on_zero else guards.g[i]))
+            heading = guards.rate[i] if guards.rate[i] != 0 else -self.exits[i]  # stopped dead, it has not got through
+            guards.place(i, guards.cell_of(i, heading if on_zero else guards.g[i]))
             state.slack[i] = abs(guards.g[i]) if on_zero else 0.0
 
     @outlined

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from odectl.integrate.method import Method
 
 AUTO = "auto"
-AUTO_SUMMARY = "Picks taylor, dop853 or radau from the equations, and changes when the stiffness does."
+AUTO_SUMMARY = "Picks a method from the equations, and changes to radau and back as the stiffness does."
 SCIPY = ("scipy-rk45", "scipy-dop853", "scipy-radau", "scipy-bdf", "scipy-lsoda")
 
 

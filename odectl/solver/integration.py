@@ -167,7 +167,10 @@ class Integration:
         self._displaced, state.hand_back, self._returned = None, 0, state.ns
         if displaced and is_due:
             return displaced
-        return job.explicit_choice() if self.choice[0].stiff else job.choice("radau")
+        if self.choice[0].stiff:
+            return job.explicit_choice()
+        state.h = 0  # stability set that step, so it says nothing of the one that radau can take
+        return job.choice("radau")
 
 
 def _mixture_is_unique(assembly: Assembly, sliding: tuple[int, ...]) -> bool:

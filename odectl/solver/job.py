@@ -8,7 +8,7 @@ from typing import Any
 
 from odectl import methods
 from odectl.errors import ProblemError, unknown
-from odectl.expr.graph import ordered
+from odectl.expr.graph import is_half_integer, ordered
 from odectl.integrate.method import Method, Option
 from odectl.kernel import INF, Real
 from odectl.spec import layers
@@ -21,6 +21,7 @@ from odectl.spec.settings import Settings, ratio, read_arithmetic, read_settings
 
 Choice = tuple[type[Method], dict[str, Any]]  # a method with its options
 LARGEST_FOR_TAYLOR = 6000  # nodes
+FEWEST_PAIRS = 10  # of bodies, for gauss-radau
 
 
 @dataclass
@@ -125,9 +126,15 @@ def read_options(method: type[Method], given: Mapping[str, Item], constants: Con
 
 
 def _automatic(problem: Problem, settings: Settings) -> str:
-    """Taylor wins while its coefficients fit in the processor's cache, and always at many digits."""
-    is_small = len(problem.model.states) <= 300 and len(ordered(problem.model.rates)) <= LARGEST_FOR_TAYLOR
-    return "taylor" if is_small or settings.arithmetic.digits else "dop853"
+    """Taylor wins while its coefficients fit in the processor's cache, and always at many digits. Among many
+    bodies, whose forces are roots and products, gauss-radau's lanes do better still."""
+    if settings.arithmetic.digits:
+        return "taylor"
+    nodes = ordered(problem.model.rates)
+    pairs = sum(node.op == "pow" and node.varies and is_half_integer(node.args[1]) for node in nodes)
+    if pairs >= FEWEST_PAIRS and all(key.primes == 2 for key in problem.definitions.equations):
+        return "gauss-radau"
+    return "taylor" if len(problem.model.states) <= 300 and len(nodes) <= LARGEST_FOR_TAYLOR else "dop853"
 
 
 def _check(method: type[Method], settings: Settings, layer: Layer) -> None:

@@ -77,22 +77,24 @@ class Session:
                 if is_complete:
                     run.stats.warnings += trust.warnings(integration)
                 is_cheap = estimate is None and job.first[0].compiles and trust.work(integration) < trust.CHEAP
-            if is_complete and found is None and (estimate or is_cheap):
-                found = trust.estimate(job, final, run.stats.ns, self._silent())
-            if is_complete and found:
-                run.stats.error_estimate, run.stats.trusted_digits = (
-                    _small(job, found.error),
-                    trust.trusted_digits(found),
-                )
-                run.stats.warnings += trust.verdict(job, found, run.stats.invariants)
-            if is_complete and self.monitor.interrupted:
-                run.stats.status, run.stats.message = (
-                    "interrupted",
-                    "Interrupted after the integration, while estimating its error.",
-                )
-            elif is_complete and shortfall:
-                run.stats.status, run.stats.message = "failed", shortfall
+            if is_complete:
+                if found is None and (estimate or is_cheap):
+                    found = trust.estimate(job, final, run.stats.ns, self._silent())
+                self._judge(run.stats, found, shortfall)
         return run
+
+    def _judge(self, stats: Stats, found: trust.Estimate | None, shortfall: str) -> None:
+        if found:
+            stats.error_estimate = _small(self.job, found.error)
+            stats.trusted_digits = None if found.digits is None else math.floor(found.digits)
+            stats.warnings += trust.verdict(self.job, found, stats.invariants)
+        if self.monitor.interrupted:
+            stats.status, stats.message = (
+                "interrupted",
+                "Interrupted at the end, while estimating the error.",
+            )
+        elif shortfall:
+            stats.status, stats.message = "failed", shortfall
 
     def _silent(self) -> Monitor:
         """For a side run: it hears signals and shows nothing."""

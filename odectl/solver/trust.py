@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from odectl.arithmetic import log10
@@ -175,7 +174,3 @@ def verdict(job: Job, found: Estimate, drifts: dict[str, Real]) -> list[str]:
         f"No digit of the final state can be trusted: its estimated error is {float(found.error):.2g}{drifted}. "
         f"{advice}; if the problem is chaotic, shorten the span or add --digits."
     ]
-
-
-def trusted_digits(found: Estimate) -> int | None:
-    return None if found.digits is None else math.floor(found.digits)

@@ -1,4 +1,4 @@
-"""Many runs of one problem: plans them, hands out batches, and gathers the result."""
+"""Many runs of one problem: checks what is asked, and gathers the result."""
 
 from __future__ import annotations
 
@@ -6,10 +6,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -17,19 +14,19 @@ from typing import Any
 import numpy as np
 
 import odectl
-from odectl.errors import ProblemError, SolveError
+from odectl.errors import ProblemError
 from odectl.results.run import Stats
-from odectl.results.sweep import FAILED, Part, Sweep
+from odectl.results.sweep import FAILED, Sweep
 from odectl.solver.integration import Monitor
 from odectl.solver.job import from_layer
 from odectl.spec import layers
 from odectl.spec.document import Item
 from odectl.spec.reader import load
-from odectl.studies.batches import Batches, BatchFolder, Span
+from odectl.studies.batches import Batches, BatchFolder
+from odectl.studies.dispatch import finished_batches, pool
 from odectl.studies.variation import Variation
-from odectl.studies.worker import Interrupted, grid_times, solve_batch
+from odectl.studies.worker import grid_times
 
-BATCH_SECONDS = 0.2  # long beside the cost of sending one, short beside a user's patience
 BATCH_BYTES = 8 * 2**20
 
 
@@ -76,7 +73,11 @@ class Plan:
         with job.settings.arithmetic.active():
             self.variation = Variation(job, vary, table)
         self.monitor, self.count = Monitor(), self.variation.count
-        varying = self._varying(layer)
+        varied = {key: job.parameters[key] for key in self.variation.keys if key in job.parameters}
+        constants = from_layer(job.problem, layer | {"set": {}}, varied).constants
+        varying = constants.varying
+        # Parameters that follow a varied one have no single value.
+        self.derived = [str(key) for key in job.parameters if key not in varied and constants.scope.named(key).depends]
         if job.settings.grid.count and varying & {"span", "every", "at", "points (rows of output)"}:
             raise ProblemError(
                 "the span or the output times depend on what is varied, so there is no common grid. "
@@ -99,12 +100,6 @@ class Plan:
         numbers = len(job.initial) * (1 + job.settings.grid.count + (job.settings.arithmetic.digits or 0) // 2)
         self.member_bytes = 8 * (numbers + len(self.variation.keys) + len(job.problem.model.invariants) + 12)
 
-    def _varying(self, layer: layers.Layer) -> set[str]:
-        """Which of the constants read a varied parameter."""
-        job = self.job
-        varied = {key: job.parameters[key] for key in self.variation.keys if key in job.parameters}
-        return from_layer(job.problem, layer | {"set": {}}, varied).constants.varying
-
     def batch_folder(self, result: Path) -> BatchFolder:
         key = hashlib.sha256(f"{odectl.__version__}{self.task}{self.variation.fingerprint()}".encode()).hexdigest()
         return BatchFolder(result.parent / (result.name + ".batches"), key)
@@ -125,42 +120,6 @@ class Plan:
                 f"this sweep of {self.count} members is too large: it {sizes}. Use fewer members or output times."
             )
 
-    @contextmanager
-    def _executor(self, jobs: int | None, scheduler: str | None) -> Iterator[tuple[Executor, Callable[[], int], Any]]:
-        if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= 4096):
-            raise ProblemError(f"jobs: expected a whole number from 1 to 4096, got {jobs}.")
-        if scheduler is not None:
-            from odectl.studies.cluster import connected
-
-            with connected(scheduler) as (remote, threads):
-                yield remote, lambda: min(threads(), jobs or 2**30), solve_batch
-            return
-        workers = jobs or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
-        if (
-            workers == 1
-            or (self.job.first[0].compiles and not self.job.settings.arithmetic.digits)
-            or not hasattr(os, "fork")
-        ):
-            with ThreadPoolExecutor(workers) as pool:  # machine code runs outside Python's lock
-                try:
-                    yield pool, lambda: workers, partial(solve_batch, monitor=self.monitor)
-                except BaseException:
-                    self.monitor.interrupted = self.monitor.interrupted or 2
-                    raise
-            return
-        import multiprocessing
-        from concurrent.futures import ProcessPoolExecutor
-
-        others = set(multiprocessing.active_children())
-        with ProcessPoolExecutor(
-            workers, multiprocessing.get_context("fork"), _follow_parent, (os.getpid(),)
-        ) as processes:
-            try:
-                yield processes, lambda: workers, solve_batch
-            finally:
-                for child in set(multiprocessing.active_children()) - others:
-                    child.kill()
-
     def run(
         self,
         batches: Batches,
@@ -169,38 +128,16 @@ class Plan:
         progress: Callable[[int, int], None] = lambda done, failed: None,
     ) -> Sweep:
         """Raises Interrupted on a signal; the finished batches are then in `batches`."""
-        began, gaps = perf_counter(), batches.gaps(self.count)[::-1]
+        began, gaps = perf_counter(), batches.gaps(self.count)
         done = reused = self.count - sum(stop - start for start, stop in gaps)
         failed = sum(int((part["status"] == FAILED).sum()) for part in batches.parts())
-        size, flying = 8, dict[Future, Span]()
-        with self._executor(jobs, scheduler) as (executor, count_workers, solve):
-            workers, counted = count_workers(), perf_counter()
-            while gaps or flying:
-                if perf_counter() - counted > 2:
-                    workers, counted = count_workers(), perf_counter()
-                while gaps and len(flying) < (2 * workers if workers > 1 or scheduler else 1):
-                    start, stop = gaps.pop()
-                    share = -(-(stop - start) // (2 * workers)) if workers > 1 else size  # so that all finish together
-                    span = (
-                        start,
-                        min(stop, start + max(1, min(size, max(share, size // 8), BATCH_BYTES // self.member_bytes))),
-                    )
-                    span = span if workers == 1 or size > 8 else (start, min(span[1], start + share))
-                    gaps += [(span[1], stop)] * (span[1] < stop)
-                    flying[executor.submit(solve, self.task, self.variation.values(*span))] = span
-                ready = wait(flying, 0.1, FIRST_COMPLETED).done
-                if self.monitor.interrupted:
-                    for future in flying:
-                        future.cancel()
-                    raise Interrupted
-                for future in ready:
-                    part = _result(future, scheduler)
-                    batches.add(flying.pop(future), part)
-                    count = len(part["status"])
-                    done, failed = done + count, failed + int((part["status"] == FAILED).sum())
-                    size = max(
-                        1, int(min(max(size, 16 * count), BATCH_SECONDS * count / (part["seconds"].sum() + 1e-6)))
-                    )
+        is_compiled = self.job.first[0].compiles and not self.job.settings.arithmetic.digits
+        largest = max(1, BATCH_BYTES // self.member_bytes)
+        with pool(jobs, scheduler, is_compiled, self.monitor) as where:
+            progress(done, failed)
+            for span, part in finished_batches(where, self.task, self.variation.values, gaps, largest, self.monitor):
+                batches.add(span, part)
+                done, failed = done + len(part["status"]), failed + int((part["status"] == FAILED).sum())
                 progress(done, failed)
         return self._gathered(batches, failed, reused, perf_counter() - began)
 
@@ -212,11 +149,12 @@ class Plan:
             message=f"{failed} of {self.count} members failed. {self._first_failure(batches)}" if failed else None,
             warnings=job.problem.warnings,
             problem=job.problem.name,
-            method=job.requested,
+            method=job.first[0].name,
             rtol=float(settings.rtol),
             atol=job.atol(),
             step=float(settings.step) or None,
             parameters={str(key): float(value) for key, value in job.parameters.items()},
+            derived=self.derived,
             members=self.count,
             failed=failed,
             reused=reused,
@@ -228,7 +166,6 @@ class Plan:
         )
         labels = {"variable": list(map(str, self.variation.keys)), "state": job.problem.states}
         labels |= {"invariant": list(model.invariants), "event": [event.name for event in model.events]}
-        stats.derived = sorted(self._derived())
         with settings.arithmetic.active():
             t = grid_times(job).astype(float) if settings.grid.count else None
         tables = dict(job.problem.stored_tables)
@@ -243,15 +180,6 @@ class Plan:
             batches.parts,
             tables,
         )
-
-    def _derived(self) -> set[str]:
-        """Parameters that follow a varied one, and so have no single value."""
-        from odectl.spec.problem import Constants
-
-        job = self.job
-        varied = {key: job.parameters[key] for key in self.variation.keys if key in job.parameters}
-        scope = Constants(job.problem, job.settings.arithmetic, varied).scope
-        return {str(key) for key in job.parameters if key not in varied and scope.named(key).depends}
 
     def _first_failure(self, batches: Batches) -> str:
         """Only this one is run again, for its reason."""
@@ -274,28 +202,3 @@ class Plan:
             return f"{where} {run.stats.message or ''}".strip()
         except ProblemError as error:
             return f"{where} {str(error).splitlines()[0]}"
-
-
-def _result(future: Future, scheduler: str | None) -> Part:
-    try:
-        return future.result()
-    except (Exception, CancelledError) as error:
-        if scheduler is None and not isinstance(error, RuntimeError):
-            raise
-        advice = "The finished batches are kept; the same command goes on from them."
-        raise SolveError(f"a batch was lost ({type(error).__name__}: {str(error)[:300]}). {advice}") from None
-
-
-def _follow_parent(parent: int) -> None:
-    """A worker process leaves signals to its parent, and does not outlive it."""
-    import signal
-    import threading
-    import time
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
