@@ -158,6 +158,8 @@ def test_an_event_has_no_absolute_tolerance_on_time():
         ("if(t > 1, abs(log(t - 1)) < 1, 0)", "0, 5", math.e - 1 / math.e),
         ("floor(t^2)", "0, 2", 5 - math.sqrt(2) - math.sqrt(3)),
         ("exp(-((t - 613)/0.001)^2)*1e3", "0, 1000", math.sqrt(math.pi)),
+        ("1 + 1e6*(t - 61)*exp(-(1e3*(t - 61))^2)", "0, 100", 100),
+        ("1 + 1e3*tanh(1e3*(t - 61))/cosh(1e3*(t - 61))", "0, 100", 100),
         ("1e3/cosh(1e3*(t - 61))^2", "0, 61.3", 2),
         ("tanh(1e4*(t - 5)) - tanh(1e4*(t - 5.01))", "0, 100", 0.02),
         ("exp(-(sin(t)/0.001)^2)*1e3", "1, 1 + 10*pi", 10 * math.sqrt(math.pi) * (1 + 0.25e-6)),

@@ -343,3 +343,11 @@ def test_a_large_system_runs_as_loops(method):
     equations, more = "u[i]'' for i in 1..700: 2*u[i]^3", "exact:\n  u[i] for i in 1..700: 1/(t + 1 + i/700)"
     many = problem(equations, "u[i] for i in 1..700: 1/(1 + i/700), u[i]' for i in 1..700: -1/(1 + i/700)^2", more=more)
     assert stats(many, method=method, step=0.01 if method == "lmef" else None, points=7).max_error < 1e-7
+
+
+@pytest.mark.parametrize("method", ["auto", "radau"])
+def test_the_dense_output_of_a_stiff_state(method):
+    slaved = problem("y': -1e9*(y - cos(t)) - sin(t)", "y: 1", "0, 30", "exact: {y: cos(t)}")
+    for tol in (1e-5, 1e-9, 1e-13):
+        found = stats(slaved, method=method, tol=tol, points=500)
+        assert found.max_error < 30 * tol and found.ns < 400

@@ -11,7 +11,7 @@ from odectl.expr.functions import magnitude
 from odectl.expr.graph import HELD, STATE, Node, ordered, rewrite, substitute
 from odectl.expr.oscillators import terms
 
-MOST_WELLS = 16  # Gaussians of the states; more are a field of them, which the error control does see
+MOST_WELLS = 32  # flanks of Gaussians of the states; more are a field of them, which the error control does see
 
 
 class Switch(NamedTuple):
@@ -41,47 +41,36 @@ def hold(rates: Sequence[Node]) -> tuple[list[Node], list[Switch]]:
 
 
 def landmarks(roots: Sequence[Node], states: Sequence[Node], rates: Sequence[Node]) -> list[Node]:
-    """Functions that vanish where a smooth forcing term, or a Gaussian of the states, may have a narrow peak or edge.
+    """Functions that vanish on the peak or the flanks of what may be a narrow feature: a smooth function of time, or
+    a Gaussian of the states. A step that ends on such a zero cannot miss the feature.
 
-    A step that ends on such a zero cannot miss the feature. A state with a constant rate counts as time.
+    The peak alone would not do, since the feature may be multiplied by something that is zero there.
     """
-    clocks = {state for state, rate in zip(states, rates, strict=True) if not rate.varies}
-    timelike: set[Node] = set()
+    timelike = {state for state, rate in zip(states, rates, strict=True) if not rate.varies}  # clocks count as time
     squarings: dict[Node, tuple[Node, int]] = {}
-    edges, peaks, wells = list[Node](), list[Node](), list[list[Node]]()
+    flanks, peaks, wells = list[Node](), list[Node](), list[Node]()
     for node in ordered(roots):
-        if not node.depends & STATE or node in clocks or (node.args and timelike.issuperset(node.args)):
+        if not node.depends & STATE or (node.args and timelike.issuperset(node.args)):
             timelike.add(node)
-        if not node.args:
+        if not node.args or not node.varies:
             continue
         inner = node.args[-1] if node.op == "div" else node.args[0]
         if node.op == "mul" and inner is node.args[1]:
             base, count = squarings.get(inner, (inner, 0))
             squarings[node] = base, count + 1
-            inner = base if count == 2 else node.graph.zero  # an eighth power or more
-        elif node.op == "mul":
-            continue
-        if inner in timelike and inner.varies:
-            if node.op in ("exp", "tanh", "cosh", "erf", "erfc", "atan"):
-                edges.append(inner)
-            if node.op in ("exp", "div", "pow", "mul"):
-                peaks.append(inner)
-        elif node.op == "exp" and (squared := _gaussian_in(inner)):
-            wells.append(squared)
-    for squared in wells if len(wells) <= MOST_WELLS else []:
-        if len(squared) == 1:
-            edges += squared
-        else:
-            peaks.append(states[0].graph.sum(x * x for x in squared))
-    found = [*edges, *along_flow(peaks, states, rates)]
-    return list(dict.fromkeys(node.args[0] if node.op == "neg" else node for node in found if node.varies))
+            peaks += [base] * (count == 2 and base in timelike)  # an eighth power or more
+        elif node.op == "exp" and _is_made_of_squares(inner):
+            (flanks if inner in timelike else wells).extend([inner + 2, inner + 12])
+        elif node.op in ("exp", "tanh", "cosh", "erf", "erfc", "atan") and inner in timelike:
+            flanks += [inner - 1, inner + 1]
+        if node.op in ("exp", "div", "pow") and inner in timelike:
+            peaks.append(inner)
+    found = [*flanks, *along_flow(peaks, states, rates), *(wells if len(wells) <= MOST_WELLS else [])]
+    return list(dict.fromkeys(-node if node.op == "neg" else node for node in found if node.varies))
 
 
-def _gaussian_in(exponent: Node) -> list[Node]:
-    """What is squared in an exponent that is made of squares alone."""
-    varying = [term for term in terms(exponent) if term.varies]
-    is_square = all(term.op == "mul" and term.args[0] is term.args[1] for term in varying)
-    return [term.args[0] for term in varying] if is_square else []
+def _is_made_of_squares(exponent: Node) -> bool:
+    return all(term.op == "mul" and term.args[0] is term.args[1] for term in terms(exponent) if term.varies)
 
 
 def slide(

@@ -100,6 +100,7 @@ class GaussRadau(Method):
         self.controller = LastCoefficient(self.state)
         self.iterations, self.most_sweeps = options["iterations"], 30 * system.arithmetic.bits // 53
         self.c, self.half_square, self.once, self.twice, self.to_poly = _tables(system.arithmetic.digits)
+        self.at_end = constant(self.to_poly.sum(axis=1))
         self.pairs = constant(np.reshape(pairs, (-1, 2)), int)
         self.driven = constant(sorted(set(range(n)) - {i for i, _ in pairs}), int)
         self.lanes = system.formula(system.equations.rates, lanes=8)
@@ -183,7 +184,8 @@ class GaussRadau(Method):
         for m in range(len(self.driven)):
             i = self.driven[m]
             inverse = 1 / (state.atol[i] + state.tiny + state.rtol * maximum(abs(y[i]), abs(new[i])))
-            last = maximum(last, abs(self.D[i, :7] @ self.to_poly[:, 7]) * inverse)
+            unforeseen = self.D[i, 7] - self.D[i, :7] @ self.at_end  # what happens after the last node
+            last = maximum(last, maximum(abs(self.D[i, :7] @ self.to_poly[:, 7]), abs(unforeseen)) * inverse)
             size = maximum(size, maximum(abs(self.f[i]), abs(self.f[i] + self.D[i, 6])) * inverse)
         error = 0.0 if self.policy == "fixed" else last / (size * self.aim * REJECTED)
         if error <= 1:

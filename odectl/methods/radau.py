@@ -130,7 +130,7 @@ class Radau(Method):
         self.factors = Factors(system, FourComplex())
         self.lanes = system.formula(system.equations.rates, lanes=8)
         self.Z, self.Y, self.F, self.poly = (zeros(n, 8) for _ in range(4))
-        self.y, self.inverse, self.error = zeros(n), zeros(n), zeros(n)
+        self.y, self.inverse, self.error, self.last_slope = (zeros(n) for _ in range(4))
 
     def prepare(self, settings: Settings) -> None:
         self.first_level = (
@@ -140,10 +140,10 @@ class Radau(Method):
     def start(self, t: Real, y: Array, h: Real) -> Real:
         self.level, self.calm = self.first_level, 0
         self.needs_jacobian, self.contraction = True, 1.0
-        self.system.rare_rhs(t, y, self.error)
-        if not finite(peak(self.error)):
+        self.system.rare_rhs(t, y, self.last_slope)
+        if not finite(peak(self.last_slope)):
             self.state.status = NOT_FINITE
-        return h if h != 0 else first_step(self.system, t, y, self.error, 4)
+        return h if h != 0 else first_step(self.system, t, y, self.last_slope, 4)
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         state, factors, stages = self.state, self.factors, 3 + 2 * self.level
@@ -238,6 +238,9 @@ class Radau(Method):
             if error <= 1 or again or (state.taken and not state.retried):
                 break
             self.system.rare_rhs(t, y + x[:, 0], self.error)  # filtered twice, it vanishes for very stiff modes
+        # The filter hides how well a stiff state is interpolated; the kink between two polynomials shows it.
+        stages = 3 + 2 * self.level
+        error = maximum(rms((self.last_slope - slope) * inverse) * abs(h) / (stages * stages), error)
         if error <= 1 and peak(minimum(new * y, 0.0)) > 0:  # across zero, the last iterate may be out of f's domain
             self.system.rare_rhs(t + h, new, self.error)
             return error + 0 * peak(self.error)
@@ -246,6 +249,7 @@ class Radau(Method):
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         self.poly[:] = self.Z[:, :7] @ self.to_poly[self.level, :7]
+        self.last_slope[:] = self.Z @ self.from_z[self.level, :, 2 + 2 * self.level] / h
         self.t, self.h, self.y[:] = self.state.t, h, self.state.y
         self.needs_jacobian = self.policy == "fixed" or (self.contraction > FRESH_JACOBIAN and self.iterations > 1)
         self.jacobian_is_fresh = False
