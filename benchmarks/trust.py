@@ -66,7 +66,6 @@ def estimates() -> None:
             if name in STIFF
             else {"method": "taylor", "digits": 32, "tol": 1e-28 if name == "lorenz" else 1e-18}
         )
-        precise |= {"option": {"order": "default"}}
         truth = np.array(list(odectl.solve(problem, estimate=False, **common | precise).stats.final.values()), float)
         for method in ("auto",) if name in STIFF else ("auto", "nordsieck6"):
             for tol in (1e-6, 1e-9):

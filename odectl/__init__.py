@@ -12,7 +12,7 @@ __all__ = ["Problem", "ProblemError", "Run", "SolveError", "Sweep", "compare", "
 _HOMES = {
     "errors": ("ProblemError", "SolveError"),
     "spec.problem": ("Problem",),
-    "spec.reader": ("load",),
+    "spec.loading": ("load",),
     "results.run": ("Run",),
     "results.sweep": ("Sweep",),
     "results.reading": ("read",),
@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from odectl.results.run import Run
     from odectl.results.sweep import Sweep
     from odectl.solver.solve import solve
+    from odectl.spec.loading import load
     from odectl.spec.problem import Problem
-    from odectl.spec.reader import load
     from odectl.studies.compare import compare
     from odectl.studies.sweep import sweep
 

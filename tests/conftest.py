@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from odectl.cli import main
-from odectl.spec.reader import from_text
+from odectl.spec.loading import from_text
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

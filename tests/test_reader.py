@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import odectl
 from odectl.solver.job import prepare
 from odectl.spec.files import bundled
+from odectl.spec.loading import from_text
 from odectl.spec.numbers import constant
-from odectl.spec.reader import from_text
 
 CLEAN = """\
 name: spring
@@ -187,6 +187,17 @@ def test_a_flag_beats_a_config_which_beats_the_file(tmp_path):
         3,
         {"e": 0.1},
     )
+
+
+def test_an_index_in_an_initial_value_follows_its_parameter():
+    chosen = problem("x': 0", "x: options[which]", more="parameters: {which: 1, options: [5, 7]}")
+    assert odectl.solve(chosen, set={"which": 2})["x"][0] == 7
+
+
+def test_a_closed_form_is_for_the_files_initial_values():
+    assert odectl.solve("harmonic", set={"omega": 2}).stats.error < 1e-7
+    moved = odectl.solve("harmonic", set={"x'": 1}).stats
+    assert moved.error is None and moved.max_error is None
 
 
 def test_a_reference_is_for_the_file_as_written():

@@ -63,6 +63,13 @@ def test_options_override_what_is_detected_and_change_no_answer():
     assert (found.options["alpha"], found.options["gamma"]) == (0.5, 0.1) and found.error < 1e-8
 
 
+def test_the_files_options_pass_to_the_sibling_and_to_no_other_method():
+    short = {"digits": "double", "until": 1}
+    assert odectl.solve("duffing", method="tseries", **short).stats.options["beta"] == 2
+    assert odectl.solve("duffing", method="taylor", **short).stats.options["order"] != 8
+    assert odectl.compare("duffing", method="nordsieck6,tmultistep", tol=1e-6, **short)[1]["options"]["beta"] == 2
+
+
 def test_the_starter_is_cut_for_a_stiff_linear_part():
     stiff = problem("x'': -1001*x' - 1000*x + x^2", "x: 1, x': 0", "0, 5")
     run, truth = (

@@ -134,7 +134,7 @@ def check_out(path: Path | None, no_out: bool = False) -> None:
 def load_problem(name: str) -> Any:
     from odectl.cli import console
     from odectl.spec import files
-    from odectl.spec.reader import load
+    from odectl.spec.loading import load
 
     path, is_bundled = files.locate(name, "problems")
     if is_bundled and name != path.stem:

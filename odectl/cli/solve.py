@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from odectl.cli import flags
+from odectl.cli import console, flags
 
 
 @flags.with_settings
@@ -34,6 +34,15 @@ def command(
     job = prepare(loaded, **settings)
     if accuracy is not None and estimate is False:
         raise ProblemError("--accuracy needs the estimate that --no-estimate turns off. Drop one of them.")
+
+    if (
+        job.settings.arithmetic.digits
+        and job.settings.rtol > 1e-16
+        and not (settings["tol"] or settings["rtol"] or quiet)
+    ):
+        console.note(
+            f"The tolerance in the file, {float(job.settings.rtol):g}, still holds. To use the digits, give --tol."
+        )
 
     def target(method: str) -> Path:
         return out or default_name(job, method, settings | {"accuracy": accuracy})

@@ -14,8 +14,8 @@ from odectl.kernel import INF, Real
 from odectl.spec import layers
 from odectl.spec.document import Item
 from odectl.spec.layers import Layer
+from odectl.spec.loading import load, with_overrides
 from odectl.spec.problem import Constants, Problem
-from odectl.spec.reader import load, with_overrides
 from odectl.spec.scope import Key
 from odectl.spec.settings import Settings, ratio, read_arithmetic, read_settings, whole_number
 
@@ -74,9 +74,6 @@ class Job:
         """The settings as resolved: with the problem's text, `odectl.solve(problem, **keywords)` repeats the run."""
         settings, export = self.settings, self.settings.arithmetic.export
         written = {key: item.plain() for key, item in self.layer.items() if isinstance(item, Item)}
-        own = {key: item for key, item in self.layer["inherited"].items() if key in self.first[0].options} | self.layer[
-            "options"
-        ]
         numbers = {"step": settings.step, "h0": settings.h0, "hmin": settings.hmin, "hmax": settings.hmax}
         tolerances = {"rtol": export(settings.rtol), "atol": self.atol()}
         return (
@@ -85,7 +82,7 @@ class Job:
             | (tolerances if settings.has_tolerance or settings.policy != "fixed" else {})
             | {key: export(value) for key, value in numbers.items() if 0 < value < INF}
             | {"digits": settings.arithmetic.digits or written.get("digits")}
-            | {"options": {key: item.plain() for key, item in own.items()}}
+            | {"options": {key: item.plain() for key, item in self.layer["options"].items()}}
             | {"set": {key: item.plain() for key, item in self.problem.overrides.items()}}
         )
 
@@ -135,6 +132,12 @@ def _automatic(problem: Problem, settings: Settings) -> str:
     if pairs >= FEWEST_PAIRS and all(key.primes == 2 for key in problem.definitions.equations):
         return "gauss-radau"
     return "taylor" if len(problem.model.states) <= 300 and len(nodes) <= LARGEST_FOR_TAYLOR else "dop853"
+
+
+def _inherited(layer: Layer, method: type[Method]) -> dict[str, Item]:
+    """The options that the file gives another method hold for one with the very same set, such as its sibling."""
+    name, options = layer.get("aside", ("", {}))
+    return options if options and name in methods.names()[1:] and methods.find(name).options is method.options else {}
 
 
 def _check(method: type[Method], settings: Settings, layer: Layer) -> None:
@@ -212,10 +215,8 @@ def from_layer(problem: Problem, layer: Layer, varied: Mapping[Key, Real] | None
                 )
             settings.policy = "fixed"
         _check(method, settings, layer)
-        inherited = {
-            key: item for key, item in layer["inherited"].items() if key in method.options and requested != methods.AUTO
-        }
-        options = method.resolve(read_options(method, inherited | layer["options"], constants), settings, constants)
+        layer = layer | {"options": _inherited(layer, method) | layer["options"]}
+        options = method.resolve(read_options(method, layer["options"], constants), settings, constants)
         timetables = _timetables(problem, settings, constants)
         return Job(
             problem,

@@ -9,7 +9,7 @@ from odectl.integrate.state import State
 from odectl.kernel import INF, NAN
 from odectl.results.run import Run
 from odectl.solver.job import Job, prepare
-from odectl.spec.reader import from_text
+from odectl.spec.loading import from_text
 
 if TYPE_CHECKING:
     from odectl.solver.solve import Session

@@ -70,7 +70,7 @@ class Session:
                     from odectl.solver.resume import restore
 
                     restore(self, assembly.state)
-                integration = Integration(job, assembly, self.monitor, self._keep)
+                integration = Integration(job, assembly, self.monitor, self._keep, compares=bool(job.problem.exact))
                 integration.run()
                 run, final = self.snapshot(integration), assembly.state.y.copy()
                 is_complete = run.status in ("ok", "stopped")
@@ -201,7 +201,7 @@ class Session:
         job, state = integration.job, integration.state
         model, arithmetic = job.problem.model, job.settings.arithmetic
         known = job.reference() if state.status == states.DONE else {}
-        if model.exact:
+        if job.problem.exact:
             given = {
                 model.graph.time: arithmetic.number(state.t),
                 **dict(zip(model.parameters.values(), state.parameters, strict=True)),

@@ -98,21 +98,20 @@ def flag_layer(keywords: Mapping[str, Any]) -> Layer:
 
 
 def merge(*layers: Layer) -> Layer:
-    """Later layers win. Options that were written for another method become `inherited`: they apply where they can."""
-    merged: Layer = {"set": {}, "options": {}, "inherited": {}}
+    """Later layers win. Options that were written for another method are set aside, with its name."""
+    merged: Layer = {"set": {}, "options": {}}
+
+    def word(layer: Layer, key: str) -> str:
+        return str(layer[key].content).strip().lower() if key in layer else ""
+
     for layer in layers:
         if any(key in layer for key in GRIDS):
             merged = {key: item for key, item in merged.items() if key not in GRIDS}
-        policy = str(merged["policy"].content).lower() if "policy" in merged else ""
-        if "step" in layer and policy == "adaptive":
+        if "step" in layer and word(merged, "policy") == "adaptive":
             del merged["policy"]
-        if "policy" in layer and str(layer["policy"].content).lower() == "adaptive":
+        if word(layer, "policy") == "adaptive":
             merged.pop("step", None)
-        if (
-            "method" in layer
-            and "method" in merged
-            and str(layer["method"].content).lower() != str(merged["method"].content).lower()
-        ):
-            merged |= {"inherited": merged["inherited"] | merged["options"], "options": {}}
-        merged |= layer | {key: merged[key] | layer.get(key, {}) for key in ("set", "options", "inherited")}
+        if "method" in layer and word(merged, "method") not in ("", word(layer, "method")) and merged["options"]:
+            merged |= {"aside": (word(merged, "method"), merged["options"]), "options": {}}
+        merged |= layer | {key: merged[key] | layer.get(key, {}) for key in ("set", "options")}
     return merged

@@ -14,7 +14,7 @@ from odectl.kernel import Array, Real
 from odectl.spec.document import Item
 from odectl.spec.events import Event
 from odectl.spec.scope import Definitions, Key, Rule, Scope
-from odectl.spec.syntax import parse_expression
+from odectl.spec.syntax import parse_expression, parse_head
 from odectl.spec.tables import Stored, Table
 
 
@@ -26,7 +26,6 @@ class Model:
     states: list[Node]
     rates: list[Node]
     parameters: dict[Key, Node]
-    structural: set[Key]  # parameters that shape the equations, such as the number of bodies
     invariants: dict[str, Node]
     exact: dict[int, Node]
     events: list[Event]
@@ -36,6 +35,11 @@ class Model:
     @property
     def graph(self) -> Graph:
         return self.scope.graph
+
+    def is_structural(self, key: Key) -> bool:
+        """Whether a parameter is built in: it is read by an index or a table, or it follows one that an event sets."""
+        is_parameter = key in self.scope.definitions.parameters
+        return is_parameter and (key in self.scope.shape.nodes or key not in self.parameters)
 
 
 @dataclass(repr=False)
@@ -62,6 +66,12 @@ class Problem:
     @property
     def states(self) -> list[str]:
         return list(map(str, self.definitions.states))
+
+    @property
+    def exact(self) -> dict[int, Node]:
+        """The closed forms, unless an initial value is not the file's."""
+        named = {parse_head(Item(name, "--set"), self.definitions.time).name for name in self.overrides}
+        return {} if named and any(key.name in named for key in self.initial) else self.model.exact
 
     @property
     def stored_tables(self) -> Stored:

@@ -1,17 +1,14 @@
-"""Reads a problem file."""
+"""Reads the sections of a problem file."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping
-from dataclasses import replace
+import re
 from pathlib import Path
-from typing import Any
 
 from odectl.arithmetic import DOUBLES
-from odectl.errors import ProblemError, nearest
+from odectl.errors import nearest
 from odectl.expr.graph import HELD, STATE, Graph, Node, ordered
-from odectl.spec import document, files, limits
+from odectl.spec import document, limits
 from odectl.spec.document import Item
 from odectl.spec.events import Event, event_fields, read_event
 from odectl.spec.families import Entry, check_functions, collect, entries, expand
@@ -27,66 +24,16 @@ KEYS = (
 )
 
 
-def load(problem: str | os.PathLike[str] | Mapping[str, Any] | Problem) -> Problem:
-    """Reads a problem from a path, a bundled name or a dict. Raises ProblemError."""
-    if isinstance(problem, Problem):
-        return problem
-    if isinstance(problem, Mapping):
-        return from_text(document.to_yaml(problem), "problem")
-    if not isinstance(problem, str | os.PathLike):
-        raise ProblemError(f"expected a path, a bundled problem's name or a dict, got {type(problem).__name__}.")
-    path, is_bundled = files.locate(os.fspath(problem), "problems")
-    source = "stdin" if str(path) == "-" else path.name if is_bundled else str(path)
-    return from_text(files.read_text(path, limits.FILE_BYTES), source, path.parent)
-
-
-def from_text(
-    text: str,
-    source: str,
-    folder: Path = Path(),
-    tables: Stored | None = None,
-    overrides: Mapping[str, Item] | None = None,
-) -> Problem:
-    problem = _Reader(text, source, folder, tables or {}, dict(overrides or {})).read()
-    constants = Constants(problem, DOUBLES)
-    constants.parameters()
-    constants.checked(problem.span, "span")
-    constants.initial()
-    return problem
-
-
-def _override(name: str, value: Item, time: str) -> Entry:
+def override_entry(name: str, value: Item, time: str) -> Entry:
     left = Item(name, value.source)
     return parse_head(left, time), left, value
 
 
-def with_overrides(problem: Problem, overrides: Mapping[str, Item]) -> Problem:
-    """The problem with other parameters or initial values. The model is kept unless its shape changes."""
-    if not overrides:
-        return problem
-    merged = {**problem.overrides, **overrides}
-    parameters, initial = dict(problem.definitions.parameters), dict(problem.initial)
-    changed = False
-    for name, value in overrides.items():
-        for key, rule in expand(_override(name, value, problem.definitions.time), "--set", problem.model.scope.shape):
-            rules = parameters if key in parameters else initial
-            if key in problem.model.structural or key not in rules or value.is_list:
-                return replace(
-                    from_text(problem.text, problem.source, problem.folder, problem.stored_tables, merged),
-                    name=problem.name,
-                )
-            changed |= not _same(rules[key].term, rule.term)
-            rules[key] = rule
-    definitions = replace(problem.definitions, parameters=parameters)
-    reference = {} if changed else problem.reference
-    return replace(problem, definitions=definitions, initial=initial, reference=reference, overrides=merged)
-
-
-def _same(a: Term, b: Term) -> bool:
+def same_terms(a: Term, b: Term) -> bool:
     return [(term.kind, term.value) for term in a.walk()] == [(term.kind, term.value) for term in b.walk()]
 
 
-class _Reader:
+class Reader:
     def __init__(self, text: str, source: str, folder: Path, stored: Stored, overrides: dict[str, Item]) -> None:
         self.text, self.source, self.folder, self.stored, self.overrides = text, source, folder, stored, overrides
         self.root = document.parse(text, source)
@@ -142,6 +89,7 @@ class _Reader:
             overrides=self.overrides,
         )
         Constants(problem, DOUBLES).checked(list(reference.values()), "reference")
+        labelled(problem.settings.get("columns"), "columns", model.scope)
         problem.warnings = self._unused(problem)
         return problem
 
@@ -199,7 +147,7 @@ class _Reader:
     def _apply_overrides(self, rules: dict[Key, Rule]) -> None:
         names = {key.name for key in rules}
         for name, value in self.overrides.items():
-            entry = _override(name, value, self.known.time)
+            entry = override_entry(name, value, self.known.time)
             given = dict(expand(entry, "--set", self.shape)) if entry[0].name in names else {}
             if value.is_list and rules is self.known.parameters and Key(entry[0].name) not in rules:
                 for key in [key for key in rules if key.name == entry[0].name and key not in given]:
@@ -207,7 +155,7 @@ class _Reader:
                 self.changed |= any(key not in rules for key in given)
                 rules |= {key: rule for key, rule in given.items() if key not in rules}
             for key in given.keys() & rules.keys():
-                self.changed |= not _same(rules[key].term, given[key].term)
+                self.changed |= not same_terms(rules[key].term, given[key].term)
                 rules[key] = given[key]
 
     def _tables(self) -> dict[str, Table]:
@@ -269,7 +217,7 @@ class _Reader:
         initial = collect(found, "initial", self.shape, check=self._is_state)
         self._apply_overrides(initial)
         for name, value in self.overrides.items():
-            for key, _ in expand(_override(name, value, self.known.time), "--set", self.shape):
+            for key, _ in expand(override_entry(name, value, self.known.time), "--set", self.shape):
                 if key not in initial and key not in self.known.parameters:
                     hint = nearest(str(key), map(str, [*self.known.parameters, *initial][:20_000]))
                     raise value.error(f"`{key}` is neither a parameter nor a state of this problem.{hint}")
@@ -324,12 +272,11 @@ class _Reader:
         for key in known.lets:  # a slip in a let that nothing reads is still a slip
             if not key.indices:
                 scope.named(key)
-        structural = {key for key in self.shape.nodes if key in known.parameters}
-        if clash := assigned & structural:
+        if clash := assigned & self.shape.nodes.keys():
             raise self.sections["events"].error(
                 f"an event cannot set {clash.pop()}: it shapes the equations or a table."
             )
-        return Model(scope, states, rates, inputs, structural | followers, invariants, exact, events, tables)
+        return Model(scope, states, rates, inputs, invariants, exact, events, tables)
 
     def _followers(self, assigned: set[Key]) -> set[Key]:
         """Parameters that are defined by one that an event sets. They follow it."""
@@ -351,8 +298,6 @@ class _Reader:
         settings = " ".join(
             str(self.sections[key].plain()) for key in ("solver", "output", "reference") if key in self.sections
         )
-        import re
-
         used |= set(re.findall(r"\w+", settings))
         unused = {key.name: rule for key, rule in self.known.parameters.items() if key.name not in used}
         return [

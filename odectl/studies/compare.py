@@ -23,8 +23,8 @@ from odectl.solver.solve import Session
 from odectl.spec import document, layers
 from odectl.spec.document import Item
 from odectl.spec.layers import Layer
+from odectl.spec.loading import load
 from odectl.spec.numbers import constant, split_list
-from odectl.spec.reader import load
 from odectl.spec.settings import Grid, finest_tolerance
 
 NOT_STIFF = ("taylor", "gauss-radau", "dop853", "nordsieck6", "vshbm", "radau")
@@ -102,7 +102,12 @@ class Study:
         # The file's own method, step and output say how to solve it once, not what to compare.
         ignored = ("method", "step", "policy", "options", "columns", *layers.GRIDS)
         own = {key: item for key, item in self.problem.settings.items() if key not in ignored}
-        self.layer = layers.merge(own | {"inherited": self.problem.settings.get("options", {})}, asked)
+        if "method" in self.problem.settings:
+            own["aside"] = (
+                self.problem.settings["method"].text("method").lower(),
+                self.problem.settings.get("options", {}),
+            )
+        self.layer = layers.merge(own, asked)
         self.shared_options = self.layer["options"]
         lists = (
             "method",
@@ -167,12 +172,9 @@ class Study:
 
     def _row(self, label: str, control: Layer) -> Row:
         name = Item(label.partition(":")[0], "--method")
-        layer = (
-            self.layer
-            | control
-            | {"method": name, "options": _options(label), "inherited": self.layer["inherited"] | self.shared_options}
-        )
-        job = from_layer(self.problem, layer)
+        known = {} if name.content.lower() == methods.AUTO else methods.find(name.content, name.place()).options
+        options = {key: item for key, item in self.shared_options.items() if key in known} | _options(label)
+        job = from_layer(self.problem, self.layer | control | {"method": name, "options": options})
         return Row(label, job, job.settings.step or job.settings.rtol)
 
     def _solve(self, job: Job) -> Stats:
@@ -214,7 +216,7 @@ class Study:
     def run(self) -> Iterator[Record]:
         arithmetic = self.automatic.settings.arithmetic
         with arithmetic.active():
-            is_known = self.problem.model.exact or self.automatic.reference()
+            is_known = self.automatic.problem.exact or self.automatic.reference()
             reference, doubt = (None, None) if is_known else self._reference()
         before: tuple[Row, Record] | None = None
         for row in self.rows:

@@ -15,8 +15,8 @@ from odectl.kernel import Array
 from odectl.results.run import Run
 from odectl.solver.job import prepare
 from odectl.solver.solve import Session
+from odectl.spec.loading import load
 from odectl.spec.numbers import constant
-from odectl.spec.reader import load
 from odectl.studies import stability
 
 LOST = 0.1  # the relative energy error at which an orbit counts as left
@@ -105,9 +105,7 @@ def _slope(trial: Trial) -> float:
         trial.against,
         Trial(trial.problem, {"method": "taylor", "policy": "adaptive", "until": trial.settings["until"]}),
     )
-    errors = [
-        abs(each.run.y[-1] - truth.changed(option={"order": "default"}).run.y[-1]).max() for each in (coarse, trial)
-    ]
+    errors = [abs(each.run.y[-1] - truth.run.y[-1]).max() for each in (coarse, trial)]
     return math.log(errors[0] / errors[1]) / math.log(coarse.run.stats.step / trial.run.stats.step)
 
 

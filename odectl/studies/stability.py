@@ -14,8 +14,8 @@ from odectl.errors import ProblemError
 from odectl.kernel import Array
 from odectl.solver.job import read_options
 from odectl.spec.layers import flag_layer
+from odectl.spec.loading import load
 from odectl.spec.problem import Constants
-from odectl.spec.reader import load
 
 REAL_SLACK = 1e-9
 IMAGINARY_SLACK = 1e-4  # most methods grow a little all along that axis, by their truncation error

@@ -21,7 +21,7 @@ from odectl.solver.integration import Monitor
 from odectl.solver.job import from_layer
 from odectl.spec import layers
 from odectl.spec.document import Item
-from odectl.spec.reader import load
+from odectl.spec.loading import load
 from odectl.studies.batches import Batches, BatchFolder
 from odectl.studies.dispatch import finished_batches, pool
 from odectl.studies.variation import Variation

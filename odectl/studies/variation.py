@@ -91,7 +91,7 @@ class Variation:
         problem, left = self.job.problem, Item(name, str(place))
         known = problem.definitions
         key, _ = next(expand((parse_head(left, known.time), left, Item("0", "")), "--vary", problem.model.scope.shape))
-        if key in problem.model.structural:
+        if problem.model.is_structural(key):
             reason = (
                 "it shapes the equations (the number of states, an index or a table), and a sweep compiles them once"
             )

@@ -21,8 +21,8 @@ from odectl.results.sweep import FAILED, OK, STOPPED, Part
 from odectl.solver.assembly import Assembly
 from odectl.solver.integration import SLICE, Integration, Monitor
 from odectl.solver.job import Job, from_layer, merged_layer
+from odectl.spec.loading import from_text
 from odectl.spec.problem import Constants
-from odectl.spec.reader import from_text
 from odectl.spec.scope import Key
 from odectl.spec.settings import Grid, span_rules
 from odectl.studies import members
