@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from odectl.spec.problem import Constants
     from odectl.spec.settings import Settings
 
-SERIES_DEGREE = 24
+SERIES_DEGREE, SHORT_DEGREE = 24, 8
 MOST_SUBSTEPS = 10**6  # of the starter in one step
 
 
@@ -86,8 +86,7 @@ class Lmef(Method):
         terms = np.array(scheme.series(SERIES_DEGREE if scheme.fits else 0))
         self.even = not terms[1::2].any()
         self.terms = arithmetic.table(terms[::2] if self.even else terms)
-        sizes = [(s, max(abs(terms[s]))) for s in range(len(terms))][-2:]
-        self.series_limit = min([0.5, *(float((arithmetic.eps / size) ** (1 / s)) for s, size in sizes if s and size)])
+        self.reaches = [self._reach(terms, degree) for degree in (SHORT_DEGREE, SERIES_DEGREE)]
         self.factors = Factors(system, Reals()) if scheme.kind != "explicit" else None
         self.most_iterations = arithmetic.bits // 2
         self.extrapolation = arithmetic.table([(-1) ** j * math.comb(self.k, j + 1) for j in range(self.k)])
@@ -97,6 +96,11 @@ class Lmef(Method):
         self.series, self.jet = Series(system, self.degree), arithmetic.zeros(self.degree + 1, n)
         self.Y, self.F = arithmetic.zeros(self.k + 1, n), arithmetic.zeros(self.k + 1, n)  # newest first
         self.f, self.poly, self.one = arithmetic.zeros(n), arithmetic.zeros(2 * self.points, n), arithmetic.zeros(1)
+
+    def _reach(self, terms: Array, degree: int) -> float:
+        """The |v| up to which the series, cut at this degree, is right to round-off."""
+        sizes = {s: max(abs(terms[s])) for s in (degree - 1, degree) if s < len(terms)}
+        return min([0.5, *(float((self.state.eps / size) ** (1 / s)) for s, size in sizes.items() if size)])
 
     @classmethod
     def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
@@ -154,13 +158,18 @@ class Lmef(Method):
         if v == self.v:
             return
         self.widest = max(self.widest, abs(v))
-        if self.series_limit < abs(v) < INF:
+        if abs(v) <= self.reaches[0]:
+            self._sum_series(v, SHORT_DEGREE)
+        elif self.reaches[1] < abs(v) < INF:
             self.wanted, self.state.status = v, ASSIST
-            return
-        x = v * v if self.even else v
-        evens = self.terms[-1]  # two chains, which the processor runs side by side
-        odds = self.terms[-2]
-        for s in unroll(len(self.terms) - 3, 0, -2):
+        else:
+            self._sum_series(v, SERIES_DEGREE)
+
+    def _sum_series(self, v: Real, degree: int) -> None:
+        x, last = (v * v, degree // 2) if self.even else (v, degree)
+        evens = self.terms[last]  # two chains, which the processor runs side by side
+        odds = self.terms[last - 1]
+        for s in unroll(last - 2, 0, -2):
             evens, odds = evens * (x * x) + self.terms[s], odds * (x * x) + self.terms[s - 1]
         self.c[:], self.v = self.terms[0] + x * (evens * x + odds), v
 
