@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from fractions import Fraction
 from typing import Any
 
@@ -67,10 +68,12 @@ class Digits(Doubles):
         self.eps = gmpy2.mpfr(2) ** (1 - self.bits)
         self.tiny = self.eps**20
 
-    def active(self) -> AbstractContextManager[Any]:
+    @contextmanager
+    def active(self) -> Iterator[None]:
         import gmpy2
 
-        return gmpy2.context(precision=self.bits)
+        with gmpy2.context(precision=self.bits), super().active():
+            yield
 
     def number(self, value: Any) -> Real:
         import gmpy2

@@ -1,5 +1,5 @@
 name: oscillator_pq
-description: The harmonic oscillator as two first-order equations, for 100 periods, as in the note on Gauss-Radau.
+description: The harmonic oscillator as two first-order equations, for 100 periods.
 span: [0, 200*pi]
 equations:
   q': p

@@ -179,6 +179,15 @@ def test_a_cluster_that_loses_a_worker(dask, long_sweep, tmp_path):
     assert done.code == 2 and "has odectl 0.0.1" in done.err
 
 
+def test_a_worker_without_odectl(dask, tmp_path):
+    (tmp_path / "bare").mkdir()
+    (tmp_path / "bare" / "odectl.py").write_text("raise ImportError")
+    _, address = dask("scheduler", "--port", "0")
+    dask("worker", address, "--nthreads", "1", "--no-nanny", PYTHONPATH=str(tmp_path / "bare"))
+    done = shell(*LONG, "--scheduler", address)
+    assert done.code == 2 and "has no odectl" in done.err
+
+
 def test_a_scheduler_that_does_not_answer():
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))

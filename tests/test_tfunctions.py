@@ -15,7 +15,7 @@ def functions(a, g, b, q=4):
     return K, D
 
 
-def test_published_values():
+def test_known_values():
     expected = [0.6908866453380181, 0.4207354924039483, 0.1505843394698784, 0.03896220172791202]
     assert functions(1, 0, 1)[0][1:5] == pytest.approx(expected, rel=2e-15)
     K, D = functions(810, 900.9, 0.9)
