@@ -60,6 +60,10 @@ class Action(Record):
             return state.period[e, 0] + turn * state.period[e, 1] / state.period[e, 2]
         return state.times[int(turn)] if turn < state.listed[e, 1] else state.direction * INF
 
+    def _instant(self, t: Real) -> Real:
+        """How far rounding may move a time near t that is counted from the event's start."""
+        return 2 * self.state.resolution(abs(t) + abs(self.state.period[self.index, 0]))
+
     def rewind(self) -> None:
         state, e = self.state, self.index
         state.turn[e] = state.listed[e, 0]
@@ -73,19 +77,15 @@ class Action(Record):
     def schedule(self, after: bool) -> None:
         """The next turn: after the present instant, or from it on."""
         state, e = self.state, self.index
-        instant = 2 * state.resolution(abs(state.t) + abs(state.period[e, 0]))
+        instant = self._instant(state.t)
         while state.ahead(self._time(state.turn[e]), state.t) < (instant + state.tiny if after else -instant):
             state.turn[e] += 1
         due = self._time(state.turn[e])
-        state.due[e] = (
-            state.end if abs(due - state.end) <= 2 * state.resolution(abs(state.end) + abs(state.period[e, 0])) else due
-        )
+        state.due[e] = state.end if abs(due - state.end) <= self._instant(state.end) else due
 
     def is_due(self) -> bool:
         state = self.state
-        return state.ahead(state.due[self.index], state.t) <= 2 * state.resolution(
-            abs(state.t) + abs(state.period[self.index, 0])
-        )
+        return state.ahead(state.due[self.index], state.t) <= self._instant(state.t)
 
 
 class Events(Record):

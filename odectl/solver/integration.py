@@ -18,6 +18,11 @@ SLICE = 0.03  # seconds
 PATIENCE = 4  # steps of a stand-in method before the first one is tried again
 
 
+def next_budget(budget: int, spent: float) -> int:
+    """The steps that should fill a slice, given the seconds that the last ones took."""
+    return max(1, int(budget * min(8, SLICE / (spent + 1e-6))))
+
+
 class Abandoned(BaseException):
     """Thrown into an attempt that Python itself is running, when a signal cannot wait for its end."""
 
@@ -86,7 +91,7 @@ class Integration:
             except Abandoned:
                 state.full, state.status, spent = False, states.INTERRUPTED, 0
             if state.budget <= 0:
-                self._budget = max(1, int(self._budget * min(8, SLICE / (spent + 1e-6))))
+                self._budget = next_budget(self._budget, spent)
             self._tally()
             if not state.full and states.RUNNING < state.status < states.DONE:
                 self._answer()

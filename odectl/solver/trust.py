@@ -86,7 +86,6 @@ def warnings(integration: Integration) -> list[str]:
     if (
         job.settings.policy != "fixed"
         and state.ns
-        and peak(sizes_seen) > 0
         and (sizes_seen < 100 * state.atol).all()
         and job.initial != [0] * len(state.y)
     ):

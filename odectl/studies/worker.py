@@ -19,7 +19,7 @@ from odectl.kernel import NAN, Array
 from odectl.methods.taylor import Taylor, order_for
 from odectl.results.sweep import FAILED, OK, STOPPED, Part
 from odectl.solver.assembly import Assembly
-from odectl.solver.integration import SLICE, Integration, Monitor
+from odectl.solver.integration import Integration, Monitor, next_budget
 from odectl.solver.job import Job, from_layer, merged_layer
 from odectl.spec.loading import from_text
 from odectl.spec.problem import Constants
@@ -172,7 +172,7 @@ class Worker:
             state.budget, began = budget, perf_counter()
             self.machine.entries["advance"]()
             spent = perf_counter() - began
-            seconds, budget = seconds + spent, max(1, int(budget * min(8, SLICE / (spent + 1e-6))))
+            seconds, budget = seconds + spent, next_budget(budget, spent)
         return seconds
 
     def member_job(self, m: int, values: Array) -> Job:
