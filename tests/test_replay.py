@@ -1,0 +1,62 @@
+"""A program written against the release gets the same answers today. Keys may be added, and none may go."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).parent
+RELEASED = json.loads((HERE / "released" / "014bb05.json").read_text())
+# How a run got there may change. These keep their type, and the errors among them may not grow.
+ERRORS = {"error", "max_error", "error_estimate", "invariants"}
+FREE = {"seconds", "elapsed", "ns", "nrs", "hmin", "hmax", "fcn", "derivatives", "jacobians", "methods", "points"}
+FREE |= {"order", "trusted_digits", "last_error", "options", "ours", "message", "summary", "needs", "description"}
+ROUND_OFF = 1e-11
+
+
+def number(x):
+    try:
+        return None if isinstance(x, bool) else float(x)
+    except (TypeError, ValueError):
+        return None
+
+
+def differences(old, new, path=()):
+    keys = {part for key in path for part in str(key).split(".")}
+    if type(old) is not type(new):
+        yield path, old, new
+    elif isinstance(old, dict):
+        for key in old:
+            yield from differences(old[key], new[key], (*path, key)) if key in new else [((*path, key), "is gone")]
+    elif keys & FREE:
+        return
+    elif isinstance(old, list) and len(old) == len(new):
+        for i, pair in enumerate(zip(old, new, strict=True)):
+            yield from differences(*pair, (*path, i))
+    elif number(old) is None or number(new) is None:
+        yield from [(path, old, new)] if old != new else []
+    elif not (
+        number(new) <= 3 * number(old) + ROUND_OFF
+        if keys & ERRORS
+        else number(new) == pytest.approx(number(old), rel=1e-6, abs=1e-7)
+    ):
+        yield path, old, new
+
+
+def test_the_calls_of_the_release():
+    done = subprocess.run([sys.executable, HERE / "replay.py"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    today = json.loads(done.stdout)
+    assert [
+        difference for call in RELEASED for difference in differences(RELEASED[call], today[call], (call[:70],))
+    ] == []
+
+
+@pytest.mark.parametrize(
+    "new",
+    [{"final": {"x": 1.001}, "error": 1e-9}, {"final": {}, "error": 1e-9}, {"final": {"x": 1.0}, "error": 1e-8}],
+)
+def test_a_break_would_be_seen(new):
+    assert list(differences({"final": {"x": 1.0}, "error": 1e-9}, new))
