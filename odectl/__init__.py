@@ -5,7 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from odectl.version import VERSION as __version__
+
 __all__ = ["Problem", "ProblemError", "Run", "SolveError", "Sweep", "compare", "lmef", "load", "read", "solve", "sweep"]
 
 # Nothing is imported before it is used: start-up time is a feature.

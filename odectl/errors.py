@@ -30,6 +30,10 @@ class ProblemError(ValueError):
         super().__init__(f"{place}: {message}{place.excerpt()}" if place else message)
 
 
+class KernelError(ProblemError):
+    """A kernel that the compiler refuses, or whose machine code met what Python would have raised an error for."""
+
+
 class SolveError(RuntimeError):
     """The integration could not go on; `partial` is the run so far."""
 

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-Real = Any  # a double or a gmpy2.mpfr
-Array = Any  # a NumPy array of them
+Real: TypeAlias = float  # a double; or with more digits a gmpy2.mpfr, which behaves as one
+Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 INF = math.inf
@@ -34,6 +34,12 @@ def outlined(function: Function) -> Function:
     return function
 
 
+def fused(function: Function) -> Function:
+    """In this function's own body, a product and the sum that takes it may be rounded once."""
+    function.fused = True  # type: ignore[attr-defined]
+    return function
+
+
 def unroll(*bounds: int) -> range:
     """`range`, written out at compile time."""
     return range(*bounds)
@@ -44,6 +50,16 @@ def constant(values: Any, dtype: Any = None) -> Array:
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array
+
+
+class Positions(np.ndarray):
+    """Whole numbers that are never negative, so that machine code may index by them as they are."""
+
+
+def positions(values: Any) -> Array:
+    array = np.array(values, dtype=np.int64, order="C")
+    assert not (array < 0).any()
+    return array.view(Positions)
 
 
 def _elementary(name: str) -> Callable[[Real], Real]:
@@ -67,7 +83,7 @@ def finite(x: Real) -> Any:
 
 
 def where(condition: Any, yes: Any, no: Any) -> Any:
-    if isinstance(condition, np.ndarray):
+    if isinstance(condition, np.ndarray) or isinstance(yes, np.ndarray) or isinstance(no, np.ndarray):
         return np.where(condition, yes, no)
     return yes if condition else no
 
@@ -93,6 +109,12 @@ def peak(values: Array) -> Real:
 def total(values: Array) -> Real:
     """The sum along the first axis."""
     return values.sum(axis=0)
+
+
+def combination(weights: Array, rows: Array) -> Array:
+    """`weights @ rows` for constant weights. A row whose weight is zero is not read, and may hold anything."""
+    used = weights != 0
+    return weights[used] @ rows[used]
 
 
 def rough_power(x: Real, exponent: Real) -> Real:

@@ -21,7 +21,8 @@ ADAPTIVE = ["taylor", "dop853", "nordsieck6", "radau", "gauss-radau", "vshbm"]
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """One for all workers, and never the user's."""
+    """One for all workers, and never the user's. All machine code checks its bounds."""
+    os.environ["ODECTL_CHECKS"] = "1"
     base = tmp_path_factory.getbasetemp()
     os.environ["ODECTL_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
 

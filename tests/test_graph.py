@@ -10,7 +10,7 @@ from conftest import problem
 
 from odectl.arithmetic import DOUBLES
 from odectl.backend import jet, loops, packed
-from odectl.backend.native import Machine
+from odectl.backend.native import MachineCode
 from odectl.expr.derivatives import along_flow, jacobian
 from odectl.expr.evaluate import evaluate
 from odectl.expr.functions import PARTIALS
@@ -140,8 +140,8 @@ def test_derivatives_and_jets(seed, monkeypatch):
     monkeypatch.setattr(module, name, 4 if seed % 3 == 0 else 0)
     monkeypatch.setattr(loops, "LARGEST_STRAIGHT", 0 if seed % 3 == 2 else 10**6)
     native = probe(loaded)
-    machine = Machine(native, ["run"])
-    machine.entries["run"]()
+    machine = MachineCode(native, ["run"])
+    machine("run")
     assert native.c == pytest.approx(truth.astype(float), rel=1e-10, abs=1e-13)
 
 

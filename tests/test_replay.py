@@ -1,6 +1,7 @@
 """A program written against the release gets the same answers today. Keys may be added, and none may go."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -46,7 +47,8 @@ def differences(old, new, path=()):
 
 
 def test_the_calls_of_the_release():
-    done = subprocess.run([sys.executable, HERE / "replay.py"], capture_output=True, text=True)
+    as_users_run_it = os.environ | {"ODECTL_CHECKS": "0"}
+    done = subprocess.run([sys.executable, HERE / "replay.py"], capture_output=True, text=True, env=as_users_run_it)
     assert done.returncode == 0, done.stderr
     today = json.loads(done.stdout)
     assert [

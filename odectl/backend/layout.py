@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterator
 from functools import cache
 from types import FunctionType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from odectl.kernel import Real, Record
+from odectl.errors import KernelError, Place
+from odectl.kernel import Array, Positions, Record
 
-_KINDS = {"Real": "real", "int": "int", "bool": "bool", Real: "real", int: "int", bool: "bool"}
-_ALIGNMENT = 8  # elements: a cache line
+FieldKind = Literal["real", "int", "bool"]
+_KINDS: dict[object, FieldKind] = {"Real": "real", "float": "real", "int": "int", "bool": "bool"}
+_KINDS |= {float: "real", int: "int", bool: "bool"}
+ALIGNMENT = 8  # elements: a cache line
 
 
 class Emitter(Record):
@@ -20,20 +24,18 @@ class Emitter(Record):
 
     fingerprint: str
 
-    def emit(self, compiler: Any, *args: Any) -> Any:
+    def emit(self, unit: Any, *args: Any) -> object:
         raise NotImplementedError
 
 
-def fields(record: Any) -> dict[str, tuple[int, str]]:
+def fields(record: Record) -> dict[str, tuple[int, FieldKind]]:
     """The run-time scalars of a record: their position and kind."""
     return _fields(record.__class__)
 
 
 @cache
-def _fields(cls: type) -> dict[str, tuple[int, str]]:
-    annotations = {
-        name: kind for base in cls.__mro__[::-1] for name, kind in vars(base).get("__annotations__", {}).items()
-    }
+def _fields(cls: type) -> dict[str, tuple[int, FieldKind]]:
+    annotations = {name: kind for base in cls.__mro__[::-1] for name, kind in inspect.get_annotations(base).items()}
     found = [(name, _KINDS[kind]) for name, kind in annotations.items() if kind in _KINDS]
     return {name: (i, kind) for i, (name, kind) in enumerate(found)}
 
@@ -41,34 +43,52 @@ def _fields(cls: type) -> dict[str, tuple[int, str]]:
 @cache
 def _shared(cls: type) -> type:
     """The class with its run-time scalars in a block."""
+    scalars = _fields(cls)
 
-    def accessor(i: int, kind: str) -> property:
-        memory, convert = ("_reals", float) if kind == "real" else ("_ints", int)
-        return property(
-            lambda self: getattr(self, memory)[i], lambda self, x: getattr(self, memory).__setitem__(i, convert(x))
-        )
+    def getter(i: int, kind: FieldKind) -> property:
+        if kind == "real":
+            return property(lambda self: self._reals[i])
+        return property(lambda self: self._ints[i] != 0 if kind == "bool" else self._ints[i])
 
-    members = {name: accessor(i, kind) for name, (i, kind) in _fields(cls).items()}
-    return type(cls.__name__, (cls,), {**members, "__module__": cls.__module__})
+    def assign(self: Any, name: str, x: Any) -> None:
+        if name in scalars:
+            i, kind = scalars[name]
+            if kind == "real":
+                self._reals[i] = float(x)
+            else:
+                self._ints[i] = bool(x) if kind == "bool" else int(x)
+        elif name[0] == "_" or getattr(self, name, None) is x or not (is_visible(x) and hasattr(self, name)):
+            vars(self)[name] = x
+        else:
+            advice = f"Write {name}[:] = ... to fill it" if isinstance(x, np.ndarray) else "Annotate it in its class"
+            raise _refused(self, f"{name} is built into the machine code, and cannot be bound anew. {advice}")
+
+    members = {name: getter(i, kind) for name, (i, kind) in scalars.items()}
+    return type(cls.__name__, (cls,), {**members, "__setattr__": assign, "__module__": cls.__module__})
 
 
-def is_plain(value: Any) -> bool:
-    return value is None or isinstance(value, bool | int | float | str | type | FunctionType)
+def _refused(record: Record, message: str) -> KernelError:
+    written = type(record).__mro__["_block" in vars(record)]
+    place = Place(inspect.getsourcefile(written) or "", inspect.getsourcelines(written)[1], 1)
+    return KernelError(f"{written.__name__}.{message}.", place)
 
 
-def is_visible(value: Any) -> bool:
-    """Whether compiled code may depend on an attribute: only what `describe` covers."""
+def is_visible(value: object) -> bool:
+    """Whether compiled code may read a record's attribute."""
     if isinstance(value, tuple | list):
         return all(map(is_visible, value))
-    return is_plain(value) or isinstance(value, Record | np.ndarray)
+    return value is None or isinstance(
+        value, int | float | str | type | FunctionType | Record | np.ndarray | np.generic
+    )
 
 
-def _attributes(record: Record) -> list[tuple[str, Any]]:
+def attributes(record: Record) -> list[tuple[str, object]]:
+    """Those that compiled code may read, but for the run-time scalars."""
     scalars = fields(record)
     return [(name, x) for name, x in vars(record).items() if name[0] != "_" and name not in scalars and is_visible(x)]
 
 
-def _records_in(value: Any) -> Iterator[Record]:
+def _records_in(value: object) -> Iterator[Record]:
     if isinstance(value, Record):
         yield value
     elif isinstance(value, tuple | list):
@@ -79,63 +99,62 @@ def _records_in(value: Any) -> Iterator[Record]:
 def records(root: Record) -> list[Record]:
     found, seen = [root], {id(root)}
     for record in found:
-        for inner in _records_in([value for _, value in _attributes(record)]):
+        for inner in _records_in([value for _, value in attributes(record)]):
             if id(inner) not in seen:
                 seen.add(id(inner))
                 found.append(inner)
     return found
 
 
-def describe(root: Record) -> str:
-    """All that the machine code for these records depends on, but for the source of their classes."""
-    found = records(root)
-    position = {id(record): i for i, record in enumerate(found)}
-
-    def text(value: Any) -> str:
-        if isinstance(value, Record):
-            return f"#{position[id(value)]}"
-        if isinstance(value, tuple | list):
-            return f"({','.join(map(text, value))})"
-        if isinstance(value, np.ndarray):
-            return f"{value.dtype.char}{value.shape}{'' if value.flags.writeable else value.tobytes().hex()}"
-        return value.__qualname__ if callable(value) else repr(value)
-
-    lines = ([type(record).__qualname__, *(f"{name}={text(x)}" for name, x in _attributes(record))] for record in found)
-    return "\n".join(map(" ".join, lines))
+def _writable_arrays(own: list[Record], placed: list[Record]) -> Iterator[tuple[Record, str, Array]]:
+    """Each gets memory of its own, so no two may share any."""
+    memories = {id(vars(record)["_block"].memory.base) for record in placed}
+    for record in own:
+        for name, value in attributes(record):
+            if isinstance(value, np.ndarray) and value.flags.writeable:
+                memory = value
+                while isinstance(memory.base, np.ndarray):
+                    memory = memory.base
+                if value.dtype not in (np.float64, np.int64):
+                    raise _refused(record, f"{name} must hold float64 or int64, not {value.dtype}")
+                if id(memory) in memories:
+                    raise _refused(record, f"{name} shares its memory with another attribute. Index the one, or copy")
+                memories.add(id(memory))
+                yield record, name, value
 
 
 class Block:
-    """Takes in the records that no other block holds yet. An array attribute must not be a view of another."""
+    """Takes in the records that no other block holds yet."""
 
     def __init__(self, root: Record) -> None:
-        own = [record for record in records(root) if "_block" not in vars(record)]
+        found = records(root)
+        own = [record for record in found if "_block" not in vars(record)]
         size = 0
         starts = []
         for record in own:
             starts.append(size)
             size += len(fields(record))
-        placed = []
-        for record in own:
-            for name, value in _attributes(record):
-                if isinstance(value, np.ndarray) and value.flags.writeable:
-                    size += -size % _ALIGNMENT
-                    placed.append((record, name, value, size))
-                    size += value.size
-        raw = np.zeros(size + 2 * _ALIGNMENT)
-        self.memory = raw[-raw.ctypes.data // 8 % _ALIGNMENT :][: size + 1]
-        self.address = self.memory.ctypes.data
-        for record, name, value, start in placed:
+        arrays = []
+        for record, name, value in _writable_arrays(own, [record for record in found if "_block" in vars(record)]):
+            size += -size % ALIGNMENT
+            arrays.append((record, name, value, size))
+            size += value.size
+        raw = np.zeros(size + 2 * ALIGNMENT)
+        self.memory = raw[-raw.ctypes.data // 8 % ALIGNMENT :][: size + 1]
+        self.address: int = self.memory.ctypes.data
+        for record, name, value, start in arrays:
             view = self.memory[start : start + value.size].view(value.dtype).reshape(value.shape)
-            view[...] = value
-            setattr(record, name, view)
+            if value.view(np.int64).any():  # memory that is never touched costs nothing
+                view[...] = value
+            setattr(record, name, view.view(Positions) if type(value) is Positions else view)
         for record, start in zip(own, starts, strict=True):
             values = {name: getattr(record, name) for name in fields(record)}
             scalars = self.memory[start : start + len(values)]
             vars(record).update(_block=self, _offset=start, _reals=scalars.data, _ints=scalars.view(np.int64).data)
-            record.__class__ = _shared(type(record))  # type: ignore[arg-type]
+            record.__class__ = _shared(record.__class__)
             for name, value in values.items():
                 setattr(record, name, value)
 
-    def offset_of(self, array: np.ndarray) -> int | None:
+    def offset_of(self, array: Array) -> int | None:
         offset = (array.ctypes.data - self.address) // 8
         return offset if 0 <= offset < len(self.memory) else None

@@ -4,22 +4,36 @@ from __future__ import annotations
 
 import ctypes
 import hashlib
-import sys
+import json
+import os
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
 from threading import Lock
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from odectl.backend import cache as store
-from odectl.backend.layout import Block, describe, records
+from odectl.backend.dependencies import Dependencies, Step, file_digest
+from odectl.backend.layout import ALIGNMENT, Block, records
+from odectl.errors import KernelError, Place
 from odectl.kernel import Record
+from odectl.version import VERSION
 
 on_compile: Callable[[], None] = lambda: None  # noqa: E731  (the command line says so; the library is silent)
 _PACKAGE = Path(__file__).parent.parent
-_loaded: dict[str, tuple[Any, int]] = {}
+
+
+class _Notes(NamedTuple):
+    """What is stored beside an object file."""
+
+    scratch_size: int
+    dependencies: list[Step]
+    faults: list[tuple[Place, str]]
+
+
+_loaded: dict[str, list[tuple[_Notes, Any]]] = {}  # with the engine that holds the code, which must never be freed
 _lock = Lock()
 
 
@@ -38,82 +52,91 @@ def _host() -> tuple[str, str, str]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
 
 
-def _machine() -> Any:
+def _target() -> Any:
     triple, cpu, features = _host()
     return _llvm().Target.from_triple(triple).create_target_machine(cpu, features, opt=2, jit=True)
 
 
 @cache
-def _toolchain() -> bytes:
+def _toolchain() -> str:
+    """The compiler itself, with all that it knows of the graph's operations."""
     import llvmlite
 
     sources = [
-        _PACKAGE / "kernel.py",
-        *(p for part in ("expr", "backend", "integrate") for p in (_PACKAGE / part).glob("*.py")),
+        *_PACKAGE.glob("*.py"),
+        *(path for part in ("expr", "backend") for path in (_PACKAGE / part).rglob("*.py")),
     ]
-    return repr((llvmlite.__version__, _host())).encode() + b"".join(map(_source, sorted(sources)))
+    return repr((VERSION, llvmlite.__version__, _host(), [file_digest(str(path)) for path in sorted(sources)]))
 
 
-@cache
-def _source(path: Path) -> bytes:
-    return hashlib.sha256(path.read_bytes()).digest()
+def checks_are_on() -> bool:
+    return os.environ.get("ODECTL_CHECKS", "0") not in ("", "0")
 
 
-def _key(root: Record, entries: Sequence[str]) -> str:
-    classes = {base for record in records(root) for base in type(record).__mro__[:-1]}
-    files = sorted({file for cls in classes if (file := getattr(sys.modules[cls.__module__], "__file__", None))})
-    text = f"{entries}{describe(root)}".encode()
-    return hashlib.sha256(_toolchain() + b"".join(_source(Path(file)) for file in files) + text).hexdigest()[:40]
-
-
-def _compile(root: Record, entries: Sequence[str], blocks: Sequence[Block]) -> bytes:
-    """The size of the scratch block, then the object file."""
-    from odectl.backend.compiler import Compiler
+def _compile(dependencies: Dependencies, entries: Sequence[str], blocks: Sequence[Block]) -> tuple[_Notes, bytes]:
+    from odectl.backend.compiler.statements import call_entry
+    from odectl.backend.compiler.unit import Unit
 
     on_compile()
-    compiler = Compiler(blocks)
+    unit = Unit(blocks, dependencies, checks_are_on())
     for name in entries:
-        compiler.export(name, getattr(root, name))
-    llvm, machine = _llvm(), _machine()
-    module = llvm.parse_assembly(str(compiler.module))
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        unit.export(f"entry.{name}", partial(call_entry, unit, dependencies.attribute(dependencies.records[0], name)))
+    llvm, target = _llvm(), _target()
+    module = llvm.parse_assembly(str(unit.module))
+    module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
     # Kernels arrive inlined, unrolled and in vectors, so LLVM's slow searches for those have nothing to find.
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = tuning.slp_vectorization = False
-    passes = llvm.create_pass_builder(machine, tuning)
+    passes = llvm.create_pass_builder(target, tuning)
     passes.getModulePassManager().run(module, passes)
-    return compiler.scratch_size.to_bytes(8, "little") + machine.emit_object(module)
+    return _Notes(unit.scratch_size, dependencies.steps, unit.module.faults), target.emit_object(module)
 
 
-def _load(content: bytes) -> tuple[Any, int]:
+def _engine(object_file: bytes) -> Any:
     llvm = _llvm()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(content[8:]))
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
     engine.finalize_object()
-    return engine, int.from_bytes(content[:8], "little")
+    return engine
 
 
-class Machine:
-    """The methods `entries` of `root` as machine code. They take no arguments and release Python's lock."""
+def _code(dependencies: Dependencies, entries: Sequence[str], blocks: Sequence[Block]) -> tuple[_Notes, Any]:
+    """From this process, from the cache, or compiled now."""
+    key = hashlib.sha256(f"{_toolchain()}{checks_are_on()}{entries}{dependencies.layout()}".encode()).hexdigest()[:40]
+    for notes, engine in _loaded.setdefault(key, []):
+        if dependencies.still_hold(notes.dependencies):
+            return notes, engine
+    header, _, object_file = (store.read(key) or b"").partition(b"\n")
+    if not header or not dependencies.still_hold((notes := _Notes(*json.loads(header))).dependencies):
+        notes, object_file = _compile(dependencies, entries, blocks)
+        store.write(key, json.dumps(notes).encode() + b"\n" + object_file)
+    _loaded[key].append((notes, _engine(object_file)))
+    return _loaded[key][-1]
+
+
+class MachineCode:
+    """The methods `entries` of `root`. They take no arguments, return a whole number, and release Python's lock."""
 
     def __init__(self, root: Record, entries: Sequence[str]) -> None:
-        self.block = Block(root)
-        self.blocks = list(dict.fromkeys(vars(record)["_block"] for record in records(root)))
-        key = _key(root, entries)
+        Block(root)
+        found = records(root)
+        self._blocks = list(dict.fromkeys(vars(record)["_block"] for record in found))
         with _lock:
-            if key not in _loaded:
-                content = store.read(key)
-                if content is None:
-                    content = _compile(root, entries, self.blocks)
-                    store.write(key, content)
-                _loaded[key] = _load(content)
-            engine, scratch_size = _loaded[key]
-            addresses = {name: engine.get_function_address(name) for name in entries}
-        self.scratch = np.zeros(scratch_size + 8)
-        pointers = [
-            *(block.address for block in self.blocks),
-            self.scratch.ctypes.data + -self.scratch.ctypes.data % 64,
-        ]
-        signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(pointers))
-        self.entries = {name: partial(signature(at), *map(ctypes.c_void_p, pointers)) for name, at in addresses.items()}
+            notes, engine = _code(Dependencies(found), entries, self._blocks)
+            addresses = {name: engine.get_function_address(f"entry.{name}") for name in entries}
+        self._faults, self._fault = notes.faults, ctypes.c_int64()
+        self._scratch = np.zeros(notes.scratch_size + ALIGNMENT)
+        scratch = self._scratch.ctypes.data + -self._scratch.ctypes.data % (8 * ALIGNMENT)
+        pointers = [*(block.address for block in self._blocks), ctypes.addressof(self._fault), scratch]
+        signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * len(pointers))
+        self._entries = {
+            name: partial(signature(at), *map(ctypes.c_void_p, pointers)) for name, at in addresses.items()
+        }
+
+    def __call__(self, entry: str) -> int:
+        result = self._entries[entry]()
+        if self._fault.value:
+            (place, message), self._fault.value = self._faults[self._fault.value - 1], 0
+            raise KernelError(f"{message}.", Place(*place))
+        return result

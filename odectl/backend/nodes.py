@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from odectl.arithmetic import DOUBLES
-from odectl.backend.arrays import CHUNK, View, is_array
-from odectl.backend.ir import Operand
+from odectl.backend.compiler.arrays import CHUNK
+from odectl.backend.compiler.ir import Operand
+from odectl.backend.compiler.statements import call
+from odectl.backend.compiler.unit import Unit
+from odectl.backend.compiler.views import View
 from odectl.backend.routine import Group, Routine, Tables
 from odectl.expr import special
 from odectl.expr.evaluate import literal
 from odectl.expr.graph import Node, is_half_integer
 
-if TYPE_CHECKING:
-    from odectl.backend.compiler import Compiler
-
 LARGEST_INLINED = 40  # nodes
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 
 
-def operation(compiler: Compiler, tables: Tables, node: Node, args: Sequence[Operand]) -> Operand:
+def operation(compiler: Unit, tables: Tables, node: Node, args: Sequence[Operand], fused: bool = False) -> Operand:
     code, op = compiler.code, node.op
     if not args:
         return float(literal(node, DOUBLES))
     if op in _SYMBOLS:
-        return code.binary(_SYMBOLS[op], *args)
+        return code.binary(_SYMBOLS[op], args[0], args[1], fused)
     x = args[0]
     if op == "neg":
         return code.negate(x)
@@ -41,10 +41,16 @@ def operation(compiler: Compiler, tables: Tables, node: Node, args: Sequence[Ope
     if op == "atan2":
         return code.math(op, code.binary("+", x, 0.0), args[1])  # the graph does not keep the sign of a zero
     if op in special.OF_NUMBERS:
-        return code.each_lane(lambda *lane: compiler.call(special.OF_NUMBERS[op], DOUBLES.eps, *lane), *args)
+        return code.each_lane(
+            lambda *lane: call(compiler, compiler.dependencies.function(special.OF_NUMBERS[op]), DOUBLES.eps, *lane),
+            *args,
+        )
     if op in special.OF_TABLES:
-        data = compiler.adopt(tables.data)
-        return code.each_lane(lambda lane: compiler.call(special.OF_TABLES[op], data, *node.value, lane), x)
+        data = compiler.array(tables.data)
+        return code.each_lane(
+            lambda lane: call(compiler, compiler.dependencies.function(special.OF_TABLES[op]), data, *node.value, lane),
+            x,
+        )
     return code.math(op, *args)
 
 
@@ -64,14 +70,14 @@ def store(array: View, values: Sequence[Operand]) -> None:
         array.put(array.code.pack(part), (start,), len(part))
 
 
-def compute(compiler: Compiler, routine: Routine, args: Sequence[Any]) -> list[list[Operand]]:
+def compute(compiler: Unit, routine: Routine, args: Sequence[Any]) -> list[list[Operand]]:
     """The values of a routine's outputs. Inputs are loaded where they are first used."""
     inputs: Sequence[Group] = routine._inputs
     values: dict[Node, Operand] = {}
     unread: dict[Node, tuple[View, int]] = {}
     for group, arg in zip(inputs, args, strict=False):
         if isinstance(group, Node):
-            values[group] = arg.at((0,), arg.shape[0]) if is_array(arg) else arg
+            values[group] = arg.at((0,), arg.shape[0]) if isinstance(arg, View) else arg
         else:
             unread |= {node: (arg, i) for i, node in enumerate(group)}
 
@@ -85,7 +91,7 @@ def compute(compiler: Compiler, routine: Routine, args: Sequence[Any]) -> list[l
     return [[value(node) for node in group] for group in routine._outputs]
 
 
-def emit_routine(compiler: Compiler, routine: Routine, args: Sequence[Any]) -> None:
+def emit_routine(compiler: Unit, routine: Routine, args: Sequence[Any]) -> None:
     def body(*given: Any) -> None:
         for array, values in zip(given[len(routine._inputs) :], compute(compiler, routine, given), strict=True):
             store(array, values)

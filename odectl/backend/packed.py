@@ -12,13 +12,14 @@ from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from odectl.backend import nodes
-from odectl.backend.arrays import View, assign
-from odectl.backend.ir import Operand, Value
+from odectl.backend.compiler.arrays import fill
+from odectl.backend.compiler.ir import Operand, Value, natural
+from odectl.backend.compiler.unit import Unit
+from odectl.backend.compiler.views import View
 from odectl.expr.graph import Node, ordered
 from odectl.expr.recurrences import Recurrences
 
 if TYPE_CHECKING:
-    from odectl.backend.compiler import Compiler
     from odectl.backend.jet import Packed
 
 WIDTH = 4
@@ -51,7 +52,7 @@ def _kinds(rules: Recurrences) -> list[list[int]]:
 
 
 class PackedJet:
-    def __init__(self, compiler: Compiler, jet: Packed, rules: Recurrences) -> None:
+    def __init__(self, compiler: Unit, jet: Packed, rules: Recurrences) -> None:
         self.compiler, self.code, self.jet, self.rules = compiler, compiler.code, jet, rules
 
     def _plan(self, width: int) -> None:
@@ -89,8 +90,9 @@ class PackedJet:
         starts = [0, *accumulate(-(-self._width(lanes) // WIDTH) * WIDTH for lanes in self.packs)]
         table = self.compiler.temporary((capacity + 1, starts[-1]), "real")
         self.history = {lanes: table[:, start:] for lanes, start in zip(self.packs, starts, strict=False)}
-        assign(table[0], 0.0)
-        with code.loop(1, order) as (k, _, _):
+        fill(table[0], 0.0)
+        with code.loop(1, order) as counter:
+            k = natural(counter)
             counters = [
                 code.cast(k, "real"),
                 code.binary("/", 1.0, k),
@@ -177,7 +179,7 @@ class PackedJet:
                 left, right = self.factors[group]
                 share = code.mul(is_even, 0.5) if left == right else is_even
                 cells[group].put(code.mul(code.mul(share, at(left, half)), at(right, half)), (0,), width)
-            with code.loop(code.binary(">>", code.add(k, -1), 1), 0, -1) as (j, _, _):
+            with code.loop(code.binary(">>", code.add(k, -1), 1), 0, -1) as j:
                 mirror = code.binary("-", k, j)
                 for group, width in batch.items():
                     left, right = self.factors[group]
@@ -249,7 +251,7 @@ class _Tail:
         return self.scalars[root]
 
     def _apply(self, node: Node, args: Sequence[Operand]) -> Operand:
-        return nodes.operation(self.jet.compiler, self.jet.jet.tail.tables, node, args)
+        return nodes.operation(self.jet.compiler, self.jet.jet.tail.tables, node, args, fused=True)
 
     def vector(self, group: tuple[Node, ...], depth: int = 0) -> Operand:
         if group not in self.vectors:

@@ -12,7 +12,7 @@ from odectl.kernel import Array, Real, Record, finite, minimum, peak, rough_powe
 
 def increment(c: Array, order: int, s: Real) -> Array:
     """The polynomial less its constant term."""
-    value = c[order]
+    value = c[order].copy()
     for k in range(order - 1, 0, -1):
         value = value * s + c[k]
     return value * s

@@ -12,7 +12,7 @@ from odectl.integrate.controllers import Elementary
 from odectl.integrate.method import Method, first_step
 from odectl.integrate.state import NOT_FINITE
 from odectl.integrate.system import System
-from odectl.kernel import NAN, Array, Real, constant, finite, outlined, peak, sqrt, total, unroll
+from odectl.kernel import NAN, Array, Real, combination, constant, finite, outlined, peak, sqrt, total, unroll
 from odectl.methods import _dop853_tableau as tableau
 
 
@@ -62,12 +62,17 @@ class Dop853(Method):
         k[0] = self.slope
         for s in unroll(1, 12):
             # The newest stage comes last: all the rest is summed while it is being evaluated.
-            self.system.rhs(t + self.c[s] * h, y + h * (a[s, : s - 1] @ k[: s - 1]) + h * a[s, s - 1] * k[s - 1], k[s])
+            self.system.rhs(
+                t + self.c[s] * h, y + h * combination(a[s, : s - 1], k[: s - 1]) + h * a[s, s - 1] * k[s - 1], k[s]
+            )
         self.poly[0] = y
-        self.poly[1] = h * (a[12, :12] @ k[:12])
+        self.poly[1] = h * combination(a[12, :12], k[:12])
         new[:] = y + self.poly[1]
         inverse = h / self.state.weights(y, new)
-        fifth, third = total((self.e5 @ k[:12] * inverse) ** 2), total((self.e3 @ k[:12] * inverse) ** 2)
+        fifth, third = (
+            total((combination(self.e5, k[:12]) * inverse) ** 2),
+            total((combination(self.e3, k[:12]) * inverse) ** 2),
+        )
         error = fifth / sqrt((fifth + 0.01 * third) * len(y) + self.state.tiny)
         if self.policy == "fixed":
             error = 0.0
@@ -85,11 +90,11 @@ class Dop853(Method):
     def _densify(self) -> None:
         k, poly, h = self.k, self.poly, self.h
         for s in unroll(13, 16):
-            self.system.rhs(self.t + self.c[s] * h, poly[0] + h * (self.a[s, :s] @ k[:s]), k[s])
+            self.system.rhs(self.t + self.c[s] * h, poly[0] + h * combination(self.a[s, :s], k[:s]), k[s])
         poly[2] = h * k[0] - poly[1]
         poly[3] = poly[1] - h * k[12] - poly[2]
         for row in unroll(4):
-            poly[4 + row] = h * (self.d[row] @ k)
+            poly[4 + row] = h * combination(self.d[row], k)
         if not finite(peak(poly[7])):  # an extra stage left f's domain: the cubic is all there is
             poly[4:] = 0.0
         self.dense = True

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from odectl.backend.native import Machine
+from odectl.backend.native import MachineCode
 from odectl.expr.derivatives import jacobian
 from odectl.integrate.controllers import Proposed
 from odectl.integrate.method import Method
@@ -52,7 +52,7 @@ class _SciPy(Method):
         self.controller: Proposed = Proposed(self.state)
         self.solver_class = getattr(scipy.integrate, self.solver_name)
         self.rates = _Rates(system)
-        self.machine = Machine(self.rates, ("refresh", "evaluate"))
+        self.machine = MachineCode(self.rates, ("refresh", "evaluate"))
         self.extra = {}
         if self.solver_name in ("Radau", "BDF") and system.n > LARGEST_DENSE:
             rows = jacobian(system.equations.rates, system.equations.states)
@@ -62,13 +62,13 @@ class _SciPy(Method):
     def _f(self, t: Real, y: Array) -> Array:
         self.state.fcn += 1
         self.rates.t, self.rates.state.y[:] = t, y
-        self.machine.entries["evaluate"]()
+        self.machine("evaluate")
         return self.rates.state.new.copy()
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         state, own = self.state, self.rates.state
         own.parameters[:], own.cells[:], own.tables.data[:] = state.parameters, state.cells, state.tables.data
-        self.machine.entries["refresh"]()
+        self.machine("refresh")
         state.fcn -= 1  # SciPy makes the same evaluation
         if not np.isfinite(self._f(t, y)).all():
             state.status = NOT_FINITE

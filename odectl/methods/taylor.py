@@ -33,7 +33,7 @@ def order_for(rtol: Real, in_doubles: bool) -> int:
 
 def advance(c: Array, order: int, s: Real, carry: Array, new: Array, new_carry: Array, slope: Array) -> None:
     """The polynomial at s, summed with compensation, and its derivative by s."""
-    value = c[order]
+    value = c[order].copy()
     derivative = c[order] * 0.0
     for k in range(order - 1, 0, -1):
         derivative = derivative * s + value

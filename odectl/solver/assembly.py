@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from odectl.backend.layout import Block
-from odectl.backend.native import Machine
+from odectl.backend.native import MachineCode
 from odectl.expr.graph import Node
 from odectl.expr.switches import slide
 from odectl.integrate import state as states
@@ -28,7 +29,7 @@ class Kernel(NamedTuple):
     begin: Callable[[], None]
     advance: Callable[[], None]
     compare: Callable[[], None]
-    machine: Machine | None
+    machine: MachineCode | None
 
 
 class Assembly:
@@ -86,8 +87,8 @@ class Assembly:
         key = (choice[0], tuple(choice[1].items()), sliding, bool(sliding) and self.state.direction)
         if key not in self._kernels:
             driver = self.driver(choice, sliding)
-            machine = Machine(driver, ENTRIES) if self.native else None
-            begin, advance, compare = (machine.entries[name] if machine else getattr(driver, name) for name in ENTRIES)
+            machine = MachineCode(driver, ENTRIES) if self.native else None
+            begin, advance, compare = (partial(machine, name) if machine else getattr(driver, name) for name in ENTRIES)
             self._kernels[key] = Kernel(driver, begin, advance, compare, machine)
         return self._kernels[key]
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from odectl.backend.jet import Packed
-from odectl.backend.native import Machine
+from odectl.backend.native import MachineCode
 from odectl.errors import ProblemError
 from odectl.integrate import state as states
 from odectl.integrate.system import System
@@ -74,7 +74,7 @@ class Worker:
             self.kernel = (task["lanes"] and self._lanes()) or OneByOne(
                 self.assembly.driver(self.job.first), self.batch
             )
-            self.machine = Machine(self.kernel, ("reset", "advance"))
+            self.machine = MachineCode(self.kernel, ("reset", "advance"))
 
     def _lanes(self) -> TaylorLanes | None:
         assembly, settings, (method, options) = self.assembly, self.job.settings, self.job.first
@@ -165,12 +165,12 @@ class Worker:
         self.assembly.load(self.job)
         if isinstance(self.kernel, OneByOne):
             self.kernel.driver.method.prepare(replace(self.job.settings, rtol=self.finest or self.job.settings.rtol))
-        self.machine.entries["reset"]()
+        self.machine("reset")
         while not self.kernel.is_finished():
             if monitor.interrupted:
                 raise Interrupted
             state.budget, began = budget, perf_counter()
-            self.machine.entries["advance"]()
+            self.machine("advance")
             spent = perf_counter() - began
             seconds, budget = seconds + spent, next_budget(budget, spent)
         return seconds

@@ -7,21 +7,29 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
+from typing import Literal
 
+from odectl.errors import Place
+
+Kind = Literal["bool", "int", "real", "half"]
 TYPES = {"real": "double", "int": "i64", "bool": "i1", "half": "i32"}
 _RANK = ("bool", "int", "real")
 _ARITHMETIC = {"+": ("fadd", "add"), "-": ("fsub", "sub"), "*": ("fmul", "mul"), "/": ("fdiv", "")}
-_INTEGER = {"//": "sdiv", "%": "srem", "&": "and", "|": "or", "<<": "shl", ">>": "lshr"}
+_INTEGER = {"quotient": "sdiv", "remainder": "srem", "^": "xor", "&": "and", "|": "or", "<<": "shl", ">>": "lshr"}
 _RELATIONS = {"<": "olt slt", "<=": "ole sle", ">": "ogt sgt", ">=": "oge sge", "==": "oeq eq", "!=": "une ne"}
 _INSTRUCTIONS = ("sqrt", "fabs", "floor")
+
+
+class Refusal(Exception):
+    """The statement in hand cannot be compiled to what Python means by it."""
 
 
 @dataclass(frozen=True, slots=True)
 class Value:
     ref: str
-    kind: str
+    kind: Kind
     width: int = 1
+    natural: bool = False  # a whole number that is known not to be negative
 
     @property
     def type(self) -> str:
@@ -31,34 +39,49 @@ class Value:
         return f"{self.type} {self.ref}"
 
 
-Operand = Any  # a Value, or a bool, int or float known at compile time
+Operand = Value | bool | int | float
 
 
-def type_of(kind: str, width: int = 1) -> str:
+def type_of(kind: Kind, width: int = 1) -> str:
     return TYPES[kind] if width == 1 else f"<{width} x {TYPES[kind]}>"
 
 
-def kind_of(x: Operand) -> str:
-    return (
-        x.kind if isinstance(x, Value) else "bool" if isinstance(x, bool) else "int" if isinstance(x, int) else "real"
-    )
+def kind_of(x: object) -> Kind:
+    if isinstance(x, Value):
+        return x.kind
+    if not isinstance(x, int | float):
+        raise Refusal(f"expected a number, got {'None' if x is None else 'a ' + type(x).__name__}")
+    return "bool" if isinstance(x, bool) else "int" if isinstance(x, int) else "real"
+
+
+def is_natural(x: Operand) -> bool:
+    return x.natural or x.kind == "bool" if isinstance(x, Value) else isinstance(x, int) and x >= 0
+
+
+def natural(x: Value) -> Value:
+    return Value(x.ref, x.kind, x.width, True)
 
 
 def width_of(*operands: Operand) -> int:
     return max(x.width if isinstance(x, Value) else 1 for x in operands)
 
 
-def widest(*kinds: str) -> str:
+def widest(*kinds: Kind) -> Kind:
     return max(kinds, key=_RANK.index)
 
 
-def literal(x: Any, kind: str) -> str:
-    return f"0x{struct.pack('>d', x).hex()}" if kind == "real" else str(int(x))
+def literal(x: float, kind: Kind) -> str:
+    if kind == "real":
+        return f"0x{struct.pack('>d', x).hex()}"
+    if not -(2**63) <= x < 2**63:
+        raise Refusal(f"{x} does not fit in 64 bits")
+    return str(int(x))
 
 
 class Module:
     def __init__(self) -> None:
         self.parts: dict[str, str] = {}
+        self.faults: list[tuple[Place, str]] = []  # machine code that meets one stores its number, from 1, and returns
 
     def __str__(self) -> str:
         return "\n".join(self.parts.values())
@@ -72,10 +95,14 @@ class Builder:
         self.allocations: list[str] = []
         self.lines: list[str] = []
         self.open = True  # False between a jump and the next label
+        self.place = Place("")  # of the statement in hand
+        self.checking = False
+        self.may_fault = False
         self._names = count()
 
-    def finish(self, name: str, header: str) -> None:
-        self.module.parts[name] = "\n".join([header + " {", *self.allocations, *self.lines, "}"])
+    def finish(self, name: str, header: str, result: Kind | None) -> None:
+        escape = ["escape:", f"ret {self.cast(0, result)}" if result else "ret void"] if self.may_fault else []
+        self.module.parts[name] = "\n".join([header + " {", *self.allocations, *self.lines, *escape, "}"])
 
     def name(self) -> str:
         return f"v{next(self._names)}"
@@ -83,25 +110,21 @@ class Builder:
     def do(self, instruction: str) -> None:
         self.lines.append(instruction)
 
-    def let(self, instruction: str, kind: str, width: int = 1) -> Value:
+    def let(self, instruction: str, kind: Kind, width: int = 1) -> Value:
         ref = "%" + self.name()
         self.lines.append(f"{ref} = {instruction}")
         return Value(ref, kind, width)
 
     # Numbers
 
-    def cast(self, x: Operand, kind: str, width: int = 1) -> Value:
+    def cast(self, x: Operand, kind: Kind, width: int = 1) -> Value:
         if not isinstance(x, Value):
             text = literal(bool(x) if kind == "bool" else x, kind)
             return Value(text if width == 1 else f"splat ({TYPES[kind]} {text})", kind, width)
         if x.kind != kind and kind == "bool":
             x = self.compare("!=", x, 0)
         elif x.kind != kind:
-            how = (
-                "fptosi"
-                if x.kind == "real"
-                else {"int": "zext", "real": "uitofp" if x.kind == "bool" else "sitofp"}[kind]
-            )
+            how = "zext" if kind == "int" else "uitofp" if x.kind == "bool" else "sitofp"
             x = self.let(f"{how} {x} to {type_of(kind, x.width)}", kind, x.width)
         if x.width != width:
             assert x.width == 1
@@ -110,23 +133,29 @@ class Builder:
             x = self.let(f"shufflevector {first}, {vector} poison, <{width} x i32> zeroinitializer", kind, width)
         return x
 
-    def reinterpret(self, x: Value, kind: str) -> Value:
+    def reinterpret(self, x: Value, kind: Kind) -> Value:
         return self.let(f"bitcast {x} to {type_of(kind, x.width)}", kind, x.width)
 
-    def _alike(self, a: Operand, b: Operand, least: str = "bool") -> tuple[Value, Value]:
+    def _alike(self, a: Operand, b: Operand, least: Kind = "bool") -> tuple[Value, Value]:
         kind, width = widest(kind_of(a), kind_of(b), least), width_of(a, b)
         return self.cast(a, kind, width), self.cast(b, kind, width)
 
-    def binary(self, op: str, a: Operand, b: Operand) -> Value:
-        a, b = self._alike(a, b, "real" if op == "/" else "bool" if op in "&|" else "int")
+    def binary(self, op: str, a: Operand, b: Operand, fused: bool = False) -> Value:
+        """LLVM may round a product and a sum once only if both are `fused`."""
+        stays_natural = op in ("+", "*", ">>", "quotient", "remainder") and is_natural(a) and is_natural(b)
+        a, b = self._alike(a, b, "real" if op == "/" else "bool" if op in "&|^" else "int")
+        if a.kind != "real":
+            result = self.let(f"{_INTEGER.get(op) or _ARITHMETIC[op][1]} {a}, {b.ref}", a.kind, a.width)
+            return natural(result) if stays_natural else result
         if op in _INTEGER:
-            assert a.kind != "real", f"{op} needs integers"
-            return self.let(f"{_INTEGER[op]} {a}, {b.ref}", a.kind, a.width)
-        real, integer = _ARITHMETIC[op]
-        return self.let(f"{real + ' contract' if a.kind == 'real' else integer} {a}, {b.ref}", a.kind, a.width)
+            raise Refusal(f"`{op}` needs whole numbers")
+        return self.let(f"{_ARITHMETIC[op][0]}{' contract' * fused} {a}, {b.ref}", "real", a.width)
 
     def add(self, a: Operand, b: Operand) -> Operand:
         return self.binary("+", a, b) if isinstance(a, Value) or isinstance(b, Value) else a + b
+
+    def sub(self, a: Operand, b: Operand) -> Operand:
+        return self.binary("-", a, b) if isinstance(a, Value) or isinstance(b, Value) else a - b
 
     def mul(self, a: Operand, b: Operand) -> Operand:
         return self.binary("*", a, b) if isinstance(a, Value) or isinstance(b, Value) else a * b
@@ -149,14 +178,15 @@ class Builder:
         if not isinstance(test, Value):
             return yes if test else no
         kind, width = widest(kind_of(yes), kind_of(no)), width_of(test, yes, no)
-        test, yes, no = self.cast(test, "bool", test.width), self.cast(yes, kind, width), self.cast(no, kind, width)
-        return self.let(f"select {test}, {yes}, {no}", kind, width)
+        sides = f"{self.cast(yes, kind, width)}, {self.cast(no, kind, width)}"
+        result = self.let(f"select {self.cast(test, 'bool', test.width)}, {sides}", kind, width)
+        return natural(result) if is_natural(yes) and is_natural(no) else result
 
-    def external(self, name: str, args: Sequence[Value], kind: str, width: int, flags: str = "") -> Value:
+    def external(self, name: str, args: Sequence[Value], kind: Kind, width: int) -> Value:
         result = type_of(kind, width)
         types = ", ".join(arg.type for arg in args)
         self.module.parts[name] = f"declare {result} @{name}({types}) nounwind willreturn memory(none)"
-        return self.let(f"call {flags} {result} @{name}({', '.join(map(str, args))})", kind, width)
+        return self.let(f"call {result} @{name}({', '.join(map(str, args))})", kind, width)
 
     def intrinsic(self, name: str, *args: Operand) -> Value:
         width = width_of(*args)
@@ -172,9 +202,11 @@ class Builder:
     # Vectors
 
     def lane(self, x: Operand, i: int) -> Operand:
-        return self.let(f"extractelement {x}, i32 {i}", x.kind) if width_of(x) > 1 else x
+        if not isinstance(x, Value) or x.width == 1:
+            return x
+        return Value(self.let(f"extractelement {x}, i32 {i}", x.kind).ref, x.kind, 1, x.natural)
 
-    def pack(self, lanes: Sequence[Operand], kind: str = "real") -> Value:
+    def pack(self, lanes: Sequence[Operand], kind: Kind = "real") -> Value:
         if len(lanes) == 1:
             return self.cast(lanes[0], kind, width_of(lanes[0]))
         vector = Value("poison", kind, len(lanes))
@@ -187,13 +219,13 @@ class Builder:
 
     def fold_lanes(self, combine: Callable[[Operand, Operand], Operand], x: Operand) -> Operand:
         width = width_of(x)
-        if width == 1:
+        if not isinstance(x, Value) or width == 1:
             return x
         if width % 2:
             return combine(self.fold_lanes(combine, self._lanes(x, 0, width - 1)), self.lane(x, width - 1))
         return self.fold_lanes(combine, combine(self._lanes(x, 0, width // 2), self._lanes(x, width // 2, width // 2)))
 
-    def _lanes(self, x: Value, start: int, width: int) -> Value:
+    def _lanes(self, x: Value, start: int, width: int) -> Operand:
         if width == 1:
             return self.lane(x, start)
         mask = ", ".join(f"i32 {start + i}" for i in range(width))
@@ -211,12 +243,13 @@ class Builder:
             return pointer
         return self.let(f"getelementptr inbounds double, ptr {pointer}, {self.cast(offset, 'int')}", "int").ref
 
-    def load(self, address: str, kind: str, width: int = 1) -> Value:
+    def load(self, address: str, kind: Kind, width: int = 1) -> Value:
         stored = "real" if kind == "real" else "int"
         return self.cast(self.let(f"load {type_of(stored, width)}, ptr {address}, align 8", stored, width), kind, width)
 
-    def store(self, address: str, x: Operand, kind: str, width: int = 1) -> None:
-        assert widest(kind_of(x), kind) == kind, f"a {kind_of(x)} does not fit in a {kind}"
+    def store(self, address: str, x: Operand, kind: Kind, width: int = 1) -> None:
+        if widest(kind_of(x), kind) != kind:
+            raise Refusal(f"a value of type {kind_of(x)} does not fit in a variable of type {kind}")
         self.do(f"store {self.cast(x, 'real' if kind == 'real' else 'int', width)}, ptr {address}, align 8")
 
     # Control
@@ -235,18 +268,36 @@ class Builder:
         self.do(f"br {self.cast(test, 'bool')}, label %{yes}, label %{no}")
         self.open = False
 
+    def check(self, holds: Callable[[], Operand], message: str) -> None:
+        """Where checks are on, the kernel ends here unless the condition holds."""
+        if not self.checking:
+            return
+        fine, broken = self.name(), self.name()
+        self.branch(self.fold_lanes(lambda a, b: self.binary("&", a, b), holds()), fine, broken)
+        self.label(broken)
+        self.module.faults.append((self.place, message))
+        self.store("%fault", len(self.module.faults), "int")
+        self.jump("escape")
+        self.may_fault = True
+        self.label(fine)
+
+    def pass_on_fault(self) -> None:
+        """After a call that may have met one."""
+        fine = self.name()
+        self.branch(self.load("%fault", "int"), "escape", fine)
+        self.may_fault = True
+        self.label(fine)
+
     @contextmanager
-    def loop(self, start: Operand, stop: Operand, step: int = 1) -> Iterator[tuple[Value, str, str]]:
-        """Yields the index, and the labels for `continue` and `break`."""
+    def loop(self, start: Operand, stop: Operand, step: int = 1) -> Iterator[Value]:
         counter = self.allocate(1)
         self.store(counter, start, "int")
-        head, body, again, done = (self.name() for _ in range(4))
+        head, body, done = self.name(), self.name(), self.name()
         self.label(head)
         index = self.load(counter, "int")
         self.branch(self.compare("<" if step > 0 else ">", index, stop), body, done)
         self.label(body)
-        yield index, again, done
-        self.label(again)
+        yield index
         self.store(counter, self.add(index, step), "int")
         self.jump(head)
         self.label(done)

@@ -1,0 +1,110 @@
+"""The instruction sequences behind the words of `odectl.kernel` and the built-ins that kernels may call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial, reduce
+
+from odectl import kernel
+from odectl.backend.compiler import arrays
+from odectl.backend.compiler.arrays import Numbers, element_kind, elementwise, reals, shape_of
+from odectl.backend.compiler.ir import Builder, Kind, Operand, Refusal, Value, kind_of, type_of, widest, width_of
+from odectl.backend.compiler.views import View
+
+
+def _absolute(code: Builder, x: Operand) -> Operand:
+    if kind_of(x) == "real":
+        return code.math("fabs", x)
+    return x if kind_of(x) == "bool" else code.select(code.compare("<", x, 0), code.negate(x), x)
+
+
+def _truncated(code: Builder, x: Operand) -> Value:
+    if kind_of(x) != "real":
+        return code.cast(x, "int")
+    code.check(lambda: code.compare("<", code.math("fabs", x), 2.0**63), "int() of NaN, infinity or a huge number")
+    return code.let(f"fptosi {code.cast(x, 'real')} to i64", "int")
+
+
+def _converted(kind: Kind, code: Builder, x: Operand) -> Value:
+    kind_of(x)
+    return code.cast(x, kind)
+
+
+def _length(code: Builder, x: object) -> Operand:
+    if not isinstance(x, tuple) and not shape_of(x):
+        raise Refusal("a number has no length")
+    return len(x) if isinstance(x, tuple) else shape_of(x)[0]
+
+
+def _pick(relation: str, code: Builder, a: Operand, b: Operand) -> Operand:
+    return code.select(code.compare(relation, a, b), a, b)
+
+
+def _extreme(relation: str, code: Builder, first: Operand, second: Operand, *more: Operand) -> Operand:
+    return reduce(lambda best, x: _pick(relation, code, x, best), (first, second, *more))
+
+
+def _where(code: Builder, condition: Numbers, yes: Numbers, no: Numbers) -> Numbers:
+    return elementwise(code, code.select, condition, yes, no, kind=widest(element_kind(yes), element_kind(no)))
+
+
+def _elementary(name: str, code: Builder, x: Operand) -> Operand:
+    if kind_of(x) == "bool" or (name == "floor" and kind_of(x) != "real"):
+        raise Refusal(f"{name} needs a real")
+    return code.math(name, x)
+
+
+def _peak(code: Builder, values: object) -> Numbers:
+    def larger(a: Operand, b: Operand) -> Operand:
+        """As integers, magnitudes keep their order and NaN is the largest."""
+        a, b = (code.reinterpret(code.cast(x, "real", width_of(a, b)), "int") for x in (a, b))
+        return code.reinterpret(code.cast(_pick(">", code, a, b), "int", a.width), "real")
+
+    return arrays.reduce(code, larger, reals(elementwise(code, partial(code.math, "fabs"), reals(values))))
+
+
+def _total(code: Builder, values: object) -> Numbers:
+    return arrays.reduce(code, lambda a, b: code.binary("+", a, b, fused=True), reals(values))
+
+
+def _combination(code: Builder, weights: object, rows: object) -> Numbers:
+    is_constant = isinstance(weights, View) and weights.known is not None and isinstance(weights.offset, int)
+    if not is_constant or (len(shape_of(weights)), len(shape_of(rows))) != (1, 2):
+        raise Refusal("combination takes a vector that is known at compile time, and a matrix")
+    return arrays.matmul(code, reals(weights), reals(rows), skips_zeros=True)
+
+
+def _rough_power(code: Builder, x: Operand, exponent: Operand) -> Operand:
+    """The upper word of a double is close to a linear function of its logarithm."""
+    width = width_of(x, exponent)
+    bits = code.reinterpret(code.math("fabs", code.cast(x, "real", width)), "int")
+    upper = code.let(f"trunc {code.binary('>>', bits, 32)} to {type_of('half', width)}", "half", width)
+    log2 = code.fma(code.cast(upper, "real", width), code.mul(exponent, 2.0**-20), code.mul(exponent, -1023 + 0.043))
+    rounder = 1.5 * 2.0**52 + 1023  # adding it leaves the biased nearest integer in the low bits
+    rounded = code.binary("+", log2, rounder)
+    fraction = code.binary("-", log2, code.binary("-", rounded, rounder))
+    scale = code.reinterpret(code.binary("<<", code.reinterpret(rounded, "int"), 52), "real")
+    return code.mul(code.fma(code.fma(fraction, 0.2426, 0.7036), fraction, 1.0), scale)
+
+
+def _each(function: Callable[..., Operand], kind: Kind | None = None) -> Callable[..., Numbers]:
+    return lambda code, *args: elementwise(code, partial(function, code), *args, kind=kind)
+
+
+PRIMITIVES: dict[object, Callable[..., Numbers]] = {
+    abs: _each(_absolute),
+    bool: partial(_converted, "bool"),
+    int: _truncated,
+    float: partial(_converted, "real"),
+    len: _length,
+    max: partial(_extreme, ">"),
+    min: partial(_extreme, "<"),
+    kernel.maximum: _each(partial(_pick, ">")),
+    kernel.minimum: _each(partial(_pick, "<")),
+    kernel.where: _where,
+    kernel.rough_power: _each(_rough_power, "real"),
+    kernel.peak: _peak,
+    kernel.total: _total,
+    kernel.combination: _combination,
+}
+PRIMITIVES |= {f: _each(partial(_elementary, f.__name__), "real") for f in kernel.ELEMENTARY}
