@@ -5,8 +5,9 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from odectl.version import VERSION as __version__
+from odectl.version import VERSION
 
+__version__ = VERSION
 __all__ = ["Problem", "ProblemError", "Run", "SolveError", "Sweep", "compare", "lmef", "load", "read", "solve", "sweep"]
 
 # Nothing is imported before it is used: start-up time is a feature.
@@ -20,12 +21,11 @@ _HOMES = {
     "solver.solve": ("solve",),
     "studies.compare": ("compare",),
     "studies.sweep": ("sweep",),
-    "fitting.constructor": ("lmef",),
+    "studies.construction": ("lmef",),
 }
 
 if TYPE_CHECKING:
     from odectl.errors import ProblemError, SolveError
-    from odectl.fitting.constructor import lmef
     from odectl.results.reading import read
     from odectl.results.run import Run
     from odectl.results.sweep import Sweep
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from odectl.spec.loading import load
     from odectl.spec.problem import Problem
     from odectl.studies.compare import compare
+    from odectl.studies.construction import lmef
     from odectl.studies.sweep import sweep
 
 

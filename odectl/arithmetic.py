@@ -16,7 +16,9 @@ GUARD_BITS = 4  # so that the last printed digit survives a few roundings
 
 
 class Doubles:
-    digits: int | None = None
+    digits: int | None = None  # as asked for
+    decimals = 16  # that a number holds
+    compiles = True  # to machine code; else kernels run as Python, on arrays of objects
     bits = 53
     dtype: Any = np.float64
     eps: Real = 2.0**-52
@@ -58,12 +60,12 @@ class Doubles:
 
 
 class Digits(Doubles):
-    dtype = object
+    dtype, compiles = object, False
 
     def __init__(self, digits: int) -> None:
         import gmpy2
 
-        self.digits = digits
+        self.digits = self.decimals = digits
         self.bits = math.ceil(digits * math.log2(10)) + GUARD_BITS
         self.eps = gmpy2.mpfr(2) ** (1 - self.bits)
         self.tiny = self.eps**20

@@ -98,6 +98,11 @@ def minimum(a: Any, b: Any) -> Any:
     return where(a < b, a, b)
 
 
+def larger_or_nan(a: Any, b: Any) -> Any:
+    """The larger, element by element; NaN if either is."""
+    return where((a > b) | (a != a), a, b)
+
+
 def peak(values: Array) -> Real:
     """The largest magnitude along the first axis; NaN if there is one."""
     if values.ndim > 1:

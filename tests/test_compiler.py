@@ -192,7 +192,8 @@ def test_random_kernels(seed):
 
 
 def test_the_words_that_round_in_their_own_way():
-    body = "self.out = rough_power(x, -1/7)\na[:] = b @ self.square[:8, :8]\nb[:] = combination(WEIGHTS, self.square[:2, :8])"
+    body = "self.out = rough_power(x, -1/7)\na[:] = b @ self.square[:8, :8]\n"
+    body += "b[:] = combination(WEIGHTS, self.square[:2, :8])"
     cls = probe_class(body)
     for x in (1e-200, 0.3, 7e40):
         probe = cls()

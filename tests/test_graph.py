@@ -7,6 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 from conftest import problem
+from odectl.solver.integrator import Integrator
 
 from odectl.arithmetic import DOUBLES
 from odectl.backend import jet, loops, packed
@@ -16,7 +17,6 @@ from odectl.expr.evaluate import evaluate
 from odectl.expr.functions import PARTIALS
 from odectl.integrate.system import System
 from odectl.kernel import Record
-from odectl.solver.assembly import Assembly
 from odectl.solver.job import prepare
 
 # Each takes and gives values within about (-1, 1).
@@ -101,8 +101,8 @@ class Probe(Record):
 
 
 def probe(loaded, **settings):
-    assembly = Assembly(prepare(loaded, **settings))
-    return Probe(System(assembly.state, assembly.equations, assembly.arithmetic))
+    integrator = Integrator(prepare(loaded, **settings))
+    return Probe(System(integrator.state, integrator.equations, integrator.arithmetic))
 
 
 def test_every_function_is_tried():

@@ -7,7 +7,7 @@ from conftest import problem
 
 import odectl
 from odectl.arithmetic import DOUBLES
-from odectl.fitting.constructor import build
+from odectl.methods.lmef.constructor import build
 
 
 def fractions(text):

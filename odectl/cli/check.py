@@ -30,7 +30,7 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
         "events": [event.name for event in model.events],
         "tables": {name: f"{len(table.x)} points, {table.interpolation}" for name, table in model.tables.items()},
         "switches": len(hold(model.rates)[1]),
-        "method": job.requested if job.requested != "auto" else f"auto, starting with {job.first[0].name}",
+        "method": job.requested if job.requested != "auto" else f"auto, starting with {job.first.method.name}",
         "settings": {
             key: value for key, value in job.keywords().items() if value not in (None, {}) and key != "method"
         },

@@ -14,7 +14,7 @@ def command(
     problem: Annotated[str | None, flags.problem_argument()] = None,
     method: Annotated[
         list[str] | None,
-        typer.Option("--method", "-m", metavar="LIST", help="Such as dop853,lmef:steps=6. Default: all that apply."),
+        typer.Option("--method", "-m", metavar="LIST", help="NAME,NAME:OPTION=VALUE,... Default: all that apply."),
     ] = None,
     tol: Annotated[list[str] | None, typer.Option(metavar="LIST", help="Such as 1e-6,1e-9, or 1e-6..1e-12.")] = None,
     step: Annotated[list[str] | None, typer.Option(metavar="LIST", help="Fixed steps, in place of tolerances.")] = None,

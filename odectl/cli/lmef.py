@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Build a fitted linear multistep method: coefficients, series, local error and roots."""
     form = flags.check_format(form, "latex")
-    from odectl.fitting.constructor import lmef
+    from odectl.studies.construction import lmef
 
     built = lmef(kind, a=a, steps=steps, preset=preset, fit=fit, series=series, v=v, digits=digits)
     if form == "latex":
@@ -87,7 +87,7 @@ def _error(built: Any, latex: bool) -> str:
 
 
 def _rows(built: Any) -> list[tuple[str, str]]:
-    from odectl.fitting.roots import complex_text
+    from odectl.methods.lmef.roots import complex_text
 
     roots = [complex_text(x) + (f" (μ = {complex_text(mu)})" if mu is not None else "") for x, mu in built.roots]
     rows = [(name, ", ".join(map(str, getattr(built, name))) or "none") for name in ("fits", "a", "b")]

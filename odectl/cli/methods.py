@@ -34,16 +34,17 @@ def command(
 
 def _record(name: str) -> dict[str, Any]:
     from odectl import methods
+    from odectl.solver import auto
 
     if name == methods.AUTO:
-        about = {"summary": methods.AUTO_SUMMARY, "order": "any", "needs": "f", "policies": ["adaptive", "fixed"]}
+        about = {"summary": auto.SUMMARY, "order": "any", "needs": "f", "policies": ["adaptive", "fixed"]}
         return {"name": name, **about, "options": {}, "digits": "any", "citation": ""}
     method = methods.find(name)
     return {
         "name": method.name,
         "summary": method.summary,
         "order": method.order,
-        "needs": method.needs,
+        "needs": ", ".join(need.value for need in method.needs),
         "policies": [*method.policies, *["paper"] * method.paper_is_fixed],
         "options": {key: _about(option) for key, option in method.options.items()},
         "digits": {None: "any", 0: "doubles only"}.get(method.most_digits, f"up to {method.most_digits}"),

@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Go on from where a result, or its checkpoint, ends."""
     form = flags.check_format(form)
-    from odectl.cli.running import Runner
+    from odectl.cli.watcher import Watcher
     from odectl.errors import Place, ProblemError
     from odectl.results.checkpoint import Checkpoint
     from odectl.results.reading import opened
@@ -38,4 +38,4 @@ def command(
         job = continuation(earlier, str(result), until, max_steps)
         flags.check_picture(plot)
         flags.check_out(out or result)
-        Runner(job, lambda _: out or result, plot, form, quiet, checkpoint, earlier).run(estimate)
+        Watcher(job, lambda _: out or result, plot, form, quiet, checkpoint, earlier).run(estimate)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import signal
-import sys
-import traceback
 from types import FrameType
 
 from odectl.solver.integration import Abandoned, Monitor
@@ -16,9 +14,7 @@ def listen(monitor: Monitor) -> None:
             raise KeyboardInterrupt
         monitor.interrupted = number
         monitor.signals += 1
-        # At many digits one attempt may take minutes. It has changed nothing yet, so it can be dropped.
-        names = [caller.f_code.co_name for caller, _ in traceback.walk_stack(frame or sys._getframe())]
-        if "advance" in names and "_timed" in names and ("attempt" in names or "start" in names):
+        if monitor.may_abandon():  # at many digits, one attempt may take minutes
             raise Abandoned
 
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -27,7 +27,7 @@ def command(
     form = flags.check_format(form)
     loaded = flags.load_problem(problem)
     from odectl.cli.naming import default_name
-    from odectl.cli.running import Runner
+    from odectl.cli.watcher import Watcher
     from odectl.errors import ProblemError
     from odectl.solver.job import prepare
 
@@ -48,5 +48,5 @@ def command(
         return out or default_name(job, method, settings | {"accuracy": accuracy})
 
     flags.check_picture(plot)
-    flags.check_out(out if no_out else target(job.first[0].name), no_out)
-    Runner(job, None if no_out else target, plot, form, quiet, checkpoint).run(estimate, accuracy)
+    flags.check_out(out if no_out else target(job.first.method.name), no_out)
+    Watcher(job, None if no_out else target, plot, form, quiet, checkpoint).run(estimate, accuracy)

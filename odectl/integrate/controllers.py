@@ -5,10 +5,12 @@ from __future__ import annotations
 from odectl.integrate.state import State
 from odectl.kernel import Real, Record, maximum, minimum, rough_power
 
+NEGLIGIBLE = 1e-10  # an error below this is round-off, and shows no trend
+
 
 class Controller(Record):
     def __init__(self, state: State) -> None:
-        self.state = state
+        self.stepping = state.stepping
 
     def accepted(self, h: Real, error: Real) -> Real:
         raise NotImplementedError
@@ -29,7 +31,7 @@ class Elementary(Controller):
         return maximum(self.safety * rough_power(error, -1 / self.order), self.least)
 
     def accepted(self, h: Real, error: Real) -> Real:
-        return minimum(self.factor(error), 1.0 if self.state.retried else self.most)
+        return minimum(self.factor(error), 1.0 if self.stepping.retried else self.most)
 
     def rejected(self, h: Real, error: Real) -> Real:
         return minimum(self.factor(error), self.safety)
@@ -42,9 +44,9 @@ class Predictive(Controller):
     last_factor: Real = 0.0
 
     def predict(self, h: Real, error: Real, order: int, safety: Real) -> Real:
-        plain = rough_power(maximum(error, 1e-10), -1 / order)
+        plain = rough_power(maximum(error, NEGLIGIBLE), -1 / order)
         trend = 1.0
-        if self.state.taken > 1:
+        if self.stepping.taken > 1:
             trend = minimum(plain * (h / (self.last_h * self.last_factor)), 1.0)
         self.last_h, self.last_factor = h, plain
         return safety * plain * trend

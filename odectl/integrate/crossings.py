@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from odectl.integrate.guards import Guards
-from odectl.integrate.method import Method
+from odectl.integrate.segments import Segment
+from odectl.integrate.system import System
 from odectl.kernel import Array, Real, Record, constant, finite, maximum, minimum, outlined, peak, where
 
 DEGREE = 6
@@ -17,6 +18,16 @@ _ANGLES = np.pi * np.arange(DEGREE + 1) / DEGREE
 _HALVED = np.array([0.5, *[1.0] * (DEGREE - 1), 0.5])
 _TRANSFORM = 2 / DEGREE * _HALVED[:, None] * np.cos(np.outer(np.pi - _ANGLES, np.arange(DEGREE + 1))) * _HALVED
 CLEAR, CROSSES, UNSURE = range(3)
+
+FIRST_PIECE = 1 / 1024  # of the first step
+SLIVER = 0.25  # of a piece: less than this is not left over at a segment's end
+# A guard's distance from its bounds, in units of how far it moves in a piece, at which
+FAR = 10  # it cannot reach them
+STILL_FAR = 5  # three points show that it still cannot
+# The last two terms of a guard's series, over all but the first, at which
+RESOLVED = 0.03  # the series bounds the guard
+EASY = 0.002  # the next piece may be twice as long
+NOISY_PIECE, MORE_BLUR = 1e-7, 1.05  # each split of a piece this short, for its step, allows for more noise
 
 
 class Crossings(Record):
@@ -27,70 +38,78 @@ class Crossings(Record):
     all_far: bool = False
     blur: Real = 1.0
 
-    def __init__(self, guards: Guards, method: Method) -> None:
-        arithmetic = method.system.arithmetic
-        self.state, self.guards, self.method = guards.state, guards, method
+    def __init__(self, system: System, guards: Guards, segment: Segment) -> None:
+        arithmetic, state = system.arithmetic, system.state
+        self.request, self.position, self.stepping = state.request, state.position, state.stepping
+        self.cells, self.search, self.budget = state.cells, state.search, state.budget
+        self.guards, self.segment = guards, segment
         # Doubles will do for these two at any precision: they decide where to look, not where the root is.
         self.nodes = constant((1 - np.cos(_ANGLES)) / 2)
         self.transform = constant(np.pad(_TRANSFORM[1:], ((0, 0), (0, 1))))
         self.samples = arithmetic.zeros(DEGREE + 1, guards.count)
-        self.y, self.inside = arithmetic.zeros(method.system.n), arithmetic.zeros(method.system.n)
+        self.y, self.inside = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
         self.g, self.recent, self.before = (arithmetic.zeros(guards.count) for _ in range(3))
         self.verdicts = np.zeros(guards.count, dtype=np.int64)
 
-    def restart(self) -> None:
+    def begin(self) -> None:
+        self.search.piece, self.search.depth[:] = 0.0, 0.0
+
+    def forget_depth(self, i: int) -> None:
+        self.search.depth[i] = 0.0
+
+    def go_on(self) -> None:
+        """From the guards as they were last measured."""
         self.samples[0] = self.guards.g
+
+    def restart(self) -> None:
+        self.go_on()
         self.recent[:] = 0.0
         self.all_far = False
 
     def sample(self, t: Real, out: Array) -> None:
-        if t == self.state.reached:
-            self.y[:] = self.state.new
+        if t == self.stepping.reached:
+            self.y[:] = self.stepping.new
         else:
-            self.method.interpolate(t, self.y)
+            self.segment.at(t, self.y)
         self.guards.values(t, self.y, out)
 
     @outlined
     def probe(self, t: Real) -> None:
         self.sample(t, self.g)
 
-    def find(self) -> Real:
-        """The time of the next crossing, with `found` set; else of the step's end, or where the budget ran out."""
-        state = self.state
-        a = state.t
-        whole = abs(state.reached - a)
-        if state.piece == 0:
-            state.piece = whole / 1024
+    def find(self, end: Real) -> Real:
+        """The time of the next crossing, with `found` set; else `end`, or where the budget ran out. `y` holds there."""
+        request, search, a = self.request, self.search, self.position.t
+        whole = abs(self.stepping.reached - a)
+        if search.piece == 0:
+            search.piece = whole * FIRST_PIECE
         self.found = -1
         self.before[:] = self.samples[0]
         self.blur = 1.0
         while True:
-            shortest = maximum(4 * state.resolution(a), state.resolution(whole))
-            b = a + state.direction * maximum(state.piece, shortest)
-            if state.ahead(state.reached, b) < 0.25 * state.piece:
-                b = state.reached
+            shortest = maximum(4 * request.resolution(a), request.resolution(whole))
+            b = a + request.direction * maximum(search.piece, shortest)
+            if request.ahead(end, b) < SLIVER * search.piece:
+                b = end
             length = abs(b - a)
             verdict = self._examine(a, b, length > 2 * shortest)
             if verdict == UNSURE:
-                state.piece = length / 2
-                if length < 1e-7 * whole:  # a guard may be noisier than its estimate; do not chase that for ever
-                    self.blur *= 1.05
+                search.piece = length / 2
+                if length < NOISY_PIECE * whole:  # a guard may be noisier than its estimate; do not chase that for ever
+                    self.blur *= MORE_BLUR
                 continue
             if self.smooth:
-                state.piece = maximum(state.piece, 2 * length)
+                search.piece = maximum(search.piece, 2 * length)
             if verdict == CROSSES:
                 return self._first_root(a, b)
             self.samples[0] = self.samples[DEGREE]
             a = b
-            state.budget -= 1
-            if b == state.reached:
-                return b
-            if state.budget < 0:
-                self.probe(b)
+            may_go_on = self.budget.spend()
+            if b == end or not may_go_on:
                 return b
 
     def _examine(self, a: Real, b: Real, may_split: bool) -> int:
-        state, guards, samples = self.state, self.guards, self.samples
+        cells, search, guards, samples = self.cells, self.search, self.guards, self.samples
         self.sample(a + (b - a) / 2, samples[DEGREE // 2])
         self.sample(b, samples[DEGREE])
         self.smooth = True
@@ -98,7 +117,7 @@ class Crossings(Record):
             return CLEAR
         for j in range(1, DEGREE):
             if j != DEGREE // 2:
-                self.method.interpolate(a + (b - a) * self.nodes[j], self.inside)
+                self.segment.at(a + (b - a) * self.nodes[j], self.inside)
                 guards.values(a + (b - a) * self.nodes[j], self.inside, samples[j])
         self.measured = False
         self.all_far = True
@@ -110,18 +129,19 @@ class Crossings(Record):
             spread = (size[1] + size[2]) + (size[3] + size[4]) + tail
             middle = samples[0, i] + c[0]
             distance = minimum(middle - guards.low[i], guards.high[i] - middle)
-            far = distance > 10 * spread
+            far = distance > FAR * spread
             self.all_far = self.all_far and far
             at_start = minimum(samples[0, i] - guards.low[i], guards.high[i] - samples[0, i])
-            state.depth[i] = maximum(maximum(distance, at_start), state.depth[i])
+            search.depth[i] = maximum(maximum(distance, at_start), search.depth[i])
             self.verdicts[i] = CLEAR
-            if far or (distance > spread + 4 * tail and tail < 0.03 * spread):
-                state.slack[i] = 0.0
+            if far or (distance > spread + 4 * tail and tail < RESOLVED * spread):
+                cells.drop_slack(i)
             else:
+                # The slope of the kth Chebyshev polynomial is at most k^2.
                 monotone = size[1] > 4 * size[2] + 9 * size[3] + 16 * size[4] + 50 * tail
                 self.verdicts[i] = self._judge(i, b, spread, monotone or not may_split)
                 worst = max(worst, self.verdicts[i])
-            self.smooth = self.smooth and (far or not tail > 0.002 * spread + guards.noise[i])
+            self.smooth = self.smooth and (far or not tail > EASY * spread + guards.noise[i])
             self.recent[i] = abs(middle) + spread if finite(spread) else 0.0
         return worst
 
@@ -129,23 +149,25 @@ class Crossings(Record):
         """Guards that hardly moved on the last piece, for their distance, need only three points on this one."""
         guards = self.guards
         begin, middle, end = self.samples[0], self.samples[DEGREE // 2], self.samples[DEGREE]
-        room = minimum(middle - guards.low, guards.high - middle) - 5 * (abs(middle - begin) + abs(end - middle))
+        room = minimum(middle - guards.low, guards.high - middle) - STILL_FAR * (
+            abs(middle - begin) + abs(end - middle)
+        )
         return peak(where(room > 0, 0.0, 1.0)) == 0
 
     @outlined
     def _judge(self, i: int, b: Real, spread: Real, sure: bool) -> int:
-        state, guards = self.state, self.guards
+        cells, guards = self.cells, self.guards
         end = guards.excess(i, self.samples[DEGREE, i])
         if sure and end < 0:
-            state.slack[i] = 0.0
+            cells.drop_slack(i)
             return CLEAR
         if not self.measured:
             guards.measure(b, self.y)
             self.measured = True
-        noise = self.blur * (guards.noise[i] + 8 * state.eps * self.recent[i])
+        noise = self.blur * (guards.noise[i] + 8 * self.request.eps * self.recent[i])
         if not sure and noise < spread < maximum(spread * 2, 1.0) and guards.low[i] == guards.low[i]:
             return UNSURE
-        return CROSSES if end > noise + state.slack[i] else CLEAR
+        return CROSSES if end > noise + cells.slack[i] else CLEAR
 
     @outlined
     def _first_root(self, a: Real, b: Real) -> Real:
@@ -166,24 +188,24 @@ class Crossings(Record):
 
     def _root(self, i: int, inside: Real, outside: Real) -> Real:
         """The first time at or past the bound, to the last bit: Anderson and Björck's rule, held by bisection."""
-        state = self.state
-        least = state.resolution(outside - inside) * state.eps
+        request = self.request
+        least = request.resolution(outside - inside) * request.eps
         low, high = self._beyond(i, self.samples[0, i]), self._beyond(i, self.g[i])
         if low >= 0:  # it left as the piece began
-            outside = inside + state.direction * minimum(
-                abs(outside - inside), maximum(state.resolution(inside), least / state.eps)
+            outside = inside + request.direction * minimum(
+                abs(outside - inside), maximum(request.resolution(inside), least / request.eps)
             )
             high = 0.0
         rounds = 0
         width = 2 * abs(outside - inside)
-        while high != 0 and abs(outside - inside) > maximum(state.resolution(outside) / 3, least):
+        while high != 0 and abs(outside - inside) > maximum(request.resolution(outside) / 3, least):
             share = low / (low - high)
             rounds += 1
             if not finite(low - high) or (rounds % 4 == 0 and abs(outside - inside) > width / 2):
                 share = 0.5
             if rounds % 4 == 0:
                 width = abs(outside - inside)
-            margin = minimum(0.5, maximum(state.resolution(outside) / 5, least) / abs(outside - inside))
+            margin = minimum(0.5, maximum(request.resolution(outside) / 5, least) / abs(outside - inside))
             t = inside + (outside - inside) * minimum(maximum(share, margin), 1 - margin)
             self.probe(t)
             value = self._beyond(i, self.g[i])

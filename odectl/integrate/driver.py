@@ -1,232 +1,259 @@
-"""The driver: choose a step, try it, accept or reject it, find what happens in it, write the output."""
+"""The driver. Its phases come in one order: attempt a step, accept it, locate the first root in it, write the rows
+that lie before that, move there, apply the events, and restart the method if they changed anything."""
 
 from __future__ import annotations
 
 from odectl.integrate.events import Events
 from odectl.integrate.health import Health
 from odectl.integrate.method import Method
+from odectl.integrate.outcome import Outcome
 from odectl.integrate.output import Output
-from odectl.integrate.state import (
-    DONE,
-    EVERY_STEP,
-    NEGATIVE,
-    NOT_FINITE,
-    RUNNING,
-    STEP_TOO_SMALL,
-    TOO_MANY_STEPS,
-)
-from odectl.kernel import INF, NAN, Real, Record, finite, maximum, minimum, outlined, peak, where
+from odectl.kernel import NAN, Array, Real, Record, finite, maximum, minimum, outlined, peak
 
-ENTRIES = ("begin", "advance", "compare")
-MOST_HOPS = 8
+ENTRIES = ("begin", "advance", "close", "compare")
+DEEP_DIP = 64.0  # the error that a dip below -atol counts as: it about halves the step
+SMALLEST_RESTART = 1 / 16  # of the step that a root cut short
+HOP = 32  # shortest steps
+LONGEST_HOP = 1e3  # tolerances that a hop may move the state by
+MOST_HOPS = 8  # with no step between them that is this many shortest ones long:
+REAL_STEP = 1e6
+AFTER_A_HOP = 1024  # hops, for the next step
 
 
 class Driver(Record):
-    size: Real = 0.0  # of the accepted step that is not counted yet
-    cut: bool = False  # short, to end on the target
-    clipped: bool = False
+    size: Real = 0.0  # of the accepted step, until it is counted
+    is_cut: bool = False  # it is short, to end on the target
+    is_clipped: bool = False
+    has_segment: bool = False
+    stop: Real = 0.0  # how far the step is to be followed
+    is_located: bool = False  # `stop` is known, and rows before it are still owed
     hops: int = 0
 
     def __init__(self, method: Method, output: Output, events: Events | None) -> None:
-        self.system, self.state, self.method = method.system, method.state, method
-        self.output, self.events, self.health = output, events, Health(method.system, method)
-        self.fixed = method.policy == "fixed"
+        state = method.state
+        self.system, self.method, self.policy = method.system, method, method.policy
+        self.request, self.position, self.stepping = state.request, state.position, state.stepping
+        self.counters, self.budget = state.counters, state.budget
+        self.output, self.events, self.health = output, events, Health(method)
+        self.searches = events is not None and events.searches
+        self.y = method.system.arithmetic.zeros(method.system.n)
 
-    def begin(self) -> None:
-        """Starts a run from the state's t, y and parameters."""
-        state = self.state
-        if not state.resumed:
-            state.ns, state.nrs, state.fcn, state.derivatives, state.jacobians = 0, 0, 0, 0, 0
-            state.hmin, state.hmax = INF, 0.0
-        state.status, state.hand_back, state.culprit = RUNNING, 0, 0
-        state.reached, state.target = state.t, state.end
-        state.h = state.direction * state.first_step * self.method.stride
-        state.fresh, state.undefined, state.taken = True, False, 0
-        self.hops = 0
+    # Entries
+
+    def begin(self) -> Outcome:
+        request, stepping = self.request, self.stepping
+        if not request.resumed:
+            self.counters.reset()
+        stepping.reached, stepping.target = self.position.t, request.end
+        stepping.h = request.direction * request.first_step * self.method.stride
+        stepping.fresh, stepping.undefined, stepping.taken = True, False, 0
+        self.hops, self.size, self.is_located, stepping.is_tentative = 0, 0.0, False, False
         self.system.refresh()
         self.health.begin()
         self.output.begin()
-        if self.events is not None:
-            self.events.begin()
+        outcome = Outcome.FINE if self.events is None else self.events.begin()
         self.output.track()
+        return outcome
+
+    def advance(self) -> Outcome:
+        while True:
+            if not self.is_located:
+                if not self.output.write_present() or (self.events is not None and self.events.log_is_full()):
+                    return Outcome.FULL
+                if self.position.t == self.request.end:
+                    return Outcome.DONE
+                if not self.budget.spend():
+                    return Outcome.PAUSED
+                if self.position.t == self.stepping.reached:
+                    is_accepted, outcome = self._step()
+                    if outcome != Outcome.FINE:
+                        return outcome
+                    if not is_accepted:
+                        continue
+                if not self._locate():
+                    continue
+            self.is_located = not self.output.write_before(self.stop, self._may_jump())
+            if self.is_located:
+                return Outcome.FULL
+            outcome = self._arrive()
+            if outcome != Outcome.FINE:
+                return outcome
+
+    def close(self) -> Outcome:
+        """A run that ends early gets a last row where it ended."""
+        return Outcome.FINE if self.output.write_last() else Outcome.FULL
 
     def compare(self) -> None:
         self.output.compare()
 
-    def advance(self) -> None:
-        """Until the status changes, a buffer is full or the budget is spent."""
-        state = self.state
-        while True:
-            state.full = not self.output.write()
-            if self.events is not None and state.logged + self.events.room > len(state.log):
-                state.full = True
-            if state.full or state.status != RUNNING:
-                return
-            if state.t == state.end:
-                state.status = DONE
-                return
-            if state.budget <= 0:
-                return
-            state.budget -= 1
-            if (self.events is not None and state.t != state.reached) or self._step():
-                self._move()
+    # Attempt and accept
 
-    def _step(self) -> bool:
-        """One attempt. True if it is accepted."""
-        state, method = self.state, self.method
-        if state.fresh or state.ns >= state.next_checkup or state.ns >= state.max_steps:
-            self._attend()
-            if state.status != RUNNING:
-                return False
-        size, t = self._choose()
-        h = state.direction * size if self.fixed and not self.cut else t - state.t
-        error = method.attempt(state.t, state.y, h, state.new)
-        if state.status != RUNNING:
-            return False
-        if not finite(peak(state.new)):
+    def _step(self) -> tuple[bool, Outcome]:
+        """Whether one attempt was accepted."""
+        position, stepping, method, policy = self.position, self.stepping, self.method, self.policy
+        if stepping.fresh or self.health.is_due():
+            outcome = self._attend()
+            if outcome != Outcome.FINE:
+                return False, outcome
+        size, end = self._choose()
+        h = policy.length(size, end, self.is_cut)
+        stepping.is_tentative = True
+        error = method.attempt(position.t, position.y, h, stepping.new)
+        stepping.is_tentative = False
+        obstacle = method.take_obstacle()
+        if obstacle != Outcome.FINE and obstacle != Outcome.DIVERGED:
+            return False, obstacle
+        if obstacle == Outcome.FINE and not finite(peak(stepping.new)):
             error = NAN
-        if self.output.floor is not None:
-            error = self._hold_nonnegative(error)
-        if not (error == error if self.fixed else error <= 1):
-            self._reject(size, h, error)
-            return False
-        state.taken += 1
-        method.accept(t, state.new, h)
-        if not self.fixed:
-            proposal = h * method.controller.accepted(h, error)
-            state.h = state.h if self.cut and abs(proposal) < abs(state.h) else proposal
-        state.retried, state.jumped = False, False
-        state.reached, self.size = t, size
+        if self.output.floor is not None and error == error and self._dips_too_deep(self.output.floor):
+            error, obstacle = maximum(error, DEEP_DIP), Outcome.NEGATIVE
+        if obstacle != Outcome.FINE or not policy.accepts(error):
+            return False, self._reject(size, h, error, obstacle)
+        stepping.taken += 1
+        method.accept(end, stepping.new, h)
+        stepping.h = policy.after_acceptance(method.controller, h, error, self.is_cut)
+        stepping.retried, stepping.reached = False, end
+        self.size, self.has_segment = size, False
         self.health.watch()
-        return True
+        return True, Outcome.FINE
 
     @outlined
-    def _attend(self) -> None:
-        state = self.state
-        if state.ns >= state.max_steps:
-            state.status = TOO_MANY_STEPS
-        elif state.ns >= state.next_checkup:
-            self.health.check_up()
-        if state.fresh and state.status == RUNNING:
-            self.system.refresh()
-            if self.events is not None:
-                self.events.settle()
-            if state.status == RUNNING:
-                self._start()
+    def _attend(self) -> Outcome:
+        outcome = self.health.check_up() if self.health.is_due() else Outcome.FINE
+        return self._restart() if outcome == Outcome.FINE and self.stepping.fresh else outcome
 
-    def _start(self) -> None:
-        state = self.state
-        state.origin, state.taken, state.retried = state.t, 0, False
-        if self.fixed:
-            state.h = state.direction * state.step * self.method.stride
-        else:
-            state.h = state.direction * minimum(abs(state.h), abs(state.end - state.grid_start))
-        h = self.method.start(state.t, state.y, state.h)
-        if state.status == RUNNING:
-            state.fresh = False
-            if not self.fixed and (state.ns > 0 or state.first_step == 0):
-                state.h = h
+    def _restart(self) -> Outcome:
+        position, stepping = self.position, self.stepping
+        self.system.refresh()
+        if self.events is not None:
+            outcome = self.events.settle()
+            if outcome != Outcome.FINE:
+                return outcome
+            stepping.target = self.events.next_stop()
+        stepping.origin, stepping.taken, stepping.retried = position.t, 0, False
+        stepping.h = self.policy.expected()
+        stepping.is_tentative = True
+        proposed = self.method.start(position.t, position.y, stepping.h)
+        stepping.is_tentative = False
+        obstacle = self.method.take_obstacle()
+        if obstacle == Outcome.FINE:
+            stepping.fresh, stepping.h = False, self.policy.opening(stepping.h, proposed)
+        return obstacle
 
     def _choose(self) -> tuple[Real, Real]:
-        """The length of the next step, and where it ends. Taking h as the difference of two times keeps t exact."""
-        state, stride = self.state, self.method.stride
-        if self.fixed:
-            size = abs(state.h)
-            t = state.origin + (state.taken + 1) * state.h
-            slack = 2 * state.resolution(abs(state.origin) + abs(state.target))
-        else:
-            size = minimum(maximum(abs(state.h), self._shortest()), state.longest * stride)
-            t = state.t + state.direction * size
-            slack = state.resolution(state.target) * (not state.retried)
-        beyond = state.ahead(t, state.target)
-        self.cut = beyond > slack
-        if beyond >= -slack:
-            t = state.target
-            size = abs(t - state.t) if self.cut else size
-        return size, t
+        """The size of the next step, and where it ends."""
+        size, end, slack = self.policy.plan()
+        target = self.stepping.target
+        beyond = self.request.ahead(end, target)
+        self.is_cut = beyond > slack
+        return abs(target - self.position.t) if self.is_cut else size, target if beyond >= -slack else end
 
-    def _shortest(self) -> Real:
-        state = self.state
-        return maximum(state.resolution(state.t) / 2 + state.tiny, state.shortest * self.method.stride)
-
-    def _hold_nonnegative(self, error: Real) -> Real:
-        state = self.state
-        depth = maximum(self.output.floor - state.new, 0.0)
-        self.clipped = peak(depth) > 0
-        if not self.clipped or error != error:
-            return error
-        if peak(depth / (state.atol + state.tiny)) <= 1:
-            return error
-        if self.fixed:
-            state.status = NEGATIVE
-            return NAN
-        return maximum(error, 64.0)
+    def _dips_too_deep(self, floor: Array) -> bool:
+        depth = maximum(floor - self.stepping.new, 0.0)
+        self.is_clipped = peak(depth) > 0
+        return self.is_clipped and not peak(depth / (self.request.atol + self.request.tiny)) <= 1
 
     @outlined
-    def _reject(self, size: Real, h: Real, error: Real) -> None:
-        state = self.state
-        state.nrs += 1
-        state.retried, state.undefined = True, error != error
-        state.undefined_steps += state.undefined
-        if self.fixed:
-            state.status = NOT_FINITE if state.status == RUNNING else state.status
-        elif size > self._shortest():
-            state.h = state.direction * size * self.method.controller.rejected(h, error)
-        elif self.events is None or state.shortest > 0 or not self._hop():
-            state.status = STEP_TOO_SMALL
+    def _reject(self, size: Real, h: Real, error: Real, obstacle: Outcome) -> Outcome:
+        stepping = self.stepping
+        self.counters.count_rejections(1)
+        stepping.retried, stepping.undefined = True, error != error
+        self.health.note_rejection()
+        failure = self.policy.failure(Outcome.NOT_FINITE if obstacle == Outcome.FINE else obstacle)
+        if failure != Outcome.FINE:
+            return failure
+        if size > self.policy.shortest():
+            stepping.h = self.request.direction * size * self.method.controller.rejected(h, error)
+            return Outcome.FINE
+        if self.events is None or self.request.shortest > 0:
+            return Outcome.STEP_TOO_SMALL
+        return self._hop(self.events)
 
-    def _hop(self) -> bool:
+    def _hop(self, events: Events) -> Outcome:
         """A branch may be undefined past its switch, so that no step can reach the root. Cross the last few ulps."""
-        state = self.state
-        h = state.direction * minimum(32 * self._shortest(), abs(state.target - state.t))
-        self.system.rare_rhs(state.t, state.y, state.new)
+        position, stepping = self.position, self.stepping
+        rest = abs(stepping.target - position.t)
+        h = self.request.direction * minimum(HOP * self.policy.shortest(), rest)
+        self.system.rare_rhs(position.t, position.y, self.y)
         self.hops += 1
-        if self.hops > MOST_HOPS or not peak(h * state.new / state.weights(state.y, state.y)) <= 1e3:
-            return False
-        state.y[:] = state.y + h * state.new
-        state.t = state.target if abs(state.target - state.t) <= abs(h) else state.t + h
-        state.reached, state.h = state.t, 1024 * h
-        state.fresh, state.jumped = True, True
-        self.events.happen(False)  # type: ignore[union-attr]
-        state.row_due = state.grid == EVERY_STEP
+        if self.hops > MOST_HOPS or not peak(h * self.y / self.request.weights(position.y, position.y)) <= LONGEST_HOP:
+            return Outcome.STEP_TOO_SMALL
+        position.move(stepping.target if rest <= abs(h) else position.t + h, position.y + h * self.y)
+        stepping.reached, stepping.h, stepping.fresh = position.t, AFTER_A_HOP * h, True
+        outcome = events.happen(False)
+        self.output.note_step_end()
+        return outcome
+
+    # Locate, move, apply
+
+    def _locate(self) -> bool:
+        """Sets `stop`. False if the step is void, since one that ends on a root in it is to be taken instead."""
+        position, stepping, segment = self.position, self.stepping, self.method.segment
+        self.stop = stepping.reached
+        if self.searches or self.output.is_due_before(stepping.reached):
+            if not self.has_segment or position.t == segment.end:
+                self.method.build_segment(position.t, stepping.reached)
+                self.has_segment = True
+            self.stop = segment.end
+        if self.events is not None and self.searches:
+            self.stop = self.events.locate(self.stop)
+            if self.events.aims_at_root(self.stop):
+                stepping.reached, stepping.fresh = position.t, True
+                self.counters.count_rejections(int(self.size > 0))
+                self.size = 0.0
+                return False
         return True
 
-    def _move(self) -> None:
-        """Along the accepted step: to its end, or to the next thing that happens in it."""
-        state = self.state
-        if self.events is None:
-            state.t = state.reached
-            state.y[:] = state.new
+    def _has_found_root(self) -> bool:
+        return self.events is not None and self.searches and self.events.has_found_root()
+
+    def _may_jump(self) -> bool:
+        if self.events is None or not self.events.sets_values:
+            return False
+        return self._has_found_root() or self.stop == self.stepping.target
+
+    def _arrive(self) -> Outcome:
+        position, stepping, before = self.position, self.stepping, self.position.t
+        if self.events is not None and self.searches:
+            position.move(self.stop, self.events.located_state())
+        elif self.stop == stepping.reached:
+            position.move(self.stop, stepping.new)
         else:
-            before, flips = state.t, state.flips
-            if not self.events.move():
-                state.nrs += self.size > 0
-                self.size = 0.0
-                return
-            self.hops = self.hops if flips == state.flips and self.size < 1e6 * self._shortest() else 0
-            if state.t != state.reached and (state.fresh or state.status != RUNNING):
-                self._drop_rest(abs(state.t - before))
-        if self.output.floor is not None and self.clipped:
-            state.y[:] = where(state.y < self.output.floor, 0.0, state.y)
-            state.fresh, state.reached = True, state.t
+            self._move_inside()
+        outcome, is_notable = Outcome.FINE, self._has_found_root() or position.t == stepping.reached
+        if self.events is not None:
+            outcome = self._apply(self.events, abs(position.t - before))
+        if self.output.floor is not None and self.is_clipped and is_notable:
+            position.hold_above(self.output.floor)
+            stepping.fresh, stepping.reached = True, position.t
         if self.size > 0:
-            self._count()
-        self.output.track()
-        state.row_due = state.grid == EVERY_STEP and state.t == state.reached
+            self.counters.count_step(self.size / self.method.stride, self.is_cut)
+            self.size = 0.0
+        if is_notable:
+            self.output.track()
+        if position.t == stepping.reached:
+            self.output.note_step_end()
+        return outcome
 
-    def _drop_rest(self, used: Real) -> None:
-        """The step ends early, at a root."""
-        state = self.state
-        state.reached = state.t
-        if self.size > 0:
-            self.size, self.cut = used, True
-        state.h = state.direction * minimum(abs(state.h), maximum(2 * used, abs(state.h) / 16))
+    @outlined
+    def _move_inside(self) -> None:
+        """To the end of a segment that is not the step's last."""
+        self.method.segment.at(self.stop, self.y)
+        self.position.move(self.stop, self.y)
 
-    def _count(self) -> None:
-        state = self.state
-        size = self.size / self.method.stride
-        state.ns += 1
-        state.hmax = maximum(size, state.hmax)
-        if not self.cut:
-            state.hmin = minimum(size, state.hmin)
-        self.size = 0.0
+    def _apply(self, events: Events, used: Real) -> Outcome:
+        position, stepping, found = self.position, self.stepping, self._has_found_root()
+        if self.size >= REAL_STEP * self.policy.shortest():
+            self.hops = 0
+        if not found and position.t != stepping.target:
+            return Outcome.FINE
+        outcome = events.happen(found)
+        self.hops = 0 if events.has_flipped() else self.hops
+        stepping.fresh = events.needs_restart
+        if position.t != stepping.reached and (stepping.fresh or outcome != Outcome.FINE):  # the rest is dropped
+            stepping.reached = position.t
+            if self.size > 0:
+                self.size, self.is_cut = used, True
+            h = abs(stepping.h)
+            stepping.h = self.request.direction * minimum(h, maximum(2 * used, SMALLEST_RESTART * h))
+        return outcome

@@ -4,176 +4,191 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from odectl.expr.graph import Node
 from odectl.integrate.method import Method
-from odectl.integrate.state import NOT_FINITE, RUNNING, STOPPED
+from odectl.integrate.outcome import Outcome
 from odectl.integrate.switching import Switching
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Real, Record, finite, floor, maximum, minimum, outlined, peak
+from odectl.kernel import INF, NAN, Array, Real, Record, finite, floor, maximum, minimum, outlined, peak, positions
 from odectl.spec.events import ANY, BECOMES_TRUE, Event
+
+# How far inside a step a root must lie, as a share of it, for another step to be aimed at it
+NEAR_FOR_A_LANDMARK = 1e-9
+NEAR_FOR_COARSE_OUTPUT = 1e-4
 
 
 class Action(Record):
-    """One event of the problem."""
+    """One event of the problem. `guard` is its position among the guards, or None if it is timed."""
 
-    def __init__(self, system: System, event: Event, index: int, guard: int, targets: Mapping[Node, Node]) -> None:
-        self.system, self.state = system, system.state
+    def __init__(
+        self, system: System, event: Event, index: int, guard: int | None, targets: Mapping[Node, Node]
+    ) -> None:
+        state = system.state
+        self.system, self.request, self.position = system, state.request, state.position
+        self.schedule, self.symptoms = state.schedule, state.symptoms
         self.index, self.guard, self.direction, self.stop = index, guard, event.direction, event.stop
         self.periodic = event.every is not None
-        self.assign = system.formula(list(targets.values())) if targets else None
-        self.targets = np.array([(node.value[0] == "p", node.value[1]) for node in targets], dtype=np.int64)
-        self.values = system.arithmetic.zeros(len(targets))
+        states, parameters = ({n: x for n, x in targets.items() if n.value[0] == kind} for kind in "yp")
+        self.assign = system.formula([*states.values(), *parameters.values()]) if targets else None
+        self.states, self.parameters = (positions([node.value[1] for node in each]) for each in (states, parameters))
+        self.values = system.arithmetic.zeros(len(self.states) + len(self.parameters))
 
     def wants(self, side: Real) -> bool:
         if self.direction == BECOMES_TRUE:
             return side > 0
-        return self.direction == ANY or side * self.state.direction == self.direction
+        return self.direction == ANY or side * self.request.direction == self.direction
 
-    def fire(self) -> None:
-        state = self.state
-        entry = state.log[state.logged]
-        entry[0], entry[1] = self.index, state.t
-        entry[2:] = state.y
-        state.logged += 1
-        state.counts[self.index] += 1
-        if state.counts[self.index] == self.stop and state.status == RUNNING:
-            state.status, state.culprit = STOPPED, self.index
+    def fire(self, so_far: Outcome) -> Outcome:
+        """Returns what is to come of this instant, given what the events before it there have made of it."""
+        position, schedule = self.position, self.schedule
+        entry = schedule.log[schedule.logged]
+        entry[0], entry[1], entry[2:] = self.index, position.t, position.y
+        schedule.logged += 1
+        schedule.counts[self.index] += 1
         if self.assign is not None:
-            self.assign(state.t, state.y, self.values)
+            self.assign(position.t, position.y, self.values)
             if not finite(peak(self.values)):
-                state.status, state.culprit = NOT_FINITE, -1 - self.index
-                return
-            for k in range(len(self.values)):
-                if self.targets[k, 0]:
-                    state.parameters[self.targets[k, 1]] = self.values[k]
-                else:
-                    state.y[self.targets[k, 1]] = self.values[k]
-                    state.sunk[self.targets[k, 1]] = 0.0
+                schedule.culprit = self.index
+                return Outcome.BAD_ASSIGNMENT
+            for k in range(len(self.states)):
+                position.set_state(self.states[k], self.values[k])
+                self.symptoms.excuse(self.states[k])
+            for k in range(len(self.parameters)):
+                position.set_parameter(self.parameters[k], self.values[len(self.states) + k])
             self.system.refresh()
-            state.jumped = True
+        if schedule.counts[self.index] == self.stop and so_far == Outcome.FINE:
+            schedule.culprit = self.index
+            return Outcome.STOPPED
+        return so_far
 
     def _time(self, turn: Real) -> Real:
-        state, e = self.state, self.index
+        request, e = self.request, self.index
         if self.periodic:
-            return state.period[e, 0] + turn * state.period[e, 1] / state.period[e, 2]
-        return state.times[int(turn)] if turn < state.listed[e, 1] else state.direction * INF
+            return request.period[e, 0] + turn * request.period[e, 1] / request.period[e, 2]
+        return request.times[int(turn)] if turn < request.listed[e, 1] else request.direction * INF
 
     def _instant(self, t: Real) -> Real:
         """How far rounding may move a time near t that is counted from the event's start."""
-        return 2 * self.state.resolution(abs(t) + abs(self.state.period[self.index, 0]))
+        return 2 * self.request.resolution(abs(t) + abs(self.request.period[self.index, 0]))
 
     def rewind(self) -> None:
-        state, e = self.state, self.index
-        state.turn[e] = state.listed[e, 0]
+        request, schedule, e = self.request, self.schedule, self.index
+        schedule.turn[e] = request.listed[e, 0]
         if self.periodic:
-            state.turn[e] = maximum(
-                floor((state.t - state.period[e, 0]) * state.period[e, 2] / state.period[e, 1]) - 1, 0.0
-            )
-        self.schedule(state.resumed)
+            turns = (self.position.t - request.period[e, 0]) * request.period[e, 2] / request.period[e, 1]
+            schedule.turn[e] = maximum(floor(turns) - 1, 0.0)
+        self.plan(request.resumed)
 
     @outlined
-    def schedule(self, after: bool) -> None:
+    def plan(self, after: bool) -> None:
         """The next turn: after the present instant, or from it on."""
-        state, e = self.state, self.index
-        instant = self._instant(state.t)
-        while state.ahead(self._time(state.turn[e]), state.t) < (instant + state.tiny if after else -instant):
-            state.turn[e] += 1
-        due = self._time(state.turn[e])
-        state.due[e] = state.end if abs(due - state.end) <= self._instant(state.end) else due
+        request, schedule, e, t = self.request, self.schedule, self.index, self.position.t
+        instant = self._instant(t)
+        while request.ahead(self._time(schedule.turn[e]), t) < (instant + request.tiny if after else -instant):
+            schedule.turn[e] += 1
+        due = self._time(schedule.turn[e])
+        schedule.due[e] = request.end if abs(due - request.end) <= self._instant(request.end) else due
 
     def is_due(self) -> bool:
-        state = self.state
-        return state.ahead(state.due[self.index], state.t) <= self._instant(state.t)
+        return self.request.ahead(self.schedule.due[self.index], self.position.t) <= self._instant(self.position.t)
 
 
 class Events(Record):
-    def __init__(self, system: System, method: Method, guards: Sequence[Node], actions: Sequence[Action]) -> None:
-        self.system, self.state, self.method = system, system.state, method
-        self.actions, self.timed = list(actions), [action for action in actions if action.guard < 0]
-        self.room = len(actions)
-        self.switching = Switching(system, method, guards) if guards else None
-        self.searches = bool(self.switching and not self.switching.guards.all_linear)
+    needs_restart: bool = False  # after `happen`
 
-    def begin(self) -> None:
-        state = self.state
-        state.aim = NAN
-        if not state.resumed:
-            state.counts[:] = 0
+    def __init__(self, method: Method, guards: Sequence[Node], actions: Sequence[Action]) -> None:
+        state = method.state
+        self.request, self.position = state.request, state.position
+        self.stepping, self.schedule = state.stepping, state.schedule
+        self.actions, self.timed = list(actions), [action for action in actions if action.guard is None]
+        self.sets_values = any(action.assign is not None for action in actions)
+        self.is_coarse, self.has_guards = method.coarse_dense_output, bool(guards)
+        if guards:
+            self.switching = Switching(method.system, method.segment, guards)
+        self.searches = self.has_guards and not self.switching.guards.all_linear
+
+    def begin(self) -> Outcome:
+        schedule = self.schedule
+        schedule.aim, schedule.logged = NAN, 0
+        if not self.request.resumed:
+            schedule.counts[:] = 0
         for action in self.timed:
             action.rewind()
-        if self.switching is not None:
+        if self.has_guards:
             self.switching.begin()
-        self.happen(False)
+        return self.happen(False)
 
-    def settle(self) -> None:
-        """Before the method starts: branches that fit the state, and the next time to stop at."""
-        if self.switching is not None:
-            self.switching.settle()
-        self._aim()
+    def log_is_full(self) -> bool:
+        return self.schedule.logged + len(self.actions) > len(self.schedule.log)
 
-    def _aim(self) -> None:
-        state = self.state
-        state.target = state.end
+    def settle(self) -> Outcome:
+        """Before the method starts: branches that fit the state."""
+        return self.switching.settle() if self.has_guards else Outcome.FINE
+
+    def next_stop(self) -> Real:
+        target = self.request.end
         for action in self.timed:
-            self._stop_at(state.due[action.index])
-        if self.switching is not None:
-            self._stop_at(state.aim)
-            self._stop_at(self.switching.horizon)
+            target = self._earlier(target, self.schedule.due[action.index])
+        if self.has_guards:
+            target = self._earlier(self._earlier(target, self.schedule.aim), self.switching.horizon)
+        return target
 
-    def _stop_at(self, t: Real) -> None:
-        state = self.state
-        if state.ahead(state.target, t) > state.resolution(t):
-            state.target = t
+    def _earlier(self, target: Real, t: Real) -> Real:
+        return t if self.request.ahead(target, t) > self.request.resolution(t) else target
 
-    def move(self) -> bool:
-        """Takes t and y along the accepted step, to the next thing that happens. False if the step is void."""
-        state = self.state
-        t = state.reached
-        found = False
-        if self.searches:
-            crossings = self.switching.crossings  # type: ignore[union-attr]
-            t = crossings.find()
-            found = crossings.found >= 0
-            if found and self._worth_stepping_to(t, crossings.found):
-                state.aim, state.reached, state.fresh = t, state.t, True
-                return False
-            state.y[:] = crossings.y
-            if state.reached == state.target and state.ahead(state.reached, t) <= state.resolution(t):
-                t = state.reached
+    def locate(self, end: Real) -> Real:
+        """The first root in the segment; else its end, or where the budget ran out."""
+        request, stepping = self.request, self.stepping
+        t = self.switching.crossings.find(end)
+        is_at_target = stepping.reached == stepping.target and request.ahead(stepping.target, t) <= request.resolution(
+            t
+        )
+        return stepping.target if is_at_target else t
+
+    def has_found_root(self) -> bool:
+        return self.switching.crossings.found >= 0
+
+    def located_state(self) -> Array:
+        return self.switching.crossings.y
+
+    def aims_at_root(self, t: Real) -> bool:
+        """Whether the root is worth a step of its own, in place of the one that it was found in."""
+        if not self.has_found_root():
+            return False
+        begin, end, guards = self.position.t, self.stepping.reached, self.switching.guards
+        margin = minimum(abs(t - begin), abs(end - t)) - 4 * self.request.resolution(t)
+        if guards.switches <= self.switching.crossings.found < guards.first_event:
+            is_worth = margin > NEAR_FOR_A_LANDMARK * abs(end - begin)
         else:
-            state.y[:] = state.new
-        state.t = t
-        if found or t == state.target:
-            self.happen(found)
-        return True
+            is_worth = self.is_coarse and margin > NEAR_FOR_COARSE_OUTPUT * abs(end - begin)
+        if is_worth:
+            self.schedule.aim = t
+        return is_worth
 
-    def _worth_stepping_to(self, t: Real, i: int) -> bool:
-        state, guards = self.state, self.switching.guards  # type: ignore[union-attr]
-        margin = minimum(abs(t - state.t), abs(state.reached - t)) - 4 * state.resolution(t)
-        if guards.switches <= i < guards.first_event:
-            return margin > 1e-9 * abs(state.reached - state.t)
-        return self.method.coarse_dense_output and margin > 1e-4 * abs(state.reached - state.t)
+    def has_flipped(self) -> bool:
+        return self.has_guards and self.switching.has_flipped
 
     @outlined
-    def happen(self, found: bool) -> None:
+    def happen(self, found: bool) -> Outcome:
         """All that is due at this instant, events in the order of the file."""
-        state, switching = self.state, self.switching
-        was_jumped = state.jumped
-        state.jumped = False
-        if switching is not None:
-            switching.mark(found)
+        t, outcome, has_jumped = self.position.t, Outcome.FINE, False
+        if self.has_guards:
+            self.switching.mark(found)
         for action in self.actions:
-            if action.guard < 0:
-                if action.is_due():
-                    action.fire()
-                    action.schedule(True)
-            elif switching.fires(action.guard) and action.wants(switching.exits[action.guard]):  # type: ignore[union-attr]
-                action.fire()
-        state.fresh = state.fresh or state.jumped or state.t == state.target
-        if switching is not None:
-            switching.flip()
-        if state.t == state.aim or state.fresh:
-            state.aim = NAN
-        state.jumped = state.jumped or was_jumped
+            if self._fires(action):
+                outcome = action.fire(outcome)
+                has_jumped = has_jumped or (action.assign is not None and outcome != Outcome.BAD_ASSIGNMENT)
+                if action.guard is None:
+                    action.plan(True)
+        self.needs_restart = has_jumped or t == self.stepping.target
+        if self.has_guards:
+            outcome = self.switching.flip(has_jumped, outcome)
+            self.needs_restart = self.needs_restart or self.switching.has_switched
+        if t == self.schedule.aim or self.needs_restart or self.stepping.fresh:
+            self.schedule.aim = NAN
+        return outcome
+
+    def _fires(self, action: Action) -> bool:
+        if action.guard is None:
+            return action.is_due()
+        return self.switching.crosses(action.guard) and action.wants(self.switching.exits[action.guard])

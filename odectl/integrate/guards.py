@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from odectl.expr.derivatives import along_flow, directional, sizes
-from odectl.expr.graph import STATE, Node
+from odectl.expr.graph import STATE, Node, ordered
 from odectl.expr.special import search
 from odectl.integrate.system import System
 from odectl.kernel import INF, NAN, Array, Real, Record, constant, finite, floor, maximum, outlined, where
@@ -21,7 +21,7 @@ class Guards(Record):
 
     def __init__(self, system: System, nodes: Sequence[Node]) -> None:
         equations, graph = system.equations, nodes[0].graph
-        self.state, self.count = system.state, len(nodes)
+        self.request, self.tables, self.count = system.state.request, system.state.tables, len(nodes)
         self.switches, self.first_event = len(equations.switches), len(equations.switches) + len(equations.landmarks)
         kinds = [(("sign", "floor", "search").index(s.node.op), *(s.node.value or (0, 0))) for s in equations.switches]
         self.kinds = constant(kinds + [(SIGN, 0, 0)] * (self.count - self.switches))
@@ -39,34 +39,32 @@ class Guards(Record):
     @outlined
     def measure(self, t: Real, y: Array) -> None:
         """Values, rates in the direction of the run, and how far rounding may have moved the values."""
-        state = self.state
         self.motion(t, y, self.g, self.rate, self.noise)
-        self.rate[:] = where(finite(self.rate), state.direction * self.rate, 0.0)
-        self.noise[:] = 4 * state.eps * (where(finite(self.noise), self.noise, 0.0) + 2 * abs(t * self.rate))
+        self.rate[:] = where(finite(self.rate), self.request.direction * self.rate, 0.0)
+        self.noise[:] = 4 * self.request.eps * (where(finite(self.noise), self.noise, 0.0) + 2 * abs(t * self.rate))
 
     def cell_of(self, i: int, g: Real) -> Real:
         kind = self.kinds[i]
         if self.switches and kind[0] == FLOOR:
             return floor(g)
-        if len(self.state.tables.data) and kind[0] == SEARCH:
-            return search(self.state.tables.data, kind[1], kind[2], g)
-        return g * 0 if g == 0 or g != g else self.state.eps / self.state.eps * (1 if g > 0 else -1)
+        if len(self.tables.data) and kind[0] == SEARCH:
+            return search(self.tables.data, kind[1], kind[2], g)
+        return g * 0 if g == 0 or g != g else self.request.eps / self.request.eps * (1 if g > 0 else -1)
 
     @outlined
-    def place(self, i: int, cell: Real) -> None:
-        state, kind = self.state, self.kinds[i]
-        state.cells[i] = cell
+    def bound(self, i: int, cell: Real, is_sliding: bool) -> None:
+        kind = self.kinds[i]
         low = -INF if cell < 0 else 0.0
         high = INF if cell > 0 else 0.0
         if cell != cell:
             low, high = NAN, NAN
-        elif state.sliding[i]:
+        elif is_sliding:
             low, high = 0.0, 1.0
         elif kind[0] == FLOOR:
             low, high = cell, cell + 1
-        elif kind[0] == SEARCH:
-            low = state.tables.data[kind[1] + int(cell) - 1] if cell > 0 else -INF
-            high = state.tables.data[kind[1] + int(cell)] if cell < kind[2] else INF
+        elif len(self.tables.data) and kind[0] == SEARCH:
+            low = self.tables.data[kind[1] + int(cell) - 1] if cell > 0 else -INF
+            high = self.tables.data[kind[1] + int(cell)] if cell < kind[2] else INF
         self.low[i], self.high[i] = low, high
 
     def neighbour(self, i: int, cell: Real, side: Real) -> Real:
@@ -85,6 +83,4 @@ class Guards(Record):
 
 
 def _jumps(node: Node) -> bool:
-    from odectl.expr.graph import ordered
-
     return any(part.varies and part.op in ("sign", "floor", "search", "select") for part in ordered([node]))

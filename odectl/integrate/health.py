@@ -3,95 +3,103 @@
 from __future__ import annotations
 
 from odectl.integrate.method import Method
-from odectl.integrate.state import CHANGE_METHOD, CRAWLING
-from odectl.integrate.system import System
+from odectl.integrate.outcome import Outcome
 from odectl.kernel import Real, Record, maximum, outlined, peak, sqrt, where
 
 FIRST_LOOK = 500  # steps before a method that the user named is looked at: a shorter run is no crawl
 SHORTEST_WAIT = 8  # steps between two looks under `auto`
 WORTH_CHANGING = 150  # explicit steps still to go
 CALM = 2.0  # h times the spectral radius, below which an explicit method would take the same steps
+HELD_BACK = 0.7  # of the interval of stability, above which that is what limits the step
 FIRST_VERDICT = 2**20  # steps before a run may be called hopeless
+GAINING, LOSING = 1.5, 0.7  # a pace over the one before
+PROBE = 1e-6  # of the state: small enough to be linear, large enough to stand out of round-off
+POWER_ROUNDS = 5
 
 
 class Health(Record):
-    def __init__(self, system: System, method: Method) -> None:
-        self.system, self.state, self.method = system, system.state, method
+    def __init__(self, method: Method) -> None:
+        state, system = method.state, method.system
+        self.system, self.method, self.policy = system, method, method.policy
+        self.request, self.position, self.stepping = state.request, state.position, state.stepping
+        self.counters, self.cells, self.symptoms = state.counters, state.cells, state.symptoms
         self.probe, self.f, self.moved = (system.arithmetic.zeros(system.n) for _ in range(3))
 
     def begin(self) -> None:
-        state = self.state
-        state.sunk[:] = where((abs(state.y) < state.atol) & (state.y != 0), 1.0, 0.0)
-        state.rebound[:] = 0.0
-        state.method_began = state.ns
-        state.next_checkup = state.ns + (SHORTEST_WAIT if state.automatic else FIRST_LOOK)
-        if self.method.policy == "paper":  # a look would add to the evaluations that the paper counts
-            state.next_checkup = state.ns + FIRST_VERDICT
-        state.misfits = 0
-        state.stiff_steps = 0
-        state.undefined_steps = 0
-        state.flips = 0
-        state.pace_steps = state.ns
-        state.pace_time = state.t
-        state.pace = 0.0
+        symptoms, y, steps = self.symptoms, self.position.y, self.counters.ns
+        symptoms.sunk[:] = where((abs(y) < self.request.atol) & (y != 0), 1.0, 0.0)
+        symptoms.rebound[:] = 0.0
+        wait = SHORTEST_WAIT if self.request.automatic else FIRST_LOOK
+        symptoms.hand_over(steps, FIRST_VERDICT if self.policy.follows_paper else wait, 0)
+        symptoms.stiff_steps, symptoms.undefined_steps = 0, 0
+        symptoms.pace, symptoms.pace_steps, symptoms.pace_time = 0.0, steps, self.position.t
 
     def watch(self) -> None:
-        """After each accepted step, from y to new."""
-        state = self.state
-        old, size = abs(state.y), abs(state.new)
-        state.sunk[:] = where((size < old) & (old < 4 * state.atol), 1.0, state.sunk)
-        state.rebound[:] = maximum(state.sunk * size, state.rebound)
+        """After each accepted step."""
+        symptoms = self.symptoms
+        old, size = abs(self.position.y), abs(self.stepping.new)
+        symptoms.sunk[:] = where((size < old) & (old < 4 * self.request.atol), 1.0, symptoms.sunk)
+        symptoms.rebound[:] = maximum(symptoms.sunk * size, symptoms.rebound)
+
+    def note_rejection(self) -> None:
+        self.symptoms.undefined_steps += self.stepping.undefined
+
+    def is_due(self) -> bool:
+        return self.counters.ns >= self.symptoms.next_checkup or self.counters.ns >= self.request.max_steps
 
     @outlined
-    def check_up(self) -> None:
-        state, method = self.state, self.method
-        waited = max(SHORTEST_WAIT, (state.ns - state.method_began) // 4)
-        state.next_checkup = state.ns + waited
-        if state.hand_back:
-            state.next_checkup = min(state.next_checkup, state.hand_back)
-            if state.ns >= state.hand_back:
-                state.status = CHANGE_METHOD
-                return
-        misfit = False
-        if state.taken == 0:  # the method has only just taken over
-            return
-        if method.stiff:
-            misfit = state.automatic and abs(state.h) * self._spectral_radius() < CALM
-        elif method.policy != "fixed" and method.stability_interval() > 0 and method.may_be_stiff():
-            misfit = abs(state.h) * self._spectral_radius() > 0.7 * method.stability_interval()
-            state.stiff_steps += waited if misfit else 0
-            misfit = misfit and abs(state.end - state.t) > WORTH_CHANGING * abs(state.h)
-        state.misfits = state.misfits + 1 if misfit else 0
-        if state.automatic and state.misfits >= 2:
-            state.status = CHANGE_METHOD
-        elif state.automatic and misfit:
-            state.next_checkup = state.ns + (SHORTEST_WAIT if method.stiff else 2)
-        if state.ns - state.pace_steps >= FIRST_VERDICT:
-            self._judge_pace()
+    def check_up(self) -> Outcome:
+        request, symptoms, steps = self.request, self.symptoms, self.counters.ns
+        if steps >= request.max_steps:
+            return Outcome.TOO_MANY_STEPS
+        waited = max(SHORTEST_WAIT, (steps - symptoms.method_began) // 4)
+        symptoms.next_checkup = min(steps + waited, symptoms.hand_back or steps + waited)
+        if symptoms.hand_back and steps >= symptoms.hand_back:
+            return Outcome.CHANGE_METHOD
+        if self.stepping.taken == 0:  # the method has only just taken over
+            return Outcome.FINE
+        is_misfit = self._is_misfit(waited)
+        symptoms.misfits = symptoms.misfits + 1 if is_misfit else 0
+        if request.automatic and is_misfit:
+            symptoms.next_checkup = steps + (SHORTEST_WAIT if self.method.stiff else 2)
+        if steps - symptoms.pace_steps >= FIRST_VERDICT and self._is_hopeless():
+            return Outcome.CRAWLING
+        return Outcome.CHANGE_METHOD if request.automatic and symptoms.misfits >= 2 else Outcome.FINE
 
-    def _judge_pace(self) -> None:
+    def _is_misfit(self, waited: int) -> bool:
+        method, h = self.method, abs(self.stepping.h)
+        if method.stiff:
+            return self.request.automatic and h * self._spectral_radius() < CALM
+        if not (self.policy.controls_error and method.stability_interval() > 0 and method.may_be_stiff()):
+            return False
+        is_stiff = h * self._spectral_radius() > HELD_BACK * method.stability_interval()
+        self.symptoms.stiff_steps += waited if is_stiff else 0
+        return is_stiff and abs(self.request.end - self.position.t) > WORTH_CHANGING * h
+
+    def _is_hopeless(self) -> bool:
         """A run that is held back by stiffness, chatter or NaN, and not gaining, need not use up max_steps to fail."""
-        state = self.state
-        pace = abs(state.t - state.pace_time) / (state.ns - state.pace_steps)
-        held_back = 4 * max(state.stiff_steps, state.flips, state.undefined_steps) > state.ns
-        hope = 0.3 if pace < 0.7 * state.pace else 1.5  # a pace that is falling will fall further
-        if held_back and pace < 1.5 * state.pace and abs(state.end - state.t) > hope * pace * state.max_steps:
-            state.status = CRAWLING
-        state.pace, state.pace_steps, state.pace_time = pace, state.ns, state.t
+        symptoms, steps, t = self.symptoms, self.counters.ns, self.position.t
+        before, pace = symptoms.pace, abs(t - symptoms.pace_time) / (steps - symptoms.pace_steps)
+        symptoms.pace, symptoms.pace_steps, symptoms.pace_time = pace, steps, t
+        is_held_back = 4 * max(symptoms.stiff_steps, self.cells.flips, symptoms.undefined_steps) > steps
+        hope = 0.3 if pace < LOSING * before else GAINING  # a pace that is falling will fall further
+        return (
+            is_held_back
+            and pace < GAINING * before
+            and abs(self.request.end - t) > hope * pace * self.request.max_steps
+        )
 
     def _spectral_radius(self) -> Real:
         """By power iteration on differences of f. The growth over two rounds is right for a complex pair too."""
-        state = self.state
-        self.system.rare_rhs(state.t, state.y, self.f)
-        scale = 1e-6 * (abs(state.y) + abs(state.h * self.f)) + state.atol + state.tiny
+        request, t, y = self.request, self.position.t, self.position.y
+        self.system.rare_rhs(t, y, self.f)
+        scale = PROBE * (abs(y) + abs(self.stepping.h * self.f)) + request.atol + request.tiny
         for i in range(len(scale)):
-            self.probe[i] = (i * 7919 + 13) % 23 / 11.0 - 1.03
-        growth = 0.0
-        before = 0.0
-        for _ in range(5):
-            self.system.rare_rhs(state.t, state.y + self.probe * scale, self.moved)
+            self.probe[i] = (i * 7919 + 13) % 23 / 11.0 - 1.03  # any vector that has no pattern
+        growth, before = 0.0, 0.0
+        for _ in range(POWER_ROUNDS):
+            self.system.rare_rhs(t, y + self.probe * scale, self.moved)
             self.probe[:] = (self.moved - self.f) / scale
-            before = growth
-            growth = peak(self.probe)
-            self.probe[:] = self.probe / (growth + state.tiny)
+            before, growth = growth, peak(self.probe)
+            self.probe[:] = self.probe / (growth + request.tiny)
         return sqrt(growth * before)

@@ -1,17 +1,21 @@
-"""What a method is: a description of itself, and four kernels."""
+"""What a method is: a description of itself, and its kernels."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature, Need
 from odectl.integrate.controllers import Controller
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Adaptive, Fixed, Policy
+from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
-from odectl.kernel import Array, Real, Record, maximum, peak, sqrt, total
+from odectl.kernel import INF, NAN, Array, Real, Record, finite, maximum, peak, sqrt, total
+from odectl.model.settings import Settings
 
 if TYPE_CHECKING:
     from odectl.spec.problem import Constants
-    from odectl.spec.settings import Settings
 
 
 class Option(NamedTuple):
@@ -23,15 +27,26 @@ class Option(NamedTuple):
     default: Any = None
 
 
+class Interpolant(Segment):
+    """For a method that has no segment of its own, and an `interpolate` that reads only what `accept` has kept."""
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+
+    def at(self, t: Real, out: Array) -> None:
+        self.method.interpolate(t, out)
+
+
 class Method(Record):
     name: ClassVar[str]
     summary: ClassVar[str]
     citation: ClassVar[str]
     order: ClassVar[str]
-    policies: ClassVar[tuple[str, ...]] = ("adaptive", "fixed")
+    policies: ClassVar[tuple[str, ...]] = (Adaptive.name, Fixed.name)
     paper_is_fixed: ClassVar[bool] = False  # the policy `paper` means a fixed step
     options: ClassVar[Mapping[str, Option]] = {}
-    needs: ClassVar[str] = "f"
+    needs: ClassVar[tuple[Need, ...]] = (Need.RATES,)
+    supports: ClassVar[frozenset[Feature]] = DONE_BY_THE_DRIVER
     stiff: ClassVar[bool] = False
     most_digits: ClassVar[int | None] = None
     compiles: ClassVar[bool] = True
@@ -39,9 +54,15 @@ class Method(Record):
     coarse_dense_output: ClassVar[bool] = False  # so much less accurate than a step that a root is stepped to
     interval: ClassVar[float] = 0.0  # of stability on the real axis: steps that stay near it mean stiffness
 
-    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
-        self.system, self.state, self.policy = system, system.state, policy
-        self.controller = Controller(system.state)
+    obstacle: int = Outcome.FINE
+
+    def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
+        state = self.state = system.state
+        self.system, self.policy = system, policy
+        self.request, self.stepping, self.counters = state.request, state.stepping, state.counters
+        self.eps, self.tiny = system.arithmetic.eps, system.arithmetic.tiny
+        self.controller = Controller(state)
+        self.segment: Segment = Interpolant(self)
 
     @classmethod
     def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
@@ -52,7 +73,7 @@ class Method(Record):
         """Takes what is not compiled in, before each run."""
 
     def assist(self) -> None:
-        """Python's answer to the status ASSIST."""
+        """Python's answer to the outcome ASSIST."""
 
     def report(self) -> tuple[dict[str, Any], list[str]]:
         """After a run: what the method found or chose, and warnings."""
@@ -70,9 +91,25 @@ class Method(Record):
         """The attempt stands: y holds at t, its end. The state is still at its start."""
         raise NotImplementedError
 
+    def build_segment(self, start: Real, end: Real) -> None:
+        """Fills `segment` for the step just accepted. It is called only if something reads it, and before any event.
+
+        A segment may end short of `end`, and this is then called again from there.
+        """
+        self.segment.cover(start, end, end - start)
+
     def interpolate(self, t: Real, out: Array) -> None:
-        """The solution inside the step last accepted."""
+        """The solution inside the step last accepted, for a method without a segment of its own."""
         raise NotImplementedError
+
+    def meet(self, obstacle: Outcome) -> Real:
+        """Names what keeps `start` or `attempt` from a result, and gives the error for `attempt` to return."""
+        self.obstacle = obstacle
+        return INF if obstacle == Outcome.DIVERGED else NAN
+
+    def take_obstacle(self) -> Outcome:
+        obstacle, self.obstacle = self.obstacle, Outcome.FINE
+        return obstacle  # type: ignore[return-value]
 
     def stability_interval(self) -> Real:
         return self.interval
@@ -86,6 +123,26 @@ class Method(Record):
         """For y' = λy and each z = hλ, the matrix that carries the method's values over one step."""
         raise NotImplementedError
 
+    @classmethod
+    def coefficients(cls, options: Mapping[str, Any]) -> dict[str, float]:
+        """Those that its paper prints, by name."""
+        return {}
+
+    @classmethod
+    def orders(cls) -> list[tuple[dict[str, Any], int]]:
+        """Options, each with the order that they give at a fixed step. The tests measure every one."""
+        return [({}, int(cls.order))]
+
+    @classmethod
+    def lanes(cls) -> Any:
+        """Its kind of `Lanes` for sweeps, if it has one."""
+        return None
+
+
+def if_finite(values: Array, error: Real) -> Real:
+    """The error, or NaN unless all the values are finite."""
+    return error if finite(peak(values)) else NAN
+
 
 def rms(values: Array) -> Real:
     return sqrt(total(values * values) * (1 / len(values)))
@@ -93,22 +150,17 @@ def rms(values: Array) -> Real:
 
 def first_step(system: System, t: Real, y: Array, f: Array, order: int) -> Real:
     """From y, f and a difference of f, after Hairer, Nørsett and Wanner, but with no unit of time assumed."""
-    state = system.state
-    weights = state.weights(y, y) + state.eps * peak(y)
+    request = system.state.request
+    weights = request.weights(y, y) + request.eps * peak(y)
     size = maximum(peak(y / weights), 1.0)
-    span = abs(state.end - t)
+    span = abs(request.end - t)
     trial = 1e-3 * span
     if peak(f / weights) * trial > 0.01 * size:
         trial = 0.01 * size / peak(f / weights)
-    nearby, slope = y + state.direction * trial * f, f + 0.0
-    system.rare_rhs(t + state.direction * trial, nearby, slope)
+    nearby, slope = y + request.direction * trial * f, f + 0.0
+    system.rare_rhs(t + request.direction * trial, nearby, slope)
     bend = peak((slope - f) / weights) / trial
     h = 100 * trial
     if not bend * h * h < size:
         h = sqrt(size / bend) if bend < 1e300 else trial
-    return state.direction * maximum(h * size ** (-1 / (order + 1)), 1e-3 * trial)
-
-
-def has_settled(change: Real, before: Real, sweeps: int, goal: Real, eps: Real) -> bool:
-    """Whether an iteration has met its goal, or has stopped gaining at the level of round-off."""
-    return change <= goal or (sweeps >= 3 and before <= change < 500 * eps)
+    return request.direction * maximum(h * size ** (-1 / (order + 1)), 1e-3 * trial)

@@ -7,116 +7,126 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from odectl.expr.graph import Node
-from odectl.integrate.method import Method
-from odectl.integrate.state import EVEN, EVERY_STEP, LISTED
+from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Array, Real, Record, constant, maximum, outlined, where
+from odectl.kernel import INF, NAN, Array, Real, Record, larger_or_nan, maximum, outlined, positions
+from odectl.model.settings import Rows
+
+SAME_INSTANT = 32  # resolutions of t: a row so near an event is the row at that event, and holds what it has set
 
 
 class Output(Record):
+    """The `write` methods return False if the buffer must be emptied, and they must then be called again."""
+
     def __init__(
         self,
         system: System,
-        method: Method,
+        segment: Segment,
         invariants: Sequence[Node],
         columns: Sequence[Node],
         exact: Mapping[int, Node],
         nonnegative: Sequence[int],
     ) -> None:
-        zeros = system.arithmetic.zeros
-        self.state, self.method, self.n = system.state, method, system.n
+        state, zeros = system.state, system.arithmetic.zeros
+        self.request, self.position, self.cursor, self.drift = state.request, state.position, state.cursor, state.drift
+        self.segment, self.n = segment, system.n
         self.invariants = system.formula(invariants) if invariants else None
         self.columns = system.formula(columns) if columns else None
         self.exact = system.formula(list(exact.values())) if exact else None
-        self.exact_states = np.array(list(exact), dtype=np.int64)
-        self.floor = constant([0.0 if i in nonnegative else -INF for i in range(self.n)]) if nonnegative else None
-        self.between, self.values, self.closed_form = zeros(self.n), zeros(len(invariants)), zeros(len(exact))
+        self.exact_states = positions(list(exact))
+        self.floor = np.where(np.isin(np.arange(self.n), nonnegative), 0.0, -INF) if len(nonnegative) else None
+        self.between, self.values = zeros(self.n), zeros(state.sizes.invariants)
+        self.closed_form = zeros(len(self.exact_states))
 
     def begin(self) -> None:
-        state = self.state
-        state.filled = 0
-        state.logged = 0
-        state.jumped = True
-        state.row_due = state.grid == EVERY_STEP and not state.resumed
-        if not state.resumed:
-            state.last_row = NAN
-            state.next_row = 0
-            state.max_error = 0.0
-            state.drift[:] = 0.0
+        request, cursor, drift = self.request, self.cursor, self.drift
+        cursor.filled, cursor.is_owed = 0, request.rows == Rows.STEPS and not request.resumed
+        if not request.resumed:
+            cursor.last_time, cursor.next_row, cursor.max_error = NAN, 0, 0.0
+            drift.largest[:] = 0.0
             if self.invariants is not None:
-                self.invariants(state.t, state.y, state.first)
-        state.row_time = self._grid_time(state.next_row)
+                self.invariants(self.position.t, self.position.y, drift.first)
+        cursor.next_time = request.row_time(cursor.next_row)
 
     def track(self) -> None:
-        """Follows the invariants to the state's time."""
-        state = self.state
+        """Follows the invariants to the present time."""
+        drift = self.drift
         if self.invariants is not None:
-            self.invariants(state.t, state.y, self.values)
-            state.change[:] = self.values - state.first
-            state.drift[:] = where(abs(state.change) <= state.drift, state.drift, abs(state.change) + 0 * state.drift)
+            self.invariants(self.position.t, self.position.y, self.values)
+            drift.change[:] = self.values - drift.first
+            drift.largest[:] = larger_or_nan(abs(drift.change), drift.largest)
 
-    def write(self) -> bool:
-        """The rows up to the state's time. False if the buffer must be emptied first."""
-        state = self.state
-        if state.ahead(state.row_time, state.t) <= 0 and not self._write_grid():
+    def note_step_end(self) -> None:
+        self.cursor.is_owed = self.request.rows == Rows.STEPS
+
+    def is_due_before(self, t: Real) -> bool:
+        return self.request.ahead(t, self.cursor.next_time) > 0
+
+    def write_before(self, t: Real, may_jump: bool) -> bool:
+        """The rows of the grid, from the segment."""
+        margin = SAME_INSTANT * self.request.resolution(t) if may_jump else 0.0
+        return not self.request.ahead(t, self.cursor.next_time) > margin or self._write_grid(t, margin, True)
+
+    def write_present(self) -> bool:
+        """The rows at the present time, after all that happens there."""
+        position, cursor = self.position, self.cursor
+        if self.request.ahead(position.t, cursor.next_time) >= 0 and not self._write_grid(position.t, 0.0, False):
             return False
-        if state.row_due:
-            if state.filled == len(state.rows):
+        if cursor.is_owed:
+            if cursor.filled == len(cursor.rows):
                 return False
-            state.row_due = False
-            if state.t == state.last_row and state.filled:
-                state.filled -= 1
-            self._row(state.t, state.y, state.change)
+            cursor.is_owed = False
+            if position.t == cursor.last_time and cursor.filled:
+                cursor.filled -= 1
+            self._row(position.t, position.y, self.drift.change)
+        return True
+
+    @outlined
+    def write_last(self) -> bool:
+        for _ in range(2):
+            if not self.write_present():
+                return False
+            self.cursor.is_owed = self.position.t != self.cursor.last_time
+        return True
+
+    @outlined
+    def _write_grid(self, until: Real, margin: Real, is_inside: bool) -> bool:
+        request, cursor = self.request, self.cursor
+        while request.ahead(until, cursor.next_time) > margin or (until == cursor.next_time and not is_inside):
+            if cursor.filled == len(cursor.rows):
+                return False
+            t = cursor.next_time
+            if is_inside:
+                self.segment.at(t, self.between)
+                if self.floor is not None:
+                    self.between[:] = maximum(self.floor, self.between)
+            else:
+                self.between[:] = self.position.y
+            if self.invariants is not None:
+                self.invariants(t, self.between, self.values)
+                self.values -= self.drift.first
+            self._row(t, self.between, self.values)
+            cursor.next_row += 1
+            cursor.next_time = request.row_time(cursor.next_row)
         return True
 
     def _row(self, t: Real, y: Array, change: Array) -> None:
-        state = self.state
-        row = state.rows[state.filled]
+        cursor = self.cursor
+        row = cursor.rows[cursor.filled]
         row[0] = t
         row[1 : 1 + self.n] = y
         row[1 + self.n : 1 + self.n + len(change)] = change
         if self.columns is not None:
             self.columns(t, y, row[1 + self.n + len(change) :])
-        state.filled += 1
-        state.last_row = t
-
-    @outlined
-    def _write_grid(self) -> bool:
-        state = self.state
-        while state.ahead(state.row_time, state.t) <= 0:
-            if state.filled == len(state.rows):
-                return False
-            t = state.row_time
-            if t == state.t or (state.jumped and state.ahead(state.t, t) <= 32 * state.resolution(t)):
-                self.between[:] = state.y
-            else:
-                self.method.interpolate(t, self.between)
-                if self.floor is not None:
-                    self.between[:] = maximum(self.floor, self.between)
-            if self.invariants is not None:
-                self.invariants(t, self.between, self.values)
-                self.values[:] = self.values - state.first
-            self._row(t, self.between, self.values)
-            state.next_row += 1
-            state.row_time = self._grid_time(state.next_row)
-        return True
-
-    def _grid_time(self, i: int) -> Real:
-        state = self.state
-        if i >= state.grid_count:
-            return state.direction * INF
-        if state.grid == LISTED:
-            return state.times[i]
-        if state.grid == EVEN and i < state.grid_count - 1:
-            return state.grid_start + i * state.grid_numerator / state.grid_denominator
-        return state.end
+        cursor.filled += 1
+        cursor.last_time = t
 
     def compare(self) -> None:
         """The rows in the buffer against the closed form."""
-        state = self.state
+        cursor = self.cursor
         if self.exact is not None:
-            for r in range(state.filled):
-                self.exact(state.rows[r, 0], state.y, self.closed_form)
+            for r in range(cursor.filled):
+                self.exact(cursor.rows[r, 0], self.position.y, self.closed_form)
                 for k in range(len(self.closed_form)):
-                    error = abs(state.rows[r, 1 + self.exact_states[k]] - self.closed_form[k])
-                    state.max_error = maximum(error, state.max_error)
+                    error = abs(cursor.rows[r, 1 + self.exact_states[k]] - self.closed_form[k])
+                    cursor.max_error = maximum(error, cursor.max_error)

@@ -5,17 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from odectl.expr.graph import Node
-from odectl.integrate.state import NO_DERIVATIVE, NOT_FINITE
+from odectl.integrate.outcome import Outcome
 from odectl.integrate.system import System
 from odectl.kernel import Array, Real, Record, finite, minimum, peak, rough_power
 
-
-def increment(c: Array, order: int, s: Real) -> Array:
-    """The polynomial less its constant term."""
-    value = c[order].copy()
-    for k in range(order - 1, 0, -1):
-        value = value * s + c[k]
-    return value * s
+TRIES, SHRINK = 5, 1e-9  # of the unit of time, until the coefficients are in range
 
 
 def reach(c: Array, order: int, weights: Array) -> Real:
@@ -27,25 +21,25 @@ def reach(c: Array, order: int, weights: Array) -> Real:
 
 class Series(Record):
     def __init__(self, system: System, capacity: int, rates: Sequence[Node] = (), extra: Sequence[Node] = ()) -> None:
-        self.state, self.jet = system.state, system.jet(capacity, rates, extra)
+        self.request, self.counters = system.state.request, system.state.counters
+        self.jet = system.jet(capacity, rates, extra)
 
-    def expand(self, t: Real, y: Array, unit: Real, order: int, c: Array, extra: Array = None) -> None:
-        self.state.fcn += 1
-        self.state.derivatives += 1
+    def expand(self, t: Real, y: Array, unit: Real, order: int, c: Array, extra: Array | None = None) -> None:
+        self.counters.count_derivatives()
         c[0] = y
         self.jet(t, unit, order, c, extra)
 
-    def expand_anew(self, t: Real, y: Array, h: Real, order: int, c: Array, extra: Array = None) -> Real:
+    def expand_anew(
+        self, t: Real, y: Array, h: Real, order: int, c: Array, extra: Array | None = None
+    ) -> tuple[Real, Outcome]:
         """Where the scale of time is not known yet. Returns a unit that keeps the coefficients in range."""
-        state = self.state
-        unit = h if h != 0 else state.direction * minimum(abs(state.end - t), t * 0 + 1)
-        for _ in range(5):
+        request = self.request
+        unit = h if h != 0 else request.direction * minimum(abs(request.end - t), t * 0 + 1)
+        for _ in range(TRIES):
             self.expand(t, y, unit, order, c, extra)
             if finite(peak(c[order]) + peak(c[order - 1])):
-                return unit
+                return unit, Outcome.FINE
             if not finite(peak(c[1])):
-                state.status = NOT_FINITE
-                return unit
-            unit *= 1e-9
-        state.status = NO_DERIVATIVE
-        return unit
+                return unit, Outcome.NOT_FINITE
+            unit *= SHRINK
+        return unit, Outcome.NO_DERIVATIVE

@@ -7,201 +7,220 @@ from collections.abc import Sequence
 from odectl.expr.graph import Node
 from odectl.integrate.crossings import Crossings
 from odectl.integrate.guards import SIGN, Guards
-from odectl.integrate.method import Method
-from odectl.integrate.state import CHANGE_SLIDING, PILE_UP, RUNNING, State
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Real, Record, finite, maximum, minimum, outlined, peak
+from odectl.kernel import NAN, Real, Record, finite, maximum, minimum, outlined, peak
 
-PILE = 16  # hits in a row, each within rounding of the last
+PILE = 16  # hits in a row, each at once after the last
+# "At once" is this many resolutions of t at least and at most; between them, this share of the span
+AT_ONCE_LEAST, AT_ONCE_MOST, AT_ONCE_SHARE = 256, 2**18, 1e-8
+# In units of a guard's rounding error:
+LOST_REBOUND = 100  # a rebound that goes no deeper is lost in it
+ON_THE_SURFACE = 1e3
+MOST_FROM_DENSE_OUTPUT = 1e6  # what is left at a root counts as rounding up to here
+NO_POLE = 1e-3  # a guard that has shrunk to this share of what it was has a root, whatever its slope says
 
 
 class Switching(Record):
     horizon: Real = 0.0  # the next zero of a guard that is linear in time
+    has_switched: bool = False  # in the last `flip`, some switch has changed its branch
+    has_flipped: bool = False  # and one that is not linear in time
+    is_piled_up: bool = False
+    has_sliding_changed: bool = False
 
-    def __init__(self, system: System, method: Method, nodes: Sequence[Node]) -> None:
-        self.system, self.state = system, system.state
+    def __init__(self, system: System, segment: Segment, nodes: Sequence[Node]) -> None:
+        state, zeros = system.state, system.arithmetic.zeros
+        self.system, self.request, self.position = system, state.request, state.position
+        self.cells, self.search = state.cells, state.search
         self.guards = Guards(system, nodes)
-        self.crossings = Crossings(self.guards, method)
-        self.exits, self.noise, self.f = (system.arithmetic.zeros(size) for size in (len(nodes), len(nodes), system.n))
+        self.crossings = Crossings(system, self.guards, segment)
+        self.exits, self.noise, self.f = zeros(self.guards.count), zeros(self.guards.count), zeros(system.n)
 
     def begin(self) -> None:
-        state, guards = self.state, self.guards
-        state.piece = 0.0
-        state.last_hit[:] = NAN
-        state.crowd[:] = 0
-        state.depth[:] = 0.0
-        state.sliding[:] = 0
-        state.flipped[:] = 0.0
-        state.slack[:] = 0.0
-        state.cells[:] = NAN
+        cells, guards = self.cells, self.guards
+        self.crossings.begin()
+        cells.flips, cells.last_hit[:] = 0, NAN
+        cells.crowd[:], cells.sliding[:], cells.has_slid[:] = 0, 0, 0
+        cells.flipped[:], cells.slack[:] = 0.0, 0.0
+        if not self.request.resumed:
+            cells.cell[:] = NAN
         self._fit_switches()
-        for i in range(guards.switches, guards.count):  # a zero at the start is no crossing
-            guards.place(i, guards.cell_of(i, guards.rate[i] if abs(guards.g[i]) <= guards.noise[i] else guards.g[i]))
+        for i in range(guards.switches, guards.count):
+            if cells.cell[i] != cells.cell[i]:  # a zero at the start is no crossing
+                self._place(
+                    i, guards.cell_of(i, guards.rate[i] if abs(guards.g[i]) <= guards.noise[i] else guards.g[i])
+                )
+
+    def _place(self, i: int, cell: Real) -> None:
+        self.cells.cell[i] = cell
+        self.guards.bound(i, cell, self.cells.sliding[i] != 0)
+
+    def _outcome(self, so_far: Outcome) -> Outcome:
+        if self.is_piled_up:
+            return Outcome.PILE_UP
+        return Outcome.CHANGE_SLIDING if self.has_sliding_changed and so_far == Outcome.FINE else so_far
+
+    # At an instant at which something happens
 
     def mark(self, found: bool) -> None:
         """Which guards leave their cells here, and by which side."""
-        state, guards, crossings = self.state, self.guards, self.crossings
-        guards.measure(state.t, state.y)
-        self.noise[:] = guards.noise + minimum(state.slack, 1e300)
+        cells, guards, crossings = self.cells, self.guards, self.crossings
+        guards.measure(self.position.t, self.position.y)
+        self.noise[:] = guards.noise + cells.slack
         for i in range(guards.count):
             excess, side = guards.excess(i, guards.g[i]), guards.nearer_side(i, guards.g[i])
             on_its_way = excess >= -guards.noise[i] and side * guards.rate[i] > 0 and guards.low[i] != guards.high[i]
-            at_the_end = state.t == state.end and not guards.linear[i]
-            leaves = (on_its_way and not at_the_end) or excess > guards.noise[i] + state.slack[i]
-            self.exits[i] = side if leaves else 0.0
+            at_the_end = self.position.t == self.request.end and not guards.linear[i]
+            leaves = (on_its_way and not at_the_end) or excess > self.noise[i]
+            self.exits[i] = side if leaves and not cells.has_slid[i] else 0.0
         if found:
             j = crossings.found
             self.exits[j] = crossings.side
             # The dense output has round-off of its own, and what is left of the guard at its root shows how much.
-            self.noise[j] += minimum(abs(guards.excess(j, guards.g[j])), 1e6 * guards.noise[j])
+            self.noise[j] += minimum(abs(guards.excess(j, guards.g[j])), MOST_FROM_DENSE_OUTPUT * guards.noise[j])
 
-    def fires(self, i: int) -> bool:
-        state, g = self.state, self.guards.g[i]
-        if self.exits[i] == 0 or not abs(state.cells[i]) > 0 or not finite(g):
+    def crosses(self, i: int) -> bool:
+        """Whether an event's guard has passed through zero."""
+        g = self.guards.g[i]
+        if self.exits[i] == 0 or not abs(self.cells.cell[i]) > 0 or not finite(g):
             return False
         if self.exits[i] * self.guards.rate[i] >= 0:
             return True
         # It has changed sign against its slope: through a pole, or by a rebound too small for the numbers to follow.
-        if self._follows_at_once(i) and abs(g) <= 1e3 * self.noise[i]:
-            state.crowd[i] = PILE
-        return abs(g) < 1e-3 * abs(self.crossings.before[i])
+        if self._follows_at_once(i) and abs(g) <= ON_THE_SURFACE * self.noise[i]:
+            self.cells.crowd[i] = PILE
+        return abs(g) < NO_POLE * abs(self.crossings.before[i])
 
-    def flip(self) -> None:
-        state, guards = self.state, self.guards
-        for i in range(guards.count):
-            side = self.exits[i]
-            if side != 0:
-                self._count_hit(i)
-                self._leave(i, side)
-        self.crossings.samples[0] = guards.g
-        if state.jumped:
-            self._after_jump()
+    def flip(self, has_jumped: bool, so_far: Outcome) -> Outcome:
+        self.has_switched, self.has_flipped, self.is_piled_up, self.has_sliding_changed = False, False, False, False
+        for i in range(self.guards.count):
+            if self.exits[i] != 0:
+                self._leave(i, self.exits[i], has_jumped)
+        self.crossings.go_on()
+        if has_jumped:
+            self._after_jump(so_far)
+        return self._outcome(so_far)
 
-    def _leave(self, i: int, side: Real) -> None:
-        state, guards = self.state, self.guards
-        state.slack[i] = 0.0
+    @outlined
+    def _leave(self, i: int, side: Real, has_jumped: bool) -> None:
+        cells, guards = self.cells, self.guards
+        self._count_hit(i, has_jumped)
+        cells.slack[i] = 0.0
         if i < guards.switches:
-            state.fresh = True
-            state.flips += 1 - guards.linear[i]
-            state.flipped[i] = side
-        if state.sliding[i]:
-            state.sliding[i] = 0
-            state.slack[i] = INF  # the surface has drifted by a tolerance or so; `settle` measures that
-            state.flipped[i] = 0.0
-            guards.place(i, guards.neighbour(i, state.cells[i], side) if side > 0 else state.cells[i])
-            _ask(state, CHANGE_SLIDING)
-        elif guards.g[i] != guards.g[i] or state.cells[i] != state.cells[i]:
-            guards.place(i, guards.cell_of(i, guards.g[i]))
+            self.has_switched, self.has_flipped = True, self.has_flipped or not guards.linear[i]
+            cells.flips += 1 - guards.linear[i]
+            cells.flipped[i] = side
+        if cells.sliding[i]:
+            cells.sliding[i], cells.has_slid[i], cells.flipped[i] = 0, 1, 0.0
+            self._place(i, guards.neighbour(i, cells.cell[i], side) if side > 0 else cells.cell[i])
+            self.has_sliding_changed = True
+        elif guards.g[i] != guards.g[i] or cells.cell[i] != cells.cell[i]:
+            self._place(i, guards.cell_of(i, guards.g[i]))
         else:
-            guards.place(i, guards.neighbour(i, state.cells[i], side))
+            self._place(i, guards.neighbour(i, cells.cell[i], side))
 
     def _follows_at_once(self, i: int) -> bool:
-        state = self.state
-        instant = state.resolution(state.t)
-        close = maximum(256 * instant, minimum(2**18 * instant, 1e-8 * abs(state.end - state.grid_start)))
-        return abs(state.t - state.last_hit[i]) <= close + state.tiny
+        request, t = self.request, self.position.t
+        instant, of_span = request.resolution(t), AT_ONCE_SHARE * abs(request.end - request.start)
+        close = maximum(AT_ONCE_LEAST * instant, minimum(AT_ONCE_MOST * instant, of_span))
+        return abs(t - self.cells.last_hit[i]) <= close + request.tiny
 
-    def _count_hit(self, i: int) -> None:
-        state = self.state
+    def _count_hit(self, i: int, has_jumped: bool) -> None:
+        cells, guards = self.cells, self.guards
         # A rebound that is lost in the rounding of the guard is a pile-up too, however long it takes.
-        unseen = state.jumped and not self.guards.linear[i] and state.depth[i] < 100 * self.guards.noise[i]
-        state.crowd[i] = state.crowd[i] + 1 if unseen or self._follows_at_once(i) else 0
-        state.last_hit[i], state.depth[i] = state.t, 0.0
-        if state.crowd[i] >= PILE:
-            state.status, state.culprit = PILE_UP, i
+        is_lost = has_jumped and not guards.linear[i] and self.search.depth[i] < LOST_REBOUND * guards.noise[i]
+        cells.crowd[i] = cells.crowd[i] + 1 if is_lost or self._follows_at_once(i) else 0
+        cells.last_hit[i] = self.position.t
+        self.crossings.forget_depth(i)
+        if cells.crowd[i] >= PILE:
+            self.is_piled_up, cells.culprit = True, i
 
-    def _after_jump(self) -> None:
+    def _after_jump(self, so_far: Outcome) -> None:
         """A jump is no crossing. A guard that is left on its zero belongs to the side that it is heading for."""
-        state, guards = self.state, self.guards
+        cells, guards = self.cells, self.guards
         for i in range(guards.switches):
-            if state.sliding[i]:
-                state.sliding[i] = 0
-                state.cells[i] = NAN
-                _ask(state, CHANGE_SLIDING)
-        if guards.switches and state.status == RUNNING:
+            if cells.sliding[i]:
+                cells.sliding[i], cells.cell[i] = 0, NAN
+                self.has_sliding_changed = True
+        if guards.switches and self._outcome(so_far) == Outcome.FINE:
             self._fit_switches()
-        guards.measure(state.t, state.y)
+        guards.measure(self.position.t, self.position.y)
         for i in range(guards.switches, guards.count):
-            on_zero = abs(guards.g[i]) <= maximum(self.noise[i], guards.noise[i]) + state.slack[i]
+            on_zero = abs(guards.g[i]) <= maximum(self.noise[i], guards.noise[i]) + cells.slack[i]
             heading = guards.rate[i] if guards.rate[i] != 0 else -self.exits[i]  # stopped dead, it has not got through
-            guards.place(i, guards.cell_of(i, heading if on_zero else guards.g[i]))
-            state.slack[i] = abs(guards.g[i]) if on_zero else 0.0
+            self._place(i, guards.cell_of(i, heading if on_zero else guards.g[i]))
+            cells.slack[i] = abs(guards.g[i]) if on_zero else 0.0
+
+    # Before the method starts
 
     @outlined
     def _fit_switches(self) -> None:
         """A switch may sit inside another's guard, so this goes round until nothing moves."""
-        state, guards = self.state, self.guards
+        cells, guards = self.cells, self.guards
         for i in range(guards.count):
-            guards.place(i, state.cells[i])
+            self._place(i, cells.cell[i])
         for _ in range(guards.switches + 1):
             self.system.refresh()
-            guards.measure(state.t, state.y)
-            moved = False
+            guards.measure(self.position.t, self.position.y)
+            has_moved = False
             for i in range(guards.switches):
                 excess = guards.excess(i, guards.g[i])
-                if state.slack[i] == INF:
-                    state.slack[i] = maximum(excess, 0.0)
-                if not state.sliding[i] and excess > guards.noise[i] + state.slack[i]:
-                    guards.place(i, guards.cell_of(i, guards.g[i]))
-                    state.flipped[i], state.slack[i] = 0.0, 0.0
-                    moved = True
-            if not moved:
+                if cells.has_slid[i]:
+                    cells.slack[i], cells.has_slid[i] = maximum(excess, 0.0), 0
+                if not cells.sliding[i] and excess > guards.noise[i] + cells.slack[i]:
+                    self._place(i, guards.cell_of(i, guards.g[i]))
+                    cells.flipped[i], cells.slack[i] = 0.0, 0.0
+                    has_moved = True
+            if not has_moved:
                 return
 
     @outlined
-    def settle(self) -> None:
-        state, guards = self.state, self.guards
+    def settle(self) -> Outcome:
+        request, guards, t = self.request, self.guards, self.position.t
+        self.is_piled_up, self.has_sliding_changed = False, False
         self._fit_switches()
         for i in range(guards.switches):
-            if state.status == RUNNING:
+            if self._outcome(Outcome.FINE) == Outcome.FINE:
                 self._choose_side(i)
         self.crossings.restart()
-        self.horizon = state.end
+        self.horizon = request.end
         for i in range(guards.count):
             if guards.linear[i] and guards.rate[i] != 0:
                 wait = ((guards.high[i] if guards.rate[i] > 0 else guards.low[i]) - guards.g[i]) / guards.rate[i]
                 if guards.low[i] == guards.high[i]:  # a branch for this one instant, as in if(t == 0, limit, ...)
-                    wait = state.resolution(state.end - state.t)
-                wait = maximum(wait, state.resolution(state.t))
-                if wait < state.ahead(self.horizon, state.t):
-                    self.horizon = state.t + state.direction * wait
+                    wait = request.resolution(request.end - t)
+                wait = maximum(wait, request.resolution(t))
+                if wait < request.ahead(self.horizon, t):
+                    self.horizon = t + request.direction * wait
+        return self._outcome(Outcome.FINE)
 
     def _choose_side(self, i: int) -> None:
         """For a switch on its surface: cross, turn back, or slide where both sides push towards it."""
-        state, guards = self.state, self.guards
-        cell = state.cells[i]
-        side = state.flipped[i]
-        state.flipped[i] = 0.0
-        if state.sliding[i]:
+        cells, guards = self.cells, self.guards
+        cell, side, nearer = cells.cell[i], cells.flipped[i], guards.nearer_side(i, guards.g[i])
+        cells.flipped[i] = 0.0
+        if cells.sliding[i]:
             if guards.excess(i, guards.g[i]) > 0:
-                self._count_hit(i)
-                self._leave(i, guards.nearer_side(i, guards.g[i]))
+                self._leave(i, nearer, False)
             return
         if cell == 0 and guards.kinds[i, 0] == SIGN and guards.rate[i] != 0:
             side = 1.0 if guards.rate[i] > 0 else -1.0
             self._try(i, guards.neighbour(i, cell, side))
-            self.system.rare_rhs(state.t, state.y, self.f)
+            self.system.rare_rhs(self.position.t, self.position.y, self.f)
             if not finite(peak(self.f)):
                 self._try(i, cell)
                 return
-        elif (
-            side == 0 and guards.excess(i, guards.g[i]) == 0 and guards.nearer_side(i, guards.g[i]) * guards.rate[i] > 0
-        ):
-            side = guards.nearer_side(i, guards.g[i])
+        elif side == 0 and guards.excess(i, guards.g[i]) == 0 and nearer * guards.rate[i] > 0:
+            side = nearer
             self._try(i, guards.neighbour(i, cell, side))
         if side * guards.rate[i] < 0:
-            entered = state.cells[i]
+            entered = cells.cell[i]
             self._try(i, guards.neighbour(i, entered, -side))
             if side * guards.rate[i] > 0:
-                state.sliding[i] = 1
-                state.cells[i] = minimum(entered, state.cells[i])
-                _ask(state, CHANGE_SLIDING)
+                cells.sliding[i], cells.cell[i] = 1, minimum(entered, cells.cell[i])
+                self.has_sliding_changed = True
 
     def _try(self, i: int, cell: Real) -> None:
-        self.guards.place(i, cell)
+        self._place(i, cell)
         self._fit_switches()
-
-
-def _ask(state: State, status: int) -> None:
-    if state.status == RUNNING:
-        state.status = status

@@ -5,14 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from odectl.arithmetic import Arithmetic
 from odectl.backend import jet, loops
 from odectl.backend.routine import Group, flatten
 from odectl.expr import switches
+from odectl.expr.derivatives import jacobian
 from odectl.expr.graph import Node, ordered, substitute
 from odectl.expr.recurrences import Recurrences
+from odectl.integrate.policies import Policy
 from odectl.integrate.state import State
 from odectl.kernel import Array, Real, Record, outlined
+from odectl.linear.matrix import Matrix, Pattern
 
 
 class Equations(NamedTuple):
@@ -25,15 +30,10 @@ class Equations(NamedTuple):
     landmarks: list[Node]
 
     @staticmethod
-    def prepare(
-        states: list[Node],
-        parameters: list[Node],
-        rates: list[Node],
-        watched: Sequence[Node],
-        nonnegative: Sequence[int],
-    ) -> Equations:
-        """Narrow features are looked for in the `watched` nodes, if any are given, and then in the rates too."""
-        graph = states[0].graph
+    def of(model: Any, policy: type[Policy], nonnegative: Sequence[int]) -> Equations:
+        graph, states, parameters, rates = model.graph, model.states, list(model.parameters.values()), model.rates
+        is_watched = policy.controls_error and not policy.follows_paper
+        watched = [graph.zero, *(event.guard for event in model.events if event.guard)] if is_watched else []
         rates, found = switches.hold(rates)
         marks = switches.landmarks([*rates, *watched], states, rates) if watched else []
         if nonnegative:  # the equations never see a negative value, and cannot push a state below zero
@@ -75,6 +75,16 @@ class Jet(Formula):
         self.body(t, self.constants, *more)
 
 
+class Jacobian(Matrix):
+    def __init__(self, pattern: Pattern, entries: Formula, state: State, arithmetic: Arithmetic) -> None:
+        super().__init__(pattern, arithmetic)
+        self.entries, self.counters = entries, state.counters
+
+    def update(self, t: Real, y: Array) -> None:
+        self.counters.count_jacobians(1)
+        self.entries(t, y, self.values[: self.count])
+
+
 class System(Record):
     def __init__(self, state: State, equations: Equations, arithmetic: Arithmetic) -> None:
         self.state, self.equations, self.arithmetic = state, equations, arithmetic
@@ -99,14 +109,20 @@ class System(Record):
             self.formulas.append(formula)
         return formula
 
+    def jacobian(self) -> Jacobian:
+        rows = jacobian(self.equations.rates, self.equations.states)
+        entries = [(i, j) for i, row in enumerate(rows) for j in sorted(row)]
+        pattern = Pattern(self.n, *np.array(entries, np.int64).reshape(-1, 2).T.copy())
+        return Jacobian(pattern, self.formula([rows[i][j] for i, j in entries]), self.state, self.arithmetic)
+
     @outlined
     def refresh(self) -> None:
         """After a parameter or a branch has changed."""
         for formula in self.formulas:
-            formula.refresh(self.state.parameters, self.state.cells)
+            formula.refresh(self.state.position.parameters, self.state.cells.cell)
 
     def rhs(self, t: Real, y: Array, out: Array) -> None:
-        self.state.fcn += 1
+        self.state.counters.count_rates(1)
         self.rates(t, y, out)
 
     @outlined

@@ -1,4 +1,4 @@
-"""The registry. A method is found by its file's name, and imported only when it is asked for."""
+"""The registry. A method is found by the name of its file or folder, and imported only when it is asked for."""
 
 from __future__ import annotations
 
@@ -12,12 +12,11 @@ if TYPE_CHECKING:
     from odectl.integrate.method import Method
 
 AUTO = "auto"
-AUTO_SUMMARY = "Picks a method from the equations, and changes to radau and back as the stiffness does."
 SCIPY = ("scipy-rk45", "scipy-dop853", "scipy-radau", "scipy-bdf", "scipy-lsoda")
 
 
-def _own() -> list[str]:
-    files = (path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
+def own() -> list[str]:
+    files = (path.stem for path in Path(__file__).parent.glob("[a-z]*") if path.suffix == ".py" or path.is_dir())
     return sorted(stem.replace("_", "-") for stem in files if stem != "scipy")
 
 
@@ -28,14 +27,14 @@ def _plugins() -> dict[str, object]:
 
 
 def names() -> list[str]:
-    return [AUTO, *_own(), *SCIPY, *_plugins()]
+    return [AUTO, *own(), *SCIPY, *_plugins()]
 
 
 def find(name: str, place: Place | None = None) -> type[Method]:
     name = name.strip().lower()
     if name in SCIPY:
         return import_module("odectl.methods.scipy").METHODS[name]
-    if name.replace("_", "-") in _own():
+    if name.replace("_", "-") in own():
         return import_module(f"odectl.methods.{name.replace('-', '_')}").METHOD
     if name in (plugins := _plugins()):
         return plugins[name].load()  # type: ignore[attr-defined]

@@ -11,20 +11,35 @@ from odectl.errors import ProblemError, unknown
 from odectl.expr.evaluate import evaluate
 from odectl.expr.graph import STATE, Node
 from odectl.expr.oscillators import Oscillator, split
+from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature, Need
 from odectl.integrate.controllers import Proposed
 from odectl.integrate.method import Method, Option
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Policy
 from odectl.integrate.series import Series
-from odectl.integrate.state import RUNNING
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Array, Real, maximum, minimum, outlined, peak, rough_power, sqrt
-from odectl.methods._tfunctions import TFunctions
+from odectl.kernel import (
+    INF,
+    NAN,
+    Array,
+    Real,
+    fused,
+    larger_or_nan,
+    maximum,
+    minimum,
+    outlined,
+    peak,
+    rough_power,
+    sqrt,
+)
+from odectl.methods._tfunctions import Response, TFunctions, respond
+from odectl.model.settings import Settings
 from odectl.spec.scope import Rule
 from odectl.spec.syntax import parse_expression
 
 if TYPE_CHECKING:
     from odectl.spec.document import Item
     from odectl.spec.problem import Constants, Problem
-    from odectl.spec.settings import Settings
 
 WIDEST_ANGLE = 2.0  # |βh| of an adaptive step
 CONSTANTS = ("alpha", "gamma", "beta")
@@ -65,7 +80,8 @@ class OscillatorMethod(Method):
         "through a new multistep method, Journal of Applied Mathematics and Physics 7 (2019) 2440-2458."
     )
     order = "any"
-    needs = "equations x'' = ..., a Taylor jet"
+    needs = (Need.SECOND_ORDER, Need.JET)
+    supports = DONE_BY_THE_DRIVER - {Feature.NONNEGATIVE}
     paper_is_fixed = True
     options = {
         "alpha": Option("α of x'' + γx' + αx = F: an expression, or a map by variable. Default: detected.", None),
@@ -86,7 +102,7 @@ class OscillatorMethod(Method):
     known_count: int = 0
     unit: Real = 0.0
 
-    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         arithmetic, equations = system.arithmetic, system.equations
         zeros, capacity = arithmetic.zeros, options["capacity"]
@@ -103,19 +119,12 @@ class OscillatorMethod(Method):
         self.alpha, self.gamma, self.beta, self.force = (zeros(self.m) for _ in range(4))
         self.K, self.D, self.w = zeros(self.m, capacity + 2), zeros(self.m, 4), zeros(self.m, capacity)
         self.jet, self.force_jet = zeros(capacity + 1, system.n), zeros(capacity, self.m)
-        self.y, self.term, self.dense_K, self.dense_D = zeros(system.n), zeros(system.n), zeros(capacity + 2), zeros(4)
+        self.y, self.pair, self.term = zeros(self.m, 2), zeros(2), zeros(system.n)
+        self.segment: Response = Response(self.functions, arithmetic, self.m, capacity)
 
     @classmethod
     def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
         problem = constants.problem
-        for key, rule in problem.definitions.equations.items():
-            if key.primes != 2:
-                raise rule.error(
-                    f"{cls.name} needs second-order equations (x''), and {key} is of order {key.primes}. "
-                    "Use taylor, or auto."
-                )
-        if settings.nonnegative:
-            raise ProblemError(f"{cls.name} cannot hold a state nonnegative. Use dop853, or auto.")
         if (options["order"] or 0) > 40 and not settings.arithmetic.digits:
             raise ProblemError(f"{cls.name}: an order above 40 gains nothing in doubles. Lower it, or add --digits.")
         chosen = {name: _chosen(name, options[name], problem) for name in CONSTANTS}
@@ -134,6 +143,10 @@ class OscillatorMethod(Method):
         given = {node: values[key] for key, node in model.parameters.items()}
         return max(evaluate(betas, given, constants.arithmetic, constants.data))
 
+    @classmethod
+    def orders(cls) -> list[tuple[dict[str, Any], int]]:
+        return [({"order": order}, order) for order in (4, 6)]
+
     def adaptive_order(self, settings: Settings) -> int:
         return min(self.capacity, series_order(min(tol for tol in [settings.rtol, *settings.atol] if tol > 0)))
 
@@ -148,9 +161,9 @@ class OscillatorMethod(Method):
         self.constants(t, y, self.alpha, self.gamma, self.beta)
         self.known_h = 0.0
         if h != 0:
-            return self.state.direction * minimum(abs(h), self.longest())
-        return self.state.direction * minimum(
-            abs(self.state.end - t) / 100, 1 / (max(self.pace(), peak(self.beta)) + self.state.tiny)
+            return self.request.direction * minimum(abs(h), self.longest())
+        return self.request.direction * minimum(
+            abs(self.request.end - t) / 100, 1 / (max(self.pace(), peak(self.beta)) + self.tiny)
         )
 
     def pace(self) -> Real:
@@ -167,16 +180,16 @@ class OscillatorMethod(Method):
         self.controller.factor = minimum(factor, self.longest() / abs(h))
 
     def evaluate_force(self, t: Real, y: Array) -> None:
-        self.state.fcn += 1
+        self.counters.count_rates(1)
         self.forces(t, y, self.force)
 
     def norm(self, change: Array, new: Array) -> Real:
-        return peak(change / self.state.weights(self.y, new))
+        return peak(change / self.state.weights(self.state.y, new))
 
     @outlined
     def begin_step(self, t: Real, y: Array, h: Real, count: int) -> None:
         self.t, self.h = t, h
-        self.y[:] = y
+        self.y[:, 0], self.y[:, 1] = y[::2], y[1::2]
         if h != self.known_h or count > self.known_count:
             self.known_h, self.known_count = h, count
             for e in range(self.m):
@@ -190,31 +203,23 @@ class OscillatorMethod(Method):
                     self.D[e],
                 )
 
-    def _respond(self, e: int, K: Array, D: Array, out: Array) -> None:
-        h, x, v, w = self.h, self.y[2 * e], self.y[2 * e + 1], self.w[e, : self.count]
-        out[2 * e] = x + (D[0] * x + D[1] * h * v + h * h * (w @ K[2 : self.count + 2]))
-        out[2 * e + 1] = v + (D[2] * x / h + D[3] * v + h * (w @ K[1 : self.count + 1]))
-
     @outlined
     def apply(self, new: Array) -> None:
         """The step for the weights in `w`."""
         for e in range(self.m):
-            self._respond(e, self.K[e], self.D[e], new)
+            respond(self.h, self.y[e], self.w[e, : self.count], self.K[e], self.D[e], self.pair)
+            new[2 * e], new[2 * e + 1] = self.pair[0], self.pair[1]
 
-    @outlined
-    def interpolate(self, t: Real, out: Array) -> None:
-        h, K, D = self.h, self.dense_K, self.dense_D
-        for e in range(self.m):
-            self.functions.evaluate(
-                self.alpha[e] * h * h, self.gamma[e] * h, self.beta[e] * h, (t - self.t) / h, self.count, K, D
-            )
-            self._respond(e, K, D, out)
+    def build_segment(self, start: Real, end: Real) -> None:
+        self.segment.take(self.alpha, self.gamma, self.beta, self.y, self.w, self.count)
+        self.segment.cover(start, end, self.h)
 
     @outlined
     def series_step(self, t: Real, y: Array, h: Real, anew: bool, new: Array) -> None:
         """The weights come from the Taylor coefficients of F."""
         if anew:
-            self.unit = self.series.expand_anew(t, y, h, self.q, self.jet, self.force_jet)
+            self.unit, obstacle = self.series.expand_anew(t, y, h, self.q, self.jet, self.force_jet)
+            self.meet(obstacle)
         self.begin_step(t, y, h, self.q)
         self.count = self.q
         for e in range(self.m):
@@ -226,13 +231,14 @@ class OscillatorMethod(Method):
             annihilate(w, b, self.q)
         self.apply(new)
 
+    @fused
     def adaptive_series_step(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         """Judged by its last two terms, and by how far F at the end is from the series: that sees a kink."""
         if abs(h) > 1.001 * self.longest():
             self.propose(h, 1.0)
             return INF
-        self.series_step(t, y, h, not self.state.retried or self.t != t or self.count == 0, new)
-        if self.state.status != RUNNING:
+        self.series_step(t, y, h, not self.stepping.retried or self.t != t or self.count == 0, new)
+        if self.obstacle != Outcome.FINE:
             return NAN
         self.evaluate_force(t + h, new)
         q, one = self.q, self.functions.one
@@ -245,18 +251,19 @@ class OscillatorMethod(Method):
                     weight = self.force[e]
                     for j in range(q):
                         weight -= self.w[e, j] * self.functions.basis(j, self.beta[e] * h, one)
-                    weight = maximum(abs(weight) - 64 * self.state.eps * abs(self.force[e]), 0.0) + 0 * weight
+                    weight = larger_or_nan(abs(weight) - 64 * self.eps * abs(self.force[e]), 0.0)
                     weight /= self.functions.basis(n, self.beta[e] * h, one)
                 self.term[2 * e], self.term[2 * e + 1] = (
                     h * h * weight * self.K[e, n + 2],
                     h * weight * self.K[e, n + 1],
                 )
-            error = maximum(error, self.norm(self.term, new)) + 0 * error
+            error = larger_or_nan(error, self.norm(self.term, new))
         ratio = 0.8 * rough_power(error, -1 / (q - 1))
-        self.propose(h, minimum(ratio, 1.0 if self.state.retried else 5.0) if error <= 1 else maximum(ratio, 0.1))
+        self.propose(h, minimum(ratio, 1.0 if self.stepping.retried else 5.0) if error <= 1 else maximum(ratio, 0.1))
         return error
 
 
+@fused
 def annihilate(w: Array, b: Real, count: int) -> None:
     """Derivatives at θ = 0 become weights of the C_n, by applying D² + b²."""
     for n in range(count - 1, 1, -1):

@@ -11,7 +11,8 @@ from fractions import Fraction
 from itertools import count
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import Array, Real, Record, cos, outlined, sin, sqrt
+from odectl.integrate.segments import Segment
+from odectl.kernel import Array, Real, Record, cos, fused, outlined, sin, sqrt
 
 
 class TFunctions(Record):
@@ -29,6 +30,7 @@ class TFunctions(Record):
         self.C, self.powers = arithmetic.zeros(capacity + 1), arithmetic.zeros(capacity + 1)
 
     @outlined
+    @fused
     def basis(self, n: int, b: Real, theta: Real) -> Real:
         """C_n(θ)"""
         x = b * theta
@@ -63,13 +65,10 @@ class TFunctions(Record):
             self._double(b, tau, q, K, D)
             tau *= 2
 
+    @fused
     def _sum_series(self, a: Real, g: Real, b: Real, tau: Real, q: int, K: Array, D: Array) -> None:
-        e, u, terms, inverse = (
-            self.e,
-            self.u,
-            self.terms,
-            self.inverse_factorial,
-        )  # e_j τ^j and u_j τ^j, after four zeros
+        e, u = self.e, self.u  # e_j τ^j and u_j τ^j, after four zeros
+        terms, inverse = self.terms, self.inverse_factorial
         at, gt, bt = a * tau * tau, g * tau, b * tau * b * tau
         e[4], u[4] = self.one, self.one
         for j in range(5, terms + 4):
@@ -82,6 +81,7 @@ class TFunctions(Record):
         U, W = tau * (u[4:] @ inverse[1 : terms + 1]), tau * tau * (u[4:] @ inverse[2 : terms + 2])
         D[0], D[1], D[2], D[3] = -a * W, U, -a * U, -a * W - g * U
 
+    @fused
     def _double(self, b: Real, tau: Real, q: int, K: Array, D: Array) -> None:
         C, powers = self.C, self.powers
         powers[0] = self.one
@@ -99,3 +99,36 @@ class TFunctions(Record):
         K[1] = k1 + D[2] * k2 + D[3] * k1 + C[0] * k1 + below * k2
         cross, trace = D[1] * D[2], 2 + D[0] + D[3]
         D[0], D[1], D[2], D[3] = D[0] * (2 + D[0]) + cross, D[1] * trace, D[2] * trace, D[3] * (2 + D[3]) + cross
+
+
+@fused
+def respond(h: Real, start: Array, w: Array, K: Array, D: Array, out: Array) -> None:
+    """One oscillator's x and x', from those at the step's start."""
+    x, v = start[0], start[1]
+    out[0] = x + (D[0] * x + D[1] * h * v + h * h * (w @ K[2:][: len(w)]))
+    out[1] = v + (D[2] * x / h + D[3] * v + h * (w @ K[1:][: len(w)]))
+
+
+class Response(Segment):
+    """The exact solution under the force of one step, which is no polynomial. Its unit is h."""
+
+    count: int = 0
+
+    def __init__(self, functions: TFunctions, arithmetic: Arithmetic, oscillators: int, capacity: int) -> None:
+        zeros, self.functions = arithmetic.zeros, functions
+        self.alpha, self.gamma, self.beta = (zeros(oscillators) for _ in range(3))
+        self.y, self.w = zeros(oscillators, 2), zeros(oscillators, capacity)
+        self.K, self.D, self.pair = zeros(capacity + 2), zeros(4), zeros(2)
+
+    def take(self, alpha: Array, gamma: Array, beta: Array, y: Array, w: Array, count: int) -> None:
+        self.alpha[:], self.gamma[:], self.beta[:] = alpha, gamma, beta
+        self.y[:], self.w[:], self.count = y, w, count
+
+    @outlined
+    def at(self, t: Real, out: Array) -> None:
+        h, theta = self.unit, (t - self.start) / self.unit
+        for e in range(len(self.y)):
+            a, g, b = self.alpha[e] * h * h, self.gamma[e] * h, self.beta[e] * h
+            self.functions.evaluate(a, g, b, theta, self.count, self.K, self.D)
+            respond(h, self.y[e], self.w[e, : self.count], self.K, self.D, self.pair)
+            out[2 * e], out[2 * e + 1] = self.pair[0], self.pair[1]

@@ -9,10 +9,12 @@ import numpy as np
 
 from odectl.arithmetic import DOUBLES, Arithmetic
 from odectl.integrate.controllers import Elementary
-from odectl.integrate.method import Method, first_step
-from odectl.integrate.state import NOT_FINITE
+from odectl.integrate.method import Method, first_step, if_finite
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Policy
+from odectl.integrate.segments import Polynomial
 from odectl.integrate.system import System
-from odectl.kernel import NAN, Array, Real, combination, constant, finite, outlined, peak, sqrt, total, unroll
+from odectl.kernel import Array, Real, combination, constant, finite, fused, outlined, peak, sqrt, total, unroll
 from odectl.methods import _dop853_tableau as tableau
 
 
@@ -35,11 +37,9 @@ class Dop853(Method):
     most_digits = 28
     interval = 6.39
 
-    t: Real = 0.0  # where the last step began, and its length
-    h: Real = 0.0
-    dense: bool = False
+    h: Real = 0.0  # of the last step
 
-    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         arithmetic = system.arithmetic
         self.controller = Elementary(self.state, order=8, safety=0.9, least=1 / 3, most=6.0)
@@ -48,15 +48,16 @@ class Dop853(Method):
         self.e5 = constant(_rows(tableau.ERROR_5, arithmetic)[0, :12])
         self.e3 = constant((self.a[12] - _rows(tableau.WEIGHTS_3, arithmetic)[0])[:12])
         self.d = constant(_rows(tableau.DENSE, arithmetic))
-        self.k, self.poly = arithmetic.zeros(16, system.n), arithmetic.zeros(8, system.n)
-        self.slope = arithmetic.zeros(system.n)
+        self.k, self.slope, self.change = (arithmetic.zeros(*shape, system.n) for shape in ((16,), (), ()))
+        self.segment: Polynomial = Polynomial(arithmetic, system.n, centres=(0, 1, 0, 1, 0, 1, 0))
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         self.system.rare_rhs(t, y, self.slope)
         if not finite(peak(self.slope)):
-            self.state.status = NOT_FINITE
+            self.meet(Outcome.NOT_FINITE)
         return h if h != 0 else first_step(self.system, t, y, self.slope, 8)
 
+    @fused
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         k, a = self.k, self.a
         k[0] = self.slope
@@ -65,48 +66,35 @@ class Dop853(Method):
             self.system.rhs(
                 t + self.c[s] * h, y + h * combination(a[s, : s - 1], k[: s - 1]) + h * a[s, s - 1] * k[s - 1], k[s]
             )
-        self.poly[0] = y
-        self.poly[1] = h * combination(a[12, :12], k[:12])
-        new[:] = y + self.poly[1]
+        self.change[:] = h * combination(a[12, :12], k[:12])
+        new[:] = y + self.change
         inverse = h / self.state.weights(y, new)
-        fifth, third = (
-            total((combination(self.e5, k[:12]) * inverse) ** 2),
-            total((combination(self.e3, k[:12]) * inverse) ** 2),
-        )
-        error = fifth / sqrt((fifth + 0.01 * third) * len(y) + self.state.tiny)
-        if self.policy == "fixed":
-            error = 0.0
-        if error <= 1:
-            self.system.rhs(t + h, new, k[12])
-            if not finite(peak(k[12])):
-                return NAN
-        return error
+        fifth = total((combination(self.e5, k[:12]) * inverse) ** 2)
+        third = total((combination(self.e3, k[:12]) * inverse) ** 2)
+        error = fifth / sqrt((fifth + 0.01 * third) * len(y) + self.tiny)
+        if self.policy.controls_error and not error <= 1:
+            return error
+        self.system.rhs(t + h, new, k[12])
+        return if_finite(k[12], error if self.policy.controls_error else 0.0)
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         self.slope[:] = self.k[12]
-        self.t, self.h, self.dense = self.state.t, h, False
+        self.h = h
 
     @outlined
-    def _densify(self) -> None:
-        k, poly, h = self.k, self.poly, self.h
+    @fused
+    def build_segment(self, start: Real, end: Real) -> None:
+        k, c, h = self.k, self.segment.c, self.h
+        c[0], c[1] = self.state.y, self.change
         for s in unroll(13, 16):
-            self.system.rhs(self.t + self.c[s] * h, poly[0] + h * combination(self.a[s, :s], k[:s]), k[s])
-        poly[2] = h * k[0] - poly[1]
-        poly[3] = poly[1] - h * k[12] - poly[2]
-        for row in unroll(4):
-            poly[4 + row] = h * combination(self.d[row], k)
-        if not finite(peak(poly[7])):  # an extra stage left f's domain: the cubic is all there is
-            poly[4:] = 0.0
-        self.dense = True
-
-    def interpolate(self, t: Real, out: Array) -> None:
-        if not self.dense:
-            self._densify()
-        theta = (t - self.t) / self.h
-        value = self.poly[7]
-        for row in unroll(6, -1, -1):
-            value = self.poly[row] + value * (1 - theta if row % 2 else theta)
-        out[:] = value
+            self.system.rhs(start + self.c[s] * h, c[0] + h * combination(self.a[s, :s], k[:s]), k[s])
+        c[2] = c[1] - h * k[0]
+        c[3] = h * k[12] - c[1] - c[2]
+        for row in unroll(4):  # the published form has 1 - θ where ours has θ - 1
+            c[4 + row] = (h if row < 2 else -h) * combination(self.d[row], k)
+        if not finite(peak(c[7])):  # an extra stage left f's domain: the cubic is all there is
+            c[4:] = 0.0
+        self.segment.cover(start, end, h)
 
     def may_be_stiff(self) -> bool:
         """The last stage and the solution are at one time, so their slopes differ by an eigenvalue times their gap."""

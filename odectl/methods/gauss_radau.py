@@ -8,20 +8,35 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from odectl import polynomials
 from odectl.arithmetic import DOUBLES, working
 from odectl.integrate.controllers import Controller
-from odectl.integrate.method import Method, Option, first_step, has_settled
-from odectl.integrate.state import DIVERGED, NOT_FINITE
+from odectl.integrate.method import Method, Option, first_step, if_finite
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Policy
+from odectl.integrate.segments import Polynomial
 from odectl.integrate.system import Equations, System
-from odectl.kernel import INF, NAN, Array, Real, constant, finite, maximum, minimum, peak, rough_power, unroll
-
-if TYPE_CHECKING:
-    from odectl.spec.settings import Settings
+from odectl.kernel import (
+    INF,
+    NAN,
+    Array,
+    Real,
+    constant,
+    finite,
+    fused,
+    maximum,
+    minimum,
+    outlined,
+    peak,
+    rough_power,
+    unroll,
+)
+from odectl.linear.newton import has_settled
+from odectl.model.settings import Settings
 
 REJECTED = 2.0**7  # a last coefficient this far over its aim would halve the step
 
@@ -89,12 +104,11 @@ class GaussRadau(Method):
         )
     }
 
-    t: Real = 0.0  # where the last step began, and its length
-    h: Real = 0.0
+    h: Real = 0.0  # of the last step
     aim: Real = 0.0  # for the last coefficient over f
     goal: Real = 0.0  # for the change in a sweep
 
-    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         zeros, n, pairs = system.arithmetic.zeros, system.n, _pairs(system.equations)
         self.controller = LastCoefficient(self.state)
@@ -103,25 +117,27 @@ class GaussRadau(Method):
         self.at_end = constant(self.to_poly.sum(axis=1))
         self.pairs = constant(np.reshape(pairs, (-1, 2)), int)
         self.driven = constant(sorted(set(range(n)) - {i for i, _ in pairs}), int)
-        self.lanes = system.formula(system.equations.rates, lanes=8)
+        self.rates = system.formula(system.equations.rates, lanes=8)
         self.D, self.Y, self.F, self.b = (zeros(n, 8) for _ in range(4))
-        self.f, self.new_f, self.carry, self.change, self.y, self.old_f = (zeros(n) for _ in range(6))
+        self.f, self.new_f, self.carry, self.change, self.old_f = (zeros(n) for _ in range(5))
+        self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=[0] * 9)
 
     def prepare(self, settings: Settings) -> None:
         self.aim = settings.rtol ** (1 / 3)
-        rough = settings.rtol / 1000 if settings.has_tolerance or self.policy != "fixed" else 0
-        self.goal = max(rough, self.state.eps / 2)
+        rough = settings.rtol / 1000 if settings.has_tolerance or self.policy.controls_error else 0
+        self.goal = max(rough, self.eps / 2)
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         self.carry[:] = 0.0
         self.system.rare_rhs(t, y, self.f)
         if not finite(peak(self.f)):
-            self.state.status = NOT_FINITE
+            self.meet(Outcome.NOT_FINITE)
         return h if h != 0 else first_step(self.system, t, y, self.f, 15)
 
+    @fused
     def _predict(self, h: Real) -> None:
         """From the last step's polynomial."""
-        if self.state.taken == 0 or abs(h) > 8 * abs(self.h):
+        if self.stepping.taken == 0 or abs(h) > 8 * abs(self.h):
             self.D[:] = 0.0
             return
         theta = 1 + h / self.h * self.c
@@ -132,6 +148,7 @@ class GaussRadau(Method):
                 value = (value + self.b[i, k]) * theta
             self.D[i] = value + (self.old_f[i] - self.f[i])
 
+    @fused
     def _stages(self, y: Array, h: Real) -> None:
         """Small terms first. `change` is the step without its leading term h f."""
         over = unroll if len(y) <= 8 else range
@@ -148,75 +165,67 @@ class GaussRadau(Method):
             self.change[x] = small[7]
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        state = self.state
         self._predict(h)
         times = t + h * self.c
-        counted = self.iterations > 0 and state.taken > 0
-        floor = 1e-3 * minimum(state.atol / state.rtol, peak(y)) + state.tiny
+        is_counted = self.iterations > 0 and self.stepping.taken > 0
+        floor = 1e-3 * minimum(self.request.atol / self.request.rtol, peak(y)) + self.tiny
         before = INF
-        last = self.change + 0.0
+        last = self.change.copy()
         for sweep in range(self.most_sweeps + self.iterations):
             last[:] = self.change
             self._stages(y, h)
             moved = peak((self.change - last) / (abs(y) + abs(h * self.f + self.change) + floor))
-            if (
-                sweep == self.iterations
-                if counted
-                else sweep >= 2 and has_settled(moved, before, sweep, self.goal, state.eps)
-            ):
+            is_settled = sweep >= 2 and has_settled(moved, before, sweep, self.goal, self.eps)
+            if sweep == self.iterations if is_counted else is_settled:
                 return self._finish(t, y, h, new)
             if sweep > 0 and not finite(moved):
                 return NAN
             before = moved
-            self.lanes(times, self.Y, self.F)
-            state.fcn += 7
+            self.rates(times, self.Y, self.F)
+            self.counters.count_rates(7)
             for m in range(len(self.driven)):
                 self.D[self.driven[m]] = self.F[self.driven[m]] - self.f[self.driven[m]]
-        if self.policy == "fixed":
-            state.status = DIVERGED
-        return INF
+        return self.meet(Outcome.DIVERGED)
 
+    @fused
     def _finish(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        state = self.state
         new[:] = y + (h * self.f + self.change)
         last = 0.0
         size = 1 / (self.aim * abs(h))  # a coefficient that cannot move y by a tolerance does not count
         for m in range(len(self.driven)):
             i = self.driven[m]
-            inverse = 1 / (state.atol[i] + state.tiny + state.rtol * maximum(abs(y[i]), abs(new[i])))
+            inverse = 1 / (self.request.atol[i] + self.tiny + self.request.rtol * maximum(abs(y[i]), abs(new[i])))
             unforeseen = self.D[i, 7] - self.D[i, :7] @ self.at_end  # what happens after the last node
             last = maximum(last, maximum(abs(self.D[i, :7] @ self.to_poly[:, 7]), abs(unforeseen)) * inverse)
             size = maximum(size, maximum(abs(self.f[i]), abs(self.f[i] + self.D[i, 6])) * inverse)
-        error = 0.0 if self.policy == "fixed" else last / (size * self.aim * REJECTED)
+        error = last / (size * self.aim * REJECTED) if self.policy.controls_error else 0.0
         if error <= 1:
             self.system.rhs(t + h, new, self.new_f)
-            return error + 0 * peak(self.new_f)
+            return if_finite(self.new_f, error)
         return error
 
+    @fused
     def accept(self, t: Real, y: Array, h: Real) -> None:
         old = self.state.y
         self.carry[:] = (h * self.f - (y - old)) + self.change
         for m in range(len(self.driven)):
             self.b[self.driven[m]] = self.D[self.driven[m], :7] @ self.to_poly
-        self.y[:], self.old_f[:] = old, self.f
-        self.f[:] = self.new_f
-        self.t, self.h = self.state.t, h
+        self.old_f[:] = self.f
+        self.f[:], self.h = self.new_f, h
 
-    def interpolate(self, t: Real, out: Array) -> None:
-        h, b = self.h, self.b
-        theta = (t - self.t) / h
+    @outlined
+    def build_segment(self, start: Real, end: Real) -> None:
+        c, h, b = self.segment.c, self.h, self.b
+        c[0], c[1], c[9] = self.state.y, h * self.old_f, 0.0
         for m in range(len(self.driven)):
             i = self.driven[m]
-            once = 0 * theta
-            for k in unroll(7, 0, -1):
-                once = (once + b[i, k] / (k + 1)) * theta
-            out[i] = self.y[i] + h * theta * (self.old_f[i] + once)
+            for k in unroll(1, 8):
+                c[k + 1, i] = h * b[i, k] / (k + 1)
         for m in range(len(self.pairs)):
             x, v = self.pairs[m, 0], self.pairs[m, 1]
-            twice = 0 * theta
-            for k in unroll(7, 0, -1):
-                twice = (twice + b[v, k] / ((k + 1) * (k + 2))) * theta
-            out[x] = self.y[x] + h * theta * (self.y[v] + h * theta * (self.old_f[v] / 2 + twice))
+            for k in unroll(9):
+                c[k + 1, x] = h * c[k, v] / (k + 1)
+        self.segment.cover(start, end, h)
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:

@@ -11,16 +11,20 @@ import numpy as np
 
 from odectl.errors import ProblemError
 from odectl.expr.derivatives import along_flow
+from odectl.integrate.abilities import Need
 from odectl.integrate.controllers import Controller, Predictive
 from odectl.integrate.method import Method, Option, rms
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Policy
+from odectl.integrate.segments import Polynomial
 from odectl.integrate.series import Series
-from odectl.integrate.state import NO_DERIVATIVE, NOT_FINITE, State
+from odectl.integrate.state import State
 from odectl.integrate.system import System
-from odectl.kernel import NAN, Array, Real, finite, maximum, minimum, peak, rough_power, sqrt, total, unroll
+from odectl.kernel import NAN, Array, Real, finite, fused, maximum, minimum, peak, rough_power, sqrt, total, unroll
+from odectl.model.settings import Settings
 
 if TYPE_CHECKING:
     from odectl.spec.problem import Constants
-    from odectl.spec.settings import Settings
 
 T1 = [F(101, 240), 1, 0, F(-23, 12), F(-33, 16), F(-17, 20), F(-1, 8)]
 T2 = [F(-13, 240), 0, F(1, 2), 1, F(13, 16), F(3, 10), F(1, 24)]
@@ -28,7 +32,7 @@ MILNE = 105  # the correction over the local error
 PEC_LIMIT = 0.13  # of |h| times the spectral radius; PEC is stable to 0.167
 
 
-class Paper(Controller):
+class PaperSteps(Controller):
     def __init__(self, state: State, safety: float) -> None:
         super().__init__(state)
         self.safety = safety
@@ -37,10 +41,10 @@ class Paper(Controller):
         return minimum(self.safety * error ** (-1 / 7), 2.0) if error > 0 else 2.0
 
 
-class Adaptive(Predictive):
+class Steps(Predictive):
     def accepted(self, h: Real, error: Real) -> Real:
         # A constant ratio above 1.76 is not zero-stable.
-        most = 1.0 if self.state.retried or self.state.taken <= 2 else 1.5
+        most = 1.0 if self.stepping.retried or self.stepping.taken <= 2 else 1.5
         return minimum(maximum(self.predict(h, error, 7, 0.75), 0.2), most)
 
     def rejected(self, h: Real, error: Real) -> Real:
@@ -55,7 +59,7 @@ class Nordsieck6(Method):
         "Abdi, Nordsieck representation of high order predictor-corrector Obreshkov methods and their implementation."
     )
     order = "6"
-    needs = "f, y'', a Taylor jet to start"
+    needs = (Need.RATES, Need.SECOND_DERIVATIVE, Need.JET_TO_START)
     policies = ("adaptive", "fixed", "paper")
     interval = 0.74
     options = {
@@ -68,22 +72,22 @@ class Nordsieck6(Method):
         "safety": Option("The safety factor of the paper policy.", float, 0.9),
     }
 
-    t: Real = 0.0  # where the last step began, and its length
-    h: Real = 0.0
+    h: Real = 0.0  # of the last step
     error: Real = 0.0  # of the last attempt, in tolerances
     radius: Real = 0.0  # spectral, as the last second evaluation saw it
 
-    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         arithmetic, equations = system.arithmetic, system.equations
-        self.mode = options["mode"] or {"paper": "pec", "fixed": "pece"}.get(policy)
+        self.mode = options["mode"] or ("pec" if policy.follows_paper else None if policy.controls_error else "pece")
         self.euclidean = options["norm"] == "euclidean"
-        self.controller = Paper(self.state, options["safety"]) if policy == "paper" else Adaptive(self.state)
+        self.controller = PaperSteps(self.state, options["safety"]) if policy.follows_paper else Steps(self.state)
         self.t1, self.t2 = arithmetic.table(T1), arithmetic.table(T2)
         self.both = system.formula(equations.rates, along_flow(equations.rates, equations.states, equations.rates))
-        self.series = None if policy == "paper" else Series(system, 7)
+        self.series = None if policy.follows_paper else Series(system, 7)
         self.N, self.Z = arithmetic.zeros(8, system.n), arithmetic.zeros(7, system.n)
-        self.f, self.g, self.y = (arithmetic.zeros(system.n) for _ in range(3))
+        self.f, self.g = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
+        self.segment: Polynomial = Polynomial(arithmetic, system.n, centres=(0, 1, 1, 1, 1, 1))
 
     @classmethod
     def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
@@ -92,28 +96,29 @@ class Nordsieck6(Method):
         return options
 
     def report(self) -> tuple[dict[str, Any], list[str]]:
-        return {"last_error": float(self.error)} if self.policy == "paper" else {}, []
+        return {"last_error": float(self.error)} if self.policy.follows_paper else {}, []
 
     def _evaluate(self, t: Real, y: Array) -> None:
-        self.state.fcn += 1
-        self.state.derivatives += 1
+        self.counters.count_derivatives()
         self.both(t, y, self.f, self.g)
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         state, N = self.state, self.N
         self.radius = 0.0
         if self.series is not None:
-            self.h = self.series.expand_anew(t, y, h, 7, N)
+            self.h, obstacle = self.series.expand_anew(t, y, h, 7, N)
+            self.meet(obstacle)
             size = 0.7 * abs(self.h) * rough_power(rms(N[7] / state.weights(y, y)), -1 / 7)
-            return state.direction * minimum(size, 1e4 * abs(self.h))
-        self.h = h if h != 0 else state.direction * 1e-3
+            return self.request.direction * minimum(size, 1e4 * abs(self.h))
+        self.h = h if h != 0 else self.request.direction * 1e-3
         self._evaluate(t, y)
         N[0], N[1], N[2] = y, self.h * self.f, self.h * self.h / 2 * self.g
         N[3:] = 0.0
         if not finite(peak(self.g)):
-            state.status = NO_DERIVATIVE if finite(peak(self.f)) else NOT_FINITE
+            self.meet(Outcome.NO_DERIVATIVE if finite(peak(self.f)) else Outcome.NOT_FINITE)
         return self.h
 
+    @fused
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         state, Z = self.state, self.Z
         ratio = h / self.h
@@ -131,49 +136,48 @@ class Nordsieck6(Method):
         error = self._error(y, Z[0], d)
         self.error = error
         if not finite(peak(self.g)) and finite(peak(self.f)):
-            state.status = NO_DERIVATIVE
-        elif (error <= 1 or self.policy == "fixed") and self._evaluates_twice(h, new):
-            predicted = self.g + 0.0
+            return self.meet(Outcome.NO_DERIVATIVE)
+        if (error <= 1 or not self.policy.controls_error) and self._evaluates_twice(h, new):
+            predicted = self.g.copy()
             self._evaluate(t + h, new)
             if not finite(peak(self.g)):
                 return NAN
             weights = state.weights(y, new)
             if peak(d) > 0:
-                self.radius = sqrt(rms((self.g - predicted) / weights) / (rms(d / weights) + state.tiny))
+                self.radius = sqrt(rms((self.g - predicted) / weights) / (rms(d / weights) + self.tiny))
         return error
 
     def _error(self, y: Array, predicted: Array, d: Array) -> Real:
         state = self.state
-        if self.policy == "paper":
-            scaled = d / (state.atol + state.tiny)
+        if self.policy.follows_paper:
+            scaled = d / (self.request.atol + self.tiny)
             return (sqrt(total(scaled * scaled)) if self.euclidean else peak(scaled)) / MILNE
         # From exact Taylor coefficients, the predictor is far better than the error constants assume.
-        return rms(d * (1 / state.weights(y, predicted))) * (1 / MILNE if state.taken else 1 / 2)
+        return rms(d * (1 / state.weights(y, predicted))) * (1 / MILNE if self.stepping.taken else 1 / 2)
 
     def _evaluates_twice(self, h: Real, new: Array) -> bool:
         if self.mode is not None:
             return self.mode == "pece"
-        if abs(h) * self.radius > PEC_LIMIT or self.state.retried or self.state.taken % 16 == 0:
+        if abs(h) * self.radius > PEC_LIMIT or self.stepping.retried or self.stepping.taken % 16 == 0:
             return True
         return peak(minimum(new * self.Z[0], 0.0)) > 0  # across zero, the corrected value may be out of f's domain
 
+    @fused
     def accept(self, t: Real, y: Array, h: Real) -> None:
         Z = self.Z
         d1, d2 = h * self.f - Z[1], h * h * self.g - 2 * Z[2]
         self.N[0], self.N[1], self.N[2] = y, h * self.f, h * h / 2 * self.g
         for k in unroll(3, 7):
             self.N[k] = Z[k] + self.t1[k] * d1 + self.t2[k] * d2
-        self.t, self.h, self.y[:] = self.state.t, h, self.state.y
+        self.h = h
 
-    def interpolate(self, t: Real, out: Array) -> None:
+    def build_segment(self, start: Real, end: Real) -> None:
         """The sum of N_k s^k, divided by s + 1 so that it is measured from the step's start and exact at both ends."""
-        theta = (t - self.t) / self.h
-        quotient = self.N[6]
-        value = self.N[6]
+        c = self.segment.c
+        c[0], c[1], c[6] = self.state.y, self.N[0] - self.state.y, self.N[6]
         for k in unroll(5, 1, -1):
-            quotient = self.N[k] - quotient
-            value = value * (theta - 1) + quotient
-        out[:] = self.y + theta * (value * (theta - 1) + (self.N[0] - self.y))
+            c[k] = self.N[k] - c[k + 1]
+        self.segment.cover(start, end, self.h)
 
     def may_be_stiff(self) -> bool:
         return self.mode == "pec" or abs(self.h) * self.radius > 0.4 * self.interval

@@ -10,24 +10,42 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from odectl import polynomials
 from odectl.arithmetic import DOUBLES, working
+from odectl.integrate.abilities import Need
 from odectl.integrate.controllers import Predictive
-from odectl.integrate.lu import Factors, FourComplex
-from odectl.integrate.method import Method, Option, first_step, has_settled, rms
-from odectl.integrate.state import DIVERGED, NOT_FINITE
+from odectl.integrate.method import Method, Option, first_step, if_finite, rms
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Policy
+from odectl.integrate.segments import Polynomial
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Array, Real, constant, finite, maximum, minimum, peak, rough_power, unroll, where
+from odectl.kernel import (
+    NAN,
+    Array,
+    Real,
+    constant,
+    finite,
+    fused,
+    maximum,
+    minimum,
+    peak,
+    rough_power,
+    unroll,
+    where,
+)
+from odectl.linear.lu import Factors
+from odectl.linear.newton import Newton, ToRoundOff, ToTolerance, Verdict
+from odectl.linear.numbers import FourComplex
+from odectl.model.settings import Settings
 
-if TYPE_CHECKING:
-    from odectl.spec.settings import Settings
-
-NEWTON_TOLERANCE = 0.01  # of the step's
 FRESH_JACOBIAN = 1e-3  # a slower contraction than this calls for one
+RAISE_ORDER, LOWER_ORDER = 0.03, 0.4  # contractions below and above which the order changes
+CALM_STEPS = 4  # before it may
+REAL_SYSTEM = constant([1.0, 0, 0, 0, 0, 0, 0, 0])
 
 
 def _runge_kutta(s: int) -> tuple[list[Any], Array]:
@@ -86,13 +104,13 @@ class Steps(Predictive):
 
     def accepted(self, h: Real, error: Real) -> Real:
         factor = self.predict(h, error, self.stages + 1, self.safety)
-        factor = minimum(maximum(factor, 0.2), 1.0 if self.state.retried else 8.0)
+        factor = minimum(maximum(factor, 0.2), 1.0 if self.stepping.retried else 8.0)
         return 1.0 if self.reusable and 1 <= factor < 1.2 else factor
 
     def rejected(self, h: Real, error: Real) -> Real:
         if not finite(error):
             return 0.4
-        return maximum(self.safety * rough_power(error, -1 / (self.stages + 1)), 0.2) if self.state.taken else 0.1
+        return maximum(self.safety * rough_power(error, -1 / (self.stages + 1)), 0.2) if self.stepping.taken else 0.1
 
 
 class Radau(Method):
@@ -103,34 +121,35 @@ class Radau(Method):
         "Journal of Computational and Applied Mathematics 111 (1999) 93-111."
     )
     order = "5, 9, 13"
-    needs = "f, the Jacobian"
+    needs = (Need.RATES, Need.JACOBIAN)
     stiff = True
     options = {"order": Option("Keep to one order. Default: chosen as it runs; 5 with a fixed step.", ("5", "9", "13"))}
 
     level: int = 0  # 0, 1, 2 for 3, 5, 7 stages
     first_level: int = 0
-    t: Real = 0.0  # where the last step began, and its length
-    h: Real = 0.0
+    h: Real = 0.0  # of the last step
     factored: Real = 0.0  # the step that the factors are for; 0 if there are none
     needs_jacobian: bool = True
     jacobian_is_fresh: bool = False
-    contraction: Real = 0.0
-    iterations: int = 0
     calm: int = 0  # steps since the order changed or the iteration failed
 
-    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         zeros, n = system.arithmetic.zeros, system.n
-        self._order = options["order"] or ("5" if policy == "fixed" else None)
+        self._order = options["order"] or (None if policy.controls_error else "5")
         self.variable = self._order is None
         self.controller: Steps = Steps(self.state)
         tables = map(constant, _all_tables(system.arithmetic.digits))
         self.c, self.shifts, self.from_f, self.from_z, self.back, self.to_poly, self.to_slope = tables
-        self.most_iterations = 7 + system.arithmetic.bits // 50 if policy != "fixed" else system.arithmetic.bits
-        self.factors = Factors(system, FourComplex())
-        self.lanes = system.formula(system.equations.rates, lanes=8)
+        self.most_iterations = 7 + system.arithmetic.bits // 50 if policy.controls_error else system.arithmetic.bits
+        self.jacobian = system.jacobian()
+        self.factors = Factors(self.jacobian, FourComplex(), system.arithmetic)
+        self.goal = ToTolerance()
+        self.newton = Newton(self.factors, self.goal if policy.controls_error else ToRoundOff(self.eps, ulps=2))
+        self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=(0, 1, 1, 1, 1, 1, 1))
+        self.rates = system.formula(system.equations.rates, lanes=8)
         self.Z, self.Y, self.F, self.poly = (zeros(n, 8) for _ in range(4))
-        self.y, self.inverse, self.error, self.last_slope = (zeros(n) for _ in range(4))
+        self.inverse, self.error, self.last_slope = (zeros(n) for _ in range(3))
 
     def prepare(self, settings: Settings) -> None:
         self.first_level = (
@@ -139,40 +158,45 @@ class Radau(Method):
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         self.level, self.calm = self.first_level, 0
-        self.needs_jacobian, self.contraction = True, 1.0
+        self.needs_jacobian = True
+        self.goal.forget()
         self.system.rare_rhs(t, y, self.last_slope)
         if not finite(peak(self.last_slope)):
-            self.state.status = NOT_FINITE
+            self.meet(Outcome.NOT_FINITE)
         return h if h != 0 else first_step(self.system, t, y, self.last_slope, 4)
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        state, factors, stages = self.state, self.factors, 3 + 2 * self.level
+        stages, entries = 3 + 2 * self.level, self.jacobian.values
         if self.needs_jacobian:
-            factors.update(t, y)
-            factors.jacobian[:] = where(finite(factors.jacobian), factors.jacobian, 0.0)  # as of sqrt at 0
+            self.jacobian.update(t, y)
+            entries[:] = where(finite(entries), entries, 0.0)  # as of sqrt at 0
             self.needs_jacobian, self.jacobian_is_fresh, self.factored = False, True, 0.0
         if not abs(h - self.factored) < 1e-6 * abs(h):
-            factors.factor(self.shifts[self.level] / h)
+            self.factors.factor(self.shifts[self.level] / h)
             self.factored = h
         self._predict(h)
-        outcome = self._iterate(t, y, h)
-        if outcome != 0:
+        self._weigh(y)
+        self.counters.count_rates(1)
+        verdict = self.newton.solve(self, self.most_iterations + 2 * self.level, t + h * self.c[self.level], y, h)
+        if verdict != Verdict.CONVERGED:
             self.needs_jacobian = not self.jacobian_is_fresh
-            if self.policy == "fixed":
-                state.status = DIVERGED
-            elif self.variable and state.retried and self.level:
+            if self.variable and self.stepping.retried and self.level:
                 self.level, self.calm = self.level - 1, 0
-            return outcome
+            return NAN if verdict == Verdict.UNDEFINED and self.policy.controls_error else self.meet(Outcome.DIVERGED)
         new[:] = y + self.Z[:, stages - 1]
-        if self.policy == "fixed":
+        if not self.policy.controls_error:
             return 0.0
-        self.controller.stages = stages
-        self.controller.safety = 0.9 * (2 * self.most_iterations + 3) / (2 * self.most_iterations + self.iterations)
+        most = self.most_iterations
+        self.controller.stages, self.controller.safety = (
+            stages,
+            0.9 * (2 * most + 3) / (2 * most + self.newton.iterations),
+        )
         return self._estimate(t, y, h, new)
 
+    @fused
     def _predict(self, h: Real) -> None:
         """From the last step's polynomial."""
-        if self.state.taken == 0:
+        if self.stepping.taken == 0:
             self.Z[:] = 0.0
             return
         u = 1 + 2 * h / self.h * self.c[self.level]
@@ -182,60 +206,44 @@ class Radau(Method):
                 value = value * u + self.poly[i, k]
             self.Z[i] = where(u > 1, value - value[7], 0.0)
 
-    def _iterate(self, t: Real, y: Array, h: Real) -> Real:
-        """Simplified Newton. Returns 0, infinity if it diverges, or NaN if it leaves f's domain."""
-        state, level, Z, x = self.state, self.level, self.Z, self.factors.row
-        self.inverse[:] = 1 / (state.weights(y, y + Z[:, 2 + 2 * level]) + 16 * state.eps * abs(y))
-        times, most = t + h * self.c[level], self.most_iterations + 2 * level
-        before = INF
-        state.fcn += 1
-        for iteration in range(1, most + 1):
-            self.Y[:] = y[:, None] + Z
-            self.lanes(times, self.Y, self.F)
-            state.fcn += 3 + 2 * level
-            self.Y[:] = self.F - Z[:, :7] @ self.from_z[level, :7] * (1 / h)
-            x[:] = self.Y[:, :7] @ self.from_f[level, :7]
-            self.factors.solve()
-            self.Y[:] = x @ self.back[level]
-            Z += self.Y
-            if state.taken == 0 or self.policy == "fixed":
-                self.inverse[:] = 1 / self._newton_weights(y, Z[:, 2 + 2 * level])
-            change = peak(peak(self.Y * self.inverse[:, None]))
-            self.iterations = iteration
-            if not finite(change):
-                return NAN
-            if self.policy == "fixed":
-                if has_settled(change, before, iteration, 2 * state.eps, state.eps):
-                    return 0.0
-            else:
-                rate = change / before if iteration > 1 else maximum(rough_power(self.contraction, 0.5), 0.1)
-                if iteration > 1:
-                    self.contraction = rate
-                if change * rate <= NEWTON_TOLERANCE * (1 - rate) or change < 0.1 * NEWTON_TOLERANCE:
-                    return 0.0
-                if iteration > 1 and rate > 0.7:
-                    return 0.0 if change < 0.2 else INF  # round-off, at the finest tolerances
-            before = change
-        return INF
+    @fused
+    def residual(self, out: Array, iteration: int, times: Array, y: Array, h: Real) -> None:
+        """Of the stages' equations, in the eigenvectors."""
+        self.Y[:] = y[:, None] + self.Z
+        self.rates(times, self.Y, self.F)
+        self.counters.count_rates(3 + 2 * self.level)
+        self.Y[:] = self.F - self.Z[:, :7] @ self.from_z[self.level, :7] * (1 / h)
+        out[:] = self.Y[:, :7] @ self.from_f[self.level, :7]
 
-    def _newton_weights(self, y: Array, change: Array) -> Array:
-        state = self.state
-        if self.policy == "fixed":
-            return abs(y) + abs(change) + 1e-3 * peak(y) + state.tiny
-        return state.weights(y, y + change) + 16 * state.eps * abs(y)
+    def correct(self, correction: Array, times: Array, y: Array, h: Real) -> Real:
+        self.Y[:] = correction @ self.back[self.level]
+        self.Z += self.Y
+        if self.stepping.taken == 0 or not self.policy.controls_error:
+            self._weigh(y)
+        return peak(peak(self.Y * self.inverse[:, None]))
 
+    @fused
+    def _weigh(self, y: Array) -> None:
+        """What the corrections are measured against."""
+        change = self.Z[:, 2 + 2 * self.level]
+        if self.policy.controls_error:
+            self.inverse[:] = 1 / (self.state.weights(y, y + change) + 16 * self.eps * abs(y))
+        else:
+            self.inverse[:] = 1 / (abs(y) + abs(change) + 1e-3 * peak(y) + self.tiny)
+
+    @fused
     def _estimate(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         """The polynomial's defect at the step's start, filtered through the real system so that it is bounded."""
-        state, x = self.state, self.factors.row
+        state, x = self.state, self.factors.x
         slope = self.Z @ self.to_slope[self.level] * (1 / h)
-        inverse = 1 / (state.weights(y, new) + 64 * state.eps * abs(y))
+        inverse = 1 / (state.weights(y, new) + 64 * self.eps * abs(y))
         self.error[:] = self.F[:, 7]
         error = 0.0
         for again in range(2):
             x[:] = (self.error - slope)[:, None] * REAL_SYSTEM
             self.factors.solve()
             error = rms(x[:, 0] * inverse)
-            if error <= 1 or again or (state.taken and not state.retried):
+            if error <= 1 or again or (self.stepping.taken and not self.stepping.retried):
                 break
             self.system.rare_rhs(t, y + x[:, 0], self.error)  # filtered twice, it vanishes for very stiff modes
         # The filter hides how well a stiff state is interpolated; the kink between two polynomials shows it.
@@ -243,33 +251,33 @@ class Radau(Method):
         error = maximum(rms((self.last_slope - slope) * inverse) * abs(h) / (stages * stages), error)
         if error <= 1 and peak(minimum(new * y, 0.0)) > 0:  # across zero, the last iterate may be out of f's domain
             self.system.rare_rhs(t + h, new, self.error)
-            return error + 0 * peak(self.error)
+            return if_finite(self.error, error)
         self.needs_jacobian = not error <= 1 and not self.jacobian_is_fresh
         return error
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         self.poly[:] = self.Z[:, :7] @ self.to_poly[self.level, :7]
         self.last_slope[:] = self.Z @ self.from_z[self.level, :, 2 + 2 * self.level] / h
-        self.t, self.h, self.y[:] = self.state.t, h, self.state.y
-        self.needs_jacobian = self.policy == "fixed" or (self.contraction > FRESH_JACOBIAN and self.iterations > 1)
+        self.h, contraction = h, self.goal.contraction
+        self.needs_jacobian = not self.policy.controls_error or (
+            contraction > FRESH_JACOBIAN and self.newton.iterations > 1
+        )
         self.jacobian_is_fresh = False
         self.controller.reusable = not self.needs_jacobian
         self.calm += 1
-        if self.variable and self.calm > 4:
-            if self.contraction < 0.03 and self.level < 2:
+        if self.variable and self.calm > CALM_STEPS:
+            if contraction < RAISE_ORDER and self.level < 2:
                 self.level, self.calm, self.factored = self.level + 1, 0, 0.0
-            elif self.contraction > 0.4 and self.level:
+            elif contraction > LOWER_ORDER and self.level:
                 self.level, self.calm, self.factored = self.level - 1, 0, 0.0
 
-    def interpolate(self, t: Real, out: Array) -> None:
+    def build_segment(self, start: Real, end: Real) -> None:
         """With the factor u + 1 taken out, so that it is exact at the step's start."""
-        twice_theta = 2 * (t - self.t) / self.h
-        quotient = self.poly[:, 7]
-        value = self.poly[:, 7]
+        c = self.segment.c
+        c[0], c[7] = self.state.y, self.poly[:, 7]
         for k in unroll(6, 0, -1):
-            quotient = self.poly[:, k] - quotient
-            value = value * (twice_theta - 1) + quotient
-        out[:] = self.y + twice_theta * value
+            c[k] = self.poly[:, k] - c[k + 1]
+        self.segment.cover(start, end, self.h / 2)
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
@@ -277,6 +285,9 @@ class Radau(Method):
             a = DOUBLES.array(_runge_kutta((int(options["order"] or 5) + 1) // 2)[1])
         return polynomials.collocation_growth(a, a[-1], z)
 
+    @classmethod
+    def orders(cls) -> list[tuple[dict[str, Any], int]]:
+        return [({"order": order}, order) for order in (5, 9, 13)]
 
-REAL_SYSTEM = constant([1.0, 0, 0, 0, 0, 0, 0, 0])
+
 METHOD = Radau

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,9 +12,12 @@ from odectl.backend.native import MachineCode
 from odectl.expr.derivatives import jacobian
 from odectl.integrate.controllers import Proposed
 from odectl.integrate.method import Method
-from odectl.integrate.state import NOT_FINITE, STEP_TOO_SMALL, State
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Policy
+from odectl.integrate.segments import Segment
+from odectl.integrate.state import State
 from odectl.integrate.system import System
-from odectl.kernel import NAN, Array, Real, Record
+from odectl.kernel import Array, Real, Record
 
 LARGEST_DENSE = 200  # states; above it, SciPy is told the Jacobian's pattern
 
@@ -25,14 +28,23 @@ class _Rates(Record):
     t: Real = 0.0
 
     def __init__(self, system: System) -> None:
-        self.state = State(system.arithmetic, system.state.sizes)
-        self.system = System(self.state, system.equations, system.arithmetic)
+        self.system = System(State(system.arithmetic, system.state.sizes), system.equations, system.arithmetic)
+        self.y, self.f = np.zeros(system.n), np.zeros(system.n)
+        self.parameters, self.cells = system.state.position.parameters.copy(), system.state.cells.cell.copy()
 
     def refresh(self) -> None:
-        self.system.refresh()
+        self.system.rates.refresh(self.parameters, self.cells)
 
     def evaluate(self) -> None:
-        self.system.rates(self.t, self.state.y, self.state.new)
+        self.system.rates(self.t, self.y, self.f)
+
+
+class _DenseOutput(Segment):
+    def take(self, dense: Callable[[Real], Array]) -> None:
+        self._dense = dense
+
+    def at(self, t: Real, out: Array) -> None:
+        out[:] = self._dense(t)
 
 
 class _SciPy(Method):
@@ -45,14 +57,15 @@ class _SciPy(Method):
     most_digits = 0
     compiles = False
 
-    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         import scipy.integrate
 
         super().__init__(system, policy, options)
         self.controller: Proposed = Proposed(self.state)
         self.solver_class = getattr(scipy.integrate, self.solver_name)
         self.rates = _Rates(system)
-        self.machine = MachineCode(self.rates, ("refresh", "evaluate"))
+        self.segment: _DenseOutput = _DenseOutput()
+        self.code = MachineCode(self.rates, ("refresh", "evaluate"))
         self.extra = {}
         if self.solver_name in ("Radau", "BDF") and system.n > LARGEST_DENSE:
             rows = jacobian(system.equations.rates, system.equations.states)
@@ -60,65 +73,54 @@ class _SciPy(Method):
             self.extra["jac_sparsity"] = scipy.sparse.csc_array((np.ones(entries.shape[1]), entries))
 
     def _f(self, t: Real, y: Array) -> Array:
-        self.state.fcn += 1
-        self.rates.t, self.rates.state.y[:] = t, y
-        self.machine("evaluate")
-        return self.rates.state.new.copy()
+        self.counters.count_rates(1)
+        self.rates.t, self.rates.y[:] = t, y
+        self.code("evaluate")
+        return self.rates.f.copy()
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
-        state, own = self.state, self.rates.state
-        own.parameters[:], own.cells[:], own.tables.data[:] = state.parameters, state.cells, state.tables.data
-        self.machine("refresh")
-        state.fcn -= 1  # SciPy makes the same evaluation
+        state, request, target = self.state, self.request, self.stepping.target
+        self.rates.parameters[:], self.rates.cells[:] = state.position.parameters, state.cells.cell
+        self.rates.system.state.tables.data[:] = state.tables.data
+        self.code("refresh")
+        self.counters.count_rates(-1)  # SciPy makes the same evaluation
         if not np.isfinite(self._f(t, y)).all():
-            state.status = NOT_FINITE
-            return h
-        first = min(state.first_step, abs(state.target - t)) or None
+            return self.meet(Outcome.NOT_FINITE)
+        first = min(request.first_step, abs(target - t)) or None
         with warnings.catch_warnings(action="ignore"):
-            tolerances = {"rtol": state.rtol, "atol": state.atol + state.tiny, "max_step": state.longest}
-            self.solver = self.solver_class(
-                self._f, t, y.copy(), state.target, first_step=first, **tolerances, **self.extra
-            )
+            tolerances = {"rtol": request.rtol, "atol": request.atol + self.tiny, "max_step": request.longest}
+            self.solver = self.solver_class(self._f, t, y.copy(), target, first_step=first, **tolerances, **self.extra)
         self.known_jacobians = 0
         return self._take_step()
 
     def _take_step(self) -> Real:
         """SciPy is one step ahead of the driver, which then attempts exactly that step."""
-        state, solver = self.state, self.solver
+        solver = self.solver
         before, evaluations = solver.t, solver.nfev
         try:
             with warnings.catch_warnings(action="ignore"):
                 solver.step()
         except (ValueError, RuntimeError):  # its linear algebra refuses NaN
             solver.status = "failed"
-        self.failed = solver.status == "failed" or solver.t == before or not np.isfinite(solver.y).all()
-        self.failed |= abs(solver.t - before) < state.shortest and solver.status == "running"
-        state.jacobians += solver.njev - self.known_jacobians
+        has_failed = solver.status == "failed" or solver.t == before or not np.isfinite(solver.y).all()
+        has_failed |= abs(solver.t - before) < self.request.shortest and solver.status == "running"
+        self.counters.count_jacobians(solver.njev - self.known_jacobians)
         self.known_jacobians = solver.njev
-        if hasattr(solver, "n_stages") and not self.failed:
-            state.nrs += (solver.nfev - evaluations) // solver.n_stages - 1
-        self.pending = (
-            None if self.failed else (solver.t, solver.y.copy(), solver.dense_output() if self._needs_dense() else None)
-        )
-        return (solver.t - before) or state.direction
-
-    def _needs_dense(self) -> bool:
-        return self.state.grid_count > 1 or len(self.state.cells) > 0 or len(self.state.times) > 0
+        if hasattr(solver, "n_stages") and not has_failed:
+            self.counters.count_rejections((solver.nfev - evaluations) // solver.n_stages - 1)
+        self.pending = None if has_failed else (solver.y.copy(), solver.dense_output())
+        return (solver.t - before) or self.request.direction
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        if self.pending is None or self.state.retried:
-            self.state.status = STEP_TOO_SMALL
-            return NAN
-        new[:] = self.pending[1]
+        if self.pending is None or self.stepping.retried:
+            return self.meet(Outcome.STEP_TOO_SMALL)
+        new[:] = self.pending[0]
         return 0.0
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         assert self.pending
-        self.dense: Any = self.pending[2]
+        self.segment.take(self.pending[1])
         self.controller.factor = self._take_step() / h if self.solver.status == "running" else 1.0
-
-    def interpolate(self, t: Real, out: Array) -> None:
-        out[:] = self.dense(t)
 
 
 METHODS = {

@@ -9,16 +9,18 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from odectl.errors import ProblemError
-from odectl.integrate.state import DIVERGED, RUNNING
+from odectl.integrate.method import if_finite
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Policy
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Array, Real, Record, floor, maximum, minimum, outlined, peak, rough_power
+from odectl.kernel import NAN, Array, Real, Record, floor, fused, maximum, minimum, outlined, peak, rough_power
 from odectl.methods._oscillators import OscillatorMethod, annihilate
 from odectl.methods._tfunctions import TFunctions
+from odectl.model.settings import Settings
 
 if TYPE_CHECKING:
     from odectl.arithmetic import Arithmetic
     from odectl.spec.problem import Constants
-    from odectl.spec.settings import Settings
 
 WIDEST_FIXED_ANGLE = 3  # of |βh|: on an even grid the fit is singular at π
 MOST_SWEEPS = 50
@@ -32,6 +34,7 @@ class Fit(Record):
         self.functions, self.table = functions, arithmetic.zeros(capacity, 3)
 
     @outlined
+    @fused
     def __call__(self, nodes: Array, values: Array, first: int, q: int, b: Real, w: Array) -> None:
         """On nodes[first : first + q]. The basis is C_m, C_{m+1} and Newton's polynomials."""
         d, theta = self.table, nodes[first:]
@@ -66,22 +69,16 @@ class TMultistep(OscillatorMethod):
     stored: int = 0
     parts: int = 1  # of the series step just taken; 0 if it was a multistep one
     even: bool = False  # the fits on the fixed grid are in `maps`
-    began: Real = 0.0
 
-    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         zeros = system.arithmetic.zeros
         self.mode, self.most = options["mode"], options["most"]
         self.fit = Fit(self.functions, system.arithmetic, self.capacity)
         # Entry 0 is the step's end; then come the past values, newest first.
         self.times, self.nodes, self.values = zeros(self.most + 2), zeros(self.most + 2), zeros(self.m, self.most + 2)
-        self.maps: Array = zeros(2, self.m, self.most + 1, self.capacity) if policy == "fixed" else None
-        self.predicted, self.other, self.origin, self.ratios = (
-            zeros(system.n),
-            zeros(system.n),
-            zeros(system.n),
-            zeros(3),
-        )
+        self.maps = None if policy.controls_error else zeros(2, self.m, self.most + 1, self.capacity)
+        self.predicted, self.other, self.ratios = zeros(system.n), zeros(system.n), zeros(3)
         self.unit_values, self.kept = zeros(self.most + 2), zeros(self.m, self.capacity)
 
     @classmethod
@@ -100,14 +97,14 @@ class TMultistep(OscillatorMethod):
         return options | {"most": most, "capacity": max(options["capacity"], most + 2)}
 
     def prepare(self, settings: Settings) -> None:
-        self.q, self.count = self.most + 2 if self.policy == "fixed" else self.adaptive_order(settings), 0
+        self.q, self.count = self.adaptive_order(settings) if self.policy.controls_error else self.most + 2, 0
 
     def report(self) -> tuple[dict[str, Any], list[str]]:
         return super().report()[0] | {"order": self.most, "mode": self.mode}, []
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         first = OscillatorMethod.start(self, t, y, h)
-        self.k, self.stored, self.even = self.most if self.policy == "fixed" else 2, 0, False
+        self.k, self.stored, self.even = 2 if self.policy.controls_error else self.most, 0, False
         self.evaluate_force(t, y)
         self._store(t)
         return first
@@ -119,15 +116,15 @@ class TMultistep(OscillatorMethod):
             self.times[j], self.values[:, j] = self.times[j - 1], self.values[:, j - 1]
 
     @outlined
-    def _by_series(self, t: Real, h: Real, new: Array) -> None:
-        """From `origin`. A stiff linear part spoils a long series if F reads a state."""
-        self.other[:] = self.origin
+    def _by_series(self, t: Real, y: Array, h: Real, new: Array) -> None:
+        """In parts, since a stiff linear part spoils a long series if F reads a state."""
+        self.other[:] = y
         for part in range(self.parts):
-            if self.state.status == RUNNING:
+            if self.obstacle == Outcome.FINE:
                 self.series_step(t + part * h / self.parts, self.other, h / self.parts, True, new)
                 self.other[:] = new
 
-    def _map_even_grid(self, h: Real) -> None:
+    def _map_even_grid(self, maps: Array, h: Real) -> None:
         """The fit is linear in F, and with a fixed step its nodes never change."""
         for first in range(2):
             for j in range(first, self.k + 1):
@@ -135,12 +132,7 @@ class TMultistep(OscillatorMethod):
                 self.unit_values[j] = self.functions.one
                 for e in range(self.m):
                     self.fit(
-                        self.nodes,
-                        self.unit_values,
-                        first,
-                        self.k + 1 - first,
-                        self.beta[e] * h,
-                        self.maps[first, e, j],
+                        self.nodes, self.unit_values, first, self.k + 1 - first, self.beta[e] * h, maps[first, e, j]
                     )
         self.even = True
 
@@ -156,17 +148,16 @@ class TMultistep(OscillatorMethod):
         self.apply(new)
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        state, k = self.state, self.k
+        k = self.k
         if self.stored < k or abs(h) < 1e-3 * abs(t - self.times[2]):
             self.parts = 1
-            if self.policy != "fixed":
+            if self.policy.controls_error:
                 return self.adaptive_series_step(t, y, h, new)
             if self.reads_state:
                 self.parts = int(minimum(floor(abs(h) * self.pace()) + 1, MOST_PARTS))
-            self.origin[:], self.began = y, t
-            self._by_series(t, h, new)
+            self._by_series(t, y, h, new)
             self.evaluate_force(t + h, new)
-            return 0 * peak(self.force)
+            return if_finite(self.force, 0.0)
         self.parts = 0
         self.begin_step(t, y, h, min(k + 2, self.most + 1))
         self._place_nodes(t, h)
@@ -178,23 +169,22 @@ class TMultistep(OscillatorMethod):
             self._formula(0, k, new)
         if self.mode == "implicit" and self.reads_state and not self._iterate(t + h, new):
             self.controller.factor = 0.5
-            state.status = DIVERGED if self.policy == "fixed" else state.status
-            return INF
-        error = 0.0 if self.policy == "fixed" else self._control(h, new)
+            return self.meet(Outcome.DIVERGED)
+        error = self._control(h, new) if self.policy.controls_error else 0.0
         if error <= 1 and self.mode != "explicit" and self.reads_state:
             self.evaluate_force(t + h, new)
-        return error + 0 * peak(self.force)
+        return if_finite(self.force, error)
 
     def _place_nodes(self, t: Real, h: Real) -> None:
         one = self.functions.one
-        if self.maps is not None and self.even and h == self.state.h:
+        if self.maps is not None and self.even and h == self.stepping.h:
             return
         self.nodes[0] = one
         for j in range(1, self.stored + 1):
-            self.nodes[j] = (1 - j) * (self.state.h / h) if self.policy == "fixed" else (self.times[j] - t) / h
+            self.nodes[j] = (self.times[j] - t) / h if self.policy.controls_error else (1 - j) * (self.stepping.h / h)
         self.even = False
-        if self.maps is not None and h == self.state.h:
-            self._map_even_grid(h)
+        if self.maps is not None and h == self.stepping.h:
+            self._map_even_grid(self.maps, h)
 
     def _evaluate(self, t: Real, y: Array) -> None:
         self.evaluate_force(t, y)
@@ -206,9 +196,9 @@ class TMultistep(OscillatorMethod):
             self.other[:] = new
             self._evaluate(t, new)
             self._formula(0, self.k, new)
-            allowed = 50 * state.eps * (maximum(abs(self.y), abs(new)) + peak(new)) + state.tiny
-            if self.policy != "fixed":
-                allowed = maximum(allowed, state.weights(self.y, new) / 100)
+            allowed = 50 * self.eps * (maximum(abs(state.y), abs(new)) + peak(new)) + self.tiny
+            if self.policy.controls_error:
+                allowed = maximum(allowed, state.weights(state.y, new) / 100)
             if peak((new - self.other) / allowed) <= 1:
                 return True
         return False
@@ -232,7 +222,7 @@ class TMultistep(OscillatorMethod):
             self.propose(h, minimum(maximum(ratios[best], 0.2), 0.8))
             return error
         best = 2 if ratios[2] > ratios[best] else best
-        factor = minimum(ratios[best], 1.0 if self.state.retried else 2.0)
+        factor = minimum(ratios[best], 1.0 if self.stepping.retried else 2.0)
         self.k = k - 1 + best
         self.propose(h, 1.0 if 1 <= factor < 1.2 else factor)
         return error
@@ -240,11 +230,15 @@ class TMultistep(OscillatorMethod):
     def accept(self, t: Real, y: Array, h: Real) -> None:
         self._store(t)
 
-    def interpolate(self, t: Real, out: Array) -> None:
-        if self.parts > 1:
-            self._by_series(self.began, t - self.began, out)
-        else:
-            OscillatorMethod.interpolate(self, t, out)
+    def build_segment(self, start: Real, end: Real) -> None:
+        is_inside = self.parts > 1 and self.request.ahead(end, start + 1.5 * self.h) > 0
+        if self.parts > 1:  # one at a time
+            self.series_step(start, self.state.y, self.h, True, self.other)
+        OscillatorMethod.build_segment(self, start, start + self.h if is_inside else end)
+
+    @classmethod
+    def orders(cls) -> list[tuple[dict[str, Any], int]]:
+        return [({"order": 4, "mode": "explicit"}, 4), ({"order": 4}, 5), ({"order": 4, "mode": "implicit"}, 5)]
 
 
 METHOD = TMultistep

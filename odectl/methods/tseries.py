@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from odectl.kernel import Array, Real
 from odectl.methods._oscillators import OscillatorMethod
-
-if TYPE_CHECKING:
-    from odectl.spec.settings import Settings
+from odectl.model.settings import Settings
 
 
 class TSeries(OscillatorMethod):
@@ -17,14 +15,14 @@ class TSeries(OscillatorMethod):
 
     def prepare(self, settings: Settings) -> None:
         order = self._options["order"]
-        self.q = order if self.policy == "fixed" else max(order, 6) if order else self.adaptive_order(settings)
+        self.q = (max(order, 6) if order else self.adaptive_order(settings)) if self.policy.controls_error else order
         self.count = 0
 
     def report(self) -> tuple[dict[str, Any], list[str]]:
         return super().report()[0] | {"order": self.q}, []
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        if self.policy != "fixed":
+        if self.policy.controls_error:
             return self.adaptive_series_step(t, y, h, new)
         self.series_step(t, y, h, True, new)
         return 0.0

@@ -13,17 +13,23 @@ from typing import Any
 import numpy as np
 
 from odectl.arithmetic import DOUBLES, Arithmetic
+from odectl.integrate.abilities import Need
 from odectl.integrate.controllers import Controller, Elementary
-from odectl.integrate.method import Method, Option, has_settled, rms
-from odectl.integrate.series import Series, increment, reach
-from odectl.integrate.state import DIVERGED, State
+from odectl.integrate.method import Method, Option, rms
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Policy
+from odectl.integrate.segments import PowerSeries, increment
+from odectl.integrate.series import Series, reach
+from odectl.integrate.state import State
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Array, Real, Record, finite, minimum, outlined, peak, unroll
+from odectl.kernel import INF, NAN, Array, Real, Record, finite, fused, minimum, outlined, peak, unroll
+from odectl.linear.newton import has_settled
 
 POINTS = (Fraction(1), Fraction(3, 2), Fraction(2))
 NODES = [(0, -2), (0, -1), (0, 0), *((point, 0) for point in POINTS)]  # θ = first + second*r
 STARTER = 16  # the order of the Taylor series that makes the first block
 MOST_SWEEPS = 10
+SETTLED = 0.1  # of the tolerance, for the change in a sweep
 
 
 class Quadrature(Record):
@@ -40,6 +46,7 @@ class Quadrature(Record):
         self.moments = arithmetic.table([[point ** (k + 1) / (k + 1) for k in range(size)] for point in POINTS])
         self.basis, self.weights = arithmetic.zeros(size, size), arithmetic.zeros(3, size)
 
+    @fused
     def set_ratio(self, r: Real) -> None:
         basis = self.basis
         scale = self.gap[0] + r * self.gap_per_r[0]
@@ -55,13 +62,13 @@ class Quadrature(Record):
         self.weights[:] = self.moments @ basis
 
 
-class Paper(Controller):
+class PaperSteps(Controller):
     def accepted(self, h: Real, error: Real) -> Real:
-        doubles = error <= 0.4**6 and not self.state.retried  # 0.8 E^(-1/6) >= 2
-        return 2.0 if doubles and self.state.taken > 1 else 1.0
+        doubles = error <= 0.4**6 and not self.stepping.retried  # 0.8 E^(-1/6) >= 2
+        return 2.0 if doubles and self.stepping.taken > 1 else 1.0
 
 
-class Adaptive(Elementary):
+class Steps(Elementary):
     def __init__(self, state: State) -> None:
         super().__init__(state, order=6, safety=0.8, least=0.2, most=2.0)
 
@@ -77,7 +84,7 @@ class Vshbm(Method):
         "problem, Fractal and Fractional 6 (2022) 343."
     )
     order = "6"
-    needs = "f, a Taylor jet to start"
+    needs = (Need.RATES, Need.JET_TO_START)
     policies = ("adaptive", "fixed", "paper")
     stride = 2
     interval = 2.0  # where the iteration fails, in steps of 2h; solved exactly, the method is stable much further
@@ -85,30 +92,30 @@ class Vshbm(Method):
         "ratio": Option("For `odectl stability`: the step ratio r at which the coefficients are frozen.", float, 1.0)
     }
 
-    t: Real = 0.0  # where the last block began, and its spacing
-    h: Real = 0.0
+    h: Real = 0.0  # the last block's spacing
     ratio: Real = 0.0
     unit: Real = 0.0
-    dense: bool = False
 
-    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         arithmetic, n = system.arithmetic, system.n
-        self.controller = Paper(self.state) if policy == "paper" else Adaptive(self.state)
-        self.most_sweeps = 4 * arithmetic.bits if policy == "fixed" else MOST_SWEEPS * arithmetic.bits // 53
+        self.controller = PaperSteps(self.state) if policy.follows_paper else Steps(self.state)
+        self.most_sweeps = MOST_SWEEPS * arithmetic.bits // 53 if policy.controls_error else 4 * arithmetic.bits
         self.points = arithmetic.table(POINTS)
         self.predictor, self.corrector = Quadrature(NODES[:3], arithmetic), Quadrature(NODES, arithmetic)
         self.lower = Quadrature(NODES[1:], arithmetic)
         self.series, self.c = Series(system, STARTER), arithmetic.zeros(STARTER + 1, n)
         self.F, self.Y = arithmetic.zeros(6, n), arithmetic.zeros(3, n)
-        self.back, self.poly, self.y = arithmetic.zeros(3, n), arithmetic.zeros(6, n), arithmetic.zeros(n)
+        self.back, self.poly = arithmetic.zeros(3, n), arithmetic.zeros(7, n)
+        self.segment: PowerSeries = PowerSeries(arithmetic, n, STARTER)
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         state = self.state
         self.ratio = 0.0
-        self.unit = self.series.expand_anew(t, y, h, STARTER, self.c)
-        if self.policy == "paper":
-            return h if h != 0 else state.direction * peak(state.atol) ** (1 / 6)
+        self.unit, obstacle = self.series.expand_anew(t, y, h, STARTER, self.c)
+        self.meet(obstacle)
+        if self.policy.follows_paper:
+            return h if h != 0 else self.request.direction * peak(self.request.atol) ** (1 / 6)
         return self.unit * minimum(reach(self.c, 6, state.weights(y, y)), 1e4)
 
     def _evaluate(self, t: Real, h: Real) -> None:
@@ -117,10 +124,10 @@ class Vshbm(Method):
 
     def _norm(self, x: Array, y: Array) -> Real:
         state = self.state
-        if self.policy == "paper":
-            return peak(x / (state.atol + state.tiny))
-        if self.policy == "fixed":
-            return peak(x / (abs(y) + abs(self.Y[2]) + 1e-3 * peak(y) + state.tiny))
+        if self.policy.follows_paper:
+            return peak(x / (self.request.atol + self.tiny))
+        if not self.policy.controls_error:
+            return peak(x / (abs(y) + abs(self.Y[2]) + 1e-3 * peak(y) + self.tiny))
         return rms(x / state.weights(y, self.Y[2]))
 
     @outlined
@@ -136,61 +143,54 @@ class Vshbm(Method):
             slope = slope * s + k * c[k]
         return self._norm((self.F[5] * self.unit - slope) * s / 4, c[0])  # the defect, as `taylor` judges a step
 
+    @fused
     def attempt(self, t: Real, y: Array, step: Real, new: Array) -> Real:
-        state, F, Y = self.state, self.F, self.Y
-        h = step / 2
-        if state.taken == 0:
+        F, Y, h = self.F, self.Y, step / 2
+        if self.stepping.taken == 0:
             error = self._first_block(t, h)
             new[:] = Y[2]
-            if self.policy == "fixed" and error > 1:
-                state.status = DIVERGED
-            return error
+            return self.meet(Outcome.DIVERGED) if error > 1 and not self.policy.controls_error else error
         if self.h / h != self.ratio:
             self.ratio = self.h / h
             for rule in (self.predictor, self.corrector, self.lower):
                 rule.set_ratio(self.ratio)
         F[:3] = self.back
         Y[:] = y + h * (self.predictor.weights @ F[:3])
-        before = INF
+        before, is_settled = INF, False
         for sweep in range(self.most_sweeps + 1):
             self._evaluate(t, h)
-            if before < 0:
+            if is_settled:
                 new[:] = Y[2]
                 return self._norm(h * (self.corrector.weights[2] @ F - self.lower.weights[2] @ F[1:]), y)
-            last = Y[2] + 0.0
+            last = Y[2].copy()
             Y[:] = y + h * (self.corrector.weights @ F)
             change = self._norm(Y[2] - last, y)
             if not finite(change):
-                if sweep == 0:
-                    return NAN
-                break
-            settled = (
-                has_settled(change, before, sweep, state.eps, state.eps) if self.policy == "fixed" else change < 0.1
+                return NAN if sweep == 0 else self.meet(Outcome.DIVERGED)
+            is_settled = (
+                change < SETTLED
+                if self.policy.controls_error
+                else has_settled(change, before, sweep, self.eps, self.eps)
             )
-            before = -1.0 if settled else change
-        if self.policy == "fixed":
-            state.status = DIVERGED
-        return INF
+            before = change
+        return self.meet(Outcome.DIVERGED)
 
     def accept(self, t: Real, y: Array, step: Real) -> None:
         self.back[0] = self.back[2]
         self.back[1], self.back[2] = self.F[3], self.F[5]
-        self.t, self.h, self.dense = self.state.t, step / 2, False
-        self.y[:] = self.state.y
+        self.h = step / 2
 
-    def interpolate(self, t: Real, out: Array) -> None:
-        if self.state.taken == 1:
-            out[:] = self.y + increment(self.c, STARTER, (t - self.t) / self.unit)
+    @outlined
+    def build_segment(self, start: Real, end: Real) -> None:
+        if self.stepping.taken == 1:
+            self.segment.take(self.c, STARTER)
+            self.segment.cover(start, end, self.unit)
             return
-        if not self.dense:
-            for k in unroll(6):
-                self.poly[k] = self.corrector.basis[k] @ self.F / (k + 1)
-            self.dense = True
-        theta = (t - self.t) / self.h
-        value = self.poly[5]
-        for k in unroll(4, -1, -1):
-            value = value * theta + self.poly[k]
-        out[:] = self.y + (t - self.t) * value
+        self.poly[0] = self.state.y
+        for k in unroll(6):
+            self.poly[k + 1] = self.h * (self.corrector.basis[k] @ self.F) / (k + 1)
+        self.segment.take(self.poly, 6)
+        self.segment.cover(start, end, self.h)
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
@@ -200,6 +200,13 @@ class Vshbm(Method):
         weights, last = z[:, None, None] * corrector.weights, np.array([0.0, 0, 1])
         block = np.linalg.solve(np.eye(3) - weights[..., 3:], last + weights[..., :3])
         return np.stack([last + 0 * block[:, 0], block[:, 0], block[:, 2]], axis=1)
+
+    @classmethod
+    def coefficients(cls, options: Mapping[str, Any]) -> dict[str, float]:
+        """The weights of the block's last point."""
+        corrector = Quadrature(NODES, DOUBLES)
+        corrector.set_ratio(options["ratio"])
+        return {f"weight {node + 1}": float(weight) for node, weight in enumerate(corrector.weights[2])}
 
 
 METHOD = Vshbm

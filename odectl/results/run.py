@@ -5,19 +5,60 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from odectl.errors import nearest
 from odectl.kernel import Array
 from odectl.results.spool import Rows, whole
 
+Figure = float | str  # a decimal string where a double would lose it
 
-class Stats(SimpleNamespace):
+
+@dataclass
+class Summary:
     """The keys of the JSON record, as attributes."""
+
+    status: str
+    message: str | None
+    warnings: list[str]
+    problem: str
+    method: str
+    rtol: Figure
+    atol: Figure | dict[str, Figure]
+    step: float | None
+    parameters: dict[str, Any]
 
     def record(self) -> dict[str, Any]:
         return dict(vars(self))
+
+
+@dataclass
+class Stats(Summary):
+    t: Figure
+    final: dict[str, Figure]
+    ns: int
+    nrs: int
+    hmin: float | None
+    hmax: float | None
+    fcn: int
+    derivatives: int
+    jacobians: int
+    error: Figure | None
+    max_error: Figure | None
+    error_estimate: Figure | None
+    invariants: dict[str, Figure]
+    events: dict[str, int]
+    points: int
+    output: str | None
+    seconds: float
+    digits: int | None
+    trusted_digits: int | None
+    methods: dict[str, int]
+    options: dict[str, Any]
+
+    @property
+    def is_complete(self) -> bool:
+        return self.status in ("ok", "stopped")
 
 
 class Firings(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 from odectl.errors import nearest
 from odectl.kernel import Array
 from odectl.results import files
-from odectl.results.run import Stats
+from odectl.results.run import Summary
 from odectl.results.spool import BLOCK_BYTES
 from odectl.results.tables import strict_json
 
@@ -27,10 +27,25 @@ DIMENSIONS = {  # after `member`
     "final": ("state",),
     "final_digits": ("state",),
     "y": ("t", "state"),
+    "final_columns": ("column",),
+    "columns": ("t", "column"),
     "invariant_drift": ("invariant",),
     "event_count": ("event",),
     **dict.fromkeys(("status", "t_final", "ns", "nrs", "fcn", "seconds"), ()),
 }
+
+
+@dataclass
+class SweepStats(Summary):
+    derived: list[str]  # parameters that follow a varied one, and so have no single value
+    members: int
+    failed: int
+    reused: int
+    shape: list[int]
+    digits: int | None
+    output: str | None
+    seconds: float
+    elapsed: float
 
 
 @dataclass(repr=False, eq=False)
@@ -38,7 +53,7 @@ class Sweep:
     """Made by `odectl.sweep` and `odectl.read`. The datasets of the file are attributes: `varied`, `final`, `y`,
     `status`, `t_final`, `ns`, ... `sweep["x"]` is a state's final values, or a varied name's values."""
 
-    stats: Stats
+    stats: SweepStats
     problem: str
     settings: dict[str, Any]
     citation: str
@@ -78,8 +93,8 @@ class Sweep:
 
     def locate(self, name: str) -> tuple[str, Any]:
         """The array that holds a name, and the column there. A varied state means its final value."""
-        for key in ("final", "varied", "invariant_drift", "event_count"):
-            if name in (names := self.labels[DIMENSIONS[key][0]]):
+        for key in ("final", "varied", "invariant_drift", "event_count", "final_columns"):
+            if name in (names := self.labels.get(DIMENSIONS[key][0], [])):
                 return key, names.index(name)
         if name in ("t_final", "ns", "nrs", "fcn"):
             return name, ...
@@ -97,7 +112,7 @@ class Sweep:
         shared = {name: None if name in stats.derived else value for name, value in stats.parameters.items()}
         unknown = dict.fromkeys(("hmin", "hmax", "derivatives", "jacobians", "error", "max_error", "error_estimate"))
         for part in self.parts():
-            columns = {key: array.tolist() for key, array in part.items() if key != "y"}
+            columns = {key: array.tolist() for key, array in part.items() if key not in ("y", "columns")}
             for i, status in enumerate(columns["status"]):
                 varied = dict(zip(self.variables, columns["varied"][i], strict=True))
                 tol = varied.get("tol") if "tol" not in shared else None
@@ -121,11 +136,16 @@ class Sweep:
                     **unknown,
                     "invariants": dict(zip(labels["invariant"], columns["invariant_drift"][i], strict=True)),
                     "events": dict(zip(labels["event"], columns["event_count"][i], strict=True)),
+                    **self._final_columns(columns, i),
                     "points": 1 if self.t is None else len(self.t),
                     "output": stats.output,
                     "seconds": columns["seconds"][i],
                 }
                 member += 1
+
+    def _final_columns(self, part: dict[str, list[Any]], i: int) -> dict[str, Any]:
+        names = self.labels.get("column")
+        return {"columns": dict(zip(names, part["final_columns"][i], strict=True))} if names else {}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         import h5py
@@ -171,9 +191,10 @@ class Sweep:
                 part["status"] = (part["status"] == b"stopped") * STOPPED + (part["status"] == b"failed") * FAILED
                 yield {key: array.astype(str) if array.dtype == object else array for key, array in part.items()}
 
-        labels = {name: list(file[name].asstr()[:]) for name in ("variable", "state", "invariant", "event")}
+        labelled = ("variable", "state", "invariant", "event", "column")
+        labels = {name: list(file[name].asstr()[:]) for name in labelled if name in file}
         attributes, t = file.attrs, file["t"][:] if "t" in file else None
-        stats, settings = Stats(**json.loads(attributes["summary"])), json.loads(attributes["settings"])
+        stats, settings = SweepStats(**json.loads(attributes["summary"])), json.loads(attributes["settings"])
         return Sweep(
             stats,
             attributes["problem"],

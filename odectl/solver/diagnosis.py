@@ -2,35 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
-from odectl.expr.evaluate import evaluate
 from odectl.expr.graph import Node, ordered
 from odectl.expr.text import text
-from odectl.integrate import state as states
+from odectl.integrate.outcome import Outcome
 from odectl.kernel import Array, Real, finite
-from odectl.solver.assembly import Assembly
-
-if TYPE_CHECKING:
-    from odectl.solver.integration import Integration
-
-
-def values_at(assembly: Assembly, nodes: Sequence[Node], t: Real, y: Array, cells: Array = None) -> list[Real]:
-    state, equations = assembly.state, assembly.equations
-    inputs = [
-        assembly.model.graph.time,
-        *equations.states,
-        *equations.parameters,
-        *(s.cell for s in equations.switches),
-    ]
-    values = [assembly.arithmetic.number(t), *y, *state.parameters, *(state.cells if cells is None else cells)]
-    return evaluate(nodes, dict(zip(inputs, values, strict=False)), assembly.arithmetic, state.tables.data)
+from odectl.solver import auto
+from odectl.solver.integration import Integration
 
 
 class Diagnosis:
     def __init__(self, integration: Integration) -> None:
-        self.integration, self.assembly, self.state = integration, integration.assembly, integration.state
+        self.integration, self.integrator, self.state = integration, integration.integrator, integration.state
         problem = integration.job.problem
         model = self.model = problem.model
         self.states, self.time = problem.states, problem.definitions.time
@@ -41,61 +23,65 @@ class Diagnosis:
         }
         self.names |= {node: str(key) for key, node in model.parameters.items()}
         self.names |= {model.graph.time: self.time, **dict(zip(model.states, self.states, strict=True))}
-        self.method = integration.choice[0].name
+        self.method = integration.choice.method.name
 
     def message(self) -> str:
         return f"At {self.time} = {float(self.state.t):.10g}: {self._cause()}"
 
     def _cause(self) -> str:
         state = self.state
-        match state.status:
-            case states.REFUSED:
+        match self.integration.outcome:
+            case Outcome.REFUSED:
                 return self.integration.refusal
-            case states.NOT_FINITE if state.culprit < 0:
+            case Outcome.BAD_ASSIGNMENT:
                 return (
-                    f"the event {self.model.events[-1 - state.culprit].name} sets a value that is not finite (NaN or "
+                    f"the event {self.model.events[state.schedule.culprit].name} sets a value that is not finite (NaN or "
                     "infinite)."
                 )
-            case states.NOT_FINITE:
+            case Outcome.NOT_FINITE:
                 return self._undefined() or self._overflow()
-            case states.STEP_TOO_SMALL:
+            case Outcome.STEP_TOO_SMALL:
                 return self._underflow()
-            case states.TOO_MANY_STEPS:
+            case Outcome.TOO_MANY_STEPS:
                 advice = self._held_back() or "Raise --max-steps, or loosen --tol."
-                return f"max_steps = {state.max_steps} is used up; {self._fastest()} sets the pace. {advice}"
-            case states.CRAWLING:
-                needed = float(abs(state.end - state.t) / state.pace) if state.pace else float("inf")
+                return f"max_steps = {state.request.max_steps} is used up; {self._fastest()} sets the pace. {advice}"
+            case Outcome.CRAWLING:
+                needed = (
+                    float(abs(state.request.end - state.t) / state.symptoms.pace)
+                    if state.symptoms.pace
+                    else float("inf")
+                )
                 pace = f"the pace is not improving, and even at this one the rest would take {needed:.0e} steps."
                 return f"{pace} {self._held_back()}"
-            case states.DIVERGED:
+            case Outcome.DIVERGED:
                 cause = (
                     f"the corrector of {self.method} does not converge: the step is too large for {self._fastest()}."
                 )
                 return (
                     self._undefined(ahead=False)
-                    or f"{cause} Use a smaller --step, or an adaptive run (radau if it is stiff)."
+                    or f"{cause} Use a smaller --step, or an adaptive run ({auto.STIFF} if it is stiff)."
                 )
-            case states.NEGATIVE:
+            case Outcome.NEGATIVE:
                 return (
-                    f"the fixed step takes {self.states[state.new.argmin()]} below zero by more than atol. "
+                    f"the fixed step takes {self.states[state.stepping.new.argmin()]} below zero by more than atol. "
                     "Use a smaller --step."
                 )
-            case states.UNDECIDED:
+            case Outcome.AMBIGUOUS_SLIDING:
                 return (
-                    f"the solution sticks to the switch {self._guard(state.culprit)} and to another at once, and they "
+                    f"the solution sticks to the switch {self._guard(state.cells.sliding.nonzero()[0][-1])} and to another at once, and they "
                     "interact, so the sliding motion is not unique. Smooth one of them, as with tanh."
                 )
         return self._pile_up()
 
     def _guard(self, i: int) -> str:
-        switches = self.assembly.equations.switches
+        switches = self.integrator.equations.switches
         if i >= len(switches):
             return "a narrow feature"
         return f"at {text(switches[i].node.args[0], self.names)} = {'0' if switches[i].node.op == 'sign' else 'a step'}"
 
     def _pile_up(self) -> str:
         events = [event for event in self.model.events if event.guard]
-        position = self.state.culprit - (len(self.state.cells) - len(events))
+        position = self.state.cells.culprit - (len(self.state.cells.cell) - len(events))
         if position >= 0:
             return (
                 f"the event {events[position].name} fires again and again at one instant: "
@@ -103,25 +89,29 @@ class Diagnosis:
                 "ball comes to rest. End the span earlier, or add an event that stops the run."
             )
         return (
-            f"the switch {self._guard(self.state.culprit)} flips again and again at one instant (chatter), and no "
+            f"the switch {self._guard(self.state.cells.culprit)} flips again and again at one instant (chatter), and no "
             "sliding motion is defined. Smooth it, as with tanh, or end the span earlier."
         )
 
     def _held_back(self) -> str:
         state = self.state
-        if 4 * state.stiff_steps > state.ns:
-            return f"The problem is stiff and {self.method} is explicit: use --method radau, or auto."
-        if 4 * state.flips > state.ns:
-            switches = range(len(self.assembly.equations.switches))
+        if 4 * state.symptoms.stiff_steps > state.counters.ns:
+            return f"The problem is stiff and {self.method} is explicit: use --method {auto.STIFF}, or auto."
+        if 4 * state.cells.flips > state.counters.ns:
+            switches = range(len(self.integrator.equations.switches))
             latest = max(
                 switches,
-                key=lambda i: state.ahead(state.last_hit[i], state.t) if finite(state.last_hit[i]) else -float("inf"),
+                key=lambda i: (
+                    state.request.ahead(state.cells.last_hit[i], state.t)
+                    if finite(state.cells.last_hit[i])
+                    else -float("inf")
+                ),
             )
             return f"The switch {self._guard(latest)} chatters, ever faster. Smooth it, as with tanh."
-        return self._undefined() if 4 * state.undefined_steps > state.ns else ""
+        return self._undefined() if 4 * state.symptoms.undefined_steps > state.counters.ns else ""
 
     def _rates(self) -> Array:
-        return self.assembly.arithmetic.array(values_at(self.assembly, self.model.rates, self.state.t, self.state.y))
+        return self.integrator.arithmetic.array(self.integrator.values_at(self.model.rates, self.state.t, self.state.y))
 
     def _fastest_index(self) -> int:
         state = self.state
@@ -135,14 +125,18 @@ class Diagnosis:
     def _undefined(self, ahead: bool = True) -> str:
         """The first expression that is not finite: here, or a little way on."""
         state, rates = self.state, self._rates()
-        shortest = state.resolution(state.t) + state.tiny
+        shortest = state.request.resolution(state.t) + state.request.tiny
         reaches = (
-            [shortest, 100 * shortest, 1e4 * shortest, 1e8 * shortest, abs(state.h), 2 * abs(state.h)] if ahead else []
+            [shortest, 100 * shortest, 1e4 * shortest, 1e8 * shortest, abs(state.stepping.h), 2 * abs(state.stepping.h)]
+            if ahead
+            else []
         )
-        points = [(state.t + state.direction * h, state.y + state.direction * h * rates) for h in reaches]
+        points = [
+            (state.t + state.request.direction * h, state.y + state.request.direction * h * rates) for h in reaches
+        ]
         for n, (t, y) in enumerate([(state.t, state.y), *points]):
             nodes = ordered(self.model.rates)
-            value = dict(zip(nodes, values_at(self.assembly, nodes, t, y), strict=True))
+            value = dict(zip(nodes, self.integrator.values_at(nodes, t, y), strict=True))
             for name, node in zip(self.states, self.model.rates, strict=True):
                 if not finite(value[node]) and all(map(finite, y)):
                     return self._blame(name, node, value, n > 0)
@@ -181,17 +175,19 @@ class Diagnosis:
 
     def _underflow(self) -> str:
         state = self.state
-        if state.shortest > 0:
+        if state.request.shortest > 0:
             return (
-                f"the step must fall below step.min = {float(state.shortest):g} to follow {self._fastest()}. "
+                f"the step must fall below step.min = {float(state.request.shortest):g} to follow {self._fastest()}. "
                 "Lower it, or loosen --tol."
             )
         cause = f"the step fell below the resolution of {self.time}"
-        if (state.undefined or not self.integration.choice[0].compiles) and (undefined := self._undefined()):
+        if (state.stepping.undefined or not self.integration.choice.method.compiles) and (
+            undefined := self._undefined()
+        ):
             return f"{cause}: {undefined}"
         start, i = self.integration.job.settings.start, self._fastest_index()
-        if abs(state.t - start) < 1e-3 * abs(state.t) and state.ns < 50:
-            spacing = float(state.resolution(state.t) / 4)
+        if abs(state.t - start) < 1e-3 * abs(state.t) and state.counters.ns < 50:
+            spacing = float(state.request.resolution(state.t) / 4)
             return (
                 f"{cause}, about {spacing:.0e} here, while following {self._fastest()}. "
                 f"Shift the origin of {self.time} to the start, or use --digits."

@@ -1,21 +1,25 @@
-"""Runs the driver in slices. Between two, rows are drained, signals are seen and methods change hands."""
+"""One pass over the span, in slices. Between two, rows are drained, signals are seen and methods change hands."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import combinations, product
 from time import perf_counter
 
 from odectl.errors import ProblemError
-from odectl.integrate import state as states
 from odectl.integrate.method import Method
-from odectl.integrate.state import State
+from odectl.integrate.outcome import REQUESTS, UNFINISHED, Outcome
 from odectl.kernel import Array, Real
-from odectl.solver.assembly import Assembly, Kernel
+from odectl.solver import auto
+from odectl.solver.integrator import Integrator
 from odectl.solver.job import Choice, Job
 
 SLICE = 0.03  # seconds
+FIRST_SLICE = 100_000  # steps of machine code, times the square of the number of states
 PATIENCE = 4  # steps of a stand-in method before the first one is tried again
+UNWATCHED = 1000  # steps before the health of a method that the user named is looked at again
+ADDITIVE = 1e-9  # of the rates, for what two switches do together and neither does alone
 
 
 def next_budget(budget: int, spent: float) -> int:
@@ -29,11 +33,11 @@ class Abandoned(BaseException):
 
 @dataclass
 class Monitor:
-    """The caller's window on a run."""
+    """How a signal reaches a run."""
 
     interrupted: int = 0  # a signal's number, once there has been one
     signals: int = 0
-    progress: Callable[[Integration], None] = lambda integration: None
+    may_abandon: Callable[[], bool] = lambda: False
 
 
 @dataclass
@@ -42,156 +46,156 @@ class Tally:
     time: Real = 0
 
 
-@dataclass
 class Integration:
-    job: Job
-    assembly: Assembly
-    monitor: Monitor
-    keep: Callable[[Array, Array], None] | None = None  # takes rows and fired events; None to drop them
-    compares: bool = True  # the rows with the closed form
-    seconds: float = 0.0
-    is_over: bool = False
-    refusal: str = ""
-    tallies: dict[str, Tally] = field(default_factory=dict)
+    """`keep` takes rows and fired events, and `progress` is called between slices."""
 
-    def __post_init__(self) -> None:
-        self.state: State = self.assembly.state
+    def __init__(
+        self,
+        job: Job,
+        integrator: Integrator,
+        monitor: Monitor,
+        keep: Callable[[Array, Array], None] | None = None,
+        progress: Callable[[Integration], None] = lambda integration: None,
+        compares: bool = False,
+    ) -> None:
+        self.job, self.integrator, self.state, self.monitor = job, integrator, integrator.state, monitor
+        self.outcome, self.seconds, self.refusal = Outcome.FINE, 0.0, ""
+        self.tallies: dict[type[Method], Tally] = {}
         self.used: dict[type[Method], None] = {}
+        self._keep, self._progress, self._compares = keep, progress, compares
         self._sliding: tuple[int, ...] = ()
         self._displaced: Choice | None = None
         self._patience, self._returned = PATIENCE, -1
-        self._mark = self.state.ns if self.state.resumed else 0, self.state.t
-        self._use(self.job.first)
+        self._mark = self.state.counters.ns if self.state.request.resumed else 0, self.state.t
+        self._use(job.first)
 
     @property
     def method(self) -> str:
         """The one that covered most of the span."""
-        return max(self.tallies, key=lambda name: self.tallies[name].time, default=self.choice[0].name)
+        return max(self.tallies, key=lambda method: self.tallies[method].time, default=self.choice.method).name
+
+    @property
+    def is_over(self) -> bool:
+        return self.outcome not in UNFINISHED
 
     @property
     def is_at_rest(self) -> bool:
         """Whether the run could be taken up from here: it is under way, and no row is owed."""
-        state = self.state
-        return state.status == states.RUNNING and not state.row_due and state.ahead(state.row_time, state.t) > 0
+        return self.outcome == Outcome.PAUSED
 
     def _use(self, choice: Choice) -> None:
         self.choice = choice
-        self._budget = max(1, (100_000 if self.assembly.native else 0) // len(self.state.y) ** 2)  # steps in a slice
-        self.used[choice[0]] = None
-        self.kernel: Kernel = self.assembly.kernel(choice, self._sliding)
-        self.kernel.driver.method.prepare(self.job.settings)
+        self._budget = max(1, FIRST_SLICE * self.integrator.is_compiled // len(self.state.y) ** 2)
+        self.used[choice.method] = None
+        self.driver, self._enter = self.integrator.driver(choice, self._sliding)
+        self.driver.method.prepare(self.job.settings)
 
     def run(self) -> None:
-        state = self.state
-        self._timed(self.kernel.begin)
-        while True:
-            state.budget = self._budget
-            try:
-                spent = self._timed(self.kernel.advance)
-            except Abandoned:
-                state.full, state.status, spent = False, states.INTERRUPTED, 0
-            if state.budget <= 0:
-                self._budget = next_budget(self._budget, spent)
-            self._tally()
-            if not state.full and states.RUNNING < state.status < states.DONE:
-                self._answer()
-                continue
-            if not state.full and state.status >= states.DONE:
-                break
-            self._drain()
-            if state.full:
-                state.budget = 0
-                self._timed(self.kernel.advance)  # no step, only the rows that did not fit
+        stepping = self.state.stepping
+        self.monitor.may_abandon = lambda: stepping.is_tentative
+        self.outcome = self._call("begin")
+        while not self.is_over:
+            self.outcome = self._answer(self.outcome) if self.outcome in REQUESTS else self._slice()
+            if self.outcome in (Outcome.PAUSED, Outcome.FULL):
                 self._drain()
-            self.monitor.progress(self)
-            if self.monitor.interrupted and state.status < states.DONE:
-                state.status = states.INTERRUPTED
-        if state.status != states.DONE and state.t != state.last_row:
+                self._progress(self)
+            if self.is_at_rest and self.monitor.interrupted:
+                self.outcome = Outcome.INTERRUPTED
+        while self.outcome != Outcome.DONE and self._call("close") == Outcome.FULL:
             self._drain()
-            state.row_due = True
-            self.kernel.advance()
         self._drain()
-        self.is_over = True
-        self.monitor.progress(self)
+        self._progress(self)
 
-    def _timed(self, call: Callable[[], None]) -> float:
+    def _slice(self) -> Outcome:
+        """After a full buffer no step is taken, so that the driver comes to rest."""
+        budget, before = 0 if self.outcome == Outcome.FULL else self._budget, self.seconds
+        self.state.budget.grant(budget)
+        try:
+            outcome = self._call("advance")
+        except Abandoned:
+            outcome = Outcome.INTERRUPTED
+            self.monitor.may_abandon = lambda: False
+        if budget and outcome == Outcome.PAUSED:
+            self._budget = next_budget(budget, self.seconds - before)
+        self._tally()
+        return outcome
+
+    def _call(self, entry: str) -> Outcome:
         began = perf_counter()
-        call()
-        spent = perf_counter() - began
-        self.seconds += spent
-        return spent
+        outcome = self._enter(entry)
+        self.seconds += perf_counter() - began
+        return Outcome(outcome)
 
     def _tally(self) -> None:
-        state = self.state
-        if state.ns > self._mark[0]:
-            tally = self.tallies.setdefault(self.choice[0].name, Tally())
-            tally.steps += state.ns - self._mark[0]
-            tally.time += abs(state.t - self._mark[1])
-            self._mark = state.ns, state.t
+        steps, t = self.state.counters.ns, self.state.t
+        if steps > self._mark[0]:
+            tally = self.tallies.setdefault(self.choice.method, Tally())
+            tally.steps += steps - self._mark[0]
+            tally.time += abs(t - self._mark[1])
+            self._mark = steps, t
 
     def _drain(self) -> None:
-        state = self.state
-        if self.keep and self.compares:
-            self.kernel.compare()
-        if self.keep:
-            self.keep(state.rows[: state.filled], state.log[: state.logged])
-        state.filled = state.logged = 0
+        cursor, schedule = self.state.cursor, self.state.schedule
+        if self._compares:
+            self._enter("compare")
+        if self._keep:
+            self._keep(cursor.rows[: cursor.filled], schedule.log[: schedule.logged])
+        cursor.empty()
+        schedule.empty()
 
-    def _answer(self) -> None:
-        state, request = self.state, self.state.status
-        state.status = states.RUNNING
-        if request == states.ASSIST:
-            try:
-                self._timed(self.kernel.driver.method.assist)
-            except ProblemError as error:
-                state.status, self.refusal = states.REFUSED, str(error)
-            return
-        state.fresh, state.taken = True, 0
+    def _answer(self, request: Outcome) -> Outcome:
         try:
-            self._use(self._slide() if request == states.CHANGE_SLIDING else self._successor(request))
+            if request == Outcome.ASSIST:
+                began = perf_counter()
+                self.driver.method.assist()
+                self.seconds += perf_counter() - began
+            elif request == Outcome.CHANGE_SLIDING:
+                return self._slide()
+            else:
+                self._use(self._stand_in() if request == Outcome.NO_DERIVATIVE else self._successor())
         except ProblemError as error:
-            state.status, self.refusal = states.REFUSED, str(error)
+            self.refusal = str(error)
+            return Outcome.REFUSED
+        return Outcome.FINE
 
-    def _slide(self) -> Choice:
-        self._sliding = tuple(self.state.sliding.nonzero()[0].tolist())
-        if len(self._sliding) > 1 and not _mixture_is_unique(self.assembly, self._sliding):
-            self.state.status, self.state.culprit = states.UNDECIDED, self._sliding[-1]
-        return self.choice
+    def _slide(self) -> Outcome:
+        self._sliding = tuple(self.state.cells.sliding.nonzero()[0].tolist())
+        if not all(self._act_additively(*pair) for pair in combinations(self._sliding, 2)):
+            return Outcome.AMBIGUOUS_SLIDING
+        self.state.stepping.hand_over(keeps_step=True)
+        self._use(self.choice)
+        return Outcome.FINE
 
-    def _successor(self, request: int) -> Choice:
-        state, job = self.state, self.job
-        state.misfits, state.method_began, state.next_checkup = 0, state.ns, state.ns + 2 * PATIENCE
-        if not job.is_automatic:
-            state.next_checkup += 1000
-        if request == states.NO_DERIVATIVE:
-            self._patience = 2 * self._patience if state.ns - self._returned < PATIENCE else PATIENCE
-            self._displaced, state.hand_back = self.choice, state.ns + self._patience
-            state.next_checkup = min(state.next_checkup, state.hand_back)
-            return job.derivative_free_choice()
-        displaced, is_due = self._displaced, state.ns >= state.hand_back
-        self._displaced, state.hand_back, self._returned = None, 0, state.ns
-        if displaced and is_due:
-            return displaced
-        if self.choice[0].stiff:
-            return job.explicit_choice()
-        state.h = 0  # stability set that step, so it says nothing of the one that radau can take
-        return job.choice("radau")
-
-
-def _mixture_is_unique(assembly: Assembly, sliding: tuple[int, ...]) -> bool:
-    """On several surfaces at once, Filippov's field is unique only if the switches act additively."""
-    from itertools import combinations, product
-
-    from odectl.solver.diagnosis import values_at
-
-    state, equations = assembly.state, assembly.equations
-    for i, j in combinations(sliding, 2):
+    def _act_additively(self, i: int, j: int) -> bool:
+        """Only then is Filippov's field unique on the surfaces of both switches at once."""
+        state, integrator, equations = self.state, self.integrator, self.integrator.equations
         corners = []
         for up_i, up_j in product((0, 1), repeat=2):
-            cells = state.cells.copy()
+            cells = state.cells.cell.copy()
             cells[i] += up_i * equations.switches[i].gap
             cells[j] += up_j * equations.switches[j].gap
-            corners.append(assembly.arithmetic.array(values_at(assembly, equations.rates, state.t, state.y, cells)))
-        if (abs(corners[0] - corners[1] - corners[2] + corners[3]) > 1e-9 * sum(map(abs, corners))).any():
-            return False
-    return True
+            corners.append(integrator.arithmetic.array(integrator.values_at(equations.rates, state.t, state.y, cells)))
+        return not (abs(corners[0] - corners[1] - corners[2] + corners[3]) > ADDITIVE * sum(map(abs, corners))).any()
+
+    def _stand_in(self) -> Choice:
+        steps = self.state.counters.ns
+        self._patience = 2 * self._patience if steps - self._returned < PATIENCE else PATIENCE
+        self._displaced = self.choice
+        self._hand_over(steps + self._patience, keeps_step=True)
+        return self.job.choice(auto.without_derivatives(self.job.settings.arithmetic))
+
+    def _successor(self) -> Choice:
+        job, steps = self.job, self.state.counters.ns
+        displaced = self._displaced if steps >= self.state.symptoms.hand_back else None
+        self._displaced, self._returned = None, steps
+        turns_stiff = not displaced and not self.choice.method.stiff
+        # A step that stability has set says nothing of the one that a stiff method can take.
+        self._hand_over(0, keeps_step=not turns_stiff)
+        if turns_stiff:
+            return job.choice(auto.STIFF)
+        return displaced or (job.choice(auto.SMOOTH) if job.first.method.stiff else job.first)
+
+    def _hand_over(self, hand_back: int, keeps_step: bool) -> None:
+        wait = 2 * PATIENCE + (0 if self.job.is_automatic else UNWATCHED)
+        self.state.symptoms.hand_over(self.state.counters.ns, wait, hand_back)
+        self.state.stepping.hand_over(keeps_step)

@@ -4,32 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from odectl import methods
 from odectl.errors import ProblemError, unknown
-from odectl.expr.graph import is_half_integer, ordered
 from odectl.integrate.method import Method, Option
+from odectl.integrate.policies import POLICIES, Adaptive, Fixed, Paper, Policy
 from odectl.kernel import INF, Real
+from odectl.model.settings import Settings, Timetable
+from odectl.solver import auto, matching
 from odectl.spec import layers
 from odectl.spec.document import Item
 from odectl.spec.layers import Layer
 from odectl.spec.loading import load, with_overrides
 from odectl.spec.problem import Constants, Problem
 from odectl.spec.scope import Key
-from odectl.spec.settings import Settings, ratio, read_arithmetic, read_settings, whole_number
+from odectl.spec.settings import ratio, read_arithmetic, read_settings, whole_number
 
-Choice = tuple[type[Method], dict[str, Any]]  # a method with its options
-LARGEST_FOR_TAYLOR = 6000  # nodes
-FEWEST_PAIRS = 10  # of bodies, for gauss-radau
+SMALLEST_STEP = 1e-18  # of the span: more steps than that cannot be counted
 
 
-@dataclass
-class Timetable:
-    """When a timed event is due: at start + k*numerator/denominator, or at the listed times."""
-
-    period: tuple[Real, Real, Real] = (0, 0, 1)
-    times: tuple[Real, ...] = ()
+class Choice(NamedTuple):
+    method: type[Method]
+    options: dict[str, Any]
 
 
 @dataclass
@@ -46,17 +43,19 @@ class Job:
 
     @property
     def is_automatic(self) -> bool:
-        return self.requested == methods.AUTO and self.settings.policy == "adaptive"
+        return self.requested == methods.AUTO and self.policy is Adaptive
+
+    @property
+    def policy(self) -> type[Policy]:
+        return POLICIES[self.settings.policy]
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.settings.arithmetic.compiles and self.first.method.compiles
 
     def choice(self, name: str) -> Choice:
         method = methods.find(name)
-        return method, method.resolve(read_options(method, {}, self.constants), self.settings, self.constants)
-
-    def explicit_choice(self) -> Choice:
-        return self.first if not self.first[0].stiff else self.choice("taylor")
-
-    def derivative_free_choice(self) -> Choice:
-        return self.choice("gauss-radau" if self.settings.arithmetic.digits else "dop853")
+        return Choice(method, method.resolve(read_options(method, {}, self.constants), self.settings, self.constants))
 
     def with_settings(self, **changes: Any) -> Job:
         return replace(self, settings=replace(self.settings, **changes))
@@ -79,7 +78,7 @@ class Job:
         return (
             written
             | {"method": self.requested, "policy": settings.policy, "max_steps": settings.max_steps}
-            | (tolerances if settings.has_tolerance or settings.policy != "fixed" else {})
+            | (tolerances if settings.has_tolerance or self.policy.controls_error else {})
             | {key: export(value) for key, value in numbers.items() if 0 < value < INF}
             | {"digits": settings.arithmetic.digits or written.get("digits")}
             | {"options": {key: item.plain() for key, item in self.layer["options"].items()}}
@@ -122,43 +121,29 @@ def read_options(method: type[Method], given: Mapping[str, Item], constants: Con
     }
 
 
-def _automatic(problem: Problem, settings: Settings) -> str:
-    """Taylor wins while its coefficients fit in the processor's cache, and always at many digits. Among many
-    bodies, whose forces are roots and products, gauss-radau's lanes do better still."""
-    if settings.arithmetic.digits:
-        return "taylor"
-    nodes = ordered(problem.model.rates)
-    pairs = sum(node.op == "pow" and node.varies and is_half_integer(node.args[1]) for node in nodes)
-    if pairs >= FEWEST_PAIRS and all(key.primes == 2 for key in problem.definitions.equations):
-        return "gauss-radau"
-    return "taylor" if len(problem.model.states) <= 300 and len(nodes) <= LARGEST_FOR_TAYLOR else "dop853"
-
-
 def _inherited(layer: Layer, method: type[Method]) -> dict[str, Item]:
     """The options that the file gives another method hold for one with the very same set, such as its sibling."""
     name, options = layer.get("aside", ("", {}))
     return options if options and name in methods.names()[1:] and methods.find(name).options is method.options else {}
 
 
-def _check(method: type[Method], settings: Settings, layer: Layer) -> None:
-    digits = settings.arithmetic.digits
-    if digits and method.most_digits == 0:
-        raise layer["digits"].error(
-            f"{method.name} works in doubles only. For more digits use taylor, radau or gauss-radau."
+def _check(method: type[Method], problem: Problem, settings: Settings, layer: Layer) -> None:
+    if found := matching.refusal(method, problem, settings):
+        message, culprit = found
+        blamed = layer.get(culprit) or {str(key): rule for key, rule in problem.definitions.equations.items()}.get(
+            culprit
         )
-    if digits and method.most_digits and digits > method.most_digits:
-        reason = f"the published coefficients of {method.name} are good to {method.most_digits} digits"
-        raise layer["digits"].error(f"{reason}, not {digits}. Use taylor or gauss-radau.")
+        raise blamed.error(message) if blamed else ProblemError(message)
     if settings.policy not in method.policies:
-        if "adaptive" not in method.policies:
+        if Adaptive.name not in method.policies:
             raise ProblemError(f"{method.name} has a fixed step only. Give --step H, or step.size.")
         item = layer.get("policy") or layer["step"]
         raise item.error(f"{method.name} has no {settings.policy} policy; it has {' and '.join(method.policies)}.")
-    if settings.policy == "paper" and settings.step:
+    if settings.policy == Paper.name and settings.step:
         raise layer["step"].error(f"the paper policy of {method.name} chooses its own steps. Use --h0 for the first.")
-    if settings.policy == "paper" and not (settings.atol > 0).all():
+    if settings.policy == Paper.name and not (settings.atol > 0).all():
         raise layer["atol"].error("the paper policy has a purely absolute test, so atol must be positive.")
-    if settings.step and abs(settings.end - settings.start) / settings.step > 1e18:
+    if settings.step and settings.step < SMALLEST_STEP * abs(settings.end - settings.start):
         raise layer["step"].error("this step is too small to cross the span. Use a longer one.")
 
 
@@ -201,20 +186,20 @@ def from_layer(problem: Problem, layer: Layer, varied: Mapping[Key, Real] | None
         if requested != methods.AUTO:
             method = methods.find(requested, layer["method"].place())
             requested = method.name
-        elif layer["options"] or settings.policy == "paper":
+        elif layer["options"] or settings.policy == Paper.name:
             item = next(iter(layer["options"].values())) if layer["options"] else layer["policy"]
             raise item.error(
                 "auto has no options and no paper policy. Name a method with --method; `odectl methods` lists them."
             )
         else:
-            method = methods.find(_automatic(problem, settings))
-        if settings.policy == "paper" and "paper" not in method.policies and method.paper_is_fixed:
+            method = methods.find(auto.first(problem, arithmetic))
+        if settings.policy == Paper.name and Paper.name not in method.policies and method.paper_is_fixed:
             if not settings.step:
                 raise layer["policy"].error(
                     f"the paper runs {method.name} with a fixed step. Give --step H, or step.size."
                 )
-            settings.policy = "fixed"
-        _check(method, settings, layer)
+            settings.policy = Fixed.name
+        _check(method, problem, settings, layer)
         layer = layer | {"options": _inherited(layer, method) | layer["options"]}
         options = method.resolve(read_options(method, layer["options"], constants), settings, constants)
         timetables = _timetables(problem, settings, constants)
@@ -224,7 +209,7 @@ def from_layer(problem: Problem, layer: Layer, varied: Mapping[Key, Real] | None
             constants,
             settings,
             requested,
-            (method, options),
+            Choice(method, options),
             constants.parameters(),
             constants.initial(),
             timetables,

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import Any
 
 from odectl.errors import Place, ProblemError
 from odectl.integrate.state import State
-from odectl.kernel import INF, NAN
+from odectl.kernel import NAN, Array, Real
+from odectl.model.settings import Rows
 from odectl.results.run import Run
+from odectl.results.spool import Spool
 from odectl.solver.job import Job, prepare
+from odectl.solver.recorder import Recorder
 from odectl.spec.loading import from_text
 
-if TYPE_CHECKING:
-    from odectl.solver.solve import Session
+AS_PRINTED = 1e3  # units of round-off by which a time may have moved on its way through text
 
 
 def job_of(run: Run, source: str, **changes: Any) -> Job:
@@ -37,7 +40,7 @@ def continuation(run: Run, source: str, until: str | None, max_steps: str | None
         reached, end = settings.arithmetic.number(run.stats.t), job.settings.end
         if (end - reached) * (reached - settings.start) < 0 and abs(
             end - reached
-        ) > 1e3 * settings.arithmetic.eps * abs(end):
+        ) > AS_PRINTED * settings.arithmetic.eps * abs(end):
             raise ProblemError(
                 f"the result has already reached {run.time} = {float(reached):.10g}. Give a time beyond it.",
                 Place("--until"),
@@ -45,53 +48,54 @@ def continuation(run: Run, source: str, until: str | None, max_steps: str | None
     return job
 
 
-def restore(session: Session, state: State) -> None:
-    earlier, arithmetic = session.earlier, session.job.settings.arithmetic
+def restore(job: Job, recorder: Recorder, state: State) -> None:
+    earlier, arithmetic, end = recorder.earlier, job.settings.arithmetic, job.settings.end
     assert earlier
-    stats = earlier.stats
+    stats, carried = earlier.stats, earlier.carried
 
-    def numbers(values: Any) -> Any:
+    def numbers(values: Iterable[Any]) -> Array:
         return arithmetic.array([NAN if value is None else value for value in values])
 
-    state.resumed, state.first_step = True, 0
-    state.t = arithmetic.number(stats.t)
-    if abs(state.t - state.end) <= 1e3 * state.eps * abs(state.end) and arithmetic.digits:  # as it was printed
-        state.t = state.end
-    state.y[:], state.parameters[:] = numbers(stats.final.values()), numbers(earlier.carried["parameters"])
-    state.first[:], state.drift[:] = numbers(earlier.carried["first"]), numbers(stats.invariants.values())
-    state.counts[:] = list(stats.events.values())
-    state.ns, state.nrs, state.fcn = stats.ns, stats.nrs, stats.fcn
-    state.derivatives, state.jacobians = stats.derivatives, stats.jacobians
-    state.hmin, state.hmax, state.max_error = (
-        stats.hmin or INF,
-        stats.hmax or 0,
-        arithmetic.number(stats.max_error or 0),
-    )
+    t = arithmetic.number(stats.t)
+    if arithmetic.digits and abs(t - end) <= AS_PRINTED * arithmetic.eps * abs(end):
+        t = end
+    state.request.resume()
+    state.position.restore(t, numbers(stats.final.values()), numbers(carried["parameters"]))
+    state.drift.restore(numbers(carried["first"]), numbers(stats.invariants.values()))
+    state.cells.restore(numbers(carried.get("sides", ())))
+    state.schedule.restore(list(stats.events.values()))
+    state.counters.restore(stats.record())
     for block in earlier.log.blocks():
-        session.log.add(block)
-    # The last row marks where the run stopped. It is written anew only if the grid, or the new end, asks for it.
+        recorder.log.add(block)
+    last_time = _restore_rows(job, earlier, recorder.rows)
+    next_row = 0 if job.settings.grid.kind == Rows.FINAL else recorder.rows.count
+    state.cursor.restore(next_row, last_time, arithmetic.number(stats.max_error or 0))
+
+
+def _restore_rows(job: Job, earlier: Run, rows: Spool) -> Real:
+    """The last row marks where the run stopped. It is kept, and its time returned, only if the grid asks for it."""
     last = None
     for block in earlier.rows.blocks():
         if last is not None:
-            session.rows.add(last)
-        session.rows.add(block[:-1])
+            rows.add(last)
+        rows.add(block[:-1])
         last = block[-1:]
-    state.last_row = NAN
-    if last is not None and session.job.settings.grid.kind != "final":
-        time = arithmetic.number(last[0, 0].decode() if last.dtype.kind == "S" else last[0, 0])
-        if _is_on_grid(session.job, time):
-            session.rows.add(last)
-            state.last_row = time
-    state.next_row = session.rows.count if session.job.settings.grid.kind != "final" else 0
+    if last is None or job.settings.grid.kind == Rows.FINAL:
+        return NAN
+    time = job.settings.arithmetic.number(last[0, 0].decode() if last.dtype.kind == "S" else last[0, 0])
+    if not _is_on_grid(job, time):
+        return NAN
+    rows.add(last)
+    return time
 
 
-def _is_on_grid(job: Job, t: Any) -> bool:
+def _is_on_grid(job: Job, t: Real) -> bool:
     settings, grid = job.settings, job.settings.grid
-    slack = 1e3 * settings.arithmetic.eps * max(abs(t), abs(settings.start))
-    if grid.kind == "even":
+    slack = AS_PRINTED * settings.arithmetic.eps * max(abs(t), abs(settings.start))
+    if grid.kind == Rows.EVEN:
         turn = round((t - settings.start) * grid.denominator / grid.numerator)
         return (
             abs(settings.start + turn * grid.numerator / grid.denominator - t) <= slack
             or abs(t - settings.end) <= slack
         )
-    return grid.kind == "steps" or any(abs(t - time) <= slack for time in grid.times)
+    return grid.kind == Rows.STEPS or any(abs(t - time) <= slack for time in grid.times)

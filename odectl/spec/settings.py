@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from odectl.arithmetic import DOUBLES, Arithmetic, working
-from odectl.expr.graph import Node
 from odectl.kernel import INF, Array, Real
+from odectl.model.settings import Grid, Rows, Settings, finest_tolerance
 from odectl.spec import limits
 from odectl.spec.document import Item
 from odectl.spec.families import collect, entries, expand
@@ -21,36 +20,6 @@ from odectl.spec.syntax import parse_expression, parse_head
 
 POLICIES = ("adaptive", "fixed", "paper")
 DEFAULT_MAX_STEPS = 10**8
-
-
-@dataclass
-class Grid:
-    """Output times: `count` of them, at start + i*numerator/denominator or as listed; or every step; or the last."""
-
-    kind: str = "steps"  # steps, final, even, listed
-    count: int = 0
-    numerator: Real = 0
-    denominator: Real = 1
-    times: list[Real] = field(default_factory=list)
-
-
-@dataclass
-class Settings:
-    arithmetic: Arithmetic
-    start: Real
-    end: Real
-    rtol: Real
-    atol: Array
-    has_tolerance: bool
-    policy: str
-    step: Real  # 0 unless fixed; likewise h0 and hmin unless given
-    h0: Real
-    hmin: Real
-    hmax: Real
-    max_steps: int
-    nonnegative: tuple[int, ...]
-    grid: Grid
-    columns: dict[str, Node]
 
 
 def whole_number(item: Item, what: str, constants: Constants, lowest: int, highest: int) -> int:
@@ -65,10 +34,6 @@ def read_arithmetic(problem: Problem, layer: Layer) -> Arithmetic:
         return DOUBLES
     constants = Constants(problem, DOUBLES)
     return working(whole_number(layer["digits"], "digits", constants, limits.FEWEST_DIGITS, limits.MOST_DIGITS))
-
-
-def finest_tolerance(arithmetic: Arithmetic) -> Real:
-    return arithmetic.number(Fraction(1, 10 ** ((arithmetic.digits or 16) + 1)))
 
 
 def span_rules(problem: Problem, layer: Layer) -> list[Rule]:
@@ -183,7 +148,7 @@ def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:
     arithmetic, length = constants.arithmetic, end - start
     if "points" in layer:
         count = whole_number(layer["points"], "points (rows of output)", constants, 2, limits.OUTPUT_ROWS)
-        return _even(layer["points"], Grid("even", count, length, count - 1), start, end, arithmetic)
+        return _even(layer["points"], Grid(Rows.EVEN, count, length, count - 1), start, end, arithmetic)
     if "every" in layer:
         item = layer["every"]
         spacing = _positive(item, "every", constants)
@@ -195,7 +160,7 @@ def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:
         count = max(1, int(math.ceil(abs(length) / spacing - slack))) + 1
         numerator, denominator = ratio(constants, Rule(parse_expression(item, "every"), item))
         return _even(
-            item, Grid("even", count, numerator if length >= 0 else -numerator, denominator), start, end, arithmetic
+            item, Grid(Rows.EVEN, count, numerator if length >= 0 else -numerator, denominator), start, end, arithmetic
         )
     if "at" in layer:
         items = [layer["at"]] if layer["at"].is_text else layer["at"].items("at")
@@ -208,13 +173,13 @@ def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:
             if not low - slack <= t <= high + slack:
                 raise item.error(f"at: {item.content} lies outside the span [{float(start):g}, {float(end):g}].")
         times = sorted({min(max(t, low), high) for t in times} or {end}, reverse=bool(length < 0))
-        return Grid("listed", len(times), times=times)
-    return Grid(layer["save"].word("save", ("steps", "final"))) if "save" in layer else Grid()
+        return Grid(Rows.LISTED, len(times), times=times)
+    return Grid(Rows[layer["save"].word("save", ("steps", "final")).upper()]) if "save" in layer else Grid()
 
 
 def _even(item: Item, grid: Grid, start: Real, end: Real, arithmetic: Arithmetic) -> Grid:
     if start == end:
-        return Grid("final")
+        return Grid(Rows.FINAL)
     if abs(grid.numerator) / grid.denominator < 2 * arithmetic.eps * max(abs(start), abs(end)):
         raise item.error("the output times are closer together than the resolution of t. Ask for fewer rows.")
     return grid

@@ -14,21 +14,24 @@ from odectl import methods
 from odectl.arithmetic import log10
 from odectl.errors import ProblemError
 from odectl.expr.oscillators import terms
+from odectl.integrate.abilities import Need
+from odectl.integrate.policies import Paper
 from odectl.kernel import Array, Real, peak
+from odectl.model.settings import Grid, Rows, finest_tolerance
 from odectl.results.run import Stats
 from odectl.results.spool import Spool
+from odectl.solver import auto
 from odectl.solver.integration import Monitor
 from odectl.solver.job import Job, from_layer
-from odectl.solver.solve import Session
+from odectl.solver.recorder import Recorder
+from odectl.solver.solve import solve_job
 from odectl.spec import document, layers
 from odectl.spec.document import Item
 from odectl.spec.layers import Layer
 from odectl.spec.loading import load
 from odectl.spec.numbers import constant, split_list
-from odectl.spec.settings import Grid, finest_tolerance
+from odectl.studies import catalogue
 
-NOT_STIFF = ("taylor", "gauss-radau", "dop853", "nordsieck6", "vshbm", "radau")
-STIFF = ("auto", "radau", "radau:order=5", "radau:order=9")
 TOLERANCES = ("1e-4", "1e-6", "1e-8", "1e-10", "1e-12")
 REPEATS, REPEAT_SECONDS = 5, 0.2
 Record = dict[str, Any]
@@ -116,13 +119,13 @@ class Study:
             *(key for key in ("rtol", "atol") if asked.get(key) is asked.get("rtol") and key in asked),
         )
         plain = {key: item for key, item in self.layer.items() if key not in lists}
-        self.automatic = from_layer(self.problem, plain | {"options": {}}).with_settings(grid=Grid("final"), hmin=0)
+        self.automatic = from_layer(self.problem, plain | {"options": {}}).with_settings(grid=Grid(Rows.FINAL), hmin=0)
         self._auto_runs: dict[Any, Stats] = {}
         controls = self._controls(asked)
         labels = _labels(asked["method"]) if "method" in asked else self._applicable(controls[0])
         self.rows = [self._row(label, control) for label in labels for control in controls]
         for name, item in self.shared_options.items():
-            if not any(name in row.job.first[0].options and row.job.requested != methods.AUTO for row in self.rows):
+            if not any(name in row.job.first.method.options and row.job.requested != methods.AUTO for row in self.rows):
                 raise item.error(f"none of these methods has an option `{name}`.")
 
     def _controls(self, asked: Layer) -> list[Layer]:
@@ -151,24 +154,23 @@ class Study:
             self.problem.model,
             self.layer["policy"].text("policy").lower() if "policy" in self.layer else "",
         )
-        if (
-            "step" not in control
-            and "radau" in self._automatically(self.automatic.settings.rtol).methods
-            and policy != "paper"
-        ):
-            return list(STIFF)
-        is_oscillator = all(key.primes == 2 for key in self.problem.definitions.equations) and any(
-            state in terms(rate) for state, rate in zip(model.states[::2], model.rates[1::2], strict=True)
-        )
-        found = []
-        for name in [*NOT_STIFF, "lmef", *["tseries", "tmultistep"] * is_oscillator]:
+        listed, is_paper = catalogue.read(), policy == Paper.name
+        if "step" not in control and not is_paper and self._is_stiff(self.automatic.settings.rtol):
+            return listed["compared_if_stiff"]
+        has_linear_part = any(x in terms(rate) for x, rate in zip(model.states[::2], model.rates[1::2], strict=False))
+        found, refusals = [], []
+        for name in dict.fromkeys([*listed["compared"], *methods.own()]):
             try:
-                self._row(name, control)
-                found.append(name)
-            except ProblemError:
-                if not found and name == "radau" and policy != "paper":
-                    raise
-        return found or ["taylor"]
+                if Need.SECOND_ORDER not in self._row(name, control).job.first.method.needs or has_linear_part:
+                    found.append(name)
+            except ProblemError as error:
+                refusals.append(error)
+        if not found:
+            raise refusals[0]
+        return found
+
+    def _is_stiff(self, rtol: Real) -> bool:
+        return auto.STIFF in self._automatically(rtol).methods
 
     def _row(self, label: str, control: Layer) -> Row:
         name = Item(label.partition(":")[0], "--method")
@@ -178,7 +180,7 @@ class Study:
         return Row(label, job, job.settings.step or job.settings.rtol)
 
     def _solve(self, job: Job) -> Stats:
-        return Session(job, self.monitor, partial(Spool, keep=False)).solve(estimate=False).stats
+        return solve_job(job, monitor=self.monitor, recorder=Recorder(job, partial(Spool, keep=False))).stats
 
     def _at(self, rtol: Real) -> Job:
         settings = self.automatic.settings
@@ -189,16 +191,16 @@ class Study:
             self._auto_runs[rtol] = self._solve(self._at(rtol))
         return self._auto_runs[rtol]
 
-    def _reference(self) -> tuple[Array, Real]:
+    def _reference(self) -> tuple[Array, Real] | tuple[None, None]:
         """The final state, and how far a second run by another method is from it."""
         arithmetic = self.automatic.settings.arithmetic
         finest = 10 * finest_tolerance(arithmetic)
         rtol = max(finest, min(row.job.settings.rtol for row in self.rows) * 1e-6) if arithmetic.digits else finest
         first = self._automatically(rtol)
         other = self._at(10 * rtol)
-        name = "radau" if "radau" in first.methods else "gauss-radau"
+        name = auto.second_opinion(self._is_stiff(rtol))
         second = self._solve(other if arithmetic.digits else replace(other, requested=name, first=other.choice(name)))
-        if first.status not in ("ok", "stopped"):
+        if not first.is_complete:
             self.notes.append(
                 "The problem has no exact or reference values, and a reference run failed, so errors are "
                 f"unknown. {first.message}"
@@ -237,24 +239,16 @@ class Study:
     def _measure(self, row: Row) -> Record:
         job, allowed = row.job, None
         if "max_steps" not in self.layer and not job.settings.step:
-            is_compiled = job.first[0].compiles and not job.settings.arithmetic.digits
             needed = self._automatically(job.settings.rtol).ns
-            allowed = min(job.settings.max_steps, 1000 * needed + 20_000 if is_compiled else 100 * needed + 5000)
+            allowed = min(job.settings.max_steps, 1000 * needed + 20_000 if job.is_compiled else 100 * needed + 5000)
             job = job.with_settings(max_steps=allowed)
         stats = self._solve(job)
         if stats.status == "failed" and stats.ns == allowed:
-            stiff = (
-                " The problem is stiff."
-                if "radau" in self._automatically(job.settings.rtol).methods and not job.first[0].stiff
-                else ""
-            )
+            stiff = " The problem is stiff." if self._is_stiff(job.settings.rtol) and not job.first.method.stiff else ""
             stats.message = f"Given up after {allowed} steps, far more work than the {needed} that auto needs.{stiff}"
         times = [stats.seconds]
         while (
-            stats.status in ("ok", "stopped")
-            and len(times) < REPEATS
-            and sum(times) < REPEAT_SECONDS
-            and not self.monitor.interrupted
+            stats.is_complete and len(times) < REPEATS and sum(times) < REPEAT_SECONDS and not self.monitor.interrupted
         ):
             times.append(self._solve(job).seconds)
         return stats.record() | {"seconds": min(times[:-1] or times) if self.monitor.interrupted else min(times)}

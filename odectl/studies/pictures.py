@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from odectl.errors import ProblemError
+from odectl.model.settings import Grid, Rows
 from odectl.results import plots
 from odectl.results.canvas import MARKERS, PALETTE, canvas, legend, plain
 from odectl.results.run import Run
 from odectl.results.spool import whole
 from odectl.solver.resume import job_of
-from odectl.solver.solve import Session
-from odectl.spec.settings import Grid
+from odectl.solver.solve import solve_job
 
 if TYPE_CHECKING:
     from odectl.studies.stability import Region
@@ -33,9 +33,7 @@ def _again(run: Run, grid: Grid) -> Run | None:
     except ProblemError:
         return None
     grid.times = list(map(job.settings.arithmetic.number, grid.times))
-    other = Session(job.with_settings(grid=grid, max_steps=min(job.settings.max_steps, 2 * run.stats.ns + 100))).solve(
-        estimate=False
-    )
+    other = solve_job(job.with_settings(grid=grid, max_steps=min(job.settings.max_steps, 2 * run.stats.ns + 100)))
     old, new = (np.array(list(each.stats.final.values()), float) for each in (run, other))
     return other if np.allclose(old, new, rtol=1e-3, atol=1e-6) else None
 
@@ -43,7 +41,7 @@ def _again(run: Run, grid: Grid) -> Run | None:
 def _with_steps(run: Run) -> Run | None:
     if run.settings.get("save", "steps") == "steps" and not {"every", "points", "at"} & set(run.settings):
         return run
-    return _again(run, Grid("steps")) if run.stats.ns * run.rows.width < DENSE_NUMBERS else None
+    return _again(run, Grid(Rows.STEPS)) if run.stats.ns * run.rows.width < DENSE_NUMBERS else None
 
 
 def smooth(run: Run, steps: Run | None) -> Run:
@@ -55,7 +53,7 @@ def smooth(run: Run, steps: Run | None) -> Run:
     parts = min(most // len(t), max(24, 2000 // len(t)))
     inside = np.append(np.arange(parts) / parts, 1 - 1e-6)  # the last one keeps a jump upright
     times = np.unique(np.append((t[:-1, None] + np.diff(t)[:, None] * inside).ravel(), t[-1]))
-    return _again(run, Grid("listed", len(times), times=times[:: 1 if t[-1] > t[0] else -1].tolist())) or run
+    return _again(run, Grid(Rows.LISTED, len(times), times=times[:: 1 if t[-1] > t[0] else -1].tolist())) or run
 
 
 def positions(run: Run, names: Sequence[str]) -> list[int]:

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from odectl.arithmetic import DOUBLES
+from odectl import methods
 from odectl.expr.evaluate import evaluate
 from odectl.kernel import Array
 from odectl.results.run import Run
-from odectl.solver.job import prepare
-from odectl.solver.solve import Session
+from odectl.solver import auto
+from odectl.solver.job import Job, prepare
+from odectl.solver.solve import solve_job
 from odectl.spec.loading import load
-from odectl.spec.numbers import constant
 from odectl.studies import stability
 
 LOST = 0.1  # the relative energy error at which an orbit counts as left
@@ -32,12 +32,12 @@ class Trial:
         self.problem, self.settings, self._against = problem, settings, against or {}
 
     @cached_property
-    def job(self) -> Any:
+    def job(self) -> Job:
         return prepare(_load(self.problem), **self.settings)
 
     @cached_property
     def run(self) -> Run:
-        return Session(self.job).solve(estimate=False)
+        return solve_job(self.job)
 
     def changed(self, **settings: Any) -> Trial:
         return Trial(self.problem, merged(self.settings, settings))
@@ -84,13 +84,10 @@ def _position_error(trial: Trial) -> float:
     return math.hypot(*trial.errors()[-1, ::2])
 
 
-def _weight(node: int) -> Callable[[Trial], float]:
+def _coefficient(name: str) -> Callable[[Trial], float]:
     def measure(trial: Trial) -> float:
-        from odectl.methods.vshbm import NODES, Quadrature
-
-        rule = Quadrature(NODES, DOUBLES)
-        rule.set_ratio(constant(trial.settings["option"]["ratio"], "ratio"))
-        return float(rule.weights[2, node])
+        method = methods.find(trial.settings["method"])
+        return method.coefficients(stability.options_alone(method, trial.settings.get("option")))[name]
 
     return measure
 
@@ -100,10 +97,10 @@ def _gain(invariant: int) -> Callable[[Trial], float]:
 
 
 def _slope(trial: Trial) -> float:
-    """Of the end error, against a Taylor run at the working precision."""
+    """Of the end error, against an adaptive run at the working precision."""
     coarse, truth = (
         trial.against,
-        Trial(trial.problem, {"method": "taylor", "policy": "adaptive", "until": trial.settings["until"]}),
+        Trial(trial.problem, {"method": auto.SMOOTH, "policy": "adaptive", "until": trial.settings["until"]}),
     )
     errors = [abs(each.run.y[-1] - truth.run.y[-1]).max() for each in (coarse, trial)]
     return math.log(errors[0] / errors[1]) / math.log(coarse.run.stats.step / trial.run.stats.step)
@@ -124,7 +121,7 @@ MEASURES: dict[str, Callable[[Trial], float]] = {
     "position_error": _position_error,
     "energy_gain": _gain(0),
     "momentum_gain": _gain(1),
-    "first_weight": _weight(0),
-    "fourth_weight": _weight(3),
+    "first_weight": _coefficient("weight 1"),
+    "fourth_weight": _coefficient("weight 4"),
     "slope": _slope,
 }

@@ -10,15 +10,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from odectl.errors import ProblemError, unknown
-from odectl.spec import document
 from odectl.spec.numbers import value_of
+from odectl.studies import catalogue
 from odectl.studies.quantities import MEASURES, Trial, merged
-
-PAPERS = ("nordsieck", "vshbm", "lmef", "gauss-radau", "tfunctions")
 
 
 def _case(row: dict[str, Any]) -> str:
@@ -86,13 +83,12 @@ class Experiment:
 
 def experiments(names: list[str]) -> list[Experiment]:
     """By paper, by part, or `all`."""
-    found = []
-    for paper in PAPERS:
-        path = Path(__file__).parent / "experiments" / f"{paper}.yaml"
-        parts = document.parse(path.read_text(encoding="utf-8"), path.name).plain()
+    found, papers = [], catalogue.read()["papers"]
+    for paper in papers:
+        parts = catalogue.read(f"experiments/{paper}")
         errata = parts.pop("errata", {})
         found += [(paper, Experiment(f"{paper}-{part}", data, errata)) for part, data in parts.items()]
     for name in names:
-        if name not in (known := ["all", *PAPERS, *(experiment.name for _, experiment in found)]):
+        if name not in (known := ["all", *papers, *(experiment.name for _, experiment in found)]):
             raise unknown("experiment", name, known)
     return [experiment for paper, experiment in found if {"all", paper, experiment.name} & set(names)]

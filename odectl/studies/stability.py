@@ -11,7 +11,9 @@ import numpy as np
 from odectl import methods
 from odectl.arithmetic import DOUBLES
 from odectl.errors import ProblemError
+from odectl.integrate.method import Method
 from odectl.kernel import Array
+from odectl.solver import auto
 from odectl.solver.job import read_options
 from odectl.spec.layers import flag_layer
 from odectl.spec.loading import load
@@ -53,12 +55,17 @@ class Region:
         return self._extent(1j, IMAGINARY_SLACK)
 
 
+def options_alone(method: type[Method], written: Any) -> dict[str, Any]:
+    """With no problem to go by."""
+    return read_options(method, flag_layer({"options": written or {}})["options"], Constants(load("harmonic"), DOUBLES))
+
+
 def region(name: str, options: Any = None) -> Region:
     if name.lower() == methods.AUTO:
-        raise ProblemError("auto is no single method. Ask for taylor, dop853 or radau.")
+        raise ProblemError(f"auto is no single method. Ask for {', '.join(auto.PREFERRED)} or another.")
     method = methods.find(name)
     given = flag_layer({"options": options or {}})["options"]
-    resolved = read_options(method, given, Constants(load("harmonic"), DOUBLES))
+    resolved = options_alone(method, options)
     found = Region(
         method.name, {key: item.plain() for key, item in given.items()}, lambda z: method.amplification(z, resolved)
     )
@@ -66,5 +73,5 @@ def region(name: str, options: Any = None) -> Region:
         found.radius([-0.1])
     except NotImplementedError:
         reason = "is exact on linear equations, so it has no" if method.paper_is_fixed else "does not tell us its"
-        raise ProblemError(f"{method.name} {reason} region of stability. Try dop853, radau or nordsieck6.") from None
+        raise ProblemError(f"{method.name} {reason} region of stability. Try {auto.LARGE} or {auto.STIFF}.") from None
     return found

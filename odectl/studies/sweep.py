@@ -15,10 +15,11 @@ import numpy as np
 
 import odectl
 from odectl.errors import ProblemError
-from odectl.results.run import Stats
-from odectl.results.sweep import FAILED, Sweep
+from odectl.model.settings import Rows
+from odectl.results.sweep import FAILED, Sweep, SweepStats
 from odectl.solver.integration import Monitor
 from odectl.solver.job import from_layer
+from odectl.solver.solve import solve_job
 from odectl.spec import layers
 from odectl.spec.document import Item
 from odectl.spec.loading import load
@@ -58,15 +59,14 @@ class Plan:
     ) -> None:
         problem = load(problem)
         # The file's output is for one run. A sweep keeps final values, unless it is asked for a grid.
-        own = {key: item for key, item in problem.settings.items() if key not in (*layers.GRIDS, "columns")}
+        own = {key: item for key, item in problem.settings.items() if key not in layers.GRIDS}
         layer = layers.merge(
             own | {"save": Item("final", "")},
             layers.config_layer(layers.config_sections(config)),
             layers.flag_layer(settings),
         )
-        layer.pop("columns", None)
         job = self.job = from_layer(problem, layer)
-        if job.settings.grid.kind == "steps":
+        if job.settings.grid.kind == Rows.STEPS:
             raise layer["save"].error(
                 "the members of a sweep take different steps. Ask for a common grid with --every or --points."
             )
@@ -97,7 +97,9 @@ class Plan:
                 "lanes": lanes,
             }
         )
-        numbers = len(job.initial) * (1 + job.settings.grid.count + (job.settings.arithmetic.digits or 0) // 2)
+        numbers = (len(job.initial) + len(job.settings.columns)) * (
+            1 + job.settings.grid.count + (job.settings.arithmetic.digits or 0) // 2
+        )
         self.member_bytes = 8 * (numbers + len(self.variation.keys) + len(job.problem.model.invariants) + 12)
 
     def batch_folder(self, result: Path) -> BatchFolder:
@@ -131,9 +133,8 @@ class Plan:
         began, gaps = perf_counter(), batches.gaps(self.count)
         done = reused = self.count - sum(stop - start for start, stop in gaps)
         failed = sum(int((part["status"] == FAILED).sum()) for part in batches.parts())
-        is_compiled = self.job.first[0].compiles and not self.job.settings.arithmetic.digits
         largest = max(1, BATCH_BYTES // self.member_bytes)
-        with pool(jobs, scheduler, is_compiled, self.monitor) as where:
+        with pool(jobs, scheduler, self.job.is_compiled, self.monitor) as where:
             progress(done, failed)
             for span, part in finished_batches(where, self.task, self.variation.values, gaps, largest, self.monitor):
                 batches.add(span, part)
@@ -144,12 +145,12 @@ class Plan:
     def _gathered(self, batches: Batches, failed: int, reused: int, elapsed: float) -> Sweep:
         job, settings = self.job, self.job.settings
         model = job.problem.model
-        stats = Stats(
+        stats = SweepStats(
             status="failed" if failed else "ok",
             message=f"{failed} of {self.count} members failed. {self._first_failure(batches)}" if failed else None,
             warnings=job.problem.warnings,
             problem=job.problem.name,
-            method=job.first[0].name,
+            method=job.first.method.name,
             rtol=float(settings.rtol),
             atol=job.atol(),
             step=float(settings.step) or None,
@@ -166,6 +167,7 @@ class Plan:
         )
         labels = {"variable": list(map(str, self.variation.keys)), "state": job.problem.states}
         labels |= {"invariant": list(model.invariants), "event": [event.name for event in model.events]}
+        labels |= {"column": list(settings.columns)} if settings.columns else {}
         with settings.arithmetic.active():
             t = grid_times(job).astype(float) if settings.grid.count else None
         tables = dict(job.problem.stored_tables)
@@ -173,7 +175,7 @@ class Plan:
             stats,
             job.problem.text,
             job.keywords(),
-            job.first[0].citation,
+            job.first.method.citation,
             job.problem.definitions.time,
             labels,
             t,
@@ -183,8 +185,6 @@ class Plan:
 
     def _first_failure(self, batches: Batches) -> str:
         """Only this one is run again, for its reason."""
-        from odectl.solver.solve import Session
-
         first = 0
         for part in batches.parts():
             failures = np.flatnonzero(part["status"] == FAILED)
@@ -198,7 +198,7 @@ class Plan:
         asked = {"tol": values.pop("tol")} if self.variation.finest else {}
         try:
             layer = layers.merge(self.job.layer, layers.flag_layer({"set": values, "save": "final", **asked}))
-            run = Session(from_layer(self.job.problem, layer), self.monitor).solve(estimate=False)
+            run = solve_job(from_layer(self.job.problem, layer), monitor=self.monitor)
             return f"{where} {run.stats.message or ''}".strip()
         except ProblemError as error:
             return f"{where} {str(error).splitlines()[0]}"

@@ -10,23 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from odectl.backend.jet import Packed
 from odectl.backend.native import MachineCode
 from odectl.errors import ProblemError
-from odectl.integrate import state as states
+from odectl.integrate.batch import ENTRIES, Batch, BatchSolver, OneByOne
+from odectl.integrate.outcome import FAILURES, UNFINISHED, Outcome
 from odectl.integrate.system import System
-from odectl.kernel import NAN, Array
-from odectl.methods.taylor import Taylor, order_for
+from odectl.kernel import Array
+from odectl.model.settings import Rows
 from odectl.results.sweep import FAILED, OK, STOPPED, Part
-from odectl.solver.assembly import Assembly
+from odectl.solver import matching
 from odectl.solver.integration import Integration, Monitor, next_budget
+from odectl.solver.integrator import Integrator
 from odectl.solver.job import Job, from_layer, merged_layer
 from odectl.spec.loading import from_text
 from odectl.spec.problem import Constants
 from odectl.spec.scope import Key
-from odectl.spec.settings import Grid, span_rules
-from odectl.studies import members
-from odectl.studies.members import Batch, OneByOne, TaylorLanes
+from odectl.spec.settings import span_rules
 
 BATCH_NUMBERS = 2**17  # in the kernel's arrays
 TOL = Key("tol")
@@ -47,7 +46,7 @@ def solve_batch(task: str, values: Array, monitor: Monitor | None = None) -> Par
 
 def grid_times(job: Job) -> Array:
     settings, grid = job.settings, job.settings.grid
-    if grid.kind == "even":
+    if grid.kind == Rows.EVEN:
         return np.append(settings.start + np.arange(grid.count - 1) * grid.numerator / grid.denominator, settings.end)
     return np.array(grid.times)
 
@@ -61,37 +60,28 @@ class Worker:
         self.problem, self.layer["set"] = self.job.problem, {}
         self.keys = [Key(name, tuple(indices), primes) for name, indices, primes in task["keys"]]
         self.each_has_settings, self.finest = task["each_has_settings"], task["finest"]
-        self.arithmetic, self.assembly = self.job.settings.arithmetic, Assembly(self.job)
-        self.assembly.load(self.job)
+        self.arithmetic, self.integrator = self.job.settings.arithmetic, Integrator(self.job)
+        self.integrator.load(self.job)
         with self.arithmetic.active():
             times = grid_times(self.job)
-        sizes = self.assembly.state.sizes
-        self.capacity = max(1, min(4096, BATCH_NUMBERS // ((3 + len(times)) * sizes.states + sizes.parameters + 8)))
-        self.batch = Batch(self.assembly.state, self.arithmetic, self.capacity, len(times))
-        self.batch.times[:] = times
-        self.kernel: Any = None
-        if self.assembly.native and not self.each_has_settings:
-            self.kernel = (task["lanes"] and self._lanes()) or OneByOne(
-                self.assembly.driver(self.job.first), self.batch
+        sizes = self.integrator.state.sizes
+        numbers = (3 + len(times)) * (sizes.states + sizes.columns) + sizes.parameters + 8
+        self.capacity = max(1, min(4096, BATCH_NUMBERS // numbers))
+        self.batch = Batch(sizes, self.arithmetic, self.capacity, times)
+        self.solver: BatchSolver | None = None
+        if self.job.is_compiled and not self.each_has_settings:
+            self.solver = (task["lanes"] and self._lanes()) or OneByOne(
+                self.integrator.new_driver(self.job.first), self.batch
             )
-            self.machine = MachineCode(self.kernel, ("reset", "advance"))
+            self.code = MachineCode(self.solver, ENTRIES)
 
-    def _lanes(self) -> TaylorLanes | None:
-        assembly, settings, (method, options) = self.assembly, self.job.settings, self.job.first
-        sizes = assembly.state.sizes
-        if (
-            method is not Taylor
-            or settings.policy != "adaptive"
-            or sizes.guards
-            or sizes.events
-            or settings.nonnegative
-            or settings.hmin
-        ):
+    def _lanes(self) -> BatchSolver | None:
+        integrator, (method, options) = self.integrator, self.job.first
+        if not (kind := matching.lanes_for(method, self.problem, self.job.settings)):
             return None
-        system = System(assembly.state, assembly.equations, self.arithmetic)
-        lanes = TaylorLanes(system, list(self.problem.model.invariants.values()), options["capacity"], self.batch)
-        lanes.degree = options["order"] or order_for(self.finest or settings.rtol, True)
-        return lanes if isinstance(lanes.jet.body, Packed) else None
+        system = System(integrator.state, integrator.equations, self.arithmetic)
+        lanes = kind(system, self.batch, options, list(self.problem.model.invariants.values()), integrator.columns)
+        return lanes if lanes.is_worthwhile() else None
 
     def solve(self, values: Array, monitor: Monitor) -> Part:
         """`values` has a row for each member: doubles, or at many digits decimal strings."""
@@ -114,41 +104,44 @@ class Worker:
             columns = [
                 (batch.parameters, [parameters[key] for key in problem.model.parameters]),
                 (batch.initial, constants.initial()),
-                (batch.settings, [*constants.checked(span_rules(problem, self.layer), "span"), self.job.settings.rtol]),
             ]
+            batch.start[rows], batch.end[rows] = constants.checked(span_rules(problem, self.layer), "span")
             for array, found in columns:
                 for i, column in enumerate(found):
                     array[rows, i] = column
-        batch.atol[:count] = self.job.settings.atol
+        batch.rtol[:count], batch.atol[:count] = self.job.settings.rtol, self.job.settings.atol
         for i, key in enumerate(self.keys):
             if key in problem.definitions.states:
                 batch.initial[:count, problem.definitions.states[key]] = values[:, i]
             elif key not in problem.definitions.parameters:
-                batch.settings[:count, members.RTOL], batch.atol[:count] = values[:, i], values[:, i, None]
-        batch.y[:count], batch.counters[:count], batch.count, batch.next = NAN, 0, count, 0
+                batch.rtol[:count], batch.atol[:count] = values[:, i], values[:, i, None]
 
     def _solve(self, values: Array, monitor: Monitor) -> Part:
         batch, count = self.batch, len(values)
         self._load(values)
-        inputs = np.hstack([batch.settings[:count], batch.initial[:count]]).astype(float)
+        inputs = np.column_stack([batch.start[:count], batch.end[:count], batch.initial[:count]]).astype(float)
         unusable = ~np.isfinite(inputs).all(axis=1)
-        batch.settings[:count][unusable, :2] = 0
-        seconds = np.full(count, self._run_kernel(monitor) / count if self.kernel else 0.0)
-        for m in np.flatnonzero((batch.counters[:count, members.STATUS] < states.DONE) & ~unusable).tolist():
+        batch.start[:count][unusable] = batch.end[:count][unusable] = 0
+        batch.open(count)
+        seconds = np.full(count, self._run_together(self.solver, monitor) / count if self.solver else 0.0)
+        outcome = batch.outcome[:count]
+        for m in np.flatnonzero(np.isin(outcome, list(UNFINISHED)) & ~unusable).tolist():
             seconds[m] += self._solve_alone(m, values[m], monitor)
-        status, counters = batch.counters[:count, members.STATUS], batch.counters[:count]
+        has_grid, has_columns = len(batch.times) > 0, bool(self.integrator.columns)
         part = {
             "varied": values,
             "final": batch.final[:count],
-            "status": np.where(
-                unusable | (status > states.STOPPED), FAILED, np.where(status == states.DONE, OK, STOPPED)
+            "status": np.select(
+                [unusable | np.isin(outcome, list(FAILURES)), outcome == Outcome.DONE], [FAILED, OK], STOPPED
             ),
-            "t_final": np.where(unusable, inputs[:, members.START], batch.t[:count]),
-            **{name: counters[:, i] for name, i in (("ns", members.NS), ("nrs", members.NRS), ("fcn", members.FCN))},
+            "t_final": np.where(unusable, inputs[:, 0], batch.t[:count]),
+            **{name: np.asarray(getattr(batch, name)[:count]) for name in ("ns", "nrs", "fcn")},
             "invariant_drift": batch.drift[:count],
             "event_count": batch.events[:count],
             "seconds": seconds,
-            **({"y": batch.y[:count]} if len(batch.times) else {}),
+            **({"y": batch.y[:count]} if has_grid else {}),
+            **({"final_columns": batch.final_columns[:count]} if has_columns else {}),
+            **({"columns": batch.columns[:count]} if has_grid and has_columns else {}),
         }
         part["final"][unusable] = batch.initial[:count][unusable]
         texts = (
@@ -160,17 +153,18 @@ class Worker:
             key: array.astype(float if array.dtype == object else array.dtype) for key, array in part.items()
         } | texts
 
-    def _run_kernel(self, monitor: Monitor) -> float:
-        state, budget, seconds = self.assembly.state, max(1, 10**6 // len(self.assembly.state.y) ** 2), 0.0
-        self.assembly.load(self.job)
-        if isinstance(self.kernel, OneByOne):
-            self.kernel.driver.method.prepare(replace(self.job.settings, rtol=self.finest or self.job.settings.rtol))
-        self.machine("reset")
-        while not self.kernel.is_finished():
+    def _run_together(self, solver: BatchSolver, monitor: Monitor) -> float:
+        state, settings = self.integrator.state, self.job.settings
+        budget, seconds, outcome = max(1, 10**6 // len(state.y) ** 2), 0.0, int(Outcome.PAUSED)
+        self.integrator.load(self.job)
+        solver.prepare(replace(settings, rtol=self.finest or settings.rtol))
+        self.code("reset")
+        while outcome == Outcome.PAUSED:
             if monitor.interrupted:
                 raise Interrupted
-            state.budget, began = budget, perf_counter()
-            self.machine("advance")
+            state.budget.grant(budget)
+            began = perf_counter()
+            outcome = self.code("advance")
             spent = perf_counter() - began
             seconds, budget = seconds + spent, next_budget(budget, spent)
         return seconds
@@ -178,7 +172,7 @@ class Worker:
     def member_job(self, m: int, values: Array) -> Job:
         batch = self.batch
         job = from_layer(self.problem, self.layer, self._varied(values)) if self.each_has_settings else self.job
-        start, end, rtol = batch.settings[m]
+        start, end, rtol = batch.start[m], batch.end[m], batch.rtol[m]
         is_own = TOL in self.keys and TOL not in self.problem.definitions.keys()  # noqa: SIM118
         job = job.with_settings(
             start=start, end=end, **({"rtol": rtol, "atol": batch.atol[m].copy()} if is_own else {})
@@ -188,27 +182,17 @@ class Worker:
 
     def _solve_alone(self, m: int, values: Array, monitor: Monitor) -> float:
         """By the path of `solve`, which can change methods, slide, and ask Python for help."""
-        batch, state, chunks = self.batch, self.assembly.state, []
+        batch = self.batch
+        batch.clear(slice(m, m + 1))
         try:
             job = self.member_job(m, values)
         except ProblemError:
-            batch.t[m], batch.final[m], batch.counters[m] = (
-                batch.settings[m, members.START],
-                batch.initial[m],
-                (states.REFUSED, 0, 0, 0),
-            )
-            batch.drift[m], batch.events[m] = 0, 0
+            batch.outcome[m] = Outcome.REFUSED
             return 0.0
-        self.assembly.load(job if len(batch.times) else job.with_settings(grid=Grid("final")))
-        integration = Integration(
-            job, self.assembly, monitor, lambda rows, _: chunks.append(rows.copy()), compares=False
-        )
+        self.integrator.load(job)
+        integration = Integration(job, self.integrator, monitor, lambda rows, _: batch.keep_rows(m, rows))
         integration.run()
-        if state.status == states.INTERRUPTED:
+        if integration.outcome == Outcome.INTERRUPTED:
             raise Interrupted
-        rows = np.concatenate(chunks)[: min(state.next_row, len(batch.times)), 1 : 1 + len(state.y)]
-        batch.y[m] = NAN
-        batch.y[m, : len(rows)] = rows
-        batch.t[m], batch.final[m], batch.drift[m], batch.events[m] = state.t, state.y, state.drift, state.counts
-        batch.counters[m] = state.status, state.ns, state.nrs, state.fcn
+        batch.finish_from(m, integration.outcome, integration.driver)
         return integration.seconds

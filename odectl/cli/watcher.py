@@ -21,11 +21,12 @@ from odectl.results.spool import Spool
 from odectl.results.tables import figure
 from odectl.solver.integration import Integration, Monitor
 from odectl.solver.job import Job
-from odectl.solver.solve import Session
+from odectl.solver.recorder import Recorder
+from odectl.solver.solve import solve_job
 
 
 @dataclass
-class Runner:
+class Watcher:
     job: Job
     target: Callable[[str], Path] | None  # the result's path, from the name of the method that ran
     plot: Path | None
@@ -35,11 +36,9 @@ class Runner:
     earlier: Run | None = None
 
     def __post_init__(self) -> None:
-        folder = self.target(self.job.first[0].name).absolute().parent if self.target else None
-        self.monitor = Monitor(progress=self._progress)
-        self.session = Session(
-            self.job, self.monitor, partial(Spool, folder=folder, keep=bool(folder or self.plot)), self.earlier
-        )
+        folder = self.target(self.job.first.method.name).absolute().parent if self.target else None
+        self.monitor = Monitor()
+        self.recorder = Recorder(self.job, partial(Spool, folder=folder, keep=bool(folder or self.plot)), self.earlier)
         self.display = Display(self.quiet)
         self.checkpoint: Checkpoint | None = None
         self.saved_at = monotonic()
@@ -52,17 +51,17 @@ class Runner:
             else 1.0
         )
         self.display.show(
-            share, partial(self._statistics, integration), integration.choice[0].name, last=integration.is_over
+            share, partial(self._statistics, integration), integration.choice.method.name, last=integration.is_over
         )
         if self.target and integration.is_at_rest and 0 < self.interval < monotonic() - self.saved_at:
             self.checkpoint = self.checkpoint or Checkpoint(self.target(integration.method))
-            self.checkpoint.save(self.session.snapshot(integration))
+            self.checkpoint.save(self.recorder.snapshot(integration))
             self.saved_at = monotonic()
 
     def _statistics(self, integration: Integration) -> Any:
-        state = integration.state
-        steps = [float(min(state.hmin, state.hmax)), float(state.hmax)] if state.ns else [None, None]
-        cells = [state.ns, state.nrs, *steps, state.fcn, float(peak(state.drift)) if len(state.drift) else None]
+        state, counted = integration.state, integration.state.counters.save()
+        drift = float(peak(state.drift.largest)) if state.sizes.invariants else None
+        cells = [*(counted[key] for key in ("ns", "nrs", "hmin", "hmax", "fcn")), drift]
         header = (self.job.problem.definitions.time, "ns", "nrs", "hmin", "hmax", "FCN", "drift")
         table = console.rich_table(header, [[figure(float(state.t), 8), *map(figure, cells)]])
         for column in table.columns:
@@ -73,7 +72,7 @@ class Runner:
         console.announce_compiling(self.quiet)
         signals.listen(self.monitor)
         with self.display:
-            run = self.session.solve(estimate, accuracy)
+            run = solve_job(self.job, estimate, accuracy, self.monitor, self.recorder, self._progress)
         if run.status == "interrupted":  # said at once, since many rows take a while to save
             again = f" Saving; `odectl resume {self.target(run.stats.method)}` goes on." if self.target else ""
             console.note(run.stats.message + again)

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from odectl.arithmetic import Arithmetic, working
+from odectl.arithmetic import Arithmetic
 from odectl.errors import ProblemError, unknown
-from odectl.fitting import roots
-from odectl.fitting.scheme import FITS, KINDS, Fit, Scheme
 from odectl.kernel import Array, Real
+from odectl.methods.lmef import roots
+from odectl.methods.lmef.scheme import FITS, KINDS, Fit, Scheme
 
 # The paper's names count coefficients, not steps.
 PRESETS = {
@@ -20,7 +18,7 @@ PRESETS = {
     "em7": ("explicit", "1,-1,1,0,-1,1,-1", None),
     "bdf5-paper": ("bdf", None, 4),
 }
-MOST_STEPS, MOST_TERMS = 24, 200
+MOST_STEPS = 24
 
 
 def _rational(text: Any, what: str) -> Fraction:
@@ -36,7 +34,7 @@ def _listed(given: Any) -> list[Any]:
     return [] if given is None else given.strip("[] ").split(",") if isinstance(given, str) else list(given)
 
 
-def _count(value: Any, what: str, lowest: int, highest: int) -> int:
+def count(value: Any, what: str, lowest: int, highest: int) -> int:
     number = _rational(value, what)
     if number.denominator != 1 or not lowest <= number <= highest:
         raise ProblemError(f"lmef: {what}: expected a whole number from {lowest} to {highest}, got {value}.")
@@ -50,7 +48,7 @@ def _fit(text: str) -> Fit:
     fit = Fit(kind, _rational(rest[0], "a fit's ratio") if rest and rest[0] else Fraction(1))
     if fit.ratio == 0:
         raise ProblemError("lmef: a fit's ratio cannot be 0: polynomials are fitted anyway.")
-    return fit._replace(level=_count(rest[1], "a fit's level", 0, MOST_STEPS)) if rest[1:] else fit
+    return fit._replace(level=count(rest[1], "a fit's level", 0, MOST_STEPS)) if rest[1:] else fit
 
 
 def build(kind: str | None, a: Any, steps: Any, preset: str | None, fit: Any) -> Scheme:
@@ -70,7 +68,7 @@ def build(kind: str | None, a: Any, steps: Any, preset: str | None, fit: Any) ->
     if kind == "bdf" and a is not None:
         raise ProblemError("lmef: for bdf the a_j are what is computed. Give steps.")
     given = tuple(_rational(entry, "a") for entry in _listed(a))
-    k = _count(len(given) - 1 if a is not None else 4 if steps is None else steps, "steps", 1, MOST_STEPS)
+    k = count(len(given) - 1 if a is not None else 4 if steps is None else steps, "steps", 1, MOST_STEPS)
     adams = tuple(map(Fraction, (1, -1, *[0] * (k - 1))))
     scheme = Scheme(
         kind,
@@ -108,69 +106,3 @@ def cautions(scheme: Scheme, v: Real) -> list[str]:
         "Above 1 the coefficients are far from the classical ones, and poles are near."
     )
     return roots.weak_instability(classical_roots(scheme)) + [large] * (widest > 1)
-
-
-@dataclass
-class Construction:
-    """What `odectl.lmef` returns. Index 0 is the newest value; `series["b_1"][s]` multiplies v^s."""
-
-    kind: str
-    steps: int
-    fits: list[str]
-    a: list[Fraction]
-    b: list[Fraction]
-    order: int
-    error_constant: Fraction
-    error_term: list[Fraction]  # entry s multiplies h^(order+1) ω^s y^(order+1-s)
-    series: dict[str, list[Fraction]]
-    roots: list[roots.Root]
-    v: Any
-    values: dict[str, Any] | None  # at v: doubles, or with `digits` decimal strings
-    warnings: list[str]
-
-
-def lmef(
-    kind: str | None = None,
-    *,
-    a: str | Sequence[Any] | None = None,
-    steps: int | str | None = None,
-    preset: str | None = None,
-    fit: str | Sequence[str] | None = None,
-    series: int | str = 10,
-    v: Any = None,
-    digits: int | str | None = None,
-) -> Construction:
-    """Builds a fitted linear multistep method. The keywords are the flags of `odectl lmef`."""
-    from odectl.spec import limits
-    from odectl.spec.numbers import constant
-
-    def exact(values: Any) -> list[Fraction]:
-        return [Fraction(int(x.numerator), int(x.denominator)) for x in values]
-
-    scheme = build(kind, a, steps, preset, fit)
-    arithmetic = working(None if digits is None else _count(digits, "digits", limits.FEWEST_DIGITS, limits.MOST_DIGITS))
-    names = [f"{letter}_{j}" for letter in "ab" for j in range(scheme.steps + 1)]
-    degree = _count(series, "series", 0, MOST_TERMS)
-    terms = scheme.series(degree if scheme.fits else 0)
-    with arithmetic.active():
-        at = None if v is None else constant(v, "--v", arithmetic)
-        values = (
-            None
-            if at is None
-            else dict(zip(names, map(arithmetic.export, checked_values(scheme, at, arithmetic)), strict=True))
-        )
-    return Construction(
-        kind=scheme.kind,
-        steps=scheme.steps,
-        fits=list(map(str, scheme.fits)),
-        a=exact(scheme.classical[: scheme.steps + 1]),
-        b=exact(scheme.classical[scheme.steps + 1 :]),
-        order=scheme.order,
-        error_constant=exact(scheme.local_error)[0],
-        error_term=exact(scheme.local_error),
-        series={names[i]: exact(term[i] for term in terms) for i in range(len(names))[scheme.unknown]},
-        roots=classical_roots(scheme),
-        v=None if at is None else arithmetic.export(at),
-        values=values,
-        warnings=cautions(scheme, at or 0),
-    )

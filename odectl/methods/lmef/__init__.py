@@ -12,24 +12,30 @@ import numpy as np
 from odectl import polynomials
 from odectl.arithmetic import DOUBLES
 from odectl.errors import ProblemError
-from odectl.fitting import constructor
-from odectl.fitting.scheme import KINDS, Scheme
-from odectl.integrate.lu import Factors, Reals
-from odectl.integrate.method import Method, Option, has_settled
-from odectl.integrate.series import Series, increment, reach
-from odectl.integrate.state import ASSIST, DIVERGED, RUNNING
+from odectl.integrate.abilities import Need
+from odectl.integrate.method import Method, Option, if_finite
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Policy
+from odectl.integrate.segments import PowerSeries, increment
+from odectl.integrate.series import Series, reach
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Array, Real, finite, minimum, outlined, peak, unroll
+from odectl.kernel import INF, NAN, Array, Real, Record, fused, minimum, outlined, peak, unroll
+from odectl.linear.lu import Factors
+from odectl.linear.newton import Newton, ToRoundOff, Verdict
+from odectl.linear.numbers import Reals
+from odectl.methods.lmef import constructor
+from odectl.methods.lmef.scheme import KINDS, Scheme
+from odectl.model.settings import Settings
 from odectl.spec.numbers import constant
 from odectl.spec.scope import Rule
 from odectl.spec.syntax import parse_expression
 
 if TYPE_CHECKING:
     from odectl.spec.problem import Constants
-    from odectl.spec.settings import Settings
 
 SERIES_DEGREE, SHORT_DEGREE = 24, 8
 MOST_SUBSTEPS = 10**6  # of the starter in one step
+PATIENCE = 4  # iterations with one Jacobian
 
 
 def _scheme(options: Mapping[str, Any]) -> Scheme:
@@ -39,11 +45,41 @@ def _scheme(options: Mapping[str, Any]) -> Scheme:
 
 
 def _hermite(points: int) -> Array:
-    """From y and hf at s = 0, -1, ... to the coefficients of the polynomial through them."""
+    """From y and hf at s = 1, 0, -1, ... to the coefficients of the polynomial through them."""
     powers = range(2 * points)
-    rows = [[Fraction(-j) ** p for p in powers] for j in range(points)]
-    rows += [[p * Fraction(-j) ** max(p - 1, 0) for p in powers] for j in range(points)]
+    rows = [[Fraction(1 - j) ** p for p in powers] for j in range(points)]
+    rows += [[p * Fraction(1 - j) ** max(p - 1, 0) for p in powers] for j in range(points)]
     return polynomials.solve(rows, np.eye(2 * points, dtype=int) * Fraction(1))
+
+
+class Corrector(Record):
+    """Solves shift (change - known) = f(t, y + change) to round-off."""
+
+    def __init__(self, system: System) -> None:
+        arithmetic, self.system, self.jacobian = system.arithmetic, system, system.jacobian()
+        self.newton = Newton(Factors(self.jacobian, Reals(), arithmetic), ToRoundOff(arithmetic.eps, ulps=4))
+        self.most_iterations, self.tiny = arithmetic.bits // 2, arithmetic.tiny
+        self.change, self.inverse, self.new = (arithmetic.zeros(system.n) for _ in range(3))
+        self.shift = arithmetic.zeros(1)
+
+    def solve(self, t: Real, y: Array, known: Array, shift: Real, f: Array) -> bool:
+        """From the guess in `change`."""
+        self.inverse[:] = 1 / (abs(y) + abs(self.change) + abs(known) + 1e-3 * peak(y) + self.tiny)
+        self.shift[0] = shift
+        return self.newton.solve(self, self.most_iterations, t, y, known, f) == Verdict.CONVERGED
+
+    @fused
+    def residual(self, out: Array, iteration: int, t: Real, y: Array, known: Array, f: Array) -> None:
+        self.new[:] = y + self.change
+        self.system.rhs(t, self.new, f)
+        if iteration == 1 or iteration > PATIENCE:
+            self.jacobian.update(t, self.new)
+            self.newton.factors.factor(self.shift)
+        out[:, 0] = f - self.shift[0] * (self.change - known)
+
+    def correct(self, correction: Array, *_: Any) -> Real:
+        self.change += correction[:, 0]
+        return peak(correction[:, 0] * self.inverse)
 
 
 class Lmef(Method):
@@ -54,7 +90,7 @@ class Lmef(Method):
         "methods with exponential fitting, ACM Transactions on Mathematical Software (2010)."
     )
     order = "any"
-    needs = "f, the Jacobian if implicit, a Taylor jet to start"
+    needs = (Need.RATES, Need.JACOBIAN_IF_IMPLICIT, Need.JET_TO_START)
     policies = ("fixed",)
     paper_is_fixed = True
     options = {
@@ -71,13 +107,11 @@ class Lmef(Method):
     v: Real = 0.0  # that the coefficients are for
     wanted: Real = 0.0
     widest: Real = 0.0
-    t: Real = 0.0  # where the last step ended, and its length
-    h: Real = 0.0
+    h: Real = 0.0  # of the last step
     unit: Real = 0.0
     by_starter: bool = True
-    dense: bool = False
 
-    def __init__(self, system: System, policy: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         arithmetic, n, scheme = system.arithmetic, system.n, options["scheme"]
         self._scheme, self.k = scheme, scheme.steps
@@ -87,20 +121,20 @@ class Lmef(Method):
         self.even = not terms[1::2].any()
         self.terms = arithmetic.table(terms[::2] if self.even else terms)
         self.reaches = [self._reach(terms, degree) for degree in (SHORT_DEGREE, SERIES_DEGREE)]
-        self.factors = Factors(system, Reals()) if scheme.kind != "explicit" else None
-        self.most_iterations = arithmetic.bits // 2
+        self.corrector = Corrector(system) if scheme.kind != "explicit" else None
         self.extrapolation = arithmetic.table([(-1) ** j * math.comb(self.k, j + 1) for j in range(self.k)])
         self.points = min(self.k + 1, (self.k + 5) // 2)
         self.hermite = arithmetic.table(_hermite(self.points))
         self.degree = max(16, arithmetic.bits // 3)
         self.series, self.jet = Series(system, self.degree), arithmetic.zeros(self.degree + 1, n)
+        self.segment: PowerSeries = PowerSeries(arithmetic, n, max(self.degree, 2 * self.points - 1))
         self.Y, self.F = arithmetic.zeros(self.k + 1, n), arithmetic.zeros(self.k + 1, n)  # newest first
         self.f, self.poly, self.one = arithmetic.zeros(n), arithmetic.zeros(2 * self.points, n), arithmetic.zeros(1)
 
     def _reach(self, terms: Array, degree: int) -> float:
         """The |v| up to which the series, cut at this degree, is right to round-off."""
         sizes = {s: max(abs(terms[s])) for s in (degree - 1, degree) if s < len(terms)}
-        return min([0.5, *(float((self.state.eps / size) ** (1 / s)) for s, size in sizes.items() if size)])
+        return min([0.5, *(float((self.eps / size) ** (1 / s)) for s, size in sizes.items() if size)])
 
     @classmethod
     def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
@@ -135,22 +169,29 @@ class Lmef(Method):
         return h
 
     @outlined
-    def _start_step(self, t: Real, y: Array, h: Real, new: Array) -> None:
-        """Taylor steps held to round-off."""
-        state, jet = self.state, self.jet
+    def _expand(self, t: Real, y: Array) -> Real:
+        """The starter's jet at t, in a new `unit`. Returns the share of that to which it holds to round-off."""
+        jet = self.jet
+        self.unit, obstacle = self.series.expand_anew(t, y, self.unit, self.degree, jet)
+        self.meet(obstacle)
+        return 0.8 * reach(jet, self.degree, self.eps * (abs(y) + 1e-3 * (peak(y) + peak(jet[1]))) + self.tiny)
+
+    @outlined
+    def _start_step(self, t: Real, y: Array, h: Real, new: Array) -> Real:
+        """By Taylor steps."""
         new[:] = y
         left = h
         for _ in range(MOST_SUBSTEPS):
-            unit = self.series.expand_anew(t + (h - left), new, self.unit, self.degree, jet)
-            if state.status != RUNNING:
-                return
-            s = 0.8 * reach(jet, self.degree, state.eps * (abs(new) + 1e-3 * (peak(new) + peak(jet[1]))) + state.tiny)
-            new += increment(jet, self.degree, minimum(s, left / unit))
-            if s >= left / unit:
-                return
-            self.unit = unit * s
+            s = self._expand(t + (h - left), new)
+            if self.obstacle != Outcome.FINE:
+                return NAN
+            new += increment(self.jet, self.degree, minimum(s, left / self.unit))
+            if s >= left / self.unit:
+                self.system.rare_rhs(t + h, new, self.f)
+                return if_finite(self.f, 0.0)
+            self.unit *= s
             left -= self.unit
-        state.status = DIVERGED
+        return self.meet(Outcome.DIVERGED)
 
     def _fit(self, t: Real, y: Array, h: Real) -> None:
         self.frequency(t, y, self.one)  # type: ignore[misc]
@@ -161,82 +202,62 @@ class Lmef(Method):
         if abs(v) <= self.reaches[0]:
             self._sum_series(v, SHORT_DEGREE)
         elif self.reaches[1] < abs(v) < INF:
-            self.wanted, self.state.status = v, ASSIST
+            self.wanted = v
+            self.meet(Outcome.ASSIST)
         else:
             self._sum_series(v, SERIES_DEGREE)
 
+    @fused
     def _sum_series(self, v: Real, degree: int) -> None:
         x, last = (v * v, degree // 2) if self.even else (v, degree)
-        evens = self.terms[last]  # two chains, which the processor runs side by side
-        odds = self.terms[last - 1]
+        evens = self.terms[last].copy()  # two chains, which the processor runs side by side
+        odds = self.terms[last - 1].copy()
         for s in unroll(last - 2, 0, -2):
             evens, odds = evens * (x * x) + self.terms[s], odds * (x * x) + self.terms[s - 1]
         self.c[:], self.v = self.terms[0] + x * (evens * x + odds), v
 
+    @fused
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        state, k, Y = self.state, self.k, self.Y
-        self.by_starter = state.taken < k - 1 or h != state.h
+        k, Y = self.k, self.Y
+        self.by_starter = self.stepping.taken < k - 1 or h != self.stepping.h
         if self.by_starter:
-            self._start_step(t, y, h, new)
-            self.system.rare_rhs(t + h, new, self.f)
-            return 0 * peak(self.f)
+            return self._start_step(t, y, h, new)
         if self.frequency is not None:
             self._fit(t, y, h)
-            if state.status != RUNNING:
+            if self.obstacle != Outcome.FINE:
                 return NAN
         a, b = self.c[: k + 1], self.c[k + 1 :]
-        known = (h * (b[1:] @ self.F[:k]) - a[2:] @ (Y[1:k] - y)) * (
-            1 / a[0]
-        )  # as a change of y, since the a add up to 0
-        if self.factors is not None:
-            return self._newton(t + h, y, known, a[0] / (h * b[0]), new)
-        new[:] = y + known
-        self.system.rhs(t + h, new, self.f)
-        return 0 * peak(self.f)
-
-    def _newton(self, t: Real, y: Array, known: Array, shift: Real, new: Array) -> Real:
-        """Solves shift (y_new - y - known) = f(y_new)."""
-        state, factors = self.state, self.factors
-        assert factors is not None
-        change = self.extrapolation @ (self.Y[: self.k] - y)
-        inverse = 1 / (abs(y) + abs(change) + abs(known) + 1e-3 * peak(y) + state.tiny)
-        self.one[0] = shift
-        before = INF
-        for iteration in range(self.most_iterations):
-            new[:] = y + change
-            self.system.rhs(t, new, self.f)
-            if iteration == 0 or iteration > 3:
-                factors.update(t, new)
-                factors.factor(self.one)
-            factors.row[:, 0] = self.f - shift * (change - known)
-            factors.solve()
-            change += factors.row[:, 0]
-            size = peak(factors.row[:, 0] * inverse)
-            if has_settled(size, before, iteration, 4 * state.eps, state.eps):
-                new[:] = y + change
-                return 0.0
-            if not finite(size):
-                break
-            before = size
-        state.status = DIVERGED
-        return NAN
+        # As a change of y, since the a add up to 0
+        known = (h * (b[1:] @ self.F[:k]) - a[2:] @ (Y[1:k] - y)) * (1 / a[0])
+        if self.corrector is None:
+            new[:] = y + known
+            self.system.rhs(t + h, new, self.f)
+            return if_finite(self.f, 0.0)
+        self.corrector.change[:] = self.extrapolation @ (Y[:k] - y)
+        if not self.corrector.solve(t + h, y, known, a[0] / (h * b[0]), self.f):
+            return self.meet(Outcome.DIVERGED)
+        new[:] = y + self.corrector.change
+        return 0.0
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         for j in unroll(self.k, 0, -1):
             self.Y[j], self.F[j] = self.Y[j - 1], self.F[j - 1]
-        self.Y[0], self.F[0] = y, self.f
-        self.t, self.h, self.dense = t, h, False
+        self.Y[0], self.F[0], self.h = y, self.f, h
 
     @outlined
-    def interpolate(self, t: Real, out: Array) -> None:
-        m = self.points
-        if self.by_starter:
-            self._start_step(self.t - self.h, self.Y[1], t - (self.t - self.h), out)
+    def build_segment(self, start: Real, end: Real) -> None:
+        m, unit = self.points, self.unit
+        if self.by_starter:  # one of its Taylor steps at a time
+            reached = start + self._expand(start, self.state.y) * self.unit
+            is_inside = self.request.ahead(end, reached) > 0 and reached != start
+            self.segment.take(self.jet, self.degree)
+            self.segment.cover(start, reached if is_inside else end, self.unit)
+            self.unit = unit
             return
-        if not self.dense:
-            self.poly[:] = self.hermite[:, :m] @ (self.Y[:m] - self.Y[0]) + self.h * (self.hermite[:, m:] @ self.F[:m])
-            self.dense = True
-        out[:] = self.Y[0] + increment(self.poly, 2 * m - 1, (t - self.t) / self.h)
+        self.poly[:] = self.hermite[:, :m] @ (self.Y[:m] - self.Y[1]) + self.h * (self.hermite[:, m:] @ self.F[:m])
+        self.poly[0] = self.Y[1]
+        self.segment.take(self.poly, 2 * m - 1)
+        self.segment.cover(start, end, self.h)
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
@@ -247,6 +268,11 @@ class Lmef(Method):
         companion = np.tile(np.eye(scheme.steps, k=-1, dtype=complex), (len(z), 1, 1))
         companion[:, 0] = -characteristic[:, 1:] / characteristic[:, :1]
         return companion
+
+    @classmethod
+    def orders(cls) -> list[tuple[dict[str, Any], int]]:
+        fitted = {"kind": "explicit", "steps": 4, "frequency": "1"}
+        return [({}, 5), ({"kind": "explicit", "steps": 3}, 3), ({"kind": "bdf", "steps": 4}, 4), (fitted, 4)]
 
 
 METHOD = Lmef

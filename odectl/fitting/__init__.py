@@ -1,1 +1,0 @@
-"""The constructor of fitted linear multistep methods."""

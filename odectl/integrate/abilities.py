@@ -1,0 +1,41 @@
+"""The words in which methods and lanes say what they need and what they support. solver/matching.py reads them."""
+
+from enum import Enum
+
+
+class Need(Enum):
+    """Of the model."""
+
+    RATES = "f"
+    SECOND_DERIVATIVE = "y''"
+    JACOBIAN = "the Jacobian"
+    JACOBIAN_IF_IMPLICIT = "the Jacobian if implicit"
+    JET = "a Taylor jet"
+    JET_TO_START = "a Taylor jet to start"
+    SECOND_ORDER = "equations x'' = ..."
+
+
+class Feature(Enum):
+    """What a job may have. Whatever does not list it as supported is never given it."""
+
+    EVENTS = "events"
+    SWITCHES = "switches, or narrow features"
+    INVARIANTS = "invariants"
+    COLUMNS = "columns"
+    GRID = "a grid of output times"
+    NONNEGATIVE = "states that are held nonnegative"
+    FIXED_STEP = "a fixed step"
+    PAPER_POLICY = "the paper policy"
+    FIRST_STEP = "a first step"
+    SHORTEST_STEP = "a smallest step"
+    LONGEST_STEP = "a largest step"
+
+
+# Listed, so that a feature which asks more of a method is not supported before that method says so.
+DONE_BY_THE_DRIVER = frozenset(
+    Feature[name]
+    for name in (
+        *("EVENTS", "SWITCHES", "INVARIANTS", "COLUMNS", "GRID", "NONNEGATIVE"),
+        *("FIXED_STEP", "PAPER_POLICY", "FIRST_STEP", "SHORTEST_STEP", "LONGEST_STEP"),
+    )
+)

@@ -1,0 +1,237 @@
+"""What a run remembers. It outlives a change of method, so these hold data and nothing of a method.
+
+Beside its own methods, one file writes each record; tests/test_shape.py holds them to that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from odectl.arithmetic import Arithmetic
+from odectl.kernel import INF, NAN, Array, Real, Record, maximum, minimum, where
+
+BUFFER = 2**15  # doubles; small enough to stay in the processor's cache
+
+
+def _rows_that_fit(width: int, arithmetic: Arithmetic) -> int:
+    return BUFFER // (1 if arithmetic.compiles else 16) // width
+
+
+class Position(Record):
+    """Where the run is."""
+
+    t: Real = 0.0
+
+    def __init__(self, arithmetic: Arithmetic, states: int, parameters: int) -> None:
+        self.y, self.parameters = arithmetic.zeros(states), arithmetic.zeros(parameters)
+
+    def restore(self, t: Real, y: Array, parameters: Array) -> None:
+        self.move(t, y)
+        self.parameters[:] = parameters
+
+    def move(self, t: Real, y: Array) -> None:
+        self.t, self.y[:] = t, y
+
+    def set_state(self, i: int, value: Real) -> None:
+        self.y[i] = value
+
+    def set_parameter(self, i: int, value: Real) -> None:
+        self.parameters[i] = value
+
+    def hold_above(self, floor: Array) -> None:
+        self.y[:] = where(self.y < floor, 0.0, self.y)
+
+
+class Stepping(Record):
+    """The step in hand. Written by the driver."""
+
+    h: Real = 0.0  # to try next
+    target: Real = 0.0  # no step goes past it
+    reached: Real = 0.0  # the end of the last accepted step, where `new` holds
+    fresh: bool = True  # the method must start anew
+    retried: bool = False  # the step has been rejected before
+    undefined: bool = False  # the last rejection was for NaN or infinity
+    is_tentative: bool = False  # the method is at work on what has changed nothing yet
+    origin: Real = 0.0  # of the last fresh start
+    taken: int = 0  # steps since then
+
+    def __init__(self, arithmetic: Arithmetic, states: int) -> None:
+        self.new = arithmetic.zeros(states)
+
+    def hand_over(self, keeps_step: bool) -> None:
+        """To another method, or to other equations."""
+        self.fresh, self.taken = True, 0
+        self.h = self.h if keeps_step else 0
+
+
+class Counters(Record):
+    NAMES = ("ns", "nrs", "fcn", "derivatives", "jacobians")
+
+    ns: int = 0
+    nrs: int = 0
+    fcn: int = 0
+    derivatives: int = 0
+    jacobians: int = 0
+    hmin: Real = INF
+    hmax: Real = 0.0
+
+    def reset(self) -> None:
+        self.ns, self.nrs, self.fcn, self.derivatives, self.jacobians = 0, 0, 0, 0, 0
+        self.hmin, self.hmax = INF, 0.0
+
+    def save(self) -> dict[str, Any]:
+        sizes = [float(min(self.hmin, self.hmax)), float(self.hmax)] if self.ns else [None, None]
+        return {name: int(getattr(self, name)) for name in self.NAMES} | dict(zip(("hmin", "hmax"), sizes, strict=True))
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        for name in self.NAMES:
+            setattr(self, name, saved[name])
+        self.hmin, self.hmax = saved["hmin"] or INF, saved["hmax"] or 0.0
+
+    def count_step(self, size: Real, was_cut: bool) -> None:
+        self.ns += 1
+        self.hmax = maximum(size, self.hmax)
+        if not was_cut:
+            self.hmin = minimum(size, self.hmin)
+
+    def count_rejections(self, count: int) -> None:
+        self.nrs += count
+
+    def count_rates(self, count: int) -> None:
+        self.fcn += count
+
+    def count_derivatives(self) -> None:
+        """Of y'' or a Taylor jet, which gives f too."""
+        self.fcn += 1
+        self.derivatives += 1
+
+    def count_jacobians(self, count: int) -> None:
+        self.jacobians += count
+
+
+class Budget(Record):
+    """The steps, and the pieces of a search, until the driver returns to Python."""
+
+    left: int = 0
+
+    def grant(self, count: int) -> None:
+        self.left = count
+
+    def spend(self) -> bool:
+        self.left -= 1
+        return self.left >= 0
+
+
+class Symptoms(Record):
+    """Written by health.py."""
+
+    next_checkup: int = 0
+    method_began: int = 0
+    hand_back: int = 0  # the step at which a stand-in method returns control; 0 if none is standing in
+    misfits: int = 0  # checkups in a row at which another method would have done better
+    stiff_steps: int = 0
+    undefined_steps: int = 0
+    pace: Real = 0.0  # time for each step, since these two
+    pace_steps: int = 0
+    pace_time: Real = 0.0
+
+    def __init__(self, arithmetic: Arithmetic, states: int) -> None:
+        self.sunk = arithmetic.zeros(states)  # 1 for a state that has been below atol
+        self.rebound = arithmetic.zeros(states)  # its largest size since
+
+    def hand_over(self, steps: int, wait: int, hand_back: int) -> None:
+        self.misfits, self.method_began, self.hand_back = 0, steps, hand_back
+        self.next_checkup = min(steps + wait, hand_back or steps + wait)
+
+    def excuse(self, i: int) -> None:
+        """An event has set the state, so its past does not count."""
+        self.sunk[i] = 0.0
+
+
+class Cells(Record):
+    """By guard. Written by switching.py."""
+
+    flips: int = 0
+    culprit: int = 0  # the guard that piled up
+
+    def __init__(self, arithmetic: Arithmetic, guards: int) -> None:
+        self.cell = arithmetic.zeros(guards)
+        self.slack = arithmetic.zeros(guards)  # how far outside its cell it was left
+        self.flipped = arithmetic.zeros(guards)  # the side by which it has just left
+        self.last_hit = arithmetic.zeros(guards)
+        self.crowd = np.zeros(guards, dtype=np.int64)  # hits in a row, each within rounding of the last
+        self.sliding = np.zeros(guards, dtype=np.int64)
+        self.has_slid = np.zeros(guards, dtype=np.int64)  # so it has drifted off its surface by a slack yet unknown
+
+    def save(self, last: int) -> list[float]:
+        """The sides of the last guards, which are the events'. A switch's cell follows from the state."""
+        return [float(cell) for cell in self.cell[len(self.cell) - last :]]
+
+    def restore(self, sides: Sequence[Real]) -> None:
+        self.cell[:] = NAN
+        self.cell[len(self.cell) - len(sides) :] = sides
+
+    def drop_slack(self, i: int) -> None:
+        self.slack[i] = 0.0
+
+
+class Search(Record):
+    """Written by crossings.py."""
+
+    piece: Real = 0.0  # the length over which the guards were last well resolved
+
+    def __init__(self, arithmetic: Arithmetic, guards: int) -> None:
+        self.depth = arithmetic.zeros(guards)  # how far inside its cell a guard has been since its last hit
+
+
+class Schedule(Record):
+    """By event. Written by events.py."""
+
+    aim: Real = 0.0  # a root that a step is to end on
+    culprit: int = 0  # the event that ended the run
+    logged: int = 0
+
+    def __init__(self, arithmetic: Arithmetic, events: int, states: int) -> None:
+        self.counts = np.zeros(events, dtype=np.int64)
+        self.turn, self.due = arithmetic.zeros(events), arithmetic.zeros(events)
+        entries = max(2 * events, _rows_that_fit(states + 2, arithmetic)) if events else 0
+        self.log = arithmetic.zeros(entries, states + 2)  # the event, t, y
+
+    def restore(self, counts: Sequence[int]) -> None:
+        self.counts[:] = counts
+
+    def empty(self) -> None:
+        self.logged = 0
+
+
+class Drift(Record):
+    """By invariant. Written by output.py."""
+
+    def __init__(self, arithmetic: Arithmetic, invariants: int) -> None:
+        self.first, self.change, self.largest = (arithmetic.zeros(invariants) for _ in range(3))
+
+    def restore(self, first: Array, largest: Array) -> None:
+        self.first[:], self.largest[:] = first, largest
+
+
+class Cursor(Record):
+    """Written by output.py."""
+
+    filled: int = 0
+    next_row: int = 0  # of the grid, and its time
+    next_time: Real = 0.0
+    last_time: Real = 0.0  # of the last row written
+    is_owed: bool = False  # a row at the present time
+    max_error: Real = 0.0
+
+    def __init__(self, arithmetic: Arithmetic, width: int) -> None:
+        self.rows = arithmetic.zeros(max(2, _rows_that_fit(width, arithmetic)), width)  # t, y, invariants, columns
+
+    def restore(self, next_row: int, last_time: Real, max_error: Real) -> None:
+        self.next_row, self.last_time, self.max_error = next_row, last_time, max_error
+
+    def empty(self) -> None:
+        self.filled = 0

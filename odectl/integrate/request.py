@@ -1,0 +1,80 @@
+"""What a run is asked to do. Nothing in it changes while the run lasts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from odectl.arithmetic import Arithmetic
+from odectl.kernel import INF, Array, Real, Record, fused, maximum
+from odectl.model.settings import Rows, Settings, Timetable
+
+
+class Request(Record):
+    start: Real = 0.0
+    end: Real = 0.0
+    direction: Real = 1.0
+    rtol: Real = 0.0
+    step: Real = 0.0
+    first_step: Real = 0.0
+    shortest: Real = 0.0
+    longest: Real = 0.0
+    max_steps: int = 0
+    automatic: bool = False  # hand over to another method when the stiffness changes
+    resumed: bool = False
+    rows: int = Rows.STEPS
+    row_count: int = 0
+    spacing_numerator: Real = 0.0
+    spacing_denominator: Real = 1.0
+
+    def __init__(self, arithmetic: Arithmetic, states: int, events: int, times: int) -> None:
+        self.eps, self.tiny = arithmetic.eps, arithmetic.tiny
+        self.atol = arithmetic.zeros(states)
+        self.times = arithmetic.zeros(times)  # listed ones: of the rows, then of each event
+        # A timed event is due at start + turn*numerator/denominator, or at times[turn] in a range of them.
+        self.period, self.listed = arithmetic.zeros(events, 3), np.zeros((events, 2), dtype=np.int64)
+
+    def load(self, settings: Settings, timetables: Sequence[Timetable], automatic: bool) -> None:
+        self.aim(settings.start, settings.end, settings.rtol, settings.atol)
+        self.step, self.first_step = settings.step, settings.h0
+        self.shortest, self.longest = settings.hmin, settings.hmax
+        self.max_steps, self.automatic, self.resumed = settings.max_steps, automatic, False
+        grid = settings.grid
+        self.rows, self.row_count = grid.kind, 1 if grid.kind == Rows.FINAL else grid.count
+        self.spacing_numerator, self.spacing_denominator = grid.numerator, grid.denominator
+        times = list(grid.times)
+        for e, timetable in enumerate(timetables):
+            self.period[e], self.listed[e] = timetable.period, (len(times), len(times) + len(timetable.times))
+            times += timetable.times
+        self.times[: len(times)] = times
+
+    def aim(self, start: Real, end: Real, rtol: Real, atol: Array) -> None:
+        """What may differ between the members of a sweep."""
+        self.start, self.end, self.direction = start, end, 1 if end >= start else -1
+        self.rtol, self.atol[:] = rtol, atol
+
+    def resume(self) -> None:
+        self.resumed, self.first_step = True, 0
+
+    @fused
+    def weights(self, old: Array, new: Array) -> Array:
+        """What a step's error is measured against."""
+        return self.atol + self.tiny + self.rtol * maximum(abs(old), abs(new))
+
+    def resolution(self, t: Real) -> Real:
+        """Times closer than this are one instant."""
+        return 4 * self.eps * abs(t)
+
+    def ahead(self, a: Real, b: Real) -> Real:
+        """How far a lies beyond b, in the direction of the run."""
+        return self.direction * (a - b)
+
+    def row_time(self, i: int) -> Real:
+        if i >= self.row_count:
+            return self.direction * INF
+        if self.rows == Rows.LISTED:
+            return self.times[i]
+        if self.rows == Rows.EVEN and i < self.row_count - 1:
+            return self.start + i * self.spacing_numerator / self.spacing_denominator
+        return self.end

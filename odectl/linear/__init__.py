@@ -1,0 +1,1 @@
+"""Sparse matrices, their factors, and Newton's iteration."""

@@ -1,0 +1,26 @@
+"""A square sparse matrix whose pattern is fixed."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from odectl.arithmetic import Arithmetic
+from odectl.kernel import Array, Record
+
+
+class Pattern(NamedTuple):
+    """The row and the column of each entry, sorted by row and then by column."""
+
+    size: int
+    rows: Array
+    columns: Array
+
+
+class Matrix(Record):
+    def __init__(self, pattern: Pattern, arithmetic: Arithmetic) -> None:
+        self._pattern, self.count = pattern, len(pattern.rows)
+        self.values = arithmetic.zeros(self.count + 1)  # the last stands for every entry outside the pattern
+
+    @property
+    def pattern(self) -> Pattern:
+        return self._pattern

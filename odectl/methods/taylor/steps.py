@@ -1,0 +1,53 @@
+"""What a Taylor step is made of. The arrays may have a last axis of lanes."""
+
+from __future__ import annotations
+
+import math
+
+from odectl.arithmetic import log10
+from odectl.kernel import Array, Real, fused, peak
+
+USUAL_CAPACITY = 22  # in doubles, one compiled jet serves every order up to this
+SAFETY = 0.85
+A_LITTLE = 1e-3  # of a unit of time. So far on, a state that starts from zero has a weight under atol = 0 too
+GROWTH = 1e4  # of a step over the last, where the series says nothing against it
+
+
+def order_for(rtol: Real, in_doubles: bool) -> int:
+    """Jorba and Zou's -ln(tol)/2 is best where a step costs order^2. In registers it costs less, so go higher."""
+    nats = -log10(rtol) * math.log(10)
+    return min(USUAL_CAPACITY, math.ceil(0.5 * nats) + 5) if in_doubles else math.ceil(0.5 * nats) + 3
+
+
+@fused
+def advance(c: Array, order: int, s: Real, carry: Array, new: Array, new_carry: Array, slope: Array) -> None:
+    """The polynomial at s, summed with compensation, and its derivative by s."""
+    value = c[order].copy()
+    derivative = c[order] * 0.0
+    for k in range(order - 1, 0, -1):
+        derivative = derivative * s + value
+        value = value * s + c[k]
+    slope[:] = derivative * s + value
+    change = value * s + carry
+    new[:] = c[0] + change
+    new_carry[:] = change - (new - c[0])
+
+
+@fused
+def defect(ahead: Array, slope: Array, s: Real, stretch: Real, weights: Array, eps: Real) -> Real:
+    """The step's error, judged by how far the polynomial's slope at its end is from f there.
+
+    The last coefficients cannot see a kink, or a solution that is flatter than the order where the step began.
+    """
+    f = ahead[1] * stretch
+    return peak((f - slope) * s / (4 * weights + 1024 * eps * (abs(ahead[0]) + abs(f * s))))
+
+
+def interval(order: int) -> Real:
+    """Of stability on the real axis."""
+    return 0.372 * order + 1.35
+
+
+def looks_stiff(c: Array, order: int, s: Real, weights: Array) -> bool:
+    """A stiff mode rules the last coefficients, whose ratio is then its eigenvalue."""
+    return (order * s) ** 2 * peak(c[order] / weights) >= 0.4 * interval(order) ** 2 * peak(c[order - 2] / weights)

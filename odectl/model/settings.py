@@ -1,0 +1,62 @@
+"""How a model is to be solved, in the numbers of the working arithmetic."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from fractions import Fraction
+
+from odectl.arithmetic import Arithmetic
+from odectl.expr.graph import Node
+from odectl.kernel import Array, Real
+
+
+class Rows(IntEnum):
+    """Which are saved."""
+
+    STEPS = 0
+    FINAL = 1
+    EVEN = 2
+    LISTED = 3
+
+
+@dataclass
+class Grid:
+    """Output times: `count` of them, at start + i*numerator/denominator or as listed; or every step; or the last."""
+
+    kind: Rows = Rows.STEPS
+    count: int = 0
+    numerator: Real = 0
+    denominator: Real = 1
+    times: list[Real] = field(default_factory=list)
+
+
+@dataclass
+class Settings:
+    arithmetic: Arithmetic
+    start: Real
+    end: Real
+    rtol: Real
+    atol: Array
+    has_tolerance: bool
+    policy: str
+    step: Real  # 0 unless fixed; likewise h0 and hmin unless given
+    h0: Real
+    hmin: Real
+    hmax: Real
+    max_steps: int
+    nonnegative: tuple[int, ...]
+    grid: Grid
+    columns: dict[str, Node]
+
+
+@dataclass
+class Timetable:
+    """When a timed event is due: at start + k*numerator/denominator, or at the listed times."""
+
+    period: tuple[Real, Real, Real] = (0, 0, 1)
+    times: tuple[Real, ...] = ()
+
+
+def finest_tolerance(arithmetic: Arithmetic) -> Real:
+    return arithmetic.number(Fraction(1, 10 ** (arithmetic.decimals + 1)))
