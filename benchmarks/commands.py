@@ -9,9 +9,9 @@ import numpy as np
 
 import odectl
 from benchmarks.measure import clock, curves, ours, process, ratio, report, speedup, timed
-from odectl.solver.job import prepare
-from odectl.spec import document
-from odectl.spec.files import bundled
+from odectl.readers import document
+from odectl.readers.files import bundled
+from odectl.solver.preparation import prepare
 
 KEPLER = ["odectl", "solve", "kepler", "--method", "nordsieck6"]
 
@@ -87,8 +87,7 @@ def large(folder: str) -> None:
         return process(command, cwd=folder, env=os.environ | {"ODECTL_CACHE": f"{folder}/{n}"})
 
     small, middle, big = cold(500), cold(5000), cold(50_000)
-    problem = prepare("brusselator_1d", set={"N": 5000}).problem
-    problem.overrides = {}
+    problem = odectl.load("brusselator_1d").with_values({"N": document.from_python(5000, "N")})
     reference = np.array(ours(problem)(1e-12)[0])
     solvers = {"auto": ours(problem), "radau": ours(problem, method="radau"), "BDF": lambda tol: _bdf(5000, tol)}
     found = curves(

@@ -9,7 +9,8 @@ import numpy as np
 
 import odectl
 from benchmarks.measure import Solver, best, correct_digits, curves, ours, ratio, report, speedup, timed
-from odectl.solver.job import prepare
+from benchmarks.peers import parameters
+from odectl.solver.preparation import prepare
 
 ORIENTATIONS = np.linspace(0, math.pi / 2, 8, endpoint=False) + 0.1
 
@@ -57,7 +58,7 @@ def _kepler_orbits() -> tuple[str, float, float, float]:
 
 def _solar_system() -> tuple[str, float, float, float]:
     job = prepare("outer_solar_system")
-    value = {str(key): float(x) for key, x in job.parameters.items()}
+    value = parameters(job)
     masses = np.array([value[f"m[{i}]"] for i in range(1, 7)])
 
     def as_bodies(state: Sequence[float]) -> np.ndarray:
@@ -116,7 +117,7 @@ def _many_digits(name: str) -> tuple[str, float, float]:
     mpmath.mp.dps = 70
     job = prepare(name, digits=70, until=5)
     start = [mpmath.mpf(job.settings.arithmetic.export(x)) for x in job.initial]
-    constants = {key.name: job.settings.arithmetic.export(x) for key, x in job.parameters.items()}
+    constants = {name: job.settings.arithmetic.export(x) for name, x in parameters(job).items()}
     reference = ours(name, method="taylor", digits=70, until=5)(1e-68)[0]
 
     def digits(final: Sequence[Any]) -> float:

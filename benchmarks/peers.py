@@ -6,36 +6,44 @@ import ctypes
 import operator
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.measure import Solver, timed
-from odectl.expr.derivatives import jacobian
-from odectl.expr.graph import Node, ordered
-from odectl.solver.job import Job, prepare
+from odectl.expr.jacobian import jacobian
+from odectl.expr.elements import written_out
+from odectl.expr.graph import Graph, Node, ordered
+from odectl.solver.job import Job
+from odectl.solver.preparation import prepare
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 
 
-def _constants(job: Job, roots: Sequence[Node]) -> dict[Node, float]:
-    """Peers get every constant folded into a literal."""
-    from odectl.expr.evaluate import evaluate
+def _rates(job: Job) -> list[Node]:
+    return written_out(job.model.dynamics.rates, Graph())
 
-    nodes = [node for node in ordered(roots, stop=lambda node: not node.varies) if not node.varies]
-    given = {node: job.parameters[key] for key, node in job.problem.model.parameters.items()}
-    return dict(zip(nodes, map(float, evaluate(nodes, given)), strict=True))
+
+def parameters(job: Job) -> dict[str, Any]:
+    return dict(zip(job.model.dynamics.parameters.labels, job.parameters, strict=True))
+
+
+def _leaves(job: Job, roots: Sequence[Node], literal: Callable[[float], Any], state: Callable[[int], Any]) -> dict[Node, Any]:
+    """Peers get every constant folded into a literal."""
+    nodes = ordered(roots, stop=lambda node: not node.varies)
+    constants = [node for node in nodes if not node.varies]
+    found = dict(zip(constants, map(literal, job.setup.evaluate(constants).tolist()), strict=True))
+    return found | {node: state(node.where) for node in nodes if node.kind == "y"}
 
 
 def heyoka_system(job: Job) -> list[tuple[Any, Any]]:
     import heyoka
 
-    model = job.problem.model
-    value: dict[Node, Any] = _constants(job, model.rates)
-    value |= {state: heyoka.expression(f"y{i}") for i, state in enumerate(model.states)}
-    for node in ordered(model.rates, stop=value.__contains__):
+    rates, states = _rates(job), [heyoka.expression(f"y{i}") for i in range(len(job.initial))]
+    value = _leaves(job, rates, float, states.__getitem__)
+    for node in ordered(rates, stop=value.__contains__):
         if node not in value:
             args = [value[arg] for arg in node.args]
             if node.op == "mul" and node.args[0] is node.args[1]:
@@ -44,9 +52,7 @@ def heyoka_system(job: Job) -> list[tuple[Any, Any]]:
                 value[node] = (
                     getattr(operator, {"div": "truediv"}.get(node.op, node.op), None) or getattr(heyoka, node.op)
                 )(*args)
-    return [
-        (value[state], heyoka.expression(value[rate])) for state, rate in zip(model.states, model.rates, strict=True)
-    ]
+    return [(state, heyoka.expression(value[rate])) for state, rate in zip(states, rates, strict=True)]
 
 
 def heyoka_solver(name: str, n_body: bool = False) -> Solver:
@@ -55,13 +61,13 @@ def heyoka_solver(name: str, n_body: bool = False) -> Solver:
     job = prepare(name)
     start, positions = np.array(job.initial), np.arange(len(job.initial))
     if n_body:
-        values = {str(key): float(value) for key, value in job.parameters.items()}
+        values = parameters(job)
         n = int(values["N"])
         system = heyoka.model.nbody(n, masses=[values[f"m[{i + 1}]"] for i in range(n)], Gconst=values.get("G", 1.0))
         positions = np.array(
             [
                 6 * (key.indices[0] - 1) + "xyz".index(key.name) + 3 * key.primes
-                for key in job.problem.definitions.states
+                for key in map(job.model.dynamics.states.key_at, range(len(start)))
             ]
         )
         start = np.zeros(6 * n)
@@ -83,9 +89,8 @@ def heyoka_solver(name: str, n_body: bool = False) -> Solver:
 
 def statements(job: Job, targets: dict[str, Node], declare: str = "") -> list[str]:
     """Straight-line code that is both C and Python."""
-    model, roots = job.problem.model, list(targets.values())
-    name = {node: f"({value!r})" for node, value in _constants(job, roots).items()}
-    name |= {model.graph.time: "t", **{state: f"y[{i}]" for i, state in enumerate(model.states)}}
+    roots = list(targets.values())
+    name = _leaves(job, roots, "({!r})".format, "y[{}]".format) | {roots[0].graph.time: "t"}
     lines = []
     for node in ordered(roots, stop=name.__contains__):
         if node not in name:
@@ -103,7 +108,7 @@ def scipy_solver(name: str, method: str) -> Solver:
     from scipy.integrate import solve_ivp
 
     job = prepare(name)
-    rates = {f"f{i}": rate for i, rate in enumerate(job.problem.model.rates)}
+    rates = {f"f{i}": rate for i, rate in enumerate(_rates(job))}
     body = ["y = y.tolist()", *statements(job, rates), f"return [{', '.join(rates)}]"]
     namespace = dict(vars(math))
     exec("def f(t, y):\n    " + "\n    ".join(body), namespace)
@@ -119,11 +124,10 @@ def scipy_solver(name: str, method: str) -> Solver:
 def cvode_solver(name: str, floor: float) -> Solver:
     """BDF with the dense direct solver, and the right-hand side and the exact Jacobian in C."""
     job = prepare(name)
-    model, n = job.problem.model, len(job.initial)
-    entries = {
-        f"J[{j * n + i}]": node for i, row in enumerate(jacobian(model.rates, model.states)) for j, node in row.items()
-    }
-    parts = {"RATES": {f"f[{i}]": rate for i, rate in enumerate(model.rates)}, "JACOBIAN": entries}
+    rates, n = _rates(job), len(job.initial)
+    rows, columns, slopes = jacobian(rates)
+    entries = zip((f"J[{k}]" for k in columns * n + rows), written_out([slopes], slopes.graph), strict=True)
+    parts = {"RATES": {f"f[{i}]": rate for i, rate in enumerate(rates)}, "JACOBIAN": dict(entries)}
     source = Path(__file__).with_name("cvode.c").read_text()
     for mark, targets in parts.items():
         source = source.replace(mark, "\n".join(statements(job, targets, "double ")))

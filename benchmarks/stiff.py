@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.measure import correct_digits, curves, geometric_mean, ours, report, speedup
 from benchmarks.peers import cvode_solver
-from odectl.solver.job import prepare
+from odectl.solver.preparation import prepare
 
 PROBLEMS = {"rober": 1e-6, "hires": 1.0, "orego": 1.0, "vdpol": 1.0}  # atol over rtol
 

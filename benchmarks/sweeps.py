@@ -1,6 +1,7 @@
 """Sweeps: vector lanes against heyoka's batch mode and our own loop; cores; memory; the cost of a cluster's batch."""
 
 import math
+import pickle
 import tempfile
 from collections.abc import Sequence
 
@@ -9,7 +10,7 @@ import numpy as np
 import odectl
 from benchmarks.measure import Solver, curves, process, report, speedup, timed
 from benchmarks.peers import heyoka_system
-from odectl.solver.job import prepare
+from odectl.solver.preparation import prepare
 
 E = np.linspace(0, 0.9, 4096)
 START = np.array([1 - E, 0 * E, 0 * E, np.sqrt((1 + E) / (1 - E))])
@@ -100,8 +101,8 @@ def batch_cost() -> None:
         executor = client.get_executor(pure=False)
 
         def run() -> list:
-            values = plan.variation.values(0, 1000)
-            return [each.result() for each in [executor.submit(solve_batch, plan.task, values) for _ in range(200)]]
+            task, values = pickle.dumps(plan.task), plan.variation.values(0, 1000)
+            return [each.result() for each in [executor.submit(solve_batch, task, values) for _ in range(200)]]
 
         run()
         report(

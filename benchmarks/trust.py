@@ -11,11 +11,11 @@ import numpy as np
 
 import odectl
 from benchmarks.measure import clock, ratio, report, timed
+from odectl.readers import document
+from odectl.readers.files import bundled
 from odectl.solver import trust
 from odectl.solver.integration import Monitor
-from odectl.solver.job import prepare
-from odectl.spec import document
-from odectl.spec.files import bundled
+from odectl.solver.preparation import prepare
 
 BOUNCES = 10_000
 STIFF = ("rober", "hires", "orego", "vdpol", "brusselator_1d", "lambert")

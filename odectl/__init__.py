@@ -13,8 +13,8 @@ __all__ = ["Problem", "ProblemError", "Run", "SolveError", "Sweep", "compare", "
 # Nothing is imported before it is used: start-up time is a feature.
 _HOMES = {
     "errors": ("ProblemError", "SolveError"),
-    "spec.problem": ("Problem",),
-    "spec.loading": ("load",),
+    "readers.problem": ("Problem",),
+    "readers.loading": ("load",),
     "results.run": ("Run",),
     "results.sweep": ("Sweep",),
     "results.reading": ("read",),
@@ -26,12 +26,12 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from odectl.errors import ProblemError, SolveError
+    from odectl.readers.loading import load
+    from odectl.readers.problem import Problem
     from odectl.results.reading import read
     from odectl.results.run import Run
     from odectl.results.sweep import Sweep
     from odectl.solver.solve import solve
-    from odectl.spec.loading import load
-    from odectl.spec.problem import Problem
     from odectl.studies.compare import compare
     from odectl.studies.construction import lmef
     from odectl.studies.sweep import sweep

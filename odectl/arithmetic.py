@@ -96,7 +96,7 @@ class Digits(Doubles):
         return decimal_text(self.number(value), self.digits or 0)
 
 
-def decimal_text(value: Real, digits: int) -> str:
+def decimal_text(value: Any, digits: int) -> str:
     """An mpfr in scientific notation."""
     if value == 0 or not abs(value) < math.inf:
         return str(float(value))

@@ -62,7 +62,7 @@ def positions(values: Any) -> Array:
     return array.view(Positions)
 
 
-def _elementary(name: str) -> Callable[[Real], Real]:
+def _elementary(name: str) -> Callable[[Any], Any]:
     def function(x: Real) -> Real:
         if isinstance(x, float | int):
             return getattr(np, name)(x)
@@ -78,8 +78,9 @@ ELEMENTARY = tuple(map(_elementary, ("sqrt", "floor", "sin", "cos", "exp", "expm
 sqrt, floor, sin, cos, exp, expm1 = ELEMENTARY
 
 
-def finite(x: Real) -> Any:
-    return abs(x) < INF
+def finite(x: Real | Array) -> Any:
+    size: Any = abs(x)
+    return size < INF
 
 
 def where(condition: Any, yes: Any, no: Any) -> Any:
@@ -103,8 +104,8 @@ def larger_or_nan(a: Any, b: Any) -> Any:
     return where((a > b) | (a != a), a, b)
 
 
-def peak(values: Array) -> Real:
-    """The largest magnitude along the first axis; NaN if there is one."""
+def peak(values: Array) -> Any:
+    """The largest magnitude along the first axis, so a number for a vector; NaN if there is one."""
     if values.ndim > 1:
         return np.array([peak(column) for column in values.T])
     sizes = abs(values)

@@ -4,11 +4,17 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from odectl import methods
 from odectl.cli import main
-from odectl.spec.loading import from_text
+from odectl.expr.evaluate import evaluate
+from odectl.expr.graph import Graph, copied, count
+from odectl.expr.jacobian import jacobian
+from odectl.integrate.abilities import Need
+from odectl.readers.loading import from_text
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -16,7 +22,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ODECTL = [sys.executable, "-m", "odectl"]
-ADAPTIVE = ["taylor", "dop853", "nordsieck6", "radau", "gauss-radau", "vshbm"]
+METHODS = [methods.find(name) for name in methods.own()]
+ADAPTIVE = [each.name for each in METHODS if "adaptive" in each.policies and Need.SECOND_ORDER not in each.needs]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -70,3 +77,10 @@ def shell(*arguments, **options):
 
 def problem(equations, initial, span="0, 1", more=""):
     return from_text(f"span: [{span}]\nequations: {{{equations}}}\ninitial: {{{initial}}}\n{more}", "test.yaml")
+
+
+def dense_jacobian(rates, point):
+    rows, columns, slopes = jacobian(copied(rates, Graph()))
+    matrix = np.zeros((count(rates), len(point["y"])))
+    matrix[rows, columns] = evaluate([slopes], point)
+    return matrix

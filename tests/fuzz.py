@@ -10,10 +10,10 @@ import atheris
 
 with atheris.instrument_imports(include=["odectl"]):
     from odectl.errors import ProblemError
-    from odectl.solver.job import prepare
-    from odectl.spec import files
-    from odectl.spec.loading import from_text
-    from odectl.spec.numbers import constant
+    from odectl.readers import files
+    from odectl.readers.loading import from_text
+    from odectl.readers.numbers import constant
+    from odectl.solver.preparation import prepare
 
 SEEDS = [files.bundled("problems")[name].read_bytes() for name in ("kepler", "dosing", "bouncing_ball", "duffing")]
 SEEDS.append(b"""span: [0, 1]

@@ -11,8 +11,8 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from odectl.spec import document, layers, reader
-from odectl.spec.files import bundled
+from odectl.readers import document, layers, loading
+from odectl.readers.files import bundled
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -36,7 +36,7 @@ def test_every_command_runs(page):
 
 def test_the_schema_fits_the_reader():
     schema = json.loads((ROOT / "docs" / "problem.schema.json").read_text())
-    assert set(schema["properties"]) == set(reader.KEYS)
+    assert set(schema["properties"]) == set(loading.KEYS)
     assert set(schema["properties"]["solver"]["properties"]) == set(layers.SOLVER_KEYS)
     for path in bundled("problems").values():
         jsonschema.validate(written := document.parse(path.read_text(encoding="utf-8"), path.name).plain(), schema)

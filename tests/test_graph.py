@@ -6,18 +6,19 @@ from functools import partial
 import mpmath
 import numpy as np
 import pytest
-from conftest import problem
-from odectl.solver.integrator import Integrator
+from conftest import dense_jacobian, problem
 
 from odectl.arithmetic import DOUBLES
-from odectl.backend import jet, loops, packed
+from odectl.backend import jet, packed, program
 from odectl.backend.native import MachineCode
-from odectl.expr.derivatives import along_flow, jacobian
+from odectl.expr.derivatives import along_flow
 from odectl.expr.evaluate import evaluate
 from odectl.expr.functions import PARTIALS
+from odectl.expr.graph import Graph, copied
 from odectl.integrate.system import System
 from odectl.kernel import Record
-from odectl.solver.job import prepare
+from odectl.solver.integrator import Integrator
+from odectl.solver.preparation import prepare
 
 # Each takes and gives values within about (-1, 1).
 FORMS = [
@@ -102,7 +103,7 @@ class Probe(Record):
 
 def probe(loaded, **settings):
     integrator = Integrator(prepare(loaded, **settings))
-    return Probe(System(integrator.state, integrator.equations, integrator.arithmetic))
+    return Probe(System(integrator.state, integrator.equations))
 
 
 def test_every_function_is_tried():
@@ -114,19 +115,18 @@ def test_every_function_is_tried():
 def test_derivatives_and_jets(seed, monkeypatch):
     texts = equations(seed)
     loaded, rates = problem(f"x': {texts[0]}, y': {texts[1]}", "x: 0, y: 0"), exact_rates(texts)
-    model, truth = loaded.model, exact_jet(rates)
-    point = dict(zip([model.graph.time, *model.states], DOUBLES.array([0.25, *START]), strict=True))
-    assert evaluate(along_flow(model.rates, model.states, model.rates), point) == pytest.approx(
-        2 * truth[2].astype(float), rel=1e-12
+    flow, truth, point = (
+        copied(loaded.model.dynamics.rates, Graph()),
+        exact_jet(rates),
+        {"t": 0.25, "y": DOUBLES.array(START)},
     )
-    for i, row in enumerate(jacobian(model.rates, model.states)):
+    assert evaluate(along_flow(flow, flow), point) == pytest.approx(2 * truth[2].astype(float), rel=1e-12)
+    for i, row in enumerate(dense_jacobian(flow, point)):
         slopes = [
             float(mpmath.diff(lambda *y, i=i: rates(mpmath.mpf(0.25), y)[i], START, order))
             for order in ((1, 0), (0, 1))
         ]  # noqa: B023
-        assert evaluate([row.get(j, model.graph.zero) for j in range(2)], point) == pytest.approx(
-            slopes, rel=1e-12, abs=1e-14
-        )
+        assert row == pytest.approx(slopes, rel=1e-12, abs=1e-14)
 
     precise = probe(loaded, digits=30)
     with precise.system.arithmetic.active():
@@ -137,8 +137,8 @@ def test_derivatives_and_jets(seed, monkeypatch):
 
     # Unrolled, looped over the orders, and in the form for large systems
     module, name = [(packed, "WIDTH"), (packed, "LARGEST_UNROLLED"), (jet, "LARGEST_PACKED")][seed % 3]
-    monkeypatch.setattr(module, name, 4 if seed % 3 == 0 else 0)
-    monkeypatch.setattr(loops, "LARGEST_STRAIGHT", 0 if seed % 3 == 2 else 10**6)
+    monkeypatch.setattr(module, name, 4 if seed % 3 == 0 else -(10**6))
+    monkeypatch.setattr(program, "LARGEST_STRAIGHT", 0 if seed % 3 == 2 else 10**6)
     native = probe(loaded)
     machine = MachineCode(native, ["run"])
     machine("run")
@@ -149,20 +149,18 @@ def test_derivatives_and_jets(seed, monkeypatch):
     "text", ["0*(1/x)", "x/x", "1/x - 1/x", "sqrt(x - 1)^2", "exp(log(x - 1))", "abs(x/x)", "max(x/x, 1)"]
 )
 def test_simplifying_keeps_a_nan(text):
-    model = problem(f"x': {text}", "x: 0").model
-    assert np.isnan(evaluate(model.rates, {model.states[0]: np.float64(0)})[0])
+    rates = problem(f"x': {text}", "x: 0").model.dynamics.rates
+    assert np.isnan(evaluate(rates, {"y": [0]})[0])
 
 
 def test_mirrored_differences_share_their_nodes():
-    rates = problem("x': (x - y)^2, y': (y - x)^2", "x: 0, y: 0").model.rates
+    rates = problem("x': (x - y)^2, y': (y - x)^2", "x: 0, y: 0").model.dynamics.rates
     assert rates[0] is rates[1]
 
 
 def test_the_slope_of_exprel_is_right_at_zero():
-    model = problem("x': exprel(x)", "x: 0").model
+    rates = problem("x': exprel(x)", "x: 0").model.dynamics.rates
     for x in (0, 1e-9, -0.9, 3):
         with mpmath.workdps(50):
             slope = mpmath.quad(lambda s: s * mpmath.exp(s * x), [0, 1])  # noqa: B023
-        assert evaluate([jacobian(model.rates, model.states)[0][0]], {model.states[0]: np.float64(x)})[
-            0
-        ] == pytest.approx(float(slope), rel=1e-14)
+        assert dense_jacobian(rates, {"y": [x]})[0, 0] == pytest.approx(float(slope), rel=1e-14)

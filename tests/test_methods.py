@@ -12,9 +12,8 @@ from scipy.integrate import solve_ivp
 import odectl
 from odectl import methods
 from odectl.arithmetic import Doubles
-from odectl.expr.evaluate import Interpreter
 from odectl.methods.vshbm import NODES, Quadrature
-from odectl.solver.job import prepare
+from odectl.solver.preparation import prepare
 
 # x = 1/(2 + sin(t/3)): nonlinear, forced, of second order, and with a decimal that no double holds
 SMOOTH = problem(
@@ -92,17 +91,10 @@ def test_a_fixed_step_that_does_not_divide_a_backward_span(method, options):
 
 
 def scipy_final(job, tol):
-    model = job.problem.model
-    rates = Interpreter(
-        [model.graph.time, *model.states, *model.parameters.values()],
-        model.rates,
-        job.settings.arithmetic,
-        lambda: None,
-    )
-    span = job.settings.start, job.settings.end
-    return solve_ivp(
-        lambda t, y: rates([t, *y, *job.parameters.values()]), span, job.initial, "DOP853", rtol=tol, atol=tol
-    ).y[:, -1]
+    def rates(t, y):
+        return job.setup.evaluate(job.model.dynamics.rates, t=t, y=y)
+
+    return solve_ivp(rates, (job.settings.start, job.settings.end), job.initial, "DOP853", rtol=tol, atol=tol).y[:, -1]
 
 
 def digits(job, final, floor=1.0):

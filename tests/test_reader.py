@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import odectl
-from odectl.solver.job import prepare
-from odectl.spec.files import bundled
-from odectl.spec.loading import from_text
-from odectl.spec.numbers import constant
+from odectl.readers.files import bundled
+from odectl.readers.loading import from_text
+from odectl.readers.numbers import constant
+from odectl.solver.preparation import prepare
 
 CLEAN = """\
 name: spring
@@ -138,15 +138,13 @@ def test_errors_have_a_place_and_a_cause(old, new, place, words):
 
 
 def test_yaml_types_nothing_and_user_names_hide_built_in_ones():
-    job = prepare(
-        problem(
-            "no': on*pi + gamma, θ': lambda",
-            "no: 010, θ: e",
-            more="parameters: {on: 1, pi: 3, gamma: 1, lambda: 2, e: 7}",
-        )
+    loaded = problem(
+        "no': on*pi + gamma, θ': lambda",
+        "no: 010, θ: e",
+        more="parameters: {on: 1, pi: 3, gamma: 1, lambda: 2, e: 7}",
     )
-    assert job.problem.states == ["no", "θ"] and job.initial == [10, 7]
-    assert odectl.solve(job.problem).stats.final == pytest.approx({"no": 14, "θ": 9})
+    assert loaded.states == ["no", "θ"] and list(prepare(loaded).initial) == [10, 7]
+    assert odectl.solve(loaded).stats.final == pytest.approx({"no": 14, "θ": 9})
 
 
 def test_an_unused_parameter_is_a_warning():
@@ -269,7 +267,7 @@ PIECES = st.sampled_from(
 @given(st.integers(0, len(CLEAN)), st.integers(0, 12), st.lists(PIECES, max_size=8).map("".join) | st.text(max_size=6))
 def test_any_input_gives_a_problem_or_a_problem_error(at, cut, inserted):
     try:
-        assert prepare(from_text(CLEAN[:at] + inserted + CLEAN[at + cut :], "p.yaml")).initial
+        assert prepare(from_text(CLEAN[:at] + inserted + CLEAN[at + cut :], "p.yaml")).initial.size
     except odectl.ProblemError as error:
         assert str(error).startswith("p.yaml:")
 

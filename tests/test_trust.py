@@ -7,7 +7,7 @@ import pytest
 from conftest import ADAPTIVE, problem
 
 import odectl
-from odectl.spec.files import bundled
+from odectl.readers.files import bundled
 
 
 def failure(*args, **settings):

@@ -5,7 +5,8 @@ Each is called with (t, constants, unit, order, c, extra). From c[0] it fills c[
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from itertools import chain
 from operator import mul
 from typing import Any
@@ -13,12 +14,13 @@ from typing import Any
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
-from odectl.backend import loops
 from odectl.backend.layout import Emitter
-from odectl.backend.routine import Group, Routine, Tables, flatten, needed
-from odectl.expr.evaluate import Interpreter
+from odectl.backend.program import is_straight, routine
+from odectl.backend.routine import Group, Routine, Source, Tables
+from odectl.expr.graph import count
 from odectl.expr.recurrences import Recurrences
-from odectl.kernel import Array, Real, Record, outlined
+from odectl.expr.vectors import starts_of
+from odectl.kernel import Array, Real, Record, outlined, positions
 
 LARGEST_PACKED = 2500  # nodes in the tail
 
@@ -29,16 +31,18 @@ class Looped(Record):
     def __init__(
         self, rules: Recurrences, inputs: Sequence[Group], capacity: int, arithmetic: Arithmetic, tables: Tables
     ) -> None:
-        self.n = len(rules.states)
-        self.first = loops.routine(inputs, [rules.roots, rules.base_values], arithmetic, tables)
-        self.tail = loops.routine(_tail_inputs(rules), [rules.root_tails, rules.series_tails], arithmetic, tables)
-        self.counters, self.roots, self.bases = np.zeros(3), np.zeros(len(rules.roots)), np.zeros(len(rules.bases))
-        self.sums, self.newest = np.zeros(len(rules.sums)), np.zeros(len(rules.series))
-        self.pairs = np.array(rules.products, dtype=np.int64).reshape(-1, 2)
+        self.n = rules.n
+        self.first = routine(inputs, [rules.roots, rules.base_values], arithmetic, tables)
+        self.tail = routine(_tail_inputs(rules), [rules.root_tails, rules.series_tails], arithmetic, tables)
+        self.counters, self.roots, self.bases = np.zeros(3), np.zeros(count(rules.roots)), np.zeros(count(rules.bases))
+        self.sums, self.newest = np.zeros(count(rules.sums)), np.zeros(count(rules.series_tails))
+        starts = starts_of([tail.size for tail in rules.series_tails])
+        factors = [np.broadcast_arrays(*(np.arange(starts[i], starts[i + 1]) for i in pair)) for pair in rules.products]
+        self.pairs = positions(np.hstack([np.zeros((2, 0)), *factors]).T)
         self.left, self.right = np.zeros((capacity, len(self.pairs))), np.zeros((capacity, len(self.pairs)))
 
     @outlined
-    def __call__(self, t: Real, constants: Array, unit: Real, order: int, c: Array, extra: Array) -> None:
+    def __call__(self, t: Real, constants: Array, unit: Real, order: int, c: Array, extra: Array | None) -> None:
         self.first(t, c[0], constants, self.roots, self.bases)
         for k in range(order):
             if k:
@@ -57,31 +61,27 @@ class Looped(Record):
 class Precise:
     """For gmpy2's numbers. The time goes into the inner sums, so lists and `map` keep Python out of those."""
 
-    def __init__(
-        self, rules: Recurrences, inputs: Sequence[Group], _: int, arithmetic: Arithmetic, tables: Tables
-    ) -> None:
+    def __init__(self, rules: Recurrences, inputs: Sequence[Group], arithmetic: Arithmetic, tables: Tables) -> None:
         self.rules, self.number = rules, arithmetic.number
-        self.first = Interpreter(flatten(inputs), [*rules.roots, *rules.base_values], arithmetic, lambda: tables.data)
-        outputs = [*rules.root_tails, *rules.series_tails]
-        self.tail = Interpreter(flatten(_tail_inputs(rules)), outputs, arithmetic, lambda: tables.data)
+        self.first, self.tail = _routines(rules, inputs, arithmetic, tables)
 
-    def __call__(self, t: Real, constants: Array, unit: Real, order: int, c: Array, extra: Array) -> None:
+    def __call__(self, t: Real, constants: Array, unit: Real, order: int, c: Array, extra: Array | None) -> None:
         rules, zero, one = self.rules, self.number(0), self.number(1)
-        n, count = len(rules.states), len(rules.roots)
+        n, roots = rules.n, len(rules.roots)
         series: list[list[Real]] = [[] for _ in rules.series]
         pairs = [(series[left], series[right]) for left, right in rules.products]
-        values = self.first([self.number(t), *c[0], *constants])
-        bases, rows = values[count:], list[list[Real]]()
+        values = self.first.values(t, c[0], constants)
+        bases, rows = values[roots:], list[list[Real]]()
         for k in range(order):
             if k:
                 sums = [_square(a, zero) if a is b else sum(map(mul, a, reversed(b)), zero) for a, b in pairs]
-                values = self.tail([one * k, one / k, one * unit if k == 1 else zero, *rows[-1], *sums, *bases])
-                for coefficients, newest in zip(series, values[count:], strict=True):
+                values = self.tail.values((one * k, one / k, one * unit if k == 1 else zero), rows[-1], sums, bases)
+                for coefficients, newest in zip(series, values[roots:], strict=True):
                     coefficients.append(newest)
             factor = one * unit / (k + 1)
             rows.append([rate * factor for rate in values[:n]])
             if extra is not None:
-                extra[k] = values[n:count]
+                extra[k] = values[n:roots]
         c[1 : order + 1] = np.fromiter(chain.from_iterable(rows), object, order * n).reshape(order, n)
 
 
@@ -99,23 +99,39 @@ class Packed(Emitter):
     ) -> None:
         self._rules = rules
         self.capacity, self.fingerprint = capacity, repr(rules.products)
-        self.first = Routine(inputs, [rules.roots, rules.base_values], arithmetic, tables)
-        self.tail = Routine(_tail_inputs(rules), [rules.root_tails, rules.series_tails], arithmetic, tables)
+        self.first, self.tail = _routines(rules, inputs, arithmetic, tables)
 
-    def emit(self, compiler: Any, *args: Any) -> None:
+    def emit(self, unit: Any, *args: Any) -> None:
         from odectl.backend.packed import PackedJet
 
-        compiler.outline(self, lambda *given: PackedJet(compiler, self, self._rules).emit(*given), args)
+        jet = partial(PackedJet, unit, self._rules, self.first, self.tail, self.capacity)
+        unit.outline(self, lambda *given: jet().emit(*given), args)
 
 
 def _tail_inputs(rules: Recurrences) -> list[Group]:
-    return [rules.counters, rules.newest, rules.sums, rules.bases]
+    return [
+        Source("order", 3),
+        Source("newest", rules.n),
+        Source("sum", count(rules.sums)),
+        Source("base", count(rules.bases)),
+    ]
 
 
-def _fits_registers(rules: Recurrences) -> bool:
-    size = len(needed(_tail_inputs(rules), [rules.root_tails, rules.series_tails])) + len(rules.roots)
-    return size <= LARGEST_PACKED and len(needed([rules.states], [rules.roots])) <= LARGEST_PACKED
+def _routines(
+    rules: Recurrences, inputs: Sequence[Group], arithmetic: Arithmetic, tables: Tables
+) -> tuple[Routine, Routine]:
+    """For order 0, and for each higher one."""
+    first = Routine(inputs, [rules.roots, rules.base_values], arithmetic, tables)
+    return first, Routine(_tail_inputs(rules), [rules.root_tails, rules.series_tails], arithmetic, tables)
 
 
-def expansion(rules: Recurrences, arithmetic: Arithmetic) -> Callable[..., Any]:
-    return Precise if arithmetic.digits else Packed if _fits_registers(rules) else Looped
+def expansion(
+    rules: Recurrences, inputs: Sequence[Group], capacity: int, arithmetic: Arithmetic, tables: Tables
+) -> Looped | Precise | Packed:
+    if not arithmetic.compiles:
+        return Precise(rules, inputs, arithmetic, tables)
+    largest = LARGEST_PACKED + len(rules.series)
+    fits = is_straight(_tail_inputs(rules), [rules.root_tails, rules.series_tails], largest) and is_straight(
+        inputs, [rules.roots], largest
+    )
+    return (Packed if fits else Looped)(rules, inputs, capacity, arithmetic, tables)

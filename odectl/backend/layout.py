@@ -24,13 +24,20 @@ class Emitter(Record):
 
     fingerprint: str
 
+    def __call__(self, *args: Any) -> None:
+        raise NotImplementedError("it exists as machine code only")
+
     def emit(self, unit: Any, *args: Any) -> object:
         raise NotImplementedError
 
 
 def fields(record: Record) -> dict[str, tuple[int, FieldKind]]:
     """The run-time scalars of a record: their position and kind."""
-    return _fields(record.__class__)
+    return _fields(_class_of(record))
+
+
+def _class_of(record: Record) -> type:
+    return type(record)
 
 
 @cache
@@ -151,7 +158,7 @@ class Block:
             values = {name: getattr(record, name) for name in fields(record)}
             scalars = self.memory[start : start + len(values)]
             vars(record).update(_block=self, _offset=start, _reals=scalars.data, _ints=scalars.view(np.int64).data)
-            record.__class__ = _shared(record.__class__)
+            record.__class__ = _shared(_class_of(record))
             for name, value in values.items():
                 setattr(record, name, value)
 

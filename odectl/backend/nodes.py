@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
 from odectl.arithmetic import DOUBLES
 from odectl.backend.compiler.arrays import CHUNK
@@ -11,17 +11,16 @@ from odectl.backend.compiler.ir import Operand
 from odectl.backend.compiler.statements import call
 from odectl.backend.compiler.unit import Unit
 from odectl.backend.compiler.views import View
-from odectl.backend.routine import Group, Routine, Tables
 from odectl.expr import special
 from odectl.expr.evaluate import literal
 from odectl.expr.graph import Node, is_half_integer
+from odectl.kernel import Array
 
-LARGEST_INLINED = 40  # nodes
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 
 
-def operation(compiler: Unit, tables: Tables, node: Node, args: Sequence[Operand], fused: bool = False) -> Operand:
-    code, op = compiler.code, node.op
+def operation(unit: Unit, data: Array, node: Node, args: Sequence[Operand], fused: bool = False) -> Operand:
+    code, op = unit.code, node.op
     if not args:
         return float(literal(node, DOUBLES))
     if op in _SYMBOLS:
@@ -34,69 +33,58 @@ def operation(compiler: Unit, tables: Tables, node: Node, args: Sequence[Operand
     if op == "sign":
         return code.select(code.compare(">", x, 0), 1.0, code.select(code.compare("<", x, 0), -1.0, x))
     if op == "pow" and is_half_integer(node.args[1]):
-        power = code.math("sqrt", x)
+        power: Operand = code.math("sqrt", x)
         for _ in range(int(abs(node.args[1].value))):
             power = code.mul(x, power)
         return power if node.args[1].value > 0 else code.binary("/", 1.0, power)
     if op == "atan2":
         return code.math(op, code.binary("+", x, 0.0), args[1])  # the graph does not keep the sign of a zero
     if op in special.OF_NUMBERS:
-        return code.each_lane(
-            lambda *lane: call(compiler, compiler.dependencies.function(special.OF_NUMBERS[op]), DOUBLES.eps, *lane),
-            *args,
-        )
+        return _each_lane(unit, special.OF_NUMBERS[op], [DOUBLES.eps], args)
     if op in special.OF_TABLES:
-        data = compiler.array(tables.data)
-        return code.each_lane(
-            lambda lane: call(compiler, compiler.dependencies.function(special.OF_TABLES[op]), data, *node.value, lane),
-            x,
-        )
+        return _each_lane(unit, special.OF_TABLES[op], [unit.array(data), *node.value], args)
     return code.math(op, *args)
 
 
-def element(array: View, i: int) -> Operand:
+def _each_lane(unit: Unit, kernel: Callable[..., float], first: Sequence[object], args: Sequence[Operand]) -> Operand:
+    function = unit.dependencies.function(kernel)
+    return unit.code.each_lane(lambda *lane: cast(Operand, call(unit, function, *first, *lane)), *args)
+
+
+def element(array: View, i: Operand) -> Operand:
     """Element i, or its row of lanes."""
-    return array.at((i,)) if len(array.shape) == 1 else array.at((i, 0), array.shape[1])
+    return array.at((i,)) if len(array.shape) == 1 else array.at((i, 0), array.fixed_shape()[1])
 
 
 def store(array: View, values: Sequence[Operand]) -> None:
     """In the chunks in which array expressions will load them: the processor then forwards the stores."""
     if len(array.shape) > 1:
         for i, x in enumerate(values):
-            array.put(x, (i, 0), array.shape[1])
+            array.put(x, (i, 0), array.fixed_shape()[1])
         return
     for start in range(0, len(values), CHUNK):
         part = values[start : start + CHUNK]
         array.put(array.code.pack(part), (start,), len(part))
 
 
-def compute(compiler: Unit, routine: Routine, args: Sequence[Any]) -> list[list[Operand]]:
-    """The values of a routine's outputs. Inputs are loaded where they are first used."""
-    inputs: Sequence[Group] = routine._inputs
+def argument(x: View | Operand, i: Any) -> Operand:
+    """Element i of an array; or without i a scalar, which may be a row of lanes."""
+    if not isinstance(x, View):
+        return x
+    return x.at((0,), x.fixed_shape()[0]) if i is None else element(x, i)
+
+
+def compute(
+    unit: Unit, data: Array, nodes: Sequence[Node], load: Callable[[Node], Operand]
+) -> Callable[[Node], Operand]:
+    """Emits the nodes, and returns the way to any one's value. What they read is loaded where it is first used."""
     values: dict[Node, Operand] = {}
-    unread: dict[Node, tuple[View, int]] = {}
-    for group, arg in zip(inputs, args, strict=False):
-        if isinstance(group, Node):
-            values[group] = arg.at((0,), arg.shape[0]) if isinstance(arg, View) else arg
-        else:
-            unread |= {node: (arg, i) for i, node in enumerate(group)}
 
     def value(node: Node) -> Operand:
         if node not in values:
-            values[node] = element(*unread[node])
+            values[node] = load(node)
         return values[node]
 
-    for node in routine._nodes:
-        values[node] = operation(compiler, routine.tables, node, [value(arg) for arg in node.args])
-    return [[value(node) for node in group] for group in routine._outputs]
-
-
-def emit_routine(compiler: Unit, routine: Routine, args: Sequence[Any]) -> None:
-    def body(*given: Any) -> None:
-        for array, values in zip(given[len(routine._inputs) :], compute(compiler, routine, given), strict=True):
-            store(array, values)
-
-    if len(routine._nodes) <= LARGEST_INLINED:
-        body(*args)
-    else:
-        compiler.outline(routine, body, args)
+    for node in nodes:
+        values[node] = operation(unit, data, node, [value(arg) for arg in node.args])
+    return value

@@ -9,18 +9,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from odectl.backend import nodes
 from odectl.backend.compiler.arrays import fill
 from odectl.backend.compiler.ir import Operand, Value, natural
 from odectl.backend.compiler.unit import Unit
 from odectl.backend.compiler.views import View
+from odectl.backend.routine import Routine
 from odectl.expr.graph import Node, ordered
 from odectl.expr.recurrences import Recurrences
-
-if TYPE_CHECKING:
-    from odectl.backend.jet import Packed
 
 WIDTH = 4
 ACCUMULATORS = 8  # sums to a loop: what the registers hold
@@ -52,8 +50,9 @@ def _kinds(rules: Recurrences) -> list[list[int]]:
 
 
 class PackedJet:
-    def __init__(self, compiler: Unit, jet: Packed, rules: Recurrences) -> None:
-        self.compiler, self.code, self.jet, self.rules = compiler, compiler.code, jet, rules
+    def __init__(self, unit: Unit, rules: Recurrences, first: Routine, tail: Routine, capacity: int) -> None:
+        self.unit, self.code, self.rules = unit, unit.code, rules
+        self.first, self.tail, self.capacity = first, tail, capacity
 
     def _plan(self, width: int) -> None:
         """Groups the products into vectors. `self.factors[group]` are the series in the lanes of its two factors."""
@@ -73,22 +72,22 @@ class PackedJet:
         self.groups.sort(key=lambda group: max(max(lanes[0] for lanes in self.factors[group]), 0))
         self.packs = list(dict.fromkeys(lanes for group in self.groups for lanes in self.factors[group]))
 
-    def emit(self, t: Any, constants: View, unit: Any, order: Value, c: View, extra: View | None) -> None:
-        code, rules, capacity = self.code, self.rules, self.jet.capacity
-        self.members = c.shape[2] if len(c.shape) == 3 else 1  # lanes that a sweep has taken
+    def emit(self, t: Any, constants: View, time_unit: Any, order: Value, c: View, extra: View | None) -> None:
+        code, rules, capacity = self.code, self.rules, self.capacity
+        self.members = c.fixed_shape()[2] if len(c.shape) == 3 else 1  # lanes that a sweep has taken
         self._plan(WIDTH if self.members == 1 else 1)
-        self.unit = unit.at((0,), self.members) if isinstance(unit, View) else unit
+        self.time_unit = time_unit.at((0,), self.members) if isinstance(time_unit, View) else time_unit
         self.c, self.extra = c, extra
-        roots, bases = nodes.compute(self.compiler, self.jet.first, [t, c[0], constants])
+        roots, bases = self.first.operands(self.unit, [t, c[0], constants])
         self.bases: dict[Any, Operand] = dict(zip(rules.bases, bases, strict=True))
         newest = self._keep(0, roots)
-        size = (len(self.groups) * capacity / 2 + len(self.jet.tail._nodes)) * capacity
+        size = (len(self.groups) * capacity / 2 + len(self.tail)) * capacity
         if size <= LARGEST_UNROLLED and self.members == 1:
             self._unrolled(order, newest)
             return
         # One table, so that a loop over the terms moves two pointers and no more.
         starts = [0, *accumulate(-(-self._width(lanes) // WIDTH) * WIDTH for lanes in self.packs)]
-        table = self.compiler.temporary((capacity + 1, starts[-1]), "real")
+        table = self.unit.temporary((capacity + 1, starts[-1]), "real")
         self.history = {lanes: table[:, start:] for lanes, start in zip(self.packs, starts, strict=False)}
         fill(table[0], 0.0)
         with code.loop(1, order) as counter:
@@ -96,9 +95,9 @@ class PackedJet:
             counters = [
                 code.cast(k, "real"),
                 code.binary("/", 1.0, k),
-                code.select(code.compare("==", k, 1), self.unit, 0.0),
+                code.select(code.compare("==", k, 1), self.time_unit, 0.0),
             ]
-            newest = [nodes.element(c[k], i) for i in range(len(rules.states))]
+            newest = [nodes.element(c[k], i) for i in range(rules.n)]
             tail = _Tail(self, counters, newest, self._looped_sums(k))
             for lanes in self.packs:
                 self.history[lanes].put(tail.series(lanes), (k, 0), self._width(lanes))
@@ -109,8 +108,8 @@ class PackedJet:
 
     def _keep(self, k: Operand, roots: Sequence[Operand]) -> list[Operand]:
         """Coefficient k of the rates gives coefficient k + 1 of the states."""
-        code, n = self.code, len(self.rules.states)
-        factor = code.mul(self.unit, 1 / (k + 1) if isinstance(k, int) else code.binary("/", 1.0, code.add(k, 1)))
+        code, n = self.code, self.rules.n
+        factor = code.mul(self.time_unit, 1 / (k + 1) if isinstance(k, int) else code.binary("/", 1.0, code.add(k, 1)))
         newest = [code.mul(root, factor) for root in roots[:n]]
         nodes.store(self.c[code.add(k, 1)], newest)
         if self.extra is not None:
@@ -119,9 +118,9 @@ class PackedJet:
 
     def _unrolled(self, order: Value, newest: list[Operand]) -> None:
         code, done = self.code, self.code.name()
-        vectors: dict[Lanes, list[Operand]] = {lanes: [None] for lanes in self.packs}
+        vectors: dict[Lanes, list[Operand]] = {lanes: [0.0] for lanes in self.packs}
         tails: list[Any] = [None]
-        for k in range(1, self.jet.capacity):
+        for k in range(1, self.capacity):
             more = code.name()
             code.branch(code.compare(">", order, k), more, done)
             code.label(more)
@@ -131,30 +130,30 @@ class PackedJet:
                 # leaves the terms with the newest coefficients to scalars.
                 mixed = len(group) > 1 and group not in self.alike
                 left, right = (vectors[lanes] for lanes in self.factors[group])
-                inner = self._product(left.__getitem__, right.__getitem__, left is right, k, 2 if mixed else 1, None)
+                inner = self._product(left.__getitem__, right.__getitem__, left is right, k, 2 if mixed else 1)
                 if not mixed:
                     sums[group] = 0.0 if inner is None else inner
                     continue
                 for lane, i in enumerate(dict.fromkeys(group)):
                     sums[i] = self._ends(tails, k, i, None if inner is None else code.lane(inner, lane))
-            tails.append(_Tail(self, [float(k), 1 / k, self.unit if k == 1 else 0.0], newest, sums))
+            tails.append(_Tail(self, [float(k), 1 / k, self.time_unit if k == 1 else 0.0], newest, sums))
             for lanes in self.packs:
                 vectors[lanes].append(tails[k].series(lanes))
             newest = self._keep(k, [tails[k].scalar(node) for node in self.rules.root_tails])
         code.label(done)
 
-    def _product(self, left: Any, right: Any, square: bool, k: int, edge: int, total: Operand) -> Operand:
+    def _product(self, left: Any, right: Any, square: bool, k: int, edge: int) -> Operand | None:
         """Terms edge..k-edge from the middle outward, so that the newest coefficients come last."""
-        code, other = self.code, None
+        code, total, other = self.code, None, None
         for j in range((k - 1) // 2, edge - 1, -1):
             total = code.fma(left(j), right(k - j), total)
             if not square:
                 other = code.fma(left(k - j), right(j), other)
         if total is not None:
-            total = code.add(total, total if square else other)
+            total = code.add(total, total if other is None else other)
         return code.fma(left(k // 2), right(k // 2), total) if k % 2 == 0 and k >= 2 * edge else total
 
-    def _ends(self, tails: Sequence[Any], k: int, product: int, total: Operand) -> Operand:
+    def _ends(self, tails: Sequence[Any], k: int, product: int, total: Operand | None) -> Operand:
         left, right = (self.rules.series_tails[series] for series in self.rules.products[product])
         if k > 2 and left is right:
             first = tails[1].scalar(left)
@@ -174,7 +173,7 @@ class PackedJet:
 
         for start in range(0, len(self.groups), per_loop):
             batch = {group: self._width(group) for group in self.groups[start : start + per_loop]}
-            cells = {group: self.compiler.temporary((width,), "real") for group, width in batch.items()}
+            cells = {group: self.unit.temporary((width,), "real") for group, width in batch.items()}
             for group, width in batch.items():
                 left, right = self.factors[group]
                 share = code.mul(is_even, 0.5) if left == right else is_even
@@ -205,7 +204,16 @@ class _Tail:
     ):
         rules = jet.rules
         self.jet, self.code = jet, jet.code
-        self.scalars = {**jet.bases, **dict(zip([*rules.counters, *rules.newest], [*counters, *newest], strict=True))}
+        self.scalars = {
+            **jet.bases,
+            **dict(
+                zip(
+                    [*rules.counters, *(rules.graph.input("newest", i) for i in range(rules.n))],
+                    [*counters, *newest],
+                    strict=True,
+                )
+            ),
+        }
         self.vectors: dict[tuple[Node, ...], Operand] = {}
         self.lanes: dict[Node, tuple[Operand, int]] = {}
         for key, total in sums.items():
@@ -251,7 +259,7 @@ class _Tail:
         return self.scalars[root]
 
     def _apply(self, node: Node, args: Sequence[Operand]) -> Operand:
-        return nodes.operation(self.jet.compiler, self.jet.jet.tail.tables, node, args, fused=True)
+        return nodes.operation(self.jet.unit, self.jet.tail.tables.data, node, args, fused=True)
 
     def vector(self, group: tuple[Node, ...], depth: int = 0) -> Operand:
         if group not in self.vectors:

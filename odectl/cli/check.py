@@ -8,41 +8,47 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
     """Read a problem and print what was understood, without solving."""
     form = flags.check_format(form)
     loaded = flags.load_problem(problem)
-    from odectl.expr.switches import hold
-    from odectl.solver.job import prepare
+    from odectl.integrate.equations import Equations
+    from odectl.solver.preparation import prepare
 
     job = prepare(loaded, **settings)
-    loaded, model, export = job.problem, job.problem.model, job.settings.arithmetic.export
+    model, dynamics, export = job.model, job.model.dynamics, job.settings.arithmetic.export
+    states = dynamics.states.labels
     record = {
         "problem": loaded.name,
         "description": loaded.description,
-        "time": loaded.definitions.time,
+        "time": model.time,
         "span": [export(job.settings.start), export(job.settings.end)],
-        "states": loaded.states,
-        "initial": dict(zip(loaded.states, map(export, job.initial), strict=True)),
+        "states": states,
+        "initial": job.by_state(job.initial),
         "equations": {
-            str(key): " ".join(rule.item.content.split()) for key, rule in loaded.definitions.equations.items()
+            label: text
+            for key, written, _ in model.equations
+            for text in [" ".join(written.split())]
+            for label in key.labels()
         },
-        "parameters": {str(key): export(value) for key, value in job.parameters.items()},
-        "invariants": list(model.invariants),
-        "exact": [name for i, name in enumerate(loaded.states) if i in model.exact],
-        "reference": [name for i, name in enumerate(loaded.states) if i in loaded.reference],
-        "events": [event.name for event in model.events],
-        "tables": {name: f"{len(table.x)} points, {table.interpolation}" for name, table in model.tables.items()},
-        "switches": len(hold(model.rates)[1]),
+        "parameters": dict(zip(dynamics.parameters.labels, map(export, job.parameters), strict=True)),
+        "invariants": list(dynamics.invariants.labels),
+        "exact": [states[i] for i in sorted(dynamics.exact.positions)],
+        "reference": [states[i] for i in sorted(model.values.reference.positions)],
+        "events": [event.name for event in dynamics.events],
+        "tables": {
+            name: f"{len(table.x)} points, {table.interpolation}" for name, table in model.values.tables.items()
+        },
+        "switches": Equations.of(dynamics, job.settings).cell_count,
         "method": job.requested if job.requested != "auto" else f"auto, starting with {job.first.method.name}",
         "settings": {
             key: value for key, value in job.keywords().items() if value not in (None, {}) and key != "method"
         },
-        "warnings": loaded.warnings,
+        "warnings": job.origin.warnings,
     }
     if form == "table":
         shown = {key: value for key, value in record.items() if value and key not in ("problem", "warnings", "states")}
-        title = f"{loaded.name}: {len(model.states)} state{'s' * (len(model.states) != 1)}"
+        title = f"{loaded.name}: {len(states)} state{'s' * (len(states) != 1)}"
         console.pairs([row for key, value in shown.items() for row in _rows(key, value)], title)
     else:
         console.records([record], form)
-    console.warn(loaded.warnings)
+    console.warn(job.origin.warnings)
 
 
 def _rows(key: str, value: Any, most: int = 24) -> list[tuple[str, str]]:

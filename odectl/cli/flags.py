@@ -15,7 +15,7 @@ PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 def _complete_problem(incomplete: str) -> list[str]:
     from glob import escape, glob
 
-    from odectl.spec.files import bundled
+    from odectl.readers.files import bundled
 
     return [
         name for name in [*glob(escape(incomplete) + "*.y*ml"), *bundled("problems")] if name.startswith(incomplete)
@@ -133,8 +133,8 @@ def check_out(path: Path | None, no_out: bool = False) -> None:
 
 def load_problem(name: str) -> Any:
     from odectl.cli import console
-    from odectl.spec import files
-    from odectl.spec.loading import load
+    from odectl.readers import files
+    from odectl.readers.loading import load
 
     path, is_bundled = files.locate(name, "problems")
     if is_bundled and name != path.stem:

@@ -38,9 +38,9 @@ def default_name(job: Job, method: str, given: dict[str, Any], more: Iterable[st
         return f"{mantissa.rstrip('0').rstrip('.')}e{exponent}"
 
     parts = [method, f"h={float(settings.step):.12g}" if settings.step else short(settings.rtol)]
-    parts += [f"{name}={item.plain()}" for name, item in job.problem.overrides.items()]
+    parts += [f"{name}={text}" for name, text in job.origin.written["set"].items()]
     parts += [*more, *(given["option"] or [])]
     named = ["atol", "digits", "policy", "until", "h0", "hmax", "every", "points", "save", "accuracy"]
     named += ["tol", "rtol"] if settings.step else []
     parts += [f"{key}={given[key]}" for key in named if given.get(key) is not None]
-    return file_name(job.problem.name, parts + [Path(given["config"]).stem] if given["config"] else parts)
+    return file_name(job.origin.name, parts + [Path(given["config"]).stem] if given["config"] else parts)

@@ -18,11 +18,11 @@ def command(
 ) -> None:
     """Pictures from a result: in a window, or with --plot in a file."""
     from odectl.errors import ProblemError
+    from odectl.readers.numbers import split_list
     from odectl.results.canvas import canvas, has_display
     from odectl.results.reading import opened
     from odectl.results.run import Run
     from odectl.results.sweep_plots import draw_sweep
-    from odectl.spec.numbers import split_list
     from odectl.studies import pictures
 
     names = [name for text in y or [] for name in split_list(text)]

@@ -12,7 +12,7 @@ def command(
     """The bundled problems; or one problem's text."""
     form = flags.check_format(form)
     from odectl.errors import unknown
-    from odectl.spec import document, files
+    from odectl.readers import document, files
 
     known = files.bundled("problems")
     if name:

@@ -29,9 +29,9 @@ def command(
     from odectl.cli.naming import default_name
     from odectl.cli.watcher import Watcher
     from odectl.errors import ProblemError
-    from odectl.solver.job import prepare
+    from odectl.solver.preparation import prepare
 
-    job = prepare(loaded, **settings)
+    job = prepare(loaded, accuracy=accuracy, **settings)
     if accuracy is not None and estimate is False:
         raise ProblemError("--accuracy needs the estimate that --no-estimate turns off. Drop one of them.")
 
@@ -49,4 +49,4 @@ def command(
 
     flags.check_picture(plot)
     flags.check_out(out if no_out else target(job.first.method.name), no_out)
-    Watcher(job, None if no_out else target, plot, form, quiet, checkpoint).run(estimate, accuracy)
+    Watcher(job, None if no_out else target, plot, form, quiet, checkpoint).run(estimate)

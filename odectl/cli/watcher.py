@@ -62,20 +62,20 @@ class Watcher:
         state, counted = integration.state, integration.state.counters.save()
         drift = float(peak(state.drift.largest)) if state.sizes.invariants else None
         cells = [*(counted[key] for key in ("ns", "nrs", "hmin", "hmax", "fcn")), drift]
-        header = (self.job.problem.definitions.time, "ns", "nrs", "hmin", "hmax", "FCN", "drift")
+        header = (self.job.model.time, "ns", "nrs", "hmin", "hmax", "FCN", "drift")
         table = console.rich_table(header, [[figure(float(state.t), 8), *map(figure, cells)]])
         for column in table.columns:
             column.min_width = 9
         return table
 
-    def run(self, estimate: bool | None, accuracy: str | None = None) -> None:
+    def run(self, estimate: bool | None) -> None:
         console.announce_compiling(self.quiet)
         signals.listen(self.monitor)
         with self.display:
-            run = solve_job(self.job, estimate, accuracy, self.monitor, self.recorder, self._progress)
+            run = solve_job(self.job, estimate, self.monitor, self.recorder, self._progress)
         if run.status == "interrupted":  # said at once, since many rows take a while to save
             again = f" Saving; `odectl resume {self.target(run.stats.method)}` goes on." if self.target else ""
-            console.note(run.stats.message + again)
+            console.note(f"{run.stats.message}{again}")
         try:
             self._save(run)
         except WriteError:

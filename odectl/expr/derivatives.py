@@ -1,12 +1,15 @@
-"""Exact derivatives on the graph: along the flow, and the sparse Jacobian."""
+"""Exact derivatives on the graph, in one direction at a time."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
+from odectl.expr.elements import Mask, dependence, where_it_holds
 from odectl.expr.functions import PARTIALS, PIECEWISE_CONSTANT, magnitude
-from odectl.expr.graph import STATE, Node, ordered
+from odectl.expr.graph import MOVES, STATE, TIME, Node, like, ordered
+
+ALWAYS_FINITE = ("add", "sub", "neg", "mul", "select", *MOVES)  # their slopes are, where their arguments are
 
 
 def partials(node: Node) -> tuple[Node, ...]:
@@ -26,64 +29,51 @@ def partials(node: Node) -> tuple[Node, ...]:
     return PARTIALS[node.op](node, *args)
 
 
-def chain(node: Node, changes: Sequence[Node]) -> Node:
-    """The change of a node, given those of its arguments. An argument that does not change adds no term."""
+def _chain(node: Node, changes: Sequence[Node], masks: Sequence[Mask]) -> Node:
+    """The change of a node, given those of its arguments. An element that does not change adds no term."""
     graph = node.graph
     if node.op in PIECEWISE_CONSTANT or all(change is graph.zero for change in changes):
         return graph.zero
+    if node.op in MOVES:
+        return graph.apply(node.op, *changes, value=node.value)
     if node.op == "select":
         return graph.zero if changes[1] is changes[2] is graph.zero else graph.select(node.args[0], *changes[1:])
     if node.op == "mul" and node.args[0] is node.args[1]:
         return 2 * (node.args[0] * changes[0])
     if node.op == "pow" and node.args[1].exact is not None and node.args[1].value < Fraction(0):
-        return node.args[1] * node * (changes[0] / node.args[0])  # singular at 0 anyway, so reuse the power
-    pairs = zip(partials(node), changes, strict=True)
-    return graph.sum(slope * change for slope, change in pairs if change is not graph.zero)
+        # Singular at 0 anyway, so reuse the power
+        return where_it_holds(masks[0], node.args[1] * node * (changes[0] / node.args[0]))
+    return graph.sum(
+        slope * change if node.op in ALWAYS_FINITE else where_it_holds(mask, slope * change)
+        for slope, change, mask in zip(partials(node), changes, masks, strict=True)
+        if change is not graph.zero
+    )
 
 
-def directional(roots: Sequence[Node], seeds: Mapping[Node, Node]) -> list[Node]:
-    change = dict(seeds)
-    for node in ordered(roots):
-        if node not in change:
-            change[node] = chain(node, [change[arg] for arg in node.args]) if node.varies else node.graph.zero
-    return [change[root] for root in roots]
-
-
-def along_flow(roots: Sequence[Node], states: Sequence[Node], rates: Sequence[Node]) -> list[Node]:
-    """d/dt along y' = rates. Of the rates themselves, that is y''."""
-    graph = states[0].graph
-    return directional(roots, {graph.time: graph.one, **dict(zip(states, rates, strict=True))})
-
-
-def jacobian(roots: Sequence[Node], states: Sequence[Node]) -> list[dict[int, Node]]:
-    """For each root, its derivatives that are not identically zero, by the index of the state."""
-    index = {state: i for i, state in enumerate(states)}
-    return [_gradient(root, index) for root in roots]
-
-
-def _gradient(root: Node, index: Mapping[Node, int]) -> dict[int, Node]:
-    """Reverse mode, so that a long sum costs its length. Branches are differentiated apart: one may be NaN."""
-    graph = root.graph
-    weight, gradient = {root: graph.one}, dict[int, Node]()
-    for node in reversed(ordered([root], stop=lambda node: not node.depends & STATE or node.op == "select")):
-        if node not in weight or not node.depends & STATE or node.op in PIECEWISE_CONSTANT:
-            continue
-        if node.op == "select":
-            for i, slope in _branch_gradient(node, index).items():
-                gradient[i] = gradient.get(i, graph.zero) + weight[node] * slope
-        elif node in index:
-            gradient[index[node]] = gradient.get(index[node], graph.zero) + weight[node]
+def directional(roots: Sequence[Node], flags: int, seed: Callable[[Node], Node]) -> list[Node]:
+    """The change of the roots, where each input with one of the flags changes by its `seed`."""
+    change: dict[Node, Node] = {}
+    masks = dependence(roots, flags)
+    for node, mask in masks.items():
+        if mask is False:
+            change[node] = node.graph.zero
+        elif node.op == "input":
+            change[node] = seed(node)
         else:
-            for arg, slope in zip(node.args, partials(node), strict=True):
-                if arg.depends & STATE:
-                    weight[arg] = weight.get(arg, graph.zero) + weight[node] * slope
-    return {i: slope for i, slope in gradient.items() if slope is not graph.zero}
+            change[node] = _chain(node, [change[arg] for arg in node.args], [masks[arg] for arg in node.args])
+    return like(roots, change)
 
 
-def _branch_gradient(node: Node, index: Mapping[Node, int]) -> dict[int, Node]:
-    reads = [leaf for leaf in ordered([node]) if leaf in index]
-    slopes = {index[state]: directional([node], {state: node.graph.one})[0] for state in reads}
-    return {i: slope for i, slope in slopes.items() if slope is not node.graph.zero}
+def by_time(roots: Sequence[Node]) -> list[Node]:
+    """With the states held."""
+    return directional(roots, TIME, lambda time: time.graph.one)
+
+
+def along_flow(roots: Sequence[Node], rates: Sequence[Node]) -> list[Node]:
+    """d/dt along y' = rates. Of the rates themselves, that is y''."""
+    graph = rates[0].graph
+    flow = graph.concat(rates)
+    return directional(roots, TIME | STATE, lambda x: graph.one if x is graph.time else graph.take(flow, x.where))
 
 
 def sizes(roots: Sequence[Node]) -> list[Node]:
@@ -92,6 +82,8 @@ def sizes(roots: Sequence[Node]) -> list[Node]:
     for node in ordered(roots, stop=lambda node: not node.varies):
         if node.varies and node.op in ("add", "sub", "neg"):
             size[node] = node.graph.sum(size[arg] for arg in node.args)
+        elif node.varies and node.op in MOVES:
+            size[node] = node.graph.apply(node.op, *(size[arg] for arg in node.args), value=node.value)
         elif node.varies and node.op == "mul":
             size[node] = size[node.args[0]] * size[node.args[1]]
         elif node.varies and node.op == "div":
@@ -100,4 +92,4 @@ def sizes(roots: Sequence[Node]) -> list[Node]:
             size[node] = node.graph.select(node.args[0], size[node.args[1]], size[node.args[2]])
         else:
             size[node] = magnitude(node)
-    return [size[root] for root in roots]
+    return like(roots, size)

@@ -12,7 +12,8 @@ import numpy as np
 
 from odectl.arithmetic import DOUBLES, Arithmetic
 from odectl.expr import special
-from odectl.expr.graph import Node, ordered
+from odectl.expr.elements import flat, moved
+from odectl.expr.graph import MOVES, Node, ordered
 from odectl.kernel import Array, Real
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
@@ -32,12 +33,24 @@ def _function(node: Node, arithmetic: Arithmetic, data: Callable[[], Array]) -> 
     op = node.op
     if op in _OPERATORS:
         return _OPERATORS[op]
-    wrap = (lambda function: function) if arithmetic.digits else _elementwise
+    if op in MOVES:
+        return partial(_move, node, arithmetic)
     if op in special.OF_NUMBERS:
-        return wrap(partial(special.OF_NUMBERS[op], arithmetic.eps))
-    if op in special.OF_TABLES:
-        return wrap(lambda x: special.OF_TABLES[op](data(), *node.value, x))
-    return _precise(op) if arithmetic.digits else _double(op)
+        function: Callable[..., Any] = partial(special.OF_NUMBERS[op], arithmetic.eps)
+    elif op in special.OF_TABLES:
+        function = lambda x: special.OF_TABLES[op](data(), *node.value, x)  # noqa: E731
+    elif arithmetic.compiles:
+        return _double(op)
+    else:
+        function = _precise(op)
+    if arithmetic.compiles:
+        return _elementwise(function)
+    return np.frompyfunc(function, len(node.args), 1) if node.size > 1 else function
+
+
+def _move(node: Node, arithmetic: Arithmetic, *args: Any) -> Any:
+    result = moved(node, args) + arithmetic.number(0)  # so that an empty sum is a number of the arithmetic too
+    return result[0] if result.shape == (1,) else result
 
 
 def _double(op: str) -> Callable[..., Any]:
@@ -76,8 +89,13 @@ def _power(base: Real, exponent: Real) -> Real:
     return base**exponent
 
 
-def literal(node: Node, arithmetic: Arithmetic) -> Real:
-    return arithmetic.pi() if node.op == "pi" else arithmetic.number(math.inf if node.op == "inf" else node.value)
+def literal(node: Node, arithmetic: Arithmetic) -> Any:
+    if node.op != "numbers":
+        return arithmetic.pi() if node.op == "pi" else arithmetic.number(math.inf if node.op == "inf" else node.value)
+    above, below = node.value.numerators, node.value.denominators
+    if arithmetic.compiles and max(abs(above).max(), below.max()) < 2**53:
+        return (above / below).astype(float)
+    return arithmetic.array([node.value.at(i) for i in range(node.size)])
 
 
 class Interpreter:
@@ -87,7 +105,7 @@ class Interpreter:
         self, inputs: Sequence[Node], outputs: Sequence[Node], arithmetic: Arithmetic, data: Callable[[], Array]
     ) -> None:
         slot = {node: i for i, node in enumerate(inputs)}
-        self.rest: list[Real] = []
+        self.rest: list[Any] = []
         self.steps = []
         for node in ordered(outputs, stop=slot.__contains__):
             if node not in slot:
@@ -96,10 +114,9 @@ class Interpreter:
                 if node.args:
                     first, *others = (slot[arg] for arg in node.args)
                     self.steps.append((slot[node], _function(node, arithmetic, data), first, others))
-        self.slot = slot
         self.results = [slot[node] for node in outputs]
 
-    def every_value(self, inputs: list[Real]) -> list[Real]:
+    def __call__(self, inputs: list[Any]) -> list[Any]:
         values = inputs + self.rest
         for target, function, first, others in self.steps:
             if not others:
@@ -107,20 +124,24 @@ class Interpreter:
             elif len(others) == 1:
                 values[target] = function(values[first], values[others[0]])
             else:
-                values[target] = function(values[first], values[others[0]], values[others[1]])
-        return values
-
-    def __call__(self, inputs: list[Real]) -> list[Real]:
-        values = self.every_value(inputs)
+                values[target] = function(values[first], *[values[other] for other in others])
         return [values[i] for i in self.results]
 
 
 def evaluate(
     roots: Sequence[Node],
-    given: Mapping[Node, Real] | None = None,
+    given: Mapping[str, Real | Array] | None = None,
     arithmetic: Arithmetic = DOUBLES,
-    data: Array = None,
-) -> list[Real]:
-    given = given or {}
+    data: Callable[[], Array] = lambda: np.zeros(0),
+) -> Array:
+    """The roots' elements in one array. `given` has the inputs by kind; a matrix of them has a row for each member
+    of a sweep, and then the result has too if it reads one."""
+
+    def read(node: Node) -> Any:
+        values = np.asarray((given or {})[node.value[0]], arithmetic.dtype)
+        return values[:, np.atleast_1d(node.where)] if values.ndim == 2 else values.ravel()[node.where]
+
+    inputs = [node for node in ordered(roots) if node.op == "input"]
     with arithmetic.active():
-        return Interpreter(list(given), roots, arithmetic, lambda: data)(list(given.values()))
+        interpreter = Interpreter(inputs, roots, arithmetic, data)
+        return flat(interpreter(list(map(read, inputs))), roots, arithmetic.dtype)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from odectl.expr.derivatives import directional
+from odectl.expr.derivatives import by_time
 from odectl.expr.functions import magnitude
 from odectl.expr.graph import STATE, Node, ordered
 
@@ -43,7 +43,7 @@ def _strongest_frequency(parts: dict[Node, Node], zero: Node) -> Node:
     """As an expression, since parameters decide it."""
     graph = zero.graph
     waves = [term for term in parts if term.op in ("sin", "cos") and term.varies and not term.depends & STATE]
-    slopes = directional([wave.args[0] for wave in waves], {graph.time: graph.one})
+    slopes = by_time([wave.args[0] for wave in waves])
     pure = [(magnitude(w), magnitude(parts[wave])) for wave, w in zip(waves, slopes, strict=True) if not w.varies][
         :MOST_FREQUENCIES
     ]

@@ -11,9 +11,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from odectl.expr.derivatives import partials
+import numpy as np
+
+from odectl.expr.derivatives import ALWAYS_FINITE, partials
+from odectl.expr.elements import dependence, is_written_out, where_it_holds
 from odectl.expr.functions import PARTIALS, PIECEWISE_CONSTANT
-from odectl.expr.graph import STATE, Node, ordered, rewrite
+from odectl.expr.graph import MOVES, STATE, TIME, Node, count, like, ordered, rewrite
 
 Series = tuple[Node, bool]  # a node's coefficients a[k], or if True those of s da/ds: k a[k]
 
@@ -39,30 +42,40 @@ def _constants_outside(node: Node, args: tuple[Node, ...]) -> Node | None:
 class Recurrences:
     """For y' = rates. `extra` nodes get their coefficients too."""
 
-    def __init__(self, states: Sequence[Node], rates: Sequence[Node], extra: Sequence[Node] = ()) -> None:
-        graph = self.graph = states[0].graph
-        self.states = list(states)
+    def __init__(self, rates: Sequence[Node], extra: Sequence[Node] = ()) -> None:
+        graph = self.graph = rates[0].graph
+        self.n = count(rates)
         self.roots = rewrite([*rates, *extra], _constants_outside)
         # The tail's inputs: k, 1/k and coefficient k of t; coefficient k of the states; inner sums; order 0 values.
-        self.k, self.inverse_k, self.time = self.counters = [graph.input("order", i, STATE) for i in range(3)]
-        self.newest = [graph.input("newest", i, STATE) for i in range(len(states))]
+        self.k, self.inverse_k, self.time = self.counters = [graph.input("order", i) for i in range(3)]
         self._sums: dict[tuple[Series, Series], Node] = {}
         self._bases: dict[Node, Node] = {}
-        self._coefficient = {graph.time: self.time, **dict(zip(states, self.newest, strict=True))}
+        self._used = {"sum": 0, "base": 0}
+        self._coefficient = {graph.time: self.time}
         self._pending = list(self.roots)
         while self._pending:
             roots, self._pending = self._pending, []
+            masks = {} if is_written_out(roots) else dependence(roots, TIME | STATE)
             for node in ordered(roots, stop=lambda node: node in self._coefficient or not node.varies):
                 if node not in self._coefficient:
-                    self._coefficient[node] = self._rule(node) if node.varies else graph.zero
+                    newest = self._rule(node) if node.varies else graph.zero
+                    is_safe = node.op in ALWAYS_FINITE or node not in masks
+                    self._coefficient[node] = newest if is_safe else where_it_holds(masks[node], newest)
         self.series = list(dict.fromkeys(series for pair in self._sums for series in pair))
         position = {series: i for i, series in enumerate(self.series)}
         self.products = [(position[a], position[b]) for a, b in self._sums]
         self.sums = list(self._sums.values())
         self.base_values, self.bases = list(self._bases), list(self._bases.values())
         # The tail's outputs: coefficient k of each root, and of each series that a later product reads.
-        self.root_tails = [self._coefficient[root] for root in self.roots]
-        self.series_tails = [self._coefficient[node] * (self.k if weighted else 1) for node, weighted in self.series]
+        self.root_tails = like(self.roots, self._coefficient)
+        self.series_tails = [
+            graph.spread(self._coefficient[node] * (self.k if weighted else 1), node.size)
+            for node, weighted in self.series
+        ]
+
+    def _input(self, kind: str, size: int) -> Node:
+        first, self._used[kind] = self._used[kind], self._used[kind] + size
+        return self.graph.input(kind, first if size == 1 else np.arange(first, first + size))
 
     def _base(self, node: Node) -> Node:
         """A value at order 0, as an input of the tail."""
@@ -70,7 +83,9 @@ class Recurrences:
             return node
         if node.op == "neg":
             return -self._base(node.args[0])
-        return self._bases.setdefault(node, self.graph.input("base", len(self._bases), STATE))
+        if node not in self._bases:
+            self._bases[node] = self._input("base", node.size)
+        return self._bases[node]
 
     def _inner(self, a: Node, b: Node, weighted: bool = False) -> Node:
         if not (a.varies and b.varies):
@@ -78,7 +93,10 @@ class Recurrences:
         if a.op == "neg" or b.op == "neg":
             return -self._inner(*((-a, b) if a.op == "neg" else (a, -b)), weighted)
         self._pending += [a, b]
-        return self._sums.setdefault(((a, weighted), (b, False)), self.graph.input("sum", len(self._sums), STATE))
+        pair = (a, weighted), (b, False)
+        if pair not in self._sums:
+            self._sums[pair] = self._input("sum", max(a.size, b.size))
+        return self._sums[pair]
 
     def _times(self, factor: Node, node: Node) -> Node:
         """factor[0] * node[k]"""
@@ -87,12 +105,14 @@ class Recurrences:
 
     def _rule(self, c: Node) -> Node:
         graph, base, inner, times = self.graph, self._base, self._inner, self._times
+        if c.op == "input":
+            return graph.input("newest", c.where)
         newest = [self._coefficient[arg] for arg in c.args]
         a, b = c.args[0], c.args[-1]
         if c.op in PIECEWISE_CONSTANT:
             return graph.zero
-        if c.op in ("add", "sub", "neg"):
-            return graph.apply(c.op, *newest)
+        if c.op in ("add", "sub", "neg", *MOVES):
+            return graph.apply(c.op, *newest, value=c.value)
         if c.op == "select":
             return graph.select(base(a), newest[1], newest[2])
         if c.op == "mul" and a is b:

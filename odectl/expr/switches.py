@@ -6,66 +6,99 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from odectl.expr.derivatives import along_flow
-from odectl.expr.functions import magnitude
-from odectl.expr.graph import HELD, STATE, Node, ordered, rewrite, substitute
-from odectl.expr.oscillators import terms
+import numpy as np
 
+from odectl.expr.derivatives import along_flow
+from odectl.expr.elements import dependent, signatures
+from odectl.expr.functions import magnitude
+from odectl.expr.graph import STATE, TIME, Node, count, ordered, rewrite
+from odectl.expr.oscillators import terms
+from odectl.kernel import Array
+
+SWITCHING = ("sign", "floor", "search")
 MOST_WELLS = 32  # flanks of Gaussians of the states; more are a field of them, which the error control does see
 
 
 class Switch(NamedTuple):
-    """`node` is a piecewise constant function of `guard`; during a step the input `cell` stands in for it."""
+    """Each element is a piecewise constant function of the guard's; during a step a cell stands in for it.
 
-    node: Node
+    The cells are numbered through all switches.
+    """
+
+    op: str
+    table: tuple[int, ...]  # where the knots of a `search` start, and their number
     guard: Node
-    cell: Node
+    written: Node  # the guard before any switch in it was held
 
     @property
     def gap(self) -> int:
         """From the cell below a surface to the one above: `sign` has the cell 0 between them."""
-        return 2 if self.node.op == "sign" else 1
+        return 2 if self.op == "sign" else 1
+
+
+def switch_of(switches: Sequence[Switch], cell: int) -> tuple[Switch, int]:
+    """And the element of it."""
+    for switch in switches:
+        if cell < switch.guard.size:
+            return switch, cell
+        cell -= switch.guard.size
+    raise IndexError(cell)
 
 
 def hold(rates: Sequence[Node]) -> tuple[list[Node], list[Switch]]:
     """The rates as smooth functions of the cells, and the switches, inner ones first."""
+    guards = [node.args[0] for node in ordered(rates) if node.op in SWITCHING and node.varies]
+    hashes = signatures(guards) if count(guards) > len(guards) else None
     switches: list[Switch] = []
+    cells: dict[object, tuple[int, int]] = {}  # a surface has one cell, however often and whichever way round it is met
 
     def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
-        if node.op not in ("sign", "floor", "search") or not args[0].varies:
+        if node.op not in SWITCHING or not args[0].varies:
             return None
-        switches.append(Switch(node, args[0], node.graph.input("cell", len(switches), HELD)))
-        return switches[-1].cell
+        graph, known = node.graph, len(cells)
+        surfaces = hashes[node.args[0]] if hashes else np.array([node.id])
+        sides = np.where((surfaces < 0) & (node.op == "sign"), -1, 1)
+        where, first_sides = np.array(
+            [
+                cells.setdefault((node.op, node.value, surface), (len(cells), side))
+                for surface, side in zip((surfaces * sides).tolist(), sides.tolist(), strict=True)
+            ]
+        ).T
+        numbers, firsts = np.unique(where, return_index=True)
+        if len(new := firsts[numbers >= known]):
+            guard, written = (graph.spread(graph.take(x, new), len(new)) for x in (args[0], node.args[0]))
+            switches.append(Switch(node.op, node.value or (0, 0), guard, written))
+        return graph.input("cell", where) * graph.numbers(sides * first_sides)
 
-    return rewrite(rates, rule), switches
+    return (rewrite(rates, rule) if guards else list(rates)), switches
 
 
-def landmarks(roots: Sequence[Node], states: Sequence[Node], rates: Sequence[Node]) -> list[Node]:
+def landmarks(roots: Sequence[Node], rates: Sequence[Node]) -> list[Node]:
     """Functions that vanish on the peak or the flanks of what may be a narrow feature: a smooth function of time, or
     a Gaussian of the states. A step that ends on such a zero cannot miss the feature.
 
     The peak alone would not do, since the feature may be multiplied by something that is zero there.
     """
-    timelike = {state for state, rate in zip(states, rates, strict=True) if not rate.varies}  # clocks count as time
+    clocks, timelike = ~dependent(rates, TIME | STATE), set[Node]()  # a state with a constant rate counts as time
     squarings: dict[Node, tuple[Node, int]] = {}
     flanks, peaks, wells = list[Node](), list[Node](), list[Node]()
     for node in ordered(roots):
-        if not node.depends & STATE or (node.args and timelike.issuperset(node.args)):
+        if not node.depends & STATE or (timelike.issuperset(node.args) if node.args else clocks[node.where].all()):
             timelike.add(node)
         if not node.args or not node.varies:
             continue
         inner = node.args[-1] if node.op == "div" else node.args[0]
         if node.op == "mul" and inner is node.args[1]:
-            base, count = squarings.get(inner, (inner, 0))
-            squarings[node] = base, count + 1
-            peaks += [base] * (count == 2 and base in timelike)  # an eighth power or more
+            base, times = squarings.get(inner, (inner, 0))
+            squarings[node] = base, times + 1
+            peaks += [base] * (times == 2 and base in timelike)  # an eighth power or more
         elif node.op == "exp" and _is_made_of_squares(inner):
             (flanks if inner in timelike else wells).extend([inner + 2, inner + 12])
         elif node.op in ("exp", "tanh", "cosh", "erf", "erfc", "atan") and inner in timelike:
             flanks += [inner - 1, inner + 1]
         if node.op in ("exp", "div", "pow") and inner in timelike:
             peaks.append(inner)
-    found = [*flanks, *along_flow(peaks, states, rates), *(wells if len(wells) <= MOST_WELLS else [])]
+    found = [*flanks, *along_flow(peaks, rates), *(wells if count(wells) <= MOST_WELLS else [])]
     return list(dict.fromkeys(-node if node.op == "neg" else node for node in found if node.varies))
 
 
@@ -74,25 +107,55 @@ def _is_made_of_squares(exponent: Node) -> bool:
 
 
 def slide(
-    states: Sequence[Node], rates: Sequence[Node], switches: Sequence[Switch], sliding: Sequence[int], direction: int
+    rates: Sequence[Node], switches: Sequence[Switch], sliding: Sequence[int], direction: int
 ) -> tuple[list[Node], list[Node]]:
-    """The rates and guards while the solution stays on the surfaces of the switches `sliding`.
+    """The rates and guards while the solution stays on the surfaces of the cells `sliding`.
 
     The field is the mixture of those on both sides that is tangent to the surface. A sliding switch's cell is the
     one below, and its guard is the share of the upper field: the solution leaves where that leaves [0, 1].
     """
-    rates, guards = list(rates), [switch.guard for switch in switches]
-    for turn, i in enumerate(sliding):
-        switch, earlier = switches[i], sliding[:turn]
-        below = [*rates, *(guards[j] for j in earlier)]
-        above = substitute(below, {switch.cell: switch.cell + switch.gap})
-        rise = direction * along_flow([switch.guard], states, rates)[0]
-        fall = -direction * along_flow([switch.guard], states, above[: len(rates)])[0]
+    graph, rates, shares = rates[0].graph, list(rates), dict[int, Node]()
+    for cell in sliding:
+        switch, element = switch_of(switches, cell)
+        guard, below = graph.take(switch.guard, element), [*rates, *shares.values()]
+        above = _raised(below, cell, switch.gap)
+        rise = direction * along_flow([guard], rates)[0]
+        fall = -direction * along_flow([guard], above[: len(rates)])[0]
         share = rise / (rise + fall)
         mixed = [a if a is b else a + share * (b - a) for a, b in zip(below, above, strict=True)]
-        rates = mixed[: len(rates)]
-        for j, guard in zip(earlier, mixed[len(rates) :], strict=True):
-            guards[j] = guard
+        rates, shares = mixed[: len(rates)], dict(zip(shares, mixed[len(rates) :], strict=True))
         # Equal to the share while both sides push inward, and on the right side of [0, 1] when one does not.
-        guards[i] = Fraction(1, 2) + (rise - fall) / (2 * magnitude(rise + fall))
+        shares[cell] = Fraction(1, 2) + (rise - fall) / (2 * magnitude(rise + fall))
+    guards, first = [], 0
+    for switch in switches:
+        guard, own = switch.guard, np.arange(first, first + switch.guard.size)
+        for cell in shares.keys() & range(first, first + len(own)):
+            guard = graph.select(graph.numbers(own == cell), shares[cell], guard)
+        guards.append(graph.spread(guard, len(own)))
+        first += len(own)
     return rates, guards
+
+
+def _raised(roots: Sequence[Node], cell: int, gap: int) -> list[Node]:
+    def rule(node: Node, _: tuple[Node, ...]) -> Node | None:
+        return node + node.graph.numbers(gap * np.atleast_1d(node.where == cell)) if node.kind == "cell" else None
+
+    return rewrite(roots, rule)
+
+
+def nonnegative(rates: Sequence[Node], is_held: Array) -> list[Node]:
+    """Equations that never see a negative value of these states, and cannot push one below zero."""
+    graph = rates[0].graph
+
+    def where_held(state: Node, held: Node, free: Node) -> Node:
+        return graph.select(graph.numbers(np.atleast_1d(is_held[state.where])), held, free)
+
+    def rule(x: Node, _: tuple[Node, ...]) -> Node | None:
+        return where_held(x, graph.select(x, x, graph.zero), x) if x.kind == "y" else None
+
+    found, first = [], 0
+    for rate in rewrite(rates, rule):
+        x = graph.input("y", np.arange(first, first + rate.size))
+        found.append(where_held(x, graph.select(x, rate, graph.select(rate, rate, graph.zero)), rate))
+        first += rate.size
+    return found

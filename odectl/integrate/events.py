@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from odectl.expr.graph import Node
 from odectl.integrate.method import Method
@@ -10,7 +10,7 @@ from odectl.integrate.outcome import Outcome
 from odectl.integrate.switching import Switching
 from odectl.integrate.system import System
 from odectl.kernel import INF, NAN, Array, Real, Record, finite, floor, maximum, minimum, outlined, peak, positions
-from odectl.spec.events import ANY, BECOMES_TRUE, Event
+from odectl.model.model import Direction, Event
 
 # How far inside a step a root must lie, as a share of it, for another step to be aimed at it
 NEAR_FOR_A_LANDMARK = 1e-9
@@ -20,23 +20,23 @@ NEAR_FOR_COARSE_OUTPUT = 1e-4
 class Action(Record):
     """One event of the problem. `guard` is its position among the guards, or None if it is timed."""
 
-    def __init__(
-        self, system: System, event: Event, index: int, guard: int | None, targets: Mapping[Node, Node]
-    ) -> None:
+    def __init__(self, system: System, event: Event, index: int, guard: int | None) -> None:
         state = system.state
         self.system, self.request, self.position = system, state.request, state.position
         self.schedule, self.symptoms = state.schedule, state.symptoms
         self.index, self.guard, self.direction, self.stop = index, guard, event.direction, event.stop
-        self.periodic = event.every is not None
-        states, parameters = ({n: x for n, x in targets.items() if n.value[0] == kind} for kind in "yp")
-        self.assign = system.formula([*states.values(), *parameters.values()]) if targets else None
-        self.states, self.parameters = (positions([node.value[1] for node in each]) for each in (states, parameters))
+        self.periodic, targets = (
+            event.is_periodic,
+            system.equations.adopt([*event.states.nodes, *event.parameters.nodes]),
+        )
+        self.assign = system.formula(targets) if targets else None
+        self.states, self.parameters = positions(event.states.positions), positions(event.parameters.positions)
         self.values = system.arithmetic.zeros(len(self.states) + len(self.parameters))
 
     def wants(self, side: Real) -> bool:
-        if self.direction == BECOMES_TRUE:
+        if self.direction == Direction.BECOMES_TRUE:
             return side > 0
-        return self.direction == ANY or side * self.request.direction == self.direction
+        return self.direction == Direction.ANY or side * self.request.direction == self.direction
 
     def fire(self, so_far: Outcome) -> Outcome:
         """Returns what is to come of this instant, given what the events before it there have made of it."""

@@ -7,9 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from odectl.expr.derivatives import along_flow, directional, sizes
-from odectl.expr.graph import STATE, Node, ordered
+import numpy as np
+
+from odectl.expr.derivatives import along_flow, by_time, sizes
+from odectl.expr.graph import STATE, Node, count, ordered
 from odectl.expr.special import search
+from odectl.expr.switches import SWITCHING
 from odectl.integrate.system import System
 from odectl.kernel import INF, NAN, Array, Real, Record, constant, finite, floor, maximum, outlined, where
 
@@ -20,20 +23,18 @@ class Guards(Record):
     """In order: the switches, the landmarks, the events."""
 
     def __init__(self, system: System, nodes: Sequence[Node]) -> None:
-        equations, graph = system.equations, nodes[0].graph
-        self.request, self.tables, self.count = system.state.request, system.state.tables, len(nodes)
-        self.switches, self.first_event = len(equations.switches), len(equations.switches) + len(equations.landmarks)
-        kinds = [(("sign", "floor", "search").index(s.node.op), *(s.node.value or (0, 0))) for s in equations.switches]
-        self.kinds = constant(kinds + [(SIGN, 0, 0)] * (self.count - self.switches))
+        equations = system.equations
+        self.request, self.tables, self.count = system.state.request, system.state.tables, count(nodes)
+        self.switches, self.first_event = equations.cell_count, self.count - len(equations.event_guards)
+        kinds = [(SWITCHING.index(switch.op), *switch.table) for switch in equations.switches]
+        counts = [*(switch.guard.size for switch in equations.switches), self.count - self.switches]
+        self.kinds = constant(np.repeat([*kinds, (SIGN, 0, 0)], counts, axis=0))
         # A guard that is linear in time has no need to be searched for: its next zero is known.
-        slopes = directional(nodes, {graph.time: graph.one})
-        linear = [
-            not node.depends & STATE and not slope.varies and not _jumps(node)
-            for node, slope in zip(nodes, slopes, strict=True)
-        ]
-        self.linear, self.all_linear = constant(linear, int), all(linear)
+        slopes = zip(nodes, by_time(nodes), strict=True)
+        linear = [not (node.depends & STATE or slope.varies or _jumps(node)) for node, slope in slopes]
+        self.linear, self.all_linear = constant(np.repeat(linear, [node.size for node in nodes]), int), all(linear)
         self.values = system.formula(nodes)
-        self.motion = system.formula(nodes, along_flow(nodes, equations.states, equations.rates), sizes(nodes))
+        self.motion = system.formula(nodes, along_flow(nodes, equations.rates), sizes(nodes))
         self.g, self.rate, self.noise, self.low, self.high = (system.arithmetic.zeros(self.count) for _ in range(5))
 
     @outlined
@@ -83,4 +84,4 @@ class Guards(Record):
 
 
 def _jumps(node: Node) -> bool:
-    return any(part.varies and part.op in ("sign", "floor", "search", "select") for part in ordered([node]))
+    return any(part.varies and part.op in (*SWITCHING, "select") for part in ordered([node]))

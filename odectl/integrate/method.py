@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from enum import Enum, auto
+from typing import Any, ClassVar, NamedTuple
 
 from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature, Need
 from odectl.integrate.controllers import Controller
@@ -13,17 +14,22 @@ from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
 from odectl.kernel import INF, NAN, Array, Real, Record, finite, maximum, peak, sqrt, total
 from odectl.model.settings import Settings
+from odectl.model.setup import Setup
 
-if TYPE_CHECKING:
-    from odectl.spec.problem import Constants
+
+class Written(Enum):
+    """What an option may be, other than a word or a number."""
+
+    TEXT = auto()  # or a list of texts
+    EXPRESSION = auto()  # of time, states and parameters, as `Expressions`
+    CONSTANT_BY_VARIABLE = auto()  # one for all, or a map: for each variable of second order, `Expressions` or None
 
 
 class Option(NamedTuple):
-    """`kind` is a tuple of words, a range of whole numbers, float for a positive number, or None for the
-    method to read itself from the item as written."""
+    """`kind` is a tuple of words, a range of whole numbers, or float for a positive number."""
 
     help: str
-    kind: Any
+    kind: tuple[str, ...] | range | type[float] | Written
     default: Any = None
 
 
@@ -65,7 +71,7 @@ class Method(Record):
         self.segment: Segment = Interpolant(self)
 
     @classmethod
-    def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
+    def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
         """Checks the options against the problem, and completes them. One compiled method serves equal results."""
         return options
 

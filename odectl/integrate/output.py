@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 
-from odectl.expr.graph import Node
 from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
 from odectl.kernel import INF, NAN, Array, Real, Record, larger_or_nan, maximum, outlined, positions
-from odectl.model.settings import Rows
+from odectl.model.model import Dynamics
+from odectl.model.settings import Rows, Settings
 
 SAME_INSTANT = 32  # resolutions of t: a row so near an event is the row at that event, and holds what it has set
 
@@ -18,23 +16,16 @@ SAME_INSTANT = 32  # resolutions of t: a row so near an event is the row at that
 class Output(Record):
     """The `write` methods return False if the buffer must be emptied, and they must then be called again."""
 
-    def __init__(
-        self,
-        system: System,
-        segment: Segment,
-        invariants: Sequence[Node],
-        columns: Sequence[Node],
-        exact: Mapping[int, Node],
-        nonnegative: Sequence[int],
-    ) -> None:
+    def __init__(self, system: System, segment: Segment, dynamics: Dynamics, settings: Settings) -> None:
         state, zeros = system.state, system.arithmetic.zeros
         self.request, self.position, self.cursor, self.drift = state.request, state.position, state.cursor, state.drift
         self.segment, self.n = segment, system.n
-        self.invariants = system.formula(invariants) if invariants else None
-        self.columns = system.formula(columns) if columns else None
-        self.exact = system.formula(list(exact.values())) if exact else None
-        self.exact_states = positions(list(exact))
-        self.floor = np.where(np.isin(np.arange(self.n), nonnegative), 0.0, -INF) if len(nonnegative) else None
+        self.invariants, self.columns, self.exact = (
+            system.formula(system.equations.adopt(nodes)) if nodes else None
+            for nodes in (dynamics.invariants.nodes, settings.columns.nodes, dynamics.exact.nodes)
+        )
+        self.exact_states, held = positions(dynamics.exact.positions), settings.nonnegative
+        self.floor = np.where(np.isin(np.arange(self.n), held.array), 0.0, -INF) if held else None
         self.between, self.values = zeros(self.n), zeros(state.sizes.invariants)
         self.closed_form = zeros(len(self.exact_states))
 

@@ -170,7 +170,7 @@ class Cells(Record):
         """The sides of the last guards, which are the events'. A switch's cell follows from the state."""
         return [float(cell) for cell in self.cell[len(self.cell) - last :]]
 
-    def restore(self, sides: Sequence[Real]) -> None:
+    def restore(self, sides: Array) -> None:
         self.cell[:] = NAN
         self.cell[len(self.cell) - len(sides) :] = sides
 

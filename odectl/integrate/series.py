@@ -20,9 +20,9 @@ def reach(c: Array, order: int, weights: Array) -> Real:
 
 
 class Series(Record):
-    def __init__(self, system: System, capacity: int, rates: Sequence[Node] = (), extra: Sequence[Node] = ()) -> None:
+    def __init__(self, system: System, capacity: int, extra: Sequence[Node] = ()) -> None:
         self.request, self.counters = system.state.request, system.state.counters
-        self.jet = system.jet(capacity, rates, extra)
+        self.jet = system.jet(capacity, extra)
 
     def expand(self, t: Real, y: Array, unit: Real, order: int, c: Array, extra: Array | None = None) -> None:
         self.counters.count_derivatives()

@@ -2,77 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from odectl.arithmetic import Arithmetic
-from odectl.backend import jet, loops
-from odectl.backend.routine import Group, flatten
-from odectl.expr import switches
-from odectl.expr.derivatives import jacobian
-from odectl.expr.graph import Node, ordered, substitute
+from odectl.backend import jet
+from odectl.backend.program import plainest, routine
+from odectl.backend.routine import Group, Source, flatten
+from odectl.expr.graph import EXACT, Node, count, ordered
+from odectl.expr.jacobian import jacobian
 from odectl.expr.recurrences import Recurrences
-from odectl.integrate.policies import Policy
+from odectl.integrate.equations import Equations
 from odectl.integrate.state import State
 from odectl.kernel import Array, Real, Record, outlined
 from odectl.linear.matrix import Matrix, Pattern
-
-
-class Equations(NamedTuple):
-    """The graph side of a system, with every switch held."""
-
-    states: list[Node]
-    parameters: list[Node]
-    rates: list[Node]
-    switches: list[switches.Switch]
-    landmarks: list[Node]
-
-    @staticmethod
-    def of(model: Any, policy: type[Policy], nonnegative: Sequence[int]) -> Equations:
-        graph, states, parameters, rates = model.graph, model.states, list(model.parameters.values()), model.rates
-        is_watched = policy.controls_error and not policy.follows_paper
-        watched = [graph.zero, *(event.guard for event in model.events if event.guard)] if is_watched else []
-        rates, found = switches.hold(rates)
-        marks = switches.landmarks([*rates, *watched], states, rates) if watched else []
-        if nonnegative:  # the equations never see a negative value, and cannot push a state below zero
-            rates = substitute(rates, {states[i]: graph.select(states[i], states[i], graph.zero) for i in nonnegative})
-            for i in nonnegative:
-                rates[i] = graph.select(states[i], rates[i], graph.select(rates[i], rates[i], graph.zero))
-        return Equations(states, parameters, rates, found, marks)
 
 
 class Formula(Record):
     """Outputs as functions of t and y. Their constant parts are worked out by `refresh`, not at every call."""
 
     def __init__(self, system: System, outputs: Sequence[Sequence[Node]], members: int = 0) -> None:
-        equations, arithmetic, tables = system.equations, system.arithmetic, system.state.tables
-        roots = flatten(outputs)
-        hoisted = [
-            node
-            for node in ordered(roots, stop=lambda node: not node.varies)
-            if not node.varies and node.op != "number"
-        ]
-        held = [equations.parameters, [switch.cell for switch in equations.switches]]
-        self.constants = arithmetic.zeros(len(hoisted), *[members][: bool(members)])
-        self.setup = loops.routine(held, [hoisted], arithmetic, tables, members) if hoisted else None
-        self.inputs: list[Group] = [equations.states[0].graph.time, equations.states, hoisted]
-        self.body: Any = None
+        arithmetic, sizes = system.arithmetic, system.state.sizes
+        nodes = ordered(flatten(outputs), stop=lambda node: not node.varies)
+        hoisted = [node for node in nodes if not node.varies and node.op not in EXACT]
+        held = [Source("p", sizes.parameters), Source("cell", sizes.guards)]
+        self.constants = arithmetic.zeros(count(hoisted), members) if members else arithmetic.zeros(count(hoisted))
+        self.setup = routine(held, [hoisted], arithmetic, system.state.tables, members) if hoisted else None
+        self.inputs: list[Group] = [system.equations.graph.time, Source("y", sizes.states), hoisted]
+        self.body: Callable[..., None]
 
     def refresh(self, parameters: Array, cells: Array) -> None:
         if self.setup is not None:
             self.setup(parameters, cells, self.constants)
 
-    def __call__(self, t: Real, y: Array, *more: Any) -> None:
+    def __call__(self, t: Real | Array, y: Array, *more: Any) -> None:
         self.body(t, y, self.constants, *more)
 
 
-class Jet(Formula):
-    """`jet(t, unit, order, c, extra)`: from c[0] = y(t), the coefficients of y(t + unit*s) up to s^order."""
+class Jet(Record):
+    def __init__(self, formula: Formula) -> None:
+        self.formula = formula
 
-    def __call__(self, t: Real, *more: Any) -> None:
-        self.body(t, self.constants, *more)
+    def __call__(self, t: Real | Array, unit: Real | Array, order: int, c: Array, extra: Array | None) -> None:
+        """From c[0] = y(t), the coefficients of y(t + unit*s) up to s^order."""
+        self.formula.body(t, self.formula.constants, unit, order, c, extra)
 
 
 class Jacobian(Matrix):
@@ -86,34 +59,36 @@ class Jacobian(Matrix):
 
 
 class System(Record):
-    def __init__(self, state: State, equations: Equations, arithmetic: Arithmetic) -> None:
-        self.state, self.equations, self.arithmetic = state, equations, arithmetic
-        self.n = len(equations.states)
+    def __init__(self, state: State, equations: Equations) -> None:
+        self.state, self.equations, self.arithmetic = state, equations, equations.arithmetic
+        self.n = state.sizes.states
         self.formulas: list[Formula] = []
         self.rates = self.formula(equations.rates)
 
     def formula(self, *outputs: Sequence[Node], lanes: int = 0, members: int = 0) -> Formula:
         """With `lanes`, t, y and the outputs have a last axis of that length; with `members` the parameters too."""
-        formula = Formula(self, outputs, members)
-        formula.body = loops.routine(formula.inputs, outputs, self.arithmetic, self.state.tables, lanes or members)
-        if not members:
-            self.formulas.append(formula)
+        plain = plainest(outputs, self.arithmetic)
+        formula = self._new(plain, members)
+        formula.body = routine(formula.inputs, plain, self.arithmetic, self.state.tables, lanes or members)
         return formula
 
-    def jet(self, capacity: int, rates: Sequence[Node] = (), extra: Sequence[Node] = (), members: int = 0) -> Jet:
-        rules = Recurrences(self.equations.states, rates or self.equations.rates, extra)
-        formula = Jet(self, [rules.roots, rules.base_values], members)
-        build = jet.expansion(rules, self.arithmetic)
-        formula.body = build(rules, formula.inputs, capacity, self.arithmetic, self.state.tables)
-        if not members:
-            self.formulas.append(formula)
+    def jet(self, capacity: int, extra: Sequence[Node] = (), members: int = 0) -> Jet:
+        """`extra` nodes get their coefficients too."""
+        rules = Recurrences(*plainest([self.equations.rates, extra], self.arithmetic))
+        formula = self._new([rules.roots, rules.base_values], members)
+        formula.body = jet.expansion(rules, formula.inputs, capacity, self.arithmetic, self.state.tables)
+        return Jet(formula)
+
+    def _new(self, outputs: Sequence[Sequence[Node]], members: int) -> Formula:
+        """One for members has parameters of its own, and is refreshed by its owner."""
+        formula = Formula(self, outputs, members)
+        self.formulas += [] if members else [formula]
         return formula
 
     def jacobian(self) -> Jacobian:
-        rows = jacobian(self.equations.rates, self.equations.states)
-        entries = [(i, j) for i, row in enumerate(rows) for j in sorted(row)]
-        pattern = Pattern(self.n, *np.array(entries, np.int64).reshape(-1, 2).T.copy())
-        return Jacobian(pattern, self.formula([rows[i][j] for i, j in entries]), self.state, self.arithmetic)
+        rows, columns, slopes = jacobian(self.equations.rates)
+        entries = self.formula([slopes.graph.spread(slopes, len(rows))] if len(rows) else [])
+        return Jacobian(Pattern(self.n, rows, columns), entries, self.state, self.arithmetic)
 
     @outlined
     def refresh(self) -> None:

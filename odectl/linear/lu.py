@@ -56,7 +56,7 @@ class Factors(Record):
         self.source = constant(source) if self.planned.unrolled else positions(source)
 
         self.room = min(n * n, ROOM_FOR_FILL * len(columns) + 100 * min(n, 1000))
-        self.found = Shape(*(np.zeros(shape, np.int64) for shape in (n, self.room + n, (n, 3))))
+        self.found = Shape(np.zeros(n), np.zeros(self.room + n), np.zeros((n, 3)))
         self.turn, self.seen = positions(np.zeros(n)), positions(np.zeros(n))  # by column, during a search
         self.lu = arithmetic.zeros(self.room + n, numbers.width)
         self.x, self.moved = arithmetic.zeros(n, numbers.width), arithmetic.zeros(n, numbers.width)

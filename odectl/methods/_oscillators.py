@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from odectl.arithmetic import log10
-from odectl.errors import ProblemError, unknown
-from odectl.expr.evaluate import evaluate
+from odectl.errors import ProblemError
+from odectl.expr.elements import written_out
 from odectl.expr.graph import STATE, Node
 from odectl.expr.oscillators import Oscillator, split
 from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature, Need
 from odectl.integrate.controllers import Proposed
-from odectl.integrate.method import Method, Option
+from odectl.integrate.method import Method, Option, Written
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.policies import Policy
 from odectl.integrate.series import Series
@@ -34,44 +34,28 @@ from odectl.kernel import (
 )
 from odectl.methods._tfunctions import Response, TFunctions, respond
 from odectl.model.settings import Settings
-from odectl.spec.scope import Rule
-from odectl.spec.syntax import parse_expression
-
-if TYPE_CHECKING:
-    from odectl.spec.document import Item
-    from odectl.spec.problem import Constants, Problem
+from odectl.model.setup import Setup
 
 WIDEST_ANGLE = 2.0  # |βh| of an adaptive step
-CONSTANTS = ("alpha", "gamma", "beta")
+CONSTANTS, BY_VARIABLE = ("alpha", "gamma", "beta"), Written.CONSTANT_BY_VARIABLE
 
 
 def series_order(tolerance: Real) -> int:
     return max(6, math.ceil(-log10(tolerance) * math.log(10) / 2) + 4)
 
 
-def _oscillators(states: list[Node], rates: list[Node], options: Mapping[str, Any]) -> list[Oscillator]:
-    chosen = zip(*(options[name] for name in CONSTANTS), strict=True)
-    return [split(rates[2 * e + 1], states[2 * e], states[2 * e + 1], *given) for e, given in enumerate(chosen)]
+def oscillators(rates: Sequence[Node], options: Mapping[str, Any]) -> list[Oscillator]:
+    """For equations of second order, whose states are each variable and then its derivative."""
+    graph = rates[0].graph
+    accelerations = written_out(rates, graph)[1::2]
 
+    def chosen(name: str, e: int) -> Node | None:
+        return written_out(options[name][e].nodes, graph)[0] if options[name] and options[name][e] else None
 
-def _chosen(name: str, item: Item | None, problem: Problem) -> tuple[Node | None, ...]:
-    variables = problem.states[::2]
-
-    def node(entry: Item) -> Node:
-        found = problem.model.scope.resolve(Rule(parse_expression(entry, name), entry))
-        if found.varies:
-            raise entry.error(
-                f"option {name} must be a constant: it cannot depend on time or a state. For that, use taylor."
-            )
-        return found
-
-    if item is None or item.is_text:
-        return (node(item) if item else None,) * len(variables)
-    for key, _ in item.pairs(name):
-        if key.content not in variables:
-            raise unknown(f"variable in option {name}:", key.content, variables, key.place())
-    given = {key.content: node(value) for key, value in item.pairs(name)}
-    return tuple(map(given.get, variables))
+    return [
+        split(rate, graph.input("y", 2 * e), graph.input("y", 2 * e + 1), *(chosen(name, e) for name in CONSTANTS))
+        for e, rate in enumerate(accelerations)
+    ]
 
 
 class OscillatorMethod(Method):
@@ -84,9 +68,11 @@ class OscillatorMethod(Method):
     supports = DONE_BY_THE_DRIVER - {Feature.NONNEGATIVE}
     paper_is_fixed = True
     options = {
-        "alpha": Option("α of x'' + γx' + αx = F: an expression, or a map by variable. Default: detected.", None),
-        "gamma": Option("γ, likewise.", None),
-        "beta": Option("β, the frequency of F, likewise.", None),
+        "alpha": Option(
+            "α of x'' + γx' + αx = F: an expression, or a map by variable. Default: detected.", BY_VARIABLE
+        ),
+        "gamma": Option("γ, likewise.", BY_VARIABLE),
+        "beta": Option("β, the frequency of F, likewise.", BY_VARIABLE),
         "order": Option(
             "The paper's number of T-functions less 2. Default: 8 with a fixed step, else from the precision.",
             range(2, 2001),
@@ -106,7 +92,7 @@ class OscillatorMethod(Method):
         super().__init__(system, policy, options)
         arithmetic, equations = system.arithmetic, system.equations
         zeros, capacity = arithmetic.zeros, options["capacity"]
-        found = _oscillators(equations.states, equations.rates, options)
+        found = oscillators(equations.rates, options)
         forces = [each.force for each in found]
         self._options, self.m, self.capacity = options, len(found), capacity
         self.controller: Proposed = Proposed(self.state)
@@ -123,25 +109,13 @@ class OscillatorMethod(Method):
         self.segment: Response = Response(self.functions, arithmetic, self.m, capacity)
 
     @classmethod
-    def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
-        problem = constants.problem
+    def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
         if (options["order"] or 0) > 40 and not settings.arithmetic.digits:
             raise ProblemError(f"{cls.name}: an order above 40 gains nothing in doubles. Lower it, or add --digits.")
-        chosen = {name: _chosen(name, options[name], problem) for name in CONSTANTS}
-        order = options["order"] or (8 if settings.policy == "fixed" else None)
-        room = 0 if settings.policy == "fixed" else series_order(settings.arithmetic.eps / 1000)
-        return (
-            options
-            | chosen
-            | {"order": order, "capacity": max((order or 0) + 2, room), "variables": tuple(problem.states[::2])}
-        )
-
-    @staticmethod
-    def largest_beta(options: Mapping[str, Any], constants: Constants) -> Real:
-        model, values = constants.problem.model, constants.parameters()
-        betas = [each.beta for each in _oscillators(model.states, model.rates, options)]
-        given = {node: values[key] for key, node in model.parameters.items()}
-        return max(evaluate(betas, given, constants.arithmetic, constants.data))
+        order = options["order"] or (8 if settings.step else None)
+        room = 0 if settings.step else series_order(settings.arithmetic.eps / 1000)
+        variables = tuple(setup.model.dynamics.states.labels[::2])
+        return options | {"order": order, "capacity": max((order or 0) + 2, room), "variables": variables}
 
     @classmethod
     def orders(cls) -> list[tuple[dict[str, Any], int]]:

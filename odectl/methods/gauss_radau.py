@@ -19,7 +19,7 @@ from odectl.integrate.method import Method, Option, first_step, if_finite
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.policies import Policy
 from odectl.integrate.segments import Polynomial
-from odectl.integrate.system import Equations, System
+from odectl.integrate.system import System
 from odectl.kernel import (
     INF,
     NAN,
@@ -32,6 +32,7 @@ from odectl.kernel import (
     minimum,
     outlined,
     peak,
+    positions,
     rough_power,
     unroll,
 )
@@ -39,6 +40,7 @@ from odectl.linear.newton import has_settled
 from odectl.model.settings import Settings
 
 REJECTED = 2.0**7  # a last coefficient this far over its aim would halve the step
+LARGEST_UNROLLED = 8  # states
 
 
 def _nodes() -> list[Any]:
@@ -65,19 +67,6 @@ def _tables(digits: int | None) -> list[Array]:
         # has the finest spacing, so it takes up what the others leave.
         first[0, 7] = (0.5 - sum(gmpy2.mpfr(w) * x for w, x in zip(first[1:, 7], lanes[1:7], strict=True))) / lanes[0]
         return [arithmetic.table(part) for part in (lanes, [x * x / 2 for x in lanes], first, second, basis)]
-
-
-def _pairs(equations: Equations) -> list[tuple[int, int]]:
-    """Positions, each with its velocity."""
-    index = {state: i for i, state in enumerate(equations.states)}
-    pairs: dict[int, int] = {}
-    velocities = set()
-    for i in reversed(range(len(index))):
-        j = index.get(equations.rates[i])
-        if j is not None and j != i and j not in pairs and i not in velocities:
-            pairs[i] = j
-            velocities.add(j)
-    return sorted(pairs.items())
 
 
 class LastCoefficient(Controller):
@@ -110,13 +99,14 @@ class GaussRadau(Method):
 
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
-        zeros, n, pairs = system.arithmetic.zeros, system.n, _pairs(system.equations)
+        zeros, n, pairs = system.arithmetic.zeros, system.n, system.equations.pairs
         self.controller = LastCoefficient(self.state)
         self.iterations, self.most_sweeps = options["iterations"], 30 * system.arithmetic.bits // 53
         self.c, self.half_square, self.once, self.twice, self.to_poly = _tables(system.arithmetic.digits)
         self.at_end = constant(self.to_poly.sum(axis=1))
-        self.pairs = constant(np.reshape(pairs, (-1, 2)), int)
-        self.driven = constant(sorted(set(range(n)) - {i for i, _ in pairs}), int)
+        self.is_unrolled = n <= LARGEST_UNROLLED
+        table = constant if self.is_unrolled else positions
+        self.pairs, self.driven = table(pairs), table(np.delete(np.arange(n), pairs[:, 0]))
         self.rates = system.formula(system.equations.rates, lanes=8)
         self.D, self.Y, self.F, self.b = (zeros(n, 8) for _ in range(4))
         self.f, self.new_f, self.carry, self.change, self.old_f = (zeros(n) for _ in range(5))
@@ -151,7 +141,7 @@ class GaussRadau(Method):
     @fused
     def _stages(self, y: Array, h: Real) -> None:
         """Small terms first. `change` is the step without its leading term h f."""
-        over = unroll if len(y) <= 8 else range
+        over = unroll if self.is_unrolled else range
         f, carry = self.f, self.carry
         for m in over(len(self.driven)):
             i = self.driven[m]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from fractions import Fraction as F
 from math import comb
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +22,7 @@ from odectl.integrate.state import State
 from odectl.integrate.system import System
 from odectl.kernel import NAN, Array, Real, finite, fused, maximum, minimum, peak, rough_power, sqrt, total, unroll
 from odectl.model.settings import Settings
-
-if TYPE_CHECKING:
-    from odectl.spec.problem import Constants
+from odectl.model.setup import Setup
 
 T1 = [F(101, 240), 1, 0, F(-23, 12), F(-33, 16), F(-17, 20), F(-1, 8)]
 T2 = [F(-13, 240), 0, F(1, 2), 1, F(13, 16), F(3, 10), F(1, 24)]
@@ -83,14 +81,14 @@ class Nordsieck6(Method):
         self.euclidean = options["norm"] == "euclidean"
         self.controller = PaperSteps(self.state, options["safety"]) if policy.follows_paper else Steps(self.state)
         self.t1, self.t2 = arithmetic.table(T1), arithmetic.table(T2)
-        self.both = system.formula(equations.rates, along_flow(equations.rates, equations.states, equations.rates))
+        self.both = system.formula(equations.rates, along_flow(equations.rates, equations.rates))
         self.series = None if policy.follows_paper else Series(system, 7)
         self.N, self.Z = arithmetic.zeros(8, system.n), arithmetic.zeros(7, system.n)
         self.f, self.g = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
         self.segment: Polynomial = Polynomial(arithmetic, system.n, centres=(0, 1, 1, 1, 1, 1))
 
     @classmethod
-    def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
+    def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
         if options["mode"] == "solved":
             raise ProblemError("nordsieck6: the mode `solved` is for `odectl stability` only. Use pec or pece.")
         return options

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from odectl.backend.native import MachineCode
-from odectl.expr.derivatives import jacobian
+from odectl.expr.jacobian import jacobian
 from odectl.integrate.controllers import Proposed
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
@@ -28,7 +28,7 @@ class _Rates(Record):
     t: Real = 0.0
 
     def __init__(self, system: System) -> None:
-        self.system = System(State(system.arithmetic, system.state.sizes), system.equations, system.arithmetic)
+        self.system = System(State(system.arithmetic, system.state.sizes), system.equations)
         self.y, self.f = np.zeros(system.n), np.zeros(system.n)
         self.parameters, self.cells = system.state.position.parameters.copy(), system.state.cells.cell.copy()
 
@@ -68,9 +68,9 @@ class _SciPy(Method):
         self.code = MachineCode(self.rates, ("refresh", "evaluate"))
         self.extra = {}
         if self.solver_name in ("Radau", "BDF") and system.n > LARGEST_DENSE:
-            rows = jacobian(system.equations.rates, system.equations.states)
-            entries = np.array([(i, j) for i, row in enumerate(rows) for j in {i, *row}]).T
-            self.extra["jac_sparsity"] = scipy.sparse.csc_array((np.ones(entries.shape[1]), entries))
+            rows, columns, _ = jacobian(system.equations.rates)
+            pattern = scipy.sparse.csc_array((np.ones(len(rows)), (rows, columns)), (system.n, system.n))
+            self.extra["jac_sparsity"] = pattern + scipy.sparse.eye_array(system.n)
 
     def _f(self, t: Real, y: Array) -> Array:
         self.counters.count_rates(1)

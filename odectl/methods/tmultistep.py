@@ -6,21 +6,20 @@ The paper interpolates by a polynomial alone, which is not exact on its own firs
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from odectl.arithmetic import Arithmetic
 from odectl.errors import ProblemError
+from odectl.integrate.equations import working_rates
 from odectl.integrate.method import if_finite
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.policies import Policy
 from odectl.integrate.system import System
 from odectl.kernel import NAN, Array, Real, Record, floor, fused, maximum, minimum, outlined, peak, rough_power
-from odectl.methods._oscillators import OscillatorMethod, annihilate
+from odectl.methods._oscillators import OscillatorMethod, annihilate, oscillators
 from odectl.methods._tfunctions import TFunctions
 from odectl.model.settings import Settings
-
-if TYPE_CHECKING:
-    from odectl.arithmetic import Arithmetic
-    from odectl.spec.problem import Constants
+from odectl.model.setup import Setup
 
 WIDEST_FIXED_ANGLE = 3  # of |βh|: on an even grid the fit is singular at π
 MOST_SWEEPS = 50
@@ -82,13 +81,12 @@ class TMultistep(OscillatorMethod):
         self.unit_values, self.kept = zeros(self.most + 2), zeros(self.m, self.capacity)
 
     @classmethod
-    def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
-        options = super().resolve(options, settings, constants)
-        if (
-            settings.step
-            and not constants.given
-            and (angle := cls.largest_beta(options, constants) * settings.step) > WIDEST_FIXED_ANGLE
-        ):
+    def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
+        options, angle = super().resolve(options, settings, setup), 0.0
+        if settings.step and setup.varied is None:
+            found = oscillators(working_rates(setup.model.dynamics, settings.arithmetic), options)
+            angle = max(setup.evaluate([each.beta for each in found])) * settings.step
+        if angle > WIDEST_FIXED_ANGLE:
             raise ProblemError(
                 f"tmultistep: beta * step = {float(angle):.3g} is above 3, and at pi the fit is singular. "
                 f"Use a step under {float(3 * settings.step / angle):.3g}, or tseries."

@@ -7,8 +7,9 @@ from enum import IntEnum
 from fractions import Fraction
 
 from odectl.arithmetic import Arithmetic
-from odectl.expr.graph import Node
+from odectl.expr.vectors import Index
 from odectl.kernel import Array, Real
+from odectl.model.model import Expressions
 
 
 class Rows(IntEnum):
@@ -45,9 +46,9 @@ class Settings:
     hmin: Real
     hmax: Real
     max_steps: int
-    nonnegative: tuple[int, ...]
+    nonnegative: Index | None
     grid: Grid
-    columns: dict[str, Node]
+    columns: Expressions
 
 
 @dataclass

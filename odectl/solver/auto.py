@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 from odectl.arithmetic import Arithmetic
-from odectl.expr.graph import is_half_integer, ordered
-from odectl.spec.problem import Problem
+from odectl.expr.graph import count, is_root, operations, ordered
+from odectl.integrate.equations import working_rates
+from odectl.model.model import Dynamics, Model
 
 SMOOTH, MANY_BODIES, LARGE, STIFF = PREFERRED = ("taylor", "gauss-radau", "dop853", "radau")
 SUMMARY = f"Picks a method from the equations, and changes to {STIFF} and back as the stiffness does."
@@ -13,17 +16,30 @@ SUMMARY = f"Picks a method from the equations, and changes to {STIFF} and back a
 MOST_STATES_FOR_SERIES, MOST_NODES_FOR_SERIES = 300, 6000
 FEWEST_PAIRS = 10  # of bodies, whose forces are roots and products, for lanes of stages to do better than a series
 
+_chosen: WeakKeyDictionary[Dynamics, str] = WeakKeyDictionary()
 
-def first(problem: Problem, arithmetic: Arithmetic) -> str:
+
+def first(model: Model, arithmetic: Arithmetic) -> str:
     if not arithmetic.compiles:
         return SMOOTH
-    nodes = ordered(problem.model.rates)
-    pairs = sum(node.op == "pow" and node.varies and is_half_integer(node.args[1]) for node in nodes)
-    if pairs >= FEWEST_PAIRS and all(key.primes == 2 for key in problem.definitions.equations):
+    if model.dynamics not in _chosen:
+        _chosen[model.dynamics] = _for_doubles(model, arithmetic)
+    return _chosen[model.dynamics]
+
+
+def _for_doubles(model: Model, arithmetic: Arithmetic) -> str:
+    is_large = len(model.dynamics.states) > MOST_STATES_FOR_SERIES
+    if is_large and not model.is_second_order:
+        return LARGE
+    nodes = ordered(working_rates(model.dynamics, arithmetic))
+    distances = {
+        node.args[0] if is_root(node) else node
+        for node in nodes
+        if node.varies and (is_root(node) or node.op == "hypot")
+    }
+    if model.is_second_order and count(distances) >= FEWEST_PAIRS:
         return MANY_BODIES
-    return (
-        SMOOTH if len(problem.model.states) <= MOST_STATES_FOR_SERIES and len(nodes) <= MOST_NODES_FOR_SERIES else LARGE
-    )
+    return LARGE if is_large or operations(nodes) > MOST_NODES_FOR_SERIES else SMOOTH
 
 
 def without_derivatives(arithmetic: Arithmetic) -> str:

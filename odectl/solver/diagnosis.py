@@ -2,28 +2,40 @@
 
 from __future__ import annotations
 
-from odectl.expr.graph import Node, ordered
+from odectl.expr.elements import element_of, elements
+from odectl.expr.graph import Graph, Node, ordered
+from odectl.expr.switches import switch_of
 from odectl.expr.text import text
 from odectl.integrate.outcome import Outcome
-from odectl.kernel import Array, Real, finite
+from odectl.kernel import INF, Array, Real, finite, where
 from odectl.solver import auto
 from odectl.solver.integration import Integration
+
+MOST_NAMED = 300  # elements of a let, for messages to call them by name
 
 
 class Diagnosis:
     def __init__(self, integration: Integration) -> None:
         self.integration, self.integrator, self.state = integration, integration.integrator, integration.state
-        problem = integration.job.problem
-        model = self.model = problem.model
-        self.states, self.time = problem.states, problem.definitions.time
-        self.names = {
-            node: str(key)
-            for key, node in model.scope.nodes.items()
-            if key not in problem.definitions.equations and node.args
-        }
-        self.names |= {node: str(key) for key, node in model.parameters.items()}
-        self.names |= {model.graph.time: self.time, **dict(zip(model.states, self.states, strict=True))}
-        self.method = integration.choice.method.name
+        self.model, self.dynamics = integration.job.model, integration.job.model.dynamics
+        self.time, self.method, self.graph = self.model.time, integration.choice.method.name, Graph()
+
+    def _state(self, i: int) -> str:
+        return str(self.dynamics.states.key_at(i))
+
+    def _names(self, root: Node) -> dict[Node, str]:
+        """For the parts of a node of this graph."""
+        names = {self.graph.time: self.time}
+        lets = [(key, node) for key, node in self.model.lets if key.size <= MOST_NAMED]
+        parts = elements([(node, min(i, node.size - 1)) for key, node in lets for i in range(key.size)], self.graph)
+        labels = [label for key, _ in lets for label in key.labels()]
+        names |= {part: label for part, label in zip(parts, labels, strict=True) if part.args}
+        for node in ordered([root]):
+            if node.kind in ("y", "p"):
+                names[node] = str(
+                    (self.dynamics.states if node.kind == "y" else self.dynamics.parameters).key_at(int(node.where))
+                )
+        return names
 
     def message(self) -> str:
         return f"At {self.time} = {float(self.state.t):.10g}: {self._cause()}"
@@ -35,8 +47,8 @@ class Diagnosis:
                 return self.integration.refusal
             case Outcome.BAD_ASSIGNMENT:
                 return (
-                    f"the event {self.model.events[state.schedule.culprit].name} sets a value that is not finite (NaN or "
-                    "infinite)."
+                    f"the event {self.dynamics.events[state.schedule.culprit].name} sets a value that is not finite "
+                    "(NaN or infinite)."
                 )
             case Outcome.NOT_FINITE:
                 return self._undefined() or self._overflow()
@@ -63,24 +75,26 @@ class Diagnosis:
                 )
             case Outcome.NEGATIVE:
                 return (
-                    f"the fixed step takes {self.states[state.stepping.new.argmin()]} below zero by more than atol. "
-                    "Use a smaller --step."
+                    f"the fixed step takes {self._state(int(state.stepping.new.argmin()))} below zero by more than "
+                    "atol. Use a smaller --step."
                 )
             case Outcome.AMBIGUOUS_SLIDING:
                 return (
-                    f"the solution sticks to the switch {self._guard(state.cells.sliding.nonzero()[0][-1])} and to another at once, and they "
-                    "interact, so the sliding motion is not unique. Smooth one of them, as with tanh."
+                    f"the solution sticks to the switch {self._guard(state.cells.sliding.nonzero()[0][-1])} "
+                    "and to another at once, and they interact, so the sliding motion is not unique. "
+                    "Smooth one of them, as with tanh."
                 )
         return self._pile_up()
 
     def _guard(self, i: int) -> str:
-        switches = self.integrator.equations.switches
-        if i >= len(switches):
+        if i >= self.integrator.equations.cell_count:
             return "a narrow feature"
-        return f"at {text(switches[i].node.args[0], self.names)} = {'0' if switches[i].node.op == 'sign' else 'a step'}"
+        switch, element = switch_of(self.integrator.equations.switches, i)
+        guard = element_of([switch.written], element, self.graph)
+        return f"at {text(guard, self._names(guard))} = {'0' if switch.op == 'sign' else 'a step'}"
 
     def _pile_up(self) -> str:
-        events = [event for event in self.model.events if event.guard]
+        events = [event for event in self.dynamics.events if event.guard]
         position = self.state.cells.culprit - (len(self.state.cells.cell) - len(events))
         if position >= 0:
             return (
@@ -89,8 +103,8 @@ class Diagnosis:
                 "ball comes to rest. End the span earlier, or add an event that stops the run."
             )
         return (
-            f"the switch {self._guard(self.state.cells.culprit)} flips again and again at one instant (chatter), and no "
-            "sliding motion is defined. Smooth it, as with tanh, or end the span earlier."
+            f"the switch {self._guard(self.state.cells.culprit)} flips again and again at one instant (chatter), "
+            "and no sliding motion is defined. Smooth it, as with tanh, or end the span earlier."
         )
 
     def _held_back(self) -> str:
@@ -98,29 +112,21 @@ class Diagnosis:
         if 4 * state.symptoms.stiff_steps > state.counters.ns:
             return f"The problem is stiff and {self.method} is explicit: use --method {auto.STIFF}, or auto."
         if 4 * state.cells.flips > state.counters.ns:
-            switches = range(len(self.integrator.equations.switches))
-            latest = max(
-                switches,
-                key=lambda i: (
-                    state.request.ahead(state.cells.last_hit[i], state.t)
-                    if finite(state.cells.last_hit[i])
-                    else -float("inf")
-                ),
-            )
+            hits = state.cells.last_hit[: self.integrator.equations.cell_count]
+            latest = int(where(finite(hits), state.request.direction * hits, -INF).argmax())
             return f"The switch {self._guard(latest)} chatters, ever faster. Smooth it, as with tanh."
         return self._undefined() if 4 * state.symptoms.undefined_steps > state.counters.ns else ""
 
     def _rates(self) -> Array:
-        return self.integrator.arithmetic.array(self.integrator.values_at(self.model.rates, self.state.t, self.state.y))
+        return self.integrator.values_at(self.dynamics.rates, self.state.t, self.state.y)
 
     def _fastest_index(self) -> int:
-        state = self.state
-        speeds = abs(self._rates()) / state.weights(state.y, state.y)
-        return max(range(len(speeds)), key=lambda i: speeds[i] if speeds[i] == speeds[i] else float("inf"))
+        speeds = abs(self._rates()) / self.state.weights(self.state.y, self.state.y)
+        return int(where(speeds == speeds, speeds, INF).argmax())
 
     def _fastest(self) -> str:
         i = self._fastest_index()
-        return f"{self.states[i]} = {float(self.state.y[i]):.6g}"
+        return f"{self._state(i)} = {float(self.state.y[i]):.6g}"
 
     def _undefined(self, ahead: bool = True) -> str:
         """The first expression that is not finite: here, or a little way on."""
@@ -135,11 +141,11 @@ class Diagnosis:
             (state.t + state.request.direction * h, state.y + state.request.direction * h * rates) for h in reaches
         ]
         for n, (t, y) in enumerate([(state.t, state.y), *points]):
-            nodes = ordered(self.model.rates)
-            value = dict(zip(nodes, self.integrator.values_at(nodes, t, y), strict=True))
-            for name, node in zip(self.states, self.model.rates, strict=True):
-                if not finite(value[node]) and all(map(finite, y)):
-                    return self._blame(name, node, value, n > 0)
+            is_finite = finite(self.integrator.values_at(self.dynamics.rates, t, y))
+            if not is_finite.all() and finite(y).all():
+                rate = element_of(self.dynamics.rates, first := int(is_finite.argmin()), self.graph)
+                value = dict(zip(nodes := ordered([rate]), self.integrator.values_at(nodes, t, y), strict=True))
+                return self._blame(self._state(first), rate, value, n > 0)
         return ""
 
     def _blame(self, name: str, node: Node, value: dict[Node, Real], ahead: bool) -> str:
@@ -149,11 +155,9 @@ class Diagnosis:
             if bad is None:
                 break
             node = bad
-        names = {other: label for other, label in self.names.items() if other is not node}
+        names = {other: label for other, label in self._names(node).items() if other is not node}
         given = ", ".join(
-            f"{text(arg, self.names)} = {float(value[arg]):.3g}"
-            for arg in dict.fromkeys(node.args)
-            if arg.op != "number"
+            f"{text(arg, names)} = {float(value[arg]):.3g}" for arg in dict.fromkeys(node.args) if arg.op != "number"
         )
         what = "not a number (NaN)" if value[node] != value[node] else "infinite"
         if node.op == "div" and value[node.args[1]] == 0 or (node.op == "pow" and value[node.args[0]] == 0):
@@ -193,7 +197,7 @@ class Diagnosis:
                 f"Shift the origin of {self.time} to the start, or use --digits."
             )
         return (
-            f"{cause}, with {self._fastest()} and {self.states[i]}' = {float(self._rates()[i]):.3g}. "
+            f"{cause}, with {self._fastest()} and {self._state(i)}' = {float(self._rates()[i]):.3g}. "
             "The solution is singular "
             "here: it blows up, or bodies collide. "
             "Check the signs and the initial values, end the span earlier, or add a stop event."

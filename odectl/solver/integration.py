@@ -8,6 +8,7 @@ from itertools import combinations, product
 from time import perf_counter
 
 from odectl.errors import ProblemError
+from odectl.expr.switches import switch_of
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import REQUESTS, UNFINISHED, Outcome
 from odectl.kernel import Array, Real
@@ -85,9 +86,9 @@ class Integration:
 
     def _use(self, choice: Choice) -> None:
         self.choice = choice
-        self._budget = max(1, FIRST_SLICE * self.integrator.is_compiled // len(self.state.y) ** 2)
+        self._budget = max(1, FIRST_SLICE * self.job.is_compiled // len(self.state.y) ** 2)
         self.used[choice.method] = None
-        self.driver, self._enter = self.integrator.driver(choice, self._sliding)
+        self.driver, self._enter = self.integrator.driver(self.job, choice, self._sliding)
         self.driver.method.prepare(self.job.settings)
 
     def run(self) -> None:
@@ -172,9 +173,9 @@ class Integration:
         corners = []
         for up_i, up_j in product((0, 1), repeat=2):
             cells = state.cells.cell.copy()
-            cells[i] += up_i * equations.switches[i].gap
-            cells[j] += up_j * equations.switches[j].gap
-            corners.append(integrator.arithmetic.array(integrator.values_at(equations.rates, state.t, state.y, cells)))
+            cells[i] += up_i * switch_of(equations.switches, i)[0].gap
+            cells[j] += up_j * switch_of(equations.switches, j)[0].gap
+            corners.append(integrator.values_at(equations.rates, state.t, state.y, cells))
         return not (abs(corners[0] - corners[1] - corners[2] + corners[3]) > ADDITIVE * sum(map(abs, corners))).any()
 
     def _stand_in(self) -> Choice:

@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from odectl import methods
+from odectl.errors import Place
 from odectl.integrate.abilities import Feature, Need
 from odectl.integrate.batch import Lanes
+from odectl.integrate.equations import Equations
 from odectl.integrate.method import Method
-from odectl.integrate.policies import POLICIES, Fixed, Paper
-from odectl.integrate.system import Equations
+from odectl.integrate.policies import Fixed, Paper
 from odectl.kernel import INF
+from odectl.model.model import Model
 from odectl.model.settings import Settings
 from odectl.solver import auto
-from odectl.spec.problem import Problem
 
 
-def _has_switches(problem: Problem, settings: Settings) -> bool:
-    equations = Equations.of(problem.model, POLICIES[settings.policy], settings.nonnegative)
+class Refusal(NamedTuple):
+    message: str
+    setting: str = ""  # that is to blame
+    place: Place | None = None  # or of the equation that is
+
+
+def _has_switches(model: Model, settings: Settings) -> bool:
+    equations = Equations.of(model.dynamics, settings)
     return bool(equations.switches or equations.landmarks)
 
 
-HAS: dict[Feature, Callable[[Problem, Settings], object]] = {
-    Feature.EVENTS: lambda problem, _: problem.model.events,
+HAS: dict[Feature, Callable[[Model, Settings], object]] = {
+    Feature.EVENTS: lambda model, _: model.dynamics.events,
     Feature.SWITCHES: _has_switches,
-    Feature.INVARIANTS: lambda problem, _: problem.model.invariants,
+    Feature.INVARIANTS: lambda model, _: model.dynamics.invariants,
     Feature.COLUMNS: lambda _, settings: settings.columns,
     Feature.GRID: lambda _, settings: settings.grid.count,
     Feature.NONNEGATIVE: lambda _, settings: settings.nonnegative,
@@ -36,37 +44,36 @@ HAS: dict[Feature, Callable[[Problem, Settings], object]] = {
 }
 
 
-def _unsupported(supports: frozenset[Feature], problem: Problem, settings: Settings) -> Feature | None:
-    return next((each for each in Feature if each not in supports and HAS[each](problem, settings)), None)
+def _unsupported(supports: frozenset[Feature], model: Model, settings: Settings) -> Feature | None:
+    return next((each for each in Feature if each not in supports and HAS[each](model, settings)), None)
 
 
-def _obstacle(method: type[Method], problem: Problem, settings: Settings) -> tuple[str, str] | None:
-    """Why the method cannot do the job, and the setting or the equation that is to blame."""
-    digits = settings.arithmetic.digits
+def _obstacle(method: type[Method], model: Model, settings: Settings) -> Refusal | None:
+    digits, name = settings.arithmetic.digits, method.name
     if digits and method.most_digits == 0:
-        return f"{method.name} works in doubles only", "digits"
+        return Refusal(f"{name} works in doubles only", "digits")
     if digits and method.most_digits and digits > method.most_digits:
-        return (
-            f"the published coefficients of {method.name} are good to {method.most_digits} digits, not {digits}",
-            "digits",
+        return Refusal(
+            f"the published coefficients of {name} are good to {method.most_digits} digits, not {digits}", "digits"
         )
-    if Need.SECOND_ORDER in method.needs:
-        for key in problem.definitions.equations:
-            if key.primes != 2:
-                return f"{method.name} needs second-order equations (x''), and {key} is of order {key.primes}", str(key)
-    if feature := _unsupported(method.supports, problem, settings):
-        return f"{method.name} cannot work with {feature.value}", feature.name.lower()
+    for key, _, place in model.equations if Need.SECOND_ORDER in method.needs else ():
+        if key.primes != 2:
+            return Refusal(
+                f"{name} needs second-order equations (x''), and {key} is of order {key.primes}", place=place
+            )
+    if feature := _unsupported(method.supports, model, settings):
+        return Refusal(f"{name} cannot work with {feature.value}", feature.name.lower())
     return None
 
 
-def refusal(method: type[Method], problem: Problem, settings: Settings) -> tuple[str, str] | None:
-    """A message that names methods which can do the job, if this one cannot; and what is to blame."""
-    if not (found := _obstacle(method, problem, settings)):
+def refusal(method: type[Method], model: Model, settings: Settings) -> Refusal | None:
+    """Why the method cannot do the job, and which ones can."""
+    if not (found := _obstacle(method, model, settings)):
         return None
-    able = [name for name in auto.PREFERRED if not _obstacle(methods.find(name), problem, settings)]
-    return f"{found[0]}. Use {', '.join(able)} or {methods.AUTO}.", found[1]
+    able = [name for name in auto.PREFERRED if not _obstacle(methods.find(name), model, settings)]
+    return found._replace(message=f"{found.message}. Use {', '.join(able)} or {methods.AUTO}.")
 
 
-def lanes_for(method: type[Method], problem: Problem, settings: Settings) -> type[Lanes] | None:
+def lanes_for(method: type[Method], model: Model, settings: Settings) -> type[Lanes] | None:
     lanes = method.lanes()
-    return lanes if lanes and not _unsupported(lanes.supports, problem, settings) else None
+    return lanes if lanes and not _unsupported(lanes.supports, model, settings) else None

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from odectl.arithmetic import decimal_text
-from odectl.expr.evaluate import evaluate
 from odectl.integrate.outcome import FAILURES, Outcome
 from odectl.kernel import INF, Array, Real, finite
+from odectl.methods import AUTO
+from odectl.model.names import Names
 from odectl.results.run import Figure, Run, Stats
 from odectl.results.spool import Spool
 from odectl.solver.diagnosis import Diagnosis
@@ -22,9 +23,9 @@ class Recorder:
     """`spool` makes the stores for rows and events; `earlier` is a run to go on from."""
 
     def __init__(self, job: Job, spool: Callable[..., Spool] = Spool, earlier: Run | None = None) -> None:
-        model, digits, self.earlier = job.problem.model, job.settings.arithmetic.digits, earlier
-        self.rows = spool(1 + len(model.states) + len(model.invariants) + len(job.settings.columns), digits)
-        self.log = spool(2 + len(model.states), digits)
+        dynamics, digits, self.earlier = job.model.dynamics, job.settings.arithmetic.digits, earlier
+        self.rows = spool(1 + len(dynamics.states) + len(dynamics.invariants) + len(job.settings.columns), digits)
+        self.log = spool(2 + len(dynamics.states), digits)
 
     def keep(self, rows: Array, fired: Array) -> None:
         self.rows.add(rows)
@@ -33,33 +34,35 @@ class Recorder:
     def snapshot(self, integration: Integration) -> Run:
         """The run as it stands."""
         job, state = integration.job, integration.state
-        problem, settings, export = job.problem, job.settings, job.settings.arithmetic.export
-        model = problem.model
+        model, dynamics, settings, export = job.model, job.model.dynamics, job.settings, job.settings.arithmetic.export
         details, warnings = integration.driver.method.report()
-        errors = self._errors(integration)
+        error, atol = self._error(integration), job.atol()
         steps = dict(self.earlier.stats.methods) if self.earlier else {}
         for method, tally in integration.tallies.items():
             steps[method.name] = steps.get(method.name, 0) + tally.steps
         stats = Stats(
             status=STATUS.get(integration.outcome, "interrupted"),
             message=self._message(integration),
-            warnings=[*problem.warnings, *warnings],
-            problem=problem.name,
-            method=integration.method if job.requested == "auto" else job.requested,
+            warnings=[*job.origin.warnings, *warnings],
+            problem=job.origin.name,
+            method=integration.method if job.requested == AUTO else job.requested,
             rtol=as_figure(job, settings.rtol),
-            atol=as_figure(job, settings.atol[0]) if not isinstance(job.atol(), dict) else job.atol(),
+            atol=as_figure(job, settings.atol[0]) if not isinstance(atol, dict) else atol,
             step=float(settings.step) or None,
-            parameters=_nested({key: float(value) for key, value in job.parameters.items()}),
+            parameters=_nested(dynamics.parameters, job.parameters),
             t=export(state.t),
-            final=dict(zip(problem.states, map(export, state.y), strict=True)),
+            final=job.by_state(state.y),
             **state.counters.save(),
-            error=as_figure(job, max(errors, key=lambda x: x if x == x else INF)) if errors else None,
-            max_error=as_figure(job, max(state.cursor.max_error, *errors)) if errors else None,
+            error=None if error is None else as_figure(job, error),
+            max_error=None if error is None else as_figure(job, max(state.cursor.max_error, error)),
             error_estimate=None,
             invariants={
-                name: as_figure(job, drift) for name, drift in zip(model.invariants, state.drift.largest, strict=True)
+                name: as_figure(job, drift)
+                for name, drift in zip(dynamics.invariants.labels, state.drift.largest, strict=True)
             },
-            events={event.name: int(count) for event, count in zip(model.events, state.schedule.counts, strict=True)},
+            events={
+                event.name: int(count) for event, count in zip(dynamics.events, state.schedule.counts, strict=True)
+            },
             points=self.rows.count,
             output=None,
             seconds=integration.seconds + (self.earlier.stats.seconds if self.earlier else 0),
@@ -69,45 +72,40 @@ class Recorder:
             options=details,
         )
         carried = {
-            "parameters": list(map(export, state.position.parameters)),
+            "parameters": list(map(export, state.position.parameters[~dynamics.is_follower])),
             "first": list(map(export, state.drift.first)),
+            "sides": state.cells.save(len(integration.integrator.equations.event_guards)),
         }
-        carried["sides"] = state.cells.save(len(integration.integrator.event_guards))
         citations = [method.citation for method in integration.used]
         return Run(
             stats=stats,
-            problem=problem.text,
+            problem=job.origin.text,
             settings=job.keywords(),
             citation="\n".join(dict.fromkeys(citations)),
-            time=problem.definitions.time,
-            column_names=list(settings.columns),
+            time=model.time,
+            column_names=list(settings.columns.labels),
             rows=self.rows,
             log=self.log,
-            tables=dict(problem.stored_tables),
+            tables=dict(model.stored_tables),
             carried=carried,
         )
 
-    def _errors(self, integration: Integration) -> list[Real]:
+    def _error(self, integration: Integration) -> Real | None:
+        """The largest at the end, against the closed form and the reference values."""
         job, state = integration.job, integration.state
-        model, arithmetic = job.problem.model, job.settings.arithmetic
         known = job.reference() if integration.outcome == Outcome.DONE else {}
-        if job.problem.exact:
-            given = {
-                model.graph.time: arithmetic.number(state.t),
-                **dict(zip(model.parameters.values(), state.position.parameters, strict=True)),
-            }
-            known |= zip(
-                model.exact, evaluate(list(model.exact.values()), given, arithmetic, state.tables.data), strict=True
-            )
-        return [abs(state.y[i] - value) for i, value in known.items()]
+        if job.model.has_exact:
+            positions, nodes = job.model.dynamics.exact
+            known |= zip(positions.tolist(), integration.integrator.values_at(nodes, state.t, state.y), strict=True)
+        return max((abs(state.y[i] - x) for i, x in known.items()), key=lambda x: x if x == x else INF, default=None)
 
     def _message(self, integration: Integration) -> str | None:
-        state, problem = integration.state, integration.job.problem
-        when = f"{problem.definitions.time} = {float(state.t):.10g}"
+        state, model = integration.state, integration.job.model
+        when = f"{model.time} = {float(state.t):.10g}"
         if integration.outcome == Outcome.DONE:
             return None
         if integration.outcome == Outcome.STOPPED:
-            return f"Stopped by the event {problem.model.events[state.schedule.culprit].name} at {when}."
+            return f"Stopped by the event {model.dynamics.events[state.schedule.culprit].name} at {when}."
         if integration.outcome not in FAILURES:
             return f"Interrupted at {when}."
         return Diagnosis(integration).message()
@@ -120,14 +118,16 @@ def as_figure(job: Job, value: Real) -> Figure:
     return float(value)
 
 
-def _nested(parameters: dict[Any, float]) -> dict[str, Any]:
+def _nested(names: Names, values: Array) -> dict[str, Any]:
     """A list parameter is reported as a list."""
     found: dict[str, Any] = {}
-    for key, value in parameters.items():
-        if key.indices == (1,) and key.name not in found:
-            found[key.name] = [value]
-        elif isinstance(found.get(key.name), list) and key.indices == (len(found[key.name]) + 1,):
-            found[key.name].append(value)
-        else:
-            found[str(key)] = value
+    numbers = iter(values.astype(float).tolist())
+    for key, _ in names.families:
+        for indices, label, value in zip(key.rows(), key.labels(), numbers, strict=False):
+            if indices == (1,) and key.name not in found:
+                found[key.name] = [value]
+            elif isinstance(found.get(key.name), list) and indices == (len(found[key.name]) + 1,):
+                found[key.name].append(value)
+            else:
+                found[label] = value
     return found

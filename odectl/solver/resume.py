@@ -3,39 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 from odectl.errors import Place, ProblemError
 from odectl.integrate.state import State
 from odectl.kernel import NAN, Array, Real
 from odectl.model.settings import Rows
+from odectl.readers.layers import assignments
+from odectl.readers.loading import from_text
+from odectl.readers.problem import Problem
 from odectl.results.run import Run
 from odectl.results.spool import Spool
-from odectl.solver.job import Job, prepare
+from odectl.solver.job import Job
+from odectl.solver.preparation import prepare
 from odectl.solver.recorder import Recorder
-from odectl.spec.loading import from_text
 
 AS_PRINTED = 1e3  # units of round-off by which a time may have moved on its way through text
 
 
-def job_of(run: Run, source: str, **changes: Any) -> Job:
-    """The job that made a run, from the run alone."""
-    problem = from_text(run.problem, source, tables=run.tables)
-    problem.name, problem.settings = run.stats.problem, {}
-    return prepare(problem, **run.settings | {key: value for key, value in changes.items() if value is not None})
+def problem_of(run: Run, source: str) -> Problem:
+    """From the run alone. Its settings are the run's to give."""
+    return replace(from_text(run.problem, source, tables=run.tables), name=run.stats.problem, settings={})
+
+
+def job_of(run: Run, source: str) -> Job:
+    return prepare(problem_of(run, source), **run.settings)
 
 
 def continuation(run: Run, source: str, until: str | None, max_steps: str | None) -> Job:
-    job = job_of(run, source)
-    settings, changes = (
-        job.settings,
-        {"until": until, "max_steps": max_steps or min(run.stats.ns + job.settings.max_steps, 10**18)},
-    )
-    if until is not None and "points" in run.settings and settings.start != settings.end:
+    written = problem_of(run, source)
+    problem = written.with_values(assignments(run.settings["set"], "--set"))
+    keywords: dict[str, Any] = run.settings | {"set": {}}
+    settings = prepare(problem, **keywords).settings
+    keywords["max_steps"] = max_steps or min(run.stats.ns + settings.max_steps, 10**18)
+    if until is not None:
+        keywords["until"] = until
+    if until is not None and "points" in keywords and settings.start != settings.end:
         with settings.arithmetic.active():  # the spacing goes on, not the count
-            spacing = settings.arithmetic.export(abs(settings.grid.numerator) / settings.grid.denominator)
-        run.settings = {key: value for key, value in run.settings.items() if key != "points"} | {"every": spacing}
-    job = job_of(run, source, **changes)
+            keywords |= {
+                "points": None,
+                "every": settings.arithmetic.export(abs(settings.grid.numerator) / settings.grid.denominator),
+            }
+    job = prepare(problem, **keywords)
+    if len(run.carried["parameters"]) != (~job.model.dynamics.is_follower).sum():
+        # In format 1, a parameter that only an override had made a follower was carried too.
+        is_kept = ~job.model.dynamics.is_follower[~written.model.dynamics.is_follower]
+        run.carried["parameters"] = list(compress(run.carried["parameters"], is_kept))
     with settings.arithmetic.active():
         reached, end = settings.arithmetic.number(run.stats.t), job.settings.end
         if (end - reached) * (reached - settings.start) < 0 and abs(
@@ -60,7 +75,10 @@ def restore(job: Job, recorder: Recorder, state: State) -> None:
     if arithmetic.digits and abs(t - end) <= AS_PRINTED * arithmetic.eps * abs(end):
         t = end
     state.request.resume()
-    state.position.restore(t, numbers(stats.final.values()), numbers(carried["parameters"]))
+    parameters = job.parameters.copy()
+    carried_parameters = zip(carried["parameters"], parameters[is_held := ~job.model.dynamics.is_follower], strict=True)
+    parameters[is_held] = numbers(first if x is None else x for x, first in carried_parameters)  # JSON has no infinity
+    state.position.restore(t, numbers(stats.final.values()), parameters)
     state.drift.restore(numbers(carried["first"]), numbers(stats.invariants.values()))
     state.cells.restore(numbers(carried.get("sides", ())))
     state.schedule.restore(list(stats.events.values()))

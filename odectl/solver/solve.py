@@ -7,17 +7,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from odectl.errors import ProblemError, SolveError
+from odectl.errors import SolveError
 from odectl.integrate.outcome import COMPLETE
-from odectl.kernel import INF
+from odectl.kernel import INF, Real
 from odectl.model.settings import Grid, Rows, finest_tolerance
 from odectl.results.run import Run, Stats
 from odectl.solver import trust
 from odectl.solver.integration import Integration, Monitor
 from odectl.solver.integrator import integrator_for
-from odectl.solver.job import Job, prepare
+from odectl.solver.job import Job
+from odectl.solver.preparation import prepare
 from odectl.solver.recorder import Recorder, as_figure
-from odectl.spec.document import from_python
 
 MOST_STALLS = 3  # tightenings in a row that do not halve the error
 
@@ -36,18 +36,17 @@ def solve(
     Keywords are the flags' names: method, tol, rtol, atol, step, h0, hmax, policy, max_steps, digits, option, set,
     until, every, points, at, save. Raises ProblemError for bad input and SolveError if the integration fails.
     """
-    run = solve_job(prepare(problem, config, **settings), estimate, accuracy)
+    run = solve_job(prepare(problem, config, accuracy=accuracy, **settings), estimate)
     if out is not None:
         run.save(out)
     if run.status == "failed":
-        raise SolveError(run.stats.message, run)
+        raise SolveError(str(run.stats.message), run)
     return run
 
 
 def solve_job(
     job: Job,
     estimate: bool | None = False,
-    accuracy: float | str | None = None,
     monitor: Monitor | None = None,
     recorder: Recorder | None = None,
     progress: Callable[[Integration], None] = lambda integration: None,
@@ -55,13 +54,13 @@ def solve_job(
     """With `estimate` None, one is made if it is cheap."""
     monitor, recorder = monitor or Monitor(), recorder or Recorder(job)
     with job.settings.arithmetic.active():
-        job, found, shortfall = (job, None, "") if accuracy is None else _tighten(job, accuracy, monitor)
+        job, found, shortfall = _tighten(job, job.accuracy, monitor) if job.accuracy else (job, None, "")
         with integrator_for(job) as integrator:
             if recorder.earlier:
                 from odectl.solver.resume import restore
 
                 restore(job, recorder, integrator.state)
-            integration = Integration(job, integrator, monitor, recorder.keep, progress, bool(job.problem.exact))
+            integration = Integration(job, integrator, monitor, recorder.keep, progress, job.model.has_exact)
             integration.run()
             run, final = recorder.snapshot(integration), integrator.state.y.copy()
             if not run.stats.is_complete:
@@ -85,12 +84,8 @@ def _note(job: Job, stats: Stats, found: trust.Estimate) -> None:
     stats.warnings += trust.verdict(job, found, stats.invariants)
 
 
-def _tighten(job: Job, accuracy: float | str, monitor: Monitor) -> tuple[Job, trust.Estimate | None, str]:
+def _tighten(job: Job, goal: Real, monitor: Monitor) -> tuple[Job, trust.Estimate | None, str]:
     """Finds settings whose estimated error is under the accuracy; else says why there are none."""
-    item = from_python(accuracy, "--accuracy")
-    goal = job.constants.of(item, "accuracy")
-    if not 0 < goal < INF:
-        raise ProblemError(f"accuracy: expected a positive number, got {item.content}.", item.place())
     best, stalls = INF, 0
     while True:
         trial, arithmetic = job.with_settings(grid=Grid(Rows.FINAL)), job.settings.arithmetic
@@ -109,7 +104,7 @@ def _tighten(job: Job, accuracy: float | str, monitor: Monitor) -> tuple[Job, tr
         if stalls >= MOST_STALLS or (room < 1.5 and job.policy.controls_error):
             digits = arithmetic.decimals + 5 + (math.ceil(math.log10(min(error / goal, 1e9))) if error else 0)
             shortfall = (
-                f"The accuracy {item.content} is out of reach: the estimated error stays at {float(error):.2g}, where "
+                f"The accuracy {float(goal):g} is out of reach: the estimated error stays at {float(error):.2g}, where "
                 f"round-off is the limit. Try --digits {digits}; if the problem is chaotic, more, or a shorter span."
             )
             return job, found, shortfall

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 from odectl.arithmetic import log10
 from odectl.expr.derivatives import sizes
-from odectl.expr.graph import ordered
+from odectl.expr.elements import element_of
+from odectl.expr.graph import Graph, copied, operations, ordered
 from odectl.integrate.abilities import Need
 from odectl.integrate.outcome import FAILURES, Outcome
 from odectl.integrate.policies import Adaptive
@@ -34,13 +35,13 @@ class Estimate:
 def work(integration: Integration) -> float:
     """A rough count of a run's operations. Counted and not timed, so that runs repeat."""
     state, integrator = integration.state, integration.integrator
-    size = len(ordered(integrator.equations.rates)) + 4 * len(state.y)
+    size = operations(ordered(integrator.equations.rates)) + 4 * len(state.y)
     is_series = any(Need.JET in method.needs for method in integration.tallies)
     jet = 20 * (integrator.arithmetic.bits / 53) ** 2 if is_series else 1
     return (
         size
         * (state.counters.fcn + jet * state.counters.derivatives + 4 * state.counters.jacobians)
-        * (1 if integrator.is_compiled else 300)
+        * (1 if integration.job.is_compiled else 300)
     )
 
 
@@ -72,9 +73,9 @@ def estimate(job: Job, final: Array, steps: int, monitor: Monitor) -> Estimate:
 
 def _scales(integration: Integration) -> Array:
     """What each state's error is a fraction of. One that happens to end near zero is as large as it just was."""
-    state, job, array = integration.state, integration.job, integration.job.settings.arithmetic.array
-    typical = max(peak(state.y), peak(array(job.initial)))
-    rates = array(integration.integrator.values_at(job.problem.model.rates, state.t, state.y))
+    state, job = integration.state, integration.job
+    typical = max(peak(state.y), peak(job.initial))
+    rates = integration.integrator.values_at(job.model.dynamics.rates, state.t, state.y)
     lately = minimum(10 * abs(rates) * min(abs(state.stepping.h), state.counters.hmax), typical)
     floors = minimum(state.request.atol / state.request.rtol, maximum(1e3 * TIGHTER * state.request.atol, typical))
     return abs(state.y) + maximum(lately, floors) + state.request.tiny
@@ -93,12 +94,12 @@ def warnings(integration: Integration) -> list[str]:
             f"The problem is stiff, and the explicit {integration.method} crawled through it. "
             f"Use --method {auto.STIFF}, or auto."
         )
-    sizes_seen = abs(state.y) + abs(job.settings.arithmetic.array(job.initial))
+    sizes_seen = abs(state.y) + abs(job.initial)
     if (
         job.policy.controls_error
         and state.counters.ns
         and (sizes_seen < 100 * state.request.atol).all()
-        and job.initial != [0] * len(state.y)
+        and (job.initial != 0).any()
     ):
         found.append(
             "Every state is as small as atol, so the error was hardly controlled. Lower --atol, or rescale the states."
@@ -108,16 +109,15 @@ def warnings(integration: Integration) -> list[str]:
 
 def _drifts(integration: Integration) -> list[str]:
     job, state, integrator = integration.job, integration.state, integration.integrator
-    invariants, settings = job.problem.model.invariants, job.settings
-    if not any(
-        not drift <= settings.rtol * abs(first)
-        for drift, first in zip(state.drift.largest, state.drift.first, strict=True)
-    ):
+    invariants, settings = job.model.dynamics.invariants, job.settings
+    if (state.drift.largest <= settings.rtol * abs(state.drift.first)).all():
         return []
-    terms = sizes(list(invariants.values()))
+    terms = sizes(copied(invariants.nodes, Graph()))
     ends = [integrator.values_at(terms, t, y) for t, y in ((settings.start, job.initial), (state.t, state.y))]
     found = []
-    for name, drift, first, *term_sizes in zip(invariants, state.drift.largest, state.drift.first, *ends, strict=True):
+    for name, drift, first, *term_sizes in zip(
+        invariants.labels, state.drift.largest, state.drift.first, *ends, strict=True
+    ):
         scale = max(abs(first), max(term_sizes) / 10)
         tolerance = settings.rtol * scale + peak(settings.atol)
         # Steps that each keep the tolerance may add up, so only a drift beyond that, or one that shows, is news.
@@ -139,7 +139,7 @@ def _troughs(integration: Integration) -> list[str]:
     state, integrator = integration.state, integration.integrator
     if not integration.job.policy.controls_error:
         return []
-    rates, names = integrator.model.rates, integration.job.problem.states
+    rates, names = integration.job.model.dynamics.rates, integration.job.model.dynamics.states
     risen = (
         (state.symptoms.rebound > 1e4 * state.request.atol).nonzero()[0].tolist()[:50]
         if (state.request.atol > 0).any()
@@ -151,7 +151,7 @@ def _troughs(integration: Integration) -> list[str]:
         risen = [i for i in risen if speeds[i] == 0 and _is_unforced(integration, i, together)]
     if not risen:
         return []
-    listed = ", ".join(names[i] for i in risen[:5])
+    listed = ", ".join(str(names.key_at(i)) for i in risen[:5])
     return [
         f"{listed} sank below atol and grew back, and the error made there grew too. Lower --atol, or use --atol 0."
     ]
@@ -160,7 +160,7 @@ def _troughs(integration: Integration) -> list[str]:
 def _is_unforced(integration: Integration, i: int, y: Array) -> bool:
     """Whether a state's rate is zero at all times while the sunken states are."""
     integrator, settings = integration.integrator, integration.job.settings
-    rate = integrator.model.rates[i]
+    rate = element_of(integration.job.model.dynamics.rates, i, Graph())
     probes = [settings.start + (integration.state.t - settings.start) * (k * 0.618034 % 1) for k in range(1, 8)]
     if any(integrator.values_at([rate], t, y)[0] != 0 for t in probes):
         return False
@@ -170,9 +170,7 @@ def _is_unforced(integration: Integration, i: int, y: Array) -> bool:
         integrator.values_at([rate], t, own)[0] * integration.state.request.direction
         for t in [integration.state.t, *probes]
     ]
-    state_dependent = any(
-        node in integrator.model.states and node is not integrator.model.states[i] for node in ordered([rate])
-    )
+    state_dependent = any(node.kind == "y" and node.where != i for node in ordered([rate]))
     return any(slope > 0 for slope in slopes) or (
         state_dependent and not integrator.equations.switches and not integrator.equations.landmarks
     )

@@ -68,7 +68,7 @@ class BatchFolder(Batches):
     def add(self, span: Span, part: Part) -> None:
         self.folder.mkdir(exist_ok=True)
         content, draft = io.BytesIO(), Path(f"{self._path(span)}.{os.getpid()}")
-        np.savez(content, **part)
+        np.savez(content, **part)  # type: ignore[arg-type]
         draft.write_bytes(content.getbuffer())
         os.replace(draft, self._path(span))
         self.finished[span] = None

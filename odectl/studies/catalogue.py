@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from odectl.spec import document
+from odectl.readers import document
 
 
 def read(name: str = "catalogue") -> dict[str, Any]:

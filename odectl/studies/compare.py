@@ -13,23 +13,26 @@ from typing import Any
 from odectl import methods
 from odectl.arithmetic import log10
 from odectl.errors import ProblemError
+from odectl.expr.elements import written_out
+from odectl.expr.graph import Graph
 from odectl.expr.oscillators import terms
 from odectl.integrate.abilities import Need
 from odectl.integrate.policies import Paper
 from odectl.kernel import Array, Real, peak
 from odectl.model.settings import Grid, Rows, finest_tolerance
+from odectl.readers import document, layers
+from odectl.readers.document import Item
+from odectl.readers.layers import Layer
+from odectl.readers.loading import load
+from odectl.readers.numbers import constant, split_list
 from odectl.results.run import Stats
 from odectl.results.spool import Spool
 from odectl.solver import auto
 from odectl.solver.integration import Monitor
-from odectl.solver.job import Job, from_layer
+from odectl.solver.job import Job
+from odectl.solver.preparation import from_layer
 from odectl.solver.recorder import Recorder
 from odectl.solver.solve import solve_job
-from odectl.spec import document, layers
-from odectl.spec.document import Item
-from odectl.spec.layers import Layer
-from odectl.spec.loading import load
-from odectl.spec.numbers import constant, split_list
 from odectl.studies import catalogue
 
 TOLERANCES = ("1e-4", "1e-6", "1e-8", "1e-10", "1e-12")
@@ -111,6 +114,7 @@ class Study:
                 self.problem.settings.get("options", {}),
             )
         self.layer = layers.merge(own, asked)
+        self.problem, self.layer["set"] = self.problem.with_values(self.layer["set"]), {}
         self.shared_options = self.layer["options"]
         lists = (
             "method",
@@ -150,24 +154,25 @@ class Study:
         return [{"rtol": Item(tol, "tol"), "atol": asked.get("atol") or atol(tol)} for tol in TOLERANCES]
 
     def _applicable(self, control: Layer) -> list[str]:
-        model, policy = (
-            self.problem.model,
-            self.layer["policy"].text("policy").lower() if "policy" in self.layer else "",
-        )
+        policy = self.layer["policy"].text("policy").lower() if "policy" in self.layer else ""
         listed, is_paper = catalogue.read(), policy == Paper.name
         if "step" not in control and not is_paper and self._is_stiff(self.automatic.settings.rtol):
             return listed["compared_if_stiff"]
-        has_linear_part = any(x in terms(rate) for x, rate in zip(model.states[::2], model.rates[1::2], strict=False))
         found, refusals = [], []
         for name in dict.fromkeys([*listed["compared"], *methods.own()]):
             try:
-                if Need.SECOND_ORDER not in self._row(name, control).job.first.method.needs or has_linear_part:
+                if Need.SECOND_ORDER not in self._row(name, control).job.first.method.needs or self._has_linear_part():
                     found.append(name)
             except ProblemError as error:
                 refusals.append(error)
         if not found:
             raise refusals[0]
         return found
+
+    def _has_linear_part(self) -> bool:
+        """Whether some x'' has a term in x, of which a method for oscillators can make something."""
+        rates = written_out(self.automatic.model.dynamics.rates, graph := Graph())
+        return any(graph.input("y", 2 * e) in terms(rate) for e, rate in enumerate(rates[1::2]))
 
     def _is_stiff(self, rtol: Real) -> bool:
         return auto.STIFF in self._automatically(rtol).methods
@@ -218,7 +223,7 @@ class Study:
     def run(self) -> Iterator[Record]:
         arithmetic = self.automatic.settings.arithmetic
         with arithmetic.active():
-            is_known = self.automatic.problem.exact or self.automatic.reference()
+            is_known = self.automatic.model.has_exact or self.automatic.reference()
             reference, doubt = (None, None) if is_known else self._reference()
         before: tuple[Row, Record] | None = None
         for row in self.rows:
@@ -262,7 +267,7 @@ class Study:
             records,
             self.problem.text,
             [row.job.keywords() for row in self.rows],
-            dict(self.problem.stored_tables),
+            dict(self.problem.model.stored_tables),
             path,
         )
 

@@ -10,8 +10,8 @@ from typing import Any
 from odectl.arithmetic import working
 from odectl.methods.lmef import roots
 from odectl.methods.lmef.constructor import build, cautions, checked_values, classical_roots, count
-from odectl.spec import limits
-from odectl.spec.numbers import constant
+from odectl.readers import limits
+from odectl.readers.numbers import constant
 
 MOST_TERMS = 200
 

@@ -25,7 +25,7 @@ RECOUNT = 2  # seconds; a cluster's workers come and go
 class Pool(NamedTuple):
     executor: Executor
     count_workers: Callable[[], int]
-    solve: Callable[[str, Array], Part]
+    solve: Callable[[bytes, Array], Part]
 
 
 @contextmanager
@@ -60,7 +60,7 @@ def pool(jobs: int | None, scheduler: str | None, is_compiled: bool, monitor: Mo
 
 
 def finished_batches(
-    where: Pool, task: str, values: Callable[[int, int], Array], gaps: list[Span], largest: int, monitor: Monitor
+    where: Pool, task: bytes, values: Callable[[int, int], Array], gaps: list[Span], largest: int, monitor: Monitor
 ) -> Iterator[tuple[Span, Part]]:
     """Solves the members in the gaps, with at most two batches a worker in flight. Raises Interrupted on a signal."""
     waiting, flying = gaps[::-1], dict[Future, Span]()

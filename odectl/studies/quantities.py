@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from odectl import methods
-from odectl.expr.evaluate import evaluate
 from odectl.kernel import Array
+from odectl.readers.loading import load
 from odectl.results.run import Run
 from odectl.solver import auto
-from odectl.solver.job import Job, prepare
+from odectl.solver.job import Job
+from odectl.solver.preparation import prepare
 from odectl.solver.solve import solve_job
-from odectl.spec.loading import load
 from odectl.studies import stability
 
 LOST = 0.1  # the relative energy error at which an orbit counts as left
@@ -56,15 +56,11 @@ class Trial:
     def errors(self) -> Array:
         """Times by the states that have a closed form, worked out at the run's own precision."""
         job, run = self.job, self.run
-        model, arithmetic = job.problem.model, job.settings.arithmetic
-        given = {node: job.parameters[key] for key, node in model.parameters.items()}
+        (positions, nodes), arithmetic = job.model.dynamics.exact, job.settings.arithmetic
         times, states = (run.t_digits, run.y_digits) if run.stats.digits else (run.t, run.y)
         with arithmetic.active():
-            exact = [
-                evaluate(list(model.exact.values()), given | {model.graph.time: t}, arithmetic)
-                for t in arithmetic.array(times)
-            ]
-            return abs(arithmetic.array(states)[:, list(model.exact)] - np.array(exact)).astype(float)
+            exact = [job.setup.evaluate(nodes, t=t) for t in arithmetic.array(times)]
+            return abs(arithmetic.array(states)[:, positions] - np.array(exact)).astype(float)
 
 
 def _last_estimate(trial: Trial) -> float:
@@ -103,7 +99,7 @@ def _slope(trial: Trial) -> float:
         Trial(trial.problem, {"method": auto.SMOOTH, "policy": "adaptive", "until": trial.settings["until"]}),
     )
     errors = [abs(each.run.y[-1] - truth.run.y[-1]).max() for each in (coarse, trial)]
-    return math.log(errors[0] / errors[1]) / math.log(coarse.run.stats.step / trial.run.stats.step)
+    return math.log(errors[0] / errors[1]) / math.log(coarse.job.settings.step / trial.job.settings.step)
 
 
 def _statistic(key: str) -> Callable[[Trial], float]:

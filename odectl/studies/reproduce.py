@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import Any
 
 from odectl.errors import ProblemError, unknown
-from odectl.spec.numbers import value_of
+from odectl.readers.numbers import value_of
 from odectl.studies import catalogue
 from odectl.studies.quantities import MEASURES, Trial, merged
 

@@ -13,15 +13,16 @@ from odectl.arithmetic import DOUBLES
 from odectl.errors import ProblemError
 from odectl.integrate.method import Method
 from odectl.kernel import Array
+from odectl.readers.constants import Constants
+from odectl.readers.layers import flag_layer
+from odectl.readers.loading import load
 from odectl.solver import auto
-from odectl.solver.job import read_options
-from odectl.spec.layers import flag_layer
-from odectl.spec.loading import load
-from odectl.spec.problem import Constants
+from odectl.solver.options import read_options
 
 REAL_SLACK = 1e-9
 IMAGINARY_SLACK = 1e-4  # most methods grow a little all along that axis, by their truncation error
 FARTHEST = 1e7
+NO_PROBLEM = {"span": [0, 1], "equations": {"y'": 0}, "initial": {"y": 0}}
 
 
 @dataclass
@@ -57,7 +58,7 @@ class Region:
 
 def options_alone(method: type[Method], written: Any) -> dict[str, Any]:
     """With no problem to go by."""
-    return read_options(method, flag_layer({"options": written or {}})["options"], Constants(load("harmonic"), DOUBLES))
+    return read_options(method, flag_layer({"options": written or {}})["options"], Constants(load(NO_PROBLEM), DOUBLES))
 
 
 def region(name: str, options: Any = None) -> Region:

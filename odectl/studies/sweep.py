@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import pickle
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -13,20 +14,21 @@ from typing import Any
 
 import numpy as np
 
-import odectl
 from odectl.errors import ProblemError
 from odectl.model.settings import Rows
+from odectl.readers import layers
+from odectl.readers.document import Item
+from odectl.readers.loading import load
 from odectl.results.sweep import FAILED, Sweep, SweepStats
 from odectl.solver.integration import Monitor
-from odectl.solver.job import from_layer
+from odectl.solver.preparation import constants_for, from_layer, job_for
 from odectl.solver.solve import solve_job
-from odectl.spec import layers
-from odectl.spec.document import Item
-from odectl.spec.loading import load
 from odectl.studies.batches import Batches, BatchFolder
 from odectl.studies.dispatch import finished_batches, pool
+from odectl.studies.task import Task
 from odectl.studies.variation import Variation
 from odectl.studies.worker import grid_times
+from odectl.version import VERSION
 
 BATCH_BYTES = 8 * 2**20
 
@@ -65,45 +67,27 @@ class Plan:
             layers.config_layer(layers.config_sections(config)),
             layers.flag_layer(settings),
         )
-        job = self.job = from_layer(problem, layer)
+        self.problem = problem.with_values(layer["set"])
+        self.layer: layers.Layer = layer | {"set": {}}
+        constants = constants_for(self.problem, self.layer)
+        job = self.job = job_for(constants, self.layer)
         if job.settings.grid.kind == Rows.STEPS:
             raise layer["save"].error(
                 "the members of a sweep take different steps. Ask for a common grid with --every or --points."
             )
         with job.settings.arithmetic.active():
-            self.variation = Variation(job, vary, table)
+            self.variation = Variation(constants, vary, table)
+            self.task = Task.of(constants, self.layer, self.variation.keys, self.variation.finest, lanes)
         self.monitor, self.count = Monitor(), self.variation.count
-        varied = {key: job.parameters[key] for key in self.variation.keys if key in job.parameters}
-        constants = from_layer(job.problem, layer | {"set": {}}, varied).constants
-        varying = constants.varying
-        # Parameters that follow a varied one have no single value.
-        self.derived = [str(key) for key in job.parameters if key not in varied and constants.scope.named(key).depends]
-        if job.settings.grid.count and varying & {"span", "every", "at", "points (rows of output)"}:
-            raise ProblemError(
-                "the span or the output times depend on what is varied, so there is no common grid. "
-                "Keep final values only."
-            )
-        is_timed = any(event.guard is None for event in job.problem.model.events)
-        self.task = json.dumps(
-            {
-                "text": job.problem.text,
-                "source": job.problem.source,
-                "tables": job.problem.stored_tables,
-                "settings": job.keywords()
-                | {key: item.plain() for key, item in layer.items() if isinstance(item, Item)},
-                "keys": self.variation.keys,
-                "each_has_settings": bool(varying - {"initial value", *["span"] * (not is_timed)}),
-                "finest": self.variation.finest and float(self.variation.finest),
-                "lanes": lanes,
-            }
-        )
         numbers = (len(job.initial) + len(job.settings.columns)) * (
             1 + job.settings.grid.count + (job.settings.arithmetic.digits or 0) // 2
         )
-        self.member_bytes = 8 * (numbers + len(self.variation.keys) + len(job.problem.model.invariants) + 12)
+        self.member_bytes = 8 * (numbers + len(self.variation.keys) + len(job.model.dynamics.invariants) + 12)
 
     def batch_folder(self, result: Path) -> BatchFolder:
-        key = hashlib.sha256(f"{odectl.__version__}{self.task}{self.variation.fingerprint()}".encode()).hexdigest()
+        task, origin = self.task, self.job.origin
+        asked = json.dumps([VERSION, task.problem.model.digest, origin.written, self.job.keywords(), task.has_lanes])
+        key = hashlib.sha256(f"{asked}{self.variation.fingerprint()}".encode()).hexdigest()
         return BatchFolder(result.parent / (result.name + ".batches"), key)
 
     def check_room(self, folder: Path | None) -> None:
@@ -136,7 +120,9 @@ class Plan:
         largest = max(1, BATCH_BYTES // self.member_bytes)
         with pool(jobs, scheduler, self.job.is_compiled, self.monitor) as where:
             progress(done, failed)
-            for span, part in finished_batches(where, self.task, self.variation.values, gaps, largest, self.monitor):
+            for span, part in finished_batches(
+                where, pickle.dumps(self.task), self.variation.values, gaps, largest, self.monitor
+            ):
                 batches.add(span, part)
                 done, failed = done + len(part["status"]), failed + int((part["status"] == FAILED).sum())
                 progress(done, failed)
@@ -144,18 +130,18 @@ class Plan:
 
     def _gathered(self, batches: Batches, failed: int, reused: int, elapsed: float) -> Sweep:
         job, settings = self.job, self.job.settings
-        model = job.problem.model
+        model, dynamics = job.model, job.model.dynamics
         stats = SweepStats(
             status="failed" if failed else "ok",
             message=f"{failed} of {self.count} members failed. {self._first_failure(batches)}" if failed else None,
-            warnings=job.problem.warnings,
-            problem=job.problem.name,
+            warnings=job.origin.warnings,
+            problem=job.origin.name,
             method=job.first.method.name,
             rtol=float(settings.rtol),
             atol=job.atol(),
             step=float(settings.step) or None,
-            parameters={str(key): float(value) for key, value in job.parameters.items()},
-            derived=self.derived,
+            parameters=dict(zip(dynamics.parameters.labels, map(float, job.parameters), strict=True)),
+            derived=self.task.derived(),
             members=self.count,
             failed=failed,
             reused=reused,
@@ -165,18 +151,18 @@ class Plan:
             seconds=sum(float(part["seconds"].sum()) for part in batches.parts()),
             elapsed=elapsed,
         )
-        labels = {"variable": list(map(str, self.variation.keys)), "state": job.problem.states}
-        labels |= {"invariant": list(model.invariants), "event": [event.name for event in model.events]}
-        labels |= {"column": list(settings.columns)} if settings.columns else {}
+        labels = {"variable": list(map(str, self.variation.keys)), "state": dynamics.states.labels}
+        labels |= {"invariant": list(dynamics.invariants.labels), "event": [event.name for event in dynamics.events]}
+        labels |= {"column": list(settings.columns.labels)} if settings.columns else {}
         with settings.arithmetic.active():
             t = grid_times(job).astype(float) if settings.grid.count else None
-        tables = dict(job.problem.stored_tables)
+        tables = dict(model.stored_tables)
         return Sweep(
             stats,
-            job.problem.text,
+            job.origin.text,
             job.keywords(),
             job.first.method.citation,
-            job.problem.definitions.time,
+            model.time,
             labels,
             t,
             batches.parts,
@@ -197,8 +183,8 @@ class Plan:
         where = f"The first is member {first} ({', '.join(f'{name} = {float(x):.10g}' for name, x in values.items())})."
         asked = {"tol": values.pop("tol")} if self.variation.finest else {}
         try:
-            layer = layers.merge(self.job.layer, layers.flag_layer({"set": values, "save": "final", **asked}))
-            run = solve_job(from_layer(self.job.problem, layer), monitor=self.monitor)
+            layer = layers.merge(self.layer, layers.flag_layer({"set": values, "save": "final", **asked}))
+            run = solve_job(from_layer(self.problem, layer), monitor=self.monitor)
             return f"{where} {run.stats.message or ''}".strip()
         except ProblemError as error:
             return f"{where} {str(error).splitlines()[0]}"

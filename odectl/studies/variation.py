@@ -15,16 +15,18 @@ import numpy as np
 from odectl.arithmetic import Arithmetic
 from odectl.errors import Place, ProblemError, nearest
 from odectl.kernel import Array, Real
-from odectl.solver.job import Job
-from odectl.spec.csvfile import CsvFile, without_unit
-from odectl.spec.document import Item
-from odectl.spec.families import expand
-from odectl.spec.numbers import split_list
-from odectl.spec.scope import Key
-from odectl.spec.settings import finest_tolerance, whole_number
-from odectl.spec.syntax import parse_head
+from odectl.model.names import Key
+from odectl.model.settings import finest_tolerance
+from odectl.readers.constants import Constants
+from odectl.readers.csvfile import CsvFile, without_unit
+from odectl.readers.document import Item
+from odectl.readers.families import Line, expand
+from odectl.readers.numbers import split_list
+from odectl.readers.settings import whole_number
+from odectl.readers.syntax import parse_head
 
 MOST_MEMBERS = 10**12
+TOL = Key("tol")
 
 
 @dataclass
@@ -33,7 +35,7 @@ class Axis:
 
     keys: list[Key]
     count: int
-    rows: Array = None
+    rows: Array | None = None
     ends: tuple[Real, Real] = (0, 0)
 
     def at(self, indices: Array) -> Array:
@@ -45,8 +47,8 @@ class Axis:
 
 
 class Variation:
-    def __init__(self, job: Job, vary: Any, table: str | os.PathLike[str] | None) -> None:
-        self.job, self.arithmetic = job, job.settings.arithmetic
+    def __init__(self, constants: Constants, vary: Any, table: str | os.PathLike[str] | None) -> None:
+        self.constants, self.known, self.arithmetic = constants, constants.known, constants.arithmetic
         written = (
             vary.items()
             if isinstance(vary, Mapping)
@@ -88,21 +90,23 @@ class Variation:
         return digest.hexdigest()
 
     def _key(self, name: str, place: Place) -> Key:
-        problem, left = self.job.problem, Item(name, str(place))
+        problem, left = self.constants.problem, Item(name, str(place))
         known = problem.definitions
-        key, _ = next(expand((parse_head(left, known.time), left, Item("0", "")), "--vary", problem.model.scope.shape))
-        if problem.model.is_structural(key):
+        entries = expand(Line(parse_head(left, known.time), left, Item("0", "")), "--vary", self.constants.scope)
+        if sum(entry.key.size for entry in entries) != 1:
+            raise ProblemError(f"expected one name, got `{name}`. A family is varied element by element.", place)
+        if (key := entries[0].key) in known.parameters and problem.reading.is_shaping(key):
             reason = (
                 "it shapes the equations (the number of states, an index or a table), and a sweep compiles them once"
             )
             raise ProblemError(f"{key} cannot be varied: {reason}. Loop over `odectl solve --set {key}=...`.", place)
-        if key not in known.parameters and key not in known.states and key != Key("tol"):
-            hint = nearest(str(key), ["tol", *map(str, [*known.parameters, *known.states][:20_000])])
+        if key not in known.parameters and key not in known.states and key != TOL:
+            hint = nearest(str(key), ["tol"]) or known.suggestion(key, known.parameters, known.states)
             raise ProblemError(f"`{key}` is no parameter or state of {problem.name}, nor `tol`.{hint}", place)
         return key
 
     def _axis(self, name: str, values: Any) -> Axis:
-        source, constants = f"--vary {name}", self.job.constants
+        source, constants = f"--vary {name}", self.constants
         keys = [self._key(name, Place("--vary"))]
 
         def number(text: Any) -> Real:
@@ -132,7 +136,7 @@ class Variation:
         return Axis(keys, len(rows), rows[:, None])
 
     def _from_csv(self, path: Path) -> Axis:
-        known = [*map(str, self.job.problem.definitions.keys()), "tol"]
+        known = [*(label for key in self.known.keys() for label in key.labels()), "tol"]  # noqa: SIM118
         file = CsvFile(path, known, Place("--from"))
         names = [_spelled_as(without_unit(name).strip(), known) for name in file.names]
         # A data frame's index has no name, and a column of remarks has no numbers.
@@ -146,19 +150,19 @@ class Variation:
             raise ProblemError("expected finite numbers.", file.place(lines[bad[0]]))
         return Axis(keys, len(lines), rows)
 
-    def _finest_tolerance(self) -> Real:
-        if Key("tol") in self.job.problem.definitions.keys():  # noqa: SIM118
+    def _finest_tolerance(self) -> Real | None:
+        if self.known.section_of(TOL):
             return None
         for axis in self.axes:
-            if Key("tol") in axis.keys:
-                values = axis.ends if axis.rows is None else axis.rows[:, axis.keys.index(Key("tol"))]
+            if TOL in axis.keys:
+                values = axis.ends if axis.rows is None else axis.rows[:, axis.keys.index(TOL)]
                 return _checked_tolerances(min(values), max(values), self.arithmetic)
         return None
 
 
 def _checked_tolerances(finest: Real, loosest: Real, arithmetic: Arithmetic) -> Real:
     if not finest_tolerance(arithmetic) <= finest <= loosest < 1:
-        bounds = f"from 1e-{(arithmetic.digits or 16) + 1} to below 1"
+        bounds = f"from 1e-{arithmetic.decimals + 1} to below 1"
         raise ProblemError(
             f"tol: expected tolerances {bounds}, got {float(finest):g} to {float(loosest):g}. Finer ones need --digits."
         )

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import json
+import pickle
 import threading
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
@@ -17,18 +16,16 @@ from odectl.integrate.outcome import FAILURES, UNFINISHED, Outcome
 from odectl.integrate.system import System
 from odectl.kernel import Array
 from odectl.model.settings import Rows
+from odectl.model.setup import Setup
 from odectl.results.sweep import FAILED, OK, STOPPED, Part
 from odectl.solver import matching
 from odectl.solver.integration import Integration, Monitor, next_budget
 from odectl.solver.integrator import Integrator
-from odectl.solver.job import Job, from_layer, merged_layer
-from odectl.spec.loading import from_text
-from odectl.spec.problem import Constants
-from odectl.spec.scope import Key
-from odectl.spec.settings import span_rules
+from odectl.solver.job import Job
+from odectl.solver.preparation import constants_for, job_for
+from odectl.studies.task import Task
 
 BATCH_NUMBERS = 2**17  # in the kernel's arrays
-TOL = Key("tol")
 _local = threading.local()
 
 
@@ -36,10 +33,10 @@ class Interrupted(Exception):
     pass
 
 
-def solve_batch(task: str, values: Array, monitor: Monitor | None = None) -> Part:
-    """`task` is JSON, with the problem as text: each thread reads and compiles it once."""
+def solve_batch(task: bytes, values: Array, monitor: Monitor | None = None) -> Part:
+    """`task` is a pickled `Task`, which each thread compiles once."""
     if getattr(_local, "task", None) != task:
-        _local.worker = Worker(json.loads(task))
+        _local.worker = Worker(pickle.loads(task))
         _local.task = task
     return _local.worker.solve(values, monitor or Monitor())
 
@@ -52,14 +49,9 @@ def grid_times(job: Job) -> Array:
 
 
 class Worker:
-    def __init__(self, task: dict[str, Any]) -> None:
-        problem = from_text(task["text"], task["source"], tables=task["tables"])
-        problem.settings = {}
-        self.layer = merged_layer(problem, None, task["settings"])
-        self.job = from_layer(problem, self.layer)
-        self.problem, self.layer["set"] = self.job.problem, {}
-        self.keys = [Key(name, tuple(indices), primes) for name, indices, primes in task["keys"]]
-        self.each_has_settings, self.finest = task["each_has_settings"], task["finest"]
+    def __init__(self, task: Task) -> None:
+        constants = constants_for(task.problem, task.layer, task.nominal)
+        self.task, self.job, self.span = task, job_for(constants, task.layer), task.span(constants)
         self.arithmetic, self.integrator = self.job.settings.arithmetic, Integrator(self.job)
         self.integrator.load(self.job)
         with self.arithmetic.active():
@@ -69,18 +61,20 @@ class Worker:
         self.capacity = max(1, min(4096, BATCH_NUMBERS // numbers))
         self.batch = Batch(sizes, self.arithmetic, self.capacity, times)
         self.solver: BatchSolver | None = None
-        if self.job.is_compiled and not self.each_has_settings:
-            self.solver = (task["lanes"] and self._lanes()) or OneByOne(
-                self.integrator.new_driver(self.job.first), self.batch
-            )
+        if self.job.is_compiled and task.shares_settings:
+            lanes = self._lanes() if task.has_lanes else None
+            self.solver = lanes or OneByOne(self.integrator.new_driver(self.job, self.job.first), self.batch)
             self.code = MachineCode(self.solver, ENTRIES)
 
     def _lanes(self) -> BatchSolver | None:
-        integrator, (method, options) = self.integrator, self.job.first
-        if not (kind := matching.lanes_for(method, self.problem, self.job.settings)):
+        job, equations = self.job, self.integrator.equations
+        if not (kind := matching.lanes_for(job.first.method, job.model, job.settings)):
             return None
-        system = System(integrator.state, integrator.equations, self.arithmetic)
-        lanes = kind(system, self.batch, options, list(self.problem.model.invariants.values()), integrator.columns)
+        invariants, columns = (
+            equations.adopt(job.model.dynamics.invariants.nodes),
+            equations.adopt(job.settings.columns.nodes),
+        )
+        lanes = kind(System(self.integrator.state, equations), self.batch, job.first.options, invariants, columns)
         return lanes if lanes.is_worthwhile() else None
 
     def solve(self, values: Array, monitor: Monitor) -> Part:
@@ -90,31 +84,17 @@ class Worker:
             parts = [self._solve(numbers[i : i + self.capacity], monitor) for i in range(0, len(values), self.capacity)]
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
-    def _varied(self, values: Array) -> dict[Key, Any]:
-        return {
-            key: values[..., i][()] for i, key in enumerate(self.keys) if key in self.problem.definitions.parameters
-        }
-
     def _load(self, values: Array) -> None:
-        batch, problem, count = self.batch, self.problem, len(values)
+        batch, count, settings = self.batch, len(values), self.job.settings
         # Doubles are worked out for all members at once; gmpy2 takes them one by one.
-        for rows in range(count) if self.arithmetic.digits else [slice(count)]:
-            constants = Constants(problem, self.arithmetic, self._varied(values[rows]))
-            parameters = constants.parameters()
-            columns = [
-                (batch.parameters, [parameters[key] for key in problem.model.parameters]),
-                (batch.initial, constants.initial()),
-            ]
-            batch.start[rows], batch.end[rows] = constants.checked(span_rules(problem, self.layer), "span")
-            for array, found in columns:
-                for i, column in enumerate(found):
-                    array[rows, i] = column
-        batch.rtol[:count], batch.atol[:count] = self.job.settings.rtol, self.job.settings.atol
-        for i, key in enumerate(self.keys):
-            if key in problem.definitions.states:
-                batch.initial[:count, problem.definitions.states[key]] = values[:, i]
-            elif key not in problem.definitions.parameters:
-                batch.rtol[:count], batch.atol[:count] = values[:, i], values[:, i, None]
+        for rows in [slice(count)] if self.arithmetic.compiles else range(count):
+            setup = Setup(self.job.model, self.arithmetic, values[rows])
+            batch.parameters[rows], batch.initial[rows] = setup.parameters, setup.initial
+            batch.start[rows], batch.end[rows] = (setup.constants([end]).T[0] for end in self.span)
+        batch.rtol[:count], batch.atol[:count] = settings.rtol, settings.atol
+        if None in self.task.keys:
+            tolerances = values[:, self.task.keys.index(None)]
+            batch.rtol[:count], batch.atol[:count] = tolerances, tolerances[:, None]
 
     def _solve(self, values: Array, monitor: Monitor) -> Part:
         batch, count = self.batch, len(values)
@@ -127,7 +107,7 @@ class Worker:
         outcome = batch.outcome[:count]
         for m in np.flatnonzero(np.isin(outcome, list(UNFINISHED)) & ~unusable).tolist():
             seconds[m] += self._solve_alone(m, values[m], monitor)
-        has_grid, has_columns = len(batch.times) > 0, bool(self.integrator.columns)
+        has_grid, has_columns = len(batch.times) > 0, bool(self.job.settings.columns)
         part = {
             "varied": values,
             "final": batch.final[:count],
@@ -157,7 +137,7 @@ class Worker:
         state, settings = self.integrator.state, self.job.settings
         budget, seconds, outcome = max(1, 10**6 // len(state.y) ** 2), 0.0, int(Outcome.PAUSED)
         self.integrator.load(self.job)
-        solver.prepare(replace(settings, rtol=self.finest or settings.rtol))
+        solver.prepare(replace(settings, rtol=self.task.finest or settings.rtol))
         self.code("reset")
         while outcome == Outcome.PAUSED:
             if monitor.interrupted:
@@ -169,23 +149,19 @@ class Worker:
             seconds, budget = seconds + spent, next_budget(budget, spent)
         return seconds
 
-    def member_job(self, m: int, values: Array) -> Job:
-        batch = self.batch
-        job = from_layer(self.problem, self.layer, self._varied(values)) if self.each_has_settings else self.job
-        start, end, rtol = batch.start[m], batch.end[m], batch.rtol[m]
-        is_own = TOL in self.keys and TOL not in self.problem.definitions.keys()  # noqa: SIM118
-        job = job.with_settings(
-            start=start, end=end, **({"rtol": rtol, "atol": batch.atol[m].copy()} if is_own else {})
-        )
-        parameters = job.parameters | dict(zip(self.problem.model.parameters, batch.parameters[m], strict=True))
-        return replace(job, parameters=parameters, initial=list(batch.initial[m]))
+    def _member_job(self, m: int, values: Array) -> Job:
+        batch, task = self.batch, self.task
+        job = self.job if task.shares_settings else job_for(constants_for(task.problem, task.layer, values), task.layer)
+        tolerances = {"rtol": batch.rtol[m], "atol": batch.atol[m].copy()} if None in task.keys else {}
+        job = job.with_settings(start=batch.start[m], end=batch.end[m], **tolerances)
+        return replace(job, parameters=batch.parameters[m], initial=batch.initial[m])
 
     def _solve_alone(self, m: int, values: Array, monitor: Monitor) -> float:
         """By the path of `solve`, which can change methods, slide, and ask Python for help."""
         batch = self.batch
         batch.clear(slice(m, m + 1))
         try:
-            job = self.member_job(m, values)
+            job = self._member_job(m, values)
         except ProblemError:
             batch.outcome[m] = Outcome.REFUSED
             return 0.0

@@ -244,7 +244,7 @@ class Builder:
         return self.let(f"getelementptr inbounds double, ptr {pointer}, {self.cast(offset, 'int')}", "int").ref
 
     def load(self, address: str, kind: Kind, width: int = 1) -> Value:
-        stored = "real" if kind == "real" else "int"
+        stored: Kind = "real" if kind == "real" else "int"
         return self.cast(self.let(f"load {type_of(stored, width)}, ptr {address}, align 8", stored, width), kind, width)
 
     def store(self, address: str, x: Operand, kind: Kind, width: int = 1) -> None:

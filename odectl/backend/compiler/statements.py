@@ -36,7 +36,8 @@ def call(unit: Unit, function: object, /, *args: object, **keywords: object) -> 
     if isinstance(function, kernel.Record):
         function = unit.dependencies.attribute(function, "__call__")
     if isinstance(function, MethodType):
-        function, args = function.__func__, (function.__self__, *args)
+        args = (function.__self__, *args)
+        function = function.__func__
     is_pure = function in PRIMITIVES or getattr(function, "__module__", "") == "math"
     if is_pure and callable(function) and is_static(*args, *keywords.values()):
         return unit.adopt(function(*args, **keywords))

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from odectl import polynomials
 from odectl.arithmetic import DOUBLES
 from odectl.errors import ProblemError
+from odectl.expr.evaluate import evaluate
 from odectl.integrate.abilities import Need
-from odectl.integrate.method import Method, Option, if_finite
+from odectl.integrate.method import Method, Option, Written, if_finite
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.policies import Policy
 from odectl.integrate.segments import PowerSeries, increment
@@ -26,12 +27,7 @@ from odectl.linear.numbers import Reals
 from odectl.methods.lmef import constructor
 from odectl.methods.lmef.scheme import KINDS, Scheme
 from odectl.model.settings import Settings
-from odectl.spec.numbers import constant
-from odectl.spec.scope import Rule
-from odectl.spec.syntax import parse_expression
-
-if TYPE_CHECKING:
-    from odectl.spec.problem import Constants
+from odectl.model.setup import Setup, require_finite
 
 SERIES_DEGREE, SHORT_DEGREE = 24, 8
 MOST_SUBSTEPS = 10**6  # of the starter in one step
@@ -39,9 +35,8 @@ PATIENCE = 4  # iterations with one Jacobian
 
 
 def _scheme(options: Mapping[str, Any]) -> Scheme:
-    written = {key: options[key].plain() if options[key] else None for key in ("a", "fit")}
-    fit = written["fit"] or (["trig"] if options["frequency"] and written["fit"] is None else None)
-    return constructor.build(options["kind"], written["a"], options["steps"], options["preset"], fit)
+    fit = ["trig"] if options["frequency"] and options["fit"] is None else options["fit"] or None
+    return constructor.build(options["kind"], options["a"], options["steps"], options["preset"], fit)
 
 
 def _hermite(points: int) -> Array:
@@ -96,12 +91,14 @@ class Lmef(Method):
     options = {
         "kind": Option("Default: implicit.", KINDS),
         "steps": Option("Adams, or BDF, with this many steps. Default: 4.", range(1, constructor.MOST_STEPS + 1)),
-        "a": Option("The a_j, newest first, in place of steps: [1, -1, 1, -1].", None),
+        "a": Option("The a_j, newest first, in place of steps: [1, -1, 1, -1].", Written.TEXT),
         "preset": Option("One of the paper's methods.", tuple(constructor.PRESETS)),
         "fit": Option(
-            "A list of TYPE[:RATIO[:LEVEL]], with TYPE trig, exp or hyp. Default with a frequency: trig.", None
+            "A list of TYPE[:RATIO[:LEVEL]], with TYPE trig, exp or hyp. Default with a frequency: trig.", Written.TEXT
         ),
-        "frequency": Option("ω, an expression that may use lets and states. For `odectl stability`: v.", None),
+        "frequency": Option(
+            "ω, an expression that may use lets and states. For `odectl stability`: v.", Written.EXPRESSION
+        ),
     }
 
     v: Real = 0.0  # that the coefficients are for
@@ -116,7 +113,7 @@ class Lmef(Method):
         arithmetic, n, scheme = system.arithmetic, system.n, options["scheme"]
         self._scheme, self.k = scheme, scheme.steps
         self.c = arithmetic.array(scheme.classical)
-        self.frequency = system.formula([options["frequency"]]) if scheme.fits else None
+        self.frequency = system.formula(system.equations.adopt(options["frequency"].nodes)) if scheme.fits else None
         terms = np.array(scheme.series(SERIES_DEGREE if scheme.fits else 0))
         self.even = not terms[1::2].any()
         self.terms = arithmetic.table(terms[::2] if self.even else terms)
@@ -137,17 +134,16 @@ class Lmef(Method):
         return min([0.5, *(float((self.eps / size) ** (1 / s)) for s, size in sizes.items() if size)])
 
     @classmethod
-    def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
-        scheme, item = _scheme(options), options["frequency"]
+    def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
+        scheme, frequency = _scheme(options), options["frequency"]
         if not scheme.fits:
             return {"scheme": scheme, "frequency": None}
-        if not item:
+        if not frequency:
             raise ProblemError("lmef: a fit needs a frequency. Add --option frequency=EXPR, or options.frequency.")
-        rule = Rule(parse_expression(item, "frequency", juxtapose=True), item)
-        frequency = constants.problem.model.scope.resolve(rule)
-        if not frequency.varies and not constants.given:
+        if not frequency.nodes[0].varies and setup.varied is None:
             h = settings.step if settings.end >= settings.start else -settings.step
-            constructor.checked_values(scheme, constants.checked([rule], "frequency")[0] * h, settings.arithmetic)
+            omega = require_finite(setup.evaluate(frequency.nodes)[0], "lmef: frequency", None)
+            constructor.checked_values(scheme, omega * h, settings.arithmetic)
         return {"scheme": scheme, "frequency": frequency}
 
     def prepare(self, settings: Settings) -> None:
@@ -261,8 +257,10 @@ class Lmef(Method):
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
-        scheme = _scheme(options)
-        v = constant(options["frequency"], "frequency") if options["frequency"] else 0
+        scheme, frequency = _scheme(options), options["frequency"]
+        if frequency and frequency.nodes[0].depends:
+            raise ProblemError("lmef: for a region of stability, the frequency is the number v.")
+        v = require_finite(evaluate(frequency.nodes)[0], "lmef: frequency", None) if frequency else 0
         a, b = np.split(constructor.checked_values(scheme, v, DOUBLES), 2)
         characteristic = a - z[:, None] * b
         companion = np.tile(np.eye(scheme.steps, k=-1, dtype=complex), (len(z), 1, 1))

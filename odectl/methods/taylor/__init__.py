@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +29,7 @@ from odectl.methods.taylor.steps import (
     order_for,
 )
 from odectl.model.settings import Settings
-
-if TYPE_CHECKING:
-    from odectl.spec.problem import Constants
+from odectl.model.setup import Setup
 
 
 class Taylor(Method):
@@ -63,7 +61,7 @@ class Taylor(Method):
         self.carry, self.new_carry, self.slope = zeros(system.n), zeros(system.n), zeros(system.n)
 
     @classmethod
-    def resolve(cls, options: dict[str, Any], settings: Settings, constants: Constants) -> dict[str, Any]:
+    def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
         if not settings.arithmetic.compiles:  # with room for the tighter run that estimates the error
             return options | {"capacity": options["order"] or order_for(settings.arithmetic.eps, False) + 8}
         if (options["order"] or 0) > 60:

@@ -56,7 +56,7 @@ class TaylorLanes(Lanes):
         self.row, self.row_columns = zeros(n), zeros(state.sizes.columns)
 
     def is_worthwhile(self) -> bool:
-        return isinstance(self.jet.body, Packed)
+        return isinstance(self.jet.formula.body, Packed)
 
     def prepare(self, settings: Settings) -> None:
         self.degree = self._order or order_for(settings.rtol, True)
@@ -82,7 +82,7 @@ class TaylorLanes(Lanes):
             self.c[k, :, lane] = 0.0
         self.c[0, :, lane], self.carry[:, lane], self.atol[:, lane] = batch.initial[m], 0.0, batch.atol[m]
         self.parameters[:, lane], self.drift[:, lane] = batch.parameters[m], 0.0
-        self.jet.refresh(self.parameters, self.cells.cell)
+        self.jet.formula.refresh(self.parameters, self.cells.cell)
         if self.invariants is not None:
             self.invariants.refresh(self.parameters, self.cells.cell)
 
@@ -115,7 +115,7 @@ class TaylorLanes(Lanes):
         self.jet(self.t, unit, self.degree, c, None)
         error = defect(c, self.slope, s, self.unit / unit, weights, request.eps)
         size = abs(unit) * minimum(SAFETY * reach(c, self.degree, self._weights(c[0], A_LITTLE * c[1])), GROWTH)
-        is_healthy = (error <= 1) & finite(peak(c[self.degree])) & (size > request.resolution(self.t))
+        is_healthy = (error <= 1) & finite(peak(c[self.degree])) & (size > 4 * request.eps * abs(self.t))
         self.error[:] = where(is_healthy, 0.0, INF)
         self.h[:] = where(self.member >= 0, where(unit > 0, 1.0, -1.0) * minimum(size, request.longest), 0.0)
         self.unit[:] = unit

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from odectl.errors import Place, ProblemError, unknown
-from odectl.spec import limits
-from odectl.spec.files import read_text
+from odectl.readers import limits
+from odectl.readers.files import read_text
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]{1,4})?")
 _NUMERIC = re.compile(r"[-+]?[.,]?[0-9][0-9.,' ]*([eEdD][-+]?[0-9]+)?")

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from odectl.spec import limits
-from odectl.spec.document import Item
+from odectl.readers import limits
+from odectl.readers.document import Item
 
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("−–‐‑﹣－", "-")

@@ -9,14 +9,15 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from odectl.errors import ProblemError
-from odectl.spec import limits
-from odectl.spec.document import Item
-from odectl.spec.tokens import Token, exact_number, tokenize
+from odectl.readers import limits
+from odectl.readers.document import Item
+from odectl.readers.tokens import Token, exact_number, tokenize
 
 
 class Term(NamedTuple):
     """By kind, `value` is: number, a Fraction; name, (name, primes), with the indices as `args`; call, the name;
-    chain and compare, the operators between the `args`; loop, (sum or prod, Loops). Also neg, not, ^, and, or."""
+    chain and compare, the operators between the `args`; loop, (sum or prod, Loops). Also neg, not, ^, and, or;
+    and varied, for one of a sweep's values by its number."""
 
     kind: str
     at: int
@@ -28,6 +29,11 @@ class Term(NamedTuple):
         while stack:
             yield (term := stack.pop())
             stack += term.args
+            if term.kind == "loop":
+                stack += [part for loop in term.value[1] for part in loop[1:] if part]
+
+    def names(self) -> set[str]:
+        return {term.value[0] for term in self.walk() if term.kind == "name"}
 
 
 class Loop(NamedTuple):
@@ -205,14 +211,22 @@ class Parser:
 
 
 def parse_expression(item: Item, what: str, juxtapose: bool = False) -> Term:
-    item.text(what)
-    parser = Parser(item, juxtapose)
-    term = parser.expression()
-    parser.expect("end", "an operator")
-    return term
+    if juxtapose not in item.parsed:
+        item.text(what)
+        parser = Parser(item, juxtapose)
+        term = parser.expression()
+        parser.expect("end", "an operator")
+        item.parsed[juxtapose] = term
+    return item.parsed[juxtapose]
 
 
 def parse_head(item: Item, time: str) -> Head:
+    if time not in item.parsed:
+        item.parsed[time] = _head(item, time)
+    return item.parsed[time]
+
+
+def _head(item: Item, time: str) -> Head:
     leibniz = _LEIBNIZ.fullmatch(item.content) if "/" in item.content and len(item.content) < 1000 else None
     if not leibniz:
         return Parser(item).head()

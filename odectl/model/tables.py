@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from odectl.errors import ProblemError
-from odectl.expr.graph import HELD, Node
-from odectl.spec.document import Item
+from odectl.expr.graph import Node
 
 DEGREES = {"previous": 0, "linear": 1, "cubic": 3, "pchip": 3}
 Stored = Mapping[str, tuple[list[str], list[str]]]  # the columns of tables from files, as a result keeps them
 
 
-@dataclass
+@dataclass(frozen=True)
 class Table:
     """In the array of all tables, from `start`: the knots; then for each cell, its origin and each coefficient.
 
@@ -34,7 +31,7 @@ class Table:
 
     def __call__(self, x: Node) -> Node:
         graph, count = x.graph, len(self.x)
-        cell = graph.node("search", x, value=(self.start, count), depends=HELD)
+        cell = graph.apply("search", x, value=(self.start, count))
         origin, *coefficients = (
             graph.node("lookup", cell, value=(start,))
             for start in range(self.start + count, self.start + self.size, count + 1)
@@ -94,37 +91,3 @@ def _monotone_slopes(h: list[Any], d: list[Any]) -> list[Any]:
         return (left + right) / (left / d[i - 1] + right / d[i]) if d[i - 1] * d[i] > 0 else 0 * d[i]
 
     return [end(h[0], h[1], d[0], d[1]), *map(inner, range(1, len(h))), end(h[-1], h[-2], d[-1], d[-2])]
-
-
-def read_table(name: str, item: Item, folder: Path, stored: Stored, constant: Callable[[Item], Node]) -> Table:
-    from odectl.expr.evaluate import evaluate
-
-    what = f"table {name}"
-    given = item.fields(what, ("x", "y", "file", "interpolation"))
-    if "x" not in given or "y" not in given:
-        raise item.error(f"{what} needs `x` and `y`: two lists, or with `file` the names of two columns.")
-    interpolation = given["interpolation"].word("interpolation", DEGREES) if "interpolation" in given else "linear"
-    x: Sequence[Any]
-    y: Sequence[Any]
-    if name in stored:
-        return Table(*stored[name], interpolation, from_file=True)
-    if "file" in given:
-        from odectl.spec.csvfile import CsvFile
-
-        path = folder / given["file"].text("file").replace("\\", "/")
-        file = CsvFile(path, [given[axis].text(axis) for axis in "xy"], given["file"].place())
-        lines, (x, y) = file.columns([file.position(given[axis].text(axis), given[axis].place()) for axis in "xy"])
-        knots, values, place = list(map(float, x)), list(map(float, y)), lambda i: file.place(lines[i])
-    else:
-        x, y = ([constant(entry) for entry in given[axis].items(f"{what}, {axis}")] for axis in "xy")
-        knots, values, place = evaluate(x), evaluate(y), lambda i: given["x"].content[i].place()
-    if len(x) != len(y) or len(x) < 2:
-        raise item.error(f"{what} needs as many x as y, and at least two; it has {len(x)} and {len(y)}.")
-    for i, (knot, value) in enumerate(zip(knots, values, strict=True)):
-        if not abs(knot) + abs(value) < float("inf"):
-            raise ProblemError(f"{what}: expected finite numbers, got {knot:g} and {value:g}.", place(i))
-        if i and not knot > knots[i - 1]:
-            raise ProblemError(
-                f"{what}: x must increase, but {knot:g} follows {knots[i - 1]:g}. Sort the rows.", place(i)
-            )
-    return Table(x, y, interpolation, from_file="file" in given)

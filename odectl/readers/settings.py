@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Any
+
+import numpy as np
 
 from odectl.arithmetic import DOUBLES, Arithmetic, working
+from odectl.expr.vectors import Index
 from odectl.kernel import INF, Array, Real
+from odectl.model.names import MISSING, Key
 from odectl.model.settings import Grid, Rows, Settings, finest_tolerance
-from odectl.spec import limits
-from odectl.spec.document import Item
-from odectl.spec.families import collect, entries, expand
-from odectl.spec.layers import Layer
-from odectl.spec.problem import Constants, Problem
-from odectl.spec.reader import labelled
-from odectl.spec.scope import Key, Rule
-from odectl.spec.syntax import parse_expression, parse_head
+from odectl.readers import limits
+from odectl.readers.constants import Constants
+from odectl.readers.definitions import Definitions, Rule
+from odectl.readers.document import Item
+from odectl.readers.families import Line, expand, lines
+from odectl.readers.layers import Layer
+from odectl.readers.problem import Problem
+from odectl.readers.syntax import parse_head
 
 POLICIES = ("adaptive", "fixed", "paper")
 DEFAULT_MAX_STEPS = 10**8
@@ -36,23 +39,19 @@ def read_arithmetic(problem: Problem, layer: Layer) -> Arithmetic:
     return working(whole_number(layer["digits"], "digits", constants, limits.FEWEST_DIGITS, limits.MOST_DIGITS))
 
 
-def span_rules(problem: Problem, layer: Layer) -> list[Rule]:
-    until = layer.get("until")
-    return [problem.span[0], Rule(parse_expression(until, "until"), until) if until else problem.span[1]]
-
-
-def read_settings(problem: Problem, layer: Layer, constants: Constants) -> Settings:
+def read_settings(layer: Layer, constants: Constants) -> Settings:
     arithmetic = constants.arithmetic
 
-    def positive(key: str, default: Real, zero: bool = False) -> Real:
+    def positive(key: str, default: Real | Fraction, zero: bool = False) -> Real:
         return _positive(layer[key], key, constants, zero) if key in layer else arithmetic.number(default)
 
-    start, end = constants.checked(span_rules(problem, layer), "span")
+    start, end = constants.setup.span
+    end = constants.of(layer["until"], "until", may_be_infinite=False) if "until" in layer else end
     default = Fraction(1, 10 ** (arithmetic.digits - 2 if arithmetic.digits else 9))
     rtol = positive("rtol", default)
     if rtol < finest_tolerance(arithmetic):
         have = f"{arithmetic.digits} digits" if arithmetic.digits else "doubles"
-        finest = f"1e-{(arithmetic.digits or 16) + 1}"
+        finest = f"1e-{arithmetic.decimals + 1}"
         raise layer["rtol"].error(
             f"{have} cannot meet a tolerance (rtol) below {finest}. Loosen it, or raise --digits."
         )
@@ -72,7 +71,7 @@ def read_settings(problem: Problem, layer: Layer, constants: Constants) -> Setti
         start=start,
         end=end,
         rtol=rtol,
-        atol=_atol(problem, layer.get("atol"), constants, rtol if "rtol" in layer else None, default),
+        atol=_atol(layer.get("atol"), constants, rtol if "rtol" in layer else None, default),
         has_tolerance="rtol" in layer or "atol" in layer,
         policy=policy,
         step=positive("step", 0),
@@ -82,9 +81,9 @@ def read_settings(problem: Problem, layer: Layer, constants: Constants) -> Setti
         max_steps=whole_number(layer["max_steps"], "max_steps", constants, 1, 10**18)
         if "max_steps" in layer
         else DEFAULT_MAX_STEPS,
-        nonnegative=_nonnegative(problem, layer.get("nonnegative")),
+        nonnegative=_nonnegative(layer.get("nonnegative"), constants),
         grid=_grid(layer, constants, start, end),
-        columns=labelled(layer.get("columns"), "columns", problem.model.scope),
+        columns=constants.labelled(layer.get("columns"), "columns"),
     )
     if settings.hmin > settings.hmax:
         raise layer["hmin"].error("the smallest step allowed is larger than the largest.")
@@ -100,48 +99,50 @@ def _positive(item: Item, what: str, constants: Constants, zero: bool = False) -
     return value
 
 
-def _members(problem: Problem, key: Key, left: Item) -> list[int]:
-    """A state, or by its bare name a whole family."""
-    states = problem.definitions.states
-    if key in states:
-        return [states[key]]
-    if found := [i for other, i in states.items() if other._replace(indices=()) == key]:
-        return found
-    from odectl.errors import nearest
+def _members(known: Definitions, key: Key, left: Item) -> Array:
+    """States, or by its bare name a whole family."""
+    positions = known.states.find_all(key)
+    if (positions != MISSING).all():
+        return positions
+    family = [
+        np.atleast_1d(where)
+        for other, where in known.states.families
+        if (other.name, other.primes) == (key.name, key.primes)
+    ]
+    if family and not key.indices:
+        return np.concatenate(family)
+    key = key.at(int((positions == MISSING).argmax()))
+    raise left.error(f"{key} is not a state.{known.suggestion(key, known.states)}")
 
-    raise left.error(f"{key} is not a state.{nearest(str(key), problem.states[:20_000])}")
 
-
-def _atol(problem: Problem, item: Item | None, constants: Constants, rtol: Real | None, default: Fraction) -> Array:
-    atol = constants.arithmetic.zeros(len(problem.model.states))
+def _atol(item: Item | None, constants: Constants, rtol: Real | None, default: Fraction) -> Array:
+    known, usual = constants.known, constants.arithmetic.number(default)
+    atol = constants.arithmetic.zeros(len(known.states))
     if item and item.is_text:
         return atol + _positive(item, "atol", constants, zero=True)
-    atol += constants.arithmetic.number(default) if rtol is None else min(rtol, constants.arithmetic.number(default))
-    for entry in entries(item, "atol", problem.definitions.time):
-        for key, rule in collect([entry], "atol", problem.model.scope.shape).items():
-            value = constants.checked([rule], "atol")[0]
-            if value < 0:
-                raise rule.error(f"atol: expected zero or more, got {rule.item.content}.")
-            atol[_members(problem, key, entry[1])] = value
+    atol += usual if rtol is None else min(rtol, usual)
+    for line in lines(item, "atol", known.time):
+        for entry in expand(line, "atol", constants.scope):
+            if ((values := constants.all_of(entry.rule, "atol")) < 0).any():
+                raise entry.rule.error(f"atol: expected zero or more, got {entry.rule.item.content}.")
+            atol[_members(known, entry.key, line.left)] = values
     return atol
 
 
-def _nonnegative(problem: Problem, item: Item | None) -> tuple[int, ...]:
+def _nonnegative(item: Item | None, constants: Constants) -> Index | None:
+    known = constants.known
     if item is None or str(item.content).lower() in ("", "false", "no", "none", "[]"):
-        return ()
-    if (
-        item.is_text
-        and item.content.lower() in ("true", "all", "yes")
-        and Key(item.content) not in problem.definitions.states
-    ):
-        return tuple(range(len(problem.model.states)))
-    found: set[int] = set()
+        return None
+    if item.is_text and item.content.lower() in ("true", "all", "yes") and Key(item.content) not in known.states:
+        return Index(np.arange(len(known.states)))
+    is_held = np.zeros(len(known.states), bool)
     for left in [item] if item.is_text else item.items("nonnegative"):
         left.text("nonnegative")
-        entry = parse_head(left, problem.definitions.time), left, Item("0", left.source)
-        for key, _ in expand(entry, "nonnegative", problem.model.scope.shape):
-            found.update(_members(problem, key, left))
-    return tuple(sorted(found))
+        for entry in expand(
+            Line(parse_head(left, known.time), left, Item("0", left.source)), "nonnegative", constants.scope
+        ):
+            is_held[_members(known, entry.key, left)] = True
+    return Index(np.flatnonzero(is_held)) or None
 
 
 def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:
@@ -158,13 +159,13 @@ def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:
             )
         slack = 8 * arithmetic.eps * max(abs(start), abs(end)) / spacing
         count = max(1, int(math.ceil(abs(length) / spacing - slack))) + 1
-        numerator, denominator = ratio(constants, Rule(parse_expression(item, "every"), item))
+        numerator, denominator = constants.setup.ratio(constants.node(Rule.of(item, "every"), "every"))
         return _even(
             item, Grid(Rows.EVEN, count, numerator if length >= 0 else -numerator, denominator), start, end, arithmetic
         )
     if "at" in layer:
         items = [layer["at"]] if layer["at"].is_text else layer["at"].items("at")
-        times = constants.checked([Rule(parse_expression(item, "at"), item) for item in items], "at")
+        times = [constants.of(item, "at", may_be_infinite=False) for item in items]
         slack = 8 * arithmetic.eps * max(abs(start), abs(end))
         low, high = min(start, end), max(start, end)
         if "until" in layer:
@@ -183,11 +184,3 @@ def _even(item: Item, grid: Grid, start: Real, end: Real, arithmetic: Arithmetic
     if abs(grid.numerator) / grid.denominator < 2 * arithmetic.eps * max(abs(start), abs(end)):
         raise item.error("the output times are closer together than the resolution of t. Ask for fewer rows.")
     return grid
-
-
-def ratio(constants: Constants, rule: Rule) -> tuple[Any, Any]:
-    """A spacing as a quotient where it is a short one, so that three times 0.1 is 0.3."""
-    exact = constants.node(rule, "every").exact
-    if exact is not None and max(exact.numerator, exact.denominator) < 10**7:
-        return constants.arithmetic.number(exact.numerator), constants.arithmetic.number(exact.denominator)
-    return constants.checked([rule], "every")[0], constants.arithmetic.number(1)

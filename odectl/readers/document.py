@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from odectl.errors import Place, ProblemError, unknown
-from odectl.spec import limits, repairs
+from odectl.readers import limits, repairs
 
 _VISIBLE = re.compile(r"\S")
 
@@ -24,6 +24,7 @@ class Item:
     line: int = 0
     column: int = 0
     style: str = ""
+    parsed: dict[object, Any] = field(default_factory=dict, init=False, repr=False, compare=False)  # by way of reading
 
     def place(self, offset: int = 0) -> Place:
         """Of a character of the scalar, which may have been folded over several lines."""

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from odectl.errors import Place, ProblemError, unknown
-from odectl.spec import document, files, limits
-from odectl.spec.document import Item
+from odectl.readers import document, files, limits
+from odectl.readers.document import Item
 
 Layer = dict[str, Any]  # items; under `set` and `options`, dicts of items
 GRIDS = ("every", "points", "at", "save")

@@ -7,23 +7,20 @@ from typing import Any
 
 from odectl.arithmetic import DOUBLES, Arithmetic
 from odectl.expr.evaluate import evaluate
-from odectl.expr.graph import Graph
 from odectl.kernel import Real, finite
-from odectl.spec.document import from_python
-from odectl.spec.scope import Definitions, Key, Rule, Scope
-from odectl.spec.syntax import parse_expression
+from odectl.model.names import Key
+from odectl.readers.definitions import Definitions, Entry, Rule
+from odectl.readers.document import from_python
+from odectl.readers.scope import Scope
 
 
 def value_of(value: Any, names: Mapping[str, str | None], arithmetic: Arithmetic = DOUBLES) -> Real:
     """`names` are expressions that it may use."""
 
-    def rule(written: Any) -> Rule:
-        item = from_python(written, "number")
-        return Rule(parse_expression(item, "number"), item)
-
-    used = {term.value[0] for term in rule(value).term.walk() if term.kind == "name"}
-    known = Definitions(time="", parameters={Key(name): rule(text) for name, text in names.items() if name in used})
-    return evaluate([Scope(known, Graph(), {}).resolve(rule(value))], arithmetic=arithmetic)[0]
+    rule, known = Rule.of(from_python(value, "number"), "number"), Definitions(time="")
+    for name in sorted(rule.term.names() & names.keys()):
+        known.named.add(Entry(Key(name), Rule.of(from_python(names[name], "number"), "number"), "parameters"))
+    return evaluate([Scope(known).resolve(rule)], arithmetic=arithmetic)[0]
 
 
 def constant(value: Any, source: str, arithmetic: Arithmetic = DOUBLES) -> Real:

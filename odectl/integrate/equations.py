@@ -1,0 +1,69 @@
+"""A model's rates as an integrator works with them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from odectl.arithmetic import Arithmetic
+from odectl.backend.program import plainest
+from odectl.expr import switches
+from odectl.expr.elements import LARGEST_WRITTEN_OUT
+from odectl.expr.graph import Graph, Node, copied, count
+from odectl.integrate.policies import POLICIES
+from odectl.kernel import Array
+from odectl.model.model import Dynamics
+from odectl.model.settings import Settings
+
+
+def working_rates(dynamics: Dynamics, arithmetic: Arithmetic) -> list[Node]:
+    """In a graph of their own, which may grow; and written out if they are few."""
+    graph = Graph()
+    for kind, names in (("y", dynamics.states), ("p", dynamics.parameters)):
+        for i in range(len(names) if len(names) <= LARGEST_WRITTEN_OUT else 0):
+            graph.input(kind, i)  # in order, so that like differences come out alike
+    return list(plainest([copied(dynamics.rates, graph)], arithmetic)[0])
+
+
+@dataclass(frozen=True)
+class Equations:
+    """With every switch held."""
+
+    rates: list[Node]
+    pairs: Array  # of a state and the one that is its rate
+    switches: list[switches.Switch]
+    landmarks: list[Node]
+    event_guards: list[Node]
+    arithmetic: Arithmetic
+
+    @staticmethod
+    def of(dynamics: Dynamics, settings: Settings) -> Equations:
+        policy, pairs = POLICIES[settings.policy], dynamics.pairs
+        rates, found = switches.hold(working_rates(dynamics, settings.arithmetic))
+        equations = Equations(rates, pairs, found, [], [], settings.arithmetic)
+        guards = equations.adopt([event.guard for event in dynamics.events if event.guard])
+        marks = (
+            switches.landmarks([*rates, *guards], rates) if policy.controls_error and not policy.follows_paper else []
+        )
+        if settings.nonnegative:
+            is_held = np.isin(np.arange(count(rates)), settings.nonnegative.array)
+            rates, pairs = switches.nonnegative(rates, is_held), pairs[~is_held[pairs].any(axis=1)]
+        return replace(equations, rates=rates, pairs=pairs, landmarks=marks, event_guards=guards)
+
+    @property
+    def graph(self) -> Graph:
+        return self.rates[0].graph
+
+    @property
+    def cell_count(self) -> int:
+        return count(switch.guard for switch in self.switches)
+
+    @property
+    def guard_count(self) -> int:
+        return self.cell_count + count(self.landmarks) + len(self.event_guards)
+
+    def adopt(self, nodes: Sequence[Node]) -> list[Node]:
+        """Nodes of the model, in this graph."""
+        return list(plainest([copied(nodes, self.graph)], self.arithmetic)[0])

@@ -1,0 +1,159 @@
+"""From what a file defines to the two halves of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from odectl.expr.elements import dependent
+from odectl.expr.graph import HELD, STATE, TIME, Node, copied, substitute
+from odectl.expr.vectors import Where
+from odectl.kernel import Array
+from odectl.model.model import Dynamics, Expressions, Placed, Values
+from odectl.model.names import MISSING, Key
+from odectl.readers import events
+from odectl.readers.declarations import read_span
+from odectl.readers.definitions import Definitions, Entry, Rule
+from odectl.readers.document import Item
+from odectl.readers.families import Line, collect, expand, lines, require_states
+from odectl.readers.scope import Scope
+from odectl.readers.syntax import parse_head
+
+
+def dynamics(sections: Mapping[str, Item], known: Definitions, shape: Scope) -> tuple[Dynamics, Scope]:
+    """And the scope in which they were resolved."""
+    written = events.read(sections.get("events"), known, shape)
+    is_set = np.zeros(len(known.parameters), bool)
+    for key in (entry.key for event in written for entry in event.assignments):
+        positions = known.parameters.find_all(key)
+        is_set[positions[positions != MISSING]] = True
+    is_follower = _followers(known, is_set, shape)
+    scope = Scope(known, ~is_follower, shape)
+    rates, pairs = _rates(scope)
+    invariants = labelled(sections.get("invariants"), "invariants", scope)
+    exact = _by_state(sections, "exact", scope)
+    for entry, node in exact:
+        if node.depends & STATE:
+            raise entry.rule.error(
+                f"an exact solution is a function of {known.time} and the parameters, not of the states."
+            )
+    resolved = [events.resolve(event, scope) for event in written]
+    for entry in known.section("let"):  # a slip in a let that nothing reads is still a slip
+        if not entry.key.indices:
+            scope.elements(entry.key)
+    for part in shape.resolved.nodes if is_set.any() else ():
+        if part.entry.section == "parameters" and is_set[known.parameters.find_all(part.key)].any():
+            raise sections["events"].error(f"an event cannot set {part.key}: it shapes the equations or a table.")
+    return Dynamics(
+        known.states, known.parameters, is_follower, rates, pairs, invariants, _placed(exact, known), resolved
+    ), scope
+
+
+def _followers(known: Definitions, is_set: Array, shape: Scope) -> Array:
+    if not is_set.any():
+        return is_set
+    scope = Scope(known, is_set, shape)
+    return dependent(_parameters(scope), HELD) & ~is_set
+
+
+def _parameters(scope: Scope) -> list[Node]:
+    return [scope.graph.spread(scope.elements(key), key.size) for key, _ in scope.definitions.parameters.families]
+
+
+def _in_order(pieces: Sequence[tuple[Where, Node]], size: int) -> list[Node]:
+    graph = pieces[0][1].graph
+    return [node for _, node in pieces] if len(pieces) == size else [graph.spread(graph.join(pieces), size)]
+
+
+def _rates(scope: Scope) -> tuple[list[Node], Array]:
+    """And the pairs of a state with the one that is its rate, as in x'' = ... or in q' = p."""
+    states, graph, pieces = scope.definitions.states, scope.graph, list[tuple[Where, Node]]()
+    families, velocity = iter(states.families), np.full(len(states), MISSING)
+    for entry in scope.definitions.section("equations"):
+        for below in range(entry.key.primes - 1, -1, -1):  # the highest derivative
+            _, positions = next(families)
+            rate = graph.input("y", positions + 1) if below else scope.elements(entry.key)
+            pieces.append((positions, rate))
+            if below % 2 or (rate.kind == "y" and not below):
+                velocity[positions] = rate.where
+    moving = np.flatnonzero(velocity != MISSING)
+    moving = moving[velocity[velocity[moving]] == MISSING]
+    return _in_order(pieces, len(states)), np.column_stack([moving, velocity[moving]])
+
+
+def _by_state(sections: Mapping[str, Item], section: str, scope: Scope) -> list[tuple[Entry, Node]]:
+    known, found = scope.definitions, []
+    for entry, left in collect(lines(sections.get(section), section, known.time), section, scope.shape):
+        require_states(entry.key, left, known)
+        found.append((entry, scope.graph.spread(scope.resolve(entry.rule), entry.key.size)))
+    return found
+
+
+def _placed(found: Iterable[tuple[Entry, Node]], known: Definitions) -> Placed:
+    return Placed.of([(known.states.find_all(entry.key), node) for entry, node in found])
+
+
+def labelled(section: Item | None, what: str, scope: Scope) -> Expressions:
+    """Invariants or columns. A label is any text, or a family such as `d[i] for i in 1..N`."""
+    labels, nodes = dict[str, None](), list[Node]()
+    for left, right in section.pairs(what) if section else []:
+        if " for " in left.content and "[" in left.content:
+            entries = expand(Line(parse_head(left, ""), left, right), what, scope.shape)
+        else:
+            entries = [Entry(Key(left.text(what)), Rule.of(right, f"{what}: {left.content}", juxtapose=True), what)]
+        for entry in entries:
+            for label in entry.key.labels():
+                if label in labels or not label.isprintable():
+                    raise left.error(
+                        f"duplicate: {label} is given twice." if label in labels else "a name must be plain text."
+                    )
+                labels[label] = None
+            nodes.append(scope.graph.spread(scope.resolve(entry.rule), entry.key.size))
+    return Expressions(tuple(labels), tuple(nodes))
+
+
+def require_constant(node: Node, rule: Rule, what: str) -> Node:
+    if node.varies:
+        raise rule.error(f"{what} must be a constant: it may use parameters, but no state and not the time.")
+    return node
+
+
+def values(sections: Mapping[str, Item], scope: Scope) -> Values:
+    """In a scope that holds no parameter."""
+    known, graph = scope.definitions, scope.graph
+
+    def constant(rule: Rule, what: str) -> Node:
+        return require_constant(scope.resolve(rule), rule, what)
+
+    parameters = _parameters(scope)
+    span = [constant(rule, "span") for rule in read_span(sections["span"])]
+    reference = [] if known.changed else _by_state(sections, "reference", scope)
+    for entry, node in reference:
+        require_constant(node, entry.rule, "reference")
+    tables = {
+        name: table if table.from_file else replace(table, x=copied(table.x, graph), y=copied(table.y, graph))
+        for name, table in known.tables.items()
+    }
+    times = events.times(sections.get("events"), constant)
+    return Values(
+        parameters,
+        _initial(scope, span[0]),
+        span,
+        _placed(reference, known),
+        times,
+        tables,
+        "initial" not in known.changed,
+    )
+
+
+def _initial(scope: Scope, start: Node) -> list[Node]:
+    known = scope.definitions
+    nodes = _in_order(
+        [(positions, scope.elements(key, known.initial)) for key, positions in known.states.families], len(known.states)
+    )
+    if any(node.depends & STATE for node in nodes):
+        rule = known.initial.rule_for(known.states.key_at(int(dependent(nodes, STATE).argmax())))
+        require_constant(scope.graph.time, rule, "initial value")
+    return substitute(nodes, {scope.graph.time: start}) if any(node.depends & TIME for node in nodes) else nodes

@@ -1,0 +1,88 @@
+"""Reads numbers and expressions that may use a problem's names."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from odectl.arithmetic import Arithmetic
+from odectl.expr.graph import VARIED, Node
+from odectl.kernel import INF, Array, Real
+from odectl.model.model import Expressions
+from odectl.model.setup import Setup, not_finite
+from odectl.readers import building
+from odectl.readers.declarations import read_span
+from odectl.readers.definitions import Rule
+from odectl.readers.document import Item
+from odectl.readers.families import collect, lines
+from odectl.readers.problem import Problem
+from odectl.readers.scope import Scope
+
+
+class Constants:
+    """`varied` has the values of a sweep's member."""
+
+    def __init__(self, problem: Problem, arithmetic: Arithmetic, varied: Array | None = None) -> None:
+        self.problem, self.arithmetic, self.known = problem, arithmetic, problem.definitions
+        self.setup = Setup(problem.model, arithmetic, varied)
+        self.varying: list[Item] = []  # what has been read that depends on a varied value
+
+    @cached_property
+    def scope(self) -> Scope:
+        return Scope(self.known)
+
+    def node(self, rule: Rule, what: str) -> Node:
+        node = building.require_constant(self.scope.resolve(rule), rule, what)
+        self.varying += [rule.item] * bool(node.depends & VARIED)
+        return node
+
+    def all_of(self, rule: Rule, what: str, may_be_infinite: bool = False) -> Array:
+        """A number for each pass, or one for all."""
+        node = self.node(rule, what)
+        values = (
+            np.array([self.arithmetic.number(node.exact)]) if node.exact is not None else self.setup.constants([node])
+        )
+        if len(wrong := values[values != values] if may_be_infinite else values[_is_not_finite(values)]):
+            raise rule.error(not_finite(wrong[0], what))
+        return values
+
+    def of(self, item: Item, what: str, may_be_infinite: bool = True) -> Real:
+        return self.all_of(Rule.of(item, what), what, may_be_infinite)[0]
+
+    def _of_dynamics(self) -> Scope:
+        return Scope(self.known, ~self.problem.model.dynamics.is_follower, self.scope)
+
+    def expression(self, item: Item, what: str, juxtapose: bool = False) -> Expressions:
+        """One that may read time, the states, and parameters as events have set them."""
+        return Expressions((what,), (self._of_dynamics().resolve(Rule.of(item, what, juxtapose)),))
+
+    def labelled(self, section: Item | None, what: str) -> Expressions:
+        return building.labelled(section, what, self._of_dynamics()) if section else Expressions()
+
+    def check_values(self) -> None:
+        """Those of the model are finite, but for a parameter that is written as infinite."""
+        known, setup, sections = self.known, self.setup, self.problem.reading.sections
+        is_wrong = _is_not_finite(setup.parameters)
+        while is_wrong.any():
+            key = known.parameters.key_at(first := int(is_wrong.argmax()))
+            entry, _, _ = next(known.named.find_all(key))
+            node = self.scope.elements(entry.key)
+            if "inf" not in (node.op, (-node).op, self.scope.elements(key).op, (-self.scope.elements(key)).op):
+                raise entry.rule.error(not_finite(setup.parameters[first], f"parameter {key}"))
+            is_wrong[known.parameters.find_all(entry.key) if node.size == 1 else first] = False
+        if _is_not_finite(setup.span).any():
+            for rule in read_span(sections["span"]):
+                self.all_of(rule, "span")
+        if (is_wrong := _is_not_finite(setup.initial)).any():
+            first = int(is_wrong.argmax())
+            raise known.initial.rule_for(known.states.key_at(first)).error(
+                not_finite(setup.initial[first], "initial value")
+            )
+        if _is_not_finite(setup.constants(self.problem.model.values.reference.nodes)).any():
+            for entry, _ in collect(lines(sections["reference"], "reference", known.time), "reference", self.scope):
+                self.all_of(entry.rule, "reference")
+
+
+def _is_not_finite(values: Array) -> Array:
+    return ~(abs(values) < INF)

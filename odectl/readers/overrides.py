@@ -1,0 +1,67 @@
+"""Other values for parameters and initial values. Each takes the place of the file's text, here and nowhere else."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from odectl.kernel import Array
+from odectl.model.names import MISSING, Key
+from odectl.readers.definitions import Definitions, Entry
+from odectl.readers.document import Item
+from odectl.readers.families import Line, expand
+from odectl.readers.scope import Scope
+from odectl.readers.syntax import Head, Term, parse_head
+
+
+def written(given: Mapping[str, Item], time: str) -> list[Line]:
+    lefts = [Item(name, value.source) for name, value in given.items()]
+    return [Line(parse_head(left, time), left, value) for left, value in zip(lefts, given.values(), strict=True)]
+
+
+def varied(keys: Sequence[Key | None]) -> list[Line]:
+    """Each becomes the sweep's value of that number."""
+    found = []
+    for number, key in enumerate(keys):
+        if key:
+            right = Item(str(key), "--vary")
+            right.parsed[False] = Term("varied", 0, number)
+            indices = tuple(Term("number", 0, index) for index in key.indices)
+            found.append(Line(Head(key.name, indices, key.primes, None, ()), right, right))
+    return found
+
+
+def apply(line: Line, section: str, known: Definitions, shape: Scope) -> list[Entry]:
+    """To the elements that the section has. Returns the entries for those that it has not."""
+    rules, rest = known.initial if section == "initial" else known.named, []
+    for entry in expand(line, "--set", shape):
+        is_there = np.zeros(entry.key.size, bool)
+        for earlier, _, where in list(rules.find_all(entry.key)):
+            is_there[where] = earlier.section == section
+            if earlier.section == section and not _are_alike(earlier.rule.term, entry.rule.term):
+                known.changed |= {section}
+        for part in _part(entry, is_there, section):
+            rules.add(part)
+        rest += _part(entry, ~is_there, section)
+    return rest
+
+
+def require_known(line: Line, known: Definitions, shape: Scope) -> None:
+    for entry in expand(line, "--set", shape):
+        is_unknown = (known.parameters.find_all(entry.key) == MISSING) & (
+            known.initial.directory.find_all(entry.key) == MISSING
+        )
+        if is_unknown.any():
+            key = entry.key.at(int(is_unknown.argmax()))
+            hint = known.suggestion(key, known.parameters, known.states)
+            raise line.right.error(f"`{key}` is neither a parameter nor a state of this problem.{hint}")
+
+
+def _part(entry: Entry, is_chosen: Array, section: str) -> list[Entry]:
+    where = np.flatnonzero(is_chosen)
+    return [Entry(entry.key.at(where), entry.rule.at(where), section)] if len(where) else []
+
+
+def _are_alike(a: Term, b: Term) -> bool:
+    return [(term.kind, term.value) for term in a.walk()] == [(term.kind, term.value) for term in b.walk()]

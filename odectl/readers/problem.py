@@ -1,0 +1,144 @@
+"""A problem file that has been read: its model, and what it takes to make the model for other values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from odectl.model.model import Equation, Model
+from odectl.model.names import Key
+from odectl.model.tables import Stored
+from odectl.readers import building, overrides
+from odectl.readers.declarations import Declarations
+from odectl.readers.definitions import Definitions, Entry
+from odectl.readers.document import Item
+from odectl.readers.families import Line, expand
+from odectl.readers.layers import Layer, file_layer
+from odectl.readers.scope import Scope
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The file's sections, and some lines in place of theirs, as a model."""
+
+    sections: Mapping[str, Item]
+    given: tuple[Line, ...]
+    definitions: Definitions
+    model: Model
+    shaping: frozenset[Entry]  # what a loop, an index or a table reads
+    used_by_dynamics: frozenset[str]
+    used_by_values: frozenset[str]
+
+    @staticmethod
+    def of(sections: Mapping[str, Item], given: Sequence[Line], folder: Path, stored: Stored) -> Reading:
+        declared = Declarations(sections, given, folder, stored)
+        known, shape = declared.known, declared.shape
+        dynamics, scope = building.dynamics(sections, known, shape)
+        constants = Scope(known, shape=shape)
+        model = Model(
+            time=known.time,
+            dynamics=dynamics,
+            values=building.values(sections, constants),
+            equations=[
+                Equation(x.key, x.rule.item.content, x.rule.item.place(x.rule.term.at))
+                for x in known.section("equations")
+            ],
+            lets=[(part.key, node) for part, node in scope.resolved.nodes.items() if part.entry.section == "let"],
+        )
+        building.labelled(_columns(sections), "columns", checked := Scope(known, ~dynamics.is_follower, shape))
+        used = frozenset(scope.used | shape.used | checked.used)
+        return Reading(
+            sections, tuple(given), known, model, frozenset(shape.resolved.entries()), used, frozenset(constants.used)
+        )
+
+    def with_lines(self, more: Sequence[Line]) -> Reading:
+        """Only the values are made anew, where nothing else can have changed."""
+        known = replace(self.definitions, named=self.definitions.named.copy(), initial=self.definitions.initial.copy())
+        shape, given = Scope(self.definitions), (*self.given, *more)
+        if any(self._may_change_dynamics(line, shape) for line in more):
+            return Reading.of(self.sections, given, Path(), self.model.stored_tables)
+        for line in more:
+            overrides.require_known(line, known, shape)
+            for section in ("parameters", "initial"):
+                overrides.apply(line, section, known, shape)
+        constants = Scope(known, shape=Scope(known))
+        model = replace(self.model, values=building.values(self.sections, constants))
+        shaping, used = (
+            self.shaping | shape.resolved.entries() | constants.shape.resolved.entries(),
+            constants.used | constants.shape.used,
+        )
+        return Reading(self.sections, given, known, model, shaping, self.used_by_dynamics, frozenset(used))
+
+    def _may_change_dynamics(self, line: Line, shape: Scope) -> bool:
+        if line.right.is_list or line.head.loops or any(index.kind != "number" for index in line.head.indices):
+            return True
+        (entry,), dynamics = expand(line, "--set", shape), self.model.dynamics
+        if entry.key not in dynamics.parameters:
+            return False
+        may_follow = bool(entry.rule.term.names()) and any(event.parameters.nodes for event in dynamics.events)
+        return self.is_shaping(entry.key) or may_follow or dynamics.is_follower[dynamics.parameters.find(entry.key)]
+
+    def is_shaping(self, key: Key) -> bool:
+        return (found := self.definitions.named.find(key)) is not None and found[0] in self.shaping
+
+
+def _columns(sections: Mapping[str, Item]) -> Item | None:
+    return file_layer(sections).get("columns")
+
+
+@dataclass(repr=False)
+class Problem:
+    """Made by `odectl.load`."""
+
+    name: str
+    description: str
+    text: str
+    source: str
+    folder: Path
+    settings: Layer  # the file's own
+    reading: Reading
+    overrides: dict[str, Item] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: {len(self.model.dynamics.states)} states>"
+
+    @property
+    def model(self) -> Model:
+        return self.reading.model
+
+    @property
+    def definitions(self) -> Definitions:
+        return self.reading.definitions
+
+    @property
+    def states(self) -> list[str]:
+        return list(self.model.dynamics.states.labels)
+
+    @property
+    def warnings(self) -> list[str]:
+        reading, known = self.reading, self.definitions
+        used = reading.used_by_dynamics | reading.used_by_values
+        if not (unused := {key.name: key for key, _ in known.parameters.families if key.name not in used}):
+            return []
+        settings = [
+            str(reading.sections[key].plain()) for key in ("solver", "output", "reference") if key in reading.sections
+        ]
+        mentioned = set(re.findall(r"\w+", " ".join(settings)))
+        return [
+            f"The parameter {name} ({known.named.rule_for(key.at(0)).item.place()}) is unused: nothing reads it."
+            for name, key in unused.items()
+            if name not in mentioned
+        ]
+
+    def with_values(self, given: Mapping[str, Item]) -> Problem:
+        """As if the file had these parameters or initial values."""
+        if not given:
+            return self
+        reading = self.reading.with_lines(overrides.written(given, self.model.time))
+        return replace(self, reading=reading, overrides={**self.overrides, **given})
+
+    def with_varied(self, keys: Sequence[Key | None]) -> Problem:
+        """Likewise, with the values that each member of a sweep will give."""
+        return replace(self, reading=self.reading.with_lines(overrides.varied(keys)))

@@ -1,0 +1,111 @@
+"""From a problem and its settings as written to a job that has been checked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from odectl import methods
+from odectl.errors import ProblemError
+from odectl.integrate.method import Method
+from odectl.integrate.policies import Adaptive, Fixed, Paper
+from odectl.kernel import INF, Array
+from odectl.model.model import Model
+from odectl.model.settings import Settings
+from odectl.readers import layers
+from odectl.readers.constants import Constants
+from odectl.readers.document import Item, from_python
+from odectl.readers.layers import Layer
+from odectl.readers.loading import load
+from odectl.readers.problem import Problem
+from odectl.readers.settings import read_arithmetic, read_settings
+from odectl.solver import auto, matching
+from odectl.solver.job import Choice, Job, Origin
+from odectl.solver.options import read_options
+
+SMALLEST_STEP = 1e-18  # of the span: more steps than that cannot be counted
+
+
+def prepare(problem: Any, config: Any = None, accuracy: Any = None, **keywords: Any) -> Job:
+    layer = merged_layer(problem := load(problem), config, keywords)
+    job = job_for(constants := constants_for(problem, layer), layer)
+    if accuracy is not None:
+        job.accuracy = constants.of(item := from_python(accuracy, "--accuracy"), "accuracy")
+        if not 0 < job.accuracy < INF:
+            raise item.error(f"accuracy: expected a positive number, got {item.content}.")
+    return job
+
+
+def merged_layer(problem: Problem, config: Any, keywords: Mapping[str, Any]) -> Layer:
+    return layers.merge(
+        problem.settings, layers.config_layer(layers.config_sections(config)), layers.flag_layer(keywords)
+    )
+
+
+def constants_for(problem: Problem, layer: Layer, varied: Array | None = None) -> Constants:
+    problem = problem.with_values(layer["set"])
+    return Constants(problem, read_arithmetic(problem, layer), varied)
+
+
+def from_layer(problem: Problem, layer: Layer) -> Job:
+    return job_for(constants_for(problem, layer), layer)
+
+
+def job_for(constants: Constants, layer: Layer) -> Job:
+    problem, setup = constants.problem, constants.setup
+    with constants.arithmetic.active():
+        if setup.varied is None and problem.overrides:
+            constants.check_values()
+        settings = read_settings(layer, constants)
+        requested, method = _method(layer, setup.model, settings)
+        if settings.policy == Paper.name and Paper.name not in method.policies and method.paper_is_fixed:
+            if not settings.step:
+                raise layer["policy"].error(
+                    f"the paper runs {method.name} with a fixed step. Give --step H, or step.size."
+                )
+            settings.policy = Fixed.name
+        _check(method, setup.model, settings, layer)
+        given = _inherited(layer, method) | layer["options"]
+        choice = Choice(method, method.resolve(read_options(method, given, constants), settings, setup))
+        written = {key: item.plain() for key, item in layer.items() if isinstance(item, Item)}
+        for key, items in (("options", given), ("set", problem.overrides)):
+            written[key] = {name: item.plain() for name, item in items.items()}
+        origin = Origin(problem.name, problem.text, written, problem.warnings)
+        return Job(
+            origin, setup, settings, requested, choice, setup.parameters, setup.initial, setup.timetables(settings.end)
+        )
+
+
+def _method(layer: Layer, model: Model, settings: Settings) -> tuple[str, type[Method]]:
+    """The name that was asked for, and the method to begin with."""
+    if "method" in layer and (name := layer["method"].text("method").lower()) != methods.AUTO:
+        method = methods.find(name, layer["method"].place())
+        return method.name, method
+    if layer["options"] or settings.policy == Paper.name:
+        item = next(iter(layer["options"].values())) if layer["options"] else layer["policy"]
+        raise item.error(
+            "auto has no options and no paper policy. Name a method with --method; `odectl methods` lists them."
+        )
+    return methods.AUTO, methods.find(auto.first(model, settings.arithmetic))
+
+
+def _inherited(layer: Layer, method: type[Method]) -> dict[str, Item]:
+    """The options that the file gives another method hold for one with the very same set, such as its sibling."""
+    name, options = layer.get("aside", ("", {}))
+    return options if options and name in methods.names()[1:] and methods.find(name).options is method.options else {}
+
+
+def _check(method: type[Method], model: Model, settings: Settings, layer: Layer) -> None:
+    if found := matching.refusal(method, model, settings):
+        raise ProblemError(found.message, layer[found.setting].place() if found.setting in layer else found.place)
+    if settings.policy not in method.policies:
+        if Adaptive.name not in method.policies:
+            raise ProblemError(f"{method.name} has a fixed step only. Give --step H, or step.size.")
+        item = layer.get("policy") or layer["step"]
+        raise item.error(f"{method.name} has no {settings.policy} policy; it has {' and '.join(method.policies)}.")
+    if settings.policy == Paper.name and settings.step:
+        raise layer["step"].error(f"the paper policy of {method.name} chooses its own steps. Use --h0 for the first.")
+    if settings.policy == Paper.name and not (settings.atol > 0).all():
+        raise layer["atol"].error("the paper policy has a purely absolute test, so atol must be positive.")
+    if settings.step and settings.step < SMALLEST_STEP * abs(settings.end - settings.start):
+        raise layer["step"].error("this step is too small to cross the span. Use a longer one.")
