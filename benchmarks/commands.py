@@ -11,7 +11,6 @@ import odectl
 from benchmarks.measure import clock, curves, ours, process, ratio, report, speedup, timed
 from odectl.readers import document
 from odectl.readers.files import bundled
-from odectl.solver.preparation import prepare
 
 KEPLER = ["odectl", "solve", "kepler", "--method", "nordsieck6"]
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import Solver, timed
-from odectl.expr.jacobian import jacobian
 from odectl.expr.elements import written_out
 from odectl.expr.graph import Graph, Node, ordered
+from odectl.expr.jacobian import jacobian
 from odectl.solver.job import Job
 from odectl.solver.preparation import prepare
 
@@ -30,7 +30,9 @@ def parameters(job: Job) -> dict[str, Any]:
     return dict(zip(job.model.dynamics.parameters.labels, job.parameters, strict=True))
 
 
-def _leaves(job: Job, roots: Sequence[Node], literal: Callable[[float], Any], state: Callable[[int], Any]) -> dict[Node, Any]:
+def _leaves(
+    job: Job, roots: Sequence[Node], literal: Callable[[float], Any], state: Callable[[int], Any]
+) -> dict[Node, Any]:
     """Peers get every constant folded into a literal."""
     nodes = ordered(roots, stop=lambda node: not node.varies)
     constants = [node for node in nodes if not node.varies]

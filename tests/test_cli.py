@@ -14,6 +14,7 @@ import xarray
 from conftest import ODECTL, shell
 
 import odectl
+from odectl.solver.resume import problem_of
 
 DECAY = "span: [0, 1]\nequations: {y': -k*y}\ninitial: {y: 1}\nparameters: {k: 1}\n"
 HOSTILE = """\
@@ -48,10 +49,8 @@ def test_a_result_alone_repeats_its_run(cli):
         "solve", "p.yaml", "--set", "k=1/3", "--until", 2, "--tol", "1e-7", "-o", "r.h5", "--format", "json"
     ).record
     Path("data.csv").unlink()
-    from odectl.solver.resume import job_of
-
     run = odectl.read("r.h5")
-    assert odectl.solve(job_of(run, "r.h5").problem, **run.settings).stats.final == first["final"] == run.stats.final
+    assert odectl.solve(problem_of(run, "r.h5"), **run.settings).stats.final == first["final"] == run.stats.final
     with xarray.open_dataset("r.h5", group="events/e") as fired:
         assert fired.t_event.values.tolist() == [0.5] and fired.y.dims == ("t_event", "state")
 

@@ -109,9 +109,21 @@ def test_timed_events_at_both_ends_and_rows_after_the_set():
     assert solve(doses, until=0).y.tolist() == [[1]]
 
 
-def test_a_set_changes_a_parameter_and_those_made_of_it():
-    more = "parameters: {a: 1, b: 2*a}\nevents: {up: {at: [1, 2], set: {a: a + 1}}}"
-    assert solve(problem("y': b", "y: 0", "0, 3", more))["y"][-1] == pytest.approx(12)
+@pytest.mark.parametrize("event", ["at: [1, 2]", "when: (t - 1)*(t - 2)"])
+@pytest.mark.parametrize("method", [*ADAPTIVE, "scipy-dop853"])
+def test_a_set_changes_a_parameter_and_those_made_of_it_but_no_earlier_row(method, event):
+    more = f"parameters: {{a: 1, b: 2*a}}\nevents: {{up: {{{event}, set: {{a: a + 1}}}}}}\n"
+    decay = problem("y': -b*y/4", "y: 1", "0, 3", more + "output: {columns: {flux: b*y}}")
+    run = solve(decay, method=method, tol=1e-11, every=0.07)
+    assert run["y"] == pytest.approx(np.exp(-np.interp(run.t, [0, 1, 2, 3], [0, 2, 6, 12]) / 4), abs=1e-8)
+    assert run["flux"] == pytest.approx(2 * np.minimum(1 + np.floor(run.t), 3) * run["y"], rel=1e-12)
+
+
+@pytest.mark.parametrize("settings", [*EVERY[-3:], {"method": "gauss-radau", "step": 0.1}])
+def test_rows_before_a_change_of_frequency(settings):
+    more = "parameters: {w: 1}\nevents: {up: {at: pi, set: {w: 2}}}"
+    run = solve(problem("x'': -w^2*x", "x: 1, x': 0", "0, 5", more), every=0.07, **settings)
+    assert run["x"] == pytest.approx(np.where(run.t < np.pi, np.cos(run.t), -np.cos(2 * run.t)), abs=1e-6)
 
 
 @pytest.mark.parametrize("restitution", [0, 1e-6, 1e-3, 0.5, 0.99])

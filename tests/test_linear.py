@@ -63,7 +63,9 @@ def test_four_complex_systems_of_which_one_has_a_small_pivot(corner):
     shifts, right = np.array([corner, 2, 3, 1, 0, 1, -2, 5]), random.normal(size=(12, 8))
     x = solved(dense, FourComplex(), shifts, right, True).x
     for k in range(4):
-        truth = np.linalg.solve((shifts[k] + 1j * shifts[4 + k]) * np.eye(12) - dense, right[:, k] + 1j * right[:, 4 + k])
+        truth = np.linalg.solve(
+            (shifts[k] + 1j * shifts[4 + k]) * np.eye(12) - dense, right[:, k] + 1j * right[:, 4 + k]
+        )
         assert x[:, k] + 1j * x[:, 4 + k] == pytest.approx(truth, rel=1e-9)
 
 

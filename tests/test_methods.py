@@ -1,12 +1,13 @@
 """What every method must do, and the figures of each."""
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 
 import mpmath
 import numpy as np
 import pytest
-from conftest import ADAPTIVE, problem
+from conftest import ADAPTIVE, METHODS, problem
 from scipy.integrate import solve_ivp
 
 import odectl
@@ -21,6 +22,13 @@ SMOOTH = problem(
     "x: 0.5, x': -1/12",
     "0, 2",
     "exact: {x: 1/(2 + sin(t/3))}\ninvariants: {one: x*(2 + sin(t/3))}",
+)
+# Forced so that x = u, which no method is fitted to
+DUFFING = problem(
+    "x'': u + u^3 - x - x^3 + 2*cos(t)^2*u^3 + sin(t)*u^2",
+    "x: 0.5, x': -1/4",
+    "0, 8",
+    "let: {u: 1/(2 + sin(t))}\nexact: {x: u}",
 )
 GROWTH = problem("y': y", "y: 1", more="exact: {y: exp(t)}")
 # name, options, order, a step at which the error is far below 1e-16
@@ -46,6 +54,19 @@ def stats(*args, **settings):
 
 def slope(coarse, fine):
     return math.log2(coarse / fine)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "order"), [(method.name, *each) for method in METHODS for each in method.orders()]
+)
+def test_order_of_the_machine_code(method, options, order):
+    """The slope of the finest errors above round-off. One order less is outside the band, up to order 19."""
+    errors = {}
+    for count in (round(2 ** (k / 2)) for k in range(4, 26)):
+        with suppress(odectl.SolveError):  # an iteration may need shorter steps
+            errors[count] = stats(DUFFING, method=method, option=options, step=f"8/{count}").max_error
+    finest = [(count, error) for count, error in errors.items() if 3e-14 < error < 1e-2][-6:]
+    assert len(finest) >= 4 and -np.polyfit(*np.log(finest).T, 1)[0] > 0.95 * order
 
 
 @pytest.mark.parametrize(("method", "options", "order", "step"), FIXED)
@@ -109,14 +130,14 @@ def test_smooth_problems_against_scipy(name):
     for tol in (1e-6, 1e-10):
         theirs = digits(job, scipy_final(job, tol))
         for method in ("auto", "dop853"):
-            assert digits(job, list(stats(job.problem, method=method, tol=tol).final.values())) > theirs - 1
+            assert digits(job, list(stats(name, method=method, tol=tol).final.values())) > theirs - 1
 
 
 @pytest.mark.parametrize("name", ["rober", "hires", "orego", "vdpol", "brusselator_1d"])
 def test_stiff_problems(name):
     job, floor = prepare(name), 1e-6 if name == "rober" else 1
     for tol, needed in ((1e-6, 4.5), (1e-10, 8)):
-        found = stats(job.problem, rtol=tol, atol=tol * floor, estimate=None)
+        found = stats(name, rtol=tol, atol=tol * floor, estimate=None)
         assert digits(job, list(found.final.values()), floor) > needed
         assert found.method == "radau" and found.ns < 1000 and not found.warnings
 
@@ -343,3 +364,11 @@ def test_the_dense_output_of_a_stiff_state(method):
     for tol in (1e-5, 1e-9, 1e-13):
         found = stats(slaved, method=method, tol=tol, points=500)
         assert found.max_error < 30 * tol and found.ns < 400
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_difference_of_equal_squares_is_not_negative(method):
+    """A fused x*x - z*z would keep the rounding error of one square."""
+    for x in (0.1, 0.3, 0.7):
+        still = problem("x': 0, z': 0, y': sqrt(x*x - z*z)", "x: 1, z: 1, y: 0")
+        assert stats(still, method=method, set={"x": x, "z": x}).final["y"] == 0

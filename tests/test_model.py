@@ -96,7 +96,10 @@ def test_a_long_chain_and_a_long_number_pickle():
 
 def test_models_are_equal_where_their_contents_are():
     model = problem("x': -k*x", "x: 1", more="parameters: {k: 2}").model
-    assert model == from_text("# moved\nparameters: {k: 2}\nspan: [0, 1]\nequations: {x': -k*x}\ninitial: {x: 1}", "b").model
+    assert (
+        model
+        == from_text("# moved\nparameters: {k: 2}\nspan: [0, 1]\nequations: {x': -k*x}\ninitial: {x: 1}", "b").model
+    )
     other = problem("x': -k*x", "x: 1", more="parameters: {k: 3}").model
     assert other != model and other.dynamics == model.dynamics
     assert problem("x': k*x", "x: 1", more="parameters: {k: 2}").model.dynamics != model.dynamics

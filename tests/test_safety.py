@@ -145,3 +145,9 @@ def test_the_cache_is_bounded(tmp_path, monkeypatch):
         cache.write(f"key{i}", bytes(1000))
         os.utime(tmp_path / f"key{i}.kernel", (i, i))
     assert [cache.read(f"key{i}") is not None for i in range(6)] == [False] * 3 + [True] * 3
+
+
+def test_an_event_at_the_seam_of_a_resumed_run_fires_once(cli):
+    Path("p.yaml").write_text("span: [0, 2]\nequations: {x': 1}\ninitial: {x: 0}\nevents: {cross: {when: x - 1}}")
+    assert cli("solve", "p.yaml", "--until", 1, "-o", "r.h5").code == cli("resume", "r.h5", "--until", 2).code == 0
+    assert odectl.read("r.h5").events["cross"].t == pytest.approx([1])

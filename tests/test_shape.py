@@ -18,7 +18,11 @@ from odectl.solver.matching import HAS
 
 PACKAGE = Path(odectl.__file__).parent
 SOURCES = {path.relative_to(PACKAGE).as_posix(): path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
-RECORDS = {name.lower() for name, kind in vars(records).items() if inspect.isclass(kind) and kind.__module__ == records.__name__}
+RECORDS = {
+    name.lower()
+    for name, kind in vars(records).items()
+    if inspect.isclass(kind) and kind.__module__ == records.__name__
+}
 RECORDS.add(Request.__name__.lower())
 
 

@@ -6,13 +6,26 @@ import pandas
 import pytest
 import xarray
 from conftest import problem
-from matplotlib.image import imread
+from matplotlib.figure import Figure
 
 import odectl
 from odectl.results import plots
 from odectl.studies import pictures
 from odectl.studies.reproduce import experiments
 from odectl.studies.stability import region
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The axes of each figure, as it is saved."""
+    figures, save = [], Figure.savefig
+
+    def keep(figure, *args, **options):
+        figures.append(figure.axes)
+        save(figure, *args, **options)
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+    return figures
 
 
 @pytest.mark.parametrize("experiment", experiments(["all"]), ids=lambda experiment: experiment.name)
@@ -28,8 +41,7 @@ def test_reproduce(cli, monkeypatch):
         "orbit.pdf"
     ).exists()
     monkeypatch.setattr("odectl.methods.nordsieck6.MILNE", 50)
-    monkeypatch.setattr("odectl.studies.quantities._load", odectl.load)
-    monkeypatch.setattr("odectl.backend.native._toolchain", lambda: b"another method")
+    monkeypatch.setattr("odectl.solver.integrator._idle", {})  # so that the method is put together again
     done = cli("reproduce", "nordsieck-table3")
     assert done.code == 1 and "failed: not in" in done.out
 
@@ -94,15 +106,14 @@ def test_an_iterated_method_follows_its_stability_function(method, z):
 
 
 def test_compare_shows_each_methods_order():
-    records = odectl.compare(
-        "two_body", method="lmef:steps=3,lmef:kind=bdf,steps=2,radau", step=[0.04, 0.02], set={"e": 0.1}
-    )
+    forced = problem("y': sin(t) - y", "y: 1", "0, 1", "exact: {y: (sin(t) - cos(t) + 3*exp(-t))/2}")
+    records = odectl.compare(forced, method="lmef:steps=3,lmef:kind=bdf,steps=2,radau", step=[0.02, 0.01])
     table = pandas.DataFrame(records)
     assert list(table.label[::2]) == ["lmef:steps=3", "lmef:kind=bdf,steps=2", "radau"]
-    assert list(table.order[1::2]) == pytest.approx([4, 2, 5], abs=1.05) and table.order[::2].isna().all()
+    assert list(table.order[1::2]) == pytest.approx([4, 2, 5], abs=0.1) and table.order[::2].isna().all()
 
 
-def test_a_bare_compare(cli):
+def test_a_bare_compare(cli, drawn):
     done = cli("compare", "--out", "study.h5", "--plot", "study.png")
     assert (
         done.code == 0 and "bundled" in done.err and "fastest method" in done.out and done.out.count("nordsieck6") >= 5
@@ -110,7 +121,10 @@ def test_a_bare_compare(cli):
     assert cli("show", "study.h5").out == done.out and len(odectl.read("study.h5")) == 30
     with xarray.open_dataset("study.h5") as study:
         assert study.error.dims == ("run",)
-    assert imread("study.png").std() > 0.01
+    ((by_time, by_work),) = drawn
+    for axes, cost in ((by_time, "seconds"), (by_work, "fcn")):
+        points = sorted(tuple(point) for line in axes.lines for point in line.get_xydata())
+        assert points == sorted((record["error"], record[cost]) for record in odectl.read("study.h5"))
 
 
 def test_a_study_in_a_config_with_its_own_reference(cli):
@@ -141,13 +155,32 @@ def test_table_forms(cli):
     assert latex.startswith(r"\begin{tabular}{lr") and r"$1 \times 10^{-6}$" in latex and latex.isascii()
 
 
-def test_every_kind_of_picture(cli):
-    cli("solve", "lorenz", "-o", "r.h5", "--plot", "0.png")
-    cli("solve", "brusselator_1d", "--set", "N=40", "--plot", "1.svg", "--no-out")
-    for i, axes in enumerate((["--y", "x,z"], ["--x", "x", "--y", "z"], ["--x", "x", "--y", "y", "--z", "z"]), 2):
+def test_every_kind_of_picture(cli, drawn):
+    Path("helix.yaml").write_text("span: [0, 9]\nequations: {x': -y, y': x, z': 1}\ninitial: {x: 1, y: 0, z: 0}")
+    cli("solve", "helix.yaml", "-o", "r.h5", "--plot", "0.png")
+    for i, axes in enumerate((["--y", "x,z"], ["--x", "x", "--y", "z"], ["--x", "x", "--y", "y", "--z", "z"]), 1):
         assert cli("plot", "r.h5", *axes, "--plot", f"{i}.png").code == 0
-    cli("stability", "dop853", "--plot", "5.png")
-    assert "<image" in Path("1.svg").read_text() and all(imread(f"{i}.png").std() > 0.05 for i in (0, 2, 3, 4, 5))
+    (states, steps), (chosen,), (plane,), (space,) = drawn
+    for axes, curves in ((states, (np.cos, np.sin, abs)), (chosen, (np.cos, abs))):
+        for line, curve in zip(axes.lines, curves, strict=True):
+            t, values = line.get_data()
+            assert (t[0], t[-1]) == (0, 9) and values == pytest.approx(curve(t), abs=1e-7)
+    assert np.nansum(steps.lines[0].get_ydata()) == pytest.approx(9)
+    x, z = plane.lines[0].get_data()
+    assert x == pytest.approx(np.cos(z), abs=1e-7) and z[-1] == pytest.approx(9)
+    x, y, z = space.lines[0].get_data_3d()
+    assert x + 1j * y == pytest.approx(np.exp(1j * z), abs=1e-7) and z[-1] == pytest.approx(9)
+
+    Path("fan.yaml").write_text(
+        "span: [0, 1]\nequations:\n  u[i]' for i in 1..40: i\ninitial:\n  u[i] for i in 1..40: 0"
+    )
+    cli("solve", "fan.yaml", "--plot", "4.svg", "--no-out")
+    field = drawn[-1][0].images[0].get_array().data
+    assert field == pytest.approx(np.outer(range(1, 41), np.linspace(0, 1, field.shape[1])), abs=1e-9)
+    cli("stability", "taylor", "--option", "order=2", "--plot", "5.png")
+    edge = drawn[-1][0].collections[1].get_paths()[0].vertices @ [1, 1j]
+    assert abs(1 + edge + edge**2 / 2) == pytest.approx(1, abs=1e-3) and np.ptp(edge.real) > 1.99
+    assert Path("5.png").read_bytes().startswith(b"\x89PNG") and "<image" in Path("4.svg").read_text()
     done = cli("plot", "r.h5", "--y", "xx", "--plot", "6.png")
     assert done.code == 2 and "Did you mean x" in done.err and not os.path.exists("6.png")
 

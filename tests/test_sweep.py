@@ -39,7 +39,33 @@ def test_a_member_does_not_depend_on_its_neighbours(method):
     assert whole["x"] == pytest.approx(1 - e, abs=1e-7) and whole.invariant_drift.max() < 1e-9
     alone = odectl.solve("kepler", method=method, tol=1e-12, points=7, set={"e": e[30]})
     assert whole.y[30] == pytest.approx(alone.y, abs=1e-9) and (whole.t == alone.t).all()
-    assert whole.invariant_drift[30, 0] == pytest.approx(alone.stats.invariants["energy"], rel=0.9)
+
+
+@pytest.mark.parametrize("method", ["taylor", "dop853"])
+def test_the_drift_of_an_invariant_is_its_largest(method):
+    """This one is none: it strays by a*sin(t/2), which peaks at t = π and is back by the end."""
+    more = "parameters: {a: 1}\ninvariants: {stray: y}"
+    found = odectl.sweep(
+        problem("y': a*cos(t/2)/2, z': 50*cos(50*t)", "y: 0, z: 0", "0, 2*pi", more), "a=1:9:9", method=method
+    )
+    assert found.invariant_drift[:, 0] == pytest.approx(found["a"], rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["taylor", "dop853"])
+@pytest.mark.parametrize("asked", [{}, {"h0": 1e-6}, {"hmax": 0.01}, {"step": 0.125}])
+def test_a_member_gets_all_that_a_run_alone_does(method, asked):
+    more = "parameters: {k: 1}\noutput: {columns: {flux: k*y}}"
+    decay = problem("y': -k*y", "y: 1", more=more)
+    found = odectl.sweep(decay, "k=1,2", method=method, points=5, **asked)
+    assert found.columns[:, :, 0] == pytest.approx(np.array([k * np.exp(-k * found.t) for k in (1, 2)]), rel=1e-7)
+    assert found.final_columns[:, 0] == pytest.approx([np.exp(-1), 2 * np.exp(-2)], rel=1e-7)
+    assert found.ns[1] == odectl.solve(decay, method=method, set={"k": 2}, **asked).stats.ns
+
+
+def test_the_period_of_an_event_is_varied_under_a_common_grid():
+    timed = problem("y': 0", "y: 0", "0, 1", "parameters: {gap: 1}\nevents: {tick: {every: gap, set: {y: y + 1}}}")
+    found = odectl.sweep(timed, {"gap": [0.3, 0.4]}, points=5)
+    assert found.y[:, :, 0].tolist() == [[1, 1, 2, 3, 4], [1, 1, 2, 2, 3]]
 
 
 def test_a_grid_of_parameters_states_and_tolerances():

@@ -11,9 +11,9 @@ from typing import Annotated
 
 import typer
 
-import odectl
 from odectl.cli import console
 from odectl.errors import ProblemError, SolveError, WriteError
+from odectl.version import VERSION
 
 COMMANDS = (
     "solve",
@@ -33,7 +33,7 @@ COMMANDS = (
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"odectl {odectl.__version__}")
+        print(f"odectl {VERSION}")
         raise typer.Exit
 
 

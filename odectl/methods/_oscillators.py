@@ -1,4 +1,4 @@
-"""What `tseries` and `tmultistep` share: a system x'' + γx' + αx = F, stepped exactly for F = sum(w_n C_n)."""
+"""What the T-function methods share: a system x'' + γx' + αx = F, stepped exactly for F = sum(w_n C_n)."""
 
 from __future__ import annotations
 
@@ -77,7 +77,9 @@ class OscillatorMethod(Method):
             "The paper's number of T-functions less 2. Default: 8 with a fixed step, else from the precision.",
             range(2, 2001),
         ),
-        "mode": Option("How tmultistep corrects; tseries ignores it.", ("explicit", "implicit", "pc"), "pc"),
+        "mode": Option(
+            "How the multistep method corrects; the series has no use for it.", ("explicit", "implicit", "pc"), "pc"
+        ),
     }
 
     q: int = 0  # weights of a series step

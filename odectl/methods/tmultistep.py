@@ -89,7 +89,7 @@ class TMultistep(OscillatorMethod):
         if angle > WIDEST_FIXED_ANGLE:
             raise ProblemError(
                 f"tmultistep: beta * step = {float(angle):.3g} is above 3, and at pi the fit is singular. "
-                f"Use a step under {float(3 * settings.step / angle):.3g}, or tseries."
+                f"Use a step under {float(3 * settings.step / angle):.3g}, or the T-function series."
             )
         most = options["order"] or min(30, max(12, (settings.arithmetic.digits or 0) // 2))
         return options | {"most": most, "capacity": max(options["capacity"], most + 2)}

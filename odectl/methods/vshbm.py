@@ -141,7 +141,7 @@ class Vshbm(Method):
         slope = STARTER * c[STARTER]
         for k in range(STARTER - 1, 0, -1):
             slope = slope * s + k * c[k]
-        return self._norm((self.F[5] * self.unit - slope) * s / 4, c[0])  # the defect, as `taylor` judges a step
+        return self._norm((self.F[5] * self.unit - slope) * s / 4, c[0])  # the series' defect
 
     @fused
     def attempt(self, t: Real, y: Array, step: Real, new: Array) -> Real:

@@ -12,7 +12,8 @@ from pathlib import Path
 from odectl.errors import Place, ProblemError
 from odectl.kernel import Array
 from odectl.results import files
-from odectl.results.run import Run, Stats
+from odectl.results.record import Stats
+from odectl.results.run import Run
 from odectl.results.spool import Spool, read_blocks, row_type
 
 _STORES = ("rows", "log")

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-import odectl
 from odectl.errors import WriteError
+from odectl.version import VERSION
 
 RUN, SWEEP, STUDY = "odectl", "odectl-sweep", "odectl-compare"
 FORMAT_VERSION = 1
@@ -102,7 +102,7 @@ def new_file(path: Path, kind: str, problem: str, **attributes: Any) -> Iterator
         common = {
             "format": kind,
             "format_version": FORMAT_VERSION,
-            "odectl_version": odectl.__version__,
+            "odectl_version": VERSION,
             "problem": problem,
         }
         file.attrs.update(common | attributes)

@@ -14,7 +14,8 @@ import numpy as np
 from odectl.errors import Place, ProblemError
 from odectl.kernel import Array
 from odectl.results import files
-from odectl.results.run import Run, Stats
+from odectl.results.record import Stats
+from odectl.results.run import Run
 from odectl.results.spool import Spool, row_type, rows_per_block
 
 

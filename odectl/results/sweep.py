@@ -15,7 +15,7 @@ import numpy as np
 from odectl.errors import nearest
 from odectl.kernel import Array
 from odectl.results import files
-from odectl.results.run import Summary
+from odectl.results.record import Summary
 from odectl.results.spool import BLOCK_BYTES
 from odectl.results.tables import strict_json
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from odectl.results import files
 from odectl.results.files import along, scale
-from odectl.results.run import Run
+from odectl.results.record import Recorded
 from odectl.results.tables import strict_json
 
 
-def attributes(run: Run) -> dict[str, Any]:
+def attributes(run: Recorded) -> dict[str, Any]:
     record = run.stats.record()
     single = {
         key: np.nan if record[key] is None else record[key]
@@ -28,7 +28,7 @@ def attributes(run: Run) -> dict[str, Any]:
     )
 
 
-def write_run(run: Run, path: str | os.PathLike[str]) -> None:
+def write_run(run: Recorded, path: str | os.PathLike[str]) -> None:
     before, run.stats.output = run.stats.output, os.fspath(path)
     try:
         with files.new_file(Path(path), files.RUN, run.problem, **attributes(run)) as file:
@@ -40,7 +40,7 @@ def write_run(run: Run, path: str | os.PathLike[str]) -> None:
         raise
 
 
-def _write_rows(file: Any, run: Run) -> Any:
+def _write_rows(file: Any, run: Recorded) -> Any:
     import h5py
 
     t, state = scale(file, "t", count=run.rows.count), scale(file, "state", run.states)
@@ -68,7 +68,7 @@ def _write_rows(file: Any, run: Run) -> Any:
     return state
 
 
-def _write_events(file: Any, run: Run, state: Any) -> None:
+def _write_events(file: Any, run: Recorded, state: Any) -> None:
     import h5py
 
     for number, (name, count) in enumerate(run.stats.events.items()):

@@ -10,7 +10,8 @@ from odectl.integrate.outcome import FAILURES, Outcome
 from odectl.kernel import INF, Array, Real, finite
 from odectl.methods import AUTO
 from odectl.model.names import Names
-from odectl.results.run import Figure, Run, Stats
+from odectl.results.record import Figure, Stats
+from odectl.results.run import Run
 from odectl.results.spool import Spool
 from odectl.solver.diagnosis import Diagnosis
 from odectl.solver.integration import Integration

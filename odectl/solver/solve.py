@@ -11,7 +11,8 @@ from odectl.errors import SolveError
 from odectl.integrate.outcome import COMPLETE
 from odectl.kernel import INF, Real
 from odectl.model.settings import Grid, Rows, finest_tolerance
-from odectl.results.run import Run, Stats
+from odectl.results.record import Stats
+from odectl.results.run import Run
 from odectl.solver import trust
 from odectl.solver.integration import Integration, Monitor
 from odectl.solver.integrator import integrator_for

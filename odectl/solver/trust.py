@@ -13,7 +13,7 @@ from odectl.integrate.outcome import FAILURES, Outcome
 from odectl.integrate.policies import Adaptive
 from odectl.kernel import Array, Real, finite, maximum, minimum, peak
 from odectl.model.settings import Grid, Rows
-from odectl.results.run import Figure
+from odectl.results.record import Figure
 from odectl.solver import auto
 from odectl.solver.diagnosis import Diagnosis
 from odectl.solver.integration import Integration, Monitor

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 
-import odectl
 from odectl.errors import Place, ProblemError
+from odectl.version import VERSION
 
 PATIENCE = 5  # seconds
 
@@ -48,10 +48,8 @@ def connected(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
             ) from None
         found = client.run(version, on_error="ignore") | {"the scheduler": client.run_on_scheduler(version)}
         for machine, theirs in found.items():
-            if theirs != odectl.__version__:
+            if theirs != VERSION:
                 what = f"odectl {theirs}" if theirs else "no odectl"
                 who = machine if machine == "the scheduler" else f"the worker {machine}"
-                raise ProblemError(
-                    f"{who} has {what} installed. Install version {odectl.__version__} there, as here.", place
-                )
+                raise ProblemError(f"{who} has {what} installed. Install version {VERSION} there, as here.", place)
         yield client.get_executor(pure=False), lambda: max(1, sum(client.nthreads().values()))

@@ -25,7 +25,7 @@ from odectl.readers.document import Item
 from odectl.readers.layers import Layer
 from odectl.readers.loading import load
 from odectl.readers.numbers import constant, split_list
-from odectl.results.run import Stats
+from odectl.results.record import Stats
 from odectl.results.spool import Spool
 from odectl.solver import auto
 from odectl.solver.integration import Monitor
