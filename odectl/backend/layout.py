@@ -37,6 +37,7 @@ def fields(record: Record) -> dict[str, tuple[int, FieldKind]]:
 
 
 def _class_of(record: Record) -> type:
+    """As a plain type, since mypy does not take `type[Record]` for hashable."""
     return type(record)
 
 

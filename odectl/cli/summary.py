@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
@@ -14,8 +15,6 @@ MOST_ON_SCREEN = 12  # states, invariants or events
 
 
 def _each(label: str, values: Mapping[str, Any], digits: int) -> Iterator[tuple[str, str]]:
-    import sys
-
     shown = MOST_ON_SCREEN if console.is_terminal(sys.stdout) else len(values)
     for name, value in islice(values.items(), shown):
         yield f"{label} {name}", repr(value) if isinstance(value, float) and digits > 16 else figure(value, digits)
@@ -37,10 +36,9 @@ def rows(run: Run) -> Iterator[tuple[str, str]]:
     if stats.message:
         yield "why", stats.message
     control = f"rtol {figure(stats.rtol)}, atol {'by state' if isinstance(stats.atol, dict) else figure(stats.atol)}"
-    details = [
-        f"step {figure(stats.step, 6)}" if stats.step else control,
-        *[f"{stats.digits} digits"] * bool(stats.digits),
-    ]
+    details = [f"step {figure(stats.step, 6)}" if stats.step else control]
+    if stats.digits:
+        details.append(f"{stats.digits} digits")
     yield "settings", ", ".join([*details, *(f"{name} {value}" for name, value in stats.options.items())])
     if len(stats.methods) > 1:
         yield "methods", ", ".join(f"{name} {steps} steps" for name, steps in stats.methods.items())

@@ -47,7 +47,7 @@ def command(
         {key: value for key, value in settings.items() if key != "config"},
         lanes,
     )
-    varied = ["sweep", *(vary or []), *[table.stem if table else ""][: bool(table)]]
+    varied = ["sweep", *(vary or []), *([table.stem] if table else [])]
     path = out if no_out else out or default_name(plan.job, plan.job.requested, settings, varied)
     flags.check_picture(plot)
     flags.check_out(path, no_out)

@@ -25,8 +25,10 @@ from odectl.solver.recorder import Recorder
 from odectl.solver.solve import solve_job
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Watcher:
+    """Shows a run as it goes, and keeps its checkpoint and its result."""
+
     job: Job
     target: Callable[[str], Path] | None  # the result's path, from the name of the method that ran
     plot: Path | None

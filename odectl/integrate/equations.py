@@ -27,7 +27,7 @@ def working_rates(dynamics: Dynamics, arithmetic: Arithmetic) -> list[Node]:
     return list(plainest([copied(dynamics.rates, graph)], arithmetic)[0])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Equations:
     """With every switch held."""
 

@@ -10,7 +10,6 @@ from odectl.backend import jet
 from odectl.backend.program import plainest, routine
 from odectl.backend.routine import Group, Source, flatten
 from odectl.expr.graph import EXACT, Node, count, ordered
-from odectl.expr.jacobian import jacobian
 from odectl.expr.recurrences import Recurrences
 from odectl.integrate.equations import Equations
 from odectl.integrate.state import State
@@ -86,6 +85,8 @@ class System(Record):
         return formula
 
     def jacobian(self) -> Jacobian:
+        from odectl.expr.jacobian import jacobian
+
         rows, columns, slopes = jacobian(self.equations.rates)
         entries = self.formula([slopes.graph.spread(slopes, len(rows))] if len(rows) else [])
         return Jacobian(Pattern(self.n, rows, columns), entries, self.state, self.arithmetic)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import hashlib
 import pickle
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from types import SimpleNamespace
@@ -23,7 +23,6 @@ from odectl.model.names import Key, Names
 from odectl.model.tables import Stored, Table
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Plain:
     """Equal where the contents are, wherever those were written. Its nodes are all of one graph, which never grows."""
 
@@ -45,7 +44,7 @@ class Plain:
 
         writer = Writer(SimpleNamespace(write=hashed.update), 4)
         writer.fast = True  # so that it does not matter which equal objects are one
-        writer.dump([getattr(self, field.name) for field in fields(self)])
+        writer.dump([getattr(self, name) for name in type(self).__annotations__])
         slot = {node: i for i, node in enumerate(ordered(roots))}
         writer.dump(
             ([(node.op, node.value, [slot[arg] for arg in node.args]) for node in slot], [slot[root] for root in roots])
@@ -140,6 +139,8 @@ class Equation(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Plain):
+    """What readers make, transforms change and the solver takes."""
+
     time: str  # the independent variable's name
     dynamics: Dynamics
     values: Values

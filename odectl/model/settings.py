@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
+from typing import NamedTuple
 
 from odectl.arithmetic import Arithmetic
 from odectl.expr.vectors import Index
@@ -21,7 +22,7 @@ class Rows(IntEnum):
     LISTED = 3
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Grid:
     """Output times: `count` of them, at start + i*numerator/denominator or as listed; or every step; or the last."""
 
@@ -32,8 +33,10 @@ class Grid:
     times: list[Real] = field(default_factory=list)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Settings:
+    """How to integrate and what to keep, in the working arithmetic."""
+
     arithmetic: Arithmetic
     start: Real
     end: Real
@@ -51,8 +54,7 @@ class Settings:
     columns: Expressions
 
 
-@dataclass
-class Timetable:
+class Timetable(NamedTuple):
     """When a timed event is due: at start + k*numerator/denominator, or at the listed times."""
 
     period: tuple[Real, Real, Real] = (0, 0, 1)

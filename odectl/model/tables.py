@@ -12,7 +12,7 @@ DEGREES = {"previous": 0, "linear": 1, "cubic": 3, "pchip": 3}
 Stored = Mapping[str, tuple[list[str], list[str]]]  # the columns of tables from files, as a result keeps them
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Table:
     """In the array of all tables, from `start`: the knots; then for each cell, its origin and each coefficient.
 

@@ -34,7 +34,8 @@ class Constants:
 
     def node(self, rule: Rule, what: str) -> Node:
         node = building.require_constant(self.scope.resolve(rule), rule, what)
-        self.varying += [rule.item] * bool(node.depends & VARIED)
+        if node.depends & VARIED:
+            self.varying.append(rule.item)
         return node
 
     def all_of(self, rule: Rule, what: str, may_be_infinite: bool = False) -> Array:

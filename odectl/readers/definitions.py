@@ -44,7 +44,7 @@ class Rule(NamedTuple):
         return Rule(self.term, self.item, bound, 1 if isinstance(where, int) else len(where))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Entry:
     """Pass k of the rule defines element k of the key."""
 
@@ -96,8 +96,10 @@ class Rules:
         return found[0].rule
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Definitions:
+    """What each name of a problem file stands for."""
+
     time: str = "t"
     states: Names = field(default_factory=Names)
     parameters: Names = field(default_factory=Names)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from odectl.model.model import Equation, Model
 from odectl.model.names import Key
@@ -19,8 +20,7 @@ from odectl.readers.layers import Layer, file_layer
 from odectl.readers.scope import Scope
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """The file's sections, and some lines in place of theirs, as a model."""
 
     sections: Mapping[str, Item]

@@ -19,8 +19,10 @@ from odectl.results.spool import Spool, read_blocks, row_type
 _STORES = ("rows", "log")
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Spooled:
+    """Rows that lie in a checkpoint's file."""
+
     path: Path
     count: int
     width: int

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 from odectl.results.spool import Rows
@@ -10,8 +11,8 @@ from odectl.results.spool import Rows
 Figure = float | str  # a decimal string where a double would lose it
 
 
-@dataclass
-class Summary:
+@dataclass(eq=False, repr=False)
+class Summary(SimpleNamespace):
     """The keys of the JSON record, as attributes."""
 
     status: str
@@ -28,8 +29,10 @@ class Summary:
         return dict(vars(self))
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Stats(Summary):
+    """Of a single run."""
+
     t: Figure
     final: dict[str, Figure]
     ns: int
@@ -59,6 +62,8 @@ class Stats(Summary):
 
 @dataclass(repr=False, eq=False)
 class Recorded:
+    """What a result file or a checkpoint holds."""
+
     stats: Stats
     problem: str  # the text of the problem file
     settings: dict[str, Any]

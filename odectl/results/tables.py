@@ -65,7 +65,10 @@ def strict_json(value: Any) -> str:
             return list(map(clean, x))
         return None if isinstance(x, float) and not math.isfinite(x) else x
 
-    return json.dumps(clean(value))
+    try:
+        return json.dumps(value, allow_nan=False)
+    except ValueError:
+        return json.dumps(clean(value))
 
 
 def csv_cell(value: Any) -> Any:
@@ -105,16 +108,12 @@ def numeric_columns(header: Sequence[str], rows: Table) -> list[bool]:
 
 def plain(header: Sequence[str], rows: Table, title: str = "") -> str:
     numeric = numeric_columns(header, rows) if any(header) else [False] * len(header)
-    lines = [list(map(printable, row)) for row in ([header, *rows] if any(header) else rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    aligned = (
-        "  ".join(
-            cell.rjust(width) if right else cell.ljust(width)
-            for cell, width, right in zip(line, widths, numeric, strict=True)
-        )
-        for line in lines
+    columns = [list(map(printable, column)) for column in zip(*([header, *rows] if any(header) else rows), strict=True)]
+    form = "  ".join(
+        f"%{'' if right else '-'}{max(map(len, column))}s" for column, right in zip(columns, numeric, strict=False)
     )
-    return "\n".join([*[printable(title)][: bool(title)], *map(str.rstrip, aligned)])
+    lines = [(form % row).rstrip() for row in zip(*columns, strict=True)]
+    return "\n".join([printable(title), *lines] if title else lines)
 
 
 def markdown(header: Sequence[str], rows: Table, title: str = "") -> str:

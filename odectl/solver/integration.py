@@ -32,7 +32,7 @@ class Abandoned(BaseException):
     """Thrown into an attempt that Python itself is running, when a signal cannot wait for its end."""
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Monitor:
     """How a signal reaches a run."""
 
@@ -41,8 +41,10 @@ class Monitor:
     may_abandon: Callable[[], bool] = lambda: False
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Tally:
+    """What one method has covered."""
+
     steps: int = 0
     time: Real = 0
 

@@ -28,8 +28,10 @@ class Origin(NamedTuple):
     warnings: list[str]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Job:
+    """It holds no reader and no machine code, so it can be sent to a worker."""
+
     origin: Origin
     setup: Setup
     settings: Settings

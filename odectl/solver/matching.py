@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from odectl import methods
 from odectl.errors import Place
 from odectl.integrate.abilities import Feature, Need
-from odectl.integrate.batch import Lanes
 from odectl.integrate.equations import Equations
 from odectl.integrate.method import Method
 from odectl.integrate.policies import Fixed, Paper
@@ -16,6 +15,9 @@ from odectl.kernel import INF
 from odectl.model.model import Model
 from odectl.model.settings import Settings
 from odectl.solver import auto
+
+if TYPE_CHECKING:
+    from odectl.integrate.batch import Lanes
 
 
 class Refusal(NamedTuple):

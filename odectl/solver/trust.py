@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from odectl.arithmetic import log10
 from odectl.expr.derivatives import sizes
@@ -24,8 +25,7 @@ TIGHTER = 50  # costs at most 2.7 times the steps, for the lowest order here
 CHEAP = 3e7  # operations, or some hundredths of a second
 
 
-@dataclass
-class Estimate:
+class Estimate(NamedTuple):
     error: Real | None = None  # the largest absolute one
     digits: float | None = None
     failure: str = ""
@@ -66,7 +66,8 @@ def estimate(job: Job, final: Array, steps: int, monitor: Monitor) -> Estimate:
             return Estimate()
         if second.outcome in FAILURES:
             return Estimate(failure=Diagnosis(second).message())
-        errors = maximum(abs(final - state.y), state.request.eps / 2 * abs(final) * bool(steps))
+        rounding = state.request.eps / 2 if steps else 0
+        errors = maximum(abs(final - state.y), rounding * abs(final))
         relative = max(peak(errors / _scales(second)), state.request.eps)
     return Estimate(peak(errors), max(0.0, -log10(relative)), seconds=second.seconds)
 

@@ -78,7 +78,7 @@ def plot_run(run: Run, path: Path | None, x: str | None = None, y: Sequence[str]
     more += [(plots.draw_steps, steps)] if steps and run.stats.ns and not y else []
     with canvas(path, (8, 4 + 1.7 * len(more))) as figure:
         first, *rest = figure.subplots(1 + len(more), squeeze=False, height_ratios=[2.2, *[1] * len(more)]).ravel()
-        plots.draw_against_time(first, dense, chosen[bool(x) :] or list(range(1, 1 + len(run.states))))
+        plots.draw_against_time(first, dense, (chosen[1:] if x else chosen) or list(range(1, 1 + len(run.states))))
         first.set_title(title)
         for axes, (draw, source) in zip(rest, more, strict=True):
             draw(axes, source)

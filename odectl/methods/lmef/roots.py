@@ -72,7 +72,5 @@ def check(coefficients: Array, exact: bool, advice: str) -> list[Root]:
 def weak_instability(roots: Sequence[Root]) -> list[str]:
     weak = [f"{complex_text(x)} (μ = {complex_text(mu)})" for x, mu in roots if mu is not None and abs(x - 1) > 1e-6]
     advice = "On y' = λy such a mode grows as exp(μλt), at any step. For long runs use Adams (steps=K) or bdf."
-    return [
-        "The method is weakly unstable: "
-        f"it has the root{'s' * (len(weak) > 1)} {', '.join(weak)} on the unit circle. {advice}"
-    ] * bool(weak)
+    found = f"the root{'s' if len(weak) > 1 else ''} {', '.join(weak)}"
+    return [f"The method is weakly unstable: it has {found} on the unit circle. {advice}"] if weak else []
