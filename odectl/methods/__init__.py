@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,9 +16,10 @@ AUTO = "auto"
 SCIPY = ("scipy-rk45", "scipy-dop853", "scipy-radau", "scipy-bdf", "scipy-lsoda")
 
 
-def own() -> list[str]:
+@cache
+def own() -> tuple[str, ...]:
     files = (path.stem for path in Path(__file__).parent.glob("[a-z]*") if path.suffix == ".py" or path.is_dir())
-    return sorted(stem.replace("_", "-") for stem in files if stem != "scipy")
+    return tuple(sorted(stem.replace("_", "-") for stem in files if stem != "scipy"))
 
 
 def _plugins() -> dict[str, object]:

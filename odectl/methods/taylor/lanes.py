@@ -28,7 +28,7 @@ STIFF_LOOKS = 3  # in a row, before a member is handed back
 
 
 class TaylorLanes(Lanes):
-    supports = frozenset((Feature.INVARIANTS, Feature.COLUMNS, Feature.GRID, Feature.LONGEST_STEP))
+    supports = frozenset((Feature.INVARIANTS, Feature.COLUMNS, Feature.GRID, Feature.FIRST_STEP, Feature.LONGEST_STEP))
 
     degree: int = 0
     active: int = 0
@@ -117,6 +117,8 @@ class TaylorLanes(Lanes):
         size = abs(unit) * minimum(SAFETY * reach(c, self.degree, self._weights(c[0], A_LITTLE * c[1])), GROWTH)
         is_healthy = (error <= 1) & finite(peak(c[self.degree])) & (size > 4 * request.eps * abs(self.t))
         self.error[:] = where(is_healthy, 0.0, INF)
+        if request.first_step > 0:
+            size = where(self.steps < 0, request.first_step, size)
         self.h[:] = where(self.member >= 0, where(unit > 0, 1.0, -1.0) * minimum(size, request.longest), 0.0)
         self.unit[:] = unit
         self.steps += 1
