@@ -61,6 +61,14 @@ def element_of(roots: Sequence[Node], i: int, graph: Graph) -> Node:
     return elements([(roots[k], i - int(starts[k]))], graph)[0]
 
 
+def picked(roots: Sequence[Node], where: Array) -> list[Node]:
+    """Those of their elements, counted through all of them."""
+    if count(roots) == len(roots):
+        return [roots[i] for i in where]
+    graph = roots[0].graph
+    return [graph.spread(graph.take(graph.spread(graph.concat(roots), count(roots)), where), len(where))]
+
+
 def is_written_out(roots: Iterable[Node]) -> bool:
     return all(node.size == 1 for node in ordered(roots))
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from odectl import polynomials
 from odectl.arithmetic import DOUBLES, working
+from odectl.expr.elements import picked
 from odectl.integrate.controllers import Controller
 from odectl.integrate.method import Method, Option, first_step, if_finite
 from odectl.integrate.outcome import Outcome
@@ -106,9 +107,10 @@ class GaussRadau(Method):
         self.at_end = constant(self.to_poly.sum(axis=1))
         self.is_unrolled = n <= LARGEST_UNROLLED
         table = constant if self.is_unrolled else positions
-        self.pairs, self.driven = table(pairs), table(np.delete(np.arange(n), pairs[:, 0]))
-        self.rates = system.formula(system.equations.rates, lanes=8)
-        self.D, self.Y, self.F, self.b = (zeros(n, 8) for _ in range(4))
+        driven = np.delete(np.arange(n), pairs[:, 0])  # the states that have a row of D, F and b
+        self.driven, self.pairs = table(driven), table(np.column_stack([pairs, driven.searchsorted(pairs[:, 1])]))
+        self.rates = system.formula(picked(system.equations.rates, driven), lanes=8)
+        self.Y, self.D, self.F, self.b = zeros(n, 8), *(zeros(len(driven), 8) for _ in range(3))
         self.f, self.new_f, self.carry, self.change, self.old_f = (zeros(n) for _ in range(5))
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=[0] * 9)
 
@@ -133,10 +135,10 @@ class GaussRadau(Method):
         theta = 1 + h / self.h * self.c
         for m in range(len(self.driven)):
             i = self.driven[m]
-            value = self.b[i, 7] * theta
+            value = self.b[m, 7] * theta
             for k in unroll(6, 0, -1):
-                value = (value + self.b[i, k]) * theta
-            self.D[i] = value + (self.old_f[i] - self.f[i])
+                value = (value + self.b[m, k]) * theta
+            self.D[m] = value + (self.old_f[i] - self.f[i])
 
     @fused
     def _stages(self, y: Array, h: Real) -> None:
@@ -145,12 +147,12 @@ class GaussRadau(Method):
         f, carry = self.f, self.carry
         for m in over(len(self.driven)):
             i = self.driven[m]
-            rest = h * (self.D[i, :7] @ self.once) + carry[i]
+            rest = h * (self.D[m, :7] @ self.once) + carry[i]
             self.Y[i] = y[i] + (h * (f[i] * self.c) + rest)
             self.change[i] = rest[7]
-        for m in over(len(self.pairs)):
-            x, v = self.pairs[m, 0], self.pairs[m, 1]
-            small = h * (h * (self.D[v, :7] @ self.twice + f[v] * self.half_square) + carry[v] * self.c) + carry[x]
+        for p in over(len(self.pairs)):
+            x, v, m = self.pairs[p, 0], self.pairs[p, 1], self.pairs[p, 2]
+            small = h * (h * (self.D[m, :7] @ self.twice + f[v] * self.half_square) + carry[v] * self.c) + carry[x]
             self.Y[x] = y[x] + (h * (y[v] * self.c) + small)
             self.change[x] = small[7]
 
@@ -164,7 +166,7 @@ class GaussRadau(Method):
         for sweep in range(self.most_sweeps + self.iterations):
             last[:] = self.change
             self._stages(y, h)
-            moved = peak((self.change - last) / (abs(y) + abs(h * self.f + self.change) + floor))
+            moved = peak((self.change - last) / (abs(y) + abs(h * self.f + self.change) + floor)) if sweep else INF
             is_settled = sweep >= 2 and has_settled(moved, before, sweep, self.goal, self.eps)
             if sweep == self.iterations if is_counted else is_settled:
                 return self._finish(t, y, h, new)
@@ -174,7 +176,7 @@ class GaussRadau(Method):
             self.rates(times, self.Y, self.F)
             self.counters.count_rates(7)
             for m in range(len(self.driven)):
-                self.D[self.driven[m]] = self.F[self.driven[m]] - self.f[self.driven[m]]
+                self.D[m] = self.F[m] - self.f[self.driven[m]]
         return self.meet(Outcome.DIVERGED)
 
     @fused
@@ -185,9 +187,9 @@ class GaussRadau(Method):
         for m in range(len(self.driven)):
             i = self.driven[m]
             inverse = 1 / (self.request.atol[i] + self.tiny + self.request.rtol * maximum(abs(y[i]), abs(new[i])))
-            unforeseen = self.D[i, 7] - self.D[i, :7] @ self.at_end  # what happens after the last node
-            last = maximum(last, maximum(abs(self.D[i, :7] @ self.to_poly[:, 7]), abs(unforeseen)) * inverse)
-            size = maximum(size, maximum(abs(self.f[i]), abs(self.f[i] + self.D[i, 6])) * inverse)
+            unforeseen = self.D[m, 7] - self.D[m, :7] @ self.at_end  # what happens after the last node
+            last = maximum(last, maximum(abs(self.D[m, :7] @ self.to_poly[:, 7]), abs(unforeseen)) * inverse)
+            size = maximum(size, maximum(abs(self.f[i]), abs(self.f[i] + self.D[m, 6])) * inverse)
         error = last / (size * self.aim * REJECTED) if self.policy.controls_error else 0.0
         if error <= 1:
             self.system.rhs(t + h, new, self.new_f)
@@ -199,7 +201,7 @@ class GaussRadau(Method):
         old = self.state.y
         self.carry[:] = (h * self.f - (y - old)) + self.change
         for m in range(len(self.driven)):
-            self.b[self.driven[m]] = self.D[self.driven[m], :7] @ self.to_poly
+            self.b[m] = self.D[m, :7] @ self.to_poly
         self.old_f[:] = self.f
         self.f[:], self.h = self.new_f, h
 
@@ -210,7 +212,7 @@ class GaussRadau(Method):
         for m in range(len(self.driven)):
             i = self.driven[m]
             for k in unroll(1, 8):
-                c[k + 1, i] = h * b[i, k] / (k + 1)
+                c[k + 1, i] = h * b[m, k] / (k + 1)
         for m in range(len(self.pairs)):
             x, v = self.pairs[m, 0], self.pairs[m, 1]
             for k in unroll(9):
