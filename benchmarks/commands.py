@@ -108,6 +108,24 @@ def large(folder: str) -> None:
     )
 
 
+def indexed(folder: str) -> None:
+    options = {"cwd": folder, "env": os.environ | {"ODECTL_CACHE": f"{folder}/indexed"}}
+
+    def outside(*command: str) -> float:
+        return process([*command, "-o", "r.h5"], **options)[0] - odectl.read(f"{folder}/r.h5").stats.seconds
+
+    brusselator = ["odectl", "solve", "brusselator_1d", "--set"]
+    kepler, large = np.min([(outside(*KEPLER), outside(*brusselator, "N=5000")) for _ in range(6)], axis=0)
+    one_step = ["N=500000", "--step", "1e-12", "--until", "1e-12", "--no-estimate", "--no-out", "--quiet"]
+    seconds, megabytes = process([*brusselator, *one_step, "-m", "dop853"], **options)
+    rows = [
+        ("10 000 states, warm: time outside the integration, over Kepler's", large / kepler),
+        ("a million states from an empty cache to the first step, seconds", seconds),
+        ("... MB", megabytes),
+    ]
+    report("Indexed systems", ("quantity", "value"), rows)
+
+
 def memory(folder: str) -> None:
     peaks = [
         process(["odectl", "solve", "harmonic", "--points", str(rows), "-o", "rows.h5"], cwd=folder)[1]
@@ -127,4 +145,5 @@ def main() -> None:
         start_up(folder)
         output_cost()
         large(folder)
+        indexed(folder)
         memory(folder)
