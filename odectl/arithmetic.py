@@ -15,9 +15,15 @@ from odectl.kernel import Array, Real, constant
 GUARD_BITS = 4  # so that the last printed digit survives a few roundings
 
 
+def _exact(value: Any) -> Any:
+    """A coefficient may be written as "1/3"."""
+    return Fraction(value) if isinstance(value, str) and "/" in value else value
+
+
 class Doubles:
     digits: int | None = None  # as asked for
     decimals = 16  # that a number holds
+    is_double = True
     compiles = True  # to machine code; else kernels run as Python, on arrays of objects
     bits = 53
     dtype: Any = np.float64
@@ -30,7 +36,7 @@ class Doubles:
 
     def number(self, value: Any) -> Real:
         try:
-            return np.float64(float(value))
+            return np.float64(float(_exact(value)))
         except OverflowError:
             return np.float64(math.inf if value > 0 else -math.inf)
 
@@ -60,7 +66,7 @@ class Doubles:
 
 
 class Digits(Doubles):
-    dtype, compiles = object, False
+    dtype, is_double, compiles = object, False, False
 
     def __init__(self, digits: int) -> None:
         import gmpy2
@@ -80,7 +86,7 @@ class Digits(Doubles):
     def number(self, value: Any) -> Real:
         import gmpy2
 
-        if isinstance(value, Fraction):
+        if isinstance(value := _exact(value), Fraction):
             value = gmpy2.mpq(value.numerator, value.denominator)
         return gmpy2.mpfr(value.item() if isinstance(value, np.generic) else value, self.bits)
 

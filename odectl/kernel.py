@@ -74,8 +74,14 @@ def _elementary(name: str) -> Callable[[Any], Any]:
     return function
 
 
-ELEMENTARY = tuple(map(_elementary, ("sqrt", "floor", "sin", "cos", "exp", "expm1")))
-sqrt, floor, sin, cos, exp, expm1 = ELEMENTARY
+# Any other that has one name in libm, NumPy and gmpy2 may be added here.
+ELEMENTARY = tuple(map(_elementary, ("sqrt", "floor", "sin", "cos", "exp", "expm1", "log")))
+sqrt, floor, sin, cos, exp, expm1, log = ELEMENTARY
+
+
+def like(x: Real, value: int) -> Real:
+    """A whole number in the arithmetic of a finite x."""
+    return x * 0 + value
 
 
 def finite(x: Real | Array) -> Any:

@@ -1,7 +1,6 @@
 """The kernel compiler means what Python means, or refuses with file and line."""
 
 import importlib.util
-import linecache
 import re
 import sys
 import textwrap
@@ -13,7 +12,6 @@ import pytest
 from random_kernels import random_kernel
 
 from odectl.backend import native
-from odectl.backend.compiler import source
 from odectl.backend.compiler.unit import Unit
 from odectl.backend.native import MachineCode
 from odectl.errors import KernelError
@@ -145,7 +143,8 @@ def test_it_means_what_python_means(body, out):
         ("self.out = x // 2", 0, "whole numbers"),
         ("self.out = n is m", 0, "use `==`"),
         ("self.out = a.sum()", 0, "attribute `sum`"),
-        ("self.out = np.sum(a)", 0, "cannot read `sum`"),
+        ("self.out = np.sum(a)", 0, "cannot call `sum`. Use the words"),
+        ("self.unheard_of = x", 0, "annotate it in its class"),
         ("print(x)", 0, "cannot call"),
         ("self.out = a[x]", 0, "whole number"),
         ("self.out = missing", 0, "not defined"),
@@ -234,11 +233,6 @@ def test_the_cache_covers_all_that_is_inlined(monkeypatch):
     monkeypatch.setattr(native, "on_compile", lambda: compiled.append(1))
 
     def answer(helpers, change=lambda helpers, cached: None):
-        """As a new process would find it."""
-        native.file_digest.cache_clear()
-        monkeypatch.setattr(native, "_loaded", {})
-        linecache.clearcache()
-        source._definitions.cache_clear()
         modules = module_of(helpers, "helpers"), module_of(CACHED, "cached")
         change(*modules)
         return MachineCode(modules[1].Cached(), ["run"])("run"), len(compiled)
@@ -250,9 +244,12 @@ def test_the_cache_covers_all_that_is_inlined(monkeypatch):
     assert answer(text, lambda helpers, _: setattr(helpers, "EXTRA", 20)) == (122, 4)
     assert answer(text, lambda _, cached: setattr(cached.Cached, "offset", 0)) == (12, 5)
     monkeypatch.setattr(native, "_toolchain", native._toolchain.__wrapped__)
+    monkeypatch.setattr(native, "_loaded", {})  # as in a new process
     assert answer(text) == answer(text) == (112, 6)
     monkeypatch.setattr(native, "VERSION", "99")
     assert answer(text) == (112, 7)
+    with pytest.raises(KernelError, match="helpers.py has changed since twice was imported"):
+        answer(text, lambda *_: Path("helpers.py").write_text(text.replace("FACTOR*n", "FACTOR*n - 100")))
 
 
 def test_large_work_arrays_are_not_on_the_stack(monkeypatch, cli):
@@ -268,3 +265,20 @@ def test_large_work_arrays_are_not_on_the_stack(monkeypatch, cli):
     for arguments in ("solve brusselator_1d --until 1", "sweep pleiades -m taylor --vary x[1]=3,4 --until 0.1"):
         assert cli(*arguments.split(), "--no-out").code == 0
     assert 0 < max(frames) < 64 * 1024
+
+
+def test_a_method_that_forgets_to_return_its_number():
+    text = (
+        HEAD
+        + """        self.out = self.size()
+
+    def size(self) -> Real:
+        return 1.0
+
+class Forgetful(Probe):
+    def size(self):
+        self.x = 2.0
+"""
+    )
+    with pytest.raises(KernelError, match=rf":{FIRST_LINE + 7}:9: size must return a number"):
+        MachineCode(module_of(text).Forgetful(), ["run"])

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import subprocess
 import sys
 import sysconfig
@@ -11,6 +12,7 @@ from pathlib import Path
 import jsonschema
 import pytest
 
+import odectl
 from odectl.readers import document, layers, loading
 from odectl.readers.files import bundled
 
@@ -61,3 +63,16 @@ def test_the_wheel_runs_the_main_job_from_an_empty_folder(tmp_path):
             [sys.executable, "-S", site / "bin" / "odectl", *arguments.split()], cwd=empty, env=environment, check=True
         )
     assert os.listdir(empty) == ["kepler_nordsieck6_1e-10.h5"]
+
+
+def test_the_method_of_the_architecture_page(monkeypatch):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    printed, segmented = re.findall(r"^```py\w*\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+    assert printed == (ROOT / "tests" / "released" / "heun.txt").read_text()
+    (path := Path("page.py").absolute()).write_text(printed + segmented)
+    method = runpy.run_path(str(path))["SegmentedHeun"]
+    monkeypatch.setattr("odectl.methods.find", lambda *_: method)
+    growth = {"span": [0, 1], "equations": {"y'": "y"}, "initial": {"y": 1}}
+    for digits in (None, 20):
+        run = odectl.solve(growth, method="heun", step=1, points=3, digits=digits, estimate=False)
+        assert run["y"].tolist() == [1, 1 + 1 / 2 + 1 / 8, 2.5]

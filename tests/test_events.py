@@ -298,3 +298,21 @@ def test_a_thin_wall_is_not_stepped_through(method):
     """The wall is 2 high and the particle's energy is 1/2, so it comes back."""
     wall = problem("x'': 4e4*(x - 50)*exp(-((x - 50)/0.01)^2)", "x: 0, x': 1", "0, 100")
     assert solve(wall, method=method, tol=1e-11)["x'"][-1] == pytest.approx(-1, abs=1e-5)
+
+
+@pytest.mark.parametrize("method", ["taylor", "dop853"])
+def test_where_a_run_pauses_changes_no_bit(method, monkeypatch):
+    switched = problem("x'': -x - x'/100 + 0.3*sign(sin(7*x) + 0.2) + cos(t)", "x: 1, x': 0", "0, 60")
+    unbroken = odectl.solve(switched, method=method, estimate=False)
+    monkeypatch.setattr("odectl.solver.integration.FIRST_SLICE", 1)
+    for budget in (1, 7):
+        monkeypatch.setattr("odectl.solver.integration.next_budget", lambda *_, budget=budget: budget)
+        paused = odectl.solve(switched, method=method, estimate=False)
+        assert np.array_equal(paused.y, unbroken.y) and paused.stats.fcn == unbroken.stats.fcn
+
+
+@pytest.mark.parametrize("output", [{}, {"every": 0.3}])
+def test_a_row_is_held_to_the_closed_form_with_the_parameters_of_its_time(output):
+    more = "parameters: {k: 1, s: 0}\nexact: {x: k*t + s}\nevents: {bend: {at: 1, set: {k: 2, s: -1}}}"
+    assert solve(problem("x': k", "x: 0", "0, 2", more), **output).stats.max_error < 1e-14
+    assert solve(problem("x': k", "x: 0", "0, 2", more), set={"s": 0.5}, **output).stats.max_error == pytest.approx(0.5)

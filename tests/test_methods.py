@@ -31,6 +31,7 @@ DUFFING = problem(
     "let: {u: 1/(2 + sin(t))}\nexact: {x: u}",
 )
 GROWTH = problem("y': y", "y: 1", more="exact: {y: exp(t)}")
+ORDERS = [(method.name, *each) for method in METHODS for each in method.orders()]
 # name, options, order, a step at which the error is far below 1e-16
 FIXED = [
     ("nordsieck6", {}, 6, 1 / 1024),
@@ -56,17 +57,25 @@ def slope(coarse, fine):
     return math.log2(coarse / fine)
 
 
-@pytest.mark.parametrize(
-    ("method", "options", "order"), [(method.name, *each) for method in METHODS for each in method.orders()]
-)
+@pytest.mark.parametrize(("method", "options", "order"), ORDERS)
 def test_order_of_the_machine_code(method, options, order):
     """The slope of the finest errors above round-off. One order less is outside the band, up to order 19."""
-    errors = {}
-    for count in (round(2 ** (k / 2)) for k in range(4, 26)):
-        with suppress(odectl.SolveError):  # an iteration may need shorter steps
-            errors[count] = stats(DUFFING, method=method, option=options, step=f"8/{count}").max_error
-    finest = [(count, error) for count, error in errors.items() if 3e-14 < error < 1e-2][-6:]
-    assert len(finest) >= 4 and -np.polyfit(*np.log(finest).T, 1)[0] > 0.95 * order
+    between = {"radau": (order + 3) // 2, "gauss-radau": 9}.get(method, order)  # a collocation's stages, and one
+    for output, expected in (({}, order), ({"points": 997}, between)):
+        errors = {}
+        for count in (round(2 ** (k / 2)) for k in range(4, 26)):
+            with suppress(odectl.SolveError):  # an iteration may need shorter steps
+                errors[count] = stats(DUFFING, method=method, option=options, step=f"8/{count}", **output).max_error
+        finest = [(count, error) for count, error in errors.items() if 3e-14 < error < 1e-2][-6:]
+        assert len(finest) >= 4 and -np.polyfit(*np.log(finest).T, 1)[0] > 0.95 * expected
+
+
+@pytest.mark.parametrize(("method", "options", "order"), ORDERS)
+def test_no_coefficient_is_a_double(method, options, order):
+    """One would be off by 1e-17 of the distance covered, however short the steps."""
+    step = 10.0 ** -math.ceil(22 / order)
+    found = stats(SMOOTH, method=method, option=options, step=step, until=12 * step, digits=28 if order > 7 else 45)
+    assert found.error < 1e-20 * 12 * step
 
 
 @pytest.mark.parametrize(("method", "options", "order", "step"), FIXED)
@@ -82,7 +91,9 @@ def test_order_at_50_digits(method, options, order, step):
 
 @pytest.mark.parametrize("method", [*ADAPTIVE, "tseries", "tmultistep"])
 def test_adaptive_with_more_digits(method):
-    found = stats(SMOOTH, method=method, digits=26, tol=1e-20, points=8, until=0.7)
+    order = max(order for _, order in methods.find(method).orders())
+    until = min(0.7, 2000 * 1e-20 ** (1 / order))  # at most some thousand steps
+    found = stats(SMOOTH, method=method, digits=26, tol=1e-20, points=8, until=until)
     assert found.max_error < 1e-17
 
 

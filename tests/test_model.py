@@ -1,13 +1,18 @@
 """A model is plain data, and an override is the same text in the file."""
 
+import math
 import pickle
 import pickletools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from conftest import problem
 
 import odectl
+from odectl import methods
+from odectl.expr.graph import Graph, copied
+from odectl.model.names import Key, Names
 from odectl.readers import document, syntax
 from odectl.readers.files import bundled
 from odectl.readers.loading import from_text
@@ -123,3 +128,32 @@ def test_nothing_of_the_file_is_parsed_twice(parsed, cli):
     assert parsed.count(text) == parsed.count(rate) == 1
     assert cli("resume", "r.h5", "--until", 3).code == 0
     assert parsed.count(text) == parsed.count(rate) == 2
+
+
+@pytest.mark.parametrize("method", [*methods.own(), *methods.SCIPY])
+def test_a_job_of_any_method_pickles(method):
+    job = prepare("harmonic", method=method, step=0.1 if method == "lmef" else None)
+    assert solve_job(pickle.loads(pickle.dumps(job))).stats.final == solve_job(job).stats.final
+
+
+def with_area(model):
+    """A transform, as docs/architecture.md describes one: it appends the integral of the first state."""
+    dynamics, values, graph, constants = model.dynamics, model.values, Graph(), Graph()
+    states = Names(dynamics.states.families)
+    states.append(Key("area"))
+    rates = [*copied(dynamics.rates, graph), graph.input("y", 0)]
+    initial = [*copied(values.initial, constants), constants.zero]
+    parameters, span = copied(values.parameters, constants), copied(values.span, constants)
+    return replace(
+        model,
+        dynamics=replace(dynamics, states=states, rates=rates),
+        values=replace(values, initial=initial, parameters=parameters, span=span),
+    )
+
+
+def test_a_transform_reaches_methods_precisions_and_sweeps(monkeypatch):
+    monkeypatch.setattr(odectl.Problem, "model", property(lambda self: with_area(self.reading.model)))
+    decay = problem("y': -k*y", "y: 1", more="parameters: {k: 1}")
+    for settings in ({}, {"method": "radau", "atol": {"y": 1e-12}}, {"digits": 20}):
+        assert odectl.solve(decay, set={"k": 2}, **settings)["area"][-1] == pytest.approx((1 - math.exp(-2)) / 2)
+    assert odectl.sweep(decay, "k=1,3")["area"] == pytest.approx([1 - math.exp(-1), (1 - math.exp(-3)) / 3])

@@ -33,6 +33,8 @@ def differences(old, new, path=()):
             yield from differences(old[key], new[key], (*path, key)) if key in new else [((*path, key), "is gone")]
     elif keys & FREE:
         return
+    elif isinstance(old, list) and old and isinstance(old[0], dict) and "name" in old[0]:  # a listing, which may grow
+        yield from differences(*({each["name"]: each for each in listing} for listing in (old, new)), path)
     elif isinstance(old, list) and len(old) == len(new):
         for i, pair in enumerate(zip(old, new, strict=True)):
             yield from differences(*pair, (*path, i))

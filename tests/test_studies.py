@@ -1,11 +1,12 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pandas
 import pytest
 import xarray
-from conftest import problem
+from conftest import ADAPTIVE, problem
 from matplotlib.figure import Figure
 
 import odectl
@@ -118,7 +119,8 @@ def test_a_bare_compare(cli, drawn):
     assert (
         done.code == 0 and "bundled" in done.err and "fastest method" in done.out and done.out.count("nordsieck6") >= 5
     )
-    assert cli("show", "study.h5").out == done.out and len(odectl.read("study.h5")) == 30
+    assert cli("show", "study.h5").out == done.out
+    assert Counter(record["label"] for record in odectl.read("study.h5")) == dict.fromkeys(ADAPTIVE, 5)
     with xarray.open_dataset("study.h5") as study:
         assert study.error.dims == ("run",)
     ((by_time, by_work),) = drawn

@@ -219,3 +219,17 @@ def test_a_scheduler_that_does_not_answer():
         silent.bind(("127.0.0.1", 0))
         done = shell(*LONG, "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
     assert done.code == 2 and "no Dask scheduler answers" in done.err and not os.listdir()
+
+
+@pytest.mark.parametrize("method", ["gauss-radau", "radau", "taylor"])
+def test_a_member_has_its_own_tolerance(method):
+    found = odectl.sweep("kepler", ["e=0.3,0.5", "tol=1e-2,1e-13,1e-6"], method=method, lanes=False)
+    alone = [odectl.solve("kepler", method=method, tol=tol, set={"e": e}, estimate=False) for e, tol in found.varied]
+    assert found.ns.tolist() == [run.stats.ns for run in alone]
+
+
+def test_a_given_atol_stays_while_the_tolerance_varies():
+    decay = problem("y': -y", "y: 1", "0, 30")
+    found = odectl.sweep(decay, "tol=1e-6,1e-8", method="dop853", atol=1e-30)
+    assert found["y"] == pytest.approx(np.exp(-30), rel=1e-4, abs=0) and not found.stats.warnings
+    assert "not used" in odectl.sweep(decay, "tol=1e-6,1e-8", rtol=1e-3).stats.warnings[0]

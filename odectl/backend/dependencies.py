@@ -11,7 +11,6 @@ import builtins
 import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
 from importlib import import_module
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -19,16 +18,10 @@ from typing import Any
 import numpy as np
 
 from odectl.backend.layout import attributes, fields
+from odectl.backend.sources import file_digest
 from odectl.kernel import Record
 
 Step = tuple[int, str, Any, str]  # from which object; by which way; by which key; a description of what is there
-
-
-@cache
-def file_digest(path: str) -> str:
-    with suppress(OSError), open(path, "rb") as file:
-        return hashlib.sha256(file.read()).hexdigest()[:24]
-    return ""
 
 
 def _name(function: FunctionType, name: str) -> object:

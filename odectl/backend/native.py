@@ -15,8 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odectl.backend import cache as store
-from odectl.backend.dependencies import Dependencies, Step, file_digest
+from odectl.backend.dependencies import Dependencies, Step
 from odectl.backend.layout import ALIGNMENT, Block, records
+from odectl.backend.sources import file_digest
 from odectl.errors import KernelError, Place
 from odectl.kernel import Record
 from odectl.version import VERSION

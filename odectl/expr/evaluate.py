@@ -39,11 +39,11 @@ def _function(node: Node, arithmetic: Arithmetic, data: Callable[[], Array]) -> 
         function: Callable[..., Any] = partial(special.OF_NUMBERS[op], arithmetic.eps)
     elif op in special.OF_TABLES:
         function = lambda x: special.OF_TABLES[op](data(), *node.value, x)  # noqa: E731
-    elif arithmetic.compiles:
+    elif arithmetic.is_double:
         return _double(op)
     else:
         function = _precise(op)
-    if arithmetic.compiles:
+    if arithmetic.is_double:
         return _elementwise(function)
     return np.frompyfunc(function, len(node.args), 1) if node.size > 1 else function
 
@@ -63,7 +63,9 @@ def _double(op: str) -> Callable[..., Any]:
             return _elementwise(getattr(math, op))
         case "pow":
             return np.power
-    return getattr(np, "arc" + op[1:] if op[0] == "a" else op)
+    name = "arc" + op[1:] if op[0] == "a" else op
+    assert hasattr(np, name), f"NumPy has no {name}, so it needs a kernel in OF_NUMBERS of expr/special.py"
+    return getattr(np, name)
 
 
 def _precise(op: str) -> Callable[..., Any]:
@@ -93,7 +95,7 @@ def literal(node: Node, arithmetic: Arithmetic) -> Any:
     if node.op != "numbers":
         return arithmetic.pi() if node.op == "pi" else arithmetic.number(math.inf if node.op == "inf" else node.value)
     above, below = node.value.numerators, node.value.denominators
-    if arithmetic.compiles and max(abs(above).max(), below.max()) < 2**53:
+    if arithmetic.is_double and max(abs(above).max(), below.max()) < 2**53:
         return (above / below).astype(float)
     return arithmetic.array([node.value.at(i) for i in range(node.size)])
 

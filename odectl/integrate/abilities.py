@@ -4,7 +4,7 @@ from enum import Enum
 
 
 class Need(Enum):
-    """Of the model."""
+    """Of the model. Its graph gives every derivative, so only the last can be lacking."""
 
     RATES = "f"
     SECOND_DERIVATIVE = "y''"
@@ -24,8 +24,6 @@ class Feature(Enum):
     COLUMNS = "columns"
     GRID = "a grid of output times"
     NONNEGATIVE = "states that are held nonnegative"
-    FIXED_STEP = "a fixed step"
-    PAPER_POLICY = "the paper policy"
     FIRST_STEP = "a first step"
     SHORTEST_STEP = "a smallest step"
     LONGEST_STEP = "a largest step"
@@ -36,6 +34,6 @@ DONE_BY_THE_DRIVER = frozenset(
     Feature[name]
     for name in (
         *("EVENTS", "SWITCHES", "INVARIANTS", "COLUMNS", "GRID", "NONNEGATIVE"),
-        *("FIXED_STEP", "PAPER_POLICY", "FIRST_STEP", "SHORTEST_STEP", "LONGEST_STEP"),
+        *("FIRST_STEP", "SHORTEST_STEP", "LONGEST_STEP"),
     )
 )

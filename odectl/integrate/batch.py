@@ -100,6 +100,7 @@ class BatchSolver(Record):
 class Lanes(BatchSolver):
     """A method's own way to advance members side by side. It gets only jobs whose features it supports."""
 
+    policies: ClassVar[tuple[str, ...]]
     supports: ClassVar[frozenset[Feature]]
 
     def __init__(
@@ -137,7 +138,7 @@ class OneByOne(BatchSolver):
                 m = self.member = batch.take()
                 if m < 0:
                     return Outcome.DONE
-                state.request.aim(batch.start[m], batch.end[m], batch.rtol[m], batch.atol[m])
+                state.request.load_member(batch.start[m], batch.end[m], batch.rtol[m], batch.atol[m])
                 state.position.restore(batch.start[m], batch.initial[m], batch.parameters[m])
                 outcome = self.driver.begin()
             if outcome == Outcome.FINE:

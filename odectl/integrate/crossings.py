@@ -20,6 +20,7 @@ _TRANSFORM = 2 / DEGREE * _HALVED[:, None] * np.cos(np.outer(np.pi - _ANGLES, np
 CLEAR, CROSSES, UNSURE = range(3)
 
 FIRST_PIECE = 1 / 1024  # of the first step
+SHORTEST_PIECE = 4  # resolutions of t
 SLIVER = 0.25  # of a piece: less than this is not left over at a segment's end
 # A guard's distance from its bounds, in units of how far it moves in a piece, at which
 FAR = 10  # it cannot reach them
@@ -27,6 +28,11 @@ STILL_FAR = 5  # three points show that it still cannot
 # The last two terms of a guard's series, over all but the first, at which
 RESOLVED = 0.03  # the series bounds the guard
 EASY = 0.002  # the next piece may be twice as long
+UNSEEN = 4  # times those two terms, for all that come after them
+TAIL_SLOPE = 50  # likewise for their slope, which is up to 36 times their size
+ROUNDINGS = 8  # in a guard's series
+PROGRESS = 0.9  # of a bracket's end value: with less, Anderson and Björck's factor would be near zero
+ROUNDS_TO_HALVE = 4  # the bracket, or else it is bisected
 NOISY_PIECE, MORE_BLUR = 1e-7, 1.05  # each split of a piece this short, for its step, allows for more noise
 
 
@@ -37,6 +43,8 @@ class Crossings(Record):
     smooth: bool = False
     all_far: bool = False
     blur: Real = 1.0
+    is_paused: bool = False  # the budget ran out, and the search goes on from:
+    searched: Real = 0.0
 
     def __init__(self, system: System, guards: Guards, segment: Segment) -> None:
         arithmetic, state = system.arithmetic, system.state
@@ -52,7 +60,7 @@ class Crossings(Record):
         self.verdicts = np.zeros(guards.count, dtype=np.int64)
 
     def begin(self) -> None:
-        self.search.piece, self.search.depth[:] = 0.0, 0.0
+        self.search.piece, self.search.depth[:], self.is_paused = 0.0, 0.0, False
 
     def forget_depth(self, i: int) -> None:
         self.search.depth[i] = 0.0
@@ -78,16 +86,17 @@ class Crossings(Record):
         self.sample(t, self.g)
 
     def find(self, end: Real) -> Real:
-        """The time of the next crossing, with `found` set; else `end`, or where the budget ran out. `y` holds there."""
-        request, search, a = self.request, self.search, self.position.t
-        whole = abs(self.stepping.reached - a)
+        """The time of the next crossing, with `found` set; else `end`. `y` holds there, unless it `is_paused`."""
+        request, search = self.request, self.search
+        whole = abs(self.stepping.reached - self.position.t)
         if search.piece == 0:
             search.piece = whole * FIRST_PIECE
-        self.found = -1
-        self.before[:] = self.samples[0]
-        self.blur = 1.0
+        if not self.is_paused:
+            self.found, self.blur, self.searched = -1, 1.0, self.position.t
+            self.before[:] = self.samples[0]
+        a, self.is_paused = self.searched, False
         while True:
-            shortest = maximum(4 * request.resolution(a), request.resolution(whole))
+            shortest = maximum(SHORTEST_PIECE * request.resolution(a), request.resolution(whole))
             b = a + request.direction * maximum(search.piece, shortest)
             if request.ahead(end, b) < SLIVER * search.piece:
                 b = end
@@ -104,8 +113,8 @@ class Crossings(Record):
                 return self._first_root(a, b)
             self.samples[0] = self.samples[DEGREE]
             a = b
-            may_go_on = self.budget.spend()
-            if b == end or not may_go_on:
+            self.searched, self.is_paused = b, not self.budget.spend() and b != end
+            if b == end or self.is_paused:
                 return b
 
     def _examine(self, a: Real, b: Real, may_split: bool) -> int:
@@ -134,11 +143,11 @@ class Crossings(Record):
             at_start = minimum(samples[0, i] - guards.low[i], guards.high[i] - samples[0, i])
             search.depth[i] = maximum(maximum(distance, at_start), search.depth[i])
             self.verdicts[i] = CLEAR
-            if far or (distance > spread + 4 * tail and tail < RESOLVED * spread):
+            if far or (distance > spread + UNSEEN * tail and tail < RESOLVED * spread):
                 cells.drop_slack(i)
             else:
                 # The slope of the kth Chebyshev polynomial is at most k^2.
-                monotone = size[1] > 4 * size[2] + 9 * size[3] + 16 * size[4] + 50 * tail
+                monotone = size[1] > 4 * size[2] + 9 * size[3] + 16 * size[4] + TAIL_SLOPE * tail
                 self.verdicts[i] = self._judge(i, b, spread, monotone or not may_split)
                 worst = max(worst, self.verdicts[i])
             self.smooth = self.smooth and (far or not tail > EASY * spread + guards.noise[i])
@@ -164,8 +173,8 @@ class Crossings(Record):
         if not self.measured:
             guards.measure(b, self.y)
             self.measured = True
-        noise = self.blur * (guards.noise[i] + 8 * self.request.eps * self.recent[i])
-        if not sure and noise < spread < maximum(spread * 2, 1.0) and guards.low[i] == guards.low[i]:
+        noise = self.blur * (guards.noise[i] + ROUNDINGS * self.request.eps * self.recent[i])
+        if not sure and noise < spread and finite(spread) and guards.low[i] == guards.low[i]:
             return UNSURE
         return CROSSES if end > noise + cells.slack[i] else CLEAR
 
@@ -198,22 +207,23 @@ class Crossings(Record):
             high = 0.0
         rounds = 0
         width = 2 * abs(outside - inside)
+        # A resolution is at least four spacings of t: a third of it leaves neighbours, and a fifth still moves.
         while high != 0 and abs(outside - inside) > maximum(request.resolution(outside) / 3, least):
             share = low / (low - high)
             rounds += 1
-            if not finite(low - high) or (rounds % 4 == 0 and abs(outside - inside) > width / 2):
+            if not finite(low - high) or (rounds % ROUNDS_TO_HALVE == 0 and abs(outside - inside) > width / 2):
                 share = 0.5
-            if rounds % 4 == 0:
+            if rounds % ROUNDS_TO_HALVE == 0:
                 width = abs(outside - inside)
             margin = minimum(0.5, maximum(request.resolution(outside) / 5, least) / abs(outside - inside))
             t = inside + (outside - inside) * minimum(maximum(share, margin), 1 - margin)
             self.probe(t)
             value = self._beyond(i, self.g[i])
             if value >= 0:
-                low *= 1 - value / high if rounds > 1 and value < 0.9 * high else 1.0
+                low *= 1 - value / high if rounds > 1 and value < PROGRESS * high else 1.0
                 outside, high = t, value
             else:
-                high *= 1 - value / low if rounds > 1 and value > 0.9 * low else 1.0
+                high *= 1 - value / low if rounds > 1 and value > PROGRESS * low else 1.0
                 inside, low = t, value
         self.probe(outside)
         return outside

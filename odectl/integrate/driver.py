@@ -105,7 +105,7 @@ class Driver(Record):
             return False, obstacle
         if obstacle == Outcome.FINE and not finite(peak(stepping.new)):
             error = NAN
-        if self.output.floor is not None and error == error and self._dips_too_deep(self.output.floor):
+        if self.output.lower_bounds is not None and error == error and self._dips_too_deep(self.output.lower_bounds):
             error, obstacle = maximum(error, DEEP_DIP), Outcome.NEGATIVE
         if obstacle != Outcome.FINE or not policy.accepts(error):
             return False, self._reject(size, h, error, obstacle)
@@ -148,8 +148,8 @@ class Driver(Record):
         self.is_cut = beyond > slack
         return abs(target - self.position.t) if self.is_cut else size, target if beyond >= -slack else end
 
-    def _dips_too_deep(self, floor: Array) -> bool:
-        depth = maximum(floor - self.stepping.new, 0.0)
+    def _dips_too_deep(self, lower_bounds: Array) -> bool:
+        depth = maximum(lower_bounds - self.stepping.new, 0.0)
         self.is_clipped = peak(depth) > 0
         return self.is_clipped and not peak(depth / (self.request.atol + self.request.tiny)) <= 1
 
@@ -180,23 +180,26 @@ class Driver(Record):
             return Outcome.STEP_TOO_SMALL
         position.move(stepping.target if rest <= abs(h) else position.t + h, position.y + h * self.y)
         stepping.reached, stepping.h, stepping.fresh = position.t, AFTER_A_HOP * h, True
-        outcome = events.happen(False)
+        outcome = self._happen(events, False)
         self.output.note_step_end()
         return outcome
 
     # Locate, move, apply
 
     def _locate(self) -> bool:
-        """Sets `stop`. False if the step is void, since one that ends on a root in it is to be taken instead."""
+        """Sets `stop`. False if the search must pause, or if a step that ends on the root is to be taken instead."""
         position, stepping, segment = self.position, self.stepping, self.method.segment
         self.stop = stepping.reached
         if self.searches or self.output.is_due_before(stepping.reached):
             if not self.has_segment or position.t == segment.end:
+                segment.cover(position.t, stepping.reached, stepping.reached - position.t)
                 self.method.build_segment(position.t, stepping.reached)
                 self.has_segment = True
             self.stop = segment.end
         if self.events is not None and self.searches:
             self.stop = self.events.locate(self.stop)
+            if self.events.is_paused():
+                return False
             if self.events.aims_at_root(self.stop):
                 stepping.reached, stepping.fresh = position.t, True
                 self.counters.count_rejections(int(self.size > 0))
@@ -223,8 +226,8 @@ class Driver(Record):
         outcome, is_notable = Outcome.FINE, self._has_found_root() or position.t == stepping.reached
         if self.events is not None:
             outcome = self._apply(self.events, abs(position.t - before))
-        if self.output.floor is not None and self.is_clipped and is_notable:
-            position.hold_above(self.output.floor)
+        if self.output.lower_bounds is not None and self.is_clipped and is_notable:
+            position.hold_above(self.output.lower_bounds)
             stepping.fresh, stepping.reached = True, position.t
         if self.size > 0:
             self.counters.count_step(self.size / self.method.stride, self.is_cut)
@@ -241,13 +244,18 @@ class Driver(Record):
         self.method.segment.at(self.stop, self.y)
         self.position.move(self.stop, self.y)
 
+    def _happen(self, events: Events, found: bool) -> Outcome:
+        if events.sets_parameters:  # which the closed form of the rows so far may read
+            self.output.compare()
+        return events.happen(found)
+
     def _apply(self, events: Events, used: Real) -> Outcome:
         position, stepping, found = self.position, self.stepping, self._has_found_root()
         if self.size >= REAL_STEP * self.policy.shortest():
             self.hops = 0
         if not found and position.t != stepping.target:
             return Outcome.FINE
-        outcome = events.happen(found)
+        outcome = self._happen(events, found)
         self.hops = 0 if events.has_flipped() else self.hops
         stepping.fresh = events.needs_restart
         if position.t != stepping.reached and (stepping.fresh or outcome != Outcome.FINE):  # the rest is dropped

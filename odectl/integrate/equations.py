@@ -12,6 +12,7 @@ from odectl.backend.program import plainest
 from odectl.expr import switches
 from odectl.expr.elements import LARGEST_WRITTEN_OUT
 from odectl.expr.graph import Graph, Node, copied, count
+from odectl.expr.landmarks import landmarks
 from odectl.integrate.policies import POLICIES
 from odectl.kernel import Array
 from odectl.model.model import Dynamics
@@ -44,9 +45,7 @@ class Equations:
         rates, found = switches.hold(working_rates(dynamics, settings.arithmetic))
         equations = Equations(rates, pairs, found, [], [], settings.arithmetic)
         guards = equations.adopt([event.guard for event in dynamics.events if event.guard])
-        marks = (
-            switches.landmarks([*rates, *guards], rates) if policy.controls_error and not policy.follows_paper else []
-        )
+        marks = landmarks([*rates, *guards], rates) if policy.controls_error and not policy.follows_paper else []
         if settings.nonnegative:
             is_held = np.isin(np.arange(count(rates)), settings.nonnegative.array)
             rates, pairs = switches.nonnegative(rates, is_held), pairs[~is_held[pairs].any(axis=1)]

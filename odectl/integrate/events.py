@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from odectl.expr.graph import Node
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
+from odectl.integrate.request import DENOMINATOR, FIRST, NUMERATOR, PAST
 from odectl.integrate.switching import Switching
 from odectl.integrate.system import System
 from odectl.kernel import INF, NAN, Array, Real, Record, finite, floor, maximum, minimum, outlined, peak, positions
@@ -64,18 +65,22 @@ class Action(Record):
     def _time(self, turn: Real) -> Real:
         request, e = self.request, self.index
         if self.periodic:
-            return request.period[e, 0] + turn * request.period[e, 1] / request.period[e, 2]
-        return request.times[int(turn)] if turn < request.listed[e, 1] else request.direction * INF
+            return request.period[e, FIRST] + turn * request.period[e, NUMERATOR] / request.period[e, DENOMINATOR]
+        return request.times[int(turn)] if turn < request.listed[e, PAST] else request.direction * INF
 
     def _instant(self, t: Real) -> Real:
         """How far rounding may move a time near t that is counted from the event's start."""
-        return 2 * self.request.resolution(abs(t) + abs(self.request.period[self.index, 0]))
+        return 2 * self.request.resolution(abs(t) + abs(self.request.period[self.index, FIRST]))
 
     def rewind(self) -> None:
         request, schedule, e = self.request, self.schedule, self.index
-        schedule.turn[e] = request.listed[e, 0]
+        schedule.turn[e] = request.listed[e, FIRST]
         if self.periodic:
-            turns = (self.position.t - request.period[e, 0]) * request.period[e, 2] / request.period[e, 1]
+            turns = (
+                (self.position.t - request.period[e, FIRST])
+                * request.period[e, DENOMINATOR]
+                / request.period[e, NUMERATOR]
+            )
             schedule.turn[e] = maximum(floor(turns) - 1, 0.0)
         self.plan(request.resumed)
 
@@ -102,6 +107,7 @@ class Events(Record):
         self.stepping, self.schedule = state.stepping, state.schedule
         self.actions, self.timed = list(actions), [action for action in actions if action.guard is None]
         self.sets_values = any(action.assign is not None for action in actions)
+        self.sets_parameters = any(len(action.parameters) for action in actions)
         self.is_coarse, self.has_guards = method.coarse_dense_output, bool(guards)
         if guards:
             self.switching = Switching(method.system, method.segment, guards)
@@ -109,7 +115,7 @@ class Events(Record):
 
     def begin(self) -> Outcome:
         schedule = self.schedule
-        schedule.aim, schedule.logged = NAN, 0
+        schedule.landing, schedule.logged = NAN, 0
         if not self.request.resumed:
             schedule.counts[:] = 0
         for action in self.timed:
@@ -130,20 +136,23 @@ class Events(Record):
         for action in self.timed:
             target = self._earlier(target, self.schedule.due[action.index])
         if self.has_guards:
-            target = self._earlier(self._earlier(target, self.schedule.aim), self.switching.horizon)
+            target = self._earlier(self._earlier(target, self.schedule.landing), self.switching.horizon)
         return target
 
     def _earlier(self, target: Real, t: Real) -> Real:
         return t if self.request.ahead(target, t) > self.request.resolution(t) else target
 
     def locate(self, end: Real) -> Real:
-        """The first root in the segment; else its end, or where the budget ran out."""
+        """The first root in the segment; else its end. It means nothing if the search `is_paused`."""
         request, stepping = self.request, self.stepping
         t = self.switching.crossings.find(end)
         is_at_target = stepping.reached == stepping.target and request.ahead(stepping.target, t) <= request.resolution(
             t
         )
         return stepping.target if is_at_target else t
+
+    def is_paused(self) -> bool:
+        return self.switching.crossings.is_paused
 
     def has_found_root(self) -> bool:
         return self.switching.crossings.found >= 0
@@ -162,7 +171,7 @@ class Events(Record):
         else:
             is_worth = self.is_coarse and margin > NEAR_FOR_COARSE_OUTPUT * abs(end - begin)
         if is_worth:
-            self.schedule.aim = t
+            self.schedule.landing = t
         return is_worth
 
     def has_flipped(self) -> bool:
@@ -184,8 +193,8 @@ class Events(Record):
         if self.has_guards:
             outcome = self.switching.flip(has_jumped, outcome)
             self.needs_restart = self.needs_restart or self.switching.has_switched
-        if t == self.schedule.aim or self.needs_restart or self.stepping.fresh:
-            self.schedule.aim = NAN
+        if t == self.schedule.landing or self.needs_restart or self.stepping.fresh:
+            self.schedule.landing = NAN
         return outcome
 
     def _fires(self, action: Action) -> bool:

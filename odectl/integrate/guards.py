@@ -17,6 +17,7 @@ from odectl.integrate.system import System
 from odectl.kernel import INF, NAN, Array, Real, Record, constant, finite, floor, maximum, outlined, where
 
 SIGN, FLOOR, SEARCH = range(3)
+KIND, FIRST_KNOT, KNOTS = range(3)  # the columns of `kinds`
 
 
 class Guards(Record):
@@ -33,7 +34,7 @@ class Guards(Record):
         slopes = zip(nodes, by_time(nodes), strict=True)
         linear = [not (node.depends & STATE or slope.varies or _jumps(node)) for node, slope in slopes]
         self.linear, self.all_linear = constant(np.repeat(linear, [node.size for node in nodes]), int), all(linear)
-        self.values = system.formula(nodes)
+        self.one, self.values = system.arithmetic.number(1), system.formula(nodes)
         self.motion = system.formula(nodes, along_flow(nodes, equations.rates), sizes(nodes))
         self.g, self.rate, self.noise, self.low, self.high = (system.arithmetic.zeros(self.count) for _ in range(5))
 
@@ -46,11 +47,11 @@ class Guards(Record):
 
     def cell_of(self, i: int, g: Real) -> Real:
         kind = self.kinds[i]
-        if self.switches and kind[0] == FLOOR:
+        if self.switches and kind[KIND] == FLOOR:
             return floor(g)
-        if len(self.tables.data) and kind[0] == SEARCH:
-            return search(self.tables.data, kind[1], kind[2], g)
-        return g * 0 if g == 0 or g != g else self.request.eps / self.request.eps * (1 if g > 0 else -1)
+        if len(self.tables.data) and kind[KIND] == SEARCH:
+            return search(self.tables.data, kind[FIRST_KNOT], kind[KNOTS], g)
+        return self.one if g > 0 else -self.one if g < 0 else g
 
     @outlined
     def bound(self, i: int, cell: Real, is_sliding: bool) -> None:
@@ -61,15 +62,15 @@ class Guards(Record):
             low, high = NAN, NAN
         elif is_sliding:
             low, high = 0.0, 1.0
-        elif kind[0] == FLOOR:
+        elif kind[KIND] == FLOOR:
             low, high = cell, cell + 1
-        elif len(self.tables.data) and kind[0] == SEARCH:
-            low = self.tables.data[kind[1] + int(cell) - 1] if cell > 0 else -INF
-            high = self.tables.data[kind[1] + int(cell)] if cell < kind[2] else INF
+        elif len(self.tables.data) and kind[KIND] == SEARCH:
+            low = self.tables.data[kind[FIRST_KNOT] + int(cell) - 1] if cell > 0 else -INF
+            high = self.tables.data[kind[FIRST_KNOT] + int(cell)] if cell < kind[KNOTS] else INF
         self.low[i], self.high[i] = low, high
 
     def neighbour(self, i: int, cell: Real, side: Real) -> Real:
-        return self.cell_of(i, side) if self.kinds[i, 0] == SIGN else cell + side
+        return self.cell_of(i, side) if self.kinds[i, KIND] == SIGN else cell + side
 
     def excess(self, i: int, g: Real) -> Real:
         """How far g lies outside its cell; negative inside. Turning into NaN, or back, counts as leaving."""

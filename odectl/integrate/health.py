@@ -15,6 +15,9 @@ FIRST_VERDICT = 2**20  # steps before a run may be called hopeless
 GAINING, LOSING = 1.5, 0.7  # a pace over the one before
 PROBE = 1e-6  # of the state: small enough to be linear, large enough to stand out of round-off
 POWER_ROUNDS = 5
+SINKING = 4  # times atol: a state that falls from there has no digit left
+MUCH = 1 / 4  # of all steps, for what holds a run back
+FALLING_HOPE = 0.3  # of a falling pace, for the rest of the run
 
 
 class Health(Record):
@@ -38,7 +41,7 @@ class Health(Record):
         """After each accepted step."""
         symptoms = self.symptoms
         old, size = abs(self.position.y), abs(self.stepping.new)
-        symptoms.sunk[:] = where((size < old) & (old < 4 * self.request.atol), 1.0, symptoms.sunk)
+        symptoms.sunk[:] = where((size < old) & (old < SINKING * self.request.atol), 1.0, symptoms.sunk)
         symptoms.rebound[:] = maximum(symptoms.sunk * size, symptoms.rebound)
 
     def note_rejection(self) -> None:
@@ -81,8 +84,8 @@ class Health(Record):
         symptoms, steps, t = self.symptoms, self.counters.ns, self.position.t
         before, pace = symptoms.pace, abs(t - symptoms.pace_time) / (steps - symptoms.pace_steps)
         symptoms.pace, symptoms.pace_steps, symptoms.pace_time = pace, steps, t
-        is_held_back = 4 * max(symptoms.stiff_steps, self.cells.flips, symptoms.undefined_steps) > steps
-        hope = 0.3 if pace < LOSING * before else GAINING  # a pace that is falling will fall further
+        is_held_back = max(symptoms.stiff_steps, self.cells.flips, symptoms.undefined_steps) > MUCH * steps
+        hope = FALLING_HOPE if pace < LOSING * before else GAINING
         return (
             is_held_back
             and pace < GAINING * before

@@ -16,6 +16,10 @@ from odectl.kernel import INF, NAN, Array, Real, Record, finite, maximum, peak, 
 from odectl.model.settings import Settings
 from odectl.model.setup import Setup
 
+# For a first step. The trial step crosses at most so much of the span, and changes y by at most so much of its size.
+TRIAL_OF_SPAN, TRIAL_CHANGE = 1e-3, 0.01
+LEAST_OF_TRIAL = 1e-3  # so that a wild second derivative cannot stall the start
+
 
 class Written(Enum):
     """What an option may be, other than a word or a number."""
@@ -100,9 +104,8 @@ class Method(Record):
     def build_segment(self, start: Real, end: Real) -> None:
         """Fills `segment` for the step just accepted. It is called only if something reads it, and before any event.
 
-        A segment may end short of `end`, and this is then called again from there.
+        The segment covers the step, with the step as its unit. If it is made to `cover` less, this is called again.
         """
-        self.segment.cover(start, end, end - start)
 
     def interpolate(self, t: Real, out: Array) -> None:
         """The solution inside the step last accepted, for a method without a segment of its own."""
@@ -141,7 +144,7 @@ class Method(Record):
 
     @classmethod
     def lanes(cls) -> Any:
-        """Its kind of `Lanes` for sweeps, if it has one."""
+        """Its subclass of `Lanes` for sweeps, or None. That class knows the driver, so it cannot be named here."""
         return None
 
 
@@ -160,13 +163,13 @@ def first_step(system: System, t: Real, y: Array, f: Array, order: int) -> Real:
     weights = request.weights(y, y) + request.eps * peak(y)
     size = maximum(peak(y / weights), 1.0)
     span = abs(request.end - t)
-    trial = 1e-3 * span
-    if peak(f / weights) * trial > 0.01 * size:
-        trial = 0.01 * size / peak(f / weights)
+    trial = TRIAL_OF_SPAN * span
+    if peak(f / weights) * trial > TRIAL_CHANGE * size:
+        trial = TRIAL_CHANGE * size / peak(f / weights)
     nearby, slope = y + request.direction * trial * f, f + 0.0
     system.rare_rhs(t + request.direction * trial, nearby, slope)
     bend = peak((slope - f) / weights) / trial
-    h = 100 * trial
+    h = trial * (1 / TRIAL_CHANGE)
     if not bend * h * h < size:
-        h = sqrt(size / bend) if bend < 1e300 else trial
-    return request.direction * maximum(h * size ** (-1 / (order + 1)), 1e-3 * trial)
+        h = sqrt(size / bend) if finite(bend) else trial
+    return request.direction * maximum(h * size ** (-1 / (order + 1)), LEAST_OF_TRIAL * trial)

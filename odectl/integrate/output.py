@@ -25,13 +25,14 @@ class Output(Record):
             for nodes in (dynamics.invariants.nodes, settings.columns.nodes, dynamics.exact.nodes)
         )
         self.exact_states, held = positions(dynamics.exact.positions), settings.nonnegative
-        self.floor = np.where(np.isin(np.arange(self.n), held.array), 0.0, -INF) if held else None
+        self.lower_bounds = np.where(np.isin(np.arange(self.n), held.array), 0.0, -INF) if held else None
         self.between, self.values = zeros(self.n), zeros(state.sizes.invariants)
         self.closed_form = zeros(len(self.exact_states))
 
     def begin(self) -> None:
         request, cursor, drift = self.request, self.cursor, self.drift
-        cursor.filled, cursor.is_owed = 0, request.rows == Rows.STEPS and not request.resumed
+        cursor.empty()
+        cursor.is_owed = request.rows == Rows.STEPS and not request.resumed
         if not request.resumed:
             cursor.last_time, cursor.next_row, cursor.max_error = NAN, 0, 0.0
             drift.largest[:] = 0.0
@@ -69,16 +70,16 @@ class Output(Record):
             cursor.is_owed = False
             if position.t == cursor.last_time and cursor.filled:
                 cursor.filled -= 1
+                cursor.compared = min(cursor.compared, cursor.filled)
             self._row(position.t, position.y, self.drift.change)
         return True
 
     @outlined
     def write_last(self) -> bool:
-        for _ in range(2):
-            if not self.write_present():
-                return False
-            self.cursor.is_owed = self.position.t != self.cursor.last_time
-        return True
+        if not self.write_present():
+            return False
+        self.cursor.is_owed = self.position.t != self.cursor.last_time
+        return self.write_present()
 
     @outlined
     def _write_grid(self, until: Real, margin: Real, is_inside: bool) -> bool:
@@ -89,8 +90,8 @@ class Output(Record):
             t = cursor.next_time
             if is_inside:
                 self.segment.at(t, self.between)
-                if self.floor is not None:
-                    self.between[:] = maximum(self.floor, self.between)
+                if self.lower_bounds is not None:
+                    self.between[:] = maximum(self.lower_bounds, self.between)
             else:
                 self.between[:] = self.position.y
             if self.invariants is not None:
@@ -112,12 +113,14 @@ class Output(Record):
         cursor.filled += 1
         cursor.last_time = t
 
+    @outlined
     def compare(self) -> None:
         """The rows in the buffer against the closed form."""
         cursor = self.cursor
         if self.exact is not None:
-            for r in range(cursor.filled):
+            for r in range(cursor.compared, cursor.filled):
                 self.exact(cursor.rows[r, 0], self.position.y, self.closed_form)
                 for k in range(len(self.closed_form)):
                     error = abs(cursor.rows[r, 1 + self.exact_states[k]] - self.closed_form[k])
                     cursor.max_error = maximum(error, cursor.max_error)
+            cursor.compared = cursor.filled

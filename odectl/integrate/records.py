@@ -1,6 +1,7 @@
 """What a run remembers. It outlives a change of method, so these hold data and nothing of a method.
 
-Beside its own methods, one file writes each record; tests/test_shape.py holds them to that.
+At most one file assigns to a record's fields, and tests/test_shape.py holds them to that. Other files can change it
+only by its own methods, so all that may happen to it stands here and in that file.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ BUFFER = 2**15  # doubles; small enough to stay in the processor's cache
 
 
 def _rows_that_fit(width: int, arithmetic: Arithmetic) -> int:
-    return BUFFER // (1 if arithmetic.compiles else 16) // width
+    return BUFFER // (1 if arithmetic.is_double else 16) // width
 
 
 class Position(Record):
@@ -41,8 +42,8 @@ class Position(Record):
     def set_parameter(self, i: int, value: Real) -> None:
         self.parameters[i] = value
 
-    def hold_above(self, floor: Array) -> None:
-        self.y[:] = where(self.y < floor, 0.0, self.y)
+    def hold_above(self, bounds: Array) -> None:
+        self.y[:] = where(self.y < bounds, 0.0, self.y)
 
 
 class Stepping(Record):
@@ -190,7 +191,7 @@ class Search(Record):
 class Schedule(Record):
     """By event. Written by events.py."""
 
-    aim: Real = 0.0  # a root that a step is to end on
+    landing: Real = 0.0  # a root that a step is to end on
     culprit: int = 0  # the event that ended the run
     logged: int = 0
 
@@ -221,6 +222,7 @@ class Cursor(Record):
     """Written by output.py."""
 
     filled: int = 0
+    compared: int = 0  # of those rows, with the closed form
     next_row: int = 0  # of the grid, and its time
     next_time: Real = 0.0
     last_time: Real = 0.0  # of the last row written
@@ -234,4 +236,4 @@ class Cursor(Record):
         self.next_row, self.last_time, self.max_error = next_row, last_time, max_error
 
     def empty(self) -> None:
-        self.filled = 0
+        self.filled, self.compared = 0, 0

@@ -10,6 +10,9 @@ from odectl.arithmetic import Arithmetic
 from odectl.kernel import INF, Array, Real, Record, fused, maximum
 from odectl.model.settings import Rows, Settings, Timetable
 
+FIRST, NUMERATOR, DENOMINATOR = range(3)  # the columns of `period`
+PAST = 1  # `listed` has the columns FIRST and PAST
+
 
 class Request(Record):
     start: Real = 0.0
@@ -36,7 +39,7 @@ class Request(Record):
         self.period, self.listed = arithmetic.zeros(events, 3), np.zeros((events, 2), dtype=np.int64)
 
     def load(self, settings: Settings, timetables: Sequence[Timetable], automatic: bool) -> None:
-        self.aim(settings.start, settings.end, settings.rtol, settings.atol)
+        self.load_member(settings.start, settings.end, settings.rtol, settings.atol)
         self.step, self.first_step = settings.step, settings.h0
         self.shortest, self.longest = settings.hmin, settings.hmax
         self.max_steps, self.automatic, self.resumed = settings.max_steps, automatic, False
@@ -49,7 +52,7 @@ class Request(Record):
             times += timetable.times
         self.times[: len(times)] = times
 
-    def aim(self, start: Real, end: Real, rtol: Real, atol: Array) -> None:
+    def load_member(self, start: Real, end: Real, rtol: Real, atol: Array) -> None:
         """What may differ between the members of a sweep."""
         self.start, self.end, self.direction = start, end, 1 if end >= start else -1
         self.rtol, self.atol[:] = rtol, atol

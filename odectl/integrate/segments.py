@@ -1,4 +1,7 @@
-"""An accepted step as a value. A segment holds copies of all it needs, so no event and no later step can change it."""
+"""An accepted step as a value. A segment holds copies of all it needs, so no event can change it.
+
+A method has one, and fills it anew for each step that is read.
+"""
 
 from __future__ import annotations
 

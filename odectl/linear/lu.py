@@ -76,7 +76,7 @@ class Factors(Record):
         """Whether the pivots were good."""
         numbers, lu, row, columns, spans = self.numbers, self.lu, self.x, self.planned.columns, self.planned.spans
         over = unroll if self.planned.unrolled else range
-        poor = where(numbers.square_sizes(shift) < 0, 1.0, 0.0)
+        poor = 0.0 * numbers.square_sizes(shift)  # 1 for each system with a poor pivot
         for position in over(self.n):
             i = self.planned.order[position]
             for p in over(spans[i, START], spans[i, END]):

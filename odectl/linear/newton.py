@@ -18,7 +18,7 @@ class Verdict(IntEnum):
     UNDEFINED = 3  # an iterate left the domain of the equations
 
 
-class Equations(Protocol):
+class NonlinearSystem(Protocol):
     def residual(self, out: Array, iteration: int, *given: Any) -> None:
         """At the present iterate. It may renew the factors first; iterations count from 1."""
 
@@ -54,7 +54,9 @@ class ToTolerance(Goal):
     """For corrections whose size is in tolerances. What is left after one follows from the rate of contraction."""
 
     SHARE = 0.01  # of the tolerance, for what is left
-    SLOWEST = 0.7
+    NEGLIGIBLE = 0.001  # a change that ends the iteration at any rate
+    FASTEST_HOPED = 0.1  # the rate of contraction, before two iterations have shown it
+    SLOWEST = 0.7  # beyond that, a shorter step is cheaper
     NOISE = 0.2  # at the finest tolerances, a change below this that does not contract is round-off
 
     contraction: Real = 1.0
@@ -65,8 +67,8 @@ class ToTolerance(Goal):
     def judge(self, change: Real, before: Real, iteration: int) -> Verdict:
         if iteration > 1:
             self.contraction = change / before
-        rate = self.contraction if iteration > 1 else maximum(rough_power(self.contraction, 0.5), 0.1)
-        if change * rate <= self.SHARE * (1 - rate) or change < 0.1 * self.SHARE:
+        rate = self.contraction if iteration > 1 else maximum(rough_power(self.contraction, 0.5), self.FASTEST_HOPED)
+        if change * rate <= self.SHARE * (1 - rate) or change < self.NEGLIGIBLE:
             return Verdict.CONVERGED
         if iteration > 1 and rate > self.SLOWEST:
             return Verdict.CONVERGED if change < self.NOISE else Verdict.DIVERGED
@@ -79,7 +81,7 @@ class Newton(Record):
     def __init__(self, factors: Factors, goal: Goal) -> None:
         self.factors, self.goal = factors, goal
 
-    def solve(self, equations: Equations, most: int, *given: Any) -> Verdict:
+    def solve(self, equations: NonlinearSystem, most: int, *given: Any) -> Verdict:
         """`given` is handed on to the equations."""
         before = INF
         for iteration in range(1, most + 1):

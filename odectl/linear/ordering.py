@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odectl.backend import cache
-from odectl.backend.dependencies import file_digest
+from odectl.backend.sources import file_digest
 from odectl.kernel import Array
 from odectl.linear.matrix import Pattern
 

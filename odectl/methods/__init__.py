@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from odectl.errors import Place, unknown
+from odectl.errors import Place, ProblemError, unknown
 
 if TYPE_CHECKING:
     from odectl.integrate.method import Method
@@ -37,7 +37,10 @@ def find(name: str, place: Place | None = None) -> type[Method]:
     if name in SCIPY:
         return import_module("odectl.methods.scipy").METHODS[name]
     if name.replace("_", "-") in own():
-        return import_module(f"odectl.methods.{name.replace('-', '_')}").METHOD
+        module = import_module(f"odectl.methods.{name.replace('-', '_')}")
+        if not hasattr(module, "METHOD"):
+            raise ProblemError("a method's file must end with METHOD = YourClass.", Place(str(module.__file__)))
+        return module.METHOD
     if name in (plugins := _plugins()):
         return plugins[name].load()  # type: ignore[attr-defined]
     raise unknown("method", name, names(), place)

@@ -120,6 +120,10 @@ class OscillatorMethod(Method):
         return options | {"order": order, "capacity": max((order or 0) + 2, room), "variables": variables}
 
     @classmethod
+    def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
+        raise NotImplementedError("is exact on linear equations, so it has no region of stability")
+
+    @classmethod
     def orders(cls) -> list[tuple[dict[str, Any], int]]:
         return [({"order": order}, order) for order in (4, 6)]
 

@@ -168,7 +168,8 @@ class GaussRadau(Method):
             self._stages(y, h)
             moved = peak((self.change - last) / (abs(y) + abs(h * self.f + self.change) + floor)) if sweep else INF
             is_settled = sweep >= 2 and has_settled(moved, before, sweep, self.goal, self.eps)
-            if sweep == self.iterations if is_counted else is_settled:
+            is_done = sweep == self.iterations if is_counted else is_settled
+            if is_done:
                 return self._finish(t, y, h, new)
             if sweep > 0 and not finite(moved):
                 return NAN

@@ -123,16 +123,29 @@ class _SciPy(Method):
         self.controller.factor = self._take_step() / h if self.solver.status == "running" else 1.0
 
 
-METHODS = {
-    name: type(
-        solver, (_SciPy,), {"name": name, "solver_name": solver, "order": order, "stiff": stiff, "summary": summary}
-    )
-    for solver, order, stiff in [
-        ("RK45", "5", False),
-        ("DOP853", "8", False),
-        ("Radau", "5", True),
-        ("BDF", "1-5", True),
-        ("LSODA", "1-12", True),
-    ]
-    for name, summary in [(f"scipy-{solver.lower()}", f"SciPy's {solver}, as a cross-check.")]
-}
+class RK45(_SciPy):
+    name, solver_name, order = "scipy-rk45", "RK45", "5"
+    summary = "SciPy's RK45, as a cross-check."
+
+
+class DOP853(_SciPy):
+    name, solver_name, order = "scipy-dop853", "DOP853", "8"
+    summary = "SciPy's DOP853, as a cross-check."
+
+
+class Radau(_SciPy):
+    name, solver_name, order, stiff = "scipy-radau", "Radau", "5", True
+    summary = "SciPy's Radau, as a cross-check."
+
+
+class BDF(_SciPy):
+    name, solver_name, order, stiff = "scipy-bdf", "BDF", "1-5", True
+    summary = "SciPy's BDF, as a cross-check."
+
+
+class LSODA(_SciPy):
+    name, solver_name, order, stiff = "scipy-lsoda", "LSODA", "1-12", True
+    summary = "SciPy's LSODA, as a cross-check."
+
+
+METHODS = {method.name: method for method in (RK45, DOP853, Radau, BDF, LSODA)}

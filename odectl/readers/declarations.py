@@ -114,7 +114,8 @@ class Declarations:
             require_new(entry, self.known.named, line.left)
             self._require_unused(entry.key, line.left)
             self.known.named.add(entry)
-            self._parameters += [entry.key] * (section == "parameters")
+            if section == "parameters":
+                self._parameters.append(entry.key)
 
     def _override_parameter(self, name: str) -> list[Key]:
         """A list takes the place of the whole family. Returns the elements by which that has grown."""

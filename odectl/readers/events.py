@@ -23,7 +23,7 @@ _CONDITIONS = ("compare", "and", "or", "not")
 _STOPS = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
 
 
-class Written(NamedTuple):
+class WrittenEvent(NamedTuple):
     name: str
     fields: dict[str, Item]
     assignments: list[Entry]
@@ -46,10 +46,10 @@ def _fields(section: Item | None) -> dict[str, dict[str, Item]]:
     return found
 
 
-def read(section: Item | None, known: Definitions, shape: Scope) -> list[Written]:
+def read(section: Item | None, known: Definitions, shape: Scope) -> list[WrittenEvent]:
     found = []
     for name, given in _fields(section).items():
-        found.append(Written(name, given, []))
+        found.append(WrittenEvent(name, given, []))
         for entry, left in collect(lines(given.get("set"), "set", known.time), "set", shape):
             if len(others := np.flatnonzero(known.parameters.find_all(entry.key) == MISSING)):
                 require_states(entry.key.at(others), left, known)
@@ -73,7 +73,7 @@ def times(section: Item | None, constant: Callable[[Rule, str], Node]) -> list[T
     return [read_times(name, given) for name, given in _fields(section).items()]
 
 
-def resolve(event: Written, scope: Scope) -> Event:
+def resolve(event: WrittenEvent, scope: Scope) -> Event:
     given, known, graph = event.fields, scope.definitions, scope.graph
     guard, direction = _when(given, scope) if "when" in given else (None, Direction.ANY)
     stop = _stop(event.name, given["stop"], scope) if "stop" in given else 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -104,8 +105,9 @@ class Problem:
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {len(self.model.dynamics.states)} states>"
 
-    @property
+    @cached_property
     def model(self) -> Model:
+        """What is solved. It may have more states than the file, after the file's own."""
         return self.reading.model
 
     @property

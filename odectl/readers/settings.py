@@ -117,7 +117,7 @@ def _members(known: Definitions, key: Key, left: Item) -> Array:
 
 def _atol(item: Item | None, constants: Constants, rtol: Real | None, default: Fraction) -> Array:
     known, usual = constants.known, constants.arithmetic.number(default)
-    atol = constants.arithmetic.zeros(len(known.states))
+    atol = constants.arithmetic.zeros(len(constants.problem.model.dynamics.states))
     if item and item.is_text:
         return atol + _positive(item, "atol", constants, zero=True)
     atol += usual if rtol is None else min(rtol, usual)

@@ -79,7 +79,8 @@ def tokenize(item: Item) -> Iterator[Token]:
             if not re.fullmatch(r"[-+]?\d+", power):
                 raise item.error("write this power with `^`.", start)
             yield Token("^", "^", start, at)
-            yield from [Token(power[0], power[0], start, at)] * (power[0] in "+-")
+            if power[0] in "+-":
+                yield Token(power[0], power[0], start, at)
             yield Token("number", power.lstrip("+-"), start, at)
         elif kind == "symbol" or word in _KEYWORDS:
             yield Token(_SPELLINGS.get(word, word), word, start, at)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypedDict
 
-from odectl.results.spool import Rows
+from odectl.results.spool import RowStore
 
 Figure = float | str  # a decimal string where a double would lose it
 
 
 @dataclass(eq=False, repr=False)
 class Summary(SimpleNamespace):
-    """The keys of the JSON record, as attributes."""
+    """The keys of the JSON record, as attributes. The base class compares and prints them."""
 
     status: str
     message: str | None
@@ -27,6 +28,14 @@ class Summary(SimpleNamespace):
 
     def record(self) -> dict[str, Any]:
         return dict(vars(self))
+
+
+class Carried(TypedDict, total=False):
+    """What `resume` needs beside the summary. JSON has None for what is not finite."""
+
+    parameters: list[Figure | None]  # as events have left them, without those that follow others
+    first: list[Figure | None]  # of the invariants
+    sides: Sequence[float | None]  # of the events' guards; older files have none
 
 
 @dataclass(eq=False, repr=False)
@@ -70,10 +79,10 @@ class Recorded:
     citation: str
     time: str  # the independent variable's name
     column_names: list[str]
-    rows: Rows  # t, the states, the invariants' errors, the columns
-    log: Rows  # the event's number, t, the states
+    rows: RowStore  # t, the states, the invariants' errors, the columns
+    log: RowStore  # the event's number, t, the states
     tables: dict[str, tuple[list[str], list[str]]] = field(default_factory=dict)
-    carried: dict[str, Any] = field(default_factory=dict)  # what `resume` needs beside the summary
+    carried: Carried = field(default_factory=Carried)
 
     @property
     def states(self) -> list[str]:

@@ -15,7 +15,7 @@ from odectl.kernel import Array
 BLOCK_BYTES = 4 * 2**20
 
 
-class Rows(Protocol):
+class RowStore(Protocol):
     """A table of doubles, or with `--digits` of decimal strings."""
 
     count: int
@@ -88,5 +88,5 @@ def read_blocks(file: IO[bytes], count: int, width: int, digits: int | None) -> 
         yield np.frombuffer(file.read(size * width * kind.itemsize), kind).reshape(size, width)
 
 
-def whole(rows: Rows) -> Array:
+def whole(rows: RowStore) -> Array:
     return np.concatenate([*rows.blocks()] or [np.zeros((0, rows.width))])

@@ -1,4 +1,4 @@
-"""The rule of `auto`: the one place that names methods."""
+"""The rule of `auto`. It alone names methods: other files ask for one by what it is good at."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _chosen: WeakKeyDictionary[Dynamics, str] = WeakKeyDictionary()
 
 
 def first(model: Model, arithmetic: Arithmetic) -> str:
-    if not arithmetic.compiles:
+    if not arithmetic.is_double:
         return SMOOTH
     if model.dynamics not in _chosen:
         _chosen[model.dynamics] = _for_doubles(model, arithmetic)
@@ -44,7 +44,7 @@ def _for_doubles(model: Model, arithmetic: Arithmetic) -> str:
 
 def without_derivatives(arithmetic: Arithmetic) -> str:
     """What stands in where the equations have none."""
-    return LARGE if arithmetic.compiles else MANY_BODIES
+    return LARGE if arithmetic.is_double else MANY_BODIES
 
 
 def second_opinion(is_stiff: bool) -> str:

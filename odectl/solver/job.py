@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from odectl import methods
+from odectl.errors import ProblemError
 from odectl.integrate.method import Method
 from odectl.integrate.policies import POLICIES, Adaptive, Policy
 from odectl.kernel import INF, Array, Real
 from odectl.model.model import Model
 from odectl.model.settings import Settings, Timetable
 from odectl.model.setup import Setup
+from odectl.solver import matching
 
 
 class Choice(NamedTuple):
@@ -61,6 +63,8 @@ class Job:
     def choice(self, name: str) -> Choice:
         """Another method, with its defaults."""
         method = methods.find(name)
+        if found := matching.mismatch(method, self.model, self.settings):
+            raise ProblemError(found.message, found.place)
         defaults = {key: option.default for key, option in method.options.items()}
         return Choice(method, method.resolve(defaults, self.settings, self.setup))
 
@@ -84,7 +88,7 @@ class Job:
             | {key: written[key] for key in ("options", "set")}
         )
 
-    def atol(self) -> Any:
+    def atol(self) -> float | str | dict[str, Any]:
         """A number, or one by state."""
         atol, export = self.settings.atol, self.settings.arithmetic.export
         return export(atol[0]) if (atol == atol[0]).all() else self.by_state(atol)
@@ -92,5 +96,5 @@ class Job:
     def by_state(self, values: Array) -> dict[str, Any]:
         """As JSON holds them."""
         arithmetic = self.settings.arithmetic
-        exported = values.tolist() if arithmetic.compiles else map(arithmetic.export, values)
+        exported = values.tolist() if arithmetic.is_double else map(arithmetic.export, values)
         return dict(zip(self.model.dynamics.states.labels, exported, strict=True))

@@ -10,7 +10,7 @@ from odectl.errors import Place
 from odectl.integrate.abilities import Feature, Need
 from odectl.integrate.equations import Equations
 from odectl.integrate.method import Method
-from odectl.integrate.policies import Fixed, Paper
+from odectl.integrate.policies import Adaptive, Paper
 from odectl.kernel import INF
 from odectl.model.model import Model
 from odectl.model.settings import Settings
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from odectl.integrate.batch import Lanes
 
 
-class Refusal(NamedTuple):
+class Mismatch(NamedTuple):
     message: str
     setting: str = ""  # that is to blame
     place: Place | None = None  # or of the equation that is
@@ -38,11 +38,16 @@ HAS: dict[Feature, Callable[[Model, Settings], object]] = {
     Feature.COLUMNS: lambda _, settings: settings.columns,
     Feature.GRID: lambda _, settings: settings.grid.count,
     Feature.NONNEGATIVE: lambda _, settings: settings.nonnegative,
-    Feature.FIXED_STEP: lambda _, settings: settings.policy == Fixed.name,
-    Feature.PAPER_POLICY: lambda _, settings: settings.policy == Paper.name,
     Feature.FIRST_STEP: lambda _, settings: settings.h0,
     Feature.SHORTEST_STEP: lambda _, settings: settings.hmin,
     Feature.LONGEST_STEP: lambda _, settings: settings.hmax < INF,
+}
+SETTINGS = {
+    Feature.COLUMNS: "columns",
+    Feature.NONNEGATIVE: "nonnegative",
+    Feature.FIRST_STEP: "h0",
+    Feature.SHORTEST_STEP: "hmin",
+    Feature.LONGEST_STEP: "hmax",
 }
 
 
@@ -50,32 +55,50 @@ def _unsupported(supports: frozenset[Feature], model: Model, settings: Settings)
     return next((each for each in Feature if each not in supports and HAS[each](model, settings)), None)
 
 
-def _obstacle(method: type[Method], model: Model, settings: Settings) -> Refusal | None:
+def _lack(method: type[Method], model: Model, settings: Settings) -> Mismatch | None:
     digits, name = settings.arithmetic.digits, method.name
     if digits and method.most_digits == 0:
-        return Refusal(f"{name} works in doubles only", "digits")
+        return Mismatch(f"{name} works in doubles only", "digits")
     if digits and method.most_digits and digits > method.most_digits:
-        return Refusal(
+        return Mismatch(
             f"the published coefficients of {name} are good to {method.most_digits} digits, not {digits}", "digits"
         )
     for key, _, place in model.equations if Need.SECOND_ORDER in method.needs else ():
         if key.primes != 2:
-            return Refusal(
+            return Mismatch(
                 f"{name} needs second-order equations (x''), and {key} is of order {key.primes}", place=place
             )
     if feature := _unsupported(method.supports, model, settings):
-        return Refusal(f"{name} cannot work with {feature.value}", feature.name.lower())
+        return Mismatch(f"{name} cannot work with {feature.value}", SETTINGS.get(feature, ""))
     return None
 
 
-def refusal(method: type[Method], model: Model, settings: Settings) -> Refusal | None:
+def mismatch(method: type[Method], model: Model, settings: Settings) -> Mismatch | None:
     """Why the method cannot do the job, and which ones can."""
-    if not (found := _obstacle(method, model, settings)):
+    if not (found := _lack(method, model, settings)):
         return None
-    able = [name for name in auto.PREFERRED if not _obstacle(methods.find(name), model, settings)]
+    able = [name for name in auto.PREFERRED if not _lack(methods.find(name), model, settings)]
     return found._replace(message=f"{found.message}. Use {', '.join(able)} or {methods.AUTO}.")
+
+
+def policy_mismatch(method: type[Method], settings: Settings) -> Mismatch | None:
+    """For the method that a run begins with. One that stands in for it takes its policy as it is."""
+    name, policy = method.name, settings.policy
+    if policy == Paper.name and method.paper_is_fixed:
+        return Mismatch(f"the paper runs {name} with a fixed step. Give --step H, or step.size.", "policy")
+    if policy not in method.policies:
+        if Adaptive.name not in method.policies:
+            return Mismatch(f"{name} has a fixed step only. Give --step H, or step.size.")
+        message = f"{name} has no {policy} policy; it has {' and '.join(method.policies)}."
+        return Mismatch(message, "policy" if policy == Paper.name else "step")
+    if policy == Paper.name and settings.step:
+        return Mismatch(f"the paper policy of {name} chooses its own steps. Use --h0 for the first.", "step")
+    if policy == Paper.name and not (settings.atol > 0).all():
+        return Mismatch("the paper policy has a purely absolute test, so atol must be positive.", "atol")
+    return None
 
 
 def lanes_for(method: type[Method], model: Model, settings: Settings) -> type[Lanes] | None:
     lanes = method.lanes()
-    return lanes if lanes and not _unsupported(lanes.supports, model, settings) else None
+    fits = lanes and settings.policy in lanes.policies and not _unsupported(lanes.supports, model, settings)
+    return lanes if fits else None

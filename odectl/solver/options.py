@@ -45,7 +45,7 @@ def _read(name: str, option: Option, item: Item, constants: Constants) -> Any:
 
 
 def _by_variable(name: str, item: Item, constants: Constants) -> tuple[Expressions | None, ...]:
-    variables = constants.known.states.labels[::2]
+    variables = constants.problem.model.dynamics.states.labels[::2]
 
     def constant(entry: Item) -> Expressions:
         if (found := constants.expression(entry, name)).nodes[0].varies:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from odectl import methods
 from odectl.errors import ProblemError
 from odectl.integrate.method import Method
-from odectl.integrate.policies import Adaptive, Fixed, Paper
-from odectl.kernel import INF, Array
+from odectl.integrate.policies import Fixed, Paper
+from odectl.kernel import INF
 from odectl.model.model import Model
 from odectl.model.settings import Settings
 from odectl.readers import layers
@@ -42,9 +43,9 @@ def merged_layer(problem: Problem, config: Any, keywords: Mapping[str, Any]) -> 
     )
 
 
-def constants_for(problem: Problem, layer: Layer, varied: Array | None = None) -> Constants:
+def constants_for(problem: Problem, layer: Layer) -> Constants:
     problem = problem.with_values(layer["set"])
-    return Constants(problem, read_arithmetic(problem, layer), varied)
+    return Constants(problem, read_arithmetic(problem, layer))
 
 
 def from_layer(problem: Problem, layer: Layer) -> Job:
@@ -58,12 +59,8 @@ def job_for(constants: Constants, layer: Layer) -> Job:
             constants.check_values()
         settings = read_settings(layer, constants)
         requested, method = _method(layer, setup.model, settings)
-        if settings.policy == Paper.name and Paper.name not in method.policies and method.paper_is_fixed:
-            if not settings.step:
-                raise layer["policy"].error(
-                    f"the paper runs {method.name} with a fixed step. Give --step H, or step.size."
-                )
-            settings.policy = Fixed.name
+        if settings.policy == Paper.name and method.paper_is_fixed and settings.step:
+            settings = replace(settings, policy=Fixed.name)
         _check(method, setup.model, settings, layer)
         given = _inherited(layer, method) | layer["options"]
         choice = Choice(method, method.resolve(read_options(method, given, constants), settings, setup))
@@ -96,16 +93,7 @@ def _inherited(layer: Layer, method: type[Method]) -> dict[str, Item]:
 
 
 def _check(method: type[Method], model: Model, settings: Settings, layer: Layer) -> None:
-    if found := matching.refusal(method, model, settings):
+    if found := matching.mismatch(method, model, settings) or matching.policy_mismatch(method, settings):
         raise ProblemError(found.message, layer[found.setting].place() if found.setting in layer else found.place)
-    if settings.policy not in method.policies:
-        if Adaptive.name not in method.policies:
-            raise ProblemError(f"{method.name} has a fixed step only. Give --step H, or step.size.")
-        item = layer.get("policy") or layer["step"]
-        raise item.error(f"{method.name} has no {settings.policy} policy; it has {' and '.join(method.policies)}.")
-    if settings.policy == Paper.name and settings.step:
-        raise layer["step"].error(f"the paper policy of {method.name} chooses its own steps. Use --h0 for the first.")
-    if settings.policy == Paper.name and not (settings.atol > 0).all():
-        raise layer["atol"].error("the paper policy has a purely absolute test, so atol must be positive.")
     if settings.step and settings.step < SMALLEST_STEP * abs(settings.end - settings.start):
         raise layer["step"].error("this step is too small to cross the span. Use a longer one.")

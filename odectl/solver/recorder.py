@@ -10,7 +10,7 @@ from odectl.integrate.outcome import FAILURES, Outcome
 from odectl.kernel import INF, Array, Real, finite
 from odectl.methods import AUTO
 from odectl.model.names import Names
-from odectl.results.record import Figure, Stats
+from odectl.results.record import Carried, Figure, Stats
 from odectl.results.run import Run
 from odectl.results.spool import Spool
 from odectl.solver.diagnosis import Diagnosis
@@ -72,7 +72,7 @@ class Recorder:
             methods=steps,
             options=details,
         )
-        carried = {
+        carried: Carried = {
             "parameters": list(map(export, state.position.parameters[~dynamics.is_follower])),
             "first": list(map(export, state.drift.first)),
             "sides": state.cells.save(len(integration.integrator.equations.event_guards)),

@@ -13,7 +13,7 @@ from odectl.kernel import INF, Real
 from odectl.model.settings import Grid, Rows, finest_tolerance
 from odectl.results.record import Stats
 from odectl.results.run import Run
-from odectl.solver import trust
+from odectl.solver import suspicions, trust
 from odectl.solver.integration import Integration, Monitor
 from odectl.solver.integrator import integrator_for
 from odectl.solver.job import Job
@@ -21,6 +21,9 @@ from odectl.solver.preparation import prepare
 from odectl.solver.recorder import Recorder, as_figure
 
 MOST_STALLS = 3  # tightenings in a row that do not halve the error
+FEW_DIGITS = 3  # with fewer, the error need not follow the tolerance yet, so it cannot stall
+# A tightening aims this far under the goal, by a factor between these two; and leaves room for the estimate's own run
+OVERSHOOT, LEAST_TIGHTENING, MOST_TIGHTENING, ROOM = 10, 4, 1e4, 5
 
 
 def solve(
@@ -66,7 +69,7 @@ def solve_job(
             run, final = recorder.snapshot(integration), integrator.state.y.copy()
             if not run.stats.is_complete:
                 return run
-            run.stats.warnings += trust.warnings(integration)
+            run.stats.warnings += suspicions.warnings(integration)
             is_cheap = estimate is None and job.first.method.compiles and trust.work(integration) < trust.CHEAP
         if found is None and (estimate or is_cheap):
             found = trust.estimate(job, final, run.stats.ns, monitor)
@@ -100,8 +103,8 @@ def _tighten(job: Job, goal: Real, monitor: Monitor) -> tuple[Job, trust.Estimat
         error = INF if found.error is None else found.error
         if (error <= goal / 2 and found.digits != 0) or monitor.interrupted:
             return job, found, ""
-        stalls, best = 0 if error < best / 2 or (found.digits or 0) < 3 else stalls + 1, min(best, error)
-        room = job.settings.rtol / (5 * finest_tolerance(arithmetic))
+        stalls, best = 0 if error < best / 2 or (found.digits or 0) < FEW_DIGITS else stalls + 1, min(best, error)
+        room = job.settings.rtol / (ROOM * finest_tolerance(arithmetic))
         if stalls >= MOST_STALLS or (room < 1.5 and job.policy.controls_error):
             digits = arithmetic.decimals + 5 + (math.ceil(math.log10(min(error / goal, 1e9))) if error else 0)
             shortfall = (
@@ -109,4 +112,4 @@ def _tighten(job: Job, goal: Real, monitor: Monitor) -> tuple[Job, trust.Estimat
                 f"round-off is the limit. Try --digits {digits}; if the problem is chaotic, more, or a shorter span."
             )
             return job, found, shortfall
-        job = trust.tightened(job, min(max(10 * error / goal, 4), 1e4, room))
+        job = trust.tightened(job, min(max(OVERSHOOT * error / goal, LEAST_TIGHTENING), MOST_TIGHTENING, room))

@@ -51,7 +51,7 @@ class Trial:
         return stability.region(self.settings["method"], self.settings.get("option"))
 
     def relative_errors(self, invariant: int = 0) -> Array:
-        return abs(self.run.invariant_error[:, invariant] / float(self.run.carried["first"][invariant]))
+        return abs(self.run.invariant_error[:, invariant] / float(self.run.carried["first"][invariant] or 0))
 
     def errors(self) -> Array:
         """Times by the states that have a closed form, worked out at the run's own precision."""

@@ -72,7 +72,7 @@ def region(name: str, options: Any = None) -> Region:
     )
     try:
         found.radius([-0.1])
-    except NotImplementedError:
-        reason = "is exact on linear equations, so it has no" if method.paper_is_fixed else "does not tell us its"
-        raise ProblemError(f"{method.name} {reason} region of stability. Try {auto.LARGE} or {auto.STIFF}.") from None
+    except NotImplementedError as error:
+        reason = str(error) or "does not tell us its region of stability"
+        raise ProblemError(f"{method.name} {reason}. Try {auto.LARGE} or {auto.STIFF}.") from None
     return found

@@ -59,7 +59,7 @@ class Plan:
     def __init__(
         self, problem: Any, vary: Any, table: Any, config: Any, settings: dict[str, Any], lanes: bool = True
     ) -> None:
-        problem = load(problem)
+        problem, given = load(problem), {key for key, value in settings.items() if value is not None}
         # The file's output is for one run. A sweep keeps final values, unless it is asked for a grid.
         own = {key: item for key, item in problem.settings.items() if key not in layers.GRIDS}
         layer = layers.merge(
@@ -77,7 +77,10 @@ class Plan:
             )
         with job.settings.arithmetic.active():
             self.variation = Variation(constants, vary, table)
-            self.task = Task.of(constants, self.layer, self.variation.keys, self.variation.finest, lanes)
+            self.task = Task.of(constants, self.layer, self.variation.keys, "atol" in given, lanes)
+        self.warnings = list(job.origin.warnings)
+        if self.variation.finest and given & {"tol", "tolerance", "rtol"}:
+            self.warnings.append("The tolerance is varied, so --tol and --rtol are not used.")
         self.monitor, self.count = Monitor(), self.variation.count
         numbers = (len(job.initial) + len(job.settings.columns)) * (
             1 + job.settings.grid.count + (job.settings.arithmetic.digits or 0) // 2
@@ -86,7 +89,8 @@ class Plan:
 
     def batch_folder(self, result: Path) -> BatchFolder:
         task, origin = self.task, self.job.origin
-        asked = json.dumps([VERSION, task.problem.model.digest, origin.written, self.job.keywords(), task.has_lanes])
+        settings = [origin.written, self.job.keywords(), task.keeps_atol, task.has_lanes]
+        asked = json.dumps([VERSION, task.job.model.digest, settings])
         key = hashlib.sha256(f"{asked}{self.variation.fingerprint()}".encode()).hexdigest()
         return BatchFolder(result.parent / (result.name + ".batches"), key)
 
@@ -134,7 +138,7 @@ class Plan:
         stats = SweepStats(
             status="failed" if failed else "ok",
             message=f"{failed} of {self.count} members failed. {self._first_failure(batches)}" if failed else None,
-            warnings=job.origin.warnings,
+            warnings=self.warnings,
             problem=job.origin.name,
             method=job.first.method.name,
             rtol=float(settings.rtol),
@@ -181,7 +185,7 @@ class Plan:
             zip(map(str, self.variation.keys), self.variation.values(first, first + 1)[0].tolist(), strict=True)
         )
         where = f"The first is member {first} ({', '.join(f'{name} = {float(x):.10g}' for name, x in values.items())})."
-        asked = {"tol": values.pop("tol")} if self.variation.finest else {}
+        asked = {"rtol" if self.task.keeps_atol else "tol": values.pop("tol")} if self.variation.finest else {}
         try:
             layer = layers.merge(self.layer, layers.flag_layer({"set": values, "save": "final", **asked}))
             run = solve_job(from_layer(self.problem, layer), monitor=self.monitor)

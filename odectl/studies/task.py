@@ -1,4 +1,4 @@
-"""What the workers of a sweep receive: a model whose values read the members' own, and the settings."""
+"""What the workers of a sweep receive: a job whose values read the members' own."""
 
 from __future__ import annotations
 
@@ -8,62 +8,66 @@ from dataclasses import dataclass
 from odectl.errors import ProblemError
 from odectl.expr.elements import dependent
 from odectl.expr.graph import VARIED, Node
-from odectl.kernel import Array, Real
+from odectl.kernel import Array
 from odectl.model.names import Key
 from odectl.readers.constants import Constants
 from odectl.readers.definitions import Rule
 from odectl.readers.document import Item
 from odectl.readers.layers import GRIDS, Layer
 from odectl.readers.problem import Problem
+from odectl.solver.job import Job
 from odectl.solver.preparation import job_for
 
 
 @dataclass
 class Task:
-    problem: Problem
-    layer: Layer
-    keys: list[Key | None]  # by column of the members' values; None for the tolerance
-    nominal: Array  # the values that the file gives those
-    finest: Real | None  # of the tolerances, if they vary
+    job: Job  # for the values that the file gives
+    span: list[Node]
+    keys: Sequence[Key]  # by column of the members' values
+    tolerance: int | None  # its column, if it varies
+    keeps_atol: bool  # while the tolerance varies
     has_lanes: bool
-    shares_settings: bool = True  # the members differ only in their parameters, initial values, span and tolerance
+    # Only where members differ in more than their parameters, initial values, span and tolerance
+    written: tuple[Problem, Layer] | None
 
     @staticmethod
-    def of(constants: Constants, layer: Layer, keys: Sequence[Key], finest: Real | None, has_lanes: bool) -> Task:
+    def of(constants: Constants, layer: Layer, keys: Sequence[Key], keeps_atol: bool, has_lanes: bool) -> Task:
         known, setup, nominal = constants.known, constants.setup, constants.arithmetic.zeros(len(keys))
         own = [key if key in known.parameters or key in known.states else None for key in keys]
         for i, key in enumerate(keys):
-            if own[i]:
-                nominal[i] = (
-                    setup.parameters[known.parameters.find(key)]
-                    if key in known.parameters
-                    else setup.initial[known.states.find(key)]
-                )
-        task = Task(constants.problem.with_varied(own), layer, own, nominal, finest, has_lanes)
-        probe = Constants(task.problem, constants.arithmetic, nominal)
-        job, times = job_for(probe, layer), task.problem.model.values.times
+            if key in known.parameters:
+                nominal[i] = setup.parameters[known.parameters.find(key)]
+            elif key in known.states:
+                nominal[i] = setup.initial[known.states.find(key)]
+        problem = constants.problem.with_varied(own)
+        probe = Constants(problem, constants.arithmetic, nominal)
+        job, (start, end) = job_for(probe, layer), problem.model.values.span
+        span = [start, probe.node(Rule.of(layer["until"], "until"), "until") if "until" in layer else end]
         varying = {
             key
             for key, written in layer.items()
             if any(item is other for item in _texts(written) for other in probe.varying)
         }
-        span_varies = _vary(task.span(probe))
-        if job.settings.grid.count and (span_varies or varying & set(GRIDS)):
+        if job.settings.grid.count and (_vary(span) or varying & set(GRIDS)):
             raise ProblemError(
                 "the span or the output times depend on what is varied, so there is no common grid. "
                 "Keep final values only."
             )
-        timed = [node for each in times for node in (each.every, each.start, *each.at) if node]
-        task.shares_settings = not (varying - {"until"} or _vary(timed) or (timed and span_varies))
-        return task
+        timed = [node for each in job.model.values.times for node in (each.every, each.start, *each.at) if node]
+        differs = varying - {"until"} or _vary(timed) or (timed and _vary(span))
+        tolerance = own.index(None) if None in own else None
+        return Task(job, span, keys, tolerance, keeps_atol, has_lanes, (problem, layer) if differs else None)
 
-    def span(self, constants: Constants) -> list[Node]:
-        start, end = self.problem.model.values.span
-        return [start, constants.node(Rule.of(self.layer["until"], "until"), "until") if "until" in self.layer else end]
+    def job_for(self, values: Array) -> Job:
+        """With a member's settings and times of events."""
+        if not self.written:
+            return self.job
+        problem, layer = self.written
+        return job_for(Constants(problem, self.job.settings.arithmetic, values), layer)
 
     def derived(self) -> list[str]:
         """The parameters that follow a varied one."""
-        model, varied = self.problem.model, set(map(str, self.keys))
+        model, varied = self.job.model, set(map(str, self.keys))
         follows = zip(model.dynamics.parameters.labels, dependent(model.values.parameters, VARIED), strict=True)
         return [label for label, does in follows if does and label not in varied]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pickle
 import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from time import perf_counter
 
@@ -14,18 +15,18 @@ from odectl.errors import ProblemError
 from odectl.integrate.batch import ENTRIES, Batch, BatchSolver, OneByOne
 from odectl.integrate.outcome import FAILURES, UNFINISHED, Outcome
 from odectl.integrate.system import System
-from odectl.kernel import Array
+from odectl.kernel import Array, Real
 from odectl.model.settings import Rows
 from odectl.model.setup import Setup
 from odectl.results.sweep import FAILED, OK, STOPPED, Part
 from odectl.solver import matching
-from odectl.solver.integration import Integration, Monitor, next_budget
+from odectl.solver.integration import FIRST_SLICE, Integration, Monitor, next_budget
 from odectl.solver.integrator import Integrator
 from odectl.solver.job import Job
-from odectl.solver.preparation import constants_for, job_for
 from odectl.studies.task import Task
 
 BATCH_NUMBERS = 2**17  # in the kernel's arrays
+MOST_MEMBERS = 4096  # in them: with that many, Python's share of the time is small
 _local = threading.local()
 
 
@@ -50,18 +51,17 @@ def grid_times(job: Job) -> Array:
 
 class Worker:
     def __init__(self, task: Task) -> None:
-        constants = constants_for(task.problem, task.layer, task.nominal)
-        self.task, self.job, self.span = task, job_for(constants, task.layer), task.span(constants)
+        self.task, self.job = task, task.job
         self.arithmetic, self.integrator = self.job.settings.arithmetic, Integrator(self.job)
         self.integrator.load(self.job)
         with self.arithmetic.active():
             times = grid_times(self.job)
         sizes = self.integrator.state.sizes
-        numbers = (3 + len(times)) * (sizes.states + sizes.columns) + sizes.parameters + 8
-        self.capacity = max(1, min(4096, BATCH_NUMBERS // numbers))
+        numbers = (3 + len(times)) * (sizes.states + sizes.columns) + sizes.parameters + 8  # about, for a member
+        self.capacity = max(1, min(MOST_MEMBERS, BATCH_NUMBERS // numbers))
         self.batch = Batch(sizes, self.arithmetic, self.capacity, times)
         self.solver: BatchSolver | None = None
-        if self.job.is_compiled and task.shares_settings:
+        if self.job.is_compiled and not task.written:
             lanes = self._lanes() if task.has_lanes else None
             self.solver = lanes or OneByOne(self.integrator.new_driver(self.job, self.job.first), self.batch)
             self.code = MachineCode(self.solver, ENTRIES)
@@ -81,20 +81,30 @@ class Worker:
         """`values` has a row for each member: doubles, or at many digits decimal strings."""
         with self.arithmetic.active():
             numbers = self.arithmetic.array(values.tolist()) if self.arithmetic.digits else values
-            parts = [self._solve(numbers[i : i + self.capacity], monitor) for i in range(0, len(values), self.capacity)]
-        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+            groups = list(self._groups(numbers))
+            parts = [self._solve(numbers[group], monitor) for group in groups]
+        order = slice(None) if self.task.tolerance is None else np.concatenate(groups).argsort()
+        return {key: np.concatenate([part[key] for part in parts])[order] for key in parts[0]}
+
+    def _groups(self, values: Array) -> Iterator[Array]:
+        """Members to solve together. They have one tolerance, since a method may choose its order by it."""
+        alike = [np.arange(len(values))]
+        if self.task.tolerance is not None:
+            order = values[:, self.task.tolerance].argsort(kind="stable")
+            alike = np.split(order, np.flatnonzero(np.diff(values[order, self.task.tolerance])) + 1)
+        return (group[i : i + self.capacity] for group in alike for i in range(0, len(group), self.capacity))
 
     def _load(self, values: Array) -> None:
         batch, count, settings = self.batch, len(values), self.job.settings
         # Doubles are worked out for all members at once; gmpy2 takes them one by one.
-        for rows in [slice(count)] if self.arithmetic.compiles else range(count):
+        for rows in [slice(count)] if self.arithmetic.is_double else range(count):
             setup = Setup(self.job.model, self.arithmetic, values[rows])
             batch.parameters[rows], batch.initial[rows] = setup.parameters, setup.initial
-            batch.start[rows], batch.end[rows] = (setup.constants([end]).T[0] for end in self.span)
+            batch.start[rows], batch.end[rows] = (setup.constants([end]).T[0] for end in self.task.span)
         batch.rtol[:count], batch.atol[:count] = settings.rtol, settings.atol
-        if None in self.task.keys:
-            tolerances = values[:, self.task.keys.index(None)]
-            batch.rtol[:count], batch.atol[:count] = tolerances, tolerances[:, None]
+        if self.task.tolerance is not None:
+            batch.rtol[:count] = tolerance = values[0, self.task.tolerance]
+            batch.atol[:count] = settings.atol if self.task.keeps_atol else tolerance
 
     def _solve(self, values: Array, monitor: Monitor) -> Part:
         batch, count = self.batch, len(values)
@@ -135,9 +145,9 @@ class Worker:
 
     def _run_together(self, solver: BatchSolver, monitor: Monitor) -> float:
         state, settings = self.integrator.state, self.job.settings
-        budget, seconds, outcome = max(1, 10**6 // len(state.y) ** 2), 0.0, int(Outcome.PAUSED)
+        budget, seconds, outcome = max(1, FIRST_SLICE // len(state.y) ** 2), 0.0, int(Outcome.PAUSED)
         self.integrator.load(self.job)
-        solver.prepare(replace(settings, rtol=self.task.finest or settings.rtol))
+        solver.prepare(replace(settings, rtol=self.batch.rtol[0], atol=self.batch.atol[0]))
         self.code("reset")
         while outcome == Outcome.PAUSED:
             if monitor.interrupted:
@@ -151,8 +161,10 @@ class Worker:
 
     def _member_job(self, m: int, values: Array) -> Job:
         batch, task = self.batch, self.task
-        job = self.job if task.shares_settings else job_for(constants_for(task.problem, task.layer, values), task.layer)
-        tolerances = {"rtol": batch.rtol[m], "atol": batch.atol[m].copy()} if None in task.keys else {}
+        job = task.job_for(values)
+        tolerances: dict[str, Real | Array] = {} if task.tolerance is None else {"rtol": batch.rtol[m]}
+        if tolerances and not task.keeps_atol:
+            tolerances["atol"] = batch.atol[m].copy()
         job = job.with_settings(start=batch.start[m], end=batch.end[m], **tolerances)
         return replace(job, parameters=batch.parameters[m], initial=batch.initial[m])
 

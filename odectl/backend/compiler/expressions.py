@@ -70,7 +70,14 @@ def sure(x: object, what: str) -> object:
     return x
 
 
-class Expressions(ABC):
+WORDS = "Use the words of odectl.kernel, such as sqrt, total and peak, and make arrays in __init__"
+
+
+def not_a_word(name: object) -> str:
+    return f"a kernel cannot call `{name}`. {WORDS}"
+
+
+class Evaluator(ABC):
     def __init__(self, unit: Unit, function: FunctionType) -> None:
         self.unit, self.code, self.function, self.flow = unit, unit.code, function, Flow(unit)
         self.names: Names = {}
@@ -152,7 +159,9 @@ class Expressions(ABC):
 
     def _constant(self, x: object, name: str) -> object:
         if not isinstance(x, MethodType) and not self.unit.dependencies.covers(x):
-            raise Refusal(f"compiled code cannot read `{name}`, which is a {type(x).__name__}")
+            raise Refusal(
+                not_a_word(name) if callable(x) else f"compiled code cannot read `{name}`, a {type(x).__name__}"
+            )
         return self.unit.adopt(x)
 
     def attribute(self, owner: object, name: str) -> object:
@@ -161,7 +170,9 @@ class Expressions(ABC):
         if isinstance(owner, View | Lazy) and name in ("shape", "copy"):
             return owner.shape if name == "shape" else partial(self.unit.copied, owner)
         if not isinstance(owner, Record | ModuleType | type | tuple):
-            raise Refusal(f"compiled code cannot read the attribute `{name}` of {_described(owner)}")
+            raise Refusal(f"compiled code cannot read the attribute `{name}` of {_described(owner)}. {WORDS}")
+        if isinstance(owner, Record) and not hasattr(owner, name):
+            raise Refusal(f"{type(owner).__name__} has no `{name}`. Set it in __init__, or annotate it in its class")
         if isinstance(owner, Record) and isinstance(getattr(type(owner), name, None), property):
             getter = self.unit.dependencies.getter(owner, name)
             if not source.only_reads(getter):  # an attribute is not watched for effects, as a call is

@@ -10,7 +10,7 @@ from types import FunctionType, MethodType
 
 from odectl import kernel
 from odectl.backend.compiler import source
-from odectl.backend.compiler.expressions import RESULT, Expressions, is_static, numbers, sure
+from odectl.backend.compiler.expressions import RESULT, Evaluator, is_static, not_a_word, numbers, sure
 from odectl.backend.compiler.flow import Names, Path, views_in
 from odectl.backend.compiler.ir import Operand, Refusal, is_natural, kind_of, natural
 from odectl.backend.compiler.primitives import PRIMITIVES
@@ -43,8 +43,10 @@ def call(unit: Unit, function: object, /, *args: object, **keywords: object) -> 
         return unit.adopt(function(*args, **keywords))
     if function in PRIMITIVES and not keywords:
         return PRIMITIVES[function](unit.code, *args)
-    if not isinstance(function, FunctionType) or function in PRIMITIVES:
-        raise Refusal(f"a kernel cannot call `{getattr(function, '__name__', function)}` in this way")
+    if function in PRIMITIVES:
+        raise Refusal("this function takes no keywords in a kernel")
+    if not isinstance(function, FunctionType):
+        raise Refusal(not_a_word(getattr(function, "__name__", function)))
     bound = inspect.signature(function, follow_wrapped=False).bind(*args, **keywords)
     bound.apply_defaults()
     given = list(map(unit.adopt, bound.arguments.values()))
@@ -64,7 +66,7 @@ def call_entry(unit: Unit, method: object) -> object:
         raise KernelError(f"cannot compile this: {error}.", Place(code.co_filename, code.co_firstlineno, 1)) from None
 
 
-class Frame(Expressions):
+class Frame(Evaluator):
     def __init__(self, unit: Unit, function: FunctionType, arguments: Names) -> None:
         super().__init__(unit, function)
         self.names = arguments
@@ -90,6 +92,8 @@ class Frame(Expressions):
             if not self._returns:
                 raise Refusal(f"{self.function.__name__} never returns")
             result = sure(self.flow.join(self._returns)[RESULT], f"what {self.function.__name__} returns")
+        if result is None and source.promises_a_number(self.function, identity[1]):
+            raise KernelError(f"{self.function.__name__} must return a number.", code.place)
         unit.calling.pop()
         code.place, code.checking = place, checking
         return result

@@ -105,4 +105,4 @@ def cautions(scheme: Scheme, v: Real) -> list[str]:
         f"The fitted angle in one step is {widest:.3g}. "
         "Above 1 the coefficients are far from the classical ones, and poles are near."
     )
-    return roots.weak_instability(classical_roots(scheme)) + [large] * (widest > 1)
+    return roots.weak_instability(classical_roots(scheme)) + ([large] if widest > 1 else [])

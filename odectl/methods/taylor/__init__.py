@@ -62,14 +62,14 @@ class Taylor(Method):
 
     @classmethod
     def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
-        if not settings.arithmetic.compiles:  # with room for the tighter run that estimates the error
+        if not settings.arithmetic.is_double:  # with room for the tighter run that estimates the error
             return options | {"capacity": options["order"] or order_for(settings.arithmetic.eps, False) + 8}
         if (options["order"] or 0) > 60:
             raise ProblemError("taylor: an order above 60 gains nothing in doubles. Lower it, or add --digits.")
         return options | {"capacity": options["order"] or USUAL_CAPACITY}
 
     def prepare(self, settings: Settings) -> None:
-        self.degree = self._order or min(self.capacity, order_for(settings.rtol, settings.arithmetic.compiles))
+        self.degree = self._order or min(self.capacity, order_for(settings.rtol, settings.arithmetic.is_double))
 
     def report(self) -> tuple[dict[str, Any], list[str]]:
         return {"order": self.degree}, []

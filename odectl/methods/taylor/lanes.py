@@ -15,6 +15,7 @@ from odectl.expr.graph import Node
 from odectl.integrate.abilities import Feature
 from odectl.integrate.batch import Batch, Lanes
 from odectl.integrate.outcome import Outcome
+from odectl.integrate.policies import Adaptive
 from odectl.integrate.segments import increment
 from odectl.integrate.series import reach
 from odectl.integrate.system import System
@@ -28,6 +29,7 @@ STIFF_LOOKS = 3  # in a row, before a member is handed back
 
 
 class TaylorLanes(Lanes):
+    policies = (Adaptive.name,)
     supports = frozenset((Feature.INVARIANTS, Feature.COLUMNS, Feature.GRID, Feature.FIRST_STEP, Feature.LONGEST_STEP))
 
     degree: int = 0
