@@ -210,3 +210,17 @@ solver:
 def test_a_derivative_by_a_parameter():
     rates = copied(problem("y': -2*k*y", "y: 3", more="parameters: {k: 5}").model.dynamics.rates, graph := Graph())
     assert evaluate(directional(rates, HELD, lambda _: graph.one), {"y": [3], "p": [5]}) == [-6]
+
+
+@pytest.mark.parametrize("method", ["taylor", "radau", "nordsieck6"])
+@pytest.mark.parametrize("powers", ["0, 1, 2, 3, 7", "0, 2, 5, -2, 1.5"])
+def test_whole_powers_that_differ_by_element_are_smooth_through_zero(powers, method, indexed):
+    """The first three bases cross zero, on the end of a step."""
+    exponents = np.array([float(x) for x in powers.split(",")])
+    more = f"parameters: {{start: [-0.5, -0.5, -0.5, 1, 1]}}\nlet: {{p: [{powers}]}}"
+    equations = "x[i]' for i in 1..5: 1, s[i]' for i in 1..5: x[i]^p[i]"
+    loaded = problem(equations, "x[i] for i in 1..5: start[i], s[i] for i in 1..5: 0", more=more)
+    start = np.array([-0.5, -0.5, -0.5, 1, 1])
+    run = odectl.solve(loaded, method=method, step=1 / 128)
+    area = ((start + 1) ** (exponents + 1) - start ** (exponents + 1)) / (exponents + 1)
+    assert run.y[-1, 5:] == pytest.approx(area, rel=1e-9, abs=1e-12) and list(run.stats.methods) == [method]

@@ -1,5 +1,6 @@
 """A model is plain data, and an override is the same text in the file."""
 
+import copy
 import math
 import pickle
 import pickletools
@@ -76,9 +77,9 @@ def test_it_pickles_before_and_after_a_solve(name):
     before, size = pickle.dumps(loaded), len(loaded.model.dynamics.rates[0].graph.nodes)
     run = odectl.solve(loaded, method="radau", tol=1e-4)
     assert len(loaded.model.dynamics.rates[0].graph.nodes) == size
-    for copy in map(pickle.loads, (before, pickle.dumps(loaded))):
-        assert copy.model == loaded.model and hash(copy.model) == hash(loaded.model)
-        assert odectl.solve(copy, method="radau", tol=1e-4).stats.final == run.stats.final
+    for twin in map(pickle.loads, (before, pickle.dumps(loaded))):
+        assert twin.model == loaded.model and hash(twin.model) == hash(loaded.model)
+        assert odectl.solve(twin, method="radau", tol=1e-4).stats.final == run.stats.final
 
 
 @pytest.mark.parametrize("name", bundled("problems"))
@@ -157,3 +158,17 @@ def test_a_transform_reaches_methods_precisions_and_sweeps(monkeypatch):
     for settings in ({}, {"method": "radau", "atol": {"y": 1e-12}}, {"digits": 20}):
         assert odectl.solve(decay, set={"k": 2}, **settings)["area"][-1] == pytest.approx((1 - math.exp(-2)) / 2)
     assert odectl.sweep(decay, "k=1,3")["area"] == pytest.approx([1 - math.exp(-1), (1 - math.exp(-3)) / 3])
+
+
+def test_results_pickle_and_copy():
+    run, members = odectl.solve("harmonic", out="r.h5"), odectl.sweep("kepler", "e=0,0.5", points=3)
+    for result in (run, odectl.read("r.h5"), members):
+        for twin in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
+            assert twin.stats == result.stats and (twin.y == result.y).all()
+
+
+def test_a_list_is_set_from_text_and_a_number_is_no_list():
+    loaded = problem("y': k[1] + k[2]", "y: 0", more="parameters: {k: [1, 2]}")
+    assert odectl.solve(loaded, set={"k": "[4, 3]"})["y"][-1] == pytest.approx(7)
+    with pytest.raises(odectl.ProblemError, match=r"It is a family.*k\[1\]"):
+        odectl.solve(loaded, set={"k": 2})

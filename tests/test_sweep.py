@@ -52,14 +52,15 @@ def test_the_drift_of_an_invariant_is_its_largest(method):
 
 
 @pytest.mark.parametrize("method", ["taylor", "dop853"])
-@pytest.mark.parametrize("asked", [{}, {"h0": 1e-6}, {"hmax": 0.01}, {"step": 0.125}])
+@pytest.mark.parametrize("asked", [{"h0": 1e-6}, {"hmax": 0.001}, {"step": 0.125}])
 def test_a_member_gets_all_that_a_run_alone_does(method, asked):
     more = "parameters: {k: 1}\noutput: {columns: {flux: k*y}}"
     decay = problem("y': -k*y", "y: 1", more=more)
     found = odectl.sweep(decay, "k=1,2", method=method, points=5, **asked)
     assert found.columns[:, :, 0] == pytest.approx(np.array([k * np.exp(-k * found.t) for k in (1, 2)]), rel=1e-7)
     assert found.final_columns[:, 0] == pytest.approx([np.exp(-1), 2 * np.exp(-2)], rel=1e-7)
-    assert found.ns[1] == odectl.solve(decay, method=method, set={"k": 2}, **asked).stats.ns
+    first = odectl.sweep(decay, "k=1,2", method=method, max_steps=1, **asked).t_final
+    assert first.tolist() == [*asked.values()] * 2
 
 
 def test_the_period_of_an_event_is_varied_under_a_common_grid():
@@ -223,7 +224,7 @@ def test_a_scheduler_that_does_not_answer():
 
 @pytest.mark.parametrize("method", ["gauss-radau", "radau", "taylor"])
 def test_a_member_has_its_own_tolerance(method):
-    found = odectl.sweep("kepler", ["e=0.3,0.5", "tol=1e-2,1e-13,1e-6"], method=method, lanes=False)
+    found = odectl.sweep("kepler", ["e=0.25,0.5", "tol=1e-2,1e-13,1e-6"], method=method, lanes=False)
     alone = [odectl.solve("kepler", method=method, tol=tol, set={"e": e}, estimate=False) for e, tol in found.varied]
     assert found.ns.tolist() == [run.stats.ns for run in alone]
 

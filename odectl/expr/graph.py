@@ -26,6 +26,7 @@ MOVES = ("take", "concat", "sums")
 EXACT_BITS = 1 << 17
 EXACT_BITS_IN_ALL = 1 << 31
 LARGEST_EXPANDED_POWER = 64
+UNUSED_EXPONENT = Fraction(3, 2)  # any that is not whole, for the elements of a power that are not selected
 
 
 class Node:
@@ -215,6 +216,15 @@ class Graph:
             return self.numbers(a.rationals.power(b.rationals.numerators))
         if _is_taken_root(a) and b.size == 1:
             return self.take(a.args[0] ** b, a.where)
+        if b.op == "numbers" and (is_whole := _are_small_and_whole(b.value)).any():
+            # As products, like a single one: the series of a real power is singular at 0.
+            whole = self._whole_powers(a, np.where(is_whole, b.value.numerators, 0).astype(np.int64))
+            test = self.numbers(is_whole)
+            return (
+                whole
+                if is_whole.all()
+                else self.select(test, whole, a ** self.select(test, self.number(UNUSED_EXPONENT), b))
+            )
         if exponent is None or exponent.denominator != 1:
             return self.node("pow", a, b)
         n = exponent.numerator
@@ -230,6 +240,14 @@ class Graph:
             return a if n else self.one
         half = a ** (n // 2)
         return half * half * a if n % 2 else half * half
+
+    def _whole_powers(self, a: Node, exponents: Array) -> Node:
+        """The product of the squares that each exponent's bits pick."""
+        product, square, bits = self.one, a, abs(exponents)
+        while bits.any():
+            product = product * self.select(self.numbers(bits % 2), square, self.one)
+            square, bits = square * square, bits // 2
+        return self.select(self.numbers(exponents < 0), 1 / product, product)
 
     def sign(self, a: Node) -> Node:
         if a.op == "number":
@@ -380,6 +398,10 @@ def _is_taken_root(node: Node) -> bool:
 
 def _has_zero(node: Node) -> bool:
     return node.value == 0 if node.op == "number" else not node.value.numerators.all()
+
+
+def _are_small_and_whole(values: Rationals) -> Array:
+    return (values.denominators == 1) & (abs(values.numerators) <= LARGEST_EXPANDED_POWER)
 
 
 def _has_exact_powers(base: Node, exponent: Node) -> bool:

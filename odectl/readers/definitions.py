@@ -122,4 +122,7 @@ class Definitions:
         return [*(key for key, _ in families), *(entry.key for entry in self.section("let"))]
 
     def suggestion(self, key: Key, *among: Names) -> str:
+        for family, _ in (each for names in among for each in names.families if not key.indices):
+            if family.indices and (family.name, family.primes) == (key.name, key.primes):
+                return f" It is a family: give a list, or name an element, as in {family}."
         return nearest(str(key), [label for names in among for label in names.labels[:MOST_SUGGESTED]])

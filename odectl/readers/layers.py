@@ -64,10 +64,15 @@ def config_layer(sections: Mapping[str, Item]) -> Layer:
     return layer
 
 
+def _given(value: Any, flag: str) -> Item:
+    """Text means what it would after the flag."""
+    return document.from_flag(value, flag) if isinstance(value, str) else document.from_python(value, flag)
+
+
 def assignments(given: Any, flag: str) -> dict[str, Item]:
     """From a mapping, or from strings NAME=VALUE."""
     if isinstance(given, Mapping):
-        return {str(name): document.from_python(value, f"{flag} {name}") for name, value in given.items()}
+        return {str(name): _given(value, f"{flag} {name}") for name, value in given.items()}
     found = {}
     for text in [given] if not isinstance(given, list | tuple) else given:
         name, equals, value = (part.strip() for part in str(text).partition("="))
@@ -90,10 +95,7 @@ def flag_layer(keywords: Mapping[str, Any]) -> Layer:
         elif key == "options":
             layer[key] = {name.lower().replace("-", "_"): item for name, item in assignments(value, "--option").items()}
         else:
-            flag = "--" + key.replace("_", "-")
-            layer[key] = (
-                document.from_flag(value, flag) if isinstance(value, str) else document.from_python(value, flag)
-            )
+            layer[key] = _given(value, "--" + key.replace("_", "-"))
     return _checked(layer)
 
 

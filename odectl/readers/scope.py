@@ -211,7 +211,8 @@ class Scope:
             return node.value.numerators
         if rule.size > 1:  # a branch that is not taken may have spoilt the whole
             return np.array([self.whole(term, rule.at(i)) for i in range(rule.size)])
-        raise rule.error("expected a whole number made of loop variables and parameters.", term)
+        got = f", got {node.exact}" if node and node.exact is not None and abs(node.exact) <= LARGEST_INDEX else ""
+        raise rule.error(f"expected a whole number made of loop variables and parameters{got}.", term)
 
     def exactly(self, term: Term, rule: Rule) -> Node | None:
         node = self.resolve(Rule(term, rule.item, {name: self._own(x) for name, x in rule.bound.items()}, rule.size))

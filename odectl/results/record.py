@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import Any, TypedDict
 
 from odectl.results.spool import RowStore
@@ -13,8 +12,8 @@ Figure = float | str  # a decimal string where a double would lose it
 
 
 @dataclass(eq=False, repr=False)
-class Summary(SimpleNamespace):
-    """The keys of the JSON record, as attributes. The base class compares and prints them."""
+class Summary:
+    """The keys of the JSON record, as attributes."""
 
     status: str
     message: str | None
@@ -25,6 +24,13 @@ class Summary(SimpleNamespace):
     atol: Figure | dict[str, Figure]
     step: float | None
     parameters: dict[str, Any]
+
+    # Written out, since generating them for each subclass takes a millisecond of every command
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Summary) and vars(self) == vars(other)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in vars(self).items())})"
 
     def record(self) -> dict[str, Any]:
         return dict(vars(self))
