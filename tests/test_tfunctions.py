@@ -86,7 +86,7 @@ def test_the_starter_is_cut_for_a_stiff_linear_part():
         ("harmonic", {"option": {"order": 1}}, "from 2"),
         ("harmonic", {"option": {"alpha": "x"}}, "must be a constant"),
         ("harmonic", {"option": {"beta": {"u": 1}}}, "unknown variable"),
-        ("lambert", {"step": 3.1}, "above 3.*tseries"),
+        ("lambert", {"step": 3.1}, "above 3.*T-function series"),
         ("harmonic", {"policy": "paper"}, "fixed step"),
     ],
 )
