@@ -76,10 +76,11 @@ class Output(Record):
 
     @outlined
     def write_last(self) -> bool:
-        if not self.write_present():
-            return False
-        self.cursor.is_owed = self.position.t != self.cursor.last_time
-        return self.write_present()
+        for _ in range(2):  # what is owed, and then a last row; as a loop, since each call is compiled anew
+            if not self.write_present():
+                return False
+            self.cursor.is_owed = self.position.t != self.cursor.last_time
+        return True
 
     @outlined
     def _write_grid(self, until: Real, margin: Real, is_inside: bool) -> bool:
