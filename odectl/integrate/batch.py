@@ -133,16 +133,14 @@ class OneByOne(BatchSolver):
     def advance(self) -> Outcome:
         state, batch = self.state, self.batch
         while state.budget.spend():
-            outcome = Outcome.FINE
             if self.member < 0:
                 m = self.member = batch.take()
                 if m < 0:
                     return Outcome.DONE
                 state.request.load_member(batch.start[m], batch.end[m], batch.rtol[m], batch.atol[m])
                 state.position.restore(batch.start[m], batch.initial[m], batch.parameters[m])
-                outcome = self.driver.begin()
-            if outcome == Outcome.FINE:
-                outcome = self.driver.advance()
+                self.driver.rewind()
+            outcome = self.driver.advance()
             self._drain()
             if outcome != Outcome.PAUSED and outcome != Outcome.FULL:
                 while self.driver.close() == Outcome.FULL:

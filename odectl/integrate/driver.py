@@ -10,7 +10,7 @@ from odectl.integrate.outcome import Outcome
 from odectl.integrate.output import Output
 from odectl.kernel import NAN, Array, Real, Record, finite, maximum, minimum, outlined, peak
 
-ENTRIES = ("begin", "advance", "close", "compare")
+ENTRIES = ("advance", "close", "compare")
 DEEP_DIP = 64.0  # the error that a dip below -atol counts as: it about halves the step
 SMALLEST_RESTART = 1 / 16  # of the step that a root cut short
 HOP = 32  # shortest steps
@@ -21,6 +21,7 @@ AFTER_A_HOP = 1024  # hops, for the next step
 
 
 class Driver(Record):
+    has_begun: bool = True
     size: Real = 0.0  # of the accepted step, until it is counted
     is_cut: bool = False  # it is short, to end on the target
     is_clipped: bool = False
@@ -38,9 +39,13 @@ class Driver(Record):
         self.searches = events is not None and events.searches
         self.y = method.system.arithmetic.zeros(method.system.n)
 
-    # Entries
+    def rewind(self) -> None:
+        """The state holds a new run, which the next `advance` begins. A call of its own would show in a short run."""
+        self.has_begun = False
 
-    def begin(self) -> Outcome:
+    @outlined
+    def _begin(self) -> Outcome:
+        self.has_begun = True
         request, stepping = self.request, self.stepping
         if not request.resumed:
             self.counters.reset()
@@ -55,7 +60,12 @@ class Driver(Record):
         self.output.track()
         return outcome
 
+    # Entries
+
     def advance(self) -> Outcome:
+        outcome = Outcome.FINE if self.has_begun else self._begin()
+        if outcome != Outcome.FINE:
+            return outcome
         while True:
             if not self.is_located:
                 if not self.output.write_present() or (self.events is not None and self.events.log_is_full()):

@@ -96,7 +96,7 @@ class Integration:
     def run(self) -> None:
         stepping = self.state.stepping
         self.monitor.may_abandon = lambda: stepping.is_tentative
-        self.outcome = self._call("begin")
+        self.driver.rewind()
         while not self.is_over:
             self.outcome = self._answer(self.outcome) if self.outcome in REQUESTS else self._slice()
             if self.outcome in (Outcome.PAUSED, Outcome.FULL):
