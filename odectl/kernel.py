@@ -79,7 +79,7 @@ ELEMENTARY = tuple(map(_elementary, ("sqrt", "floor", "sin", "cos", "exp", "expm
 sqrt, floor, sin, cos, exp, expm1, log = ELEMENTARY
 
 
-def like(x: Real, value: int) -> Real:
+def number_like(x: Real, value: int) -> Real:
     """A whole number in the arithmetic of a finite x."""
     return x * 0 + value
 

@@ -18,12 +18,11 @@ from odectl.backend.routine import Group, Routine, Tables, bind, flatten, size_o
 from odectl.backend.stages import Loop, Read, Sums, Tape
 from odectl.expr.elements import flat, is_small, is_written_out, moved, written_out
 from odectl.expr.evaluate import literal
-from odectl.expr.graph import MOVES, Node, count, ordered
+from odectl.expr.graph import MOVES, VIEWS, Node, count, ordered
 from odectl.expr.vectors import Where, starts_of
 from odectl.kernel import Record, outlined, unroll
 
 LARGEST_STRAIGHT = 1200  # nodes and outputs; more take too long to compile
-_VIEWS = ("take", "concat")
 
 
 def is_straight(inputs: Sequence[Group], outputs: Sequence[Sequence[Node]], largest: int) -> bool:
@@ -55,9 +54,9 @@ def _stages(nodes: Sequence[Node]) -> list[list[Node]]:
     stages = defaultdict[tuple[int, int, int], list[Node]](list)
     for node in reversed(nodes):
         for arg in node.args:
-            is_apart = node.op in MOVES or arg.op == "sums" or (arg.size != node.size and arg.op not in _VIEWS)
+            is_apart = node.op in MOVES or arg.op == "sums" or (arg.size != node.size and arg.op not in VIEWS)
             height[arg] = max(height.get(arg, 0), height[node] + is_apart)
-        if node.args and node.op not in _VIEWS:
+        if node.args and node.op not in VIEWS:
             stages[-height[node], node.size, node.id if node.op == "sums" else 0].append(node)
     return [stages[key][::-1] for key in sorted(stages)]
 
@@ -90,7 +89,7 @@ class Program(Record):
             slots[node] = size if node.size == 1 else np.arange(size, size + node.size)
             size += node.size
         for node in nodes:
-            if node.op in _VIEWS:
+            if node.op in VIEWS:
                 where = moved(node, [np.asarray(slots[arg]) for arg in node.args])
                 slots[node] = int(where[0]) if node.size == 1 else where
 

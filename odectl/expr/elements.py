@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from odectl.expr.graph import MOVES, Graph, Node, copied, count, ordered
+from odectl.expr.graph import MOVES, VIEWS, Graph, Node, copied, count, ordered
 from odectl.expr.vectors import pick, starts_of
 from odectl.kernel import Array
 
@@ -82,7 +82,7 @@ def written_out(roots: Sequence[Node], graph: Graph) -> list[Node]:
 def is_small(roots: Sequence[Node]) -> bool:
     """Whether the indexed part is worth writing out."""
     work = (
-        node.args[0] if node.op == "sums" else node for node in ordered(roots) if node.args and node.op not in MOVES[:2]
+        node.args[0] if node.op == "sums" else node for node in ordered(roots) if node.args and node.op not in VIEWS
     )
     return count(node for node in (*work, *roots) if node.size > 1) <= LARGEST_WRITTEN_OUT
 

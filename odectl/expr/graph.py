@@ -21,7 +21,8 @@ from odectl.kernel import Array
 TIME, STATE, HELD, VARIED = 1, 2, 4, 8  # what a node depends on; held values are constant in a step
 DEPENDS = {"t": TIME, "p": HELD, "cell": HELD, "varied": VARIED}  # by the kind of an input; others count as states
 EXACT = ("number", "numbers")
-MOVES = ("take", "concat", "sums")
+VIEWS = ("take", "concat")  # they only say where to read
+MOVES = (*VIEWS, "sums")
 # Rationals that would outgrow these are left to the working arithmetic
 EXACT_BITS = 1 << 17
 EXACT_BITS_IN_ALL = 1 << 31

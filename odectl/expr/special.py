@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from odectl.kernel import NAN, Array, Real, cos, exp, expm1, finite, like, outlined, sin
+from odectl.kernel import NAN, Array, Real, cos, exp, expm1, finite, number_like, outlined, sin
 
 
 @outlined
@@ -18,7 +18,7 @@ def exprel(eps: Real, x: Real) -> Real:
 def exprel_slope(eps: Real, x: Real) -> Real:
     if not abs(x) < 1:
         return (exp(x) - expm1(x) / x) / x
-    term = like(x, 1)
+    term = number_like(x, 1)
     slope = term / 2
     k = 0
     while abs(term) > eps:
@@ -64,7 +64,7 @@ def search(data: Array, start: int, count: int, x: Real) -> Real:
             low = middle + 1
         else:
             high = middle
-    return like(data[start], low)
+    return number_like(data[start], low)
 
 
 def lookup(data: Array, start: int, cell: Real) -> Real:

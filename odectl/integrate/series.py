@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from odectl.expr.graph import Node
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.system import System
-from odectl.kernel import Array, Real, Record, finite, like, minimum, peak, rough_power
+from odectl.kernel import Array, Real, Record, finite, minimum, number_like, peak, rough_power
 
 TRIES, SHRINK = 5, 1e-9  # of the unit of time, until the coefficients are in range
 
@@ -34,7 +34,7 @@ class Series(Record):
     ) -> tuple[Real, Outcome]:
         """Where the scale of time is not known yet. Returns a unit that keeps the coefficients in range."""
         request = self.request
-        unit = h if h != 0 else request.direction * minimum(abs(request.end - t), like(t, 1))
+        unit = h if h != 0 else request.direction * minimum(abs(request.end - t), number_like(t, 1))
         for _ in range(TRIES):
             self.expand(t, y, unit, order, c, extra)
             if finite(peak(c[order]) + peak(c[order - 1])):

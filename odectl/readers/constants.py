@@ -8,7 +8,7 @@ import numpy as np
 
 from odectl.arithmetic import Arithmetic
 from odectl.expr.graph import VARIED, Node
-from odectl.kernel import INF, Array, Real
+from odectl.kernel import Array, Real, finite
 from odectl.model.model import Expressions
 from odectl.model.setup import Setup, not_finite
 from odectl.readers import building
@@ -44,7 +44,7 @@ class Constants:
         values = (
             np.array([self.arithmetic.number(node.exact)]) if node.exact is not None else self.setup.constants([node])
         )
-        if len(wrong := values[values != values] if may_be_infinite else values[_is_not_finite(values)]):
+        if len(wrong := values[values != values] if may_be_infinite else values[~finite(values)]):
             raise rule.error(not_finite(wrong[0], what))
         return values
 
@@ -64,7 +64,7 @@ class Constants:
     def check_values(self) -> None:
         """Those of the model are finite, but for a parameter that is written as infinite."""
         known, setup, sections = self.known, self.setup, self.problem.reading.sections
-        is_wrong = _is_not_finite(setup.parameters)
+        is_wrong = ~finite(setup.parameters)
         while is_wrong.any():
             key = known.parameters.key_at(first := int(is_wrong.argmax()))
             entry, _, _ = next(known.named.find_all(key))
@@ -72,18 +72,14 @@ class Constants:
             if "inf" not in (node.op, (-node).op, self.scope.elements(key).op, (-self.scope.elements(key)).op):
                 raise entry.rule.error(not_finite(setup.parameters[first], f"parameter {key}"))
             is_wrong[known.parameters.find_all(entry.key) if node.size == 1 else first] = False
-        if _is_not_finite(setup.span).any():
+        if not finite(setup.span).all():
             for rule in read_span(sections["span"]):
                 self.all_of(rule, "span")
-        if (is_wrong := _is_not_finite(setup.initial)).any():
+        if (is_wrong := ~finite(setup.initial)).any():
             first = int(is_wrong.argmax())
             raise known.initial.rule_for(known.states.key_at(first)).error(
                 not_finite(setup.initial[first], "initial value")
             )
-        if _is_not_finite(setup.constants(self.problem.model.values.reference.nodes)).any():
+        if not finite(setup.constants(self.problem.model.values.reference.nodes)).all():
             for entry, _ in collect(lines(sections["reference"], "reference", known.time), "reference", self.scope):
                 self.all_of(entry.rule, "reference")
-
-
-def _is_not_finite(values: Array) -> Array:
-    return ~(abs(values) < INF)

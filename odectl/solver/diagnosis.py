@@ -6,6 +6,7 @@ from odectl.expr.elements import element_of, elements
 from odectl.expr.graph import Graph, Node, ordered
 from odectl.expr.switches import switch_of
 from odectl.expr.text import text
+from odectl.integrate.health import MUCH
 from odectl.integrate.outcome import Outcome
 from odectl.kernel import INF, Array, Real, finite, where
 from odectl.solver import auto
@@ -111,7 +112,7 @@ class Diagnosis:
         state = self.state
         if 4 * state.symptoms.stiff_steps > state.counters.ns:
             return f"The problem is stiff and {self.method} is explicit: use --method {auto.STIFF}, or auto."
-        if 4 * state.cells.flips > state.counters.ns:
+        if state.cells.flips > MUCH * state.counters.ns:
             hits = state.cells.last_hit[: self.integrator.equations.cell_count]
             latest = int(where(finite(hits), state.request.direction * hits, -INF).argmax())
             return f"The switch {self._guard(latest)} chatters, ever faster. Smooth it, as with tanh."

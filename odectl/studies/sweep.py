@@ -79,7 +79,7 @@ class Plan:
             self.variation = Variation(constants, vary, table)
             self.task = Task.of(constants, self.layer, self.variation.keys, "atol" in given, lanes)
         self.warnings = list(job.origin.warnings)
-        if self.variation.finest and given & {"tol", "tolerance", "rtol"}:
+        if self.task.tolerance is not None and given & {"tol", "tolerance", "rtol"}:
             self.warnings.append("The tolerance is varied, so --tol and --rtol are not used.")
         self.monitor, self.count = Monitor(), self.variation.count
         numbers = (len(job.initial) + len(job.settings.columns)) * (
@@ -185,7 +185,9 @@ class Plan:
             zip(map(str, self.variation.keys), self.variation.values(first, first + 1)[0].tolist(), strict=True)
         )
         where = f"The first is member {first} ({', '.join(f'{name} = {float(x):.10g}' for name, x in values.items())})."
-        asked = {"rtol" if self.task.keeps_atol else "tol": values.pop("tol")} if self.variation.finest else {}
+        asked = (
+            {"rtol" if self.task.keeps_atol else "tol": values.pop("tol")} if self.task.tolerance is not None else {}
+        )
         try:
             layer = layers.merge(self.layer, layers.flag_layer({"set": values, "save": "final", **asked}))
             run = solve_job(from_layer(self.problem, layer), monitor=self.monitor)

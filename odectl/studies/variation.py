@@ -67,7 +67,7 @@ class Variation:
             raise ProblemError(
                 f"{self.count:.3g} members are too large a sweep for any disk; the limit is {MOST_MEMBERS:.0e}."
             )
-        self.finest = self._finest_tolerance()
+        self._check_tolerances()
 
     def values(self, start: int, stop: int) -> Array:
         """A row for each of these members. The last name varies fastest."""
@@ -150,23 +150,21 @@ class Variation:
             raise ProblemError("expected finite numbers.", file.place(lines[bad[0]]))
         return Axis(keys, len(lines), rows)
 
-    def _finest_tolerance(self) -> Real | None:
+    def _check_tolerances(self) -> None:
         if self.known.section_of(TOL):
-            return None
+            return
         for axis in self.axes:
             if TOL in axis.keys:
                 values = axis.ends if axis.rows is None else axis.rows[:, axis.keys.index(TOL)]
-                return _checked_tolerances(min(values), max(values), self.arithmetic)
-        return None
+                _require_tolerances(min(values), max(values), self.arithmetic)
 
 
-def _checked_tolerances(finest: Real, loosest: Real, arithmetic: Arithmetic) -> Real:
+def _require_tolerances(finest: Real, loosest: Real, arithmetic: Arithmetic) -> None:
     if not finest_tolerance(arithmetic) <= finest <= loosest < 1:
         bounds = f"from 1e-{arithmetic.decimals + 1} to below 1"
         raise ProblemError(
             f"tol: expected tolerances {bounds}, got {float(finest):g} to {float(loosest):g}. Finer ones need --digits."
         )
-    return finest
 
 
 def _spelled_as(name: str, known: list[str]) -> str:
