@@ -75,8 +75,8 @@ def _elementary(name: str) -> Callable[[Any], Any]:
 
 
 # Any other that has one name in libm, NumPy and gmpy2 may be added here.
-ELEMENTARY = tuple(map(_elementary, ("sqrt", "floor", "sin", "cos", "exp", "expm1", "log")))
-sqrt, floor, sin, cos, exp, expm1, log = ELEMENTARY
+ELEMENTARY = tuple(map(_elementary, ("sqrt", "floor", "ceil", "sin", "cos", "exp", "expm1", "log")))
+sqrt, floor, ceil, sin, cos, exp, expm1, log = ELEMENTARY
 
 
 def number_like(x: Real, value: int) -> Real:

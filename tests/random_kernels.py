@@ -22,7 +22,17 @@ class Writer:
         return self.fill(forms if depth > 0 else [*WHOLES, "(K)", "self.n"], depth)
 
     def real(self, depth):
-        forms = ["(R + R)", "(R - W)", "(R*R - R*R)", "(R*R + R)", "(R/R)", "max(R, R)", "sqrt(R)", "floor(R)"]
+        forms = [
+            "(R + R)",
+            "(R - W)",
+            "(R*R - R*R)",
+            "(R*R + R)",
+            "(R/R)",
+            "max(R, R)",
+            "sqrt(R)",
+            "floor(R)",
+            "ceil(R)",
+        ]
         forms += ["(R if B else R)", "(R or R)", "A[W % 16 - 8]", "peak(A)", "where(B, R, R)", "minimum(R, R)", "(-R)"]
         forms += ["self.square[W % 9, -1 - W % 9]", "(self.bump()*R)"]
         return self.fill(forms if depth > 0 else [*REALS, "self.x", "a[2]"], depth)

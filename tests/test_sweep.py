@@ -229,6 +229,18 @@ def test_a_member_has_its_own_tolerance(method):
     assert found.ns.tolist() == [run.stats.ns for run in alone]
 
 
+def test_lanes_give_each_tolerance_its_own_order():
+    found = odectl.sweep("kepler", "tol=1e-13,1e-4,1e-9,1.1e-13,1.1e-4", method="taylor", jobs=1)
+    alone = [odectl.sweep("kepler", {"tol": tol}, method="taylor", jobs=1) for tol in found.varied]
+    assert found.final.tolist() == [each.final[0].tolist() for each in alone]
+
+
+def test_a_varied_tolerance_is_checked_beside_a_let_of_its_name():
+    problem = {"span": [0, 1], "let": {"tol": "2*y"}, "equations": {"y'": "-tol"}, "initial": {"y": 1}}
+    with pytest.raises(odectl.ProblemError, match="expected tolerances"):
+        odectl.sweep(problem, "tol=1e-6,2")
+
+
 def test_a_given_atol_stays_while_the_tolerance_varies():
     decay = problem("y': -y", "y: 1", "0, 30")
     found = odectl.sweep(decay, "tol=1e-6,1e-8", method="dop853", atol=1e-30)

@@ -6,7 +6,7 @@ from conftest import problem
 import odectl
 from odectl.arithmetic import DOUBLES
 from odectl.methods._tfunctions import TFunctions
-from odectl.methods.tmultistep import Fit
+from odectl.methods.tmultistep import ForceFit
 
 
 def functions(a, g, b, q=4):
@@ -23,7 +23,7 @@ def test_known_values():
         [-0.593023363623024, 6.16123798373666e-4, 3.89086749344344e-4], rel=1e-13
     )
     w = np.zeros(4)
-    Fit(TFunctions(DOUBLES, 4), DOUBLES, 4)(np.array([1.0, 0, -1, -2]), np.array([1.0, 2, 4, 8]), 0, 4, 1.5, w)
+    ForceFit(TFunctions(DOUBLES, 4), DOUBLES, 4)(np.array([1.0, 0, -1, -2]), np.array([1.0, 2, 4, 8]), 0, 4, 1.5, w)
     assert w == pytest.approx([2, -0.97705920774074, 5.7106370792191, -5.7106370792191], rel=1e-13)
 
 

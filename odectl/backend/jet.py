@@ -17,7 +17,7 @@ from odectl.arithmetic import Arithmetic
 from odectl.backend.layout import Emitter
 from odectl.backend.program import is_straight, routine
 from odectl.backend.routine import Group, Routine, Source, Tables
-from odectl.expr.graph import count
+from odectl.expr.graph import Node, count
 from odectl.expr.recurrences import Recurrences
 from odectl.expr.vectors import starts_of
 from odectl.kernel import Array, Real, Record, outlined, positions
@@ -32,8 +32,7 @@ class Looped(Record):
         self, rules: Recurrences, inputs: Sequence[Group], capacity: int, arithmetic: Arithmetic, tables: Tables
     ) -> None:
         self.n = rules.n
-        self.first = routine(inputs, [rules.roots, rules.base_values], arithmetic, tables)
-        self.tail = routine(_tail_inputs(rules), [rules.root_tails, rules.series_tails], arithmetic, tables)
+        self.first, self.tail = (routine(*part, arithmetic, tables) for part in _parts(rules, inputs))
         self.counters, self.roots, self.bases = np.zeros(3), np.zeros(count(rules.roots)), np.zeros(count(rules.bases))
         self.sums, self.newest = np.zeros(count(rules.sums)), np.zeros(count(rules.series_tails))
         starts = starts_of([tail.size for tail in rules.series_tails])
@@ -63,7 +62,7 @@ class Precise:
 
     def __init__(self, rules: Recurrences, inputs: Sequence[Group], arithmetic: Arithmetic, tables: Tables) -> None:
         self.rules, self.number = rules, arithmetic.number
-        self.first, self.tail = _routines(rules, inputs, arithmetic, tables)
+        self.first, self.tail = (Routine(*part, arithmetic, tables) for part in _parts(rules, inputs))
 
     def __call__(self, t: Real, constants: Array, unit: Real, order: int, c: Array, extra: Array | None) -> None:
         rules, zero, one = self.rules, self.number(0), self.number(1)
@@ -99,7 +98,7 @@ class Packed(Emitter):
     ) -> None:
         self._rules = rules
         self.capacity, self.fingerprint = capacity, repr(rules.products)
-        self.first, self.tail = _routines(rules, inputs, arithmetic, tables)
+        self.first, self.tail = (Routine(*part, arithmetic, tables) for part in _parts(rules, inputs))
 
     def emit(self, unit: Any, *args: Any) -> None:
         from odectl.backend.packed import PackedJet
@@ -108,21 +107,11 @@ class Packed(Emitter):
         unit.outline(self, lambda *given: jet().emit(*given), args)
 
 
-def _tail_inputs(rules: Recurrences) -> list[Group]:
-    return [
-        Source("order", 3),
-        Source("newest", rules.n),
-        Source("sum", count(rules.sums)),
-        Source("base", count(rules.bases)),
-    ]
-
-
-def _routines(
-    rules: Recurrences, inputs: Sequence[Group], arithmetic: Arithmetic, tables: Tables
-) -> tuple[Routine, Routine]:
-    """For order 0, and for each higher one."""
-    first = Routine(inputs, [rules.roots, rules.base_values], arithmetic, tables)
-    return first, Routine(_tail_inputs(rules), [rules.root_tails, rules.series_tails], arithmetic, tables)
+def _parts(rules: Recurrences, inputs: Sequence[Group]) -> list[tuple[Sequence[Group], list[Sequence[Node]]]]:
+    """The inputs and the outputs: for order 0, and for each higher one."""
+    sizes = {"order": 3, "newest": rules.n, "sum": count(rules.sums), "base": count(rules.bases)}
+    later = [Source(kind, size) for kind, size in sizes.items()]
+    return [(inputs, [rules.roots, rules.base_values]), (later, [rules.root_tails, rules.series_tails])]
 
 
 def expansion(
@@ -131,7 +120,5 @@ def expansion(
     if not arithmetic.compiles:
         return Precise(rules, inputs, arithmetic, tables)
     largest = LARGEST_PACKED + len(rules.series)
-    fits = is_straight(_tail_inputs(rules), [rules.root_tails, rules.series_tails], largest) and is_straight(
-        inputs, [rules.roots], largest
-    )
+    fits = is_straight(*_parts(rules, inputs)[1], largest) and is_straight(inputs, [rules.roots], largest)
     return (Packed if fits else Looped)(rules, inputs, capacity, arithmetic, tables)

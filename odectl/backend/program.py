@@ -15,7 +15,7 @@ import numpy as np
 
 from odectl.arithmetic import Arithmetic
 from odectl.backend.routine import Group, Routine, Tables, bind, flatten, size_of
-from odectl.backend.stages import Loop, Read, Sums, Tape
+from odectl.backend.stages import Elementwise, Read, Sums, Tape
 from odectl.expr.elements import flat, is_small, is_written_out, moved, written_out
 from odectl.expr.evaluate import literal
 from odectl.expr.graph import MOVES, VIEWS, Node, count, ordered
@@ -101,7 +101,7 @@ class Program(Record):
             if i in tapes
             else Sums(stage[0], slots)
             if stage[0].op == "sums"
-            else Loop(stage, slots, tables)
+            else Elementwise(stage, slots, tables)
             for i, stage in enumerate(stages)
         ]
         self.outputs = [Read(flat([slots[node] for node in group], group, np.int64)) for group in outputs]

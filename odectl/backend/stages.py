@@ -39,7 +39,7 @@ class Read(Record):
                 out[i] = memory[self.slot(i)]
 
 
-class Loop(Emitter):
+class Elementwise(Emitter):
     """Operations on vectors of one size. Without lanes, neighbouring elements fill the processor's vectors."""
 
     def __init__(self, nodes: Sequence[Node], slots: Slots, tables: Tables) -> None:

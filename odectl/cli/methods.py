@@ -45,7 +45,7 @@ def _record(name: str) -> dict[str, Any]:
         "summary": method.summary,
         "order": method.order,
         "needs": ", ".join(need.value for need in method.needs),
-        "policies": [*method.policies, "paper"] if method.paper_is_fixed else list(method.policies),
+        "policies": [*method.policies, "paper"] if method.paper_is_fixed else [*method.policies],
         "options": {key: _about(option) for key, option in method.options.items()},
         "digits": {None: "any", 0: "doubles only"}.get(method.most_digits, f"up to {method.most_digits}"),
         "citation": method.citation,

@@ -35,7 +35,7 @@ def command(
     from odectl.cli import signals
     from odectl.cli.live import Display
     from odectl.cli.naming import default_name
-    from odectl.studies.batches import Batches
+    from odectl.studies.batches import BatchStore
     from odectl.studies.sweep import Plan
     from odectl.studies.worker import Interrupted
 
@@ -52,7 +52,7 @@ def command(
     flags.check_picture(plot)
     flags.check_out(path, no_out)
     plan.check_room(path and path.absolute().parent)
-    batches = plan.batch_folder(path) if path else Batches()
+    batches = plan.batch_folder(path) if path else BatchStore()
     if batches.finished and not quiet:
         console.note(
             f"Going on from {sum(stop - start for start, stop in batches.finished)} finished members in {path}.batches."

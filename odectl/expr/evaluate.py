@@ -130,20 +130,31 @@ class Interpreter:
         return [values[i] for i in self.results]
 
 
-def evaluate(
-    roots: Sequence[Node],
-    given: Mapping[str, Real | Array] | None = None,
-    arithmetic: Arithmetic = DOUBLES,
-    data: Callable[[], Array] = lambda: np.zeros(0),
-) -> Array:
-    """The roots' elements in one array. `given` has the inputs by kind; a matrix of them has a row for each member
-    of a sweep, and then the result has too if it reads one."""
+Inputs = Mapping[str, "Real | Array"]  # by kind
 
-    def read(node: Node) -> Any:
-        values = np.asarray((given or {})[node.value[0]], arithmetic.dtype)
-        return values[:, np.atleast_1d(node.where)] if values.ndim == 2 else values.ravel()[node.where]
 
+def evaluator(roots: Sequence[Node], arithmetic: Arithmetic, data: Callable[[], Array]) -> Callable[[Inputs], Array]:
+    """From the inputs to the roots' elements in one array. A matrix of inputs has a row for each member of a sweep,
+    and then the result has too if it reads one."""
     inputs = [node for node in ordered(roots) if node.op == "input"]
     with arithmetic.active():
         interpreter = Interpreter(inputs, roots, arithmetic, data)
-        return flat(interpreter(list(map(read, inputs))), roots, arithmetic.dtype)
+
+    def read(node: Node, given: Inputs) -> Any:
+        values = np.asarray(given[node.value[0]], arithmetic.dtype)
+        return values[:, np.atleast_1d(node.where)] if values.ndim == 2 else values.ravel()[node.where]
+
+    def values(given: Inputs) -> Array:
+        with arithmetic.active():
+            return flat(interpreter([read(node, given) for node in inputs]), roots, arithmetic.dtype)
+
+    return values
+
+
+def evaluate(
+    roots: Sequence[Node],
+    given: Inputs | None = None,
+    arithmetic: Arithmetic = DOUBLES,
+    data: Callable[[], Array] = lambda: np.zeros(0),
+) -> Array:
+    return evaluator(roots, arithmetic, data)(given or {})

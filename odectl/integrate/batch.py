@@ -15,7 +15,6 @@ from odectl.integrate.outcome import Outcome
 from odectl.integrate.state import Sizes
 from odectl.integrate.system import System
 from odectl.kernel import NAN, Array, Real, Record, positions
-from odectl.model.settings import Settings
 
 ENTRIES = ("reset", "advance")
 
@@ -85,8 +84,9 @@ class Batch(Record):
 
 
 class BatchSolver(Record):
-    def prepare(self, settings: Settings) -> None:
-        """Takes what is not compiled in."""
+    def kind_of(self, rtol: Real) -> int:
+        """Only members of one kind are put in a batch together."""
+        return 0
 
     def reset(self) -> None:
         """The batch has new members."""
@@ -124,9 +124,6 @@ class OneByOne(BatchSolver):
     def __init__(self, driver: Driver, batch: Batch) -> None:
         self.driver, self.state, self.batch = driver, driver.method.state, batch
 
-    def prepare(self, settings: Settings) -> None:
-        self.driver.method.prepare(settings)
-
     def reset(self) -> None:
         self.member = -1
 
@@ -139,6 +136,7 @@ class OneByOne(BatchSolver):
                     return Outcome.DONE
                 state.request.load_member(batch.start[m], batch.end[m], batch.rtol[m], batch.atol[m])
                 state.position.restore(batch.start[m], batch.initial[m], batch.parameters[m])
+                self.driver.method.prepare()
                 self.driver.rewind()
             outcome = self.driver.advance()
             self._drain()

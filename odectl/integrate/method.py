@@ -79,8 +79,8 @@ class Method(Record):
         """Checks the options against the problem, and completes them. One compiled method serves equal results."""
         return options
 
-    def prepare(self, settings: Settings) -> None:
-        """Takes what is not compiled in, before each run."""
+    def prepare(self) -> None:
+        """Before each run, and each member of a sweep: what follows from the request, such as an order."""
 
     def assist(self) -> None:
         """Python's answer to the outcome ASSIST."""

@@ -9,13 +9,13 @@ from odectl.integrate.controllers import Controller
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.state import State
 from odectl.kernel import Real, Record, maximum, minimum
-from odectl.model.settings import Settings
+from odectl.model.settings import PolicyName, Settings
 
 
 class Policy(Record):
     """`stride` is a step of the driver in the method's own h."""
 
-    name: ClassVar[str]
+    name: ClassVar[PolicyName]
     controls_error: ClassVar[bool]
     follows_paper: ClassVar[bool] = False  # nothing may add to the steps or the evaluations that the paper counts
     advice: ClassVar[str]  # to a user who wants a smaller error
@@ -60,7 +60,7 @@ class Policy(Record):
 
 
 class Adaptive(Policy):
-    name, controls_error, advice = "adaptive", True, "Tighten --tol"
+    name, controls_error, advice = PolicyName.ADAPTIVE, True, "Tighten --tol"
 
     @staticmethod
     def tightened(settings: Settings, factor: Real) -> Settings:
@@ -93,11 +93,11 @@ class Adaptive(Policy):
 class Paper(Adaptive):
     """With the controller and the norm exactly as the method's paper gives them."""
 
-    name, follows_paper = "paper", True
+    name, follows_paper = PolicyName.PAPER, True
 
 
 class Fixed(Policy):
-    name, controls_error, advice = "fixed", False, "Use a smaller --step"
+    name, controls_error, advice = PolicyName.FIXED, False, "Use a smaller --step"
 
     @staticmethod
     def tightened(settings: Settings, factor: Real) -> Settings:
@@ -121,4 +121,4 @@ class Fixed(Policy):
         return obstacle
 
 
-POLICIES: dict[str, type[Policy]] = {policy.name: policy for policy in (Adaptive, Fixed, Paper)}
+POLICIES: dict[PolicyName, type[Policy]] = {policy.name: policy for policy in (Adaptive, Fixed, Paper)}

@@ -19,6 +19,7 @@ class Request(Record):
     end: Real = 0.0
     direction: Real = 1.0
     rtol: Real = 0.0
+    has_tolerance: bool = False  # from the user
     step: Real = 0.0
     first_step: Real = 0.0
     shortest: Real = 0.0
@@ -40,8 +41,8 @@ class Request(Record):
 
     def load(self, settings: Settings, timetables: Sequence[Timetable], automatic: bool) -> None:
         self.load_member(settings.start, settings.end, settings.rtol, settings.atol)
-        self.step, self.first_step = settings.step, settings.h0
-        self.shortest, self.longest = settings.hmin, settings.hmax
+        self.has_tolerance, self.step, self.first_step = settings.has_tolerance, settings.step, settings.first_step
+        self.shortest, self.longest = settings.shortest, settings.longest
         self.max_steps, self.automatic, self.resumed = settings.max_steps, automatic, False
         grid = settings.grid
         self.rows, self.row_count = grid.kind, 1 if grid.kind == Rows.FINAL else grid.count

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from odectl.arithmetic import log10
 from odectl.errors import ProblemError
 from odectl.expr.elements import written_out
 from odectl.expr.graph import STATE, Node
@@ -23,8 +21,10 @@ from odectl.kernel import (
     NAN,
     Array,
     Real,
+    ceil,
     fused,
     larger_or_nan,
+    log,
     maximum,
     minimum,
     outlined,
@@ -37,11 +37,12 @@ from odectl.model.settings import Settings
 from odectl.model.setup import Setup
 
 WIDEST_ANGLE = 2.0  # |βh| of an adaptive step
+LOWEST_ADAPTIVE = 6  # order, for the last terms to tell the error
 CONSTANTS, BY_VARIABLE = ("alpha", "gamma", "beta"), Written.CONSTANT_BY_VARIABLE
 
 
 def series_order(tolerance: Real) -> int:
-    return max(6, math.ceil(-log10(tolerance) * math.log(10) / 2) + 4)
+    return max(LOWEST_ADAPTIVE, int(ceil(-log(tolerance) / 2)) + 4)
 
 
 def oscillators(rates: Sequence[Node], options: Mapping[str, Any]) -> list[Oscillator]:
@@ -97,6 +98,7 @@ class OscillatorMethod(Method):
         found = oscillators(equations.rates, options)
         forces = [each.force for each in found]
         self._options, self.m, self.capacity = options, len(found), capacity
+        self.given_order = options["order"]
         self.controller: Proposed = Proposed(self.state)
         self.reads_state = any(force.depends & STATE for force in forces)
         self.constants, self.forces = (
@@ -127,8 +129,11 @@ class OscillatorMethod(Method):
     def orders(cls) -> list[tuple[dict[str, Any], int]]:
         return [({"order": order}, order) for order in (4, 6)]
 
-    def adaptive_order(self, settings: Settings) -> int:
-        return min(self.capacity, series_order(min(tol for tol in [settings.rtol, *settings.atol] if tol > 0)))
+    def adaptive_order(self) -> int:
+        finest, atol = self.request.rtol, self.request.atol
+        for i in range(len(atol)):
+            finest = atol[i] if 0 < atol[i] < finest else finest
+        return min(self.capacity, series_order(finest))
 
     def report(self) -> tuple[dict[str, Any], list[str]]:
         variables = self._options["variables"]

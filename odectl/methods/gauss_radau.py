@@ -38,7 +38,6 @@ from odectl.kernel import (
     unroll,
 )
 from odectl.linear.newton import has_settled
-from odectl.model.settings import Settings
 
 REJECTED = 2.0**7  # a last coefficient this far over its aim would halve the step
 LARGEST_UNROLLED = 8  # states
@@ -114,9 +113,9 @@ class GaussRadau(Method):
         self.f, self.new_f, self.carry, self.change, self.old_f = (zeros(n) for _ in range(5))
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=[0] * 9)
 
-    def prepare(self, settings: Settings) -> None:
-        self.aim = settings.rtol ** (1 / 3)
-        rough = settings.rtol / 1000 if settings.has_tolerance or self.policy.controls_error else 0
+    def prepare(self) -> None:
+        self.aim = self.request.rtol ** (1 / 3)
+        rough = self.request.rtol / 1000 if self.request.has_tolerance or self.policy.controls_error else 0.0
         self.goal = max(rough, self.eps / 2)
 
     def start(self, t: Real, y: Array, h: Real) -> Real:

@@ -40,11 +40,11 @@ from odectl.kernel import (
 from odectl.linear.lu import Factors
 from odectl.linear.newton import Newton, ToRoundOff, ToTolerance, Verdict
 from odectl.linear.numbers import FourComplex
-from odectl.model.settings import Settings
 
 FRESH_JACOBIAN = 1e-3  # a slower contraction than this calls for one
 RAISE_ORDER, LOWER_ORDER = 0.03, 0.4  # contractions below and above which the order changes
 CALM_STEPS = 4  # before it may
+FOR_ORDER_9, FOR_ORDER_13 = 1e-3, 1e-6  # tolerances below which it starts with these
 REAL_SYSTEM = constant([1.0, 0, 0, 0, 0, 0, 0, 0])
 
 
@@ -126,7 +126,6 @@ class Radau(Method):
     options = {"order": Option("Keep to one order. Default: chosen as it runs; 5 with a fixed step.", ("5", "9", "13"))}
 
     level: int = 0  # 0, 1, 2 for 3, 5, 7 stages
-    first_level: int = 0
     h: Real = 0.0  # of the last step
     factored: Real = 0.0  # the step that the factors are for; 0 if there are none
     needs_jacobian: bool = True
@@ -136,8 +135,8 @@ class Radau(Method):
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         zeros, n = system.arithmetic.zeros, system.n
-        self._order = options["order"] or (None if policy.controls_error else "5")
-        self.variable = self._order is None
+        self.variable = policy.controls_error and not options["order"]
+        self.given_level = int(options["order"] or 5) // 4 - 1
         self.controller: Steps = Steps(self.state)
         tables = map(constant, _all_tables(system.arithmetic.digits))
         self.c, self.shifts, self.from_f, self.from_z, self.back, self.to_poly, self.to_slope = tables
@@ -151,13 +150,9 @@ class Radau(Method):
         self.Z, self.Y, self.F, self.poly = (zeros(n, 8) for _ in range(4))
         self.inverse, self.error, self.last_slope = (zeros(n) for _ in range(3))
 
-    def prepare(self, settings: Settings) -> None:
-        self.first_level = (
-            int(self._order) // 4 - 1 if self._order else int(settings.rtol < 1e-3) + int(settings.rtol < 1e-6)
-        )
-
     def start(self, t: Real, y: Array, h: Real) -> Real:
-        self.level, self.calm = self.first_level, 0
+        by_tolerance = int(self.request.rtol < FOR_ORDER_9) + int(self.request.rtol < FOR_ORDER_13)
+        self.level, self.calm = by_tolerance if self.variable else self.given_level, 0
         self.needs_jacobian = True
         self.goal.forget()
         self.system.rare_rhs(t, y, self.last_slope)

@@ -26,7 +26,7 @@ MOST_SWEEPS = 50
 MOST_PARTS = 10**6
 
 
-class Fit(Record):
+class ForceFit(Record):
     """The weights of C_0..C_{q-1} that take given values at given nodes."""
 
     def __init__(self, functions: TFunctions, arithmetic: Arithmetic, capacity: int) -> None:
@@ -73,7 +73,7 @@ class TMultistep(OscillatorMethod):
         super().__init__(system, policy, options)
         zeros = system.arithmetic.zeros
         self.mode, self.most = options["mode"], options["most"]
-        self.fit = Fit(self.functions, system.arithmetic, self.capacity)
+        self.fit = ForceFit(self.functions, system.arithmetic, self.capacity)
         # Entry 0 is the step's end; then come the past values, newest first.
         self.times, self.nodes, self.values = zeros(self.most + 2), zeros(self.most + 2), zeros(self.m, self.most + 2)
         self.maps = None if policy.controls_error else zeros(2, self.m, self.most + 1, self.capacity)
@@ -94,8 +94,8 @@ class TMultistep(OscillatorMethod):
         most = options["order"] or min(30, max(12, (settings.arithmetic.digits or 0) // 2))
         return options | {"most": most, "capacity": max(options["capacity"], most + 2)}
 
-    def prepare(self, settings: Settings) -> None:
-        self.q, self.count = self.adaptive_order(settings) if self.policy.controls_error else self.most + 2, 0
+    def prepare(self) -> None:
+        self.q, self.count = self.adaptive_order() if self.policy.controls_error else self.most + 2, 0
 
     def report(self) -> tuple[dict[str, Any], list[str]]:
         return super().report()[0] | {"order": self.most, "mode": self.mode}, []

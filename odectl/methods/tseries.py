@@ -5,17 +5,18 @@ from __future__ import annotations
 from typing import Any
 
 from odectl.kernel import Array, Real
-from odectl.methods._oscillators import OscillatorMethod
-from odectl.model.settings import Settings
+from odectl.methods._oscillators import LOWEST_ADAPTIVE, OscillatorMethod
 
 
 class TSeries(OscillatorMethod):
     name = "tseries"
     summary = "One-step series for forced, damped oscillators; exact on the linear part and on one frequency."
 
-    def prepare(self, settings: Settings) -> None:
-        order = self._options["order"]
-        self.q = (max(order, 6) if order else self.adaptive_order(settings)) if self.policy.controls_error else order
+    def prepare(self) -> None:
+        order = self.given_order
+        self.q = (
+            (max(order, LOWEST_ADAPTIVE) if order else self.adaptive_order()) if self.policy.controls_error else order
+        )
         self.count = 0
 
     def report(self) -> tuple[dict[str, Any], list[str]]:

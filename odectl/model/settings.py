@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,6 +11,14 @@ from odectl.arithmetic import Arithmetic
 from odectl.expr.vectors import Index
 from odectl.kernel import Array, Real
 from odectl.model.model import Expressions
+
+
+class PolicyName(StrEnum):
+    """How steps are chosen. integrate/policies.py has the object for each."""
+
+    ADAPTIVE = "adaptive"
+    FIXED = "fixed"
+    PAPER = "paper"
 
 
 class Rows(IntEnum):
@@ -43,11 +51,11 @@ class Settings:
     rtol: Real
     atol: Array
     has_tolerance: bool
-    policy: str
-    step: Real  # 0 unless fixed; likewise h0 and hmin unless given
-    h0: Real
-    hmin: Real
-    hmax: Real
+    policy: PolicyName
+    step: Real  # 0 unless fixed; likewise the next two unless given
+    first_step: Real
+    shortest: Real
+    longest: Real
     max_steps: int
     nonnegative: Index | None
     grid: Grid

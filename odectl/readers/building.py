@@ -22,39 +22,46 @@ from odectl.readers.scope import Scope
 from odectl.readers.syntax import parse_head
 
 
-def dynamics(sections: Mapping[str, Item], known: Definitions, shape: Scope) -> tuple[Dynamics, Scope]:
+def dynamics(sections: Mapping[str, Item], definitions: Definitions, shape: Scope) -> tuple[Dynamics, Scope]:
     """And the scope in which they were resolved."""
-    written = events.read(sections.get("events"), known, shape)
-    is_set = np.zeros(len(known.parameters), bool)
+    written = events.read(sections.get("events"), definitions, shape)
+    is_set = np.zeros(len(definitions.parameters), bool)
     for key in (entry.key for event in written for entry in event.assignments):
-        positions = known.parameters.find_all(key)
+        positions = definitions.parameters.find_all(key)
         is_set[positions[positions != MISSING]] = True
-    is_follower = _followers(known, is_set, shape)
-    scope = Scope(known, ~is_follower, shape)
+    is_follower = _followers(definitions, is_set, shape)
+    scope = Scope(definitions, ~is_follower, shape)
     rates, pairs = _rates(scope)
     invariants = labelled(sections.get("invariants"), "invariants", scope)
     exact = _by_state(sections, "exact", scope)
     for entry, node in exact:
         if node.depends & STATE:
             raise entry.rule.error(
-                f"an exact solution is a function of {known.time} and the parameters, not of the states."
+                f"an exact solution is a function of {definitions.time} and the parameters, not of the states."
             )
     resolved = [events.resolve(event, scope) for event in written]
-    for entry in known.section("let"):  # a slip in a let that nothing reads is still a slip
+    for entry in definitions.section("let"):  # a slip in a let that nothing reads is still a slip
         if not entry.key.indices:
             scope.elements(entry.key)
     for part in shape.resolved.nodes if is_set.any() else ():
-        if part.entry.section == "parameters" and is_set[known.parameters.find_all(part.key)].any():
+        if part.entry.section == "parameters" and is_set[definitions.parameters.find_all(part.key)].any():
             raise sections["events"].error(f"an event cannot set {part.key}: it shapes the equations or a table.")
     return Dynamics(
-        known.states, known.parameters, is_follower, rates, pairs, invariants, _placed(exact, known), resolved
+        definitions.states,
+        definitions.parameters,
+        is_follower,
+        rates,
+        pairs,
+        invariants,
+        _placed(exact, definitions),
+        resolved,
     ), scope
 
 
-def _followers(known: Definitions, is_set: Array, shape: Scope) -> Array:
+def _followers(definitions: Definitions, is_set: Array, shape: Scope) -> Array:
     if not is_set.any():
         return is_set
-    scope = Scope(known, is_set, shape)
+    scope = Scope(definitions, is_set, shape)
     return dependent(_parameters(scope), HELD) & ~is_set
 
 
@@ -84,15 +91,15 @@ def _rates(scope: Scope) -> tuple[list[Node], Array]:
 
 
 def _by_state(sections: Mapping[str, Item], section: str, scope: Scope) -> list[tuple[Entry, Node]]:
-    known, found = scope.definitions, []
-    for entry, left in collect(lines(sections.get(section), section, known.time), section, scope.shape):
-        require_states(entry.key, left, known)
+    definitions, found = scope.definitions, []
+    for entry, left in collect(lines(sections.get(section), section, definitions.time), section, scope.shape):
+        require_states(entry.key, left, definitions)
         found.append((entry, scope.graph.spread(scope.resolve(entry.rule), entry.key.size)))
     return found
 
 
-def _placed(found: Iterable[tuple[Entry, Node]], known: Definitions) -> Placed:
-    return Placed.of([(known.states.find_all(entry.key), node) for entry, node in found])
+def _placed(found: Iterable[tuple[Entry, Node]], definitions: Definitions) -> Placed:
+    return Placed.of([(definitions.states.find_all(entry.key), node) for entry, node in found])
 
 
 def labelled(section: Item | None, what: str, scope: Scope) -> Expressions:
@@ -122,38 +129,39 @@ def require_constant(node: Node, rule: Rule, what: str) -> Node:
 
 def values(sections: Mapping[str, Item], scope: Scope) -> Values:
     """In a scope that holds no parameter."""
-    known, graph = scope.definitions, scope.graph
+    definitions, graph = scope.definitions, scope.graph
 
     def constant(rule: Rule, what: str) -> Node:
         return require_constant(scope.resolve(rule), rule, what)
 
     parameters = _parameters(scope)
     span = [constant(rule, "span") for rule in read_span(sections["span"])]
-    reference = [] if known.changed else _by_state(sections, "reference", scope)
+    reference = [] if definitions.changed else _by_state(sections, "reference", scope)
     for entry, node in reference:
         require_constant(node, entry.rule, "reference")
     tables = {
         name: table if table.from_file else replace(table, x=copied(table.x, graph), y=copied(table.y, graph))
-        for name, table in known.tables.items()
+        for name, table in definitions.tables.items()
     }
     times = events.times(sections.get("events"), constant)
     return Values(
         parameters,
         _initial(scope, span[0]),
         span,
-        _placed(reference, known),
+        _placed(reference, definitions),
         times,
         tables,
-        "initial" not in known.changed,
+        "initial" not in definitions.changed,
     )
 
 
 def _initial(scope: Scope, start: Node) -> list[Node]:
-    known = scope.definitions
+    definitions = scope.definitions
     nodes = _in_order(
-        [(positions, scope.elements(key, known.initial)) for key, positions in known.states.families], len(known.states)
+        [(positions, scope.elements(key, definitions.initial)) for key, positions in definitions.states.families],
+        len(definitions.states),
     )
     if any(node.depends & STATE for node in nodes):
-        rule = known.initial.rule_for(known.states.key_at(int(dependent(nodes, STATE).argmax())))
+        rule = definitions.initial.rule_for(definitions.states.key_at(int(dependent(nodes, STATE).argmax())))
         require_constant(scope.graph.time, rule, "initial value")
     return substitute(nodes, {scope.graph.time: start}) if any(node.depends & TIME for node in nodes) else nodes

@@ -24,13 +24,13 @@ class Constants:
     """`varied` has the values of a sweep's member."""
 
     def __init__(self, problem: Problem, arithmetic: Arithmetic, varied: Array | None = None) -> None:
-        self.problem, self.arithmetic, self.known = problem, arithmetic, problem.definitions
+        self.problem, self.arithmetic, self.definitions = problem, arithmetic, problem.definitions
         self.setup = Setup(problem.model, arithmetic, varied)
         self.varying: list[Item] = []  # what has been read that depends on a varied value
 
     @cached_property
     def scope(self) -> Scope:
-        return Scope(self.known)
+        return Scope(self.definitions)
 
     def node(self, rule: Rule, what: str) -> Node:
         node = building.require_constant(self.scope.resolve(rule), rule, what)
@@ -52,34 +52,38 @@ class Constants:
         return self.all_of(Rule.of(item, what), what, may_be_infinite)[0]
 
     def _of_dynamics(self) -> Scope:
-        return Scope(self.known, ~self.problem.model.dynamics.is_follower, self.scope)
+        return Scope(self.definitions, ~self.problem.model.dynamics.is_follower, self.scope)
 
     def expression(self, item: Item, what: str, juxtapose: bool = False) -> Expressions:
         """One that may read time, the states, and parameters as events have set them."""
         return Expressions((what,), (self._of_dynamics().resolve(Rule.of(item, what, juxtapose)),))
 
-    def labelled(self, section: Item | None, what: str) -> Expressions:
-        return building.labelled(section, what, self._of_dynamics()) if section else Expressions()
+    def columns(self, section: Item | None) -> Expressions:
+        if section is self.problem.settings.get("columns") and (section or not self.problem.reading.columns):
+            return self.problem.reading.columns
+        return building.labelled(section, "columns", self._of_dynamics())
 
     def check_values(self) -> None:
         """Those of the model are finite, but for a parameter that is written as infinite."""
-        known, setup, sections = self.known, self.setup, self.problem.reading.sections
+        definitions, setup, sections = self.definitions, self.setup, self.problem.reading.sections
         is_wrong = ~finite(setup.parameters)
         while is_wrong.any():
-            key = known.parameters.key_at(first := int(is_wrong.argmax()))
-            entry, _, _ = next(known.named.find_all(key))
+            key = definitions.parameters.key_at(first := int(is_wrong.argmax()))
+            entry, _, _ = next(definitions.named.find_all(key))
             node = self.scope.elements(entry.key)
             if "inf" not in (node.op, (-node).op, self.scope.elements(key).op, (-self.scope.elements(key)).op):
                 raise entry.rule.error(not_finite(setup.parameters[first], f"parameter {key}"))
-            is_wrong[known.parameters.find_all(entry.key) if node.size == 1 else first] = False
+            is_wrong[definitions.parameters.find_all(entry.key) if node.size == 1 else first] = False
         if not finite(setup.span).all():
             for rule in read_span(sections["span"]):
                 self.all_of(rule, "span")
         if (is_wrong := ~finite(setup.initial)).any():
             first = int(is_wrong.argmax())
-            raise known.initial.rule_for(known.states.key_at(first)).error(
+            raise definitions.initial.rule_for(definitions.states.key_at(first)).error(
                 not_finite(setup.initial[first], "initial value")
             )
         if not finite(setup.constants(self.problem.model.values.reference.nodes)).all():
-            for entry, _ in collect(lines(sections["reference"], "reference", known.time), "reference", self.scope):
+            for entry, _ in collect(
+                lines(sections["reference"], "reference", definitions.time), "reference", self.scope
+            ):
                 self.all_of(entry.rule, "reference")

@@ -39,12 +39,12 @@ def read_span(item: Item) -> list[Rule]:
 
 
 class Declarations:
-    """Fills `known`. `shape` has then resolved what the loops, the indices and the tables read."""
+    """Fills `definitions`. `shape` has then resolved what the loops, the indices and the tables read."""
 
     def __init__(self, sections: Mapping[str, Item], given: Sequence[Line], folder: Path, stored: Stored) -> None:
         self.sections, self.given = sections, given
-        self.known = Definitions(read_time(sections.get("time")))
-        self.shape = Scope(self.known)
+        self.definitions = Definitions(read_time(sections.get("time")))
+        self.shape = Scope(self.definitions)
         self._parameters: list[Key] = []
         start = read_span(sections["span"])[0]
         self._functions()
@@ -54,19 +54,19 @@ class Declarations:
         self._initial(start)
 
     def _lines(self, section: str) -> list[Line]:
-        return lines(self.sections.get(section), section, self.known.time)
+        return lines(self.sections.get(section), section, self.definitions.time)
 
     def _require_unused(self, key: Key, left: Item) -> None:
         """A name has one meaning."""
-        known = self.known
-        if taken := known.states.first_found(key) or known.named.directory.first_found(key):
-            meaning = _MEANINGS.get(known.section_of(taken) or "", "the highest derivative of another equation")
+        definitions = self.definitions
+        if taken := definitions.states.first_found(key) or definitions.named.directory.first_found(key):
+            meaning = _MEANINGS.get(definitions.section_of(taken) or "", "the highest derivative of another equation")
             raise left.error(f"duplicate: {taken} is already defined as {meaning}.")
-        if key.stem == (known.time, 0, 0):
+        if key.stem == (definitions.time, 0, 0):
             raise left.error(f"{key} is the independent variable. Choose another name, or rename that with `time:`.")
 
     def _functions(self) -> None:
-        functions = self.known.functions
+        functions = self.definitions.functions
         for head, left, right in self._lines("functions") + [
             x for x in self._lines("let") if x.head.arguments is not None
         ]:
@@ -82,7 +82,7 @@ class Declarations:
             if head.name in functions:
                 raise left.error(f"duplicate: the function {head.name} is given twice.")
             functions[head.name] = names, Rule.of(right, left.content, juxtapose=True)
-        check_functions(self.known)
+        check_functions(self.definitions)
 
     def _constants(self) -> None:
         """Parameters and lets. Plain names come first, since the loops of families read them."""
@@ -107,22 +107,22 @@ class Declarations:
                         grown += self._override_parameter(line.head.name)
             self._parameters += grown
         for key in self._parameters:
-            self.known.parameters.append(key)
+            self.definitions.parameters.append(key)
 
     def _declare(self, section: str, line: Line) -> None:
         for entry in expand(line, section, self.shape):
-            require_new(entry, self.known.named, line.left)
+            require_new(entry, self.definitions.named, line.left)
             self._require_unused(entry.key, line.left)
-            self.known.named.add(entry)
+            self.definitions.named.add(entry)
             if section == "parameters":
                 self._parameters.append(entry.key)
 
     def _override_parameter(self, name: str) -> list[Key]:
         """A list takes the place of the whole family. Returns the elements by which that has grown."""
-        known, grown = self.known, list[Key]()
+        definitions, grown = self.definitions, list[Key]()
         for line in (line for line in self.given if line.head.name == name):
-            new = overrides.apply(line, "parameters", known, self.shape)
-            if line.right.is_list and not known.named.find(Key(name)):
+            new = overrides.apply(line, "parameters", definitions, self.shape)
+            if line.right.is_list and not definitions.named.find(Key(name)):
                 listed = Directory()
                 for entry in expand(line, "--set", self.shape):
                     listed.add(entry.key, 0 if entry.key.size == 1 else np.zeros(entry.key.size, int))
@@ -131,8 +131,8 @@ class Declarations:
                 )
                 for entry in new:
                     self._require_unused(entry.key, line.right)
-                    known.named.add(entry)
-                    known.changed |= {"parameters"}
+                    definitions.named.add(entry)
+                    definitions.changed |= {"parameters"}
                     grown.append(entry.key)
         return grown
 
@@ -141,8 +141,8 @@ class Declarations:
         for key in keys:
             is_kept = listed.find_all(key) != MISSING if key.name == name else np.ones(key.size, bool)
             if not is_kept.all():
-                self.known.named.directory.remove(key.at(np.flatnonzero(~is_kept)))
-                self.known.changed |= {"parameters"}
+                self.definitions.named.directory.remove(key.at(np.flatnonzero(~is_kept)))
+                self.definitions.changed |= {"parameters"}
             kept += [key.at(np.flatnonzero(is_kept))] if is_kept.any() else []
         return kept
 
@@ -153,29 +153,29 @@ class Declarations:
                 raise rule.error("a table's entries must be constants.")
             return node
 
-        tables = self.known.tables
+        tables = self.definitions.tables
         for head, left, right in self._lines("tables"):
-            if head.name in tables or head.name in self.known.functions:
+            if head.name in tables or head.name in self.definitions.functions:
                 raise left.error(f"duplicate: {head.name} is given twice.")
             table = read_table(head.name, right, folder, stored, constant)
             tables[head.name] = replace(table, start=sum(other.size for other in tables.values()))
 
     def _equations(self) -> None:
-        known, found = self.known, self._lines("equations")
+        definitions, found = self.definitions, self._lines("equations")
         for head, left, _ in found:
-            if head.arguments is not None and [arg.value for arg in head.arguments] != [(known.time, 0)]:
+            if head.arguments is not None and [arg.value for arg in head.arguments] != [(definitions.time, 0)]:
                 raise left.error(f"expected a derivative such as {head.name}' on the left.")
         for line in found:
             for entry in expand(line, "equations", self.shape):
-                require_new(entry, known.named, line.left)
+                require_new(entry, definitions.named, line.left)
                 self._add_states(entry, line.left)
-                known.named.add(entry)
-        if not known.states:
+                definitions.named.add(entry)
+        if not definitions.states:
             raise self.sections["equations"].error("there are no equations: every loop is empty.")
 
     def _add_states(self, entry: Entry, left: Item) -> None:
         """Each is followed by its derivatives."""
-        key, states, first = entry.key, self.known.states, len(self.known.states)
+        key, states, first = entry.key, self.definitions.states, len(self.definitions.states)
         if not key.primes:
             raise left.error(f"an equation needs a derivative on the left: {key}'. Plain definitions go under `let`.")
         if key.primes > limits.DERIVATIVE_ORDER or first + key.primes * key.size > limits.STATES:
@@ -188,25 +188,27 @@ class Declarations:
             states.add(state, first + primes + (0 if key.size == 1 else key.primes * np.arange(key.size)))
 
     def _initial(self, start: Rule) -> None:
-        known, found = self.known, self._lines("initial")
+        definitions, found = self.definitions, self._lines("initial")
         for head, left, _ in found:
             if head.arguments is not None:
-                scope, written = Scope(known, shape=self.shape), head.arguments
+                scope, written = Scope(definitions, shape=self.shape), head.arguments
                 if len(written) != 1 or scope.resolve(Rule(written[0], left)) is not scope.resolve(start):
                     raise left.error(
                         f"initial values hold at the span's start, {start.item.content}. Write just the name."
                     )
         for entry, left in collect(found, "initial", self.shape):
-            require_states(entry.key, left, known)
-            known.initial.add(entry)
+            require_states(entry.key, left, definitions)
+            definitions.initial.add(entry)
         for line in self.given:
-            overrides.apply(line, "initial", known, self.shape)
-            overrides.require_known(line, known, self.shape)
+            overrides.apply(line, "initial", definitions, self.shape)
+            overrides.require_known(line, definitions, self.shape)
         self._require_all_initial()
 
     def _require_all_initial(self) -> None:
-        states = self.known.states
-        lacking = [np.atleast_1d(positions)[self.known.initial.missing(key)] for key, positions in states.families]
+        states = self.definitions.states
+        lacking = [
+            np.atleast_1d(positions)[self.definitions.initial.missing(key)] for key, positions in states.families
+        ]
         if len(missing := np.sort(np.concatenate(lacking))):
             listed = ", ".join(str(states.key_at(i)) for i in missing[:MOST_LISTED])
             more = f" and {len(missing) - MOST_LISTED} more" if len(missing) > MOST_LISTED else ""

@@ -46,13 +46,13 @@ def _fields(section: Item | None) -> dict[str, dict[str, Item]]:
     return found
 
 
-def read(section: Item | None, known: Definitions, shape: Scope) -> list[WrittenEvent]:
+def read(section: Item | None, definitions: Definitions, shape: Scope) -> list[WrittenEvent]:
     found = []
     for name, given in _fields(section).items():
         found.append(WrittenEvent(name, given, []))
-        for entry, left in collect(lines(given.get("set"), "set", known.time), "set", shape):
-            if len(others := np.flatnonzero(known.parameters.find_all(entry.key) == MISSING)):
-                require_states(entry.key.at(others), left, known)
+        for entry, left in collect(lines(given.get("set"), "set", definitions.time), "set", shape):
+            if len(others := np.flatnonzero(definitions.parameters.find_all(entry.key) == MISSING)):
+                require_states(entry.key.at(others), left, definitions)
             found[-1].assignments.append(entry)
     return found
 
@@ -74,7 +74,7 @@ def times(section: Item | None, constant: Callable[[Rule, str], Node]) -> list[T
 
 
 def resolve(event: WrittenEvent, scope: Scope) -> Event:
-    given, known, graph = event.fields, scope.definitions, scope.graph
+    given, definitions, graph = event.fields, scope.definitions, scope.graph
     guard, direction = _when(given, scope) if "when" in given else (None, Direction.ANY)
     stop = _stop(event.name, given["stop"], scope) if "stop" in given else 0
     values = [(entry.key, scope.resolve(entry.rule)) for entry in event.assignments]
@@ -93,7 +93,9 @@ def resolve(event: WrittenEvent, scope: Scope) -> Event:
             ]
         )
 
-    return Event(event.name, guard, direction, "every" in given, stop, placed(known.states), placed(known.parameters))
+    return Event(
+        event.name, guard, direction, "every" in given, stop, placed(definitions.states), placed(definitions.parameters)
+    )
 
 
 def _stop(name: str, item: Item, scope: Scope) -> int:
@@ -126,10 +128,10 @@ def _when(given: dict[str, Item], scope: Scope) -> tuple[Node, Direction]:
 
 def _unfolded(rule: Rule, scope: Scope) -> Rule:
     """A `let` that names a condition stands for it."""
-    known = scope.definitions
+    definitions = scope.definitions
     scope.resolve(rule)  # which also rules out a circle
-    while rule.term.kind == "name" and not rule.term.args and known.section_of(Key(rule.term.value[0])) == "let":
-        rule = known.named.rule_for(Key(rule.term.value[0]))
+    while rule.term.kind == "name" and not rule.term.args and definitions.section_of(Key(rule.term.value[0])) == "let":
+        rule = definitions.named.rule_for(Key(rule.term.value[0]))
     return rule
 
 

@@ -72,12 +72,12 @@ def collect(found: Iterable[Line], what: str, shape: Scope) -> Iterator[tuple[En
             yield entry, line.left
 
 
-def require_states(key: Key, left: Item, known: Definitions) -> None:
-    if len(strangers := (known.states.find_all(key) == MISSING).nonzero()[0]):
+def require_states(key: Key, left: Item, definitions: Definitions) -> None:
+    if len(strangers := (definitions.states.find_all(key) == MISSING).nonzero()[0]):
         key = key.at(int(strangers[0]))
-        if known.section_of(key) == "equations":
+        if definitions.section_of(key) == "equations":
             raise left.error(f"{key} is not a state: its equation gives it.")
-        raise left.error(f"{key} is not a state.{known.suggestion(key, known.states)}")
+        raise left.error(f"{key} is not a state.{definitions.suggestion(key, definitions.states)}")
 
 
 def check_functions(definitions: Definitions) -> None:

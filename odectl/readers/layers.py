@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from odectl.errors import Place, ProblemError, unknown
+from odectl.model.settings import PolicyName
 from odectl.readers import document, files, limits
 from odectl.readers.document import Item
 
@@ -109,9 +110,9 @@ def merge(*layers: Layer) -> Layer:
     for layer in layers:
         if any(key in layer for key in GRIDS):
             merged = {key: item for key, item in merged.items() if key not in GRIDS}
-        if "step" in layer and word(merged, "policy") == "adaptive":
+        if "step" in layer and word(merged, "policy") == PolicyName.ADAPTIVE:
             del merged["policy"]
-        if word(layer, "policy") == "adaptive":
+        if word(layer, "policy") == PolicyName.ADAPTIVE:
             merged.pop("step", None)
         if "method" in layer and word(merged, "method") not in ("", word(layer, "method")) and merged["options"]:
             merged |= {"aside": (word(merged, "method"), merged["options"]), "options": {}}

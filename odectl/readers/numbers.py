@@ -17,10 +17,10 @@ from odectl.readers.scope import Scope
 def value_of(value: Any, names: Mapping[str, str | None], arithmetic: Arithmetic = DOUBLES) -> Real:
     """`names` are expressions that it may use."""
 
-    rule, known = Rule.of(from_python(value, "number"), "number"), Definitions(time="")
+    rule, definitions = Rule.of(from_python(value, "number"), "number"), Definitions(time="")
     for name in sorted(rule.term.names() & names.keys()):
-        known.named.add(Entry(Key(name), Rule.of(from_python(names[name], "number"), "number"), "parameters"))
-    return evaluate([Scope(known).resolve(rule)], arithmetic=arithmetic)[0]
+        definitions.named.add(Entry(Key(name), Rule.of(from_python(names[name], "number"), "number"), "parameters"))
+    return evaluate([Scope(definitions).resolve(rule)], arithmetic=arithmetic)[0]
 
 
 def constant(value: Any, source: str, arithmetic: Arithmetic = DOUBLES) -> Real:

@@ -32,29 +32,29 @@ def varied(keys: Sequence[Key | None]) -> list[Line]:
     return found
 
 
-def apply(line: Line, section: str, known: Definitions, shape: Scope) -> list[Entry]:
+def apply(line: Line, section: str, definitions: Definitions, shape: Scope) -> list[Entry]:
     """To the elements that the section has. Returns the entries for those that it has not."""
-    rules, rest = known.initial if section == "initial" else known.named, []
+    rules, rest = definitions.initial if section == "initial" else definitions.named, []
     for entry in expand(line, "--set", shape):
         is_there = np.zeros(entry.key.size, bool)
         for earlier, _, where in list(rules.find_all(entry.key)):
             is_there[where] = earlier.section == section
             if earlier.section == section and not _are_alike(earlier.rule.term, entry.rule.term):
-                known.changed |= {section}
+                definitions.changed |= {section}
         for part in _part(entry, is_there, section):
             rules.add(part)
         rest += _part(entry, ~is_there, section)
     return rest
 
 
-def require_known(line: Line, known: Definitions, shape: Scope) -> None:
+def require_known(line: Line, definitions: Definitions, shape: Scope) -> None:
     for entry in expand(line, "--set", shape):
-        is_unknown = (known.parameters.find_all(entry.key) == MISSING) & (
-            known.initial.directory.find_all(entry.key) == MISSING
+        is_unknown = (definitions.parameters.find_all(entry.key) == MISSING) & (
+            definitions.initial.directory.find_all(entry.key) == MISSING
         )
         if is_unknown.any():
             key = entry.key.at(int(is_unknown.argmax()))
-            hint = known.suggestion(key, known.parameters, known.states)
+            hint = definitions.suggestion(key, definitions.parameters, definitions.states)
             raise line.right.error(f"`{key}` is neither a parameter nor a state of this problem.{hint}")
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from odectl.model.model import Equation, Model
+from odectl.model.model import Equation, Expressions, Model
 from odectl.model.names import Key
 from odectl.model.tables import Stored
 from odectl.readers import building, overrides
@@ -28,6 +28,7 @@ class Reading(NamedTuple):
     given: tuple[Line, ...]
     definitions: Definitions
     model: Model
+    columns: Expressions  # the file's own
     shaping: frozenset[Entry]  # what a loop, an index or a table reads
     used_by_dynamics: frozenset[str]
     used_by_values: frozenset[str]
@@ -35,42 +36,45 @@ class Reading(NamedTuple):
     @staticmethod
     def of(sections: Mapping[str, Item], given: Sequence[Line], folder: Path, stored: Stored) -> Reading:
         declared = Declarations(sections, given, folder, stored)
-        known, shape = declared.known, declared.shape
-        dynamics, scope = building.dynamics(sections, known, shape)
-        constants = Scope(known, shape=shape)
+        definitions, shape = declared.definitions, declared.shape
+        dynamics, scope = building.dynamics(sections, definitions, shape)
+        constants = Scope(definitions, shape=shape)
         model = Model(
-            time=known.time,
+            time=definitions.time,
             dynamics=dynamics,
             values=building.values(sections, constants),
             equations=[
                 Equation(x.key, x.rule.item.content, x.rule.item.place(x.rule.term.at))
-                for x in known.section("equations")
+                for x in definitions.section("equations")
             ],
             lets=[(part.key, node) for part, node in scope.resolved.nodes.items() if part.entry.section == "let"],
         )
-        building.labelled(_columns(sections), "columns", checked := Scope(known, ~dynamics.is_follower, shape))
-        used = frozenset(scope.used | shape.used | checked.used)
-        return Reading(
-            sections, tuple(given), known, model, frozenset(shape.resolved.entries()), used, frozenset(constants.used)
-        )
+        of_columns = Scope(definitions, ~dynamics.is_follower, shape)
+        columns = building.labelled(file_layer(sections).get("columns"), "columns", of_columns)
+        shaping, used = frozenset(shape.resolved.entries()), frozenset(scope.used | shape.used | of_columns.used)
+        return Reading(sections, tuple(given), definitions, model, columns, shaping, used, frozenset(constants.used))
 
     def with_lines(self, more: Sequence[Line]) -> Reading:
         """Only the values are made anew, where nothing else can have changed."""
-        known = replace(self.definitions, named=self.definitions.named.copy(), initial=self.definitions.initial.copy())
+        definitions = replace(
+            self.definitions, named=self.definitions.named.copy(), initial=self.definitions.initial.copy()
+        )
         shape, given = Scope(self.definitions), (*self.given, *more)
         if any(self._may_change_dynamics(line, shape) for line in more):
             return Reading.of(self.sections, given, Path(), self.model.stored_tables)
         for line in more:
-            overrides.require_known(line, known, shape)
+            overrides.require_known(line, definitions, shape)
             for section in ("parameters", "initial"):
-                overrides.apply(line, section, known, shape)
-        constants = Scope(known, shape=Scope(known))
+                overrides.apply(line, section, definitions, shape)
+        constants = Scope(definitions, shape=Scope(definitions))
         model = replace(self.model, values=building.values(self.sections, constants))
-        shaping, used = (
-            self.shaping | shape.resolved.entries() | constants.shape.resolved.entries(),
-            constants.used | constants.shape.used,
+        return self._replace(
+            given=given,
+            definitions=definitions,
+            model=model,
+            shaping=self.shaping | shape.resolved.entries() | constants.shape.resolved.entries(),
+            used_by_values=frozenset(constants.used | constants.shape.used),
         )
-        return Reading(self.sections, given, known, model, shaping, self.used_by_dynamics, frozenset(used))
 
     def _may_change_dynamics(self, line: Line, shape: Scope) -> bool:
         if line.right.is_list or line.head.loops or any(index.kind != "number" for index in line.head.indices):
@@ -83,10 +87,6 @@ class Reading(NamedTuple):
 
     def is_shaping(self, key: Key) -> bool:
         return (found := self.definitions.named.find(key)) is not None and found[0] in self.shaping
-
-
-def _columns(sections: Mapping[str, Item]) -> Item | None:
-    return file_layer(sections).get("columns")
 
 
 @dataclass(repr=False)
@@ -120,16 +120,16 @@ class Problem:
 
     @property
     def warnings(self) -> list[str]:
-        reading, known = self.reading, self.definitions
+        reading, definitions = self.reading, self.definitions
         used = reading.used_by_dynamics | reading.used_by_values
-        if not (unused := {key.name: key for key, _ in known.parameters.families if key.name not in used}):
+        if not (unused := {key.name: key for key, _ in definitions.parameters.families if key.name not in used}):
             return []
         settings = [
             str(reading.sections[key].plain()) for key in ("solver", "output", "reference") if key in reading.sections
         ]
         mentioned = set(re.findall(r"\w+", " ".join(settings)))
         return [
-            f"The parameter {name} ({known.named.rule_for(key.at(0)).item.place()}) is unused: nothing reads it."
+            f"The parameter {name} ({definitions.named.rule_for(key.at(0)).item.place()}) is unused: nothing reads it."
             for name, key in unused.items()
             if name not in mentioned
         ]

@@ -103,18 +103,18 @@ class Scope:
         raise rule.error(_unknown(key, self.definitions), term)
 
     def _element(self, key: Key) -> Node | None:
-        known = self.definitions
-        if (position := known.states.find(key)) != MISSING:
+        definitions = self.definitions
+        if (position := definitions.states.find(key)) != MISSING:
             return self.graph.input("y", position)
-        if self.held is not None and (position := known.parameters.find(key)) != MISSING and self.held[position]:
+        if self.held is not None and (position := definitions.parameters.find(key)) != MISSING and self.held[position]:
             return self.graph.input("p", position)
-        return self.resolved.elements(*found) if (found := known.named.find(key)) else None
+        return self.resolved.elements(*found) if (found := definitions.named.find(key)) else None
 
     def _family(self, key: Key, term: Term, rule: Rule) -> Node:
         """Its elements may be of any mixture of kinds."""
-        known, graph, left = self.definitions, self.graph, np.arange(key.size)
+        definitions, graph, left = self.definitions, self.graph, np.arange(key.size)
         pieces: list[tuple[Where, Node]] = []
-        for kind, names in [("y", known.states), *([] if self.held is None else [("p", known.parameters)])]:
+        for kind, names in [("y", definitions.states), *([] if self.held is None else [("p", definitions.parameters)])]:
             positions = names.find_all(key.at(left))
             is_input = positions != MISSING
             if kind == "p" and self.held is not None:
@@ -124,9 +124,9 @@ class Scope:
             if not len(left := left[~is_input]):
                 break
         else:
-            if len(missing := known.named.missing(key.at(left))):
-                raise rule.error(_unknown(key.at(int(left[missing[0]])), known), term)
-            pieces += [(left[where], node) for where, node in self.resolved.pieces(known.named, key.at(left))]
+            if len(missing := definitions.named.missing(key.at(left))):
+                raise rule.error(_unknown(key.at(int(left[missing[0]])), definitions), term)
+            pieces += [(left[where], node) for where, node in self.resolved.pieces(definitions.named, key.at(left))]
         return pieces[0][1] if len(pieces) == 1 else graph.join(pieces)
 
     def _at_time(self, term: Term, name: Term, args: Sequence[Term], rule: Rule) -> Node:
@@ -140,14 +140,14 @@ class Scope:
     # Calls
 
     def _call(self, term: Term, rule: Rule) -> Node:
-        name, known = term.value, self.definitions
-        if name in known.functions:
-            names, body = known.functions[name]
+        name, definitions = term.value, self.definitions
+        if name in definitions.functions:
+            names, body = definitions.functions[name]
             args = self._arguments(term, len(names), rule)
             size = max((arg.size for arg in args), default=1)
             return self._node(body.term, body._replace(bound=dict(zip(names, args, strict=True)), size=size))
-        if name in known.tables:
-            return known.tables[name](*self._arguments(term, 1, rule))
+        if name in definitions.tables:
+            return definitions.tables[name](*self._arguments(term, 1, rule))
         built_in = _ALIASES.get(name.lstrip("."), name.lstrip("."))
         if built_in in BUILT_IN:
             count, build = BUILT_IN[built_in]
@@ -157,14 +157,15 @@ class Scope:
                 if built_in == "if" and len(term.args) == 3 and rule.bound and (node := self._taken_sides(term, rule)):
                     return node
                 raise
-        if (section := known.section_of(Key(name))) or name in rule.bound:
+        if (section := definitions.section_of(Key(name))) or name in rule.bound:
             if section == "parameters":
                 raise rule.error(f"{name} is not a function. For a product write {name}*(...).", term)
             return self._at_time(term, Term("name", term.at, (name, 0)), term.args, rule)
         if built_in in ("sum", "prod"):
             raise rule.error(f"{name} takes a loop: {name}(x[i] for i in 1..N).", term)
         raise rule.error(
-            f"unknown function `{name}`.{nearest(name, [*known.functions, *known.tables, *BUILT_IN])}", term
+            f"undefinitions function `{name}`.{nearest(name, [*definitions.functions, *definitions.tables, *BUILT_IN])}",
+            term,
         )
 
     def _taken_sides(self, term: Term, rule: Rule) -> Node | None:
@@ -225,18 +226,18 @@ class Scope:
         return copied([x], self.graph)[0] if x.op in EXACT else self.graph.time
 
 
-def _unknown(key: Key, known: Definitions) -> str:
-    keys = known.keys()
+def _unknown(key: Key, definitions: Definitions) -> str:
+    keys = definitions.keys()
     if family := [other for other in keys if other.name == key.name]:
         ends = sorted({other.at(int(end)) for other in family for end in _ends(other)})
         return f"{key} is not defined; there {f'are {ends[0]} to {ends[-1]}' if ends[1:] else f'is only {ends[0]}'}."
-    if key.name in BUILT_IN or key.name in known.functions or key.name in known.tables:
+    if key.name in BUILT_IN or key.name in definitions.functions or key.name in definitions.tables:
         return f"{key.name} is a function. Write {key.name}(...)."
     if key.name == "e":
         return "unknown name `e`. Write exp(x) for e^x, or define e under `parameters`."
-    if key.name[0] == "d" and any(other.name == key.name[1:] for other, _ in known.states.families):
+    if key.name[0] == "d" and any(other.name == key.name[1:] for other, _ in definitions.states.families):
         return f"unknown name `{key}`. In an expression, write the derivative as {key.name[1:]}'."
-    names = {known.time, "pi", *(other.name for other in keys[:MOST_SUGGESTED])}
+    names = {definitions.time, "pi", *(other.name for other in keys[:MOST_SUGGESTED])}
     return f"unknown name `{key}`.{nearest(key.name, names)}"
 
 

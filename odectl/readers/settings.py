@@ -11,7 +11,7 @@ from odectl.arithmetic import DOUBLES, Arithmetic, working
 from odectl.expr.vectors import Index
 from odectl.kernel import INF, Array, Real
 from odectl.model.names import MISSING, Key
-from odectl.model.settings import Grid, Rows, Settings, finest_tolerance
+from odectl.model.settings import Grid, PolicyName, Rows, Settings, finest_tolerance
 from odectl.readers import limits
 from odectl.readers.constants import Constants
 from odectl.readers.definitions import Definitions, Rule
@@ -21,7 +21,6 @@ from odectl.readers.layers import Layer
 from odectl.readers.problem import Problem
 from odectl.readers.syntax import parse_head
 
-POLICIES = ("adaptive", "fixed", "paper")
 DEFAULT_MAX_STEPS = 10**8
 
 
@@ -57,15 +56,6 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
         )
     if not rtol < 1:
         raise layer["rtol"].error(f"rtol: expected a tolerance below 1, got {layer['rtol'].content}. Try 1e-9.")
-    policy = (
-        layer["policy"].word("policy", POLICIES) if "policy" in layer else "fixed" if "step" in layer else "adaptive"
-    )
-    if "step" in layer and policy == "adaptive":
-        raise layer["step"].error(
-            "a step size means a fixed step, but the policy is adaptive. For a first step use --h0."
-        )
-    if policy == "fixed" and "step" not in layer:
-        raise layer["policy"].error("the fixed policy needs a step size: give --step H, or step.size.")
     settings = Settings(
         arithmetic=arithmetic,
         start=start,
@@ -73,21 +63,34 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
         rtol=rtol,
         atol=_atol(layer.get("atol"), constants, rtol if "rtol" in layer else None, default),
         has_tolerance="rtol" in layer or "atol" in layer,
-        policy=policy,
+        policy=_policy(layer),
         step=positive("step", 0),
-        h0=positive("h0", 0),
-        hmin=positive("hmin", 0, zero=True),
-        hmax=positive("hmax", INF),
+        first_step=positive("h0", 0),
+        shortest=positive("hmin", 0, zero=True),
+        longest=positive("hmax", INF),
         max_steps=whole_number(layer["max_steps"], "max_steps", constants, 1, 10**18)
         if "max_steps" in layer
         else DEFAULT_MAX_STEPS,
         nonnegative=_nonnegative(layer.get("nonnegative"), constants),
         grid=_grid(layer, constants, start, end),
-        columns=constants.labelled(layer.get("columns"), "columns"),
+        columns=constants.columns(layer.get("columns")),
     )
-    if settings.hmin > settings.hmax:
+    if settings.shortest > settings.longest:
         raise layer["hmin"].error("the smallest step allowed is larger than the largest.")
     return settings
+
+
+def _policy(layer: Layer) -> PolicyName:
+    if "policy" not in layer:
+        return PolicyName.FIXED if "step" in layer else PolicyName.ADAPTIVE
+    policy = PolicyName(layer["policy"].word("policy", tuple(PolicyName)))
+    if "step" in layer and policy is PolicyName.ADAPTIVE:
+        raise layer["step"].error(
+            "a step size means a fixed step, but the policy is adaptive. For a first step use --h0."
+        )
+    if policy is PolicyName.FIXED and "step" not in layer:
+        raise layer["policy"].error("the fixed policy needs a step size: give --step H, or step.size.")
+    return policy
 
 
 def _positive(item: Item, what: str, constants: Constants, zero: bool = False) -> Real:
@@ -99,49 +102,49 @@ def _positive(item: Item, what: str, constants: Constants, zero: bool = False) -
     return value
 
 
-def _members(known: Definitions, key: Key, left: Item) -> Array:
+def _members(definitions: Definitions, key: Key, left: Item) -> Array:
     """States, or by its bare name a whole family."""
-    positions = known.states.find_all(key)
+    positions = definitions.states.find_all(key)
     if (positions != MISSING).all():
         return positions
     family = [
         np.atleast_1d(where)
-        for other, where in known.states.families
+        for other, where in definitions.states.families
         if (other.name, other.primes) == (key.name, key.primes)
     ]
     if family and not key.indices:
         return np.concatenate(family)
     key = key.at(int((positions == MISSING).argmax()))
-    raise left.error(f"{key} is not a state.{known.suggestion(key, known.states)}")
+    raise left.error(f"{key} is not a state.{definitions.suggestion(key, definitions.states)}")
 
 
 def _atol(item: Item | None, constants: Constants, rtol: Real | None, default: Fraction) -> Array:
-    known, usual = constants.known, constants.arithmetic.number(default)
+    definitions, usual = constants.definitions, constants.arithmetic.number(default)
     atol = constants.arithmetic.zeros(len(constants.problem.model.dynamics.states))
     if item and item.is_text:
         return atol + _positive(item, "atol", constants, zero=True)
     atol += usual if rtol is None else min(rtol, usual)
-    for line in lines(item, "atol", known.time):
+    for line in lines(item, "atol", definitions.time):
         for entry in expand(line, "atol", constants.scope):
             if ((values := constants.all_of(entry.rule, "atol")) < 0).any():
                 raise entry.rule.error(f"atol: expected zero or more, got {entry.rule.item.content}.")
-            atol[_members(known, entry.key, line.left)] = values
+            atol[_members(definitions, entry.key, line.left)] = values
     return atol
 
 
 def _nonnegative(item: Item | None, constants: Constants) -> Index | None:
-    known = constants.known
+    definitions = constants.definitions
     if item is None or str(item.content).lower() in ("", "false", "no", "none", "[]"):
         return None
-    if item.is_text and item.content.lower() in ("true", "all", "yes") and Key(item.content) not in known.states:
-        return Index(np.arange(len(known.states)))
-    is_held = np.zeros(len(known.states), bool)
+    if item.is_text and item.content.lower() in ("true", "all", "yes") and Key(item.content) not in definitions.states:
+        return Index(np.arange(len(definitions.states)))
+    is_held = np.zeros(len(definitions.states), bool)
     for left in [item] if item.is_text else item.items("nonnegative"):
         left.text("nonnegative")
         for entry in expand(
-            Line(parse_head(left, known.time), left, Item("0", left.source)), "nonnegative", constants.scope
+            Line(parse_head(left, definitions.time), left, Item("0", left.source)), "nonnegative", constants.scope
         ):
-            is_held[_members(known, entry.key, left)] = True
+            is_held[_members(definitions, entry.key, left)] = True
     return Index(np.flatnonzero(is_held)) or None
 
 

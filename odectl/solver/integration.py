@@ -91,7 +91,7 @@ class Integration:
         self._budget = max(1, FIRST_SLICE * self.job.is_compiled // len(self.state.y) ** 2)
         self.used[choice.method] = None
         self.driver, self._enter = self.integrator.driver(self.job, choice, self._sliding)
-        self.driver.method.prepare(self.job.settings)
+        self.driver.method.prepare()
 
     def run(self) -> None:
         stepping = self.state.stepping

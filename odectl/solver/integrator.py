@@ -6,13 +6,15 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property, lru_cache, partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from odectl.backend.layout import Block
 from odectl.backend.native import MachineCode
-from odectl.expr.evaluate import evaluate
-from odectl.expr.graph import Node
+from odectl.expr.derivatives import sizes
+from odectl.expr.evaluate import evaluator
+from odectl.expr.graph import Graph, Node, copied
 from odectl.expr.switches import slide
 from odectl.integrate.driver import ENTRIES, Driver
 from odectl.integrate.equations import Equations
@@ -24,6 +26,7 @@ from odectl.kernel import Array, Real
 from odectl.model.model import Dynamics
 from odectl.solver.job import Choice, Job
 
+KEPT_EVALUATORS = 4  # every run asks for the same few formulas: the rates, the closed forms, the invariants
 Entries = Callable[[str], int]  # calls one of a driver's entries by its name
 _idle: WeakKeyDictionary[Dynamics, dict[object, list[Integrator]]] = WeakKeyDictionary()
 
@@ -34,7 +37,7 @@ class Integrator:
     def __init__(self, job: Job) -> None:
         dynamics, settings = job.model.dynamics, job.settings
         self.arithmetic, self.equations = settings.arithmetic, Equations.of(dynamics, settings)
-        sizes = Sizes(
+        room = Sizes(
             states=len(dynamics.states),
             parameters=len(dynamics.parameters),
             table_data=len(job.setup.data),
@@ -44,10 +47,19 @@ class Integrator:
             events=len(dynamics.events),
             times=_room_for_times(job),
         )
-        self.state = State(self.arithmetic, sizes)
+        self.state = State(self.arithmetic, room)
         if job.is_compiled:
             Block(self.state)
         self._drivers: dict[object, tuple[Driver, Entries]] = {}
+        self._invariants, tables = dynamics.invariants, self.state.tables
+        self._evaluator = lru_cache(KEPT_EVALUATORS)(
+            partial(evaluator, arithmetic=self.arithmetic, data=lambda: tables.data)
+        )
+
+    @cached_property
+    def invariant_terms(self) -> list[Node]:
+        """For each invariant, the size of the terms that it is made of."""
+        return sizes(copied(self._invariants.nodes, Graph()))
 
     def new_driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> Driver:
         dynamics, equations, state = job.model.dynamics, self.equations, self.state
@@ -86,7 +98,7 @@ class Integrator:
             "p": state.position.parameters,
             "cell": state.cells.cell if cells is None else cells,
         }
-        return evaluate(nodes, given, self.arithmetic, lambda: state.tables.data)
+        return self._evaluator(tuple(nodes))(given)
 
 
 def _frozen(options: dict[str, Any]) -> object:

@@ -77,11 +77,16 @@ class Job:
     def keywords(self) -> dict[str, Any]:
         """The settings as resolved: with the problem's text, `odectl.solve(problem, **keywords)` repeats the run."""
         settings, export, written = self.settings, self.settings.arithmetic.export, self.origin.written
-        numbers = {"step": settings.step, "h0": settings.h0, "hmin": settings.hmin, "hmax": settings.hmax}
+        numbers = {
+            "step": settings.step,
+            "h0": settings.first_step,
+            "hmin": settings.shortest,
+            "hmax": settings.longest,
+        }
         tolerances = {"rtol": export(settings.rtol), "atol": self.atol()}
         return (
             {key: text for key, text in written.items() if key not in ("options", "set")}
-            | {"method": self.requested, "policy": settings.policy, "max_steps": settings.max_steps}
+            | {"method": self.requested, "policy": str(settings.policy), "max_steps": settings.max_steps}
             | (tolerances if settings.has_tolerance or self.policy.controls_error else {})
             | {key: export(value) for key, value in numbers.items() if 0 < value < INF}
             | {"digits": settings.arithmetic.digits or written.get("digits")}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from odectl import methods
@@ -10,7 +11,7 @@ from odectl.errors import Place
 from odectl.integrate.abilities import Feature, Need
 from odectl.integrate.equations import Equations
 from odectl.integrate.method import Method
-from odectl.integrate.policies import Adaptive, Paper
+from odectl.integrate.policies import Adaptive, Fixed, Paper
 from odectl.kernel import INF
 from odectl.model.model import Model
 from odectl.model.settings import Settings
@@ -38,9 +39,9 @@ HAS: dict[Feature, Callable[[Model, Settings], object]] = {
     Feature.COLUMNS: lambda _, settings: settings.columns,
     Feature.GRID: lambda _, settings: settings.grid.count,
     Feature.NONNEGATIVE: lambda _, settings: settings.nonnegative,
-    Feature.FIRST_STEP: lambda _, settings: settings.h0,
-    Feature.SHORTEST_STEP: lambda _, settings: settings.hmin,
-    Feature.LONGEST_STEP: lambda _, settings: settings.hmax < INF,
+    Feature.FIRST_STEP: lambda _, settings: settings.first_step,
+    Feature.SHORTEST_STEP: lambda _, settings: settings.shortest,
+    Feature.LONGEST_STEP: lambda _, settings: settings.longest < INF,
 }
 SETTINGS = {
     Feature.COLUMNS: "columns",
@@ -79,6 +80,12 @@ def mismatch(method: type[Method], model: Model, settings: Settings) -> Mismatch
         return None
     able = [name for name in auto.PREFERRED if not _lack(methods.find(name), model, settings)]
     return found._replace(message=f"{found.message}. Use {', '.join(able)} or {methods.AUTO}.")
+
+
+def with_own_policy(method: type[Method], settings: Settings) -> Settings:
+    """Where a method's paper takes fixed steps, that is what its paper policy means."""
+    is_fixed = settings.policy == Paper.name and method.paper_is_fixed and settings.step
+    return replace(settings, policy=Fixed.name) if is_fixed else settings
 
 
 def policy_mismatch(method: type[Method], settings: Settings) -> Mismatch | None:

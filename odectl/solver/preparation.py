@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from odectl import methods
 from odectl.errors import ProblemError
 from odectl.integrate.method import Method
-from odectl.integrate.policies import Fixed, Paper
+from odectl.integrate.policies import POLICIES
 from odectl.kernel import INF
 from odectl.model.model import Model
 from odectl.model.settings import Settings
@@ -59,8 +58,7 @@ def job_for(constants: Constants, layer: Layer) -> Job:
             constants.check_values()
         settings = read_settings(layer, constants)
         requested, method = _method(layer, setup.model, settings)
-        if settings.policy == Paper.name and method.paper_is_fixed and settings.step:
-            settings = replace(settings, policy=Fixed.name)
+        settings = matching.with_own_policy(method, settings)
         _check(method, setup.model, settings, layer)
         given = _inherited(layer, method) | layer["options"]
         choice = Choice(method, method.resolve(read_options(method, given, constants), settings, setup))
@@ -78,7 +76,7 @@ def _method(layer: Layer, model: Model, settings: Settings) -> tuple[str, type[M
     if "method" in layer and (name := layer["method"].text("method").lower()) != methods.AUTO:
         method = methods.find(name, layer["method"].place())
         return method.name, method
-    if layer["options"] or settings.policy == Paper.name:
+    if layer["options"] or POLICIES[settings.policy].follows_paper:
         item = next(iter(layer["options"].values())) if layer["options"] else layer["policy"]
         raise item.error(
             "auto has no options and no paper policy. Name a method with --method; `odectl methods` lists them."

@@ -24,6 +24,8 @@ MOST_STALLS = 3  # tightenings in a row that do not halve the error
 FEW_DIGITS = 3  # with fewer, the error need not follow the tolerance yet, so it cannot stall
 # A tightening aims this far under the goal, by a factor between these two; and leaves room for the estimate's own run
 OVERSHOOT, LEAST_TIGHTENING, MOST_TIGHTENING, ROOM = 10, 4, 1e4, 5
+LEAST_ROOM = 1.5  # a smaller tightening is not worth a run
+SPARE_DIGITS, MOST_LOST = 5, 9  # in the advice: beyond those that were lost, which a run without any cannot tell
 
 
 def solve(
@@ -105,8 +107,12 @@ def _tighten(job: Job, goal: Real, monitor: Monitor) -> tuple[Job, trust.Estimat
             return job, found, ""
         stalls, best = 0 if error < best / 2 or (found.digits or 0) < FEW_DIGITS else stalls + 1, min(best, error)
         room = job.settings.rtol / (ROOM * finest_tolerance(arithmetic))
-        if stalls >= MOST_STALLS or (room < 1.5 and job.policy.controls_error):
-            digits = arithmetic.decimals + 5 + (math.ceil(math.log10(min(error / goal, 1e9))) if error else 0)
+        if stalls >= MOST_STALLS or (room < LEAST_ROOM and job.policy.controls_error):
+            digits = (
+                arithmetic.decimals
+                + SPARE_DIGITS
+                + (math.ceil(min(math.log10(error / goal), MOST_LOST)) if error else 0)
+            )
             shortfall = (
                 f"The accuracy {float(goal):g} is out of reach: the estimated error stays at {float(error):.2g}, where "
                 f"round-off is the limit. Try --digits {digits}; if the problem is chaotic, more, or a shorter span."

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from odectl.expr.derivatives import sizes
 from odectl.expr.elements import element_of
-from odectl.expr.graph import Graph, copied, ordered
+from odectl.expr.graph import Graph, ordered
 from odectl.integrate.health import MUCH
 from odectl.integrate.policies import Adaptive
 from odectl.kernel import Array, finite, peak
@@ -17,6 +16,10 @@ REBOUND = 1e4  # times atol, for a state that had sunk below it
 MOST_PROBED, MOST_NAMED = 50, 5  # of such states
 # An invariant's drift is news at this many tolerances a step; or at this share of it, if that is some tolerances too
 UNEXPLAINED, VISIBLE, SOME = 1000, 3e-3, 5
+FEW_STEPS = 10  # are added to the count, since the first ones may be poor
+ROUNDINGS = 100  # in a step and in an invariant
+CANCELLING = 10  # an invariant that is this much smaller than its terms is judged by them
+PROBES = [k * 0.618034 % 1 for k in range(1, 8)]  # shares of the span, by the golden ratio so that no period fits
 
 
 def warnings(integration: Integration) -> list[str]:
@@ -50,17 +53,18 @@ def _drifts(integration: Integration) -> list[str]:
     invariants, settings = job.model.dynamics.invariants, job.settings
     if (state.drift.largest <= settings.rtol * abs(state.drift.first)).all():
         return []
-    terms = sizes(copied(invariants.nodes, Graph()))
+    terms = integrator.invariant_terms
     ends = [integrator.values_at(terms, t, y) for t, y in ((settings.start, job.initial), (state.t, state.y))]
     found = []
     for name, drift, first, *term_sizes in zip(
         invariants.labels, state.drift.largest, state.drift.first, *ends, strict=True
     ):
-        scale = max(abs(first), max(term_sizes) / 10)
+        scale = max(abs(first), max(term_sizes) / CANCELLING)
         tolerance = settings.rtol * scale + peak(settings.atol)
+        rounding = ROUNDINGS * state.request.eps * scale
         # Steps that each keep the tolerance may add up, so only a drift beyond that, or one that shows, is news.
-        unexplained = job.policy is Adaptive and drift > UNEXPLAINED * (state.counters.ns + 10) * (
-            tolerance + 100 * state.request.eps * scale
+        unexplained = job.policy is Adaptive and drift > UNEXPLAINED * (state.counters.ns + FEW_STEPS) * (
+            tolerance + rounding
         )
         if not finite(drift):
             found.append(f"The invariant {name} is not finite at some steps.")
@@ -99,9 +103,7 @@ def _is_unforced(integration: Integration, i: int, y: Array) -> bool:
     """Whether a state's rate is zero at all times while the sunken states are."""
     integrator, settings = integration.integrator, integration.job.settings
     rate = element_of(integration.job.model.dynamics.rates, i, Graph())
-    probes = [
-        settings.start + (integration.state.t - settings.start) * (k * 0.618034 % 1) for k in range(1, 8)
-    ]  # no period fits
+    probes = [settings.start + (integration.state.t - settings.start) * share for share in PROBES]
     if any(integrator.values_at([rate], t, y)[0] != 0 for t in probes):
         return False
     own = y.copy()

@@ -18,7 +18,7 @@ Span = tuple[int, int]  # members start..stop - 1
 _NAME = re.compile(r"([0-9a-f]{24})-(\d+)-(\d+)\.npz(\.\w+)?")
 
 
-class Batches:
+class BatchStore:
     def __init__(self) -> None:
         self.finished: dict[Span, Part | None] = {}
 
@@ -39,7 +39,7 @@ class Batches:
         """Once the result is safe."""
 
 
-class BatchFolder(Batches):
+class BatchFolder(BatchStore):
     """`key` stands for the problem, the settings and the members; a batch with another key is never read."""
 
     def __init__(self, folder: Path, key: str) -> None:

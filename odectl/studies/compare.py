@@ -123,7 +123,9 @@ class Study:
             *(key for key in ("rtol", "atol") if asked.get(key) is asked.get("rtol") and key in asked),
         )
         plain = {key: item for key, item in self.layer.items() if key not in lists}
-        self.automatic = from_layer(self.problem, plain | {"options": {}}).with_settings(grid=Grid(Rows.FINAL), hmin=0)
+        self.automatic = from_layer(self.problem, plain | {"options": {}}).with_settings(
+            grid=Grid(Rows.FINAL), shortest=0
+        )
         self._auto_runs: dict[Any, Stats] = {}
         controls = self._controls(asked)
         labels = _labels(asked["method"]) if "method" in asked else self._applicable(controls[0])

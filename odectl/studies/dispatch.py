@@ -70,7 +70,7 @@ def finished_batches(
             workers, counted = where.count_workers(), monotonic()
         while waiting and len(flying) < 2 * workers:
             start, stop = waiting.pop()
-            # Batches shrink towards the end, so that the workers finish together.
+            # BatchStore shrink towards the end, so that the workers finish together.
             share = max(-(-(stop - start) // workers), size // 8)
             end = min(stop, start + min(size, share, largest))
             if end < stop:

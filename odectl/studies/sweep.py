@@ -23,7 +23,7 @@ from odectl.results.sweep import FAILED, Sweep, SweepStats
 from odectl.solver.integration import Monitor
 from odectl.solver.preparation import constants_for, from_layer, job_for
 from odectl.solver.solve import solve_job
-from odectl.studies.batches import Batches, BatchFolder
+from odectl.studies.batches import BatchFolder, BatchStore
 from odectl.studies.dispatch import finished_batches, pool
 from odectl.studies.task import Task
 from odectl.studies.variation import Variation
@@ -49,7 +49,7 @@ def sweep(
     every row of the CSV file `from_`. Other keywords are those of `solve`. A failed member has the status "failed"."""
     plan = Plan(problem, vary, settings.pop("from", from_), config, settings, lanes)
     plan.check_room(None)
-    result = plan.run(Batches(), jobs, scheduler)
+    result = plan.run(BatchStore(), jobs, scheduler)
     if out is not None:
         result.save(out)
     return result
@@ -112,7 +112,7 @@ class Plan:
 
     def run(
         self,
-        batches: Batches,
+        batches: BatchStore,
         jobs: int | None,
         scheduler: str | None,
         progress: Callable[[int, int], None] = lambda done, failed: None,
@@ -132,7 +132,7 @@ class Plan:
                 progress(done, failed)
         return self._gathered(batches, failed, reused, perf_counter() - began)
 
-    def _gathered(self, batches: Batches, failed: int, reused: int, elapsed: float) -> Sweep:
+    def _gathered(self, batches: BatchStore, failed: int, reused: int, elapsed: float) -> Sweep:
         job, settings = self.job, self.job.settings
         model, dynamics = job.model, job.model.dynamics
         stats = SweepStats(
@@ -173,7 +173,7 @@ class Plan:
             tables,
         )
 
-    def _first_failure(self, batches: Batches) -> str:
+    def _first_failure(self, batches: BatchStore) -> str:
         """Only this one is run again, for its reason."""
         first = 0
         for part in batches.parts():

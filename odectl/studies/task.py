@@ -32,13 +32,13 @@ class Task:
 
     @staticmethod
     def of(constants: Constants, layer: Layer, keys: Sequence[Key], keeps_atol: bool, has_lanes: bool) -> Task:
-        known, setup, nominal = constants.known, constants.setup, constants.arithmetic.zeros(len(keys))
-        own = [key if key in known.parameters or key in known.states else None for key in keys]
+        definitions, setup, nominal = constants.definitions, constants.setup, constants.arithmetic.zeros(len(keys))
+        own = [key if key in definitions.parameters or key in definitions.states else None for key in keys]
         for i, key in enumerate(keys):
-            if key in known.parameters:
-                nominal[i] = setup.parameters[known.parameters.find(key)]
-            elif key in known.states:
-                nominal[i] = setup.initial[known.states.find(key)]
+            if key in definitions.parameters:
+                nominal[i] = setup.parameters[definitions.parameters.find(key)]
+            elif key in definitions.states:
+                nominal[i] = setup.initial[definitions.states.find(key)]
         problem = constants.problem.with_varied(own)
         probe = Constants(problem, constants.arithmetic, nominal)
         job, (start, end) = job_for(probe, layer), problem.model.values.span
@@ -56,6 +56,7 @@ class Task:
         timed = [node for each in job.model.values.times for node in (each.every, each.start, *each.at) if node]
         differs = varying - {"until"} or _vary(timed) or (timed and _vary(span))
         tolerance = own.index(None) if None in own else None
+        job = job if tolerance is None else job.with_settings(has_tolerance=True)
         return Task(job, span, keys, tolerance, keeps_atol, has_lanes, (problem, layer) if differs else None)
 
     def job_for(self, values: Array) -> Job:
@@ -63,7 +64,8 @@ class Task:
         if not self.written:
             return self.job
         problem, layer = self.written
-        return job_for(Constants(problem, self.job.settings.arithmetic, values), layer)
+        job = job_for(Constants(problem, self.job.settings.arithmetic, values), layer)
+        return job.with_settings(has_tolerance=self.job.settings.has_tolerance)
 
     def derived(self) -> list[str]:
         """The parameters that follow a varied one."""

@@ -48,7 +48,7 @@ class Axis:
 
 class Variation:
     def __init__(self, constants: Constants, vary: Any, table: str | os.PathLike[str] | None) -> None:
-        self.constants, self.known, self.arithmetic = constants, constants.known, constants.arithmetic
+        self.constants, self.definitions, self.arithmetic = constants, constants.definitions, constants.arithmetic
         written = (
             vary.items()
             if isinstance(vary, Mapping)
@@ -91,17 +91,17 @@ class Variation:
 
     def _key(self, name: str, place: Place) -> Key:
         problem, left = self.constants.problem, Item(name, str(place))
-        known = problem.definitions
-        entries = expand(Line(parse_head(left, known.time), left, Item("0", "")), "--vary", self.constants.scope)
+        definitions = problem.definitions
+        entries = expand(Line(parse_head(left, definitions.time), left, Item("0", "")), "--vary", self.constants.scope)
         if sum(entry.key.size for entry in entries) != 1:
             raise ProblemError(f"expected one name, got `{name}`. A family is varied element by element.", place)
-        if (key := entries[0].key) in known.parameters and problem.reading.is_shaping(key):
+        if (key := entries[0].key) in definitions.parameters and problem.reading.is_shaping(key):
             reason = (
                 "it shapes the equations (the number of states, an index or a table), and a sweep compiles them once"
             )
             raise ProblemError(f"{key} cannot be varied: {reason}. Loop over `odectl solve --set {key}=...`.", place)
-        if key not in known.parameters and key not in known.states and key != TOL:
-            hint = nearest(str(key), ["tol"]) or known.suggestion(key, known.parameters, known.states)
+        if key not in definitions.parameters and key not in definitions.states and key != TOL:
+            hint = nearest(str(key), ["tol"]) or definitions.suggestion(key, definitions.parameters, definitions.states)
             raise ProblemError(f"`{key}` is no parameter or state of {problem.name}, nor `tol`.{hint}", place)
         return key
 
@@ -136,11 +136,11 @@ class Variation:
         return Axis(keys, len(rows), rows[:, None])
 
     def _from_csv(self, path: Path) -> Axis:
-        known = [*(label for key in self.known.keys() for label in key.labels()), "tol"]  # noqa: SIM118
-        file = CsvFile(path, known, Place("--from"))
-        names = [_spelled_as(without_unit(name).strip(), known) for name in file.names]
+        labels = [*(label for key in self.definitions.keys() for label in key.labels()), "tol"]  # noqa: SIM118
+        file = CsvFile(path, labels, Place("--from"))
+        names = [_spelled_as(without_unit(name).strip(), labels) for name in file.names]
         # A data frame's index has no name, and a column of remarks has no numbers.
-        positions = [i for i, name in enumerate(names) if name in known or (name and not file.is_remark(i))]
+        positions = [i for i, name in enumerate(names) if name in labels or (name and not file.is_remark(i))]
         if not positions:
             raise ProblemError("expected a header of parameters and states.", file.place(file.header_line))
         keys = [self._key(names[i], file.place(file.header_line)) for i in positions]
@@ -151,7 +151,7 @@ class Variation:
         return Axis(keys, len(lines), rows)
 
     def _check_tolerances(self) -> None:
-        if self.known.section_of(TOL):
+        if TOL in self.definitions.parameters or TOL in self.definitions.states:
             return
         for axis in self.axes:
             if TOL in axis.keys:
@@ -167,10 +167,10 @@ def _require_tolerances(finest: Real, loosest: Real, arithmetic: Arithmetic) -> 
         )
 
 
-def _spelled_as(name: str, known: list[str]) -> str:
+def _spelled_as(name: str, labels: list[str]) -> str:
     """A header in another letter case, where that can mean only one thing."""
-    matches = [other for other in known if other.casefold() == name.casefold()]
-    return matches[0] if name not in known and len(matches) == 1 else name
+    matches = [other for other in labels if other.casefold() == name.casefold()]
+    return matches[0] if name not in labels and len(matches) == 1 else name
 
 
 def _assignment(text: str) -> tuple[str, str]:

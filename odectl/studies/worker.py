@@ -87,11 +87,12 @@ class Worker:
         return {key: np.concatenate([part[key] for part in parts])[order] for key in parts[0]}
 
     def _groups(self, values: Array) -> Iterator[Array]:
-        """Members to solve together. They have one tolerance, since a method may choose its order by it."""
+        """Members to solve together."""
         alike = [np.arange(len(values))]
-        if self.task.tolerance is not None:
-            order = values[:, self.task.tolerance].argsort(kind="stable")
-            alike = np.split(order, np.flatnonzero(np.diff(values[order, self.task.tolerance])) + 1)
+        if self.solver and self.task.tolerance is not None:
+            tolerances, which = np.unique(values[:, self.task.tolerance], return_inverse=True)
+            kinds = np.array([self.solver.kind_of(rtol) for rtol in tolerances.tolist()])[which]
+            alike = [np.flatnonzero(kinds == kind) for kind in set(kinds.tolist())]
         return (group[i : i + self.capacity] for group in alike for i in range(0, len(group), self.capacity))
 
     def _load(self, values: Array) -> None:
@@ -103,8 +104,8 @@ class Worker:
             batch.start[rows], batch.end[rows] = (setup.constants([end]).T[0] for end in self.task.span)
         batch.rtol[:count], batch.atol[:count] = settings.rtol, settings.atol
         if self.task.tolerance is not None:
-            batch.rtol[:count] = tolerance = values[0, self.task.tolerance]
-            batch.atol[:count] = settings.atol if self.task.keeps_atol else tolerance
+            batch.rtol[:count] = tolerances = values[:, self.task.tolerance]
+            batch.atol[:count] = settings.atol if self.task.keeps_atol else tolerances[:, None]
 
     def _solve(self, values: Array, monitor: Monitor) -> Part:
         batch, count = self.batch, len(values)
@@ -113,7 +114,7 @@ class Worker:
         unusable = ~np.isfinite(inputs).all(axis=1)
         batch.start[:count][unusable] = batch.end[:count][unusable] = 0
         batch.open(count)
-        seconds = np.full(count, self._run_together(self.solver, monitor) / count if self.solver else 0.0)
+        seconds = np.full(count, self._run_together(monitor) / count if self.solver else 0.0)
         outcome = batch.outcome[:count]
         for m in np.flatnonzero(np.isin(outcome, list(UNFINISHED)) & ~unusable).tolist():
             seconds[m] += self._solve_alone(m, values[m], monitor)
@@ -143,11 +144,10 @@ class Worker:
             key: array.astype(float if array.dtype == object else array.dtype) for key, array in part.items()
         } | texts
 
-    def _run_together(self, solver: BatchSolver, monitor: Monitor) -> float:
-        state, settings = self.integrator.state, self.job.settings
+    def _run_together(self, monitor: Monitor) -> float:
+        state = self.integrator.state
         budget, seconds, outcome = max(1, FIRST_SLICE // len(state.y) ** 2), 0.0, int(Outcome.PAUSED)
         self.integrator.load(self.job)
-        solver.prepare(replace(settings, rtol=self.batch.rtol[0], atol=self.batch.atol[0]))
         self.code("reset")
         while outcome == Outcome.PAUSED:
             if monitor.interrupted:

@@ -17,7 +17,7 @@ _RANK = ("bool", "int", "real")
 _ARITHMETIC = {"+": ("fadd", "add"), "-": ("fsub", "sub"), "*": ("fmul", "mul"), "/": ("fdiv", "")}
 _INTEGER = {"quotient": "sdiv", "remainder": "srem", "^": "xor", "&": "and", "|": "or", "<<": "shl", ">>": "lshr"}
 _RELATIONS = {"<": "olt slt", "<=": "ole sle", ">": "ogt sgt", ">=": "oge sge", "==": "oeq eq", "!=": "une ne"}
-_INSTRUCTIONS = ("sqrt", "fabs", "floor")
+_INSTRUCTIONS = ("sqrt", "fabs", "floor", "ceil")
 
 
 class Refusal(Exception):

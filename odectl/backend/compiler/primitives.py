@@ -49,7 +49,7 @@ def _where(code: Builder, condition: Numbers, yes: Numbers, no: Numbers) -> Numb
 
 
 def _elementary(name: str, code: Builder, x: Operand) -> Operand:
-    if kind_of(x) == "bool" or (name == "floor" and kind_of(x) != "real"):
+    if kind_of(x) == "bool" or (name in ("floor", "ceil") and kind_of(x) != "real"):
         raise Refusal(f"{name} needs a real")
     return code.math(name, x)
 

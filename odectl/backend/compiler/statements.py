@@ -24,7 +24,7 @@ _RAISED = (ArithmeticError, AttributeError, LookupError, NameError, TypeError, V
 
 
 @dataclass
-class _Loop:
+class _Exits:
     breaks: list[Path] = field(default_factory=list)
     continues: list[Path] = field(default_factory=list)
 
@@ -70,7 +70,7 @@ class Frame(Evaluator):
     def __init__(self, unit: Unit, function: FunctionType, arguments: Names) -> None:
         super().__init__(unit, function)
         self.names = arguments
-        self._loops: list[_Loop] = []
+        self._loops: list[_Exits] = []
         self._returns: list[Path] = []
 
     def call(self, function: object, /, *args: object, **keywords: object) -> object:
@@ -203,7 +203,7 @@ class Frame(Evaluator):
             paths += self.flow.leave(self.names)
         self.names = self.flow.join(paths)
 
-    def _pass(self, body: list[ast.stmt], loop: _Loop) -> None:
+    def _pass(self, body: list[ast.stmt], loop: _Exits) -> None:
         """Once through a loop's body, to where the next pass would begin."""
         self._loops.append(loop)
         self._block(body)
@@ -214,7 +214,7 @@ class Frame(Evaluator):
     def _loop(
         self, node: ast.While | ast.For, goes_on: Callable[[], Operand], begin: Callable[[], None] = lambda: None
     ) -> None:
-        code, loop, place = self.code, _Loop(), self.code.place
+        code, loop, place = self.code, _Exits(), self.code.place
         arrays = [name for name, x in self.names.items() if isinstance(x, View)]
         carried = self.flow.enter_loop(self.names, source.assigned(node, arrays))
         head, body, done = code.name(), code.name(), code.name()
@@ -248,7 +248,7 @@ class Frame(Evaluator):
             self._counted(node, *_range(bounds))
 
     def _unrolled(self, node: ast.For, items: list[object]) -> None:
-        loop, held = _Loop(), f"items of line {node.lineno}"
+        loop, held = _Exits(), f"items of line {node.lineno}"
         self.names[held] = tuple(items)  # so that their arrays count as referred to
         for item in items:
             if self.code.open:

@@ -146,7 +146,7 @@ class Lmef(Method):
             constructor.checked_values(scheme, omega * h, settings.arithmetic)
         return {"scheme": scheme, "frequency": frequency}
 
-    def prepare(self, settings: Settings) -> None:
+    def prepare(self) -> None:
         self.v, self.widest = NAN, 0
 
     def assist(self) -> None:

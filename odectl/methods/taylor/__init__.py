@@ -53,7 +53,8 @@ class Taylor(Method):
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         zeros = system.arithmetic.zeros
-        self._order, self.capacity = options["order"], options["capacity"]
+        self.given_order, self.capacity = options["order"], options["capacity"]
+        self.in_doubles = system.arithmetic.is_double
         self.controller: Proposed = Proposed(self.state)
         self.series = Series(system, self.capacity)
         self.c = zeros(2, self.capacity + 1, system.n)
@@ -68,8 +69,8 @@ class Taylor(Method):
             raise ProblemError("taylor: an order above 60 gains nothing in doubles. Lower it, or add --digits.")
         return options | {"capacity": options["order"] or USUAL_CAPACITY}
 
-    def prepare(self, settings: Settings) -> None:
-        self.degree = self._order or min(self.capacity, order_for(settings.rtol, settings.arithmetic.is_double))
+    def prepare(self) -> None:
+        self.degree = self.given_order or min(self.capacity, order_for(self.request.rtol, self.in_doubles))
 
     def report(self) -> tuple[dict[str, Any], list[str]]:
         return {"order": self.degree}, []

@@ -19,9 +19,22 @@ from odectl.integrate.policies import Adaptive
 from odectl.integrate.segments import increment
 from odectl.integrate.series import reach
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Array, finite, floor, fused, larger_or_nan, maximum, minimum, outlined, peak, where
+from odectl.kernel import (
+    INF,
+    NAN,
+    Array,
+    Real,
+    finite,
+    floor,
+    fused,
+    larger_or_nan,
+    maximum,
+    minimum,
+    outlined,
+    peak,
+    where,
+)
 from odectl.methods.taylor.steps import A_LITTLE, GROWTH, SAFETY, advance, defect, looks_stiff, order_for
-from odectl.model.settings import Settings
 
 LANES = 8
 CHECKUP = 64  # steps between two looks for stiffness
@@ -45,7 +58,7 @@ class TaylorLanes(Lanes):
     ) -> None:
         state, zeros, n, capacity = system.state, system.arithmetic.zeros, system.n, options["capacity"]
         self.request, self.budget, self.cells, self.batch = state.request, state.budget, state.cells, batch
-        self._order = options["order"]
+        self.given_order = options["order"]
         self.jet = system.jet(capacity, members=LANES)
         self.invariants = system.formula(invariants, members=LANES) if invariants else None
         self.columns = system.formula(columns) if columns else None
@@ -60,11 +73,12 @@ class TaylorLanes(Lanes):
     def is_worthwhile(self) -> bool:
         return isinstance(self.jet.formula.body, Packed)
 
-    def prepare(self, settings: Settings) -> None:
-        self.degree = self._order or order_for(settings.rtol, True)
+    def kind_of(self, rtol: Real) -> int:
+        """The lanes have one degree."""
+        return self.given_order or order_for(rtol, True)
 
     def reset(self) -> None:
-        self.active = 0
+        self.active, self.degree = 0, self.kind_of(self.batch.rtol[0])
         for lane in range(LANES):
             self._fill(lane)
 

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import math
-
-from odectl.arithmetic import log10
-from odectl.kernel import Array, Real, fused, peak
+from odectl.kernel import Array, Real, ceil, fused, log, peak
 
 USUAL_CAPACITY = 22  # in doubles, one compiled jet serves every order up to this
 SAFETY = 0.85
@@ -15,8 +12,8 @@ GROWTH = 1e4  # of a step over the last, where the series says nothing against i
 
 def order_for(rtol: Real, in_doubles: bool) -> int:
     """Jorba and Zou's -ln(tol)/2 is best where a step costs order^2. In registers it costs less, so go higher."""
-    nats = -log10(rtol) * math.log(10)
-    return min(USUAL_CAPACITY, math.ceil(0.5 * nats) + 5) if in_doubles else math.ceil(0.5 * nats) + 3
+    theirs = int(ceil(-log(rtol) / 2))
+    return min(USUAL_CAPACITY, theirs + 5) if in_doubles else theirs + 3
 
 
 @fused
