@@ -127,6 +127,7 @@ def test_as_editors_save_it(tmp_path, encoding):
         ("x'':", "x:", "6:3", "needs a derivative"),
         ("x'':", "d2x/ds2:", "6:3", "time: s"),
         ("-2*x - k", ">-\n    -2*x\n    - q", "8:7", "unknown name `q`"),
+        ("-2*x - k", "-2*sine(x) - k", "6:11", "unknown function `sine`"),
     ],
 )
 def test_errors_have_a_place_and_a_cause(old, new, place, words):

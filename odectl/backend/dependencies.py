@@ -24,6 +24,10 @@ from odectl.kernel import Record
 Step = tuple[int, str, Any, str]  # from which object; by which way; by which key; a description of what is there
 
 
+_PLAIN = int | float | str | np.generic
+_IN_THE_LAYOUT = int | float | str | Record | np.ndarray
+
+
 def _name(function: FunctionType, name: str) -> object:
     if name in function.__code__.co_freevars and function.__closure__:
         return function.__closure__[function.__code__.co_freevars.index(name)].cell_contents
@@ -61,7 +65,7 @@ class Dependencies:
 
     def describe(self, x: object) -> str:
         """Raises TypeError for what cannot be described in full."""
-        if x is None or isinstance(x, int | float | str | np.generic):
+        if x is None or isinstance(x, _PLAIN):
             return repr(x)
         if isinstance(x, Record) and id(x) in self._position:
             return f"#{self._position[id(x)]}"
@@ -83,9 +87,12 @@ class Dependencies:
         raise TypeError(f"compiled code cannot depend on a {type(x).__name__}")
 
     def covers(self, x: object) -> bool:
+        return isinstance(x, _PLAIN | np.ndarray) or id(x) in self._position or self._description(x) is not None
+
+    def _description(self, x: object) -> str | None:
         with suppress(TypeError):
-            return bool(self.describe(x))
-        return False
+            return self.describe(x)
+        return None
 
     def still_hold(self, steps: Sequence[Step]) -> bool:
         objects: list[object] = list(self.records)
@@ -105,7 +112,7 @@ class Dependencies:
 
     def attribute(self, owner: object, name: str) -> object:
         own = vars(owner).get(name, ()) if isinstance(owner, Record) else ()
-        if own is None or isinstance(own, int | float | str | Record | np.ndarray):  # `layout` has it
+        if own is None or isinstance(own, _IN_THE_LAYOUT):
             return own
         return self._take(owner, "attribute", name)
 
@@ -121,8 +128,8 @@ class Dependencies:
         if step in self._taken:
             return self._taken[step]
         found = self._taken[step] = _WAYS[way](start, key)
-        if self.covers(found):
-            self.steps.append((*step, self.describe(found)))
+        if (description := self._description(found)) is not None:
+            self.steps.append((*step, description))
             self._position.setdefault(id(found), len(self._objects))
             self._objects.append(found)
             self._follow(found)

@@ -8,7 +8,6 @@ import json
 import os
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -17,13 +16,12 @@ import numpy as np
 from odectl.backend import cache as store
 from odectl.backend.dependencies import Dependencies, Step
 from odectl.backend.layout import ALIGNMENT, Block, records
-from odectl.backend.sources import file_digest
+from odectl.backend.sources import PACKAGE, file_digest
 from odectl.errors import KernelError, Place
 from odectl.kernel import Record
 from odectl.version import VERSION
 
 on_compile: Callable[[], None] = lambda: None  # noqa: E731  (the command line says so; the library is silent)
-_PACKAGE = Path(__file__).parent.parent
 
 
 class _Notes(NamedTuple):
@@ -63,11 +61,11 @@ def _toolchain() -> str:
     """The compiler itself, with all that it knows of the graph's operations."""
     import llvmlite
 
-    sources = [
-        *_PACKAGE.glob("*.py"),
-        *(path for part in ("expr", "backend") for path in (_PACKAGE / part).rglob("*.py")),
-    ]
-    return repr((VERSION, llvmlite.__version__, _host(), [file_digest(str(path)) for path in sorted(sources)]))
+    folders = [next(os.walk(PACKAGE)), *os.walk(PACKAGE + "expr"), *os.walk(PACKAGE + "backend")]
+    sources = sorted(
+        os.path.join(folder, name) for folder, _, names in folders for name in names if name.endswith(".py")
+    )
+    return repr((VERSION, llvmlite.__version__, _host(), list(map(file_digest, sources))))
 
 
 def checks_are_on() -> bool:
@@ -90,7 +88,10 @@ def _compile(dependencies: Dependencies, entries: Sequence[str], blocks: Sequenc
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = tuning.slp_vectorization = False
     passes = llvm.create_pass_builder(target, tuning)
-    passes.getModulePassManager().run(module, passes)
+    # Nor has the rest of the module's pipeline, which would add half to the time.
+    for function in module.functions:
+        if not function.is_declaration:
+            passes.getFunctionPassManager().run(function, passes)
     return _Notes(unit.scratch_size, dependencies.steps, unit.module.faults), target.emit_object(module)
 
 

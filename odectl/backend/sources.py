@@ -7,11 +7,11 @@ import linecache
 import os
 from functools import cache
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 def is_foreign(path: str) -> bool:
-    return not path.startswith(_PACKAGE)
+    return not path.startswith(PACKAGE)
 
 
 def text_of(path: str) -> bytes:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from time import monotonic
@@ -25,22 +24,30 @@ from odectl.solver.recorder import Recorder
 from odectl.solver.solve import solve_job
 
 
-@dataclass(eq=False, repr=False)
 class Watcher:
     """Shows a run as it goes, and keeps its checkpoint and its result."""
 
-    job: Job
-    target: Callable[[str], Path] | None  # the result's path, from the name of the method that ran
-    plot: Path | None
-    form: str
-    quiet: bool
-    interval: float  # between checkpoints
-    earlier: Run | None = None
-
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        job: Job,
+        target: Callable[[str], Path] | None,  # the result's path, from the name of the method that ran
+        plot: Path | None,
+        form: str,
+        quiet: bool,
+        interval: float,  # between checkpoints
+        earlier: Run | None = None,
+    ) -> None:
+        self.job, self.target, self.plot, self.form, self.quiet, self.interval = (
+            job,
+            target,
+            plot,
+            form,
+            quiet,
+            interval,
+        )
         folder = self.target(self.job.first.method.name).absolute().parent if self.target else None
         self.monitor = Monitor()
-        self.recorder = Recorder(self.job, partial(Spool, folder=folder, keep=bool(folder or self.plot)), self.earlier)
+        self.recorder = Recorder(self.job, partial(Spool, folder=folder, keep=bool(folder or plot)), earlier)
         self.display = Display(self.quiet)
         self.checkpoint: Checkpoint | None = None
         self.saved_at = monotonic()

@@ -3,12 +3,16 @@ that lie before that, move there, apply the events, and restart the method if th
 
 from __future__ import annotations
 
-from odectl.integrate.events import Events
+from typing import TYPE_CHECKING
+
 from odectl.integrate.health import Health
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.output import Output
 from odectl.kernel import NAN, Array, Real, Record, finite, maximum, minimum, outlined, peak
+
+if TYPE_CHECKING:
+    from odectl.integrate.events import Events
 
 ENTRIES = ("advance", "close", "compare")
 DEEP_DIP = 64.0  # the error that a dip below -atol counts as: it about halves the step

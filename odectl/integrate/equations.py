@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,7 @@ def working_rates(dynamics: Dynamics, arithmetic: Arithmetic) -> list[Node]:
     return list(plainest([copied(dynamics.rates, graph)], arithmetic)[0])
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Equations:
+class Equations(NamedTuple):
     """With every switch held."""
 
     rates: list[Node]
@@ -49,7 +48,7 @@ class Equations:
         if settings.nonnegative:
             is_held = np.isin(np.arange(count(rates)), settings.nonnegative.array)
             rates, pairs = switches.nonnegative(rates, is_held), pairs[~is_held[pairs].any(axis=1)]
-        return replace(equations, rates=rates, pairs=pairs, landmarks=marks, event_guards=guards)
+        return equations._replace(rates=rates, pairs=pairs, landmarks=marks, event_guards=guards)
 
     @property
     def graph(self) -> Graph:

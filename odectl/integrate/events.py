@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 from odectl.expr.graph import Node
@@ -101,16 +102,18 @@ class Action(Record):
 class Events(Record):
     needs_restart: bool = False  # after `happen`
 
-    def __init__(self, method: Method, guards: Sequence[Node], actions: Sequence[Action]) -> None:
-        state = method.state
+    def __init__(self, method: Method, guards: Sequence[Node], events: Sequence[Event]) -> None:
+        state, system = method.state, method.system
+        places = itertools.count(state.sizes.guards - len(system.equations.event_guards))
+        actions = [Action(system, event, i, next(places) if event.guard else None) for i, event in enumerate(events)]
         self.request, self.position = state.request, state.position
         self.stepping, self.schedule = state.stepping, state.schedule
-        self.actions, self.timed = list(actions), [action for action in actions if action.guard is None]
+        self.actions, self.timed = actions, [action for action in actions if action.guard is None]
         self.sets_values = any(action.assign is not None for action in actions)
         self.sets_parameters = any(len(action.parameters) for action in actions)
         self.is_coarse, self.has_guards = method.coarse_dense_output, bool(guards)
         if guards:
-            self.switching = Switching(method.system, method.segment, guards)
+            self.switching = Switching(system, method.segment, guards)
         self.searches = self.has_guards and not self.switching.guards.all_linear
 
     def begin(self) -> Outcome:

@@ -26,6 +26,12 @@ from odectl.model.tables import Stored, Table
 class Plain:
     """Equal where the contents are, wherever those were written. Its nodes are all of one graph, which never grows."""
 
+    def __setattr__(self, name: str, value: object) -> None:
+        """As in a frozen dataclass, which takes three times as long to define."""
+        if name in vars(self):
+            raise AttributeError(f"{type(self).__name__} does not change. Make another with dataclasses.replace.")
+        vars(self)[name] = value
+
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self.digest == other.digest
 
@@ -65,7 +71,7 @@ class Placed(NamedTuple):
         )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Expressions(Plain):
     """Of time, the states and the parameters: the nodes' elements, one after another, with a label for each."""
 
@@ -95,7 +101,7 @@ class Event(NamedTuple):
     parameters: Placed
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Dynamics(Plain):
     """What is compiled. Models that differ only in their values share it, and the machine code made for it."""
 
@@ -118,7 +124,7 @@ class Times(NamedTuple):
     place: Place | None = None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Values(Plain):
     """The numbers, as expressions: each is exact as far as it is rational, and rounded once."""
 
@@ -137,7 +143,7 @@ class Equation(NamedTuple):
     place: Place
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Model(Plain):
     """What readers make, transforms change and the solver takes."""
 

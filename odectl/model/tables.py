@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from odectl.expr.graph import Node
 
@@ -12,8 +11,7 @@ DEGREES = {"previous": 0, "linear": 1, "cubic": 3, "pchip": 3}
 Stored = Mapping[str, tuple[list[str], list[str]]]  # the columns of tables from files, as a result keeps them
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Table:
+class Table(NamedTuple):
     """In the array of all tables, from `start`: the knots; then for each cell, its origin and each coefficient.
 
     Cell i lies between knots i - 1 and i; the first and the last hold the end values.

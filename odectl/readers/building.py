@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -140,7 +139,7 @@ def values(sections: Mapping[str, Item], scope: Scope) -> Values:
     for entry, node in reference:
         require_constant(node, entry.rule, "reference")
     tables = {
-        name: table if table.from_file else replace(table, x=copied(table.x, graph), y=copied(table.y, graph))
+        name: table if table.from_file else table._replace(x=copied(table.x, graph), y=copied(table.y, graph))
         for name, table in definitions.tables.items()
     }
     times = events.times(sections.get("events"), constant)

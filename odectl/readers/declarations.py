@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -158,7 +157,7 @@ class Declarations:
             if head.name in tables or head.name in self.definitions.functions:
                 raise left.error(f"duplicate: {head.name} is given twice.")
             table = read_table(head.name, right, folder, stored, constant)
-            tables[head.name] = replace(table, start=sum(other.size for other in tables.values()))
+            tables[head.name] = table._replace(start=sum(other.size for other in tables.values()))
 
     def _equations(self) -> None:
         definitions, found = self.definitions, self._lines("equations")

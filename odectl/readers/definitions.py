@@ -44,13 +44,11 @@ class Rule(NamedTuple):
         return Rule(self.term, self.item, bound, 1 if isinstance(where, int) else len(where))
 
 
-@dataclass(eq=False, repr=False)
 class Entry:
     """Pass k of the rule defines element k of the key."""
 
-    key: Key
-    rule: Rule
-    section: str
+    def __init__(self, key: Key, rule: Rule, section: str) -> None:
+        self.key, self.rule, self.section = key, rule, section
 
 
 class Rules:

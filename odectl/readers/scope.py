@@ -164,7 +164,7 @@ class Scope:
         if built_in in ("sum", "prod"):
             raise rule.error(f"{name} takes a loop: {name}(x[i] for i in 1..N).", term)
         raise rule.error(
-            f"undefinitions function `{name}`.{nearest(name, [*definitions.functions, *definitions.tables, *BUILT_IN])}",
+            f"unknown function `{name}`.{nearest(name, [*definitions.functions, *definitions.tables, *BUILT_IN])}",
             term,
         )
 

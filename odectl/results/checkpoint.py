@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
 
 from odectl.errors import Place, ProblemError
@@ -19,14 +19,11 @@ from odectl.results.spool import Spool, read_blocks, row_type
 _STORES = ("rows", "log")
 
 
-@dataclass(eq=False, repr=False)
 class _Spooled:
     """Rows that lie in a checkpoint's file."""
 
-    path: Path
-    count: int
-    width: int
-    digits: int | None
+    def __init__(self, path: Path, count: int, width: int, digits: int | None) -> None:
+        self.path, self.count, self.width, self.digits = path, count, width, digits
 
     def blocks(self) -> Iterator[Array]:
         with open(self.path, "rb") as file:

@@ -11,7 +11,7 @@ from odectl.results.spool import RowStore
 Figure = float | str  # a decimal string where a double would lose it
 
 
-@dataclass(eq=False, repr=False)
+@dataclass(init=False, eq=False, repr=False)
 class Summary:
     """The keys of the JSON record, as attributes."""
 

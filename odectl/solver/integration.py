@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import combinations, product
 from time import perf_counter
 
@@ -32,16 +31,15 @@ class Abandoned(BaseException):
     """Thrown into an attempt that Python itself is running, when a signal cannot wait for its end."""
 
 
-@dataclass(eq=False, repr=False)
 class Monitor:
     """How a signal reaches a run."""
 
-    interrupted: int = 0  # a signal's number, once there has been one
-    signals: int = 0
-    may_abandon: Callable[[], bool] = lambda: False
+    def __init__(self) -> None:
+        self.interrupted = 0  # a signal's number, once there has been one
+        self.signals = 0
+        self.may_abandon: Callable[[], bool] = lambda: False
 
 
-@dataclass(eq=False, repr=False)
 class Tally:
     """What one method has covered."""
 

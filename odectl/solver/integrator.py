@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -18,7 +16,6 @@ from odectl.expr.graph import Graph, Node, copied
 from odectl.expr.switches import slide
 from odectl.integrate.driver import ENTRIES, Driver
 from odectl.integrate.equations import Equations
-from odectl.integrate.events import Action, Events
 from odectl.integrate.output import Output
 from odectl.integrate.state import Sizes, State
 from odectl.integrate.system import System
@@ -64,16 +61,15 @@ class Integrator:
     def new_driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> Driver:
         dynamics, equations, state = job.model.dynamics, self.equations, self.state
         rates, guards = slide(equations.rates, equations.switches, sliding, int(state.request.direction))
-        system = System(state, replace(equations, rates=rates))
+        system = System(state, equations._replace(rates=rates))
         method = choice.method(system, job.policy(state, choice.method.stride), choice.options)
         guards += [*equations.landmarks, *equations.event_guards]
-        positions = itertools.count(equations.guard_count - len(equations.event_guards))
-        actions = [
-            Action(system, event, i, next(positions) if event.guard else None)
-            for i, event in enumerate(dynamics.events)
-        ]
-        output = Output(system, method.segment, dynamics, job.settings)
-        return Driver(method, output, Events(method, guards, actions) if guards or actions else None)
+        events = None
+        if guards or dynamics.events:
+            from odectl.integrate.events import Events
+
+            events = Events(method, guards, dynamics.events)
+        return Driver(method, Output(system, method.segment, dynamics, job.settings), events)
 
     def driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> tuple[Driver, Entries]:
         key = (choice.method, _frozen(choice.options), sliding, bool(sliding) and self.state.request.direction)

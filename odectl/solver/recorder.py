@@ -13,7 +13,6 @@ from odectl.model.names import Names
 from odectl.results.record import Carried, Figure, Stats
 from odectl.results.run import Run
 from odectl.results.spool import Spool
-from odectl.solver.diagnosis import Diagnosis
 from odectl.solver.integration import Integration
 from odectl.solver.job import Job
 
@@ -109,6 +108,8 @@ class Recorder:
             return f"Stopped by the event {model.dynamics.events[state.schedule.culprit].name} at {when}."
         if integration.outcome not in FAILURES:
             return f"Interrupted at {when}."
+        from odectl.solver.diagnosis import Diagnosis
+
         return Diagnosis(integration).message()
 
 

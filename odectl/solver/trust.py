@@ -12,7 +12,6 @@ from odectl.integrate.outcome import FAILURES, Outcome
 from odectl.kernel import Array, Real, maximum, minimum, peak
 from odectl.model.settings import Grid, Rows
 from odectl.results.record import Figure
-from odectl.solver.diagnosis import Diagnosis
 from odectl.solver.integration import Integration, Monitor
 from odectl.solver.integrator import integrator_for
 from odectl.solver.job import Job
@@ -69,6 +68,8 @@ def estimate(job: Job, final: Array, steps: int, monitor: Monitor) -> Estimate:
         if second.outcome in (Outcome.INTERRUPTED, Outcome.TOO_MANY_STEPS):
             return Estimate()
         if second.outcome in FAILURES:
+            from odectl.solver.diagnosis import Diagnosis
+
             return Estimate(failure=Diagnosis(second).message())
         rounding = state.request.eps / 2 if steps else 0
         errors = maximum(abs(final - state.y), rounding * abs(final))

@@ -13,7 +13,7 @@ UNROLLED = 4  # loops of no more vectors than this are written out
 UNROLLED_TERMS = 16  # of a matrix product
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Lazy:
     """`at(index, width)` gives `width` neighbours along the last axis."""
 
@@ -24,19 +24,20 @@ class Lazy:
     anywhere: tuple[View, ...] = ()  # the rest of what it reads
 
 
-Numbers = View | Lazy | Operand
+AnyArray = View | Lazy
+Numbers = AnyArray | Operand
 
 
 def shape_of(x: object) -> tuple[Operand, ...]:
-    return x.shape if isinstance(x, View | Lazy) else ()
+    return x.shape if isinstance(x, AnyArray) else ()
 
 
 def element_kind(x: object) -> Kind:
-    return x.kind if isinstance(x, View | Lazy) else kind_of(x)
+    return x.kind if isinstance(x, AnyArray) else kind_of(x)
 
 
 def _reads(*operands: Numbers) -> tuple[View, ...]:
-    views = ((x,) if isinstance(x, View) else x.in_step + x.anywhere for x in operands if isinstance(x, View | Lazy))
+    views = ((x,) if isinstance(x, View) else x.in_step + x.anywhere for x in operands if isinstance(x, AnyArray))
     return sum(views, ())
 
 
@@ -52,7 +53,7 @@ def _common_size(code: Builder, sizes: Sequence[Operand]) -> Operand:
 
 
 def _broadcast(x: Numbers, index: Index, width: int) -> Operand:
-    if not isinstance(x, View | Lazy):
+    if not isinstance(x, AnyArray):
         return x
     own = tuple(0 if size == 1 else i for size, i in zip(x.shape, index[len(index) - len(x.shape) :], strict=True))
     return x.at(own, 1 if x.shape[-1] == 1 else width)
@@ -62,7 +63,7 @@ def elementwise(
     code: Builder, function: Callable[..., Operand], *operands: Numbers, kind: Kind | None = None
 ) -> Numbers:
     kind = kind or widest(*map(element_kind, operands))
-    arrays = [x for x in operands if isinstance(x, View | Lazy)]
+    arrays = [x for x in operands if isinstance(x, AnyArray)]
     if not arrays:
         return function(*operands)
     shape = tuple(
@@ -101,7 +102,7 @@ def chunks(code: Builder, size: Operand) -> Iterator[tuple[Operand, int]]:
 
 def spoils(target: View, source: Numbers) -> bool:
     """Whether storing the first elements of the source could change what its later ones are made of."""
-    if not isinstance(source, View | Lazy) or not target.shape:
+    if not isinstance(source, AnyArray) or not target.shape:
         return False
     if len(target.shape) == 1 and isinstance(target.shape[0], int) and target.shape[0] <= CHUNK:
         return False
@@ -158,13 +159,13 @@ def _accumulate(
     return code.load(cell, "real", width)
 
 
-def reals(x: object) -> View | Lazy:
-    if not isinstance(x, View | Lazy) or x.kind != "real":
+def reals(x: object) -> AnyArray:
+    if not isinstance(x, AnyArray) or x.kind != "real":
         raise Refusal("expected an array of reals")
     return x
 
 
-def reduce(code: Builder, combine: Callable[[Operand, Operand], Operand], x: View | Lazy) -> Numbers:
+def reduce(code: Builder, combine: Callable[[Operand, Operand], Operand], x: AnyArray) -> Numbers:
     """Along the first axis. Zero must be neutral for `combine`."""
 
     def fold(count: Operand, width: int, item: Callable[[Operand], Operand]) -> Operand:
@@ -184,7 +185,7 @@ def reduce(code: Builder, combine: Callable[[Operand, Operand], Operand], x: Vie
     return combine(*folded) if len(folded) == 2 else folded[0]
 
 
-def matmul(code: Builder, left: View | Lazy, right: View | Lazy, skips_zeros: bool = False) -> Numbers:
+def matmul(code: Builder, left: AnyArray, right: AnyArray, skips_zeros: bool = False) -> Numbers:
     """`left @ right`. As in NumPy, the order of the sum and its roundings are not laid down."""
     if max(len(left.shape), len(right.shape)) > 2:
         raise Refusal("`@` takes vectors and matrices")

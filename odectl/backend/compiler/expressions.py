@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from odectl.backend.compiler import operators, source
-from odectl.backend.compiler.arrays import Lazy, Numbers, element_kind, elementwise
+from odectl.backend.compiler.arrays import AnyArray, Lazy, Numbers, element_kind, elementwise
 from odectl.backend.compiler.flow import Flow, Names, Unsure
 from odectl.backend.compiler.ir import Operand, Refusal, Value
 from odectl.backend.compiler.primitives import PRIMITIVES
@@ -48,15 +48,13 @@ _RELATIONS: dict[type, Operator] = {
     ast.In: ("in", lambda a, b: a in b),
     ast.NotIn: ("not in", lambda a, b: a not in b),
 }
+_RUN_TIME, _SEQUENCE = Value | AnyArray | np.ndarray, tuple | list
 RESULT = ""  # the name under which paths carry a value
 
 
 def is_static(*values: object) -> bool:
     """Whether all is known at compile time."""
-    return all(
-        is_static(*x) if isinstance(x, tuple | list) else not isinstance(x, Value | View | Lazy | np.ndarray)
-        for x in values
-    )
+    return not any(isinstance(x, _RUN_TIME) or (isinstance(x, _SEQUENCE) and not is_static(*x)) for x in values)
 
 
 def numbers(x: object) -> Numbers:
@@ -140,7 +138,7 @@ class Evaluator(ABC):
         """A lazy array is worked out before a call can change what it reads."""
         if not isinstance(x, Lazy):
             return x
-        callees = [node.func for root in later for node in ast.walk(root) if isinstance(node, ast.Call)]
+        callees = [callee for root in later for callee in source.callees(root)]
         are_words = all(isinstance(callee, ast.Name) and self._name(callee.id) in PRIMITIVES for callee in callees)
         return x if are_words else self.settled(x)
 
@@ -167,7 +165,7 @@ class Evaluator(ABC):
     def attribute(self, owner: object, name: str) -> object:
         if (variable := self.unit.field(owner, name)) is not None:
             return variable.at()
-        if isinstance(owner, View | Lazy) and name in ("shape", "copy"):
+        if isinstance(owner, AnyArray) and name in ("shape", "copy"):
             return owner.shape if name == "shape" else partial(self.unit.copied, owner)
         if not isinstance(owner, Record | ModuleType | type | tuple):
             raise Refusal(f"compiled code cannot read the attribute `{name}` of {_described(owner)}. {WORDS}")
@@ -231,7 +229,7 @@ class Evaluator(ABC):
         return self._truth_of(self.value(node))
 
     def _truth_of(self, x: object) -> bool | Value:
-        if isinstance(x, View | Lazy):
+        if isinstance(x, AnyArray):
             raise Refusal("an array has no truth value. Use peak() or where()")
         return self.code.cast(x, "bool") if isinstance(x, Value) else bool(x)
 
@@ -256,4 +254,4 @@ class Evaluator(ABC):
 
 
 def _described(x: object) -> str:
-    return "a number" if isinstance(x, Operand) else "an array" if isinstance(x, View | Lazy) else repr(x)[:60]
+    return "a number" if isinstance(x, Operand) else "an array" if isinstance(x, AnyArray) else repr(x)[:60]

@@ -23,9 +23,9 @@ NOT_ONE_THING = (
 )
 
 
-@dataclass(frozen=True)
 class Unsure:
-    reason: str
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
 
 
 class Path(NamedTuple):
@@ -158,7 +158,7 @@ class Flow:
             fill(variable, x)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class _Variable:
     view: View
     natural: bool

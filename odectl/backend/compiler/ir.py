@@ -5,7 +5,6 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import count
 from typing import Literal
 
@@ -24,16 +23,20 @@ class Refusal(Exception):
     """The statement in hand cannot be compiled to what Python means by it."""
 
 
-@dataclass(frozen=True, slots=True)
 class Value:
-    ref: str
-    kind: Kind
-    width: int = 1
-    natural: bool = False  # a whole number that is known not to be negative
+    """It is never changed. A first run makes thousands, so it is a plain class."""
 
-    @property
-    def type(self) -> str:
-        return type_of(self.kind, self.width)
+    __slots__ = ("ref", "kind", "width", "natural", "type")
+
+    def __init__(self, ref: str, kind: Kind, width: int = 1, natural: bool = False) -> None:
+        self.ref, self.kind, self.width, self.type = ref, kind, width, type_of(kind, width)
+        self.natural = natural  # a whole number that is known not to be negative
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Value) and repr(self) == repr(other)
+
+    def __repr__(self) -> str:
+        return f"{self}{' natural' * self.natural}"
 
     def __str__(self) -> str:
         return f"{self.type} {self.ref}"
@@ -63,7 +66,7 @@ def natural(x: Value) -> Value:
 
 
 def width_of(*operands: Operand) -> int:
-    return max(x.width if isinstance(x, Value) else 1 for x in operands)
+    return max([x.width if isinstance(x, Value) else 1 for x in operands])
 
 
 def widest(*kinds: Kind) -> Kind:
@@ -92,17 +95,18 @@ class Builder:
 
     def __init__(self, module: Module) -> None:
         self.module = module
-        self.allocations: list[str] = []
+        self.prologue: list[str] = []
         self.lines: list[str] = []
         self.open = True  # False between a jump and the next label
         self.place = Place("")  # of the statement in hand
         self.checking = False
         self.may_fault = False
         self._names = count()
+        self._addresses: dict[tuple[str, int], str] = {}
 
     def finish(self, name: str, header: str, result: Kind | None) -> None:
         escape = ["escape:", f"ret {self.cast(0, result)}" if result else "ret void"] if self.may_fault else []
-        self.module.parts[name] = "\n".join([header + " {", *self.allocations, *self.lines, *escape, "}"])
+        self.module.parts[name] = "\n".join([header + " {", *self.prologue, *self.lines, *escape, "}"])
 
     def name(self) -> str:
         return f"v{next(self._names)}"
@@ -137,6 +141,8 @@ class Builder:
         return self.let(f"bitcast {x} to {type_of(kind, x.width)}", kind, x.width)
 
     def _alike(self, a: Operand, b: Operand, least: Kind = "bool") -> tuple[Value, Value]:
+        if isinstance(a, Value) and isinstance(b, Value) and a.kind == "real" and a.type == b.type:
+            return a, b
         kind, width = widest(kind_of(a), kind_of(b), least), width_of(a, b)
         return self.cast(a, kind, width), self.cast(b, kind, width)
 
@@ -235,17 +241,23 @@ class Builder:
 
     def allocate(self, elements: int) -> str:
         ref = "%" + self.name()
-        self.allocations.append(f"{ref} = alloca [{elements} x double], align 32")
+        self.prologue.append(f"{ref} = alloca [{elements} x double], align 32")
         return ref
 
     def address(self, pointer: str, offset: Operand) -> str:
-        if not isinstance(offset, Value) and offset == 0:
-            return pointer
-        return self.let(f"getelementptr inbounds double, ptr {pointer}, {self.cast(offset, 'int')}", "int").ref
+        """Every pointer is a parameter, a table or an allocation, so a known offset is worked out once, at the top."""
+        element = f"getelementptr inbounds double, ptr {pointer}"
+        if isinstance(offset, Value):
+            return self.let(f"{element}, {self.cast(offset, 'int')}", "int").ref
+        if offset and (pointer, offset) not in self._addresses:
+            ref = self._addresses[pointer, int(offset)] = "%" + self.name()
+            self.prologue.append(f"{ref} = {element}, i64 {int(offset)}")
+        return self._addresses[pointer, int(offset)] if offset else pointer
 
     def load(self, address: str, kind: Kind, width: int = 1) -> Value:
         stored: Kind = "real" if kind == "real" else "int"
-        return self.cast(self.let(f"load {type_of(stored, width)}, ptr {address}, align 8", stored, width), kind, width)
+        value = self.let(f"load {type_of(stored, width)}, ptr {address}, align 8", stored, width)
+        return value if kind == stored else self.cast(value, kind, width)
 
     def store(self, address: str, x: Operand, kind: Kind, width: int = 1) -> None:
         if widest(kind_of(x), kind) != kind:

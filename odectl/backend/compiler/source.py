@@ -15,18 +15,17 @@ from odectl.backend.compiler.ir import Refusal
 from odectl.errors import Place
 
 
-def _functions(node: ast.AST) -> Iterator[ast.FunctionDef]:
-    """Unlike `ast.walk` it looks only at statements, which saves a tenth of a first run."""
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Unlike `ast.walk` it does not look into expressions, which saves a tenth of a first run."""
+    yield node
     for part in ("body", "orelse", "finalbody", "handlers", "cases"):
         for inner in getattr(node, part, ()):
-            yield from _functions(inner)
-    if isinstance(node, ast.FunctionDef):
-        yield node
+            yield from _statements(inner)
 
 
 @cache
 def _definitions(text: bytes) -> dict[int, ast.FunctionDef]:
-    functions = _functions(ast.parse(text.decode()))
+    functions = [node for node in _statements(ast.parse(text.decode())) if isinstance(node, ast.FunctionDef)]
     return {min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)]): node for node in functions}
 
 
@@ -53,6 +52,7 @@ def body(function: FunctionType) -> list[ast.stmt]:
     return found.body
 
 
+@cache
 def place(function: FunctionType, node: ast.stmt) -> Place:
     filename = function.__code__.co_filename
     return Place(filename, node.lineno, node.col_offset + 1, linecache.getline(filename, node.lineno).rstrip())
@@ -65,15 +65,28 @@ def is_foreign(function: FunctionType) -> bool:
 
 def assigned(loop: ast.stmt, arrays: Collection[str]) -> list[str]:
     """The names that a loop may bind. `+=` and its like change `arrays` in place, and bind other names anew."""
-    updated = {node.target for node in ast.walk(loop) if isinstance(node, ast.AugAssign)}
-    stored = (node for node in ast.walk(loop) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
-    return list(dict.fromkeys(node.id for node in stored if not (node in updated and node.id in arrays)))
+    return list(dict.fromkeys(name for statement in _statements(loop) for name in _bound_by(statement, arrays)))
+
+
+def _bound_by(node: ast.AST, arrays: Collection[str]) -> Iterator[str]:
+    match node:
+        case ast.Name(id=name):
+            yield name
+        case ast.AugAssign(target=ast.Name(id=name)) if name in arrays:
+            pass
+        case ast.AugAssign(target=target) | ast.AnnAssign(target=target) | ast.For(target=target):
+            yield from _bound_by(target, arrays)
+        case ast.Assign(targets=targets) | ast.Tuple(elts=targets):
+            yield from (name for target in targets for name in _bound_by(target, arrays))
+
+
+@cache
+def callees(root: ast.AST) -> list[ast.expr]:
+    return [node.func for node in ast.walk(root) if isinstance(node, ast.Call)]
 
 
 def only_reads(function: FunctionType) -> bool:
-    statements = body(function)
-    calls = [node for statement in statements for node in ast.walk(statement) if isinstance(node, ast.Call)]
-    return all(isinstance(statement, ast.Expr | ast.Return) for statement in statements) and not calls
+    return all(isinstance(statement, ast.Expr | ast.Return) and not callees(statement) for statement in body(function))
 
 
 def promises_a_number(function: FunctionType, owner: object) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from types import FunctionType, MethodType
 
@@ -23,7 +23,7 @@ from odectl.errors import KernelError, Place
 _RAISED = (ArithmeticError, AttributeError, LookupError, NameError, TypeError, ValueError)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Exits:
     breaks: list[Path] = field(default_factory=list)
     continues: list[Path] = field(default_factory=list)
@@ -47,14 +47,22 @@ def call(unit: Unit, function: object, /, *args: object, **keywords: object) -> 
         raise Refusal("this function takes no keywords in a kernel")
     if not isinstance(function, FunctionType):
         raise Refusal(not_a_word(getattr(function, "__name__", function)))
-    bound = inspect.signature(function, follow_wrapped=False).bind(*args, **keywords)
-    bound.apply_defaults()
-    given = list(map(unit.adopt, bound.arguments.values()))
+    arguments = _bound(function, args, keywords)
+    given = list(map(unit.adopt, arguments.values()))
 
     def inline(*values: object) -> object:
-        return Frame(unit, function, dict(zip(bound.arguments, values, strict=True))).run()
+        return Frame(unit, function, dict(zip(arguments, values, strict=True))).run()
 
     return unit.outline(function, inline, given) if getattr(function, "outlined", False) else inline(*given)
+
+
+def _bound(function: FunctionType, args: Sequence[object], keywords: Names) -> Names:
+    code = function.__code__
+    if len(args) == code.co_argcount and not (keywords or code.co_kwonlyargcount or code.co_flags & inspect.CO_VARARGS):
+        return dict(zip(code.co_varnames, args, strict=False))  # as in nearly all calls, and far quicker
+    bound = inspect.signature(function, follow_wrapped=False).bind(*args, **keywords)
+    bound.apply_defaults()
+    return bound.arguments
 
 
 def call_entry(unit: Unit, method: object) -> object:

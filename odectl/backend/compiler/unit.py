@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from odectl.backend.compiler import arrays, ir
-from odectl.backend.compiler.arrays import Lazy, Numbers
+from odectl.backend.compiler.arrays import AnyArray, Numbers
 from odectl.backend.compiler.ir import Builder, Kind, Module, Operand, Refusal, Value, kind_of
 from odectl.backend.compiler.views import Storage, View, contiguous, fixed
 from odectl.backend.dependencies import Dependencies
@@ -24,7 +25,7 @@ LARGEST_ON_STACK = 512
 STACK_OF_A_FUNCTION = 2048
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Room:
     """What the function in hand has taken. Scratch memory is handed out like a stack."""
 
@@ -33,8 +34,7 @@ class _Room:
     most_scratch: int = 0
 
 
-@dataclass(frozen=True)
-class _Defined:
+class _Defined(NamedTuple):
     name: str
     result: Kind | None
     scratch: int
@@ -138,14 +138,14 @@ class Unit:
         if not are_kept():
             room.scratch = mark
 
-    def copied(self, x: View | Lazy) -> View:
+    def copied(self, x: AnyArray) -> View:
         copy = self.temporary(x.shape, x.kind)
         arrays.fill(copy, x)
         return copy
 
     def assign(self, target: View, source: Numbers) -> None:
         with self.passing_temporaries():
-            spoilt = isinstance(source, View | Lazy) and arrays.spoils(target, source)
+            spoilt = isinstance(source, AnyArray) and arrays.spoils(target, source)
             arrays.fill(target, self.copied(source) if spoilt else source)  # type: ignore[arg-type]
 
     # What Python holds

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from odectl.backend.compiler.ir import Builder, Kind, Operand, Refusal, Value, is_natural, kind_of, natural
 from odectl.kernel import Array
@@ -12,7 +12,7 @@ from odectl.kernel import Array
 Index = tuple[Operand, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Storage:
     """The memory under an array and all its views."""
 
@@ -25,7 +25,7 @@ class Storage:
         return self is other or ((self.borrowed or other.borrowed) and self.serial is None and other.serial is None)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class View:
     """Elements in memory; with no axes, a scalar variable. `at` and `put` take indices that are known to be right."""
 
@@ -45,10 +45,14 @@ class View:
     def fixed_shape(self) -> tuple[int, ...]:
         return fixed(self.shape)
 
+    def _moved(self, position: Operand, steps: Operand, stride: int) -> Operand:
+        distance = steps if stride == 1 else self.code.mul(steps, stride)
+        return position if distance == 0 else distance if position == 0 else self.code.add(position, distance)
+
     def _position(self, index: Index) -> Operand:
         position = self.offset
         for i, stride in zip(index, self.strides, strict=True):
-            position = self.code.add(position, self.code.mul(i, stride))
+            position = self._moved(position, i, stride)
         return position
 
     def address(self, index: Index | None = None) -> str:
@@ -96,11 +100,10 @@ class View:
                 strides.append(stride * step)
             else:
                 first = self._element(_whole(item), size)
-            offset = self.code.add(offset, self.code.mul(first, stride))
+            offset = self._moved(offset, first, stride)
             axis += 1
-        return replace(
-            self, shape=(*shape, *self.shape[axis:]), strides=(*strides, *self.strides[axis:]), offset=offset
-        )
+        axes = (*shape, *self.shape[axis:]), (*strides, *self.strides[axis:])
+        return View(self.code, self.storage, self.pointer, *axes, self.kind, offset, self.known)
 
     def _from_end(self, i: Operand, size: Operand) -> Operand:
         if is_natural(i):
