@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from contextlib import suppress
 from pathlib import Path
+
+from odectl import digests
 
 LARGEST = 200 * 2**20  # bytes in all
 _SUFFIX = ".kernel"
@@ -20,7 +21,7 @@ def folder() -> Path:
 
 
 def _digest(key: str, content: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + content).digest()
+    return digests.hasher(key.encode() + content).digest()
 
 
 def read(key: str) -> bytes | None:
@@ -29,7 +30,7 @@ def read(key: str) -> bytes | None:
         status = os.fstat(file.fileno())
         if hasattr(os, "geteuid") and (status.st_uid != os.geteuid() or status.st_mode & 0o022):
             return None
-        digest, content = file.read(32), file.read()
+        digest, content = file.read(digests.SIZE), file.read()
         if digest == _digest(key, content):
             with suppress(OSError):
                 os.utime(file.name)

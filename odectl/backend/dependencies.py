@@ -8,7 +8,6 @@ an earlier object to the next, with a description of what was found; the code is
 from __future__ import annotations
 
 import builtins
-import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -19,12 +18,14 @@ import numpy as np
 
 from odectl.backend.layout import attributes, fields
 from odectl.backend.sources import file_digest
+from odectl.digests import digest
 from odectl.kernel import Record
 
 Step = tuple[int, str, Any, str]  # from which object; by which way; by which key; a description of what is there
 
 
 _PLAIN = int | float | str | np.generic
+_SEQUENCE = tuple | list
 _IN_THE_LAYOUT = int | float | str | Record | np.ndarray
 
 
@@ -69,10 +70,10 @@ class Dependencies:
             return repr(x)
         if isinstance(x, Record) and id(x) in self._position:
             return f"#{self._position[id(x)]}"
-        if isinstance(x, tuple | list):
+        if isinstance(x, _SEQUENCE):
             return f"({','.join(map(self.describe, x))}){getattr(x, '_fields', '')}"
         if isinstance(x, np.ndarray):
-            content = "" if x.flags.writeable else hashlib.sha256(x.tobytes()).hexdigest()[:24]
+            content = "" if x.flags.writeable else digest(x.tobytes())
             return f"{type(x).__name__}{x.dtype.char}{x.shape}{content}"
         if isinstance(x, MethodType):
             return f"{self.describe(x.__self__)}.{self.describe(x.__func__)}"

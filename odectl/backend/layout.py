@@ -16,6 +16,8 @@ from odectl.kernel import Array, Positions, Record
 FieldKind = Literal["real", "int", "bool"]
 _KINDS: dict[object, FieldKind] = {"Real": "real", "float": "real", "int": "int", "bool": "bool"}
 _KINDS |= {float: "real", int: "int", bool: "bool"}
+_VISIBLE = Record | np.ndarray | int | float | str | type | FunctionType | np.generic | None
+_HOLDERS = Record | tuple | list
 ALIGNMENT = 8  # elements: a cache line
 
 
@@ -43,7 +45,8 @@ def _class_of(record: Record) -> type:
 
 @cache
 def _fields(cls: type) -> dict[str, tuple[int, FieldKind]]:
-    annotations = {name: kind for base in cls.__mro__[::-1] for name, kind in inspect.get_annotations(base).items()}
+    bases = [base for base in cls.__mro__[::-1] if base not in (object, Record)]
+    annotations = {name: kind for base in bases for name, kind in inspect.get_annotations(base).items()}
     found = [(name, _KINDS[kind]) for name, kind in annotations.items() if kind in _KINDS]
     return {name: (i, kind) for i, (name, kind) in enumerate(found)}
 
@@ -83,11 +86,7 @@ def _refused(record: Record, message: str) -> KernelError:
 
 def is_visible(value: object) -> bool:
     """Whether compiled code may read a record's attribute."""
-    if isinstance(value, tuple | list):
-        return all(map(is_visible, value))
-    return value is None or isinstance(
-        value, int | float | str | type | FunctionType | Record | np.ndarray | np.generic
-    )
+    return isinstance(value, _VISIBLE) or (isinstance(value, tuple | list) and all(map(is_visible, value)))
 
 
 def attributes(record: Record) -> list[tuple[str, object]]:
@@ -107,7 +106,7 @@ def _records_in(value: object) -> Iterator[Record]:
 def records(root: Record) -> list[Record]:
     found, seen = [root], {id(root)}
     for record in found:
-        for inner in _records_in([value for _, value in attributes(record)]):
+        for inner in _records_in([value for _, value in attributes(record) if isinstance(value, _HOLDERS)]):
             if id(inner) not in seen:
                 seen.add(id(inner))
                 found.append(inner)

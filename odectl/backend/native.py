@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import ctypes
-import hashlib
 import json
 import os
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from threading import Lock
+from threading import Lock, Thread
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +16,13 @@ from odectl.backend import cache as store
 from odectl.backend.dependencies import Dependencies, Step
 from odectl.backend.layout import ALIGNMENT, Block, records
 from odectl.backend.sources import PACKAGE, file_digest
+from odectl.digests import digest
 from odectl.errors import KernelError, Place
 from odectl.kernel import Record
 from odectl.version import VERSION
 
 on_compile: Callable[[], None] = lambda: None  # noqa: E731  (the command line says so; the library is silent)
+meanwhile: list[Callable[[], object]] = []  # work for another core, for when LLVM next keeps this one busy
 
 
 class _Notes(NamedTuple):
@@ -92,6 +93,8 @@ def _compile(dependencies: Dependencies, entries: Sequence[str], blocks: Sequenc
     for function in module.functions:
         if not function.is_declaration:
             passes.getFunctionPassManager().run(function, passes)
+    while meanwhile:
+        Thread(target=meanwhile.pop(), daemon=True).start()
     return _Notes(unit.scratch_size, dependencies.steps, unit.module.faults), target.emit_object(module)
 
 
@@ -105,7 +108,7 @@ def _engine(object_file: bytes) -> Any:
 
 def _code(dependencies: Dependencies, entries: Sequence[str], blocks: Sequence[Block]) -> tuple[_Notes, Any]:
     """From this process, from the cache, or compiled now."""
-    key = hashlib.sha256(f"{_toolchain()}{checks_are_on()}{entries}{dependencies.layout()}".encode()).hexdigest()[:40]
+    key = digest(f"{_toolchain()}{checks_are_on()}{entries}{dependencies.layout()}".encode())
     for notes, engine in _loaded.setdefault(key, []):
         if dependencies.still_hold(notes.dependencies):
             return notes, engine

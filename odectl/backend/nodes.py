@@ -74,6 +74,28 @@ def argument(x: View | Operand, i: Any) -> Operand:
     return x.at((0,), x.fixed_shape()[0]) if i is None else element(x, i)
 
 
+def _short_lived(nodes: Sequence[Node]) -> list[Node]:
+    """In an order that keeps few values waiting, and so in registers: each is made when the first result needs it,
+    and at once read by all that can."""
+    readers: dict[Node, list[Node]] = {node: [] for node in nodes}
+    for node in nodes:
+        for arg in node.args:
+            readers.get(arg, []).append(node)
+    done: dict[Node, None] = {}
+    pending = [node for node in reversed(nodes) if not readers[node]]
+
+    def lacking(node: Node) -> list[Node]:
+        return [arg for arg in node.args if arg in readers and arg not in done]
+
+    while pending:
+        if first := lacking(pending[-1]):
+            pending += reversed(first)
+        elif (node := pending.pop()) not in done:
+            done[node] = None
+            pending += [reader for reader in readers[node] if not lacking(reader)]
+    return list(done)
+
+
 def compute(
     unit: Unit, data: Array, nodes: Sequence[Node], load: Callable[[Node], Operand]
 ) -> Callable[[Node], Operand]:
@@ -85,6 +107,6 @@ def compute(
             values[node] = load(node)
         return values[node]
 
-    for node in nodes:
+    for node in _short_lived(nodes):
         values[node] = operation(unit, data, node, [value(arg) for arg in node.args])
     return value

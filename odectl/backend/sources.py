@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 import linecache
 import os
 from functools import cache
+
+from odectl.digests import digest
 
 PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -34,4 +35,4 @@ def file_digest(path: str) -> str:
 
 @cache
 def _digest(text: bytes) -> str:
-    return hashlib.sha256(text).hexdigest()[:24]
+    return digest(text)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -22,6 +21,8 @@ def file_name(problem: str, parts: Iterable[str]) -> Path:
     tail = re.sub(r"[^\w.,=+'^()\[\]-]", "_", spelled)
     name = (re.sub(r"[^\w.+-]", "_", problem).strip("._-") or "problem") + "_" + tail
     if len(name.encode()) > LONGEST or tail != spelled:
+        import hashlib
+
         digest = hashlib.sha256(f"{problem}{written}".encode(errors="replace")).hexdigest()[:8]
         name = name.encode()[: LONGEST - 9].decode(errors="ignore") + "_" + digest
     return Path(name + ".h5")

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
 import typer
 
+from odectl.backend import native
 from odectl.cli import console, signals, summary
 from odectl.cli.live import Display
 from odectl.errors import WriteError
@@ -79,6 +81,8 @@ class Watcher:
 
     def run(self, estimate: bool | None) -> None:
         console.announce_compiling(self.quiet)
+        if self.target:
+            native.meanwhile.append(partial(import_module, "h5py"))
         signals.listen(self.monitor)
         with self.display:
             run = solve_job(self.job, estimate, self.monitor, self.recorder, self._progress)

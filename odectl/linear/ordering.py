@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import heapq
 from itertools import chain
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 
 from odectl.backend import cache
 from odectl.backend.sources import file_digest
+from odectl.digests import digest
 from odectl.kernel import Array
 from odectl.linear.matrix import Pattern
 
@@ -31,7 +31,7 @@ def elimination(pattern: Pattern) -> Elimination:
     if len(pattern.rows) <= LARGEST_UNCACHED:
         return _planned(pattern)
     content = f"{file_digest(__file__)}{pattern.size}".encode() + pattern.rows.tobytes() + pattern.columns.tobytes()
-    key = hashlib.sha256(content).hexdigest()[:40]
+    key = digest(content)
     if (stored := cache.read(key)) is None:
         stored = np.concatenate(_planned(pattern)).astype(np.int32).tobytes()
         cache.write(key, stored)

@@ -5,7 +5,6 @@ In the graph, inputs of the kind "y" are states, "p" parameters, and "varied" th
 
 from __future__ import annotations
 
-import hashlib
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odectl.digests import hasher
 from odectl.errors import Place
 from odectl.expr.graph import Node, ordered
 from odectl.kernel import Array
@@ -40,7 +40,7 @@ class Plain:
 
     @cached_property
     def digest(self) -> str:
-        hashed, roots = hashlib.sha256(), list[Node]()
+        hashed, roots = hasher(), list[Node]()
 
         class Writer(pickle.Pickler):
             def persistent_id(self, x: object) -> str | None:

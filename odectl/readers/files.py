@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 import sys
 from pathlib import Path
@@ -21,25 +22,23 @@ _MARKS = [
 def bundled(kind: str) -> dict[str, Path]:
     """The `problems` or `configs` by name. They are inside an installed package, and beside a cloned one."""
     home = _PACKAGE / kind if (_PACKAGE / kind).is_dir() else _PACKAGE.parent / kind
-    return {path.stem: path for path in sorted(home.glob("*.yaml"))}
+    return {name.removesuffix(".yaml"): home / name for name in sorted(os.listdir(home)) if name.endswith(".yaml")}
 
 
 def locate(name: str, kind: str) -> tuple[Path, bool]:
     """The file that a path or a bundled name means, and whether it is a bundled one."""
-    from os.path import exists, isdir
-
     path = Path(name)
-    if name == "-" or (exists(name) and not isdir(name)):
+    if name == "-" or (os.path.exists(name) and not os.path.isdir(name)):
         return path, False
     known = bundled(kind)
     stem = path.stem if path.suffix in (".yaml", ".yml") else name
     if path.name == name and stem in known:
         return known[stem], True
-    if isdir(name):
+    if os.path.isdir(name):
         raise ProblemError("expected a file, got a folder.", Place(name))
     from odectl.errors import nearest
 
-    beside = [str(other) for other in path.parent.glob("*.y*ml")] if isdir(path.parent) else []
+    beside = [str(other) for other in path.parent.glob("*.y*ml")] if os.path.isdir(path.parent) else []
     listing = "`odectl problems` lists them" if kind == "problems" else "they are " + ", ".join(known)
     hint = nearest(name, [*beside, *known])
     raise ProblemError(f"no such file, and none of the bundled {kind} ({listing}).{hint}", Place(name))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 import pickle
@@ -14,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from odectl.digests import digest
 from odectl.errors import ProblemError
 from odectl.model.settings import Rows
 from odectl.readers import layers
@@ -91,7 +91,7 @@ class Plan:
         task, origin = self.task, self.job.origin
         settings = [origin.written, self.job.keywords(), task.keeps_atol, task.has_lanes]
         asked = json.dumps([VERSION, task.job.model.digest, settings])
-        key = hashlib.sha256(f"{asked}{self.variation.fingerprint()}".encode()).hexdigest()
+        key = digest(f"{asked}{self.variation.fingerprint()}".encode())
         return BatchFolder(result.parent / (result.name + ".batches"), key)
 
     def check_room(self, folder: Path | None) -> None:

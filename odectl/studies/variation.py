@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 import os
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
+from odectl.digests import hasher
 from odectl.errors import Place, ProblemError, nearest
 from odectl.kernel import Array, Real
 from odectl.model.names import Key
@@ -77,7 +77,7 @@ class Variation:
             return np.vectorize(self.arithmetic.export, otypes=[str])(rows) if self.arithmetic.digits else rows
 
     def fingerprint(self) -> str:
-        digest = hashlib.sha256()
+        digest = hasher()
         for axis in self.axes:
             rows = (
                 b""
