@@ -159,7 +159,8 @@ class TMultistep(OscillatorMethod):
         self.parts = 0
         self.begin_step(t, y, h, min(k + 2, self.most + 1))
         self._place_nodes(t, h)
-        self._formula(1, k, self.predicted)
+        if self.reads_state or self.mode == "explicit":  # else nothing looks at the prediction
+            self._formula(1, k, self.predicted)
         self._evaluate(t + h, self.predicted)
         if self.mode == "explicit":
             new[:] = self.predicted

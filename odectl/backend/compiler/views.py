@@ -10,6 +10,7 @@ from odectl.backend.compiler.ir import Builder, Kind, Operand, Refusal, Value, i
 from odectl.kernel import Array
 
 Index = tuple[Operand, ...]
+SHORT = 8  # elements that one load may take
 
 
 @dataclass(eq=False, repr=False)
@@ -37,6 +38,7 @@ class View:
     kind: Kind
     offset: Operand = 0
     known: Array | None = None  # the flat contents, if they are constant
+    is_scattered: bool = False  # the short and only column of a matrix: one load of it would wait for each row's store
 
     def is_same(self, other: View) -> bool:
         mine, theirs = ((view.storage, view.shape, view.strides, view.offset) for view in (self, other))
@@ -63,7 +65,7 @@ class View:
 
     def at(self, index: Index = (), width: int = 1) -> Operand:
         """`width` neighbours along the last axis."""
-        if width > 1 and self.strides[-1] != 1:
+        if width > 1 and (self.strides[-1] != 1 or self.is_scattered):
             return self.code.pack([self.at(each) for each in self._neighbours(index, width)], self.kind)
         position = self._position(index)
         if self.known is not None and width == 1 and isinstance(position, int):
@@ -102,8 +104,9 @@ class View:
                 first = self._element(_whole(item), size)
             offset = self._moved(offset, first, stride)
             axis += 1
+        is_scattered = self.shape[1:] == (1,) and axis == 2 and len(shape) == 1 and shape[0] in range(SHORT + 1)
         axes = (*shape, *self.shape[axis:]), (*strides, *self.strides[axis:])
-        return View(self.code, self.storage, self.pointer, *axes, self.kind, offset, self.known)
+        return View(self.code, self.storage, self.pointer, *axes, self.kind, offset, self.known, is_scattered)
 
     def _from_end(self, i: Operand, size: Operand) -> Operand:
         if is_natural(i):
