@@ -7,6 +7,7 @@ compiler has an instruction sequence for each.
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
@@ -18,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 INF = math.inf
 NAN = math.nan
+IMPORTED = time.time()  # before any kernel was, so a file that is older still has their text
 
 
 class Record:

@@ -15,6 +15,7 @@ from odectl.backend import native
 from odectl.backend.compiler.unit import Unit
 from odectl.backend.native import MachineCode
 from odectl.errors import KernelError
+from odectl.kernel import Record
 
 HEAD = """\
 import numpy as np
@@ -250,6 +251,25 @@ def test_the_cache_covers_all_that_is_inlined(monkeypatch):
     assert answer(text) == (112, 7)
     with pytest.raises(KernelError, match="helpers.py has changed since twice was imported"):
         answer(text, lambda *_: Path("helpers.py").write_text(text.replace("FACTOR*n", "FACTOR*n - 100")))
+    other = text.replace("FACTOR*n", "FACTOR*n + 1")
+    assert answer(other)[0] == 113
+    with pytest.raises(KernelError, match="has changed"):  # though the cache has code for the file as it is now
+        answer(text, lambda *_: Path("helpers.py").write_text(other))
+
+
+class Asserting(Record):
+    """Its bytecode is not that of its file, since pytest rewrites `assert`."""
+
+    n: int = 2
+
+    def run(self):
+        assert self.n > 0
+        return self.n
+
+
+def test_an_unchanged_file_is_not_called_changed(monkeypatch):
+    monkeypatch.setattr("odectl.backend.sources.CLOCK_SLACK", 0)
+    assert MachineCode(Asserting(), ["run"])("run") == 2
 
 
 def test_large_work_arrays_are_not_on_the_stack(monkeypatch, cli):

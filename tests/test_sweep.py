@@ -246,3 +246,17 @@ def test_a_given_atol_stays_while_the_tolerance_varies():
     found = odectl.sweep(decay, "tol=1e-6,1e-8", method="dop853", atol=1e-30)
     assert found["y"] == pytest.approx(np.exp(-30), rel=1e-4, abs=0) and not found.stats.warnings
     assert "not used" in odectl.sweep(decay, "tol=1e-6,1e-8", rtol=1e-3).stats.warnings[0]
+
+
+def test_states_without_an_atol_follow_a_varied_tolerance():
+    two = problem("y': -y, z': 1", "y: 1, z: 0", "0, 30")
+    found = odectl.sweep(two, "tol=1e-13,1e-4", method="dop853", atol={"z": 1e-3})
+    alone = odectl.solve(two, method="dop853", rtol=1e-13, atol={"z": 1e-3})
+    assert found.ns[0] == alone.stats.ns and found["y"][0] == pytest.approx(np.exp(-30), rel=1e-4, abs=0)
+    assert [record["atol"]["z"] for record in found.records()] == [1e-3, 1e-3]
+
+
+def test_what_a_varied_value_displaces_is_warned_of():
+    decay = problem("y': -k*y", "y: 1", more="parameters: {k: 1}\nsolver: {atol: 1e-30}")
+    found = odectl.sweep(decay, ["tol=1e-6,1e-8", "k=1,2"], method="dop853", step=0.5, set={"k": 3})
+    assert [any(words in text for text in found.stats.warnings) for words in ("k is", "atol at", "fixed")] == [True] * 3

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from odectl.backend.layout import attributes, fields
-from odectl.backend.sources import file_digest
+from odectl.backend.sources import code_digest
 from odectl.digests import digest
 from odectl.kernel import Record
 
@@ -79,8 +79,7 @@ class Dependencies:
             return f"{self.describe(x.__self__)}.{self.describe(x.__func__)}"
         if isinstance(x, FunctionType):
             defaults = [x.__defaults__, sorted((x.__kwdefaults__ or {}).items())]
-            where = f"{file_digest(x.__code__.co_filename)}:{x.__code__.co_firstlineno}"
-            return f"{where}{self.describe(defaults)}{sorted(vars(x))}"
+            return f"{code_digest(x.__code__)}{self.describe(defaults)}{sorted(vars(x))}"
         if isinstance(x, type | BuiltinFunctionType):
             return f"{x.__module__}.{x.__qualname__}"
         if isinstance(x, ModuleType):

@@ -15,7 +15,7 @@ import numpy as np
 from odectl.backend import cache as store
 from odectl.backend.dependencies import Dependencies, Step
 from odectl.backend.layout import ALIGNMENT, Block, records
-from odectl.backend.sources import PACKAGE, file_digest
+from odectl.backend.sources import PACKAGE, own_digest
 from odectl.digests import digest
 from odectl.errors import KernelError, Place
 from odectl.kernel import Record
@@ -66,7 +66,7 @@ def _toolchain() -> str:
     sources = sorted(
         os.path.join(folder, name) for folder, _, names in folders for name in names if name.endswith(".py")
     )
-    return repr((VERSION, llvmlite.__version__, _host(), list(map(file_digest, sources))))
+    return repr((VERSION, llvmlite.__version__, _host(), list(map(own_digest, sources))))
 
 
 def checks_are_on() -> bool:
@@ -94,7 +94,7 @@ def _compile(dependencies: Dependencies, entries: Sequence[str], blocks: Sequenc
         if not function.is_declaration:
             passes.getFunctionPassManager().run(function, passes)
     while meanwhile:
-        Thread(target=meanwhile.pop(), daemon=True).start()
+        Thread(target=meanwhile.pop()).start()
     return _Notes(unit.scratch_size, dependencies.steps, unit.module.faults), target.emit_object(module)
 
 

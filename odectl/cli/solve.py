@@ -40,8 +40,9 @@ def command(
         and job.settings.rtol > 1e-16
         and not (settings["tol"] or settings["rtol"] or quiet)
     ):
+        source = "config" if settings["config"] else "file"
         console.note(
-            f"The tolerance in the file, {float(job.settings.rtol):g}, still holds. To use the digits, give --tol."
+            f"The {source}'s tolerance, {float(job.settings.rtol):g}, still holds. To use the digits, give --tol."
         )
 
     def target(method: str) -> Path:

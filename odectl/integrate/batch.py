@@ -84,8 +84,8 @@ class Batch(Record):
 
 
 class BatchSolver(Record):
-    def kind_of(self, rtol: Real) -> int:
-        """Only members of one kind are put in a batch together."""
+    def group_of(self, rtol: Real) -> int:
+        """Only members of one group are put in a batch together."""
         return 0
 
     def reset(self) -> None:
@@ -136,8 +136,7 @@ class OneByOne(BatchSolver):
                     return Outcome.DONE
                 state.request.load_member(batch.start[m], batch.end[m], batch.rtol[m], batch.atol[m])
                 state.position.restore(batch.start[m], batch.initial[m], batch.parameters[m])
-                self.driver.method.prepare()
-                self.driver.rewind()
+                self.driver.begin_anew()
             outcome = self.driver.advance()
             self._drain()
             if outcome != Outcome.PAUSED and outcome != Outcome.FULL:

@@ -25,7 +25,8 @@ AFTER_A_HOP = 1024  # hops, for the next step
 
 
 class Driver(Record):
-    has_begun: bool = True
+    begins_anew: bool = False
+    takes_over: bool = False  # a run, new or under way, for which the method is not prepared yet
     size: Real = 0.0  # of the accepted step, until it is counted
     is_cut: bool = False  # it is short, to end on the target
     is_clipped: bool = False
@@ -43,13 +44,17 @@ class Driver(Record):
         self.searches = events is not None and events.searches
         self.y = method.system.arithmetic.zeros(method.system.n)
 
-    def rewind(self) -> None:
+    def begin_anew(self) -> None:
         """The state holds a new run, which the next `advance` begins. A call of its own would show in a short run."""
-        self.has_begun = False
+        self.begins_anew, self.takes_over = True, True
+
+    def take_over(self) -> None:
+        """A run that another driver has brought this far."""
+        self.takes_over = True
 
     @outlined
     def _begin(self) -> Outcome:
-        self.has_begun = True
+        self.begins_anew = False
         request, stepping = self.request, self.stepping
         if not request.resumed:
             self.counters.reset()
@@ -67,7 +72,10 @@ class Driver(Record):
     # Entries
 
     def advance(self) -> Outcome:
-        outcome = Outcome.FINE if self.has_begun else self._begin()
+        if self.takes_over:
+            self.takes_over = False
+            self.method.prepare()
+        outcome = self._begin() if self.begins_anew else Outcome.FINE
         if outcome != Outcome.FINE:
             return outcome
         while True:

@@ -73,7 +73,7 @@ class Action(Record):
         """How far rounding may move a time near t that is counted from the event's start."""
         return 2 * self.request.resolution(abs(t) + abs(self.request.period[self.index, FIRST]))
 
-    def rewind(self) -> None:
+    def begin(self) -> None:
         request, schedule, e = self.request, self.schedule, self.index
         schedule.turn[e] = request.listed[e, FIRST]
         if self.periodic:
@@ -122,7 +122,7 @@ class Events(Record):
         if not self.request.resumed:
             schedule.counts[:] = 0
         for action in self.timed:
-            action.rewind()
+            action.begin()
         if self.has_guards:
             self.switching.begin()
         return self.happen(False)

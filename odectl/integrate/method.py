@@ -80,7 +80,7 @@ class Method(Record):
         return options
 
     def prepare(self) -> None:
-        """Before each run, and each member of a sweep: what follows from the request, such as an order."""
+        """A kernel, before each run and each member of a sweep: what follows from `request`, such as an order."""
 
     def assist(self) -> None:
         """Python's answer to the outcome ASSIST."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odectl.backend import cache
-from odectl.backend.sources import file_digest
+from odectl.backend.sources import own_digest
 from odectl.digests import digest
 from odectl.kernel import Array
 from odectl.linear.matrix import Pattern
@@ -30,7 +30,7 @@ class Elimination(NamedTuple):
 def elimination(pattern: Pattern) -> Elimination:
     if len(pattern.rows) <= LARGEST_UNCACHED:
         return _planned(pattern)
-    content = f"{file_digest(__file__)}{pattern.size}".encode() + pattern.rows.tobytes() + pattern.columns.tobytes()
+    content = f"{own_digest(__file__)}{pattern.size}".encode() + pattern.rows.tobytes() + pattern.columns.tobytes()
     key = digest(content)
     if (stored := cache.read(key)) is None:
         stored = np.concatenate(_planned(pattern)).astype(np.int32).tobytes()

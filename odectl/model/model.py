@@ -82,6 +82,9 @@ class Expressions(Plain):
         return len(self.labels)
 
 
+NO_EXPRESSIONS = Expressions()
+
+
 class Direction(IntEnum):
     """Of a guard through zero."""
 

@@ -50,6 +50,7 @@ class Settings:
     end: Real
     rtol: Real
     atol: Array
+    has_atol: Array  # by state: whether it was given, by name or with the tolerance
     has_tolerance: bool
     policy: PolicyName
     step: Real  # 0 unless fixed; likewise the next two unless given
@@ -67,6 +68,10 @@ class Timetable(NamedTuple):
 
     period: tuple[Real, Real, Real] = (0, 0, 1)
     times: tuple[Real, ...] = ()
+
+
+def default_tolerance(arithmetic: Arithmetic) -> Real:
+    return arithmetic.number(Fraction(1, 10 ** (arithmetic.digits - 2 if arithmetic.digits else 9)))
 
 
 def finest_tolerance(arithmetic: Arithmetic) -> Real:

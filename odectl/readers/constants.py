@@ -9,7 +9,7 @@ import numpy as np
 from odectl.arithmetic import Arithmetic
 from odectl.expr.graph import VARIED, Node
 from odectl.kernel import Array, Real, finite
-from odectl.model.model import Expressions
+from odectl.model.model import NO_EXPRESSIONS, Expressions
 from odectl.model.setup import Setup, not_finite
 from odectl.readers import building
 from odectl.readers.declarations import read_span
@@ -59,7 +59,9 @@ class Constants:
         return Expressions((what,), (self._of_dynamics().resolve(Rule.of(item, what, juxtapose)),))
 
     def columns(self, section: Item | None) -> Expressions:
-        if section is self.problem.settings.get("columns") and (section or not self.problem.reading.columns):
+        if section is None:
+            return NO_EXPRESSIONS
+        if section is self.problem.settings.get("columns"):  # the file's own, which were read with the dynamics
             return self.problem.reading.columns
         return building.labelled(section, "columns", self._of_dynamics())
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from odectl.arithmetic import DOUBLES, Arithmetic, working
 from odectl.expr.vectors import Index
 from odectl.kernel import INF, Array, Real
 from odectl.model.names import MISSING, Key
-from odectl.model.settings import Grid, PolicyName, Rows, Settings, finest_tolerance
+from odectl.model.settings import Grid, PolicyName, Rows, Settings, default_tolerance, finest_tolerance
 from odectl.readers import limits
 from odectl.readers.constants import Constants
 from odectl.readers.definitions import Definitions, Rule
@@ -41,13 +40,12 @@ def read_arithmetic(problem: Problem, layer: Layer) -> Arithmetic:
 def read_settings(layer: Layer, constants: Constants) -> Settings:
     arithmetic = constants.arithmetic
 
-    def positive(key: str, default: Real | Fraction, zero: bool = False) -> Real:
+    def positive(key: str, default: Real, zero: bool = False) -> Real:
         return _positive(layer[key], key, constants, zero) if key in layer else arithmetic.number(default)
 
     start, end = constants.setup.span
     end = constants.of(layer["until"], "until", may_be_infinite=False) if "until" in layer else end
-    default = Fraction(1, 10 ** (arithmetic.digits - 2 if arithmetic.digits else 9))
-    rtol = positive("rtol", default)
+    rtol = positive("rtol", default_tolerance(arithmetic))
     if rtol < finest_tolerance(arithmetic):
         have = f"{arithmetic.digits} digits" if arithmetic.digits else "doubles"
         finest = f"1e-{arithmetic.decimals + 1}"
@@ -56,12 +54,14 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
         )
     if not rtol < 1:
         raise layer["rtol"].error(f"rtol: expected a tolerance below 1, got {layer['rtol'].content}. Try 1e-9.")
+    atol, has_atol = _atol(layer.get("atol"), constants, rtol)
     settings = Settings(
         arithmetic=arithmetic,
         start=start,
         end=end,
         rtol=rtol,
-        atol=_atol(layer.get("atol"), constants, rtol if "rtol" in layer else None, default),
+        atol=atol,
+        has_atol=has_atol,
         has_tolerance="rtol" in layer or "atol" in layer,
         policy=_policy(layer),
         step=positive("step", 0),
@@ -118,18 +118,20 @@ def _members(definitions: Definitions, key: Key, left: Item) -> Array:
     raise left.error(f"{key} is not a state.{definitions.suggestion(key, definitions.states)}")
 
 
-def _atol(item: Item | None, constants: Constants, rtol: Real | None, default: Fraction) -> Array:
-    definitions, usual = constants.definitions, constants.arithmetic.number(default)
-    atol = constants.arithmetic.zeros(len(constants.problem.model.dynamics.states))
+def _atol(item: Item | None, constants: Constants, rtol: Real) -> tuple[Array, Array]:
+    """And the states for which it is given."""
+    definitions, arithmetic = constants.definitions, constants.arithmetic
+    atol = arithmetic.zeros(len(constants.problem.model.dynamics.states))
     if item and item.is_text:
-        return atol + _positive(item, "atol", constants, zero=True)
-    atol += usual if rtol is None else min(rtol, usual)
+        return atol + _positive(item, "atol", constants, zero=True), np.ones(len(atol), bool)
+    atol, is_given = atol + min(rtol, default_tolerance(arithmetic)), np.zeros(len(atol), bool)
     for line in lines(item, "atol", definitions.time):
         for entry in expand(line, "atol", constants.scope):
             if ((values := constants.all_of(entry.rule, "atol")) < 0).any():
                 raise entry.rule.error(f"atol: expected zero or more, got {entry.rule.item.content}.")
-            atol[_members(definitions, entry.key, line.left)] = values
-    return atol
+            members = _members(definitions, entry.key, line.left)
+            atol[members], is_given[members] = values, True
+    return atol, is_given
 
 
 def _nonnegative(item: Item | None, constants: Constants) -> Index | None:

@@ -46,6 +46,7 @@ class SweepStats(Summary):
     output: str | None
     seconds: float
     elapsed: float
+    keeps_atol: bool = False  # where the tolerance is varied
 
 
 @dataclass(repr=False, eq=False)
@@ -125,7 +126,7 @@ class Sweep:
                     "problem": stats.problem,
                     "method": stats.method,
                     "rtol": tol or stats.rtol,
-                    "atol": tol or stats.atol,
+                    "atol": stats.atol if stats.keeps_atol else tol or stats.atol,
                     "step": stats.step,
                     "parameters": shared | {name: x for name, x in varied.items() if name in shared},
                     "t": columns["t_final"][i],

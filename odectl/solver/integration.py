@@ -89,12 +89,12 @@ class Integration:
         self._budget = max(1, FIRST_SLICE * self.job.is_compiled // len(self.state.y) ** 2)
         self.used[choice.method] = None
         self.driver, self._enter = self.integrator.driver(self.job, choice, self._sliding)
-        self.driver.method.prepare()
+        self.driver.take_over()
 
     def run(self) -> None:
         stepping = self.state.stepping
         self.monitor.may_abandon = lambda: stepping.is_tentative
-        self.driver.rewind()
+        self.driver.begin_anew()
         while not self.is_over:
             self.outcome = self._answer(self.outcome) if self.outcome in REQUESTS else self._slice()
             if self.outcome in (Outcome.PAUSED, Outcome.FULL):
@@ -102,6 +102,7 @@ class Integration:
                 self._progress(self)
             if self.is_at_rest and self.monitor.interrupted:
                 self.outcome = Outcome.INTERRUPTED
+        self.integrator.is_spoilt = self.outcome == Outcome.INTERRUPTED
         while self.outcome != Outcome.DONE and self._call("close") == Outcome.FULL:
             self._drain()
         self._drain()

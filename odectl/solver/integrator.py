@@ -48,6 +48,7 @@ class Integrator:
         if job.is_compiled:
             Block(self.state)
         self._drivers: dict[object, tuple[Driver, Entries]] = {}
+        self.is_spoilt = False  # by a run that was left in the middle of a step
         self._invariants, tables = dynamics.invariants, self.state.tables
         self._evaluator = lru_cache(KEPT_EVALUATORS)(
             partial(evaluator, arithmetic=self.arithmetic, data=lambda: tables.data)
@@ -118,4 +119,5 @@ def integrator_for(job: Job) -> Iterator[Integrator]:
         integrator = Integrator(job)
     integrator.load(job)
     yield integrator
-    idle.append(integrator)
+    if not integrator.is_spoilt:
+        idle.append(integrator)

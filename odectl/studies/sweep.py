@@ -6,7 +6,7 @@ import json
 import os
 import pickle
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -78,14 +78,26 @@ class Plan:
         with job.settings.arithmetic.active():
             self.variation = Variation(constants, vary, table)
             self.task = Task.of(constants, self.layer, self.variation.keys, "atol" in given, lanes)
-        self.warnings = list(job.origin.warnings)
-        if self.task.tolerance is not None and given & {"tol", "tolerance", "rtol"}:
-            self.warnings.append("The tolerance is varied, so --tol and --rtol are not used.")
+        self.warnings = [*job.origin.warnings, *self._unused(layer, given)]
         self.monitor, self.count = Monitor(), self.variation.count
         numbers = (len(job.initial) + len(job.settings.columns)) * (
             1 + job.settings.grid.count + (job.settings.arithmetic.digits or 0) // 2
         )
         self.member_bytes = 8 * (numbers + len(self.variation.keys) + len(job.model.dynamics.invariants) + 12)
+
+    def _unused(self, layer: layers.Layer, given: set[str]) -> Iterator[str]:
+        """What the varied values take the place of."""
+        for name in map(str, self.variation.keys):
+            if name in layer["set"]:
+                yield f"{name} is varied, so the value that is set for it is not used."
+        if self.task.tolerance is None:
+            return
+        if given & {"tol", "tolerance", "rtol"}:
+            yield "The tolerance is varied, so --tol and --rtol are not used."
+        if not self.task.keeps_atol and layer.get("atol") not in (None, layer.get("rtol")):
+            yield f"The tolerance is varied, so the atol at {layer['atol'].place()} is not used. --atol keeps one."
+        if not self.job.policy.controls_error:
+            yield "The tolerance is varied, but with a fixed step it does not choose the steps."
 
     def batch_folder(self, result: Path) -> BatchFolder:
         task, origin = self.task, self.job.origin
@@ -154,6 +166,7 @@ class Plan:
             output=None,
             seconds=sum(float(part["seconds"].sum()) for part in batches.parts()),
             elapsed=elapsed,
+            keeps_atol=self.task.keeps_atol,
         )
         labels = {"variable": list(map(str, self.variation.keys)), "state": dynamics.states.labels}
         labels |= {"invariant": list(dynamics.invariants.labels), "event": [event.name for event in dynamics.events]}

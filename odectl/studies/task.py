@@ -56,7 +56,8 @@ class Task:
         timed = [node for each in job.model.values.times for node in (each.every, each.start, *each.at) if node]
         differs = varying - {"until"} or _vary(timed) or (timed and _vary(span))
         tolerance = own.index(None) if None in own else None
-        job = job if tolerance is None else job.with_settings(has_tolerance=True)
+        if tolerance is not None:
+            job = job.with_settings(has_tolerance=True, has_atol=job.settings.has_atol | (not keeps_atol))
         return Task(job, span, keys, tolerance, keeps_atol, has_lanes, (problem, layer) if differs else None)
 
     def job_for(self, values: Array) -> Job:
@@ -65,7 +66,7 @@ class Task:
             return self.job
         problem, layer = self.written
         job = job_for(Constants(problem, self.job.settings.arithmetic, values), layer)
-        return job.with_settings(has_tolerance=self.job.settings.has_tolerance)
+        return job.with_settings(has_tolerance=self.job.settings.has_tolerance, has_atol=self.job.settings.has_atol)
 
     def derived(self) -> list[str]:
         """The parameters that follow a varied one."""

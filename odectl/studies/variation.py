@@ -114,6 +114,10 @@ class Variation:
                 raise item.error(f"expected a finite number, got {text}.")
             return value
 
+        if isinstance(values, str) and ".." in values and " for " not in values:
+            raise ProblemError(
+                f"expected A:B:N for even values, or a list such as 1e-4,1e-5; got {values}.", Place(source)
+            )
         if isinstance(values, str) and len(parts := split_list(values, ":")) > 1:
             if len(parts) != 3:
                 raise ProblemError(f"expected A:B:N for N even values from A to B, got {values}.", Place(source))

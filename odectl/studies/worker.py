@@ -15,8 +15,8 @@ from odectl.errors import ProblemError
 from odectl.integrate.batch import ENTRIES, Batch, BatchSolver, OneByOne
 from odectl.integrate.outcome import FAILURES, UNFINISHED, Outcome
 from odectl.integrate.system import System
-from odectl.kernel import Array, Real
-from odectl.model.settings import Rows
+from odectl.kernel import Array, minimum
+from odectl.model.settings import Rows, default_tolerance
 from odectl.model.setup import Setup
 from odectl.results.sweep import FAILED, OK, STOPPED, Part
 from odectl.solver import matching
@@ -36,7 +36,7 @@ class Interrupted(Exception):
 
 def solve_batch(task: bytes, values: Array, monitor: Monitor | None = None) -> Part:
     """`task` is a pickled `Task`, which each thread compiles once."""
-    if getattr(_local, "task", None) != task:
+    if getattr(_local, "task", None) != task or _local.worker.integrator.is_spoilt:
         _local.worker = Worker(pickle.loads(task))
         _local.task = task
     return _local.worker.solve(values, monitor or Monitor())
@@ -91,8 +91,8 @@ class Worker:
         alike = [np.arange(len(values))]
         if self.solver and self.task.tolerance is not None:
             tolerances, which = np.unique(values[:, self.task.tolerance], return_inverse=True)
-            kinds = np.array([self.solver.kind_of(rtol) for rtol in tolerances.tolist()])[which]
-            alike = [np.flatnonzero(kinds == kind) for kind in set(kinds.tolist())]
+            groups = np.array([self.solver.group_of(rtol) for rtol in tolerances.tolist()])[which]
+            alike = [np.flatnonzero(groups == group) for group in set(groups.tolist())]
         return (group[i : i + self.capacity] for group in alike for i in range(0, len(group), self.capacity))
 
     def _load(self, values: Array) -> None:
@@ -105,7 +105,9 @@ class Worker:
         batch.rtol[:count], batch.atol[:count] = settings.rtol, settings.atol
         if self.task.tolerance is not None:
             batch.rtol[:count] = tolerances = values[:, self.task.tolerance]
-            batch.atol[:count] = settings.atol if self.task.keeps_atol else tolerances[:, None]
+            usual = minimum(tolerances, default_tolerance(self.arithmetic))[:, None]
+            kept = np.where(settings.has_atol, settings.atol, usual)
+            batch.atol[:count] = kept if self.task.keeps_atol else tolerances[:, None]
 
     def _solve(self, values: Array, monitor: Monitor) -> Part:
         batch, count = self.batch, len(values)
@@ -151,6 +153,7 @@ class Worker:
         self.code("reset")
         while outcome == Outcome.PAUSED:
             if monitor.interrupted:
+                self.integrator.is_spoilt = True
                 raise Interrupted
             state.budget.grant(budget)
             began = perf_counter()
@@ -162,9 +165,7 @@ class Worker:
     def _member_job(self, m: int, values: Array) -> Job:
         batch, task = self.batch, self.task
         job = task.job_for(values)
-        tolerances: dict[str, Real | Array] = {} if task.tolerance is None else {"rtol": batch.rtol[m]}
-        if tolerances and not task.keeps_atol:
-            tolerances["atol"] = batch.atol[m].copy()
+        tolerances = {} if task.tolerance is None else {"rtol": batch.rtol[m], "atol": batch.atol[m].copy()}
         job = job.with_settings(start=batch.start[m], end=batch.end[m], **tolerances)
         return replace(job, parameters=batch.parameters[m], initial=batch.initial[m])
 

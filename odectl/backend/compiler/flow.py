@@ -46,6 +46,8 @@ def views_in(x: object) -> Iterator[View]:
 def _is_same(a: object, b: object) -> bool:
     if isinstance(a, View) and isinstance(b, View):
         return a.is_same(b)
+    if isinstance(a, Value):
+        return a == b
     return a is b or (isinstance(a, Operand | str) and type(a) is type(b) and repr(a) == repr(b))
 
 

@@ -33,10 +33,14 @@ class Value:
         self.natural = natural  # a whole number that is known not to be negative
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Value) and repr(self) == repr(other)
+        return isinstance(other, Value) and (self.ref, self.type, self.natural) == (
+            other.ref,
+            other.type,
+            other.natural,
+        )
 
-    def __repr__(self) -> str:
-        return f"{self}{' natural' * self.natural}"
+    def __hash__(self) -> int:
+        return hash(self.ref)
 
     def __str__(self) -> str:
         return f"{self.type} {self.ref}"

@@ -1,14 +1,12 @@
 """The text of kernels: their syntax trees, and places in them."""
 
 from __future__ import annotations
-import __future__
 
 import ast
 import linecache
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from functools import cache
-from types import CodeType, FunctionType
+from types import FunctionType
 
 from odectl.backend import sources
 from odectl.backend.compiler.ir import Refusal
@@ -25,26 +23,13 @@ def _statements(node: ast.AST) -> Iterator[ast.AST]:
 
 @cache
 def _definitions(text: bytes) -> dict[int, ast.FunctionDef]:
-    functions = [node for node in _statements(ast.parse(text.decode())) if isinstance(node, ast.FunctionDef)]
+    functions = [node for node in _statements(ast.parse(text)) if isinstance(node, ast.FunctionDef)]
     return {min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)]): node for node in functions}
-
-
-def _is_in(code: CodeType, outer: CodeType) -> bool:
-    return code == outer or any(_is_in(code, inner) for inner in outer.co_consts if isinstance(inner, CodeType))
-
-
-@cache
-def _is_loaded_from(code: CodeType, text: bytes) -> bool:
-    flags = code.co_flags & __future__.annotations.compiler_flag  # a notebook's cell inherits it
-    with suppress(SyntaxError):
-        return _is_in(code, compile(text.decode(), code.co_filename, "exec", flags, dont_inherit=True))
-    return False
 
 
 def body(function: FunctionType) -> list[ast.stmt]:
     code = function.__code__
-    text = sources.text_of(code.co_filename)
-    if text and is_foreign(function) and not _is_loaded_from(code, text):
+    if (text := sources.text_of(code)) is None:
         raise Refusal(f"{code.co_filename} has changed since {code.co_name} was imported from it. Import it again")
     found = _definitions(text).get(code.co_firstlineno)
     if found is None or found.name != code.co_name or found.args.kwarg:

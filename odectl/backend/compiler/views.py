@@ -104,7 +104,8 @@ class View:
                 first = self._element(_whole(item), size)
             offset = self._moved(offset, first, stride)
             axis += 1
-        is_scattered = self.shape[1:] == (1,) and axis == 2 and len(shape) == 1 and shape[0] in range(SHORT + 1)
+        is_only_column = self.shape[1:] == (1,) and axis == 2 and len(shape) == 1
+        is_scattered = is_only_column and isinstance(shape[0], int) and shape[0] <= SHORT
         axes = (*shape, *self.shape[axis:]), (*strides, *self.strides[axis:])
         return View(self.code, self.storage, self.pointer, *axes, self.kind, offset, self.known, is_scattered)
 

@@ -73,12 +73,12 @@ class TaylorLanes(Lanes):
     def is_worthwhile(self) -> bool:
         return isinstance(self.jet.formula.body, Packed)
 
-    def kind_of(self, rtol: Real) -> int:
+    def group_of(self, rtol: Real) -> int:
         """The lanes have one degree."""
         return self.given_order or order_for(rtol, True)
 
     def reset(self) -> None:
-        self.active, self.degree = 0, self.kind_of(self.batch.rtol[0])
+        self.active, self.degree = 0, self.group_of(self.batch.rtol[0])
         for lane in range(LANES):
             self._fill(lane)
 
