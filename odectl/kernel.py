@@ -65,12 +65,12 @@ def positions(values: Any) -> Array:
 
 
 def _elementary(name: str) -> Callable[[Any], Any]:
-    def function(x: Real) -> Real:
-        if isinstance(x, float | int):
+    def function(x: Real | Array) -> Any:
+        if isinstance(x, float | int) or (isinstance(x, np.ndarray) and x.dtype != object):
             return getattr(np, name)(x)
         import gmpy2
 
-        return getattr(gmpy2, name)(x)
+        return np.frompyfunc(getattr(gmpy2, name), 1, 1)(x)
 
     function.__name__ = name
     return function

@@ -60,8 +60,11 @@ def test_hundreds_of_crossings_in_one_step(method):
 
 def test_grazing_is_two_crossings_and_touching_is_none():
     assert fired("y': 2*(t - 3)", "y: 9", "0, 7", "when: y - 1e-10") == pytest.approx([3 - 1e-5, 3 + 1e-5], abs=1e-9)
-    assert len(fired("y': 2*(t - 3)", "y: 9", "0, 7", "when: y")) == 0
-    assert len(fired("y': 1", "y: 0", "0, 30", "when: 1 - cos(y)")) == 0
+    for equation, start, when in (("2*(t - 3)", 9, "y"), ("1", 0, "1 - cos(y)")):
+        stats = odectl.solve(
+            problem(f"y': {equation}", f"y: {start}", "0, 30", f"events: {{it: {{when: {when}}}}}")
+        ).stats
+        assert stats.events == {"it": 0} and "only touches zero" in stats.warnings[0]
 
 
 def test_a_pole_is_no_crossing():

@@ -43,6 +43,8 @@ def test_each_record_has_one_writer_beside_its_own_methods():
     assert writers == {
         "stepping": {"driver.py"},
         "symptoms": {"health.py"},
+        "sighting": {"lookout.py"},
+        "depths": {"troughs.py"},
         "cells": {"switching.py"},
         "search": {"crossings.py"},
         "schedule": {"events.py"},

@@ -36,8 +36,8 @@ def test_a_blow_up_at_many_digits():
 def test_leaving_the_domain_names_the_expression(method):
     stats = failure(problem("x': -1, y': log(x)", "x: 1, y: 0", "0, 5"), method=method)
     assert stats.t == pytest.approx(1, abs=1e-6) and "log(x)" in stats.message
-    stats = failure(problem("y': sin(t)/t", "y: 0"), method=method)
-    assert stats.t == 0 and "sin(t)/t is not a number" in stats.message and stats.points == 1
+    stats = failure(problem("y': y/t", "y: 0"), method=method)
+    assert stats.t == 0 and "y/t is not a number" in stats.message and stats.points == 1
 
 
 def test_other_failures():
@@ -61,10 +61,10 @@ def test_doubtful_runs_warn():
         problem("x'': -x", "x: 1, x': 0", more="invariants: {wrong: x^2 + 1.001*x'^2}")
     )
     assert "energy" in warnings("kepler", method="dop853", tol=1e-3, until="100*pi")
-    assert "as small as atol" in warnings(problem("x'': -x", "x: 1e-12, x': 0", "0, 50"))
+    assert "as small as atol" in warnings(problem("x'': -x", "x: 1e-12, x': 0", "0, 50"), tol=1e-9)
     dip = problem("n': 20*(t - 2)*n", "n: 1", "0, 4")
     for method in ("dop853", "radau", "taylor"):
-        assert "n sank below atol" in warnings(dip, method=method, estimate=False)
+        assert "n sank below atol" in warnings(dip, method=method, tol=1e-9, estimate=False)
     run = odectl.solve(dip, atol=0)
     assert not run.stats.warnings and run["n"][-1] == pytest.approx(1, rel=1e-6)
 

@@ -28,6 +28,10 @@ def operation(unit: Unit, data: Array, node: Node, args: Sequence[Operand], fuse
     x = args[0]
     if op == "neg":
         return code.negate(x)
+    if op == "frozen":
+        return x
+    if op == "positive":
+        return code.select(code.compare(">", x, 0), 1.0, 0.0)
     if op == "select":
         return code.select(code.compare(">", x, 0), args[1], code.select(code.compare("<=", x, 0), args[2], x))
     if op == "sign":

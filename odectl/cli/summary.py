@@ -26,8 +26,10 @@ def _trust(stats: Any) -> str:
     if stats.error_estimate is None:
         return "not made; --estimate makes one" if stats.status in ("ok", "stopped") else "not made"
     digits = stats.trusted_digits
-    return f"{figure(stats.error_estimate, 2)}: " + (
-        f"trust about {digits} digit{'s' * (digits != 1)}" if digits else "trust no digit"
+    return (
+        f"{figure(stats.error_estimate, 2)}: "
+        + (f"trust about {digits} digit{'s' * (digits != 1)}" if digits else "trust no digit")
+        + (f" (worst: {stats.least_trusted})" if stats.least_trusted else "")
     )
 
 
@@ -36,6 +38,7 @@ def rows(run: Run) -> Iterator[tuple[str, str]]:
     if stats.message:
         yield "why", stats.message
     control = f"rtol {figure(stats.rtol)}, atol {'by state' if isinstance(stats.atol, dict) else figure(stats.atol)}"
+    control += " of each state's size" * stats.own_scale
     details = [f"step {figure(stats.step, 6)}" if stats.step else control]
     if stats.digits:
         details.append(f"{stats.digits} digits")
@@ -49,7 +52,10 @@ def rows(run: Run) -> Iterator[tuple[str, str]]:
         "work",
         f"FCN {stats.fcn}, derivatives {stats.derivatives}, Jacobians {stats.jacobians}, {duration(stats.seconds)}",
     )
-    yield from _each("drift of", stats.invariants, 3)
+    for (label, drift), name in zip(_each("drift of", stats.invariants, 3), [*stats.invariants, ""], strict=False):
+        relative = stats.relative_drifts.get(name)
+        beside = "" if relative is None else f", {figure(relative)} relative"
+        yield label, drift if label.endswith("...") else f"{drift} absolute{beside}"
     yield from _each("event", stats.events, 3)
     if stats.error is not None:
         yield "error", f"{figure(stats.error)} at the end, {figure(stats.max_error)} at most"

@@ -73,7 +73,7 @@ class Watcher:
         state, counted = integration.state, integration.state.counters.save()
         drift = float(peak(state.drift.largest)) if state.sizes.invariants else None
         cells = [*(counted[key] for key in ("ns", "nrs", "hmin", "hmax", "fcn")), drift]
-        header = (self.job.model.time, "ns", "nrs", "hmin", "hmax", "FCN", "drift")
+        header = (self.job.model.time, "ns", "nrs", "hmin", "hmax", "FCN", "abs. drift")
         table = console.rich_table(header, [[figure(float(state.t), 8), *map(figure, cells)]])
         for column in table.columns:
             column.min_width = 9

@@ -93,3 +93,21 @@ def sizes(roots: Sequence[Node]) -> list[Node]:
         else:
             size[node] = magnitude(node)
     return like(roots, size)
+
+
+def roundings(roots: Sequence[Node]) -> list[Node]:
+    """How far each root may move, in units of eps, as its inputs and all its operations are rounded."""
+    moved: dict[Node, Node] = {}
+    for node in ordered(roots, stop=lambda node: not node.varies):
+        graph = node.graph
+        if not node.varies or not node.args or node.op in PIECEWISE_CONSTANT:
+            moved[node] = magnitude(node) if node.op == "input" and node.varies else graph.zero
+        elif node.op in MOVES:
+            moved[node] = graph.apply(node.op, *(moved[arg] for arg in node.args), value=node.value)
+        elif node.op == "select":
+            moved[node] = graph.select(node.args[0], moved[node.args[1]], moved[node.args[2]])
+        else:
+            pairs = [pair for pair in zip(partials(node), node.args, strict=True) if moved[pair[1]] is not graph.zero]
+            own = graph.zero if node.op in ("neg", "mul", "div") else magnitude(node)  # these add little to the rest
+            moved[node] = own + graph.sum(magnitude(slope) * moved[arg] for slope, arg in pairs)
+    return like(roots, moved)

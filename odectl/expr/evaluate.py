@@ -29,8 +29,12 @@ def _elementwise(function: Callable[..., Real]) -> Callable[..., Any]:
     return lambda *args: np.vectorize(function, otypes=[float])(*args)[()]
 
 
-def _function(node: Node, arithmetic: Arithmetic, data: Callable[[], Array]) -> Callable[..., Any]:
+def function_of(node: Node, arithmetic: Arithmetic, data: Callable[[], Array]) -> Callable[..., Any]:
     op = node.op
+    if op == "frozen":
+        return lambda x: x
+    if op == "positive":
+        return lambda x: (x > 0) * arithmetic.number(1)
     if op in _OPERATORS:
         return _OPERATORS[op]
     if op in MOVES:
@@ -115,7 +119,7 @@ class Interpreter:
                 self.rest.append(None if node.args else literal(node, arithmetic))
                 if node.args:
                     first, *others = (slot[arg] for arg in node.args)
-                    self.steps.append((slot[node], _function(node, arithmetic, data), first, others))
+                    self.steps.append((slot[node], function_of(node, arithmetic, data), first, others))
         self.results = [slot[node] for node in outputs]
 
     def __call__(self, inputs: list[Any]) -> list[Any]:

@@ -19,6 +19,13 @@ def _gaussian(x: Node) -> Node:
     return 2 / x.graph.node("pi") ** HALF * call("exp", -(x * x))
 
 
+def _power_partials(f: Node, x: Node, p: Node) -> tuple[Node, Node]:
+    """p*f/x keeps the recurrences of a varying power closed; at a zero base, both formulas need their limits."""
+    select, is_apart = x.graph.select, call("positive", magnitude(x))
+    by_base = select(is_apart, p * f / x, call("frozen", p * x ** (p - 1))) if p.varies else p * x ** (p - 1)
+    return by_base, select(is_apart, f * call("log", x), f) if x.exact is None or x.value == 0 else f * call("log", x)
+
+
 def _kepler_partials(f: Node, e: Node, _: Node) -> tuple[Node, Node]:
     by_anomaly = 1 / (1 - e * call("cos", f))
     return call("sin", f) * by_anomaly, by_anomaly
@@ -53,9 +60,10 @@ PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
     "erf": lambda f, x: (_gaussian(x),),
     "erfc": lambda f, x: (-_gaussian(x),),
     "kepler_E": _kepler_partials,
-    "pow": lambda f, x, p: (p * f / x if p.varies else p * x ** (p - 1), f * call("log", x)),
+    "pow": _power_partials,
 }
-PIECEWISE_CONSTANT = ("sign", "floor", "search", "lookup")
+# Derivatives take these as constant. The last two are no switches: x > 0 as 1 or, also for NaN, 0; and x itself.
+PIECEWISE_CONSTANT = ("sign", "floor", "search", "lookup", "positive", "frozen")
 
 
 def truth(test: Node) -> Node:

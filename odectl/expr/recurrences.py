@@ -50,15 +50,16 @@ class Recurrences:
         self.k, self.inverse_k, self.time = self.counters = [graph.input("order", i) for i in range(3)]
         self._sums: dict[tuple[Series, Series], Node] = {}
         self._bases: dict[Node, Node] = {}
+        self._still: dict[Node, bool] = {}
         self._used = {"sum": 0, "base": 0}
         self._coefficient = {graph.time: self.time}
         self._pending = list(self.roots)
         while self._pending:
             roots, self._pending = self._pending, []
             masks = {} if is_written_out(roots) else dependence(roots, TIME | STATE)
-            for node in ordered(roots, stop=lambda node: node in self._coefficient or not node.varies):
+            for node in ordered(roots, stop=lambda node: node in self._coefficient or self._is_still(node)):
                 if node not in self._coefficient:
-                    newest = self._rule(node) if node.varies else graph.zero
+                    newest = graph.zero if self._is_still(node) else self._rule(node)
                     is_safe = node.op in ALWAYS_FINITE or node not in masks
                     self._coefficient[node] = newest if is_safe else where_it_holds(masks[node], newest)
         self.series = list(dict.fromkeys(series for pair in self._sums for series in pair))
@@ -72,6 +73,14 @@ class Recurrences:
             graph.spread(self._coefficient[node] * (self.k if weighted else 1), node.size)
             for node, weighted in self.series
         ]
+
+    def _is_still(self, node: Node) -> bool:
+        """Whether all its later coefficients are zero."""
+        if node not in self._still:
+            for part in ordered([node], stop=self._still.__contains__):
+                is_made_of_still = bool(part.args) and all(self._still.get(arg) for arg in part.args)
+                self._still.setdefault(part, not part.varies or part.op in PIECEWISE_CONSTANT or is_made_of_still)
+        return self._still[node]
 
     def _input(self, kind: str, size: int) -> Node:
         first, self._used[kind] = self._used[kind], self._used[kind] + size
@@ -88,7 +97,7 @@ class Recurrences:
         return self._bases[node]
 
     def _inner(self, a: Node, b: Node, weighted: bool = False) -> Node:
-        if not (a.varies and b.varies):
+        if self._is_still(a) or self._is_still(b):
             return self.graph.zero
         if a.op == "neg" or b.op == "neg":
             return -self._inner(*((-a, b) if a.op == "neg" else (a, -b)), weighted)
@@ -109,8 +118,6 @@ class Recurrences:
             return graph.input("newest", c.where)
         newest = [self._coefficient[arg] for arg in c.args]
         a, b = c.args[0], c.args[-1]
-        if c.op in PIECEWISE_CONSTANT:
-            return graph.zero
         if c.op in ("add", "sub", "neg", *MOVES):
             return graph.apply(c.op, *newest, value=c.value)
         if c.op == "select":
@@ -123,9 +130,9 @@ class Recurrences:
             return (newest[0] - inner(b, c) - times(c, b)) * base(1 / b)
         if c.op == "sqrt":  # c c = a
             return (newest[0] - inner(c, c)) * base(1 / (c + c))
-        if c.op == "pow" and not b.varies:  # a c' = b c a'
+        if c.op == "pow" and self._is_still(b):  # a c' = b c a'
             older = base(b + 1) * self.inverse_k * inner(a, c, weighted=True) - inner(a, c)
             return older * base(1 / a) + times(b * c * (1 / a), a)
         assert c.op in PARTIALS, c.op  # c' = sum of slope * argument'
-        pairs = [(arg, slope) for arg, slope in zip(c.args, partials(c), strict=True) if arg.varies]
+        pairs = [(arg, slope) for arg, slope in zip(c.args, partials(c), strict=True) if not self._is_still(arg)]
         return graph.sum(self.inverse_k * inner(arg, slope, weighted=True) + times(slope, arg) for arg, slope in pairs)

@@ -10,11 +10,12 @@ import numpy as np
 
 from odectl.expr.derivatives import along_flow
 from odectl.expr.elements import signatures
-from odectl.expr.functions import magnitude
+from odectl.expr.functions import call, magnitude
 from odectl.expr.graph import Node, count, ordered, rewrite
 from odectl.kernel import Array
 
 SWITCHING = ("sign", "floor", "search")
+HIDING_A_SWITCH = ("atan2", "cbrt")
 
 
 class Switch(NamedTuple):
@@ -41,6 +42,23 @@ def switch_of(switches: Sequence[Switch], cell: int) -> tuple[Switch, int]:
             return switch, cell
         cell -= switch.guard.size
     raise IndexError(cell)
+
+
+def with_hidden_switches(rates: Sequence[Node]) -> list[Node]:
+    """The cut of atan2 is a jump, and at the zero of cbrt a solution may come to rest. Each gets a branch for either
+    side that goes on past it."""
+
+    def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
+        if node.op not in HIDING_A_SWITCH or not node.varies:
+            return None
+        graph, side = node.graph, call("sign", args[0])
+        if node.op == "cbrt":
+            return graph.select(side * side, side * call("cbrt", magnitude(args[0])), call("cbrt", args[0]))
+        angle = call("atan2", *args)
+        is_past_the_cut = call("positive", -side * angle - 2)  # on the other side of it, and nearer to it than to 0
+        return graph.select(is_past_the_cut, angle + 2 * graph.node("pi") * side, angle)
+
+    return rewrite(rates, rule) if any(node.op in HIDING_A_SWITCH for node in ordered(rates)) else list(rates)
 
 
 def hold(rates: Sequence[Node]) -> tuple[list[Node], list[Switch]]:

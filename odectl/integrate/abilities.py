@@ -19,11 +19,12 @@ class Feature(Enum):
     """What a job may have. Whatever does not list it as supported is never given it."""
 
     EVENTS = "events"
-    SWITCHES = "switches, or narrow features"
+    SWITCHES = "switches"
     INVARIANTS = "invariants"
     COLUMNS = "columns"
     GRID = "a grid of output times"
     NONNEGATIVE = "states that are held nonnegative"
+    FIELDS = "large families of states without an atol"
     FIRST_STEP = "a first step"
     SHORTEST_STEP = "a smallest step"
     LONGEST_STEP = "a largest step"
@@ -33,7 +34,7 @@ class Feature(Enum):
 DONE_BY_THE_DRIVER = frozenset(
     Feature[name]
     for name in (
-        *("EVENTS", "SWITCHES", "INVARIANTS", "COLUMNS", "GRID", "NONNEGATIVE"),
+        *("EVENTS", "SWITCHES", "INVARIANTS", "COLUMNS", "GRID", "NONNEGATIVE", "FIELDS"),
         *("FIRST_STEP", "SHORTEST_STEP", "LONGEST_STEP"),
     )
 )

@@ -11,12 +11,13 @@ import numpy as np
 from odectl.integrate.guards import Guards
 from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
-from odectl.kernel import Array, Real, Record, constant, finite, maximum, minimum, outlined, peak, where
+from odectl.kernel import NAN, Array, Real, Record, constant, finite, maximum, minimum, outlined, peak, where
 
 DEGREE = 6
 _ANGLES = np.pi * np.arange(DEGREE + 1) / DEGREE
 _HALVED = np.array([0.5, *[1.0] * (DEGREE - 1), 0.5])
 _TRANSFORM = 2 / DEGREE * _HALVED[:, None] * np.cos(np.outer(np.pi - _ANGLES, np.arange(DEGREE + 1))) * _HALVED
+GOLDEN = 0.618034
 CLEAR, CROSSES, UNSURE = range(3)
 
 FIRST_PIECE = 1 / 1024  # of the first step
@@ -28,9 +29,11 @@ STILL_FAR = 5  # three points show that it still cannot
 # The last two terms of a guard's series, over all but the first, at which
 RESOLVED = 0.03  # the series bounds the guard
 EASY = 0.002  # the next piece may be twice as long
+MARGIN = 1e-9  # of the first terms, for their rounding: a wide piece must not hide a dip far smaller than they are
 UNSEEN = 4  # times those two terms, for all that come after them
 TAIL_SLOPE = 50  # likewise for their slope, which is up to 36 times their size
 ROUNDINGS = 8  # in a guard's series
+TOUCHING, GONE_BACK = 1e-11, 1e-6  # of how far a guard has been from its bound
 PROGRESS = 0.9  # of a bracket's end value: with less, Anderson and Björck's factor would be near zero
 ROUNDS_TO_HALVE = 4  # the bracket, or else it is bisected
 NOISY_PIECE, MORE_BLUR = 1e-7, 1.05  # each split of a piece this short, for its step, allows for more noise
@@ -56,14 +59,21 @@ class Crossings(Record):
         self.transform = constant(np.pad(_TRANSFORM[1:], ((0, 0), (0, 1))))
         self.samples = arithmetic.zeros(DEGREE + 1, guards.count)
         self.y, self.inside = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
-        self.g, self.recent, self.before = (arithmetic.zeros(guards.count) for _ in range(3))
+        self.g, self.recent, self.before, self.farthest = (arithmetic.zeros(guards.count) for _ in range(4))
+        self.dense_noise = arithmetic.zeros(guards.count)
+        self.pattern = 0.5 + np.arange(system.n) * GOLDEN % 1  # of disturbances: no two are alike, so none cancel
         self.verdicts = np.zeros(guards.count, dtype=np.int64)
 
     def begin(self) -> None:
         self.search.piece, self.search.depth[:], self.is_paused = 0.0, 0.0, False
+        self.search.touching[:], self.search.touched[:], self.farthest[:] = NAN, NAN, 0.0
 
     def forget_depth(self, i: int) -> None:
-        self.search.depth[i] = 0.0
+        self.search.depth[i], self.farthest[i], self.search.touching[i] = 0.0, 0.0, NAN
+
+    def forget_touches(self) -> None:
+        """A jump has moved the guards, or the search begins again from an earlier time."""
+        self.search.touching[:], self.farthest[:] = NAN, 0.0
 
     def go_on(self) -> None:
         """From the guards as they were last measured."""
@@ -142,8 +152,9 @@ class Crossings(Record):
             self.all_far = self.all_far and far
             at_start = minimum(samples[0, i] - guards.low[i], guards.high[i] - samples[0, i])
             search.depth[i] = maximum(maximum(distance, at_start), search.depth[i])
+            self._note_touch(i, a, at_start)
             self.verdicts[i] = CLEAR
-            if far or (distance > spread + UNSEEN * tail and tail < RESOLVED * spread):
+            if far or (distance > (1 + MARGIN) * spread + UNSEEN * tail and tail < RESOLVED * spread):
                 cells.drop_slack(i)
             else:
                 # The slope of the kth Chebyshev polynomial is at most k^2.
@@ -153,6 +164,15 @@ class Crossings(Record):
             self.smooth = self.smooth and (far or not tail > EASY * spread + guards.noise[i])
             self.recent[i] = abs(middle) + spread if finite(spread) else 0.0
         return worst
+
+    def _note_touch(self, i: int, t: Real, distance: Real) -> None:
+        """A guard that has come to its bound, and gone back."""
+        search = self.search
+        self.farthest[i] = maximum(distance, self.farthest[i])
+        if distance < TOUCHING * self.farthest[i] and self.farthest[i] > 0:
+            search.touching[i] = t
+        elif distance > GONE_BACK * self.farthest[i] and search.touched[i] != search.touched[i]:
+            search.touched[i] = search.touching[i]
 
     def _still_far(self) -> bool:
         """Guards that hardly moved on the last piece, for their distance, need only three points on this one."""
@@ -172,11 +192,20 @@ class Crossings(Record):
             return CLEAR
         if not self.measured:
             guards.measure(b, self.y)
+            self._measure_dense_noise(b)
             self.measured = True
-        noise = self.blur * (guards.noise[i] + ROUNDINGS * self.request.eps * self.recent[i])
+        noise = self.blur * (guards.noise[i] + ROUNDINGS * self.request.eps * self.recent[i] + self.dense_noise[i])
         if not sure and noise < spread and finite(spread) and guards.low[i] == guards.low[i]:
             return UNSURE
         return CROSSES if end > noise + cells.slack[i] else CLEAR
+
+    def _measure_dense_noise(self, t: Real) -> None:
+        """A state that has come from afar in this step is rounded as it was there."""
+        self.guards.values(
+            t, self.y + ROUNDINGS * self.request.eps * self.pattern * abs(self.position.y), self.dense_noise
+        )
+        self.dense_noise[:] = abs(self.dense_noise - self.guards.g)
+        self.dense_noise[:] = where(finite(self.dense_noise), self.dense_noise, 0.0)
 
     @outlined
     def _first_root(self, a: Real, b: Real) -> Real:
@@ -185,6 +214,7 @@ class Crossings(Record):
         root = b
         for i in range(guards.count):
             if self.verdicts[i] == CROSSES and guards.excess(i, self.g[i]) > 0:
+                self.search.touching[i] = NAN
                 self.found, self.side = i, guards.nearer_side(i, self.samples[DEGREE, i])
                 root = self._root(i, a, root)
         return root

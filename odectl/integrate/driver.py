@@ -9,14 +9,18 @@ from odectl.integrate.health import Health
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.output import Output
+from odectl.integrate.troughs import Troughs
 from odectl.kernel import NAN, Array, Real, Record, finite, maximum, minimum, outlined, peak
 
 if TYPE_CHECKING:
     from odectl.integrate.events import Events
+    from odectl.integrate.floors import Floors
+    from odectl.integrate.lookout import Lookout
 
 ENTRIES = ("advance", "close", "compare")
 DEEP_DIP = 64.0  # the error that a dip below -atol counts as: it about halves the step
 SMALLEST_RESTART = 1 / 16  # of the step that a root cut short
+OTHER_START = 0.4  # of the way to the target, at most, so that a second run never takes it in one step too
 HOP = 32  # shortest steps
 LONGEST_HOP = 1e3  # tolerances that a hop may move the state by
 MOST_HOPS = 8  # with no step between them that is this many shortest ones long:
@@ -35,12 +39,16 @@ class Driver(Record):
     is_located: bool = False  # `stop` is known, and rows before it are still owed
     hops: int = 0
 
-    def __init__(self, method: Method, output: Output, events: Events | None) -> None:
+    def __init__(
+        self, method: Method, output: Output, events: Events | None, lookout: Lookout | None, floors: Floors | None
+    ) -> None:
         state = method.state
         self.system, self.method, self.policy = method.system, method, method.policy
         self.request, self.position, self.stepping = state.request, state.position, state.stepping
         self.counters, self.budget = state.counters, state.budget
-        self.output, self.events, self.health = output, events, Health(method)
+        self.output, self.events, self.lookout, self.health = output, events, lookout, Health(method)
+        self.floors, self.levels, self.troughs = floors, state.levels, Troughs(method.system)
+        self.lifts = self.policy.controls_error and not self.policy.follows_paper
         self.searches = events is not None and events.searches
         self.y = method.system.arithmetic.zeros(method.system.n)
 
@@ -63,8 +71,14 @@ class Driver(Record):
         stepping.fresh, stepping.undefined, stepping.taken = True, False, 0
         self.hops, self.size, self.is_located, stepping.is_tentative = 0, 0.0, False, False
         self.system.refresh()
+        self.levels.begin(self.position.y)
+        if self.floors is not None:
+            self.floors.restart()
         self.health.begin()
+        self.troughs.begin()
         self.output.begin()
+        if self.lookout is not None:
+            self.lookout.begin()
         outcome = Outcome.FINE if self.events is None else self.events.begin()
         self.output.track()
         return outcome
@@ -131,12 +145,24 @@ class Driver(Record):
             error, obstacle = maximum(error, DEEP_DIP), Outcome.NEGATIVE
         if obstacle != Outcome.FINE or not policy.accepts(error):
             return False, self._reject(size, h, error, obstacle)
+        if self.lookout is not None:
+            share = self.lookout.shortening(end, stepping.new, h)
+            if share < 1:
+                self.counters.count_rejections(1)
+                stepping.retried, stepping.h = True, share * h
+                return False, Outcome.FINE
         stepping.taken += 1
         method.accept(end, stepping.new, h)
         stepping.h = policy.after_acceptance(method.controller, h, error, self.is_cut)
+        if self.lookout is not None:
+            stepping.h = self.lookout.accept(end, stepping.new, h, stepping.h, self.is_cut)
         stepping.retried, stepping.reached = False, end
         self.size, self.has_segment = size, False
-        self.health.watch()
+        self.levels.note(stepping.new)
+        if self.floors is not None:
+            self.floors.after_acceptance(end, h)
+        if self.policy.controls_error:
+            self.troughs.watch(end, h)
         return True, Outcome.FINE
 
     @outlined
@@ -153,14 +179,32 @@ class Driver(Record):
                 return outcome
             stepping.target = self.events.next_stop()
         stepping.origin, stepping.taken, stepping.retried = position.t, 0, False
-        stepping.h = self.policy.expected()
+        stepping.h = self._limited(self.policy.expected())
+        if self.lookout is not None:
+            self.lookout.restart()
+        if self.floors is not None:
+            self.floors.restart()
         stepping.is_tentative = True
         proposed = self.method.start(position.t, position.y, stepping.h)
         stepping.is_tentative = False
         obstacle = self.method.take_obstacle()
         if obstacle == Outcome.FINE:
-            stepping.fresh, stepping.h = False, self.policy.opening(stepping.h, proposed)
+            stepping.fresh, stepping.h = False, self._opening(stepping.h, proposed)
         return obstacle
+
+    def _opening(self, expected: Real, proposed: Real) -> Real:
+        h = self._limited(self.policy.opening(expected, proposed))
+        if not self.policy.controls_error or self.method.chooses_steps:
+            return h
+        size = abs(h)
+        if self.request.is_second:
+            size = minimum(size, OTHER_START * abs(self.stepping.target - self.position.t))
+        if self.events is not None and self.events.is_crowded():  # the last step's own wiggles may have made the root
+            size = minimum(size, abs(expected))
+        return self.request.direction * size
+
+    def _limited(self, h: Real) -> Real:
+        return h if self.lookout is None else self.lookout.limited(h)
 
     def _choose(self) -> tuple[Real, Real]:
         """The size of the next step, and where it ends."""
@@ -181,6 +225,8 @@ class Driver(Record):
         self.counters.count_rejections(1)
         stepping.retried, stepping.undefined = True, error != error
         self.health.note_rejection()
+        if self.floors is not None:
+            self.floors.after_rejection(size, self.policy.shortest(), obstacle == Outcome.NEGATIVE)
         failure = self.policy.failure(Outcome.NOT_FINITE if obstacle == Outcome.FINE else obstacle)
         if failure != Outcome.FINE:
             return failure
@@ -251,6 +297,9 @@ class Driver(Record):
         if self.output.lower_bounds is not None and self.is_clipped and is_notable:
             position.hold_above(self.output.lower_bounds)
             stepping.fresh, stepping.reached = True, position.t
+        if self.lifts and self.troughs.must_lift and position.t == stepping.reached and not stepping.fresh:
+            position.lift(self.troughs.depths.is_positive)
+            stepping.fresh = True
         if self.size > 0:
             self.counters.count_step(self.size / self.method.stride, self.is_cut)
             self.size = 0.0

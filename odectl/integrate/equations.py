@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
 from odectl.backend.program import plainest
+from odectl.backend.routine import flatten
 from odectl.expr import switches
 from odectl.expr.elements import LARGEST_WRITTEN_OUT
 from odectl.expr.graph import Graph, Node, copied, count
-from odectl.expr.landmarks import landmarks
-from odectl.integrate.policies import POLICIES
+from odectl.expr.hazards import Hazard, hazards
+from odectl.expr.limits import with_limits
 from odectl.kernel import Array
 from odectl.model.model import Dynamics
 from odectl.model.settings import Settings
@@ -34,21 +36,24 @@ class Equations(NamedTuple):
     rates: list[Node]
     pairs: Array  # of a state and the one that is its rate
     switches: list[switches.Switch]
-    landmarks: list[Node]
+    hazards: list[Hazard]
     event_guards: list[Node]
     arithmetic: Arithmetic
 
     @staticmethod
     def of(dynamics: Dynamics, settings: Settings) -> Equations:
-        policy, pairs = POLICIES[settings.policy], dynamics.pairs
-        rates, found = switches.hold(working_rates(dynamics, settings.arithmetic))
-        equations = Equations(rates, pairs, found, [], [], settings.arithmetic)
-        guards = equations.adopt([event.guard for event in dynamics.events if event.guard])
-        marks = landmarks([*rates, *guards], rates) if policy.controls_error and not policy.follows_paper else []
+        arithmetic, pairs = settings.arithmetic, dynamics.pairs
+        written, found = switches.hold(switches.with_hidden_switches(working_rates(dynamics, arithmetic)))
+        conditions = [event.guard for event in dynamics.events if event.guard]
+        conditions = list(plainest([copied(conditions, written[0].graph)], arithmetic)[0])
+        parts = [written, [switch.guard for switch in found], conditions]
+        mended, harmless = with_limits(flatten(parts), arithmetic)
+        rates, guards, event_guards = (list(islice(rest, len(part))) for rest in [iter(mended)] for part in parts)
+        found = [switch._replace(guard=guard) for switch, guard in zip(found, guards, strict=True)]
         if settings.nonnegative:
             is_held = np.isin(np.arange(count(rates)), settings.nonnegative.array)
             rates, pairs = switches.nonnegative(rates, is_held), pairs[~is_held[pairs].any(axis=1)]
-        return equations._replace(rates=rates, pairs=pairs, landmarks=marks, event_guards=guards)
+        return Equations(rates, pairs, found, hazards(flatten(parts), harmless), event_guards, arithmetic)
 
     @property
     def graph(self) -> Graph:
@@ -60,8 +65,8 @@ class Equations(NamedTuple):
 
     @property
     def guard_count(self) -> int:
-        return self.cell_count + count(self.landmarks) + len(self.event_guards)
+        return self.cell_count + len(self.event_guards)
 
     def adopt(self, nodes: Sequence[Node]) -> list[Node]:
         """Nodes of the model, in this graph."""
-        return list(plainest([copied(nodes, self.graph)], self.arithmetic)[0])
+        return with_limits(plainest([copied(nodes, self.graph)], self.arithmetic)[0], self.arithmetic)[0]

@@ -15,17 +15,18 @@ from odectl.kernel import INF, NAN, Array, Real, Record, finite, floor, maximum,
 from odectl.model.model import Direction, Event
 
 # How far inside a step a root must lie, as a share of it, for another step to be aimed at it
-NEAR_FOR_A_LANDMARK = 1e-9
 NEAR_FOR_COARSE_OUTPUT = 1e-4
 
 
 class Action(Record):
     """One event of the problem. `guard` is its position among the guards, or None if it is timed."""
 
+    fired_at: Real = NAN
+
     def __init__(self, system: System, event: Event, index: int, guard: int | None) -> None:
         state = system.state
         self.system, self.request, self.position = system, state.request, state.position
-        self.schedule, self.symptoms = state.schedule, state.symptoms
+        self.schedule, self.depths, self.levels = state.schedule, state.depths, state.levels
         self.index, self.guard, self.direction, self.stop = index, guard, event.direction, event.stop
         self.periodic, targets = (
             event.is_periodic,
@@ -34,6 +35,8 @@ class Action(Record):
         self.assign = system.formula(targets) if targets else None
         self.states, self.parameters = positions(event.states.positions), positions(event.parameters.positions)
         self.values = system.arithmetic.zeros(len(self.states) + len(self.parameters))
+        self.moving = system.formula(system.equations.adopt(event.moving_times)) if event.moving_times else None
+        self.times, self.earlier_times = (system.arithmetic.zeros(len(event.moving_times)) for _ in range(2))
 
     def wants(self, side: Real) -> bool:
         if self.direction == Direction.BECOMES_TRUE:
@@ -45,7 +48,7 @@ class Action(Record):
         position, schedule = self.position, self.schedule
         entry = schedule.log[schedule.logged]
         entry[0], entry[1], entry[2:] = self.index, position.t, position.y
-        schedule.logged += 1
+        schedule.logged, self.fired_at = schedule.logged + 1, position.t
         schedule.counts[self.index] += 1
         if self.assign is not None:
             self.assign(position.t, position.y, self.values)
@@ -54,7 +57,8 @@ class Action(Record):
                 return Outcome.BAD_ASSIGNMENT
             for k in range(len(self.states)):
                 position.set_state(self.states[k], self.values[k])
-                self.symptoms.excuse(self.states[k])
+                self.depths.excuse(self.states[k], self.values[k])
+                self.levels.note_jump(self.states[k], self.values[k])
             for k in range(len(self.parameters)):
                 position.set_parameter(self.parameters[k], self.values[len(self.states) + k])
             self.system.refresh()
@@ -84,16 +88,34 @@ class Action(Record):
             )
             schedule.turn[e] = maximum(floor(turns) - 1, 0.0)
         self.plan(request.resumed)
+        self.earlier_times[:] = self.times
 
     @outlined
     def plan(self, after: bool) -> None:
         """The next turn: after the present instant, or from it on."""
         request, schedule, e, t = self.request, self.schedule, self.index, self.position.t
-        instant = self._instant(t)
-        while request.ahead(self._time(schedule.turn[e]), t) < (instant + request.tiny if after else -instant):
-            schedule.turn[e] += 1
-        due = self._time(schedule.turn[e])
+        least = self._instant(t) + request.tiny if after else -self._instant(t)
+        if self.moving is None:
+            while request.ahead(self._time(schedule.turn[e]), t) < least:
+                schedule.turn[e] += 1
+            due = self._time(schedule.turn[e])
+        else:
+            self.moving(t, self.position.y, self.times)
+            due = request.direction * INF
+            for k in range(len(self.times)):
+                if request.ahead(self.times[k], t) >= least and request.ahead(due, self.times[k]) > 0:
+                    due = self.times[k]
         schedule.due[e] = request.end if abs(due - request.end) <= self._instant(request.end) else due
+
+    def follow_times(self) -> None:
+        """After all that has happened at this instant. A time before the span is a way to say never."""
+        request, schedule, t = self.request, self.schedule, self.position.t
+        self.plan(True)
+        for k in range(len(self.times)):
+            is_past = request.ahead(t, self.times[k]) >= 0 and request.ahead(self.times[k], request.start) >= 0
+            if is_past and self.times[k] != self.earlier_times[k] and self.times[k] != self.fired_at:
+                schedule.passed[self.index] = t
+        self.earlier_times[:] = self.times
 
     def is_due(self) -> bool:
         return self.request.ahead(self.schedule.due[self.index], self.position.t) <= self._instant(self.position.t)
@@ -118,7 +140,7 @@ class Events(Record):
 
     def begin(self) -> Outcome:
         schedule = self.schedule
-        schedule.landing, schedule.logged = NAN, 0
+        schedule.landing, schedule.logged, schedule.passed[:] = NAN, 0, NAN
         if not self.request.resumed:
             schedule.counts[:] = 0
         for action in self.timed:
@@ -165,17 +187,18 @@ class Events(Record):
 
     def aims_at_root(self, t: Real) -> bool:
         """Whether the root is worth a step of its own, in place of the one that it was found in."""
-        if not self.has_found_root():
+        if not (self.is_coarse and self.has_found_root()):
             return False
-        begin, end, guards = self.position.t, self.stepping.reached, self.switching.guards
+        begin, end = self.position.t, self.stepping.reached
         margin = minimum(abs(t - begin), abs(end - t)) - 4 * self.request.resolution(t)
-        if guards.switches <= self.switching.crossings.found < guards.first_event:
-            is_worth = margin > NEAR_FOR_A_LANDMARK * abs(end - begin)
-        else:
-            is_worth = self.is_coarse and margin > NEAR_FOR_COARSE_OUTPUT * abs(end - begin)
+        is_worth = margin > NEAR_FOR_COARSE_OUTPUT * abs(end - begin)
         if is_worth:
             self.schedule.landing = t
+            self.switching.crossings.forget_touches()
         return is_worth
+
+    def is_crowded(self) -> bool:
+        return self.has_guards and self.switching.is_crowded()
 
     def has_flipped(self) -> bool:
         return self.has_guards and self.switching.has_flipped
@@ -187,11 +210,16 @@ class Events(Record):
         if self.has_guards:
             self.switching.mark(found)
         for action in self.actions:
+            if action.moving is not None and has_jumped:
+                action.plan(False)
             if self._fires(action):
                 outcome = action.fire(outcome)
                 has_jumped = has_jumped or (action.assign is not None and outcome != Outcome.BAD_ASSIGNMENT)
                 if action.guard is None:
                     action.plan(True)
+        for action in self.timed:
+            if action.moving is not None and has_jumped:
+                action.follow_times()
         self.needs_restart = has_jumped or t == self.stepping.target
         if self.has_guards:
             outcome = self.switching.flip(has_jumped, outcome)

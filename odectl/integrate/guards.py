@@ -1,4 +1,4 @@
-"""Guards: the functions whose zeros matter, of switches, landmarks and events alike.
+"""Guards: the functions whose zeros matter, of switches and events alike.
 
 Each guard sits in a cell with a lower and an upper bound, and something happens where it leaves.
 """
@@ -21,12 +21,12 @@ KIND, FIRST_KNOT, KNOTS = range(3)  # the columns of `kinds`
 
 
 class Guards(Record):
-    """In order: the switches, the landmarks, the events."""
+    """In order: the switches, and then the events."""
 
     def __init__(self, system: System, nodes: Sequence[Node]) -> None:
         equations = system.equations
         self.request, self.tables, self.count = system.state.request, system.state.tables, count(nodes)
-        self.switches, self.first_event = equations.cell_count, self.count - len(equations.event_guards)
+        self.switches = equations.cell_count
         kinds = [(SWITCHING.index(switch.op), *switch.table) for switch in equations.switches]
         counts = [*(switch.guard.size for switch in equations.switches), self.count - self.switches]
         self.kinds = constant(np.repeat([*kinds, (SIGN, 0, 0)], counts, axis=0))

@@ -1,21 +1,21 @@
-"""Watches a run for stiffness, for a hopeless pace, and for states that sink below the tolerance."""
+"""Watches a run for stiffness, and for a hopeless pace."""
 
 from __future__ import annotations
 
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
-from odectl.kernel import Real, Record, maximum, outlined, peak, sqrt, where
+from odectl.kernel import NAN, Real, Record, finite, outlined, peak, sqrt, where
 
 FIRST_LOOK = 500  # steps before a method that the user named is looked at: a shorter run is no crawl
+LATER, SOONER = 4, 16  # the wait for the next look is the steps so far over one of these
 SHORTEST_WAIT = 8  # steps between two looks under `auto`
 WORTH_CHANGING = 150  # explicit steps still to go
 CALM = 2.0  # h times the spectral radius, below which an explicit method would take the same steps
-HELD_BACK = 0.7  # of the interval of stability, above which that is what limits the step
+NEARING, HELD_BACK = 0.3, 0.7  # of the interval of stability: the next step may cross it; it is what limits the step
 FIRST_VERDICT = 2**20  # steps before a run may be called hopeless
 GAINING, LOSING = 1.5, 0.7  # a pace over the one before
 PROBE = 1e-6  # of the state: small enough to be linear, large enough to stand out of round-off
 POWER_ROUNDS = 5
-SINKING = 4  # times atol: a state that falls from there has no digit left
 MUCH = 1 / 4  # of all steps, for what holds a run back
 FALLING_HOPE = 0.3  # of a falling pace, for the rest of the run
 
@@ -26,26 +26,23 @@ class Health(Record):
         self.system, self.method, self.policy = system, method, method.policy
         self.request, self.position, self.stepping = state.request, state.position, state.stepping
         self.counters, self.cells, self.symptoms = state.counters, state.cells, state.symptoms
+        self.levels = state.levels
         self.probe, self.f, self.moved = (system.arithmetic.zeros(system.n) for _ in range(3))
 
     def begin(self) -> None:
-        symptoms, y, steps = self.symptoms, self.position.y, self.counters.ns
-        symptoms.sunk[:] = where((abs(y) < self.request.atol) & (y != 0), 1.0, 0.0)
-        symptoms.rebound[:] = 0.0
+        symptoms, steps = self.symptoms, self.counters.ns
+        symptoms.damped_at = NAN
         wait = SHORTEST_WAIT if self.request.automatic else FIRST_LOOK
         symptoms.hand_over(steps, FIRST_VERDICT if self.policy.follows_paper else wait, 0)
         symptoms.stiff_steps, symptoms.undefined_steps = 0, 0
         symptoms.pace, symptoms.pace_steps, symptoms.pace_time = 0.0, steps, self.position.t
 
-    def watch(self) -> None:
-        """After each accepted step."""
-        symptoms = self.symptoms
-        old, size = abs(self.position.y), abs(self.stepping.new)
-        symptoms.sunk[:] = where((size < old) & (old < SINKING * self.request.atol), 1.0, symptoms.sunk)
-        symptoms.rebound[:] = maximum(symptoms.sunk * size, symptoms.rebound)
-
     def note_rejection(self) -> None:
         self.symptoms.undefined_steps += self.stepping.undefined
+        symptoms, steps = self.symptoms, self.counters.ns
+        if not (self.policy.follows_paper or self.method.stiff):  # stability may be the cause, so look sooner
+            soon = symptoms.last_checkup + max(SHORTEST_WAIT, steps // SOONER)
+            symptoms.next_checkup = min(symptoms.next_checkup, soon)
 
     def is_due(self) -> bool:
         return self.counters.ns >= self.symptoms.next_checkup or self.counters.ns >= self.request.max_steps
@@ -55,13 +52,14 @@ class Health(Record):
         request, symptoms, steps = self.request, self.symptoms, self.counters.ns
         if steps >= request.max_steps:
             return Outcome.TOO_MANY_STEPS
-        waited = max(SHORTEST_WAIT, (steps - symptoms.method_began) // 4)
+        waited = max(SHORTEST_WAIT, (steps - symptoms.method_began) // LATER)
         symptoms.next_checkup = min(steps + waited, symptoms.hand_back or steps + waited)
         if symptoms.hand_back and steps >= symptoms.hand_back:
             return Outcome.CHANGE_METHOD
         if self.stepping.taken == 0:  # the method has only just taken over
             return Outcome.FINE
-        is_misfit = self._is_misfit(waited)
+        is_misfit = self._is_misfit(steps - symptoms.last_checkup)
+        symptoms.last_checkup = steps
         symptoms.misfits = symptoms.misfits + 1 if is_misfit else 0
         if request.automatic and is_misfit:
             symptoms.next_checkup = steps + (SHORTEST_WAIT if self.method.stiff else 2)
@@ -75,7 +73,9 @@ class Health(Record):
             return self.request.automatic and h * self._spectral_radius() < CALM
         if not (self.policy.controls_error and method.stability_interval() > 0 and method.may_be_stiff()):
             return False
-        is_stiff = h * self._spectral_radius() > HELD_BACK * method.stability_interval()
+        radius = self._spectral_radius()
+        is_stiff = h * radius > HELD_BACK * method.stability_interval()
+        method.note_radius(radius if h * radius > NEARING * method.stability_interval() else 0.0)
         self.symptoms.stiff_steps += waited if is_stiff else 0
         return is_stiff and abs(self.request.end - self.position.t) > WORTH_CHANGING * h
 
@@ -95,13 +95,15 @@ class Health(Record):
     def _spectral_radius(self) -> Real:
         """By power iteration on differences of f. The growth over two rounds is right for a complex pair too."""
         request, t, y = self.request, self.position.t, self.position.y
-        self.system.rare_rhs(t, y, self.f)
-        scale = PROBE * (abs(y) + abs(self.stepping.h * self.f)) + request.atol + request.tiny
+        self.system.uncounted_rhs(t, y, self.f)
+        scale = PROBE * (self.levels.peak + abs(self.stepping.h * self.f)) + request.atol + request.tiny
         for i in range(len(scale)):
             self.probe[i] = (i * 7919 + 13) % 23 / 11.0 - 1.03  # any vector that has no pattern
         growth, before = 0.0, 0.0
         for _ in range(POWER_ROUNDS):
-            self.system.rare_rhs(t, y + self.probe * scale, self.moved)
+            self.system.uncounted_rhs(t, y + self.probe * scale, self.moved)
+            if not finite(peak(self.moved)):  # out of f's domain, so keep each state on its side of zero
+                self.system.uncounted_rhs(t, where(scale < abs(y), y + self.probe * scale, y), self.moved)
             self.probe[:] = (self.moved - self.f) / scale
             before, growth = growth, peak(self.probe)
             self.probe[:] = self.probe / (growth + request.tiny)

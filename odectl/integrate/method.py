@@ -60,6 +60,8 @@ class Method(Record):
     stiff: ClassVar[bool] = False
     most_digits: ClassVar[int | None] = None
     compiles: ClassVar[bool] = True
+    chooses_steps: ClassVar[bool] = False  # and takes none but its own
+    iterates_to_tolerance: ClassVar[bool] = False  # also with a fixed step
     stride: ClassVar[int] = 1  # a step of the driver, in the method's own h
     coarse_dense_output: ClassVar[bool] = False  # so much less accurate than a step that a root is stepped to
     interval: ClassVar[float] = 0.0  # of stability on the real axis: steps that stay near it mean stiffness
@@ -123,6 +125,12 @@ class Method(Record):
     def stability_interval(self) -> Real:
         return self.interval
 
+    def damping(self, out: Array) -> None:
+        """For a `stiff` method: how fast each state forgets a disturbance, which is -df/dy on the diagonal."""
+
+    def note_radius(self, radius: Real) -> None:
+        """The spectral one, if stability has been found to limit the step; else 0."""
+
     def may_be_stiff(self) -> bool:
         """False spares the driver a look at the spectral radius."""
         return True
@@ -141,6 +149,11 @@ class Method(Record):
     def orders(cls) -> list[tuple[dict[str, Any], int]]:
         """Options, each with the order that they give at a fixed step. The tests measure every one."""
         return [({}, int(cls.order))]
+
+    @classmethod
+    def fixed_order(cls, options: Mapping[str, Any]) -> int | None:
+        """That these options hold it to, if they do."""
+        return int(options["order"]) if str(options.get("order")).isdigit() else None
 
     @classmethod
     def lanes(cls) -> Any:

@@ -14,6 +14,7 @@ import numpy as np
 from odectl.arithmetic import Arithmetic
 from odectl.kernel import INF, NAN, Array, Real, Record, maximum, minimum, where
 
+JUST_ABOVE = 1e-6  # of how far a state was below zero
 BUFFER = 2**15  # doubles; small enough to stay in the processor's cache
 
 
@@ -41,6 +42,10 @@ class Position(Record):
 
     def set_parameter(self, i: int, value: Real) -> None:
         self.parameters[i] = value
+
+    def lift(self, is_positive: Array) -> None:
+        """To just above zero; from zero itself a population would never grow back."""
+        self.y[:] = where(is_positive * self.y < 0, -JUST_ABOVE * self.y, self.y)
 
     def hold_above(self, bounds: Array) -> None:
         self.y[:] = where(self.y < bounds, 0.0, self.y)
@@ -129,6 +134,7 @@ class Budget(Record):
 class Symptoms(Record):
     """Written by health.py."""
 
+    last_checkup: int = 0
     next_checkup: int = 0
     method_began: int = 0
     hand_back: int = 0  # the step at which a stand-in method returns control; 0 if none is standing in
@@ -138,18 +144,35 @@ class Symptoms(Record):
     pace: Real = 0.0  # time for each step, since these two
     pace_steps: int = 0
     pace_time: Real = 0.0
-
-    def __init__(self, arithmetic: Arithmetic, states: int) -> None:
-        self.sunk = arithmetic.zeros(states)  # 1 for a state that has been below atol
-        self.rebound = arithmetic.zeros(states)  # its largest size since
+    damped_at: Real = NAN  # where steps were first found too long for a mode that grows
 
     def hand_over(self, steps: int, wait: int, hand_back: int) -> None:
-        self.misfits, self.method_began, self.hand_back = 0, steps, hand_back
+        self.misfits, self.method_began, self.last_checkup, self.hand_back = 0, steps, steps, hand_back
         self.next_checkup = min(steps + wait, hand_back or steps + wait)
 
-    def excuse(self, i: int) -> None:
+    def note_damping(self, t: Real) -> None:
+        self.damped_at = t if self.damped_at != self.damped_at else self.damped_at
+
+
+class Depths(Record):
+    """By state. Written by troughs.py."""
+
+    def __init__(self, arithmetic: Arithmetic, states: int) -> None:
+        self.sunk = arithmetic.zeros(states)  # if it has been below atol: at how many atol it is looked at again
+        self.has_regrown = arithmetic.zeros(states)  # 1 if it has then grown by itself
+        self.is_positive = arithmetic.zeros(states)  # 1 as long as the equations have not taken it below zero
+
+    def excuse(self, i: int, value: Real) -> None:
         """An event has set the state, so its past does not count."""
-        self.sunk[i] = 0.0
+        self.sunk[i], self.is_positive[i] = 0.0, self.is_positive[i] * (value >= 0)
+
+
+class Sighting(Record):
+    """Written by lookout.py."""
+
+    longest: Real = 0.0  # that the next step may be
+    missed: int = -1  # the first argument that no step could follow, counted through all kinds
+    time: Real = 0.0  # of that
 
 
 class Cells(Record):
@@ -166,6 +189,8 @@ class Cells(Record):
         self.crowd = np.zeros(guards, dtype=np.int64)  # hits in a row, each within rounding of the last
         self.sliding = np.zeros(guards, dtype=np.int64)
         self.has_slid = np.zeros(guards, dtype=np.int64)  # so it has drifted off its surface by a slack yet unknown
+        # Of the events' guards: the side at the start; the first times of a jump over zero, and of a hit by noise
+        self.first_side, self.jumped_up, self.jumped_down, self.jittered = (arithmetic.zeros(guards) for _ in range(4))
 
     def save(self, last: int) -> list[float]:
         """The sides of the last guards, which are the events'. A switch's cell follows from the state."""
@@ -186,6 +211,8 @@ class Search(Record):
 
     def __init__(self, arithmetic: Arithmetic, guards: int) -> None:
         self.depth = arithmetic.zeros(guards)  # how far inside its cell a guard has been since its last hit
+        # Times at which it has come to a bound without leaving: the last; and the first from which it has gone back
+        self.touching, self.touched = arithmetic.zeros(guards), arithmetic.zeros(guards)
 
 
 class Schedule(Record):
@@ -198,6 +225,7 @@ class Schedule(Record):
     def __init__(self, arithmetic: Arithmetic, events: int, states: int) -> None:
         self.counts = np.zeros(events, dtype=np.int64)
         self.turn, self.due = arithmetic.zeros(events), arithmetic.zeros(events)
+        self.passed = arithmetic.zeros(events)  # when an event first moved this one's time into the past
         entries = max(2 * events, _rows_that_fit(states + 2, arithmetic)) if events else 0
         self.log = arithmetic.zeros(entries, states + 2)  # the event, t, y
 

@@ -1,4 +1,4 @@
-"""What a run is asked to do. Nothing in it changes while the run lasts."""
+"""What a run is asked to do. Nothing in it changes while the run lasts, but for the floors in `atol`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import INF, Array, Real, Record, fused, maximum
+from odectl.kernel import INF, Array, Real, Record, fused, maximum, where
 from odectl.model.settings import Rows, Settings, Timetable
 
 FIRST, NUMERATOR, DENOMINATOR = range(3)  # the columns of `period`
@@ -26,6 +26,7 @@ class Request(Record):
     longest: Real = 0.0
     max_steps: int = 0
     automatic: bool = False  # hand over to another method when the stiffness changes
+    is_second: bool = False
     resumed: bool = False
     rows: int = Rows.STEPS
     row_count: int = 0
@@ -34,7 +35,8 @@ class Request(Record):
 
     def __init__(self, arithmetic: Arithmetic, states: int, events: int, times: int) -> None:
         self.eps, self.tiny = arithmetic.eps, arithmetic.tiny
-        self.atol = arithmetic.zeros(states)
+        self.atol, self.given_atol = arithmetic.zeros(states), arithmetic.zeros(states)
+        self.is_own = arithmetic.zeros(states)  # 1 where `given_atol` is a share of the state's own size
         self.times = arithmetic.zeros(times)  # listed ones: of the rows, then of each event
         # A timed event is due at start + turn*numerator/denominator, or at times[turn] in a range of them.
         self.period, self.listed = arithmetic.zeros(events, 3), np.zeros((events, 2), dtype=np.int64)
@@ -44,6 +46,7 @@ class Request(Record):
         self.has_tolerance, self.step, self.first_step = settings.has_tolerance, settings.step, settings.first_step
         self.shortest, self.longest = settings.shortest, settings.longest
         self.max_steps, self.automatic, self.resumed = settings.max_steps, automatic, False
+        self.is_own[:], self.is_second = ~settings.has_atol * 1.0, settings.is_second
         grid = settings.grid
         self.rows, self.row_count = grid.kind, 1 if grid.kind == Rows.FINAL else grid.count
         self.spacing_numerator, self.spacing_denominator = grid.numerator, grid.denominator
@@ -56,7 +59,10 @@ class Request(Record):
     def load_member(self, start: Real, end: Real, rtol: Real, atol: Array) -> None:
         """What may differ between the members of a sweep."""
         self.start, self.end, self.direction = start, end, 1 if end >= start else -1
-        self.rtol, self.atol[:] = rtol, atol
+        self.rtol, self.atol[:], self.given_atol[:] = rtol, atol, atol
+
+    def set_floors(self, floors: Array) -> None:
+        self.atol[:] = where(self.is_own > 0, floors, self.given_atol)
 
     def resume(self) -> None:
         self.resumed, self.first_step = True, 0

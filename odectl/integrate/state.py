@@ -7,6 +7,7 @@ from typing import NamedTuple
 from odectl.arithmetic import Arithmetic
 from odectl.backend.routine import Tables
 from odectl.integrate import records
+from odectl.integrate.levels import Levels
 from odectl.integrate.request import Request
 from odectl.kernel import Array, Real, Record
 
@@ -32,7 +33,8 @@ class State(Record):
         self.position = records.Position(arithmetic, n, sizes.parameters)
         self.stepping = records.Stepping(arithmetic, n)
         self.counters, self.budget = records.Counters(), records.Budget()
-        self.symptoms = records.Symptoms(arithmetic, n)
+        self.symptoms, self.sighting = records.Symptoms(), records.Sighting()
+        self.levels, self.depths = Levels(arithmetic, n), records.Depths(arithmetic, n)
         self.cells, self.search = records.Cells(arithmetic, sizes.guards), records.Search(arithmetic, sizes.guards)
         self.schedule = records.Schedule(arithmetic, sizes.events, n)
         self.drift = records.Drift(arithmetic, sizes.invariants)

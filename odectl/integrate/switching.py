@@ -22,6 +22,10 @@ MOST_FROM_DENSE_OUTPUT = 1e6  # what is left at a root counts as rounding up to 
 NO_POLE = 1e-3  # a guard that has shrunk to this share of what it was has a root, whatever its slope says
 
 
+def _first(so_far: Real, t: Real) -> Real:
+    return so_far if so_far == so_far else t
+
+
 class Switching(Record):
     horizon: Real = 0.0  # the next zero of a guard that is linear in time
     has_switched: bool = False  # in the last `flip`, some switch has changed its branch
@@ -36,6 +40,7 @@ class Switching(Record):
         self.guards = Guards(system, nodes)
         self.crossings = Crossings(system, self.guards, segment)
         self.exits, self.noise, self.f = zeros(self.guards.count), zeros(self.guards.count), zeros(system.n)
+        self.nearby = zeros(self.guards.count)
 
     def begin(self) -> None:
         cells, guards = self.cells, self.guards
@@ -51,6 +56,9 @@ class Switching(Record):
                 self._place(
                     i, guards.cell_of(i, guards.rate[i] if abs(guards.g[i]) <= guards.noise[i] else guards.g[i])
                 )
+        cells.first_side[:] = 0.0 if self.request.resumed else 1.0
+        cells.first_side *= cells.cell
+        cells.jumped_up[:], cells.jumped_down[:], cells.jittered[:] = NAN, NAN, NAN
 
     def _place(self, i: int, cell: Real) -> None:
         self.cells.cell[i] = cell
@@ -79,6 +87,15 @@ class Switching(Record):
             self.exits[j] = crossings.side
             # The dense output has round-off of its own, and what is left of the guard at its root shows how much.
             self.noise[j] += minimum(abs(guards.excess(j, guards.g[j])), MOST_FROM_DENSE_OUTPUT * guards.noise[j])
+            if j >= guards.switches and cells.last_hit[j] == cells.last_hit[j] and self.crosses(j):
+                self._note_jitter(j)
+
+    def _note_jitter(self, i: int) -> None:
+        """A guard that has turned back within what the tolerance leaves open may not have crossed at all."""
+        t, y = self.position.t, self.position.y
+        self.guards.values(t, y + self.crossings.pattern * self.request.weights(y, y), self.nearby)
+        if self.search.depth[i] < abs(self.nearby[i] - self.guards.g[i]):
+            self.cells.jittered[i] = _first(self.cells.jittered[i], t)
 
     def crosses(self, i: int) -> bool:
         """Whether an event's guard has passed through zero."""
@@ -126,6 +143,13 @@ class Switching(Record):
         close = maximum(AT_ONCE_LEAST * instant, minimum(AT_ONCE_MOST * instant, of_span))
         return abs(t - self.cells.last_hit[i]) <= close + request.tiny
 
+    def is_crowded(self) -> bool:
+        """Whether a switch has just been hit twice at one instant."""
+        found = False
+        for i in range(self.guards.switches):
+            found = found or (self.cells.crowd[i] > 0 and self.cells.last_hit[i] == self.position.t)
+        return found
+
     def _count_hit(self, i: int, has_jumped: bool) -> None:
         cells, guards = self.cells, self.guards
         # A rebound that is lost in the rounding of the guard is a pile-up too, however long it takes.
@@ -139,6 +163,7 @@ class Switching(Record):
     def _after_jump(self, so_far: Outcome) -> None:
         """A jump is no crossing. A guard that is left on its zero belongs to the side that it is heading for."""
         cells, guards = self.cells, self.guards
+        self.crossings.forget_touches()
         for i in range(guards.switches):
             if cells.sliding[i]:
                 cells.sliding[i], cells.cell[i] = 0, NAN
@@ -149,7 +174,12 @@ class Switching(Record):
         for i in range(guards.switches, guards.count):
             on_zero = abs(guards.g[i]) <= maximum(self.noise[i], guards.noise[i]) + cells.slack[i]
             heading = guards.rate[i] if guards.rate[i] != 0 else -self.exits[i]  # stopped dead, it has not got through
-            self._place(i, guards.cell_of(i, heading if on_zero else guards.g[i]))
+            side = guards.cell_of(i, heading if on_zero else guards.g[i])
+            if self.exits[i] == 0 and side > 0 > cells.cell[i]:
+                cells.jumped_up[i] = _first(cells.jumped_up[i], self.position.t)
+            if self.exits[i] == 0 and side < 0 < cells.cell[i]:
+                cells.jumped_down[i] = _first(cells.jumped_down[i], self.position.t)
+            self._place(i, side)
             cells.slack[i] = abs(guards.g[i]) if on_zero else 0.0
 
     # Before the method starts

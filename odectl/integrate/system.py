@@ -13,7 +13,7 @@ from odectl.expr.graph import EXACT, Node, count, ordered
 from odectl.expr.recurrences import Recurrences
 from odectl.integrate.equations import Equations
 from odectl.integrate.state import State
-from odectl.kernel import Array, Real, Record, outlined
+from odectl.kernel import Array, Real, Record, finite, outlined, where
 from odectl.linear.matrix import Matrix, Pattern
 
 
@@ -55,6 +55,11 @@ class Jacobian(Matrix):
     def update(self, t: Real, y: Array) -> None:
         self.counters.count_jacobians(1)
         self.entries(t, y, self.values[: self.count])
+
+    def update_finite(self, t: Real, y: Array) -> None:
+        """With 0 for a slope that is not finite, as of sqrt at 0."""
+        self.update(t, y)
+        self.values[:] = where(finite(self.values), self.values, 0.0)
 
 
 class System(Record):
@@ -101,7 +106,12 @@ class System(Record):
         self.state.counters.count_rates(1)
         self.rates(t, y, out)
 
-    @outlined
     def rare_rhs(self, t: Real, y: Array, out: Array) -> None:
         """The same away from the hot path, where a call costs less than the time to compile a copy."""
-        self.rhs(t, y, out)
+        self.state.counters.count_rates(1)
+        self.uncounted_rhs(t, y, out)
+
+    @outlined
+    def uncounted_rhs(self, t: Real, y: Array, out: Array) -> None:
+        """For the checks around a method, which are no part of its cost as papers count it."""
+        self.rates(t, y, out)

@@ -1,4 +1,4 @@
-"""Sparse LU factors of shift*I - A, row by row.
+"""Sparse LU factors of shift*I - scale*A, row by row.
 
 The pivots are first taken from the diagonal, in an order that is planned once; a small system's loops are written
 out for it. That is as good as any other choice unless a pivot is nearly zero, and since the product of the pivots is
@@ -39,6 +39,7 @@ class Factors(Record):
     """`factor`, and then for each right side: fill `x`, `solve`, and read `x`. A singular matrix gives NaN."""
 
     has_searched: bool = False
+    scale: Real = 1.0
 
     def __init__(self, matrix: Matrix, numbers: Reals, arithmetic: Arithmetic) -> None:
         pattern = matrix.pattern
@@ -61,7 +62,8 @@ class Factors(Record):
         self.lu = arithmetic.zeros(self.room + n, numbers.width)
         self.x, self.moved = arithmetic.zeros(n, numbers.width), arithmetic.zeros(n, numbers.width)
 
-    def factor(self, shift: Array) -> None:
+    def factor(self, shift: Array, scale: Real = 1.0) -> None:
+        self.scale = scale
         self.has_searched = not self._factor_as_planned(shift)
         if self.has_searched:
             self._factor_with_search(shift)
@@ -80,7 +82,7 @@ class Factors(Record):
         for position in over(self.n):
             i = self.planned.order[position]
             for p in over(spans[i, START], spans[i, END]):
-                numbers.set_real(row[columns[p]], -self.matrix.values[self.source[p]])
+                numbers.set_real(row[columns[p]], -self.scale * self.matrix.values[self.source[p]])
             row[i] += shift
             allowed = MOST_GROWTH**2 * numbers.square_sizes(row[i])
             for p in over(spans[i, START], spans[i, PIVOT]):
@@ -144,7 +146,7 @@ class Factors(Record):
         for p in range(planned.spans[i, START], planned.spans[i, END]):
             if self.source[p] < self.matrix.count or planned.columns[p] == i:
                 end = self._include(planned.columns[p], position, end)
-                self.numbers.set_real(self.x[planned.columns[p]], -self.matrix.values[self.source[p]])
+                self.numbers.set_real(self.x[planned.columns[p]], -self.scale * self.matrix.values[self.source[p]])
         self.x[i] += shift
         return end
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from odectl.arithmetic import Arithmetic
 from odectl.kernel import Array, Record
 
@@ -24,3 +26,10 @@ class Matrix(Record):
     @property
     def pattern(self) -> Pattern:
         return self._pattern
+
+    def diagonal(self) -> Array:
+        """Where in `values` each row has it."""
+        size, rows, columns = self._pattern
+        found, on_it = np.full(size, self.count), np.flatnonzero(rows == columns)
+        found[rows[on_it]] = on_it
+        return found

@@ -14,8 +14,28 @@ from odectl.integrate.outcome import Outcome
 from odectl.integrate.policies import Policy
 from odectl.integrate.segments import Polynomial
 from odectl.integrate.system import System
-from odectl.kernel import Array, Real, combination, constant, finite, fused, outlined, peak, sqrt, total, unroll
+from odectl.kernel import (
+    Array,
+    Real,
+    combination,
+    constant,
+    finite,
+    fused,
+    maximum,
+    outlined,
+    peak,
+    sqrt,
+    total,
+    unroll,
+)
 from odectl.methods import _dop853_tableau as tableau
+
+INTERVAL = 6.39  # of stability
+MAY_BE_STIFF = 0.3  # of it
+STUMBLES = 4  # so many rejections may be its doing too
+# Beyond this |hλ| the dense output of a mode swings far more than the step's estimate of it: by gap*(hλ/SWINGING)^4
+SWINGING = 4.7
+ROUNDINGS = 16  # a smaller gap is no measure of anything
 
 
 def _rows(text: str, arithmetic: Arithmetic) -> Array:
@@ -27,6 +47,20 @@ def _rows(text: str, arithmetic: Arithmetic) -> Array:
     return rows
 
 
+class Stable(Elementary):
+    """A stiff mode that has died away hides from the estimate, and one long step would raise it a thousandfold."""
+
+    radius: Real = 0.0  # the spectral one, as last seen
+
+    def accepted(self, h: Real, error: Real) -> Real:
+        factor = Elementary.accepted(self, h, error)
+        return (
+            maximum(INTERVAL / (self.radius * abs(h)), self.least)
+            if factor * self.radius * abs(h) > INTERVAL
+            else factor
+        )
+
+
 class Dop853(Method):
     name = "dop853"
     summary = "Explicit Runge-Kutta with a dense output of order 7; needs no derivative of f."
@@ -35,14 +69,15 @@ class Dop853(Method):
     )
     order = "8"
     most_digits = 28
-    interval = 6.39
+    interval = INTERVAL
 
     h: Real = 0.0  # of the last step
+    is_stiff: bool = False
 
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         arithmetic = system.arithmetic
-        self.controller = Elementary(self.state, order=8, safety=0.9, least=1 / 3, most=6.0)
+        self.controller: Stable = Stable(self.state, order=8, safety=0.9, least=1 / 3, most=6.0)
         self.c = arithmetic.table(tableau.NODES.split())
         self.a = constant(np.vstack([arithmetic.zeros(16), _rows(tableau.STAGES, arithmetic)]))
         self.e5 = constant(_rows(tableau.ERROR_5, arithmetic)[0, :12])
@@ -50,6 +85,9 @@ class Dop853(Method):
         self.d = constant(_rows(tableau.DENSE, arithmetic))
         self.k, self.slope, self.change = (arithmetic.zeros(*shape, system.n) for shape in ((16,), (), ()))
         self.segment: Polynomial = Polynomial(arithmetic, system.n, centres=(0, 1, 0, 1, 0, 1, 0))
+
+    def prepare(self) -> None:
+        self.controller.radius = 0.0
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         self.system.rare_rhs(t, y, self.slope)
@@ -63,19 +101,26 @@ class Dop853(Method):
         k[0] = self.slope
         for s in unroll(1, 12):
             # The newest stage comes last: all the rest is summed while it is being evaluated.
-            self.system.rhs(
-                t + self.c[s] * h, y + h * combination(a[s, : s - 1], k[: s - 1]) + h * a[s, s - 1] * k[s - 1], k[s]
-            )
+            stage = y + h * combination(a[s, : s - 1], k[: s - 1]) + h * a[s, s - 1] * k[s - 1]
+            self.system.rhs(t + self.c[s] * h, stage, k[s])
         self.change[:] = h * combination(a[12, :12], k[:12])
         new[:] = y + self.change
-        inverse = h / self.state.weights(y, new)
-        fifth = total((combination(self.e5, k[:12]) * inverse) ** 2)
-        third = total((combination(self.e3, k[:12]) * inverse) ** 2)
+        inverse = 1 / self.state.weights(y, new)
+        fifth = total((h * combination(self.e5, k[:12]) * inverse) ** 2)
+        third = total((h * combination(self.e3, k[:12]) * inverse) ** 2)
         error = fifth / sqrt((fifth + 0.01 * third) * len(y) + self.tiny)
         if self.policy.controls_error and not error <= 1:
             return error
         self.system.rhs(t + h, new, k[12])
-        return if_finite(k[12], error if self.policy.controls_error else 0.0)
+        if not self.policy.controls_error:
+            return if_finite(k[12], 0.0)
+        # The last stage and the solution are at one time, so their slopes differ by an eigenvalue times their gap.
+        gap, apart = total(((new - stage) * inverse) ** 2), total((h * (k[12] - k[11]) * inverse) ** 2)
+        self.is_stiff = apart > (MAY_BE_STIFF * self.interval) ** 2 * gap
+        self.is_stiff = self.is_stiff or self.controller.radius * abs(h) > MAY_BE_STIFF * self.interval
+        if apart > SWINGING**2 * gap and peak(abs(new - stage) / (abs(new) + self.tiny)) > ROUNDINGS * self.eps:
+            error = maximum(sqrt(gap / len(y)) * (apart / (SWINGING**2 * gap)) ** 2, error)
+        return if_finite(k[12], error)
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         self.slope[:] = self.k[12]
@@ -97,9 +142,10 @@ class Dop853(Method):
         self.segment.cover(start, end, h)
 
     def may_be_stiff(self) -> bool:
-        """The last stage and the solution are at one time, so their slopes differ by an eigenvalue times their gap."""
-        gap = (self.a[12, :12] - self.a[11, :12]) @ self.k[:12]
-        return peak(self.k[12] - self.k[11]) > 0.3 * self.interval * peak(gap)
+        return self.is_stiff or self.counters.nrs >= STUMBLES
+
+    def note_radius(self, radius: Real) -> None:
+        self.controller.radius = radius
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:

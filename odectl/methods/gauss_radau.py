@@ -40,6 +40,8 @@ from odectl.kernel import (
 from odectl.linear.newton import has_settled
 
 REJECTED = 2.0**7  # a last coefficient this far over its aim would halve the step
+# The dense output is off by about h/100 times what the nodes did not foresee. Hold that to 10 tolerances, of at least
+BETWEEN_NODES, FINEST_ROWS = 1 / 1000, 1000  # so many eps, so that the finest runs keep the paper's steps
 LARGEST_UNROLLED = 8  # states
 
 
@@ -50,7 +52,8 @@ def _nodes() -> list[Any]:
 
 @cache
 def _tables(digits: int | None) -> list[Array]:
-    """The lanes' θ and θ²/2; the maps from D to its first and second integrals there, and to its coefficients."""
+    """The lanes' θ and θ²/2; the maps from D to its first and second integrals there, and to its coefficients;
+    and the polynomial that is 0 at every node and 1 at the end."""
     import gmpy2
 
     arithmetic = working(digits)
@@ -66,7 +69,8 @@ def _tables(digits: int | None) -> list[Array]:
         # Rounded weights that miss the integral of θ act as a friction, and the energy drifts. The smallest weight
         # has the finest spacing, so it takes up what the others leave.
         first[0, 7] = (0.5 - sum(gmpy2.mpfr(w) * x for w, x in zip(first[1:, 7], lanes[1:7], strict=True))) / lanes[0]
-        return [arithmetic.table(part) for part in (lanes, [x * x / 2 for x in lanes], first, second, basis)]
+        last = polynomials.lagrange([0 * lanes[0], *lanes])[-1]
+        return [arithmetic.table(part) for part in (lanes, [x * x / 2 for x in lanes], first, second, basis, last)]
 
 
 class LastCoefficient(Controller):
@@ -87,6 +91,7 @@ class GaussRadau(Method):
     order = "15"
     interval = 3.0  # where the iteration grows slow; solved exactly, the method is stable to 61
     coarse_dense_output = True
+    iterates_to_tolerance = True
     options = {
         "iterations": Option(
             "A fixed number of sweeps after the first step. Default: until converged.", range(1, 1001), 0
@@ -102,7 +107,8 @@ class GaussRadau(Method):
         zeros, n, pairs = system.arithmetic.zeros, system.n, system.equations.pairs
         self.controller = LastCoefficient(self.state)
         self.iterations, self.most_sweeps = options["iterations"], 30 * system.arithmetic.bits // 53
-        self.c, self.half_square, self.once, self.twice, self.to_poly = _tables(system.arithmetic.digits)
+        self.c, self.half_square, self.once, self.twice, self.to_poly, self.bump = _tables(system.arithmetic.digits)
+        self.finest = 1 / (FINEST_ROWS * system.arithmetic.eps)
         self.at_end = constant(self.to_poly.sum(axis=1))
         self.is_unrolled = n <= LARGEST_UNROLLED
         table = constant if self.is_unrolled else positions
@@ -111,7 +117,8 @@ class GaussRadau(Method):
         self.rates = system.formula(picked(system.equations.rates, driven), lanes=8)
         self.Y, self.D, self.F, self.b = zeros(n, 8), *(zeros(len(driven), 8) for _ in range(3))
         self.f, self.new_f, self.carry, self.change, self.old_f = (zeros(n) for _ in range(5))
-        self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=[0] * 9)
+        self.unforeseen = zeros(len(driven))
+        self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=[0] * 10)
 
     def prepare(self) -> None:
         self.aim = self.request.rtol ** (1 / 3)
@@ -182,15 +189,21 @@ class GaussRadau(Method):
     @fused
     def _finish(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         new[:] = y + (h * self.f + self.change)
-        last = 0.0
+        last, between = 0.0, 0.0
         size = 1 / (self.aim * abs(h))  # a coefficient that cannot move y by a tolerance does not count
         for m in range(len(self.driven)):
             i = self.driven[m]
             inverse = 1 / (self.request.atol[i] + self.tiny + self.request.rtol * maximum(abs(y[i]), abs(new[i])))
             unforeseen = self.D[m, 7] - self.D[m, :7] @ self.at_end  # what happens after the last node
+            self.unforeseen[m] = unforeseen
+            between = maximum(
+                between, abs(unforeseen) * minimum(inverse, self.finest / (abs(new[i]) + abs(y[i]) + self.tiny))
+            )
             last = maximum(last, maximum(abs(self.D[m, :7] @ self.to_poly[:, 7]), abs(unforeseen)) * inverse)
             size = maximum(size, maximum(abs(self.f[i]), abs(self.f[i] + self.D[m, 6])) * inverse)
         error = last / (size * self.aim * REJECTED) if self.policy.controls_error else 0.0
+        if self.policy.controls_error:
+            error = maximum(BETWEEN_NODES * abs(h) * between / REJECTED, error)
         if error <= 1:
             self.system.rhs(t + h, new, self.new_f)
             return if_finite(self.new_f, error)
@@ -208,20 +221,20 @@ class GaussRadau(Method):
     @outlined
     def build_segment(self, start: Real, end: Real) -> None:
         c, h, b = self.segment.c, self.h, self.b
-        c[0], c[1], c[9] = self.state.y, h * self.old_f, 0.0
+        c[0], c[1], c[10] = self.state.y, h * self.old_f, 0.0
         for m in range(len(self.driven)):
             i = self.driven[m]
-            for k in unroll(1, 8):
-                c[k + 1, i] = h * b[m, k] / (k + 1)
+            for k in unroll(1, 9):  # f at the step's end gives the dense output one more order
+                c[k + 1, i] = h * ((b[m, k] if k < 8 else 0) + self.unforeseen[m] * self.bump[k]) / (k + 1)
         for m in range(len(self.pairs)):
             x, v = self.pairs[m, 0], self.pairs[m, 1]
-            for k in unroll(9):
+            for k in unroll(10):
                 c[k + 1, x] = h * c[k, v] / (k + 1)
         self.segment.cover(start, end, h)
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
-        c, _, once, _, _ = _tables(DOUBLES.digits)
+        c, _, once, *_ = _tables(DOUBLES.digits)
         a = np.vstack([np.zeros(8), np.column_stack([c - once.sum(axis=0), once.T])])
         return polynomials.collocation_growth(a[:8], a[8], z)
 

@@ -56,6 +56,7 @@ class _SciPy(Method):
     policies = ("adaptive",)
     most_digits = 0
     compiles = False
+    chooses_steps = True
 
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         import scipy.integrate

@@ -102,6 +102,8 @@ class Event(NamedTuple):
     stop: int  # at which firing; 0 for never
     states: Placed  # what it sets
     parameters: Placed
+    moving_times: tuple[Node, ...] = ()  # its `at`, where that reads what an event sets
+    has_stale_period: bool = False  # its `every` or `start` does, and does not follow
 
 
 @dataclass(eq=False, repr=False)

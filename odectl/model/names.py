@@ -12,6 +12,8 @@ import numpy as np
 from odectl.expr.vectors import Where, pick
 from odectl.kernel import Array
 
+FEWEST_IN_A_FIELD = 11
+Stride = tuple[int, int, int]  # start, stop and step
 MISSING = -1
 FEW = 32  # elements; a family of no more is quicker to enter one by one
 Stem = tuple[str, int, int]  # a name, its primes, and how many indices it has
@@ -178,6 +180,11 @@ class Names(Directory):
         for key, positions in self.families:
             labels[positions] = key.labels()[0] if key.size == 1 else key.labels()
         return labels.tolist()
+
+    def fields(self) -> list[Stride]:
+        """The families that are large enough to be one quantity, as on a grid."""
+        large = [np.asarray(positions) for key, positions in self.families if key.size >= FEWEST_IN_A_FIELD]
+        return [(int(x[0]), int(x[-1]) + 1, int(x[1] - x[0])) for x in large]
 
     def key_at(self, position: int) -> Key:
         found = ((key, np.flatnonzero(positions == position)) for key, positions in self.families)

@@ -12,6 +12,8 @@ from odectl.expr.vectors import Index
 from odectl.kernel import Array, Real
 from odectl.model.model import Expressions
 
+MOST_COMPARED_STEPS = 255  # rows of a run that saves every step, at whose times a second run is asked for its own
+
 
 class PolicyName(StrEnum):
     """How steps are chosen. integrate/policies.py has the object for each."""
@@ -61,6 +63,7 @@ class Settings:
     nonnegative: Index | None
     grid: Grid
     columns: Expressions
+    is_second: bool = False  # it checks another run, so its steps must not be that one's
 
 
 class Timetable(NamedTuple):

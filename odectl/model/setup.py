@@ -74,7 +74,10 @@ class Setup:
 
     def timetables(self, end: Real) -> list[Timetable]:
         events = zip(self.model.dynamics.events, self.model.values.times, strict=True)
-        return [self._timetable(f"event {event.name}", times, end) for event, times in events]
+        return [
+            Timetable() if event.moving_times else self._timetable(f"event {event.name}", times, end)
+            for event, times in events
+        ]
 
     def _timetable(self, what: str, times: Times, end: Real) -> Timetable:
         begin, direction = self.span[0], 1 if end >= self.span[0] else -1

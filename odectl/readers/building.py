@@ -38,7 +38,8 @@ def dynamics(sections: Mapping[str, Item], definitions: Definitions, shape: Scop
             raise entry.rule.error(
                 f"an exact solution is a function of {definitions.time} and the parameters, not of the states."
             )
-    resolved = [events.resolve(event, scope) for event in written]
+    of_set = Scope(definitions, is_set, shape)
+    resolved = [events.resolve(event, scope, of_set) for event in written]
     for entry in definitions.section("let"):  # a slip in a let that nothing reads is still a slip
         if not entry.key.indices:
             scope.elements(entry.key)

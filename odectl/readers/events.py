@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odectl.expr.functions import larger, smaller
-from odectl.expr.graph import Node
+from odectl.expr.graph import HELD, Node
 from odectl.model.model import Direction, Event, Placed, Times
 from odectl.model.names import MISSING, Key, Names
 from odectl.readers.definitions import Definitions, Entry, Rule
@@ -46,6 +46,10 @@ def _fields(section: Item | None) -> dict[str, dict[str, Item]]:
     return found
 
 
+def _listed(at: Item) -> list[Item]:
+    return [at] if at.is_text else at.items("at")
+
+
 def read(section: Item | None, definitions: Definitions, shape: Scope) -> list[WrittenEvent]:
     found = []
     for name, given in _fields(section).items():
@@ -66,18 +70,25 @@ def times(section: Item | None, constant: Callable[[Rule, str], Node]) -> list[T
             start = node(given["start"], "start") if "start" in given else None
             return Times(node(given["every"], "every"), start, place=given["every"].place())
         if "at" in given:
-            listed = [given["at"]] if given["at"].is_text else given["at"].items("at")
-            return Times(at=tuple(node(item, "at") for item in listed), place=given["at"].place())
+            return Times(at=tuple(node(item, "at") for item in _listed(given["at"])), place=given["at"].place())
         return Times()
 
     return [read_times(name, given) for name, given in _fields(section).items()]
 
 
-def resolve(event: WrittenEvent, scope: Scope) -> Event:
+def resolve(event: WrittenEvent, scope: Scope, of_set: Scope) -> Event:
+    """`of_set` holds only the parameters that events set."""
     given, definitions, graph = event.fields, scope.definitions, scope.graph
     guard, direction = _when(given, scope) if "when" in given else (None, Direction.ANY)
     stop = _stop(event.name, given["stop"], scope) if "stop" in given else 0
     values = [(entry.key, scope.resolve(entry.rule)) for entry in event.assignments]
+
+    what = f"event {event.name}"
+    listed = [Rule.of(item, what) for item in _listed(given["at"])] if "at" in given else []
+    period = [Rule.of(given[key], what) for key in ("every", "start") if key in given]
+
+    def moves(rules: list[Rule]) -> bool:
+        return bool(np.any(of_set.held)) and any(of_set.resolve(x).depends & HELD for x in rules)
 
     def placed(names: Names) -> Placed:
         found = [
@@ -93,9 +104,9 @@ def resolve(event: WrittenEvent, scope: Scope) -> Event:
             ]
         )
 
-    return Event(
-        event.name, guard, direction, "every" in given, stop, placed(definitions.states), placed(definitions.parameters)
-    )
+    sets = placed(definitions.states), placed(definitions.parameters)
+    moving = tuple(map(scope.resolve, listed)) if moves(listed) else ()
+    return Event(event.name, guard, direction, "every" in given, stop, *sets, moving, moves(period))
 
 
 def _stop(name: str, item: Item, scope: Scope) -> int:

@@ -15,9 +15,20 @@ Layer = dict[str, Any]  # items; under `set` and `options`, dicts of items
 GRIDS = ("every", "points", "at", "save")
 KEYWORDS = (
     *("method", "tol", "rtol", "atol", "step", "h0", "hmin", "hmax", "policy", "max_steps", "digits", "nonnegative"),
-    *("options", "set", "until", "columns", *GRIDS),
+    *("own_scale", "options", "set", "until", "columns", *GRIDS),
 )
-SOLVER_KEYS = ("method", "tolerance", "rtol", "atol", "step", "max_steps", "digits", "nonnegative", "options")
+SOLVER_KEYS = (
+    "method",
+    "tolerance",
+    "rtol",
+    "atol",
+    "step",
+    "max_steps",
+    "digits",
+    "nonnegative",
+    "own_scale",
+    "options",
+)
 STEP_KEYS = {"policy": "policy", "size": "step", "initial": "h0", "min": "hmin", "max": "hmax"}
 CONFIG_KEYS = ("description", "solver", "output", "parameters")
 
@@ -110,6 +121,8 @@ def merge(*layers: Layer) -> Layer:
     for layer in layers:
         if any(key in layer for key in GRIDS):
             merged = {key: item for key, item in merged.items() if key not in GRIDS}
+        if "atol" in layer:
+            merged.pop("own_scale", None)
         if "step" in layer and word(merged, "policy") == PolicyName.ADAPTIVE:
             del merged["policy"]
         if word(layer, "policy") == PolicyName.ADAPTIVE:

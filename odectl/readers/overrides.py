@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -54,8 +54,24 @@ def require_known(line: Line, definitions: Definitions, shape: Scope) -> None:
         )
         if is_unknown.any():
             key = entry.key.at(int(is_unknown.argmax()))
+            if line.right.is_list and definitions.section_of(single := Key(key.name, (), key.primes)):
+                raise line.right.error(f"{single} is one number, and this is a list. To try several, use a sweep.")
             hint = definitions.suggestion(key, definitions.parameters, definitions.states)
             raise line.right.error(f"`{key}` is neither a parameter nor a state of this problem.{hint}")
+
+
+def misfits(lines: Sequence[Line], now: Definitions, before: Definitions | None) -> Iterator[str]:
+    """Lists of another length than their family of states; or than the parameter's, if nothing else has reshaped it."""
+    for head, _, right in (line for line in lines if line.right.is_list and not line.head.indices):
+        given, families = _count(right), [*now.states.families, *(before.parameters.families if before else ())]
+        size = sum(key.size for key, _ in families if (key.name, key.primes) == (head.name, head.primes))
+        if size and size != given:
+            rest = "The rest keep the file's values, if they are used." if given < size else "The rest may be unused."
+            yield f"{right.source} gives {given} values, where the problem has {size}. {rest}"
+
+
+def _count(item: Item) -> int:
+    return sum(map(_count, item.content)) if item.is_list else 1
 
 
 def _part(entry: Entry, is_chosen: Array, section: str) -> list[Entry]:

@@ -101,6 +101,7 @@ class Problem:
     settings: Layer  # the file's own
     reading: Reading
     overrides: dict[str, Item] = field(default_factory=dict)
+    misfits: tuple[str, ...] = ()  # warnings of lists among them
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {len(self.model.dynamics.states)} states>"
@@ -123,12 +124,12 @@ class Problem:
         reading, definitions = self.reading, self.definitions
         used = reading.used_by_dynamics | reading.used_by_values
         if not (unused := {key.name: key for key, _ in definitions.parameters.families if key.name not in used}):
-            return []
+            return list(self.misfits)
         settings = [
             str(reading.sections[key].plain()) for key in ("solver", "output", "reference") if key in reading.sections
         ]
         mentioned = set(re.findall(r"\w+", " ".join(settings)))
-        return [
+        return [*self.misfits] + [
             f"The parameter {name} ({definitions.named.rule_for(key.at(0)).item.place()}) is unused: nothing reads it."
             for name, key in unused.items()
             if name not in mentioned
@@ -138,8 +139,12 @@ class Problem:
         """As if the file had these parameters or initial values."""
         if not given:
             return self
-        reading = self.reading.with_lines(overrides.written(given, self.model.time))
-        return replace(self, reading=reading, overrides={**self.overrides, **given})
+        reading = self.reading.with_lines(lines := overrides.written(given, self.model.time))
+        is_reshaped = len(reading.definitions.states) != len(self.definitions.states) or any(
+            not line.right.is_list and reading.is_shaping(Key(line.head.name)) for line in lines
+        )
+        misfits = overrides.misfits(lines, reading.definitions, None if is_reshaped else self.definitions)
+        return replace(self, reading=reading, overrides={**self.overrides, **given}, misfits=(*self.misfits, *misfits))
 
     def with_varied(self, keys: Sequence[Key | None]) -> Problem:
         """Likewise, with the values that each member of a sweep will give."""

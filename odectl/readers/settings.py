@@ -55,6 +55,9 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
     if not rtol < 1:
         raise layer["rtol"].error(f"rtol: expected a tolerance below 1, got {layer['rtol'].content}. Try 1e-9.")
     atol, has_atol = _atol(layer.get("atol"), constants, rtol)
+    if "own_scale" in layer:
+        has_atol = ~_chosen_states(layer["own_scale"], "own_scale", constants)
+    is_held = _chosen_states(layer["nonnegative"], "nonnegative", constants) if "nonnegative" in layer else None
     settings = Settings(
         arithmetic=arithmetic,
         start=start,
@@ -71,7 +74,7 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
         max_steps=whole_number(layer["max_steps"], "max_steps", constants, 1, 10**18)
         if "max_steps" in layer
         else DEFAULT_MAX_STEPS,
-        nonnegative=_nonnegative(layer.get("nonnegative"), constants),
+        nonnegative=None if is_held is None else Index(np.flatnonzero(is_held)) or None,
         grid=_grid(layer, constants, start, end),
         columns=constants.columns(layer.get("columns")),
     )
@@ -134,20 +137,20 @@ def _atol(item: Item | None, constants: Constants, rtol: Real) -> tuple[Array, A
     return atol, is_given
 
 
-def _nonnegative(item: Item | None, constants: Constants) -> Index | None:
+def _chosen_states(item: Item, what: str, constants: Constants) -> Array:
+    """None, all, or those that are listed."""
     definitions = constants.definitions
-    if item is None or str(item.content).lower() in ("", "false", "no", "none", "[]"):
-        return None
+    is_chosen = np.zeros(len(constants.problem.model.dynamics.states), bool)
+    if str(item.content).lower() in ("", "false", "no", "none", "[]"):
+        return is_chosen
     if item.is_text and item.content.lower() in ("true", "all", "yes") and Key(item.content) not in definitions.states:
-        return Index(np.arange(len(definitions.states)))
-    is_held = np.zeros(len(definitions.states), bool)
-    for left in [item] if item.is_text else item.items("nonnegative"):
-        left.text("nonnegative")
-        for entry in expand(
-            Line(parse_head(left, definitions.time), left, Item("0", left.source)), "nonnegative", constants.scope
-        ):
-            is_held[_members(definitions, entry.key, left)] = True
-    return Index(np.flatnonzero(is_held)) or None
+        return ~is_chosen
+    for left in [item] if item.is_text else item.items(what):
+        left.text(what)
+        line = Line(parse_head(left, definitions.time), left, Item("0", left.source))
+        for entry in expand(line, what, constants.scope):
+            is_chosen[_members(definitions, entry.key, left)] = True
+    return is_chosen
 
 
 def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:

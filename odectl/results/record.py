@@ -69,6 +69,11 @@ class Stats(Summary):
     trusted_digits: int | None
     methods: dict[str, int]
     options: dict[str, Any]
+    # Not in older files
+    estimates: dict[str, Figure] = field(default_factory=dict)  # by kind of result; `error_estimate` is the largest
+    least_trusted: str | None = None  # what `trusted_digits` is of
+    own_scale: bool = False  # an atol that was not given is a share of each state's own size
+    relative_drifts: dict[str, Figure | None] = field(default_factory=dict)
 
     @property
     def is_complete(self) -> bool:

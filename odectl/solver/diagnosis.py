@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from odectl.expr.elements import element_of, elements
 from odectl.expr.graph import Graph, Node, ordered
 from odectl.expr.switches import switch_of
@@ -38,8 +40,19 @@ class Diagnosis:
                 )
         return names
 
+    def written(self, nodes: Sequence[Node], i: int) -> str:
+        """One of their elements, in the problem's names."""
+        node = element_of(nodes, i, self.graph)
+        return text(node, self._names(node))
+
     def message(self) -> str:
-        return f"At {self.time} = {float(self.state.t):.10g}: {self._cause()}"
+        return f"At {self.time} = {float(self.state.t):.10g}: {self._cause()}{self._regrown()}"
+
+    def _regrown(self) -> str:
+        if not len(risen := self.state.depths.has_regrown.nonzero()[0]):
+            return ""
+        name = self._state(int(risen[0]))
+        return f" But {name} had sunk below atol, so this may have grown from an error: lower --atol."
 
     def _cause(self) -> str:
         state = self.state
@@ -88,11 +101,8 @@ class Diagnosis:
         return self._pile_up()
 
     def _guard(self, i: int) -> str:
-        if i >= self.integrator.equations.cell_count:
-            return "a narrow feature"
         switch, element = switch_of(self.integrator.equations.switches, i)
-        guard = element_of([switch.written], element, self.graph)
-        return f"at {text(guard, self._names(guard))} = {'0' if switch.op == 'sign' else 'a step'}"
+        return f"at {self.written([switch.written], element)} = {'0' if switch.op == 'sign' else 'a step'}"
 
     def _pile_up(self) -> str:
         events = [event for event in self.dynamics.events if event.guard]

@@ -16,11 +16,14 @@ from odectl.expr.graph import Graph, Node, copied
 from odectl.expr.switches import slide
 from odectl.integrate.driver import ENTRIES, Driver
 from odectl.integrate.equations import Equations
+from odectl.integrate.floors import Floors
+from odectl.integrate.lookout import Lookout
 from odectl.integrate.output import Output
 from odectl.integrate.state import Sizes, State
 from odectl.integrate.system import System
 from odectl.kernel import Array, Real
 from odectl.model.model import Dynamics
+from odectl.model.settings import MOST_COMPARED_STEPS
 from odectl.solver.job import Choice, Job
 
 KEPT_EVALUATORS = 4  # every run asks for the same few formulas: the rates, the closed forms, the invariants
@@ -64,13 +67,15 @@ class Integrator:
         rates, guards = slide(equations.rates, equations.switches, sliding, int(state.request.direction))
         system = System(state, equations._replace(rates=rates))
         method = choice.method(system, job.policy(state, choice.method.stride), choice.options)
-        guards += [*equations.landmarks, *equations.event_guards]
+        guards += equations.event_guards
         events = None
         if guards or dynamics.events:
             from odectl.integrate.events import Events
 
             events = Events(method, guards, dynamics.events)
-        return Driver(method, Output(system, method.segment, dynamics, job.settings), events)
+        lookout = Lookout(system, job.is_steered) if equations.hazards else None
+        floors = Floors(method, dynamics.states.fields()) if job.has_own_floors else None
+        return Driver(method, Output(system, method.segment, dynamics, job.settings), events, lookout, floors)
 
     def driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> tuple[Driver, Entries]:
         key = (choice.method, _frozen(choice.options), sliding, bool(sliding) and self.state.request.direction)
@@ -103,8 +108,10 @@ def _frozen(options: dict[str, Any]) -> object:
 
 
 def _room_for_times(job: Job) -> int:
-    count = len(job.settings.grid.times) + sum(len(timetable.times) for timetable in job.timetables)
-    return 1 << max(8, count.bit_length())
+    count = max(len(job.settings.grid.times), MOST_COMPARED_STEPS) + sum(
+        len(timetable.times) for timetable in job.timetables
+    )
+    return 1 << count.bit_length()
 
 
 @contextmanager
@@ -112,7 +119,9 @@ def integrator_for(job: Job) -> Iterator[Integrator]:
     """One that fits the job, with the job loaded. No other run has it meanwhile."""
     settings = job.settings
     key = (settings.arithmetic.digits, settings.policy, settings.nonnegative, settings.columns, len(job.setup.data))
-    idle = _idle.setdefault(job.model.dynamics, {}).setdefault((*key, job.is_compiled, _room_for_times(job)), [])
+    idle = _idle.setdefault(job.model.dynamics, {}).setdefault(
+        (*key, job.is_compiled, job.has_own_floors, _room_for_times(job)), []
+    )
     try:
         integrator = idle.pop()
     except IndexError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 from odectl import methods
@@ -57,6 +58,15 @@ class Job:
         return self.requested == methods.AUTO and self.policy is Adaptive
 
     @property
+    def is_steered(self) -> bool:
+        """Whether checks beside the method's own may shorten its steps."""
+        return self.policy is Adaptive and not self.first.method.chooses_steps
+
+    @property
+    def has_own_floors(self) -> bool:
+        return self.is_steered and not self.settings.has_atol.all()
+
+    @property
     def is_compiled(self) -> bool:
         return self.settings.arithmetic.compiles and self.first.method.compiles
 
@@ -88,6 +98,7 @@ class Job:
             {key: text for key, text in written.items() if key not in ("options", "set")}
             | {"method": self.requested, "policy": str(settings.policy), "max_steps": settings.max_steps}
             | (tolerances if settings.has_tolerance or self.policy.controls_error else {})
+            | ({"own_scale": self._own_scale()} if self.has_own_floors else {})
             | {key: export(value) for key, value in numbers.items() if 0 < value < INF}
             | {"digits": settings.arithmetic.digits or written.get("digits")}
             | {key: written[key] for key in ("options", "set")}
@@ -97,6 +108,10 @@ class Job:
         """A number, or one by state."""
         atol, export = self.settings.atol, self.settings.arithmetic.export
         return export(atol[0]) if (atol == atol[0]).all() else self.by_state(atol)
+
+    def _own_scale(self) -> bool | list[str]:
+        has_atol = self.settings.has_atol
+        return list(compress(self.model.dynamics.states.labels, ~has_atol)) if has_atol.any() else True
 
     def by_state(self, values: Array) -> dict[str, Any]:
         """As JSON holds them."""

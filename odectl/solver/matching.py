@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from odectl import methods
 from odectl.errors import Place
+from odectl.expr.graph import ordered
+from odectl.expr.switches import HIDING_A_SWITCH, SWITCHING
 from odectl.integrate.abilities import Feature, Need
-from odectl.integrate.equations import Equations
 from odectl.integrate.method import Method
 from odectl.integrate.policies import Adaptive, Fixed, Paper
 from odectl.kernel import INF
@@ -28,8 +29,7 @@ class Mismatch(NamedTuple):
 
 
 def _has_switches(model: Model, settings: Settings) -> bool:
-    equations = Equations.of(model.dynamics, settings)
-    return bool(equations.switches or equations.landmarks)
+    return any(node.varies and node.op in (*SWITCHING, *HIDING_A_SWITCH) for node in ordered(model.dynamics.rates))
 
 
 HAS: dict[Feature, Callable[[Model, Settings], object]] = {
@@ -39,6 +39,7 @@ HAS: dict[Feature, Callable[[Model, Settings], object]] = {
     Feature.COLUMNS: lambda _, settings: settings.columns,
     Feature.GRID: lambda _, settings: settings.grid.count,
     Feature.NONNEGATIVE: lambda _, settings: settings.nonnegative,
+    Feature.FIELDS: lambda model, settings: model.dynamics.states.fields() and not settings.has_atol.all(),
     Feature.FIRST_STEP: lambda _, settings: settings.first_step,
     Feature.SHORTEST_STEP: lambda _, settings: settings.shortest,
     Feature.LONGEST_STEP: lambda _, settings: settings.longest < INF,

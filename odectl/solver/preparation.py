@@ -19,7 +19,7 @@ from odectl.readers.layers import Layer
 from odectl.readers.loading import load
 from odectl.readers.problem import Problem
 from odectl.readers.settings import read_arithmetic, read_settings
-from odectl.solver import auto, matching
+from odectl.solver import auto, matching, unheeded
 from odectl.solver.job import Choice, Job, Origin
 from odectl.solver.options import read_options
 
@@ -65,7 +65,8 @@ def job_for(constants: Constants, layer: Layer) -> Job:
         written = {key: item.plain() for key, item in layer.items() if isinstance(item, Item)}
         for key, items in (("options", given), ("set", problem.overrides)):
             written[key] = {name: item.plain() for name, item in items.items()}
-        origin = Origin(problem.name, problem.text, written, problem.warnings)
+        warnings = [*problem.warnings, *unheeded.warnings(layer, settings, method, constants)]
+        origin = Origin(problem.name, problem.text, written, warnings)
         return Job(
             origin, setup, settings, requested, choice, setup.parameters, setup.initial, setup.timetables(settings.end)
         )

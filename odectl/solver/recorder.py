@@ -70,6 +70,13 @@ class Recorder:
             trusted_digits=None,
             methods=steps,
             options=details,
+            own_scale=job.has_own_floors,
+            relative_drifts={
+                name: as_figure(job, drift / abs(first)) if first else None
+                for name, drift, first in zip(
+                    dynamics.invariants.labels, state.drift.largest, state.drift.first, strict=True
+                )
+            },
         )
         carried: Carried = {
             "parameters": list(map(export, state.position.parameters[~dynamics.is_follower])),

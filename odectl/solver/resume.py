@@ -47,6 +47,9 @@ def continuation(run: Run, source: str, until: str | None, max_steps: str | None
                 "every": settings.arithmetic.export(abs(settings.grid.numerator) / settings.grid.denominator),
             }
     job = prepare(problem, **keywords)
+    job.origin = job.origin._replace(
+        warnings=replace(problem, misfits=()).warnings
+    )  # the settings were warned of when they were given
     if len(run.carried["parameters"]) != (~job.model.dynamics.is_follower).sum():
         # In format 1, a parameter that only an override had made a follower was carried too.
         is_kept = ~job.model.dynamics.is_follower[~written.model.dynamics.is_follower]

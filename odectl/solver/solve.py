@@ -9,16 +9,17 @@ from typing import Any
 
 from odectl.errors import SolveError
 from odectl.integrate.outcome import COMPLETE
-from odectl.kernel import INF, Real
-from odectl.model.settings import Grid, Rows, finest_tolerance
-from odectl.results.record import Stats
+from odectl.kernel import INF, Array, Real
+from odectl.model.settings import finest_tolerance
 from odectl.results.run import Run
-from odectl.solver import suspicions, trust
+from odectl.solver import suspicions, trust, verdict
 from odectl.solver.integration import Integration, Monitor
 from odectl.solver.integrator import integrator_for
 from odectl.solver.job import Job
 from odectl.solver.preparation import prepare
-from odectl.solver.recorder import Recorder, as_figure
+from odectl.solver.recorder import Recorder
+from odectl.solver.second import tightened
+from odectl.solver.witness import Witness
 
 MOST_STALLS = 3  # tightenings in a row that do not halve the error
 FEW_DIGITS = 3  # with fewer, the error need not follow the tolerance yet, so it cannot stall
@@ -66,17 +67,23 @@ def solve_job(
                 from odectl.solver.resume import restore
 
                 restore(job, recorder, integrator.state)
-            integration = Integration(job, integrator, monitor, recorder.keep, progress, job.model.has_exact)
+            witness = Witness(job) if estimate is not False and found is None else None
+
+            def keep(rows: Array, fired: Array) -> None:
+                recorder.keep(rows, fired)
+                if witness:
+                    witness.keep(rows, fired)
+
+            integration = Integration(job, integrator, monitor, keep, progress, job.model.has_exact)
             integration.run()
-            run, final = recorder.snapshot(integration), integrator.state.y.copy()
+            run = recorder.snapshot(integration)
             if not run.stats.is_complete:
                 return run
             run.stats.warnings += suspicions.warnings(integration)
-            is_cheap = estimate is None and job.first.method.compiles and trust.work(integration) < trust.CHEAP
-        if found is None and (estimate or is_cheap):
-            found = trust.estimate(job, final, run.stats.ns, monitor)
-        if found:
-            _note(job, run.stats, found)
+            is_wanted = witness and (estimate or (job.first.method.compiles and trust.work(integration) < trust.CHEAP))
+            shown = trust.Shown(integration, witness) if witness and is_wanted else None
+        if found := trust.estimate(shown, monitor) if shown else found:
+            verdict.note(job, run.stats, found)
     if monitor.interrupted:
         run.stats.status, run.stats.message = "interrupted", "Interrupted at the end, while estimating the error."
     elif shortfall:
@@ -84,26 +91,21 @@ def solve_job(
     return run
 
 
-def _note(job: Job, stats: Stats, found: trust.Estimate) -> None:
-    stats.error_estimate = None if found.error is None else as_figure(job, found.error)
-    stats.trusted_digits = None if found.digits is None else math.floor(found.digits)
-    stats.warnings += trust.verdict(job, found, stats.invariants)
-
-
 def _tighten(job: Job, goal: Real, monitor: Monitor) -> tuple[Job, trust.Estimate | None, str]:
     """Finds settings whose estimated error is under the accuracy; else says why there are none."""
     best, stalls = INF, 0
     while True:
-        trial, arithmetic = job.with_settings(grid=Grid(Rows.FINAL)), job.settings.arithmetic
-        with integrator_for(trial) as integrator:
-            integration = Integration(trial, integrator, monitor)
+        arithmetic, witness = job.settings.arithmetic, Witness(job)
+        with integrator_for(job) as integrator:
+            integration = Integration(job, integrator, monitor, witness.keep)
             integration.run()
-            final, steps = integrator.state.y.copy(), integrator.state.counters.ns
-        if integration.outcome not in COMPLETE:
-            return job, None, ""
-        found = trust.estimate(trial, final, steps, monitor)
+            if integration.outcome not in COMPLETE:
+                return job, None, ""
+            shown = trust.Shown(integration, witness)
+        found = trust.estimate(shown, monitor)
+        is_lost = found.error is None or any(each.relative > trust.NO_DIGIT and each.is_news for each in found.doubts)
         error = INF if found.error is None else found.error
-        if (error <= goal / 2 and found.digits != 0) or monitor.interrupted:
+        if (error <= goal / 2 and not is_lost) or monitor.interrupted:
             return job, found, ""
         stalls, best = 0 if error < best / 2 or (found.digits or 0) < FEW_DIGITS else stalls + 1, min(best, error)
         room = job.settings.rtol / (ROOM * finest_tolerance(arithmetic))
@@ -118,4 +120,4 @@ def _tighten(job: Job, goal: Real, monitor: Monitor) -> tuple[Job, trust.Estimat
                 f"round-off is the limit. Try --digits {digits}; if the problem is chaotic, more, or a shorter span."
             )
             return job, found, shortfall
-        job = trust.tightened(job, min(max(OVERSHOOT * error / goal, LEAST_TIGHTENING), MOST_TIGHTENING, room))
+        job = tightened(job, min(max(OVERSHOOT * error / goal, LEAST_TIGHTENING), MOST_TIGHTENING, room))

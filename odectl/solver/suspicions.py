@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
-from odectl.expr.elements import element_of
-from odectl.expr.graph import Graph, ordered
+from odectl.expr.hazards import Kind
 from odectl.integrate.health import MUCH
 from odectl.integrate.policies import Adaptive
-from odectl.kernel import Array, finite, peak
+from odectl.kernel import finite, peak
 from odectl.solver import auto
 from odectl.solver.integration import Integration
 
 CRAWL = 1000  # steps that stability has held back, before they are worth a word
 NEAR_ATOL = 100  # times atol: a state that small has two digits at best
-REBOUND = 1e4  # times atol, for a state that had sunk below it
-MOST_PROBED, MOST_NAMED = 50, 5  # of such states
+MOST_NAMED = 5  # states
 # An invariant's drift is news at this many tolerances a step; or at this share of it, if that is some tolerances too
 UNEXPLAINED, VISIBLE, SOME = 1000, 3e-3, 5
 FEW_STEPS = 10  # are added to the count, since the first ones may be poor
 ROUNDINGS = 100  # in a step and in an invariant
 CANCELLING = 10  # an invariant that is this much smaller than its terms is judged by them
-PROBES = [k * 0.618034 % 1 for k in range(1, 8)]  # shares of the span, by the golden ratio so that no period fits
 
 
 def warnings(integration: Integration) -> list[str]:
     """What the run itself shows."""
     job, state = integration.job, integration.state
-    found = [*_drifts(integration), *_troughs(integration)]
+    found = [*_drifts(integration), *_troughs(integration), *_damping(integration), *_narrow_feature(integration)]
+    if job.model.dynamics.events:
+        from odectl.solver import unfired
+
+        found += unfired.warnings(integration)
     if (
         state.symptoms.stiff_steps > max(MUCH * state.counters.ns, CRAWL)
         and not job.is_automatic
@@ -35,12 +36,12 @@ def warnings(integration: Integration) -> list[str]:
             f"The problem is stiff, and the explicit {integration.method} crawled through it. "
             f"Use --method {auto.STIFF}, or auto."
         )
-    sizes_seen = abs(state.y) + abs(job.initial)
+    sizes_seen = state.levels.peak
     if (
         job.policy.controls_error
         and state.counters.ns
         and (sizes_seen < NEAR_ATOL * state.request.atol).all()
-        and (job.initial != 0).any()
+        and (sizes_seen != 0).any()
     ):
         found.append(
             "Every state is as small as atol, so the error was hardly controlled. Lower --atol, or rescale the states."
@@ -60,7 +61,7 @@ def _drifts(integration: Integration) -> list[str]:
         invariants.labels, state.drift.largest, state.drift.first, *ends, strict=True
     ):
         scale = max(abs(first), max(term_sizes) / CANCELLING)
-        tolerance = settings.rtol * scale + peak(settings.atol)
+        tolerance = settings.rtol * scale + peak(state.request.atol)
         rounding = ROUNDINGS * state.request.eps * scale
         # Steps that each keep the tolerance may add up, so only a drift beyond that, or one that shows, is news.
         unexplained = job.policy is Adaptive and drift > UNEXPLAINED * (state.counters.ns + FEW_STEPS) * (
@@ -78,41 +79,32 @@ def _drifts(integration: Integration) -> list[str]:
 
 def _troughs(integration: Integration) -> list[str]:
     """A state below atol has no correct digit, and if it then grows by itself, the error grows with it."""
-    state, integrator = integration.state, integration.integrator
-    if not integration.job.policy.controls_error:
-        return []
-    rates, names = integration.job.model.dynamics.rates, integration.job.model.dynamics.states
-    risen = (
-        (state.symptoms.rebound > REBOUND * state.request.atol).nonzero()[0].tolist()[:MOST_PROBED]
-        if (state.request.atol > 0).any()
-        else []
-    )
-    if risen:
-        together = state.y * (state.symptoms.sunk == 0)
-        speeds = integrator.values_at(rates, state.t, together)
-        risen = [i for i in risen if speeds[i] == 0 and _is_unforced(integration, i, together)]
-    if not risen:
-        return []
-    listed = ", ".join(str(names.key_at(i)) for i in risen[:MOST_NAMED])
-    return [
-        f"{listed} sank below atol and grew back, and the error made there grew too. Lower --atol, or use --atol 0."
-    ]
+    names, risen = integration.job.model.dynamics.states, integration.state.depths.has_regrown.nonzero()[0]
+    listed = ", ".join(str(names.key_at(i)) for i in risen[:MOST_NAMED].tolist())
+    text = f"{listed} sank below atol and grew back, and the error made there grew too. Lower --atol, or use --atol 0."
+    return [text] if listed else []
 
 
-def _is_unforced(integration: Integration, i: int, y: Array) -> bool:
-    """Whether a state's rate is zero at all times while the sunken states are."""
-    integrator, settings = integration.integrator, integration.job.settings
-    rate = element_of(integration.job.model.dynamics.rates, i, Graph())
-    probes = [settings.start + (integration.state.t - settings.start) * share for share in PROBES]
-    if any(integrator.values_at([rate], t, y)[0] != 0 for t in probes):
-        return False
-    own = y.copy()
-    own[i] = settings.atol[i]
-    slopes = [
-        integrator.values_at([rate], t, own)[0] * integration.state.request.direction
-        for t in [integration.state.t, *probes]
-    ]
-    state_dependent = any(node.kind == "y" and node.where != i for node in ordered([rate]))
-    return any(slope > 0 for slope in slopes) or (
-        state_dependent and not integrator.equations.switches and not integrator.equations.landmarks
+def _damping(integration: Integration) -> list[str]:
+    t, time = integration.state.symptoms.damped_at, integration.job.model.time
+    text = (
+        f"Near {time} = {float(t):.6g} the solution is unstable, in a mode that is too small for the error control to "
+        "see. Whether and when it grows here cannot be trusted. Give it a visible size, or use a shorter step."
     )
+    return [text] if t == t else []
+
+
+def _narrow_feature(integration: Integration) -> list[str]:
+    sighting, job = integration.state.sighting, integration.job
+    if sighting.missed < 0 or not (hazards := integration.integrator.equations.hazards):
+        return []
+    from odectl.solver.diagnosis import Diagnosis
+
+    in_order = [hazard for kind in Kind for hazard in hazards if hazard.kind is kind]
+    sources = [each.source.graph.spread(each.source, each.argument.size) for each in in_order]
+    cure = f"Use {auto.SMOOTH} or auto, with no --step" if not job.is_steered else "Lower step.min, or widen it"
+    formula, time = (
+        Diagnosis(integration).written(sources, sighting.missed),
+        f"{job.model.time} = {float(sighting.time):.6g}",
+    )
+    return [f"Near {time}, {formula} may have a narrow feature that the steps could not follow. {cure}."]

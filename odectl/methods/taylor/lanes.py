@@ -14,6 +14,8 @@ from odectl.backend.jet import Packed
 from odectl.expr.graph import Node
 from odectl.integrate.abilities import Feature
 from odectl.integrate.batch import Batch, Lanes
+from odectl.integrate.levels import Levels
+from odectl.integrate.lookout import FIRST_SHARE
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.policies import Adaptive
 from odectl.integrate.segments import increment
@@ -35,6 +37,7 @@ from odectl.kernel import (
     where,
 )
 from odectl.methods.taylor.steps import A_LITTLE, GROWTH, SAFETY, advance, defect, looks_stiff, order_for
+from odectl.methods.taylor.watch import Watch
 
 LANES = 8
 CHECKUP = 64  # steps between two looks for stiffness
@@ -62,10 +65,12 @@ class TaylorLanes(Lanes):
         self.jet = system.jet(capacity, members=LANES)
         self.invariants = system.formula(invariants, members=LANES) if invariants else None
         self.columns = system.formula(columns) if columns else None
+        self.watch = Watch(system, LANES) if system.equations.hazards else None
+        self.levels = Levels(system.arithmetic, n, LANES) if state.request.is_own.any() else None
         self.member, self.suspect = np.zeros(LANES, dtype=np.int64), np.zeros(LANES, dtype=np.int64)
         self.t, self.end, self.rtol, self.h, self.unit, self.steps, self.row_time = (zeros(LANES) for _ in range(7))
         self.parameters, self.c = zeros(state.sizes.parameters, LANES), zeros(capacity + 1, n, LANES)
-        self.atol, self.carry, self.new, self.slope = (zeros(n, LANES) for _ in range(4))
+        self.atol, self.given_atol, self.carry, self.new, self.slope = (zeros(n, LANES) for _ in range(5))
         self.first, self.values, self.drift = (zeros(state.sizes.invariants, LANES) for _ in range(3))
         self.reached, self.error = zeros(LANES), zeros(LANES)
         self.row, self.row_columns = zeros(n), zeros(state.sizes.columns)
@@ -101,6 +106,12 @@ class TaylorLanes(Lanes):
         self.jet.formula.refresh(self.parameters, self.cells.cell)
         if self.invariants is not None:
             self.invariants.refresh(self.parameters, self.cells.cell)
+        if self.levels is not None:
+            self.given_atol[:, lane] = batch.atol[m]
+            self.levels.begin_lane(lane, batch.initial[m])
+        if self.watch is not None:
+            self.watch.refresh(self.parameters, self.cells.cell)
+            self.watch.begin(lane)
 
     def advance(self) -> Outcome:
         while self.active:
@@ -126,6 +137,12 @@ class TaylorLanes(Lanes):
             self._write_rows()
         advance(c, self.degree, s, self.carry, self.new, self.carry, self.slope)
         weights = self._weights(c[0], self.new)
+        if self.watch is not None and _any(self.steps == 0):
+            self.watch.check_first(where(self.steps == 0, 1.0, 0.0), self.t, h, c[0], s * c[1], self.new)
+        if self.levels is not None:
+            self.levels.note(self.new)
+            self.levels.follow(c[0], self.new, self.atol)
+            self.atol[:] = self.given_atol * where(request.is_own[:, None] > 0, self.levels.floors(), 1.0)
         unit = where(abs(s) > A_LITTLE, h, self.unit)
         c[0], self.t[:] = self.new, self.reached
         self.jet(self.t, unit, self.degree, c, None)
@@ -135,6 +152,14 @@ class TaylorLanes(Lanes):
         self.error[:] = where(is_healthy, 0.0, INF)
         if request.first_step > 0:
             size = where(self.steps < 0, request.first_step, size)
+        if self.watch is not None:
+            size = minimum(
+                size,
+                where(
+                    self.steps < 0, FIRST_SHARE * abs(self.end - self.t), self.watch.longest(self.t, self.new, h, size)
+                ),
+            )
+            self.error[:] = where(self.watch.is_lost > 0, INF, self.error)
         self.h[:] = where(self.member >= 0, where(unit > 0, 1.0, -1.0) * minimum(size, request.longest), 0.0)
         self.unit[:] = unit
         self.steps += 1

@@ -22,6 +22,7 @@ from odectl.integrate.method import Method, Option, first_step, if_finite, rms
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.policies import Policy
 from odectl.integrate.segments import Polynomial
+from odectl.integrate.state import State
 from odectl.integrate.system import System
 from odectl.kernel import (
     NAN,
@@ -33,6 +34,7 @@ from odectl.kernel import (
     maximum,
     minimum,
     peak,
+    positions,
     rough_power,
     unroll,
     where,
@@ -40,11 +42,13 @@ from odectl.kernel import (
 from odectl.linear.lu import Factors
 from odectl.linear.newton import Newton, ToRoundOff, ToTolerance, Verdict
 from odectl.linear.numbers import FourComplex
+from odectl.methods.radau.unstable import Unstable
 
 FRESH_JACOBIAN = 1e-3  # a slower contraction than this calls for one
 RAISE_ORDER, LOWER_ORDER = 0.03, 0.4  # contractions below and above which the order changes
 CALM_STEPS = 4  # before it may
 FOR_ORDER_9, FOR_ORDER_13 = 1e-3, 1e-6  # tolerances below which it starts with these
+TOO_LONG_FOR_GROWTH = 2.0  # the error that such a step counts as
 REAL_SYSTEM = constant([1.0, 0, 0, 0, 0, 0, 0, 0])
 
 
@@ -102,15 +106,20 @@ class Steps(Predictive):
     safety: Real = 0.9
     reusable: bool = False
 
+    def __init__(self, state: State, unstable: Unstable) -> None:
+        super().__init__(state)
+        self.unstable = unstable
+
     def accepted(self, h: Real, error: Real) -> Real:
         factor = self.predict(h, error, self.stages + 1, self.safety)
         factor = minimum(maximum(factor, 0.2), 1.0 if self.stepping.retried else 8.0)
-        return 1.0 if self.reusable and 1 <= factor < 1.2 else factor
+        return minimum(1.0 if self.reusable and 1 <= factor < 1.2 else factor, self.unstable.longest / abs(h))
 
     def rejected(self, h: Real, error: Real) -> Real:
         if not finite(error):
             return 0.4
-        return maximum(self.safety * rough_power(error, -1 / (self.stages + 1)), 0.2) if self.stepping.taken else 0.1
+        factor = maximum(self.safety * rough_power(error, -1 / (self.stages + 1)), 0.2) if self.stepping.taken else 0.1
+        return minimum(factor, self.unstable.longest / abs(h))
 
 
 class Radau(Method):
@@ -137,18 +146,24 @@ class Radau(Method):
         zeros, n = system.arithmetic.zeros, system.n
         self.variable = policy.controls_error and not options["order"]
         self.given_level = int(options["order"] or 5) // 4 - 1
-        self.controller: Steps = Steps(self.state)
         tables = map(constant, _all_tables(system.arithmetic.digits))
         self.c, self.shifts, self.from_f, self.from_z, self.back, self.to_poly, self.to_slope = tables
         self.most_iterations = 7 + system.arithmetic.bits // 50 if policy.controls_error else system.arithmetic.bits
         self.jacobian = system.jacobian()
         self.factors = Factors(self.jacobian, FourComplex(), system.arithmetic)
+        self.unstable = Unstable(system, self.jacobian, self.factors)
+        self.controller: Steps = Steps(self.state, self.unstable)
+        self.diagonal = positions(self.jacobian.diagonal())
         self.goal = ToTolerance()
         self.newton = Newton(self.factors, self.goal if policy.controls_error else ToRoundOff(self.eps, ulps=2))
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=(0, 1, 1, 1, 1, 1, 1))
         self.rates = system.formula(system.equations.rates, lanes=8)
         self.Z, self.Y, self.F, self.poly = (zeros(n, 8) for _ in range(4))
         self.inverse, self.error, self.last_slope = (zeros(n) for _ in range(3))
+
+    def prepare(self) -> None:
+        self.unstable.begin()
+        self.jacobian.values[:] = 0.0
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         by_tolerance = int(self.request.rtol < FOR_ORDER_9) + int(self.request.rtol < FOR_ORDER_13)
@@ -161,13 +176,12 @@ class Radau(Method):
         return h if h != 0 else first_step(self.system, t, y, self.last_slope, 4)
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        stages, entries = 3 + 2 * self.level, self.jacobian.values
+        stages = 3 + 2 * self.level
         if self.needs_jacobian:
-            self.jacobian.update(t, y)
-            entries[:] = where(finite(entries), entries, 0.0)  # as of sqrt at 0
+            self.jacobian.update_finite(t, y)
             self.needs_jacobian, self.jacobian_is_fresh, self.factored = False, True, 0.0
         if not abs(h - self.factored) < 1e-6 * abs(h):
-            self.factors.factor(self.shifts[self.level] / h)
+            self.factors.factor(self.shifts[self.level], h)
             self.factored = h
         self._predict(h)
         self._weigh(y)
@@ -179,8 +193,15 @@ class Radau(Method):
                 self.level, self.calm = self.level - 1, 0
             return NAN if verdict == Verdict.UNDEFINED and self.policy.controls_error else self.meet(Outcome.DIVERGED)
         new[:] = y + self.Z[:, stages - 1]
-        if not self.policy.controls_error:
-            return 0.0
+        error = self._judge(t, y, h, new) if self.policy.controls_error else 0.0
+        if error <= 1 and self.unstable.is_due(t + h, h):
+            is_allowed = self.unstable.allows(t + h, new, h, self.Z[:, stages - 1].copy(), self.shifts[self.level])
+            self.factored, self.jacobian_is_fresh = self.unstable.factored, False
+            return error if is_allowed or not self.policy.controls_error else TOO_LONG_FOR_GROWTH
+        return error
+
+    def _judge(self, t: Real, y: Array, h: Real, new: Array) -> Real:
+        stages = 3 + 2 * self.level
         most = self.most_iterations
         self.controller.stages, self.controller.safety = (
             stages,
@@ -207,7 +228,7 @@ class Radau(Method):
         self.Y[:] = y[:, None] + self.Z
         self.rates(times, self.Y, self.F)
         self.counters.count_rates(3 + 2 * self.level)
-        self.Y[:] = self.F - self.Z[:, :7] @ self.from_z[self.level, :7] * (1 / h)
+        self.Y[:] = h * self.F - self.Z[:, :7] @ self.from_z[self.level, :7]
         out[:] = self.Y[:, :7] @ self.from_f[self.level, :7]
 
     def correct(self, correction: Array, times: Array, y: Array, h: Real) -> Real:
@@ -235,7 +256,7 @@ class Radau(Method):
         self.error[:] = self.F[:, 7]
         error = 0.0
         for again in range(2):
-            x[:] = (self.error - slope)[:, None] * REAL_SYSTEM
+            x[:] = (h * (self.error - slope))[:, None] * REAL_SYSTEM
             self.factors.solve()
             error = rms(x[:, 0] * inverse)
             if error <= 1 or again or (self.stepping.taken and not self.stepping.retried):
@@ -265,6 +286,10 @@ class Radau(Method):
                 self.level, self.calm, self.factored = self.level + 1, 0, 0.0
             elif contraction > LOWER_ORDER and self.level:
                 self.level, self.calm, self.factored = self.level - 1, 0, 0.0
+
+    def damping(self, out: Array) -> None:
+        for i in range(len(out)):
+            out[i] = abs(self.jacobian.values[self.diagonal[i]])
 
     def build_segment(self, start: Real, end: Real) -> None:
         """With the factor u + 1 taken out, so that it is exact at the step's start."""

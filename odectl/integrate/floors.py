@@ -1,0 +1,76 @@
+"""Gives each state without an atol one from its own size, so that no unit is assumed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from odectl.expr.derivatives import roundings
+from odectl.integrate.method import Method
+from odectl.kernel import Array, Real, Record, finite, maximum, minimum, outlined, peak, where
+from odectl.model.names import Stride
+
+IN_A_FIELD = 1e-6  # of a large family's level, below which its elements are no longer followed each on its own
+ROUNDINGS, OF_RTOL = 100, 0.1  # of a rate, by which an error estimate may be off; but never a large share of rtol
+LINKS = 2  # states through which one's noise is followed to another
+STEPS_BETWEEN = 16  # two measurements of the noise, unless a step is rejected
+COLLAPSE = 1e6  # shortest steps: a rejection below this means a start or an arrival that is not smooth
+
+
+class Floors(Record):
+    def __init__(self, method: Method, fields: Sequence[Stride]) -> None:
+        state, system = method.state, method.system
+        self.system, self.method, self.fields = system, method, list(fields)
+        self.request, self.position, self.stepping = state.request, state.position, state.stepping
+        self.levels, self.rounding = state.levels, system.formula(roundings(system.equations.rates))
+        self.noise, self.damping, self.f, self.moved, self.floor = (system.arithmetic.zeros(system.n) for _ in range(5))
+
+    @outlined
+    def restart(self) -> None:
+        self.levels.note(self.position.y)
+        self.noise[:] = 0.0
+        self._set(0.0)
+
+    def after_acceptance(self, t: Real, h: Real) -> None:
+        self.levels.follow(self.position.y, self.stepping.new, self.request.atol)
+        if self.stepping.taken % STEPS_BETWEEN == 1:
+            self._measure_noise(t, self.stepping.new, abs(h))
+        self._set(abs(h))
+
+    def after_rejection(self, size: Real, shortest: Real, meets_zero: bool) -> None:
+        if meets_zero or size < COLLAPSE * shortest:
+            change = abs(self.stepping.new - self.position.y) / self.request.given_atol
+            self.levels.give_up_depth(where(finite(change), minimum(change, 1.0), 0.0))
+        self._measure_noise(self.position.t, self.position.y, size)
+        self._set(size)
+
+    @outlined
+    def _set(self, size: Real) -> None:
+        request, floor = self.request, self.floor
+        floor[:] = self.levels.floors()
+        for start, stop, step in self.fields:
+            least = IN_A_FIELD * peak(self.levels.recent[start:stop:step])
+            floor[start:stop:step] = maximum(floor[start:stop:step], least)
+        floor[:] = maximum(self.noise * self._memory(size), request.given_atol * floor)
+        request.set_floors(floor)
+
+    def _memory(self, size: Real) -> Array:
+        """For how long, in a step, each state gathers what disturbs its rate."""
+        return size / (1 + size * self.damping) if self.method.stiff else size + 0 * self.damping
+
+    @outlined
+    def _measure_noise(self, t: Real, y: Array, size: Real) -> None:
+        """In the rates. No error can be held below what it adds up to."""
+        request, noise = self.request, self.noise
+        self.method.damping(self.damping)
+        self.rounding(t, y, noise)
+        unit = maximum(minimum(ROUNDINGS * request.eps, OF_RTOL * request.rtol), request.eps)
+        noise[:] = where(finite(noise), unit * noise, 0.0)
+        for link in range(LINKS):
+            self.floor[:] = noise * self._memory(size)
+            self.floor[:] = where(self.floor > request.rtol * abs(y), self.floor, 0.0)  # where it rules the state
+            if peak(self.floor) == 0:
+                return
+            if link == 0:
+                self.system.uncounted_rhs(t, y, self.f)
+            self.system.uncounted_rhs(t, y + self.floor, self.moved)
+            noise[:] = where(self.floor == 0, maximum(abs(self.moved - self.f), noise), noise)

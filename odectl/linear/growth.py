@@ -1,0 +1,90 @@
+"""The modes of A that grow, from the factors of shift*I - A, by Arnoldi's iteration on the inverse.
+
+That finds every eigenvalue of a small matrix, and of a large one those that lie nearest the shift.
+"""
+
+from __future__ import annotations
+
+from odectl.arithmetic import Arithmetic
+from odectl.kernel import Array, Real, Record, constant, maximum, outlined, peak, sqrt, total
+from odectl.linear.hessenberg import Hessenberg
+from odectl.linear.lu import Factors
+
+MOST_VECTORS, FEWER = 16, 4  # an eigenvalue of a large matrix counts if it shows with so many fewer too
+AGREEMENT = 0.02  # of its size
+EXHAUSTED = 1e-9  # of a new vector: with less left of it, the others span all that can be reached
+BALANCING = 2  # rounds
+DOUBT = 1e-7  # in an eigenvalue of the inverse, for its largest entry
+
+
+class GrowingModes(Record):
+    size: Real = 0.0  # the largest |λ| among them; 0 if there are none
+    rate: Real = 0.0  # that one's real part
+
+    def __init__(self, factors: Factors, arithmetic: Arithmetic) -> None:
+        n, self.factors = factors.n, factors
+        self.capacity = min(n, MOST_VECTORS)
+        self.first_system = constant([1.0] + [0.0] * (factors.numbers.width - 1))
+        self.basis, self.vector, self.weights = (
+            arithmetic.zeros(self.capacity, n),
+            arithmetic.zeros(n),
+            arithmetic.zeros(n),
+        )
+        self.projected, self.eigenvalues = (
+            arithmetic.zeros(self.capacity, self.capacity),
+            Hessenberg(arithmetic, self.capacity),
+        )
+
+    @outlined
+    def find(self, shift: Real, least: Real, is_free: Array, weights: Array) -> None:
+        """Those with a real part above `least` that the states which are free can reach."""
+        self.weights[:] = weights
+        count, self.size = self._project(is_free), 0.0
+        self._pick(count, shift, least)
+        if self.factors.n > self.capacity and count == self.capacity and self.size > 0:
+            size, self.size = self.size, 0.0
+            self._pick(count - FEWER, shift, least)
+            self.size = size if abs(self.size - size) < AGREEMENT * size else 0.0
+
+    def _project(self, is_free: Array) -> int:
+        """Returns the number of vectors."""
+        v, self.projected[:] = self.vector, 0.0
+        for i in range(len(v)):
+            v[i] = is_free[i] * ((i * 7919 + 13) % 23 / 11.0 + 0.3)  # any vector that has no pattern
+        for _ in range(BALANCING):  # a state weighs no less than what the others can do to it
+            self._apply(v)
+            self.weights[:] = maximum(abs(self.factors.x[:, 0]), self.weights)
+        whole = 0.0
+        for k in range(self.capacity):
+            length = sqrt(total(v * v))
+            if not length > EXHAUSTED * whole:
+                return k
+            if k:
+                self.projected[k, k - 1] = length
+            self.basis[k] = v / length
+            self._apply(self.basis[k])
+            v[:] = self.factors.x[:, 0] / self.weights
+            whole = sqrt(total(v * v))
+            for turn in range(2 * (k + 1)):  # twice over, since once leaves a small remainder far from orthogonal
+                j = turn % (k + 1)
+                share = self.basis[j] @ v
+                self.projected[j, k] += share
+                v -= share * self.basis[j]
+        return self.capacity
+
+    @outlined
+    def _apply(self, v: Array) -> None:
+        self.factors.x[:] = (v * self.weights)[:, None] * self.first_system
+        self.factors.solve()
+
+    @outlined
+    def _pick(self, count: int, shift: Real, least: Real) -> None:
+        """λ = shift - 1/μ, for each eigenvalue μ of the inverse."""
+        found, doubt = self.eigenvalues, DOUBT * peak(peak(self.projected))
+        found.solve(self.projected, count)
+        for k in range(count):
+            inverse = 1 / (found.real[k] ** 2 + found.imaginary[k] ** 2)
+            rate, turn = shift - found.real[k] * inverse, found.imaginary[k] * inverse
+            size = sqrt(rate * rate + turn * turn)
+            if rate > maximum(doubt * inverse, least) and size > self.size:
+                self.size, self.rate = size, rate

@@ -1,0 +1,71 @@
+"""Keeps long implicit steps from damping a mode that should grow, while it is too small for the error control."""
+
+from __future__ import annotations
+
+from odectl.integrate.system import Jacobian, System
+from odectl.kernel import INF, Array, Real, Record, outlined, where
+from odectl.linear.growth import AGREEMENT, GrowingModes
+from odectl.linear.lu import Factors
+
+FOLLOWED, TOO_LONG, DAMPED = 2, 4, 10  # |hλ|: that a step is held to; at which it is rejected; and damps the mode
+MATTERS, SHOWS = 1, 5  # e-folds of growth that are left in the span, for a mode to bound the step; to be warned of
+# The modes are looked at again once the step has grown so much, after so many steps, or such a share of the span
+LONGER, STEPS, STEPS_WHILE_HELD, SHARE = 64, 64, 4, 1 / 8
+
+
+class Unstable(Record):
+    longest: Real = INF  # step
+    held_until: Real = 0.0  # whatever is seen before
+    seen_h: Real = 0.0  # at the last look; 0 if there has been none
+    seen_t: Real = 0.0
+    steps: int = 0  # since then
+    factored: Real = 0.0  # the step for which that has left the factors
+
+    def __init__(self, system: System, jacobian: Jacobian, factors: Factors) -> None:
+        state = self.state = system.state
+        self.request, self.stepping, self.symptoms = state.request, state.stepping, state.symptoms
+        self.jacobian, self.factors, self.modes = jacobian, factors, GrowingModes(factors, system.arithmetic)
+
+    def begin(self) -> None:
+        self.longest, self.seen_h, self.held_until = INF, 0.0, self.state.t
+
+    def is_due(self, t: Real, h: Real) -> bool:
+        """For a step that ends at t."""
+        request = self.request
+        self.steps += 1
+        is_held = abs(h) * LONGER > self.longest
+        return (
+            request.is_second
+            or abs(h) > LONGER * self.seen_h
+            or self.steps >= (STEPS_WHILE_HELD if is_held else STEPS)
+            or abs(t - self.seen_t) > SHARE * abs(request.end - request.start)
+            or request.ahead(request.end, t) <= request.resolution(t)
+        )
+
+    @outlined
+    def allows(self, t: Real, y: Array, h: Real, change: Array, shifts: Array) -> bool:
+        """The step that ends at t and y. It leaves the Jacobian and the factors there."""
+        request, modes, state = self.request, self.modes, self.state
+        self.jacobian.update_finite(t, where((y < 0) & (state.depths.is_positive > 0) & (y > -request.atol), 0.0, y))
+        # What has never moved lies on an invariant surface, as an absent species does, and stays there.
+        is_free = where((change != 0) | (y != state.levels.first), 1.0, 0.0)
+        weights, left = state.weights(y, y) + request.eps * state.levels.peak, request.ahead(request.end, state.t)
+        self.factored, size, rate, first = h, 0.0, 0.0, 0.0
+        for look in range(2):  # far from the shift, rounding can feign a mode; so look again from where it seems to be
+            self.factors.factor(shifts, self.factored)
+            modes.find(shifts[0], MATTERS * abs(self.factored) / left, is_free, weights)
+            size, rate = modes.size * (h / self.factored), modes.rate / abs(self.factored)
+            if look or size <= TOO_LONG:
+                break
+            self.factored, first = h * FOLLOWED / size, size
+        is_sure = abs(size - first) < AGREEMENT * size
+        if is_sure and size > DAMPED and rate * left > SHOWS and self.seen_h > 0 and self.longest == INF:
+            self.symptoms.note_damping(t)
+        if size > 0:
+            self.longest = abs(h) * FOLLOWED / size
+        elif request.ahead(t, self.held_until) >= 0:
+            self.longest = INF
+        self.seen_h, self.seen_t, self.steps = abs(h), t, 0
+        if size > TOO_LONG:
+            self.held_until = t
+        return size <= TOO_LONG

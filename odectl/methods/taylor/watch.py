@@ -1,0 +1,45 @@
+"""The lookout for lanes. What would take a rejected step or a second look is left to the member's own run."""
+
+from __future__ import annotations
+
+from odectl.integrate.lookout import ALONG_CHORD, ALONG_TANGENT, GROWTH, OVERSHOOT, Arguments, by_kind
+from odectl.integrate.system import System
+from odectl.kernel import INF, Array, Record, maximum, outlined, peak, where
+
+MOST_HELD = 500  # steps of a member; more may be held back by rounding alone
+
+
+class Watch(Record):
+    def __init__(self, system: System, lanes: int) -> None:
+        self.arguments = [Arguments(system, kind, nodes, lanes) for kind, nodes in by_kind(system).items()]
+        self.strain, self.held, self.is_lost, self.last_size = (system.arithmetic.zeros(lanes) for _ in range(4))
+
+    def refresh(self, parameters: Array, cells: Array) -> None:
+        for each in self.arguments:
+            each.values.refresh(parameters, cells)
+
+    def begin(self, lane: int) -> None:
+        self.held[lane], self.is_lost[lane] = 0.0, 0.0
+
+    @outlined
+    def check_first(self, is_first: Array, t: Array, h: Array, y: Array, tangent: Array, new: Array) -> None:
+        for sample in range(3):
+            share = ALONG_TANGENT if sample == 0 else ALONG_CHORD if sample == 1 else 1.0
+            inside = y + share * where(sample == 0, tangent, new - y)
+            for each in self.arguments:
+                each.values(t + share * h, inside, each.now)
+                self.is_lost[:] = where(is_first * peak(each.excursions(0.0)) > 1, 1.0, self.is_lost)
+
+    def longest(self, t: Array, y: Array, h: Array, wanted: Array) -> Array:
+        """After steps of h that have ended at t and y. One of no length begins a member."""
+        self.strain[:] = 0.0
+        weight = where(self.last_size > 0, abs(h) / (abs(h) + self.last_size), 0.0)
+        for each in self.arguments:
+            each.values(t, y, each.now)
+            self.strain[:] = where(h != 0, maximum(peak(each.strains(abs(h), weight, 0.0)), self.strain), 0.0)
+            each.move_on(where(h != 0, 1 / abs(h), 0.0))
+        self.last_size[:] = abs(h)
+        allowed = where(h != 0, abs(h) / maximum(self.strain, 1 / GROWTH), INF)
+        self.held += where(allowed < wanted, 1.0, 0.0)
+        self.is_lost[:] = where((self.strain > OVERSHOOT) | (self.held > MOST_HELD), 1.0, self.is_lost)
+        return allowed

@@ -1,0 +1,62 @@
+"""A second run of a job, far more accurate than the first and with other blind spots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from odectl import methods
+from odectl.kernel import INF, Array, minimum, where
+from odectl.model.settings import Grid, PolicyName, Rows, default_tolerance
+from odectl.solver import auto
+from odectl.solver.job import Job
+
+TIGHTER = 50  # costs at most 2.7 times the steps, for the lowest order here
+MORE_STEPS = 2.5  # at most, for a method that was given a low order
+OTHER_STEPS = 0.6  # of the longest step allowed, so that the two runs' steps differ
+STEP_FACTOR, SPARE_STEPS = 30, 5000  # a second run that needs more is given up
+VISIBLE = 1e-4  # of a state's size, for its atol at most: else both runs would leave a small state to chance
+LOW_BITS = 0xFFFF  # a double with none of these set is taken to be exact
+REFERENCE = 1e-14  # the tolerance in doubles, for a run that checks one whose steps follow other rules
+
+
+def tightened(job: Job, factor: float) -> Job:
+    return replace(job, settings=job.policy.tightened(job.settings, factor))
+
+
+def second_jobs(job: Job, sizes: Array, steps: int, times: Array) -> Iterator[Job]:
+    """The best first; the next is for when one takes too many steps. Each has rows at these times."""
+    settings = job.settings
+    grid = Grid(Rows.LISTED, len(times), times=times.tolist()) if settings.grid.kind == Rows.STEPS else settings.grid
+    longest = OTHER_STEPS * min(settings.longest, abs(settings.end - settings.start)) or INF
+    job = job.with_settings(
+        grid=grid, shortest=0, longest=longest, max_steps=STEP_FACTOR * steps + SPARE_STEPS, is_second=True
+    )
+    job = replace(job, parameters=_rounded_otherwise(job.parameters), initial=_rounded_otherwise(job.initial))
+    order = job.first.method.fixed_order(job.first.options)
+    finer = tightened(job, min(TIGHTER, MORE_STEPS ** (order - 1)) if order else TIGHTER)
+    atol = where(settings.has_atol & (sizes > 0), minimum(finer.settings.atol, VISIBLE * sizes), finer.settings.atol)
+    if not job.is_steered:
+        yield _by_auto(job)
+    elif (atol < finer.settings.atol).any():
+        yield finer.with_settings(atol=atol)
+    yield finer
+
+
+def _rounded_otherwise(values: Array) -> Array:
+    """Doubles that are not exact, moved by their last bit. Equal ones stay equal."""
+    if values.dtype != float:
+        return values
+    bits = np.ascontiguousarray(values).view(np.int64)
+    return np.where((bits & LOW_BITS != 0) & np.isfinite(values), bits ^ 1, bits).view(float)
+
+
+def _by_auto(job: Job) -> Job:
+    """A smaller step of the same method may be cut by the same events, and pass over the same features."""
+    arithmetic = job.settings.arithmetic
+    rtol = arithmetic.number(REFERENCE) if arithmetic.is_double else default_tolerance(arithmetic)
+    own = {"atol": arithmetic.zeros(len(job.initial)) + rtol, "has_atol": np.zeros(len(job.initial), bool)}
+    job = job.with_settings(policy=PolicyName.ADAPTIVE, step=0, first_step=0, rtol=rtol, **own)
+    return replace(job, requested=methods.AUTO, first=job.choice(auto.first(job.model, arithmetic)))

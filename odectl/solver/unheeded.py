@@ -1,0 +1,49 @@
+"""Warnings of what was asked for and is not done as asked. Each of these calls has always been accepted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from odectl.integrate.method import Method
+from odectl.model.settings import Settings
+from odectl.readers.constants import Constants
+from odectl.readers.layers import Layer
+
+
+def warnings(layer: Layer, settings: Settings, method: type[Method], constants: Constants) -> Iterator[str]:
+    if settings.step:
+        yield from _beside_a_step(layer, settings, method)
+    if "at" in layer and not layer["at"].is_text:
+        asked = [constants.of(item, "at") for item in layer["at"].items("at")]
+        kept = settings.grid.times
+        if len(asked) != len(kept):
+            yield (
+                f"`at` lists {len(asked)} times, and there are {len(kept)} rows: "
+                "equal times are merged, and those beyond the end are left out."
+            )
+        elif any((b - a) * (settings.end - settings.start) < 0 for a, b in zip(asked, asked[1:], strict=False)):
+            yield "The times of `at` are not in the order of the run, and the rows are. Read them by their times."
+    yield from _of_events(constants)
+
+
+def _beside_a_step(layer: Layer, settings: Settings, method: type[Method]) -> Iterator[str]:
+    """A file's settings for an adaptive run are no news beside a flag's fixed step, unless that breaks them."""
+    is_broken = {"hmax": settings.longest < settings.step, "hmin": settings.shortest > settings.step, "h0": False}
+    if not method.iterates_to_tolerance:
+        is_broken["rtol"] = False
+    for key in filter(layer.__contains__, is_broken):
+        if is_broken[key] or layer[key].source.startswith("--") >= layer["step"].source.startswith("--"):
+            name = "The tolerance" if key == "rtol" else key
+            yield f"{name} ({layer[key].place()}) is not used: the step is fixed at {float(settings.step):g}."
+
+
+def _of_events(constants: Constants) -> Iterator[str]:
+    model = constants.problem.model
+    for event, times in zip(model.dynamics.events, model.values.times, strict=True):
+        if len(times.at) > 1 and len({*constants.setup.constants(times.at)}) < len(times.at) and not event.moving_times:
+            yield f"The event {event.name} lists a time twice, and fires there once. To act twice, write two events."
+        if event.has_stale_period:
+            yield (
+                f"`every` or `start` of the event {event.name} reads a parameter that an event sets, and keeps its "
+                "first value. For times that move, write `at: next` with `set: {next: t + period}`."
+            )

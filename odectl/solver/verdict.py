@@ -1,0 +1,51 @@
+"""An estimate in the record's figures, and in words where it is bad news."""
+
+from __future__ import annotations
+
+import math
+
+from odectl.results.record import Stats
+from odectl.solver.job import Job
+from odectl.solver.recorder import as_figure
+from odectl.solver.trust import NO_DIGIT, Estimate
+
+MOST_NAMED = 3  # invariants
+# A time is news when its relative error is above this, and so many times those of the states and the tolerance
+VAGUE, FAR_WORSE = 1e-4, 100
+
+
+def note(job: Job, stats: Stats, found: Estimate) -> None:
+    if found.failure:
+        stats.warnings.append(f"A second run at a tighter tolerance failed, so do not trust this one. {found.failure}")
+    if found.error is None or found.digits is None:
+        return
+    stats.error_estimate, stats.trusted_digits = as_figure(job, found.error), math.floor(found.digits)
+    stats.estimates = {doubt.kind: as_figure(job, doubt.error) for doubt in found.doubts}
+    stats.least_trusted = found.worst.what
+    stats.warnings += _warning(job, stats, found)
+
+
+def _warning(job: Job, stats: Stats, found: Estimate) -> list[str]:
+    """Of the first kind of result that is lost, since the others follow from it."""
+    is_floored = job.is_steered and job.settings.has_atol.any()
+    advice = job.policy.advice + (
+        ", or if it is small leave atol to odectl by giving --rtol alone" if is_floored else ""
+    )
+    of_states = max(doubt.relative for doubt in found.doubts if doubt.kind in ("final", "rows"))
+    for doubt in found.doubts:
+        error = f"its estimated error is {float(doubt.own_error):.2g}"
+        if doubt.kind == "event_counts":
+            return [f"Do not trust {doubt.what}. {job.policy.advice}, or write a `when` that crosses zero clearly."]
+        if doubt.relative > NO_DIGIT and doubt.is_news:
+            drifts = list(stats.invariants.items())[:MOST_NAMED]
+            drifted = "".join(f", and {name} drifted by {float(drift):.2g}" for name, drift in drifts)
+            cure = f"{advice}; if the problem is chaotic, shorten the span or add --digits."
+            return [f"No digit of {doubt.what} can be trusted: {error}{drifted}. {cure}"]
+        if doubt.kind in ("event_times", "stop") and doubt.relative > max(
+            VAGUE, FAR_WORSE * max(of_states, job.settings.rtol)
+        ):
+            return [
+                f"Far less is known of {doubt.what} than of the states: {error}, since `when` hardly moves there. "
+                f"{job.policy.advice}, or use --accuracy."
+            ]
+    return []
