@@ -14,8 +14,11 @@ from benchmarks.measure import clock, ratio, report, timed
 from odectl.readers import document
 from odectl.readers.files import bundled
 from odectl.solver import trust
-from odectl.solver.integration import Monitor
+from odectl.solver.integration import Integration, Monitor
+from odectl.solver.integrator import integrator_for
+from odectl.solver.job import Job
 from odectl.solver.preparation import prepare
+from odectl.solver.witness import Witness
 
 BOUNCES = 10_000
 STIFF = ("rober", "hires", "orego", "vdpol", "brusselator_1d", "lambert")
@@ -56,6 +59,14 @@ def events() -> None:
     report("Events", ("quantity", "value"), rows)
 
 
+def _shown(job: Job) -> trust.Shown:
+    with integrator_for(job) as integrator:
+        witness = Witness(job)
+        run = Integration(job, integrator, Monitor(), witness.keep)
+        run.run()
+        return trust.Shown(run, witness)
+
+
 def estimates() -> None:
     factors, costs = [], []
     for name in bundled("problems"):
@@ -73,9 +84,8 @@ def estimates() -> None:
                 stats = odectl.solve(problem, estimate=True, **settings).stats
                 error = abs(np.array(list(stats.final.values())) - truth).max()
                 if error > 1e-13 * max(1, abs(truth).max()):
-                    factors.append(max(stats.error_estimate / error, error / stats.error_estimate))
-                job = prepare(problem, **settings)
-                second = partial(trust.estimate, job, truth, stats.ns, Monitor())
+                    factors.append(max(stats.estimates["final"] / error, error / stats.estimates["final"]))
+                second = partial(trust.estimate, _shown(prepare(problem, **settings)), Monitor())
                 costs.append(1 + ratio(lambda: second().seconds, clock(problem, **settings), 9))  # noqa: B023
     rows = [
         ("runs with an error above round-off", len(factors)),

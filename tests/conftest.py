@@ -35,6 +35,12 @@ def private_cache(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
+def optimiser(request, monkeypatch):
+    """Most tests spend their time compiling, so only those of the machine code itself, and long runs, wait for it."""
+    monkeypatch.setenv("ODECTL_OPTIMISE", "1" if request.node.get_closest_marker("optimised") else "0")
+
+
+@pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 

@@ -17,6 +17,7 @@ from odectl.backend.native import MachineCode
 from odectl.errors import KernelError
 from odectl.kernel import Record
 
+pytestmark = pytest.mark.optimised
 HEAD = """\
 import numpy as np
 from odectl.kernel import *

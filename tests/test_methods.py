@@ -58,6 +58,7 @@ def slope(coarse, fine):
 
 
 @pytest.mark.parametrize(("method", "options", "order"), ORDERS)
+@pytest.mark.optimised
 def test_order_of_the_machine_code(method, options, order):
     """The slope of the finest errors above round-off. One order less is outside the band, up to order 19."""
     between = {"radau": (order + 3) // 2, "gauss-radau": 9}.get(method, order)  # a collocation's stages, and one

@@ -52,6 +52,7 @@ def differences(old, new, path=()):
         yield path, old, new
 
 
+@pytest.mark.optimised
 def test_the_calls_of_the_release():
     as_users_run_it = os.environ | {"ODECTL_CHECKS": "0"}
     done = subprocess.run([sys.executable, HERE / "replay.py"], capture_output=True, text=True, env=as_users_run_it)

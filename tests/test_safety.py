@@ -86,6 +86,7 @@ def test_a_resumed_run_agrees_with_an_unbroken_one(cli, output):
     assert "steps" in output or run.t.tolist() == whole.t.tolist()
 
 
+@pytest.mark.optimised
 def test_kills_leave_the_old_result_or_the_new_one():
     arguments = ["solve", "harmonic", "--points", 500_000, "-q", "-o", "r.h5"]
     shell(*arguments)

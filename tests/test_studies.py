@@ -29,6 +29,7 @@ def drawn(monkeypatch):
     return figures
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize("experiment", experiments(["all"]), ids=lambda experiment: experiment.name)
 def test_the_papers_are_within_their_bands(experiment):
     cells = list(experiment.cells())

@@ -138,6 +138,7 @@ def test_the_command_and_its_file(cli):
     assert "members.csv:4" in cli("sweep", "kepler", "--from", "members.csv").err
 
 
+@pytest.mark.optimised
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_the_same_command_goes_on(number, long_sweep):
     child = started(*LONG, "--jobs", 1, until=has_a_batch)
@@ -190,6 +191,7 @@ def dask():
         child.communicate()
 
 
+@pytest.mark.optimised
 def test_a_cluster_that_loses_a_worker(dask, long_sweep, tmp_path):
     _, address = dask("scheduler", "--port", "0")
     workers = [dask("worker", address, "--nthreads", "1", "--no-nanny")[0] for _ in range(2)]

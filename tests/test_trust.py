@@ -48,6 +48,7 @@ def test_other_failures():
     assert "event bad" in failure(problem("y': 1", "y: 0", more="events: {bad: {at: 0.5, set: {y: log(-y)}}}")).message
 
 
+@pytest.mark.optimised
 def test_hopeless_runs_end_early():
     stats = failure("rober", method="dop853", save="final")
     assert "stiff" in stats.message and "radau" in stats.message and stats.ns < 2e7

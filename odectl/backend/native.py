@@ -54,7 +54,9 @@ def _host() -> tuple[str, str, str]:
 
 def _target() -> Any:
     triple, cpu, features = _host()
-    return _llvm().Target.from_triple(triple).create_target_machine(cpu, features, opt=2, jit=True)
+    return (
+        _llvm().Target.from_triple(triple).create_target_machine(cpu, features, opt=2 if _optimises() else 0, jit=True)
+    )
 
 
 @cache
@@ -73,6 +75,28 @@ def checks_are_on() -> bool:
     return os.environ.get("ODECTL_CHECKS", "0") not in ("", "0")
 
 
+def _optimises() -> bool:
+    return os.environ.get("ODECTL_OPTIMISE") != "0"
+
+
+def _run_passes(module: Any, target: Any) -> None:
+    llvm = _llvm()
+    # Kernels arrive inlined, unrolled and in vectors, so LLVM's slow searches for those have nothing to find.
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = tuning.slp_vectorization = False
+    passes = llvm.create_pass_builder(target, tuning)
+    if not _optimises():
+        few = llvm.create_new_module_pass_manager()
+        few.add_sroa_pass()
+        few.add_simplify_cfg_pass()
+        few.run(module, passes)
+        return
+    # Nor has the rest of the module's pipeline, which would add half to the time.
+    for function in module.functions:
+        if not function.is_declaration:
+            passes.getFunctionPassManager().run(function, passes)
+
+
 def _compile(dependencies: Dependencies, entries: Sequence[str], blocks: Sequence[Block]) -> tuple[_Notes, bytes]:
     from odectl.backend.compiler.statements import call_entry
     from odectl.backend.compiler.unit import Unit
@@ -85,14 +109,7 @@ def _compile(dependencies: Dependencies, entries: Sequence[str], blocks: Sequenc
     module = llvm.parse_assembly(str(unit.module))
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
-    # Kernels arrive inlined, unrolled and in vectors, so LLVM's slow searches for those have nothing to find.
-    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-    tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = tuning.slp_vectorization = False
-    passes = llvm.create_pass_builder(target, tuning)
-    # Nor has the rest of the module's pipeline, which would add half to the time.
-    for function in module.functions:
-        if not function.is_declaration:
-            passes.getFunctionPassManager().run(function, passes)
+    _run_passes(module, target)
     while meanwhile:
         Thread(target=meanwhile.pop()).start()
     return _Notes(unit.scratch_size, dependencies.steps, unit.module.faults), target.emit_object(module)
@@ -108,7 +125,7 @@ def _engine(object_file: bytes) -> Any:
 
 def _code(dependencies: Dependencies, entries: Sequence[str], blocks: Sequence[Block]) -> tuple[_Notes, Any]:
     """From this process, from the cache, or compiled now."""
-    key = digest(f"{_toolchain()}{checks_are_on()}{entries}{dependencies.layout()}".encode())
+    key = digest(f"{_toolchain()}{checks_are_on()}{_optimises()}{entries}{dependencies.layout()}".encode())
     for notes, engine in _loaded.setdefault(key, []):
         if dependencies.still_hold(notes.dependencies):
             return notes, engine

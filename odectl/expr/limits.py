@@ -90,7 +90,10 @@ def _where_the_pole_ends(quotient: Node, expansion: Expansion, readers: Mapping[
     while pending:
         pending.remove(node := min(pending, key=lambda node: node.id))
         others = [arg for arg in node.args if arg not in poles]
-        is_plainly_one = len(others) == 1 and (node.op in ("add", "sub") or not expansion.reads(others[0]))
+        is_sum = node.op in ("add", "sub")
+        is_plainly_one = len(others) == 1 and (
+            expansion.lowest(others[0]) >= 0 if is_sum else not expansion.reads(others[0])
+        )
         if (node is not quotient and is_plainly_one and node.op != "div") or expansion.order(node) < 0:
             poles.add(node)
             pending.update(readers[node])

@@ -45,10 +45,15 @@ def switch_of(switches: Sequence[Switch], cell: int) -> tuple[Switch, int]:
 
 
 def with_hidden_switches(rates: Sequence[Node]) -> list[Node]:
-    """The cut of atan2 is a jump, and at the zero of cbrt a solution may come to rest. Each gets a branch for either
-    side that goes on past it."""
+    """The cut of atan2 is a jump, and at the zero of cbrt or of a root of abs a solution may come to rest.
+
+    Each gets a branch for either side that goes on past it.
+    """
 
     def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
+        if node.op in ("pow", "sqrt") and _is_abs(args[0]):
+            side, size = args[0].args[0], magnitude(args[0].args[1])
+            return node.graph.apply(node.op, node.graph.select(side * side, size, size), *args[1:])
         if node.op not in HIDING_A_SWITCH or not node.varies:
             return None
         graph, side = node.graph, call("sign", args[0])
@@ -58,7 +63,13 @@ def with_hidden_switches(rates: Sequence[Node]) -> list[Node]:
         is_past_the_cut = call("positive", -side * angle - 2)  # on the other side of it, and nearer to it than to 0
         return graph.select(is_past_the_cut, angle + 2 * graph.node("pi") * side, angle)
 
-    return rewrite(rates, rule) if any(node.op in HIDING_A_SWITCH for node in ordered(rates)) else list(rates)
+    return (
+        rewrite(rates, rule) if any(node.op in (*HIDING_A_SWITCH, "sign") for node in ordered(rates)) else list(rates)
+    )
+
+
+def _is_abs(node: Node) -> bool:
+    return node.op == "select" and node.args[2] is -node.args[1] and node.args[0] is call("sign", node.args[1])
 
 
 def hold(rates: Sequence[Node]) -> tuple[list[Node], list[Switch]]:

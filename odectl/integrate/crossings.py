@@ -11,7 +11,7 @@ import numpy as np
 from odectl.integrate.guards import Guards
 from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
-from odectl.kernel import NAN, Array, Real, Record, constant, finite, maximum, minimum, outlined, peak, where
+from odectl.kernel import NAN, Array, Real, Record, constant, finite, maximum, minimum, outlined, peak, sqrt, where
 
 DEGREE = 6
 _ANGLES = np.pi * np.arange(DEGREE + 1) / DEGREE
@@ -37,6 +37,9 @@ TOUCHING, GONE_BACK = 1e-11, 1e-6  # of how far a guard has been from its bound
 PROGRESS = 0.9  # of a bracket's end value: with less, Anderson and Björck's factor would be near zero
 ROUNDS_TO_HALVE = 4  # the bracket, or else it is bisected
 NOISY_PIECE, MORE_BLUR = 1e-7, 1.05  # each split of a piece this short, for its step, allows for more noise
+STRAIGHT = (
+    0.1  # times the square root of eps: over this share of a step, its polynomial bends by less than it is rounded
+)
 
 
 class Crossings(Record):
@@ -59,6 +62,7 @@ class Crossings(Record):
         self.transform = constant(np.pad(_TRANSFORM[1:], ((0, 0), (0, 1))))
         self.samples = arithmetic.zeros(DEGREE + 1, guards.count)
         self.y, self.inside = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
+        self.bend, self.roughness = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
         self.g, self.recent, self.before, self.farthest = (arithmetic.zeros(guards.count) for _ in range(4))
         self.dense_noise = arithmetic.zeros(guards.count)
         self.pattern = 0.5 + np.arange(system.n) * GOLDEN % 1  # of disturbances: no two are alike, so none cancel
@@ -103,7 +107,7 @@ class Crossings(Record):
             search.piece = whole * FIRST_PIECE
         if not self.is_paused:
             self.found, self.blur, self.searched = -1, 1.0, self.position.t
-            self.before[:] = self.samples[0]
+            self.before[:], self.roughness[:], self.dense_noise[:] = self.samples[0], 0.0, 0.0
         a, self.is_paused = self.searched, False
         while True:
             shortest = maximum(SHORTEST_PIECE * request.resolution(a), request.resolution(whole))
@@ -161,7 +165,7 @@ class Crossings(Record):
                 monotone = size[1] > 4 * size[2] + 9 * size[3] + 16 * size[4] + TAIL_SLOPE * tail
                 self.verdicts[i] = self._judge(i, b, spread, monotone or not may_split)
                 worst = max(worst, self.verdicts[i])
-            self.smooth = self.smooth and (far or not tail > EASY * spread + guards.noise[i])
+            self.smooth = self.smooth and (far or not tail > EASY * spread + guards.noise[i] + self.dense_noise[i])
             self.recent[i] = abs(middle) + spread if finite(spread) else 0.0
         return worst
 
@@ -192,6 +196,8 @@ class Crossings(Record):
             return CLEAR
         if not self.measured:
             guards.measure(b, self.y)
+            if not sure:
+                self._measure_roughness(b)
             self._measure_dense_noise(b)
             self.measured = True
         noise = self.blur * (guards.noise[i] + ROUNDINGS * self.request.eps * self.recent[i] + self.dense_noise[i])
@@ -199,11 +205,19 @@ class Crossings(Record):
             return UNSURE
         return CROSSES if end > noise + cells.slack[i] else CLEAR
 
+    def _measure_roughness(self, t: Real) -> None:
+        """The rounding of the step's polynomial, whose terms may be far larger than its value: a second difference."""
+        near = t - STRAIGHT * sqrt(self.request.eps) * (self.stepping.reached - self.position.t)
+        self.bend[:] = 0.0
+        for j in range(3):
+            self.segment.at(t + j * (near - t), self.inside)
+            self.bend[:] = self.bend + (-2.0 if j == 1 else 1.0) * self.inside
+        self.roughness[:] = maximum(self.roughness, abs(self.bend))
+
     def _measure_dense_noise(self, t: Real) -> None:
         """A state that has come from afar in this step is rounded as it was there."""
-        self.guards.values(
-            t, self.y + ROUNDINGS * self.request.eps * self.pattern * abs(self.position.y), self.dense_noise
-        )
+        self.inside[:] = ROUNDINGS * (self.request.eps * abs(self.position.y) + self.roughness)
+        self.guards.values(t, self.y + self.pattern * self.inside, self.dense_noise)
         self.dense_noise[:] = abs(self.dense_noise - self.guards.g)
         self.dense_noise[:] = where(finite(self.dense_noise), self.dense_noise, 0.0)
 

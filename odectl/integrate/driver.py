@@ -230,6 +230,10 @@ class Driver(Record):
         failure = self.policy.failure(Outcome.NOT_FINITE if obstacle == Outcome.FINE else obstacle)
         if failure != Outcome.FINE:
             return failure
+        if self.lifts and self.troughs.comes_to_rest():
+            self.position.move(self.position.t, self.troughs.path)
+            stepping.fresh = True
+            return Outcome.FINE
         if size > self.policy.shortest():
             stepping.h = self.request.direction * size * self.method.controller.rejected(h, error)
             return Outcome.FINE
@@ -298,7 +302,7 @@ class Driver(Record):
             position.hold_above(self.output.lower_bounds)
             stepping.fresh, stepping.reached = True, position.t
         if self.lifts and self.troughs.must_lift and position.t == stepping.reached and not stepping.fresh:
-            position.lift(self.troughs.depths.is_positive)
+            position.lift(self.troughs.depths.is_positive, self.troughs.next_share())
             stepping.fresh = True
         if self.size > 0:
             self.counters.count_step(self.size / self.method.stride, self.is_cut)

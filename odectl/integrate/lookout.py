@@ -59,7 +59,7 @@ class Arguments(Record):
         strain = maximum(abs(change + bend), abs(change)) * inverse
         if self.share:
             strain = where(change * self.before >= 0, minimum(strain, 1 / LEAST_GROWTH), strain)
-            strain = where(self.now * self.before < 0, abs(change) / self._room(0 * change, noise), strain)
+            strain = where(self.now * self.before < 0, abs(change) * (1 / (noise + (self.base + self.tiny))), strain)
             bend = where(bend * self.now < 0, bend, 0.0)
         strain += sqrt(abs(bend) * inverse)
         if self.climbs:

@@ -14,7 +14,6 @@ import numpy as np
 from odectl.arithmetic import Arithmetic
 from odectl.kernel import INF, NAN, Array, Real, Record, maximum, minimum, where
 
-JUST_ABOVE = 1e-6  # of how far a state was below zero
 BUFFER = 2**15  # doubles; small enough to stay in the processor's cache
 
 
@@ -43,9 +42,9 @@ class Position(Record):
     def set_parameter(self, i: int, value: Real) -> None:
         self.parameters[i] = value
 
-    def lift(self, is_positive: Array) -> None:
-        """To just above zero; from zero itself a population would never grow back."""
-        self.y[:] = where(is_positive * self.y < 0, -JUST_ABOVE * self.y, self.y)
+    def lift(self, is_positive: Array, share: Real) -> None:
+        """To this share of its depth above zero; from zero itself a population would never grow back."""
+        self.y[:] = where(is_positive * self.y < 0, -share * self.y, self.y)
 
     def hold_above(self, bounds: Array) -> None:
         self.y[:] = where(self.y < bounds, 0.0, self.y)

@@ -10,7 +10,8 @@ from odectl.kernel import Array, Real, Record, constant, maximum, outlined, peak
 from odectl.linear.hessenberg import Hessenberg
 from odectl.linear.lu import Factors
 
-MOST_VECTORS, FEWER = 16, 4  # an eigenvalue of a large matrix counts if it shows with so many fewer too
+LARGEST_SMALL = 16
+VECTORS, FEWER = 10, 3  # for a large matrix; an eigenvalue counts if it shows with so many fewer too
 AGREEMENT = 0.02  # of its size
 EXHAUSTED = 1e-9  # of a new vector: with less left of it, the others span all that can be reached
 BALANCING = 2  # rounds
@@ -23,7 +24,8 @@ class GrowingModes(Record):
 
     def __init__(self, factors: Factors, arithmetic: Arithmetic) -> None:
         n, self.factors = factors.n, factors
-        self.capacity = min(n, MOST_VECTORS)
+        self.sees_all = n <= LARGEST_SMALL
+        self.capacity = n if self.sees_all else VECTORS
         self.first_system = constant([1.0] + [0.0] * (factors.numbers.width - 1))
         self.basis, self.vector, self.weights = (
             arithmetic.zeros(self.capacity, n),
@@ -41,7 +43,7 @@ class GrowingModes(Record):
         self.weights[:] = weights
         count, self.size = self._project(is_free), 0.0
         self._pick(count, shift, least)
-        if self.factors.n > self.capacity and count == self.capacity and self.size > 0:
+        if not self.sees_all and count == self.capacity and self.size > 0:
             size, self.size = self.size, 0.0
             self._pick(count - FEWER, shift, least)
             self.size = size if abs(self.size - size) < AGREEMENT * size else 0.0

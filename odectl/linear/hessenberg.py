@@ -6,12 +6,13 @@ from odectl.arithmetic import Arithmetic
 from odectl.kernel import Array, Real, Record, maximum, outlined, sqrt
 
 MOST_SWEEPS = 40  # for one eigenvalue; after them it is taken as it stands
+SPLIT = 1e-11  # of its neighbours on the diagonal: an entry below it that counts as zero
 ODD_SWEEP = 8  # each so many have another shift, which breaks a cycle
 
 
 class Hessenberg(Record):
     def __init__(self, arithmetic: Arithmetic, capacity: int) -> None:
-        self.eps, self.a = arithmetic.eps, arithmetic.zeros(capacity, capacity)
+        self.a = arithmetic.zeros(capacity, capacity)
         self.real, self.imaginary = arithmetic.zeros(capacity), arithmetic.zeros(capacity)
 
     @outlined
@@ -21,7 +22,7 @@ class Hessenberg(Record):
         a[:] = matrix
         while last >= 0:
             first = last
-            while first > 0 and abs(a[first, first - 1]) > self.eps * (
+            while first > 0 and abs(a[first, first - 1]) > SPLIT * (
                 abs(a[first, first]) + abs(a[first - 1, first - 1])
             ):
                 first -= 1

@@ -56,7 +56,7 @@ class Stable(Elementary):
         factor = Elementary.accepted(self, h, error)
         return (
             maximum(INTERVAL / (self.radius * abs(h)), self.least)
-            if factor * self.radius * abs(h) > INTERVAL
+            if error > 0 and factor * self.radius * abs(h) > INTERVAL
             else factor
         )
 

@@ -10,7 +10,8 @@ from odectl.linear.lu import Factors
 FOLLOWED, TOO_LONG, DAMPED = 2, 4, 10  # |hλ|: that a step is held to; at which it is rejected; and damps the mode
 MATTERS, SHOWS = 1, 5  # e-folds of growth that are left in the span, for a mode to bound the step; to be warned of
 # The modes are looked at again once the step has grown so much, after so many steps, or such a share of the span
-LONGER, STEPS, STEPS_WHILE_HELD, SHARE = 64, 64, 4, 1 / 8
+LONGER, STEPS, STEPS_WHILE_HELD, SHARE = 64, 256, 4, 1 / 4
+LONGER_IF_SMALL = 1000  # where each look sees every mode
 
 
 class Unstable(Record):
@@ -33,10 +34,10 @@ class Unstable(Record):
         """For a step that ends at t."""
         request = self.request
         self.steps += 1
-        is_held = abs(h) * LONGER > self.longest
+        is_held = 2 * abs(h) > self.longest
         return (
             request.is_second
-            or abs(h) > LONGER * self.seen_h
+            or abs(h) > (LONGER_IF_SMALL if self.modes.sees_all else LONGER) * self.seen_h
             or self.steps >= (STEPS_WHILE_HELD if is_held else STEPS)
             or abs(t - self.seen_t) > SHARE * abs(request.end - request.start)
             or request.ahead(request.end, t) <= request.resolution(t)

@@ -139,6 +139,9 @@ class TaylorLanes(Lanes):
         weights = self._weights(c[0], self.new)
         if self.watch is not None and _any(self.steps == 0):
             self.watch.check_first(where(self.steps == 0, 1.0, 0.0), self.t, h, c[0], s * c[1], self.new)
+        if self.watch is not None:  # before the jet, so that the processor can work on both at once
+            allowed = self.watch.longest(self.reached, self.new, h)
+            allowed = where(self.steps < 0, FIRST_SHARE * abs(self.end - self.t), allowed)
         if self.levels is not None:
             self.levels.note(self.new)
             self.levels.follow(c[0], self.new, self.atol)
@@ -153,12 +156,7 @@ class TaylorLanes(Lanes):
         if request.first_step > 0:
             size = where(self.steps < 0, request.first_step, size)
         if self.watch is not None:
-            size = minimum(
-                size,
-                where(
-                    self.steps < 0, FIRST_SHARE * abs(self.end - self.t), self.watch.longest(self.t, self.new, h, size)
-                ),
-            )
+            size = minimum(size, allowed)
             self.error[:] = where(self.watch.is_lost > 0, INF, self.error)
         self.h[:] = where(self.member >= 0, where(unit > 0, 1.0, -1.0) * minimum(size, request.longest), 0.0)
         self.unit[:] = unit

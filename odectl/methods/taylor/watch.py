@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from odectl.integrate.lookout import ALONG_CHORD, ALONG_TANGENT, GROWTH, OVERSHOOT, Arguments, by_kind
 from odectl.integrate.system import System
-from odectl.kernel import INF, Array, Record, maximum, outlined, peak, where
+from odectl.kernel import Array, Record, maximum, outlined, peak, where
 
 MOST_HELD = 500  # steps of a member; more may be held back by rounding alone
 
@@ -30,7 +30,7 @@ class Watch(Record):
                 each.values(t + share * h, inside, each.now)
                 self.is_lost[:] = where(is_first * peak(each.excursions(0.0)) > 1, 1.0, self.is_lost)
 
-    def longest(self, t: Array, y: Array, h: Array, wanted: Array) -> Array:
+    def longest(self, t: Array, y: Array, h: Array) -> Array:
         """After steps of h that have ended at t and y. One of no length begins a member."""
         self.strain[:] = 0.0
         weight = where(self.last_size > 0, abs(h) / (abs(h) + self.last_size), 0.0)
@@ -39,7 +39,6 @@ class Watch(Record):
             self.strain[:] = where(h != 0, maximum(peak(each.strains(abs(h), weight, 0.0)), self.strain), 0.0)
             each.move_on(where(h != 0, 1 / abs(h), 0.0))
         self.last_size[:] = abs(h)
-        allowed = where(h != 0, abs(h) / maximum(self.strain, 1 / GROWTH), INF)
-        self.held += where(allowed < wanted, 1.0, 0.0)
+        self.held += where(self.strain > 1, 1.0, 0.0)
         self.is_lost[:] = where((self.strain > OVERSHOOT) | (self.held > MOST_HELD), 1.0, self.is_lost)
-        return allowed
+        return abs(h) / maximum(self.strain, 1 / GROWTH)

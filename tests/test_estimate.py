@@ -1,0 +1,118 @@
+"""The estimate covers all that a run shows; and events and settings that are not heeded are warned of."""
+
+import math
+
+import numpy as np
+import pytest
+from conftest import problem
+
+import odectl
+from odectl.readers.loading import from_text
+
+
+def with_events(equations, initial, span, events, more=""):
+    return problem(equations, initial, span, f"events: {{{events}}}\n{more}")
+
+
+def warning(*args, **settings):
+    (only,) = odectl.solve(*args, **settings).stats.warnings
+    return only
+
+
+@pytest.mark.parametrize("output", [{"points": 400}, {"save": "steps"}])
+def test_rows_that_are_worse_than_the_end(output):
+    run = odectl.solve(problem("y': -2*(t - 3)*y", "y: exp(-9)", "0, 7"), method="dop853", tol=1e-7, **output)
+    true = abs(run["y"] - np.exp(-((run.t - 3) ** 2))).max()
+    assert run.stats.error_estimate == run.stats.estimates["rows"] == pytest.approx(true, rel=0.2)
+    assert run.stats.estimates["final"] < true / 100
+
+
+@pytest.mark.parametrize("settings", [{"step": 3}, {"tol": 1e-3}])
+def test_steps_that_events_cut_are_not_taken_again(settings):
+    ticking = with_events("x'': -x", "x: 1, x': 0", "0, 20", "tick: {every: 1}")
+    stats = odectl.solve(ticking, method="dop853", h0=None if "step" in settings else 1, save="final", **settings).stats
+    true = max(abs(stats.final["x"] - math.cos(20)), abs(stats.final["x'"] + math.sin(20)))
+    assert stats.error_estimate == pytest.approx(true, rel=0.3)
+
+
+def test_the_time_of_a_stop():
+    fading = with_events("x': 1 - x", "x: 0", "0, 100", "there: {when: x - 1 + 1e-6, stop: true}")
+    stats = odectl.solve(fading, method="dop853", tol=1e-5).stats
+    assert stats.estimates["stop"] == pytest.approx(abs(stats.t - math.log(1e6)), rel=0.3)
+    assert "there" in stats.least_trusted
+    assert odectl.solve(fading, method="dop853", tol=1e-5, accuracy=1e-6).stats.t == pytest.approx(
+        math.log(1e6), abs=1e-6
+    )
+
+
+def test_rows_on_a_mildly_stiff_problem():
+    text = """
+span: [0, 2]
+let: {'u[0]': 0, 'u[50]': 0}
+equations:
+  u[i]' for i in 1..49: 150*(u[i-1] - 2*u[i] + u[i+1])
+initial:
+  u[i] for i in 1..49: sin(pi*i/50)
+exact:
+  u[i] for i in 1..49: exp(-600*sin(pi/100)^2*t)*sin(pi*i/50)
+"""
+    assert odectl.solve(from_text(text, "rod"), method="dop853", tol=1e-9, points=999).stats.max_error < 3e-8
+
+
+def test_roots_that_hide():
+    pole = with_events("c': -1", "c: 1", "0, 2", "low: {when: 5 - 1e-5/c, stop: true}")
+    assert odectl.solve(pole).stats.t == pytest.approx(1 - 2e-6, abs=1e-12)
+    near = with_events("p': 1", "p: 0", "0, 100", "near: {when: 'hypot(cos(p) - 1.0001, sin(p - 0.00001)) < 2e-4'}")
+    assert odectl.solve(near, set={"p": 1}).stats.events == {"near": 16}
+
+
+@pytest.mark.parametrize("method", ["taylor", "dop853", "radau"])
+def test_a_crossing_with_no_slope_fires_once(method):
+    """Rounding leaves the root of (t - 1)^5 open by the fifth root of some eps."""
+    flat = with_events("x': 5*(t - 1)^4", "x: -1", "0, 3", "zero: {when: x}")
+    assert odectl.solve(flat, method=method).events["zero"].t == pytest.approx([1], abs=2e-3)
+
+
+def test_roots_of_noise_are_warned_of():
+    follower = with_events("a': 1e9*(cos(t) - a)", "a: 1", "0, 30", "crest: {when: a', direction: down}")
+    assert "crest may have fired on noise" in odectl.solve(follower, tol=1e-8, estimate=False).stats.warnings[0]
+
+
+def test_times_that_an_event_moves():
+    events = "dose: {at: next, set: {y: y + 1, next: t + gap, gap: 2*gap}}"
+    doses = with_events("y': 0", "y: 0", "0, 40", events, "parameters: {next: 1, gap: 1}")
+    run = odectl.solve(doses)
+    assert run.events["dose"].t.tolist() == [1, 2, 4, 8, 16, 32] and not run.stats.warnings
+    assert "had passed" in warning(doses, set={"gap": -0.5})
+    assert odectl.sweep(doses, {"gap": [1, 10]}, jobs=1)["y"].tolist() == [6, 3]
+
+
+@pytest.mark.parametrize(
+    ("events", "words"),
+    [
+        ("it: {when: y < 5}", "true from the start"),
+        ("push: {at: 1, set: {y: 9}}, it: {when: y > 5}", "a jump is no crossing"),
+        ("it: {when: 'mod(t, 0.7)', set: {y: 0}}", "write `every`"),
+        ("it: {at: [1, 2/2]}", "twice"),
+        ("it: {every: k, set: {k: k/2}}", "keeps its first value"),
+    ],
+)
+def test_an_event_that_passes_unfired(events, words):
+    assert words in warning(with_events("y': k", "y: 0", "0.1, 2", events, "parameters: {k: 1}"))
+
+
+def test_settings_that_are_not_heeded():
+    fixed = {"method": "dop853", "step": 0.1, "estimate": False}
+    for key in ("hmax", "h0", "tol"):
+        assert "is not used" in warning("harmonic", **fixed, **{key: 0.01})
+    assert "not in the order" in warning("harmonic", at=[2, 1]) and "merged" in warning("harmonic", at=[1, 1, 2])
+    assert not odectl.solve("harmonic", at=[1, 2]).stats.warnings
+    assert "gives 2 values, where the problem has 7" in warning("pleiades", set={"x": np.ones(2)}, until=0)
+    with pytest.raises(odectl.ProblemError, match="e is one number"):
+        odectl.solve("kepler", set={"e": np.array([0.1, 0.2])})
+
+
+def test_a_drift_is_absolute_with_the_relative_one_beside_it(cli):
+    stats = odectl.solve("kepler").stats
+    assert stats.relative_drifts["energy"] == pytest.approx(2 * stats.invariants["energy"])
+    assert "absolute, " in (out := cli("solve", "kepler", "--no-out").out) and "relative" in out and "worst: " in out

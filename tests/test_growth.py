@@ -1,0 +1,67 @@
+"""Long implicit steps do not damp what should grow."""
+
+import math
+
+import numpy as np
+import pytest
+from conftest import problem
+
+import odectl
+from odectl.arithmetic import DOUBLES
+from odectl.linear.hessenberg import Hessenberg
+from odectl.readers.loading import from_text
+
+# The square of the distance from (2, 2) is logistic, with the rate 2*mu
+FOCUS = problem(
+    "x': g*(x - 2) - 3*(y - 2), y': g*(y - 2) + 3*(x - 2), z': 1e7*(square - z)",
+    "x: 2 + 2^-36, y: 2, z: 0",
+    "0, 400",
+    "parameters: {mu: 0.2, drift: 0}\nlet: {square: (x - 2)^2 + (y - 2)^2, g: mu + drift*t - square}",
+)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 7, 16])
+def test_eigenvalues_against_lapack(n):
+    random, found = np.random.default_rng(n), Hessenberg(DOUBLES, n)
+    for matrix in (np.triu(random.normal(size=(n, n)), -1), np.roll(np.eye(n), 1, axis=0)):
+        found.solve(matrix, n)
+        apart = abs((found.real + 1j * found.imaginary)[:, None] - np.linalg.eigvals(matrix))
+        assert max(apart.min(axis=0).max(), apart.min(axis=1).max()) < 1e-8
+
+
+def test_a_spiral_grows_from_below_the_tolerance():
+    run = odectl.solve(FOCUS, tol=1e-7, at=[120, 400], estimate=False)
+    assert run["z"] == pytest.approx([0.2 / (1 + 0.2 * 2**72 * math.exp(-48)), 0.2], rel=1e-2)
+    assert "radau" in run.stats.methods and not run.stats.warnings
+
+
+def test_a_drift_through_a_hopf_point_is_warned_of():
+    stats = odectl.solve(FOCUS, tol=1e-7, set={"mu": -0.3, "drift": 0.002}, estimate=False).stats
+    assert "unstable" in stats.warnings[0]
+
+
+def test_a_stable_focus_keeps_its_long_steps():
+    stats = odectl.solve(FOCUS, tol=1e-7, set={"mu": -0.01}, estimate=False).stats
+    assert stats.ns < 60 and not stats.warnings
+
+
+def test_an_absent_species_does_not_hold_the_steps_back():
+    absent = problem("n': 1e4*n*(1 - n), z': 1e6*(1 + n - z)", "n: 0, z: 0", "0, 1e3")
+    stats = odectl.solve(absent, tol=1e-7, method="radau").stats
+    assert stats.ns < 100 and stats.final["n"] == 0 and not stats.warnings
+    seeded = odectl.solve(absent, tol=1e-7, method="radau", set={"n": 1e-40}, estimate=False).stats
+    assert seeded.final["n"] == pytest.approx(1)
+
+
+def test_a_large_system_leaves_its_unstable_state():
+    text = """
+span: [0, 300]
+let: {'u[0]': 'u[1]', 'u[61]': 'u[60]'}
+equations:
+  u[i]' for i in 1..60: 1e4*(u[i-1] - 2*u[i] + u[i+1]) + (u[i] - 1)*(2 - u[i])/2
+initial:
+  u[i] for i in 1..60: 1 + 1e-12*(1 + sin(i))
+"""
+    assert odectl.solve(from_text(text, "rod"), method="radau", tol=1e-6, estimate=False).y[-1] == pytest.approx(
+        2, abs=1e-5
+    )

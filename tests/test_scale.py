@@ -1,0 +1,123 @@
+"""An answer, its events and its warnings do not depend on units, spelling, order or company."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+from conftest import problem
+
+import odectl
+from odectl.readers.loading import from_text
+
+# A mass behind a thin barrier drives a decay chain. kx, ka, kb and kt are units.
+RATES = {
+    "x": "kx*v/kt",
+    "v": "(-X + 2e3*(X - 0.5)*exp(-1e6*{square}))/kt",
+    "a": "ka*(X^2 - 30*A^2)/kt",
+    "b": "kb*(A - B)/kt",
+}
+SQUARES = ["(X - 0.5)^2", "(X - 0.5)*(X - 0.5)", "gap"]
+
+
+def chain(square, order="xvab", company=""):
+    rates = {name: RATES[name].format(square=square) for name in order} | ({"c": company} if company else {})
+    initial = {"x": "kx", "v": 0, "a": 0, "b": 0, "c": "kc"}
+    return odectl.load(
+        {
+            "span": [0, "7*kt"],
+            "parameters": dict.fromkeys(("kx", "ka", "kb", "kt", *(["kc"] if company else [])), 1),
+            "let": {"X": "x/kx", "A": "a/ka", "B": "b/kb", "gap": "(0.5 - X)^2"},
+            "equations": {f"{name}'": rate for name, rate in rates.items()},
+            "initial": {name: initial[name] for name in rates},
+            "events": {"half": {"when": "B - 0.05", "direction": "up"}, "never": {"when": "X < 2"}},
+        }
+    )
+
+
+def in_units(loaded, method, **units):
+    run = odectl.solve(loaded, method=method, set=units, estimate=True)
+    assert run.stats.trusted_digits >= 5 and len(run.stats.warnings) == 1 and "never" in run.stats.warnings[0]
+    final = [run[name][-1] / units.get(f"k{name}", 1) for name in "xvab"]
+    return [*final, *run.events["half"].t / units.get("kt", 1)]
+
+
+@pytest.fixture(scope="module")
+def truth():
+    from scipy.integrate import solve_ivp
+
+    def f(t, y):
+        x, v, a, b = y
+        return [v, -x + 2e3 * (x - 0.5) * math.exp(-1e6 * (x - 0.5) ** 2), x * x - 30 * a * a, a - b]
+
+    found = solve_ivp(
+        f, (0, 7), [1, 0, 0, 0], "DOP853", rtol=1e-11, atol=1e-13, max_step=2e-3, events=lambda t, y: y[3] - 0.05
+    )
+    return [*found.y[:, -1], *found.t_events[0]]
+
+
+@pytest.mark.parametrize("method", ["auto", "dop853", "radau"])
+def test_units_do_not_matter(method, truth):
+    draw, loaded = random.Random(method), chain(SQUARES[0])
+    for _ in range(8):
+        units = {name: 10.0 ** draw.choice([-12, 0, 12]) for name in ("kx", "ka", "kb", "kt")}
+        assert in_units(loaded, method, **units) == pytest.approx(truth, abs=1e-6)
+
+
+@pytest.mark.parametrize(("square", "order"), [(SQUARES[1], "bvxa"), (SQUARES[2], "abvx")])
+def test_spelling_order_and_company_do_not_matter(square, order, truth):
+    loaded = chain(square, order, company="(3*kc - c)/kt")
+    for size in (1e-12, 1, 1e12):
+        assert in_units(loaded, "auto", kc=size) == pytest.approx(truth, abs=1e-6)
+
+
+RINGING = problem("q'': -1e6*q, T': 300 - T", "q: 1e-18, q': 0, T: 350", "0, 0.1")
+
+
+def test_a_small_state_beside_a_large_one():
+    stats = odectl.solve(RINGING).stats
+    assert stats.final["q"] == pytest.approx(1e-18 * math.cos(100), rel=1e-7, abs=0)
+    assert stats.own_scale and stats.trusted_digits >= 7 and not stats.warnings
+    lanes = odectl.sweep(RINGING, {"q": [1e-18, 1e-24, 1e6]}, method="taylor", jobs=1)
+    assert lanes["q"] == pytest.approx(lanes.varied[:, 0] * math.cos(100), rel=1e-7, abs=0)
+
+
+def test_a_given_atol_is_obeyed_and_its_price_is_told():
+    stats = odectl.solve(RINGING, tol=1e-6).stats
+    assert not stats.own_scale and stats.trusted_digits == 0 and "No digit of the final q" in stats.warnings[0]
+    assert odectl.solve(RINGING, tol=1e-6, own_scale=["q", "q'"]).stats.trusted_digits >= 4
+
+
+def test_the_settings_of_a_run_with_its_own_scales_repeat_it():
+    run = odectl.solve(RINGING, atol={"T": 1e-3})
+    assert odectl.solve(RINGING, **run.settings).y.tolist() == run.y.tolist()
+
+
+@pytest.mark.parametrize("settings", [{}, {"tol": 1e-6}])
+def test_a_positive_state_does_not_run_away(settings):
+    run = odectl.solve(problem("a': -1e12*a^2", "a: 1", "0, 1e6"), **settings)
+    assert run["a"][-1] == pytest.approx(1e-18, rel=1e-6, abs=settings.get("tol", 0))
+
+
+def test_a_state_that_is_only_rounding_neither_crawls_nor_warns():
+    run = odectl.solve(problem("x': 1 - exp(x), z': sin(t)^2 + cos(t)^2 - 1", "x: 1, z: 0", "0, 60"), method="dop853")
+    assert run.stats.ns < 500 and not run.stats.warnings and abs(run.y[-1]).max() < 1e-12
+
+
+def test_states_that_are_filled_are_healthy():
+    text = """
+span: [0, 0.01]
+let: {'u[0]': 1, 'u[41]': 0}
+equations:
+  u[i]' for i in 1..40: 1600*(u[i-1] - 2*u[i] + u[i+1])
+initial:
+  u[i] for i in 1..40: 1e-14*i
+"""
+    for settings in ({}, {"tol": 1e-7}):
+        run = odectl.solve(from_text(text, "rod"), method="dop853", estimate=True, **settings)
+        assert not run.stats.warnings and run.stats.trusted_digits >= 5 and run.stats.ns < 200
+
+
+def test_a_tiny_unit_of_time_for_an_implicit_method():
+    run = odectl.solve(problem("y': -1e170*y", "y: 1", "0, 2e-170"), method="radau", step=1e-171, estimate=False)
+    assert run["y"][-1] == pytest.approx(np.exp(-2), rel=1e-7)
