@@ -37,9 +37,6 @@ TOUCHING, GONE_BACK = 1e-11, 1e-6  # of how far a guard has been from its bound
 PROGRESS = 0.9  # of a bracket's end value: with less, Anderson and Björck's factor would be near zero
 ROUNDS_TO_HALVE = 4  # the bracket, or else it is bisected
 NOISY_PIECE, MORE_BLUR = 1e-7, 1.05  # each split of a piece this short, for its step, allows for more noise
-STRAIGHT = (
-    0.1  # times the square root of eps: over this share of a step, its polynomial bends by less than it is rounded
-)
 
 
 class Crossings(Record):
@@ -60,11 +57,12 @@ class Crossings(Record):
         # Doubles will do for these two at any precision: they decide where to look, not where the root is.
         self.nodes = constant((1 - np.cos(_ANGLES)) / 2)
         self.transform = constant(np.pad(_TRANSFORM[1:], ((0, 0), (0, 1))))
+        self.binomials = constant([1.0, -3.0, 3.0, -1.0])
         self.samples = arithmetic.zeros(DEGREE + 1, guards.count)
         self.y, self.inside = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
-        self.bend, self.roughness = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
+        self.difference, self.roughness = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
         self.g, self.recent, self.before, self.farthest = (arithmetic.zeros(guards.count) for _ in range(4))
-        self.dense_noise = arithmetic.zeros(guards.count)
+        self.dense_noise, self.at_end = arithmetic.zeros(guards.count), arithmetic.zeros(guards.count)
         self.pattern = 0.5 + np.arange(system.n) * GOLDEN % 1  # of disturbances: no two are alike, so none cancel
         self.verdicts = np.zeros(guards.count, dtype=np.int64)
 
@@ -196,7 +194,7 @@ class Crossings(Record):
             return CLEAR
         if not self.measured:
             guards.measure(b, self.y)
-            if not sure:
+            if not sure and not self._falls_back(i):
                 self._measure_roughness(b)
             self._measure_dense_noise(b)
             self.measured = True
@@ -205,14 +203,21 @@ class Crossings(Record):
             return UNSURE
         return CROSSES if end > noise + cells.slack[i] else CLEAR
 
+    def _falls_back(self, i: int) -> bool:
+        """From its bound, as a ball that comes to rest. Unless that is seen at once, it sinks through."""
+        self.guards.values(self.stepping.reached, self.stepping.new, self.at_end)
+        return self.guards.excess(i, self.before[i]) >= 0 and self.guards.excess(i, self.at_end[i]) > 0
+
     def _measure_roughness(self, t: Real) -> None:
-        """The rounding of the step's polynomial, whose terms may be far larger than its value: a second difference."""
-        near = t - STRAIGHT * sqrt(self.request.eps) * (self.stepping.reached - self.position.t)
-        self.bend[:] = 0.0
-        for j in range(3):
+        """The rounding of the step's polynomial, whose terms may be far larger than its value: a third difference."""
+        request, start = self.request, self.position.t
+        least = request.resolution(abs(t) + abs(self.stepping.reached - start))
+        near = t - request.direction * maximum(sqrt(request.eps) * abs(t - start), least)
+        self.difference[:] = 0.0
+        for j in range(4):
             self.segment.at(t + j * (near - t), self.inside)
-            self.bend[:] = self.bend + (-2.0 if j == 1 else 1.0) * self.inside
-        self.roughness[:] = maximum(self.roughness, abs(self.bend))
+            self.difference[:] = self.difference + self.binomials[j] * self.inside
+        self.roughness[:] = maximum(self.roughness, abs(self.difference))
 
     def _measure_dense_noise(self, t: Real) -> None:
         """A state that has come from afar in this step is rounded as it was there."""
