@@ -39,7 +39,9 @@ def second_jobs(job: Job, sizes: Array, steps: int, times: Array) -> Iterator[Jo
     finer = tightened(job, min(TIGHTER, MORE_STEPS ** (order - 1)) if order else TIGHTER)
     atol = where(settings.has_atol & (sizes > 0), minimum(finer.settings.atol, VISIBLE * sizes), finer.settings.atol)
     if not job.is_steered:
-        yield _by_auto(job)
+        # With many digits a general method may take a hundred times as long as one that suits the problem.
+        if settings.arithmetic.is_double or job.model.dynamics.events:
+            yield _by_auto(job)
     elif (atol < finer.settings.atol).any():
         yield finer.with_settings(atol=atol)
     yield finer

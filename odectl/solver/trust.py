@@ -16,7 +16,7 @@ from odectl.kernel import INF, Array, Real, maximum, minimum, peak, where
 from odectl.solver.integration import Integration, Monitor
 from odectl.solver.integrator import integrator_for
 from odectl.solver.second import second_jobs
-from odectl.solver.witness import Witness
+from odectl.solver.witness import Witness, among
 
 JET_COST, JACOBIAN_COST, PYTHON_COST = 20, 4, 300  # in evaluations of f by machine code
 STAGE_COST = 4  # operations for each state, beside each evaluation
@@ -177,7 +177,7 @@ def _of_events(first: Shown, second: Shown) -> Iterator[Doubt]:
 def _paired(first: Shown, second: Shown, blur: Real) -> tuple[Array, Array]:
     """The rows that both have, away from the jumps."""
     rows, others, events = first.rows, second.rows, first.job.model.dynamics.events
-    rows, others = rows[np.isin(rows[:, 0], others[:, 0])], others[np.isin(others[:, 0], rows[:, 0])]
+    rows, others = rows[among(rows[:, 0], np.sort(others[:, 0]))], others[among(others[:, 0], np.sort(rows[:, 0]))]
     jumping = [e for e, event in enumerate(events) if event.guard and event.states.nodes]
     jumps = np.sort(first.firings[np.isin(first.firings[:, 0], jumping), 1])
     if not len(jumps) or len(rows) != len(others):
