@@ -67,10 +67,12 @@ def test_roots_that_hide():
 
 
 @pytest.mark.parametrize("method", ["taylor", "dop853", "radau"])
-def test_a_crossing_with_no_slope_fires_once(method):
+@pytest.mark.parametrize(("rate", "when"), [("5*(t - 1)^4", "x"), ("1", "(x + 1)^3 - 3*(x + 1)^2 + 3*x + 2")])
+def test_a_crossing_with_no_slope_fires_once_and_the_estimate_admits_its_error(method, rate, when):
     """Rounding leaves the root of (t - 1)^5 open by the fifth root of some eps."""
-    flat = with_events("x': 5*(t - 1)^4", "x: -1", "0, 3", "zero: {when: x}")
-    assert odectl.solve(flat, method=method).events["zero"].t == pytest.approx([1], abs=2e-3)
+    run = odectl.solve(with_events(f"x': {rate}", "x: -1", "0, 3", f"zero: {{when: {when}}}"), method=method)
+    (time,) = run.events["zero"].t
+    assert abs(time - 1) < min(2e-3, 10 * run.stats.estimates["event_times"])
 
 
 def test_roots_of_noise_are_warned_of():

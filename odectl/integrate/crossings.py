@@ -69,6 +69,7 @@ class Crossings(Record):
     def begin(self) -> None:
         self.search.piece, self.search.depth[:], self.is_paused = 0.0, 0.0, False
         self.search.touching[:], self.search.touched[:], self.farthest[:] = NAN, NAN, 0.0
+        self.search.vagueness[:] = 0.0
 
     def forget_depth(self, i: int) -> None:
         self.search.depth[i], self.farthest[i], self.search.touching[i] = 0.0, 0.0, NAN
@@ -236,7 +237,23 @@ class Crossings(Record):
                 self.search.touching[i] = NAN
                 self.found, self.side = i, guards.nearer_side(i, self.samples[DEGREE, i])
                 root = self._root(i, a, root)
+        if self.request.is_second and self.found >= guards.switches:
+            self._note_vagueness(self.found, root)
         return root
+
+    def _note_vagueness(self, i: int, root: Real) -> None:
+        """For how long before its root a guard has been lost in noise. Two runs may both be late by that."""
+        guards, request = self.guards, self.request
+        guards.measure(root, self.y)
+        noise = abs(self._beyond(i, guards.g[i])) + guards.noise[i] + self.dense_noise[i]
+        time = minimum(noise / (abs(guards.rate[i]) + request.tiny), abs(root - request.start))
+        while finite(noise) and time > request.resolution(root):  # with no slope, the quotient says far too much
+            self.probe(root - request.direction * time / 2)
+            if abs(self._beyond(i, self.g[i])) <= 2 * noise:
+                self.search.vagueness[i] = maximum(time, self.search.vagueness[i])
+                break
+            time /= 2
+        self.probe(root)
 
     def _beyond(self, i: int, g: Real) -> Real:
         guards = self.guards

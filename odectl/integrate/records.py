@@ -212,6 +212,7 @@ class Search(Record):
         self.depth = arithmetic.zeros(guards)  # how far inside its cell a guard has been since its last hit
         # Times at which it has come to a bound without leaving: the last; and the first from which it has gone back
         self.touching, self.touched = arithmetic.zeros(guards), arithmetic.zeros(guards)
+        self.vagueness = arithmetic.zeros(guards)  # the most that rounding has left open of a root's time
 
 
 class Schedule(Record):

@@ -65,6 +65,8 @@ class Shown:
         self.t, self.y, self.steps = state.t, state.y.copy(), state.counters.ns
         self.rows, self.firings, self.counts = witness.rows, witness.firings, state.schedule.counts.copy()
         self.has_all_firings = len(self.firings) == witness.fired
+        guarded = [e for e, event in enumerate(self.job.model.dynamics.events) if event.guard]
+        self.vagueness = dict(zip(reversed(guarded), state.search.vagueness[::-1], strict=False))
         self.stopped_by = state.schedule.culprit if integration.outcome == Outcome.STOPPED else None
         self.peaks = maximum(state.levels.peak, maximum(abs(self.job.initial), abs(self.y)))
         self.floors = state.request.atol / state.request.rtol
@@ -161,6 +163,7 @@ def _of_events(first: Shown, second: Shown) -> Iterator[Doubt]:
         shared = min(len(own), len(other) - earlier)
         error = peak(own[:shared] - other[earlier : earlier + shared]) if shared > 0 else 0
         if shared > 0 and event.guard:
+            error = max(error, second.vagueness[e])
             times.append(Doubt("event_times", f"the times of the event {event.name}", error, error / span, error))
         # One that is as near the end as the times are sure may fall on either side of it.
         margin = NEAR_A_FIRING * max(error, abs(first.t - second.t), settings.rtol * span)
@@ -170,7 +173,7 @@ def _of_events(first: Shown, second: Shown) -> Iterator[Doubt]:
             counts.append(Doubt("event_counts", what, apart, INF, apart))
     yield from (max(found, key=lambda doubt: doubt.error) for found in (counts, times) if found)
     if (stop := first.stopped_by if first.stopped_by is not None else second.stopped_by) is not None:
-        error = abs(first.t - second.t)
+        error = max(abs(first.t - second.t), second.vagueness.get(stop, 0))
         yield Doubt("stop", f"the time of the stop by {events[stop].name}", error, error / span, error)
 
 
