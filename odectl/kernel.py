@@ -30,6 +30,11 @@ class Record:
     """
 
 
+def patternless(count: int, seed: int = 0) -> Array:
+    """Numbers between 0.5 and 1.5, no two alike, so that no sum or symmetry cancels them. For use outside kernels."""
+    return 0.5 + (seed * 0.7548776662466927 + np.arange(1, count + 1) * 0.6180339887498949) % 1
+
+
 def outlined(function: Function) -> Function:
     """Compile once and call, where the default is to inline."""
     function.outlined = True  # type: ignore[attr-defined]

@@ -68,8 +68,36 @@ def test_at_and_beside_zero_over_zero(text, centre):
 @pytest.mark.parametrize("text", OVERFLOWING)
 def test_far_beyond_overflow(text):
     for x in (-1e9, -2000, -60, 0.3, 49, 51, 2000, 1e5):
-        if x > -100 or "2*x" not in text:  # there both terms underflow, which is not mended
+        if x < -100 and "2*x" in text:  # both terms underflow, and a run would fail
+            assert value_and_slope(text, x)[0] == -math.inf
+        else:
             assert value_and_slope(text, x) == pytest.approx(exactly(text, x), rel=1e-12, abs=1e-15)
+
+
+def test_overflow_with_many_digits():
+    run = odectl.solve(problem("y': exp(1e10*t)/(1 + exp(1e10*t))", "y: 0", "1, 2"), digits=20)
+    assert run.y[-1] == pytest.approx([1], abs=1e-15)
+
+
+def test_what_is_small_at_the_probe_is_not_taken_for_zero():
+    assert math.isnan(value_and_slope("exp(-(x - 40)^2)/(exp(-(x - 40)^2) + exp(-(x - 41)^2))", 75)[0])
+    gated = problem("x': x/(x + 1 - tanh(v + 40)), v': 0", "x: 0, v: -40")
+    assert odectl.solve(gated, max_steps=100).y[-1].tolist() == [0, -40]
+
+
+@pytest.mark.parametrize("method", ["taylor", "radau"])
+def test_limits_in_parameters_alone(method):
+    rates = "m': (1 - m)*0.1*(V + 40)/(1 - exp(-(V + 40)/10)), n': exp(-20*V)/(1 + exp(-20*V)), s': (1 - exp(-k*t))/k"
+    clamped = problem(rates, "m: 0, n: 0, s: 0", "0, 2", "parameters: {V: -40, k: 0}")
+    for k in (0, 1e-12, 1e-3, 2):
+        area = float(mpmath.quad(lambda t: -mpmath.expm1(-k * t) / k if k else t, [0, 2]))  # noqa: B023
+        run = odectl.solve(clamped, set={"k": k}, method=method)
+        assert run.y[-1] == pytest.approx([1 - math.exp(-2), 2, area], rel=1e-8) and not run.stats.warnings
+
+
+def test_a_sweep_across_a_limit_in_an_initial_value():
+    resting = problem("m': 0", "m: (V + 40)/(1 - exp(-(V + 40)/10))", more="parameters: {V: -65}")
+    assert odectl.sweep(resting, {"V": [-40, -40 + 1e-14]}, jobs=1)["m"] == pytest.approx([10, 10], rel=1e-13)
 
 
 def test_a_pole_stays_one_and_so_does_the_edge_of_a_domain():
@@ -84,6 +112,11 @@ def test_through_zero_over_zero(settings):
     assert run.y[-1] == pytest.approx(
         [float(mpmath.si(2)), 2 * float(mpmath.quad(lambda x: x / 2 / mpmath.tanh(x / 2), [0, 1]))], abs=1e-8
     )
+
+
+def test_a_quotient_with_many_harmless_zeros():
+    run = odectl.solve(problem("y': sin(2*t)/sin(t)", "y: 0", "0, 20"))
+    assert run.y[-1] == pytest.approx([2 * math.sin(20)], abs=1e-8) and not run.stats.warnings
 
 
 def test_a_zero_base_to_a_varying_power_beside_stiffness():

@@ -67,6 +67,22 @@ def test_a_feature_anywhere(shape, path, method):
         assert run["y"][-1] == pytest.approx(area(shape, path, place), rel=1e-4) and not run.stats.warnings
 
 
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("1e6/(1 + (1e6*(exp(t) - 5))^6)", 2 * math.pi / 15),
+        ("1e6/(1 + ((exp(t) - 5)/1e-6)^6)", 2 * math.pi / 15),
+        ("1e6/(1 + (1e6*(2 - sinh(t)))^6)", 2 * math.pi / 3 / math.sqrt(5)),
+        ("1e6*exp(-(1e6*(t*t - 4))^2)", ROOT_PI / 4),
+        ("1e6*sin(t)/(t*(1 + (1e6*(t - 1.3))^4))", math.sin(1.3) / 1.3 * math.pi / math.sqrt(2)),
+        ("1e6*sin(t)/(t + t*(1e6*(t - 1.3))^4)", math.sin(1.3) / 1.3 * math.pi / math.sqrt(2)),
+    ],
+)
+def test_a_feature_behind_a_curved_argument_or_a_harmless_zero(rate, area):
+    run = odectl.solve(problem(f"y': 1 + {rate}", "y: 0", "0, 3"), tol=1e-9, estimate=False)
+    assert run["y"][-1] == pytest.approx(3 + area, abs=1e-5) and not run.stats.warnings
+
+
 def test_features_in_the_lanes_of_a_sweep():
     centres = np.linspace(0.5, 9, 40)
     found = odectl.sweep(feature("exp(-s*s)", "throw"), {"c": centres, "w": [1e-6]}, method="taylor", tol=1e-9, jobs=1)

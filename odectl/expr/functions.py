@@ -9,6 +9,7 @@ from functools import partial, reduce
 from odectl.expr.graph import Node
 
 HALF = Fraction(1, 2)
+LOGARITHMS = ("log", "log2", "log10")
 
 
 def call(name: str, *args: Node) -> Node:

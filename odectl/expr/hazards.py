@@ -7,17 +7,16 @@ is spelt, needs some function's argument to pass the place at which that functio
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from odectl.expr.functions import PARTIALS, call, magnitude
+from odectl.expr.functions import LOGARITHMS, PARTIALS, call, magnitude
 from odectl.expr.graph import MOVES, Node, ordered
 
 HIGH_POWER = 8  # from here on, a power of something that rises and falls is a peak
 PERIODIC = ("sin", "cos", "tan", "kepler_E")
 EXPONENTIAL = ("exp", "expm1", "exprel", "sinh", "cosh")
-LOGARITHMS = ("log", "log2", "log10")
 
 
 class Kind(Enum):
@@ -36,20 +35,24 @@ class Hazard(NamedTuple):
     source: Node  # the function, for messages
 
 
-def hazards(roots: Sequence[Node], harmless: Collection[Node] = ()) -> list[Hazard]:
-    """`harmless` are denominators whose zero has been taken out."""
+def hazards(roots: Sequence[Node], denominators: Mapping[Node, Node]) -> list[Hazard]:
+    """In the order of their kinds. `denominators` has what is left of one whose zero has been mended."""
     nodes = [node for node in ordered(roots) if node.varies]
-    exponential = _exponential(nodes)
-    found = [Hazard(kind, argument, node) for node in nodes for kind, argument in _of_function(node)]
-    found = [each for each in found if each.argument not in harmless or each.kind is not Kind.POLE]
-    # The shape of these is that of their exponent, which is watched in far fewer steps.
-    found = [each for each in found if each.argument not in exponential or each.kind not in (Kind.POLE, Kind.KINK)]
-    found += _high_powers(nodes)
+    envelopes, found = _envelopes(nodes), _high_powers(nodes)
+    for node in nodes:
+        for kind, argument in _of_function(node):
+            envelope = envelopes.get(argument) if kind in (Kind.POLE, Kind.KINK) else None
+            if node in denominators:  # its other zeros may be as harmless, as in sin(2*x)/sin(x)
+                kind, argument = Kind.KINK, denominators[node]
+            # Exponents are watched in far fewer steps than their exponentials. That leaves only how far these cancel.
+            if envelope is not argument:
+                found.append(Hazard(kind, argument / (envelope or 1), node))
     inner = ordered(each.argument for each in found)
     found += [Hazard(Kind.PHASE, node.args[-1], node) for node in inner if node.op in PERIODIC]
     poles = {each.argument for each in found if each.kind is Kind.POLE}
     distinct = {(each.kind, each.argument): each for each in reversed(found) if each.argument.varies}
-    return [each for each in distinct.values() if each.kind is not Kind.KINK or each.argument not in poles]
+    kept = (each for each in distinct.values() if each.kind is not Kind.KINK or each.argument not in poles)
+    return sorted(kept, key=lambda each: each.kind.value)
 
 
 def _of_function(node: Node) -> Iterator[tuple[Kind, Node]]:
@@ -84,15 +87,20 @@ def _of_function(node: Node) -> Iterator[tuple[Kind, Node]]:
             yield from ((Kind.EDGE, arg) for arg in node.args)
 
 
-def _exponential(nodes: Sequence[Node]) -> set[Node]:
-    """Those that vary only by sums and products of exponentials."""
-    found = set[Node]()
+def _envelopes(nodes: Sequence[Node]) -> dict[Node, Node]:
+    """For those that vary only by sums and products of exponentials: what they would be if no terms cancelled."""
+    found: dict[Node, Node] = {}
     for node in nodes:
-        is_made_of_them = node.op in ("add", "sub", "neg", "mul", *MOVES) and all(
+        if node.op in EXPONENTIAL or (node.op == "pow" and not node.args[0].varies):
+            found[node] = node + 2 if node.op == "expm1" else call("cosh", *node.args) if node.op == "sinh" else node
+        elif node.op in ("add", "sub", "neg", "mul", "div", *MOVES) and all(
             arg in found or not arg.varies for arg in node.args
-        )
-        if is_made_of_them or node.op in EXPONENTIAL or (node.op == "pow" and not node.args[0].varies):
-            found.add(node)
+        ):
+            parts = [found.get(arg) or magnitude(arg) for arg in node.args]
+            if node.op in ("sub", "neg"):
+                found[node] = node.graph.sum(parts)
+            elif node.op != "div" or parts[1] is node.args[1] or not node.args[1].varies:
+                found[node] = node.graph.apply(node.op, *parts, value=node.value)
     return found
 
 

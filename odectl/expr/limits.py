@@ -9,59 +9,66 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import cache
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
-from odectl.expr.functions import call, magnitude
+from odectl.expr.functions import LOGARITHMS, call, magnitude
 from odectl.expr.graph import Node, ordered, rewrite
-from odectl.expr.hazards import LOGARITHMS
 from odectl.expr.laurent import ARITHMETIC, Expansion, NoSeries, Probe, is_smooth
 from odectl.expr.overflow import without_overflow
 
 ENDLESS = 10**300  # as good as infinite
+NEXT_TO_NOTHING = Fraction(1, ENDLESS)  # makes "x > 0" hold at 0 too
 TERMS = 7  # of the polynomial; the next two say how far it holds
 NEAR = Fraction(1, 10**4)  # of the centre, where there are no next two
 MOST_ZEROS = 12  # that are tried for one denominator
+DEEPEST_ZERO = 12  # operations between a denominator and the part of it that is solved for
+ROUNDINGS = 500  # of its terms, that may be left of a coefficient which is zero
 
 
-def with_limits(roots: Sequence[Node], arithmetic: Arithmetic) -> tuple[list[Node], set[Node]]:
-    """And the denominators whose zero has become harmless."""
-    nodes = [node for node in ordered(roots) if node.varies]
+class Mended(NamedTuple):
+    roots: list[Node]
+    denominators: dict[Node, Node]  # by quotient as written: its denominator, less the zero that has been mended
+
+
+def with_limits(roots: Sequence[Node], arithmetic: Arithmetic) -> Mended:
+    found, denominators = _without_zero_over_zero(roots, Fraction(2) ** (1 - arithmetic.bits))
+    found = _without_zero_times_logarithm(found)
+    return Mended(without_overflow(found, arithmetic.bits), denominators)
+
+
+def _without_zero_over_zero(roots: Sequence[Node], eps: Fraction) -> Mended:
+    nodes = [node for node in ordered(roots) if node.depends]
     readers = defaultdict[Node, list[Node]](list)
     for node in nodes:
         for arg in node.args if node.op in ARITHMETIC else ():
             readers[arg].append(node)
-    mended, harmless, probe = dict[Node, tuple[Node, Node]](), set[Node](), Probe()
-    eps = Fraction(2) ** (1 - arithmetic.bits)
-    with np.errstate(all="ignore"):
-        for quotient in (node for node in nodes if node.op == "div" and node.args[1].varies):
-            for variable, centre in islice(_solutions(quotient.args[1], quotient.graph.zero), MOST_ZEROS):
-                expansion = Expansion(variable, centre, probe)
-                with suppress(NoSeries, RecursionError):
-                    if not expansion.reads(centre) and expansion.order(quotient.args[1]) > 0:
-                        for node in _where_the_pole_ends(quotient, expansion, readers):
-                            mended.setdefault(node, _polynomial(node, expansion, eps))
-                            harmless.add(quotient.args[1])
-    logarithmic = set[Node]()
+    polynomials, denominators, probe = dict[Node, tuple[Node, Node]](), dict[Node, Node](), Probe()
+    expansion_at = cache(lambda variable, centre: Expansion(variable, centre, probe))
+    for quotient in (node for node in nodes if node.op == "div"):
+        denominator = quotient.args[1]
+        for variable, centre in islice(_solutions(denominator, quotient.graph.zero), MOST_ZEROS):
+            expansion = expansion_at(variable, centre)
+            # What underflows at the probe would pass for a zero. A formula without a series stays as written.
+            with np.errstate(all="ignore", under="raise"), suppress(NoSeries, FloatingPointError, RecursionError):
+                if not expansion.reads(centre) and (order := expansion.order(denominator)) > 0:
+                    for node in _where_the_pole_ends(quotient, expansion, readers):
+                        polynomials.setdefault(node, _polynomial(node, expansion, eps))
+                        denominators.setdefault(quotient, _divided_out(denominator, expansion, order))
 
     def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
-        if node in mended:
-            return node.graph.select(*mended[node], node.graph.apply(node.op, *args))
-        if node.varies and (node.op in LOGARITHMS or (node.op in ARITHMETIC[:4] and logarithmic & {*node.args})):
-            logarithmic.add(node)
-            if node.op == "mul" and all(arg.varies for arg in args) and not logarithmic >= {*node.args}:
-                return _times_logarithm(*(args if node.args[1] in logarithmic else args[::-1]))
-        return None
+        return node.graph.select(*polynomials[node], node.graph.apply(node.op, *args)) if node in polynomials else None
 
-    found = rewrite(roots, rule)
-    return without_overflow(found) if arithmetic.is_double else found, harmless
+    return Mended(rewrite(roots, rule) if polynomials else list(roots), denominators)
 
 
 def _solutions(node: Node, value: Node, depth: int = 0) -> Iterator[tuple[Node, Node]]:
     """Values of its parts at which a node may have this value. For a function, try the zero of its argument."""
-    if not node.varies or depth > MOST_ZEROS:
+    if not node.depends or depth > DEEPEST_ZERO:
         return
     zero = node.graph.zero
     a, b = (node.args[0], node.args[-1]) if node.args else (node, node)
@@ -78,8 +85,11 @@ def _solutions(node: Node, value: Node, depth: int = 0) -> Iterator[tuple[Node, 
             ways = [(a, zero if value is zero else value * b)]
         case _:
             ways = [(arg, node.graph.one if node.op in LOGARITHMS else zero) for arg in node.args if is_smooth(node)]
+    if node.op in ("add", "sub") and value is zero and b.varies:  # a factor that both terms have
+        ways.append((a, zero))
     for part, wanted in dict.fromkeys(ways):
-        yield from _solutions(part, wanted, depth + 1)
+        if part.varies == node.varies:  # what moves is solved for, before any parameter
+            yield from _solutions(part, wanted, depth + 1)
     if node.op not in ARITHMETIC:
         yield node, value
 
@@ -102,6 +112,11 @@ def _where_the_pole_ends(quotient: Node, expansion: Expansion, readers: Mapping[
     return ends
 
 
+def _divided_out(node: Node, expansion: Expansion, order: int) -> Node:
+    power = (expansion.variable - expansion.centre) ** order
+    return node.graph.select(magnitude(power), node / power, expansion.term(node, order))
+
+
 def _polynomial(node: Node, expansion: Expansion, eps: Fraction) -> tuple[Node, Node]:
     """A test of whether it holds, and its value."""
     graph, delta = node.graph, expansion.variable - expansion.centre
@@ -118,10 +133,26 @@ def _polynomial(node: Node, expansion: Expansion, eps: Fraction) -> tuple[Node, 
         margin = NEAR * magnitude(expansion.centre) - size
     else:
         margin = eps * horner(sizes[:TERMS], size) - horner(sizes[TERMS:], size) * size**TERMS
-    return call("positive", margin + Fraction(1, ENDLESS)), horner(c[:TERMS], delta)
+    # What has cancelled at the probe must do so here too.
+    margins = [ROUNDINGS * eps * terms - magnitude(total) for total, terms in expansion.cancelled.items()]
+    holds = graph.one
+    for each in (*margins, margin):
+        holds *= call("positive", each + NEXT_TO_NOTHING)
+    return holds, horner(c[:TERMS], delta)
 
 
-def _times_logarithm(x: Node, logarithm: Node) -> Node:
-    """Zero times the logarithm of zero is zero."""
-    is_limit = call("positive", magnitude(logarithm) - ENDLESS) - call("positive", magnitude(x))
-    return x.graph.select(is_limit, call("frozen", x), x * logarithm)
+def _without_zero_times_logarithm(roots: Sequence[Node]) -> list[Node]:
+    logarithmic = set[Node]()
+
+    def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
+        is_passed_on = node.op in ("add", "sub", "neg", "mul") and not logarithmic.isdisjoint(node.args)
+        if not node.varies or not (node.op in LOGARITHMS or is_passed_on):
+            return None
+        logarithmic.add(node)
+        if node.op != "mul" or not all(arg.varies for arg in args) or logarithmic.issuperset(node.args):
+            return None
+        x, logarithm = args if node.args[1] in logarithmic else args[::-1]
+        is_limit = call("positive", magnitude(logarithm) - ENDLESS) - call("positive", magnitude(x))
+        return x.graph.select(is_limit, call("frozen", x), x * logarithm)
+
+    return rewrite(roots, rule)

@@ -1,4 +1,4 @@
-"""Quotients and logarithms of exponentials that overflow in doubles while the result does not.
+"""Quotients and logarithms of exponentials that overflow while the result does not.
 
 Such a value is carried as m*exp(s). s is 0 until an exponent grows large, so ordinary values keep their bits.
 """
@@ -8,11 +8,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from odectl.expr.functions import call, magnitude
+from odectl.expr.functions import LOGARITHMS, call, magnitude
 from odectl.expr.graph import Node, rewrite
-from odectl.expr.hazards import LOGARITHMS
-
-LARGE = 50  # exponent: beyond it sinh, cosh and expm1 are exp to all digits, and its tenth power is still in range
 
 
 class Scaled(NamedTuple):
@@ -21,17 +18,19 @@ class Scaled(NamedTuple):
     is_needed: bool = False  # the formula as written may meet infinity on its way to a finite value
 
 
-def without_overflow(roots: Sequence[Node]) -> list[Node]:
+def without_overflow(roots: Sequence[Node], bits: int) -> list[Node]:
+    """An exponent is large from `bits` on: sinh, cosh and expm1 are then exp, whose tenth power is still in range."""
     scaled: dict[Node, Scaled] = {}
 
     def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
-        if not node.varies or not args:
+        if not node.depends or not args:
             return None
         parts = [scaled.get(old) or Scaled(new, node.graph.zero) for old, new in zip(node.args, args, strict=True)]
         if node.op in (*LOGARITHMS, "log1p") and node.args[0] in scaled:
             return _logarithm(node.op, parts[0])
         is_reached = any(arg in scaled for arg in node.args)
-        if not (found := _exponential(node.op, args) or (_combined(node.op, parts) if is_reached else None)):
+        found = _exponential(node.op, args, node.graph.number(bits))
+        if not (found := found or (_combined(node.op, parts) if is_reached else None)):
             return None
         scaled[node] = found
         return found.m * call("exp", found.s) if found.is_needed else None
@@ -39,20 +38,19 @@ def without_overflow(roots: Sequence[Node]) -> list[Node]:
     return rewrite(roots, rule)
 
 
-def _excess(exponent: Node) -> Node:
-    return exponent.graph.select(exponent - LARGE, exponent - LARGE, exponent.graph.zero)
+def _exponential(op: str, args: Sequence[Node], large: Node) -> Scaled | None:
+    x, select = args[-1], large.graph.select
 
+    def excess(exponent: Node) -> Node:
+        return select(exponent - large, exponent - large, x.graph.zero)
 
-def _exponential(op: str, args: Sequence[Node]) -> Scaled | None:
-    x = args[-1]
-    select, large = x.graph.select, x.graph.number(LARGE)
     if op in ("exp", "expm1"):
-        return Scaled(call(op, select(x - LARGE, large, x)), _excess(x))
+        return Scaled(call(op, select(x - large, large, x)), excess(x))
     if op in ("sinh", "cosh"):
-        return Scaled(call(op, select(magnitude(x) - LARGE, select(x, large, -large), x)), _excess(magnitude(x)))
+        return Scaled(call(op, select(magnitude(x) - large, select(x, large, -large), x)), excess(magnitude(x)))
     if op == "pow" and args[0].exact is not None and args[0].value > 1:
         rate = call("log", args[0])
-        return Scaled(args[0] ** select(x * rate - LARGE, large / rate, x), _excess(x * rate))
+        return Scaled(args[0] ** select(x * rate - large, large / rate, x), excess(x * rate))
     return None
 
 
@@ -68,7 +66,7 @@ def _combined(op: str, parts: Sequence[Scaled]) -> Scaled | None:
             return Scaled(a.m / b.m, zero if a.s is b.s else a.s - b.s, is_needed or b.s is not zero)
         case "sqrt":
             return Scaled(call(op, a.m), a.s / 2, is_needed)
-        case "pow" if not b.m.varies:
+        case "pow" if b.s is zero and not b.m.varies:
             return Scaled(a.m**b.m, a.s * b.m, True)
         case "add" | "sub" if not is_needed:
             s = a.s + b.s if zero in (a.s, b.s) else a.s if a.s is b.s else zero.graph.select(a.s - b.s, a.s, b.s)

@@ -11,13 +11,26 @@ import numpy as np
 from odectl.integrate.guards import Guards
 from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
-from odectl.kernel import NAN, Array, Real, Record, constant, finite, maximum, minimum, outlined, peak, sqrt, where
+from odectl.kernel import (
+    NAN,
+    Array,
+    Real,
+    Record,
+    constant,
+    finite,
+    maximum,
+    minimum,
+    outlined,
+    patternless,
+    peak,
+    sqrt,
+    where,
+)
 
 DEGREE = 6
 _ANGLES = np.pi * np.arange(DEGREE + 1) / DEGREE
 _HALVED = np.array([0.5, *[1.0] * (DEGREE - 1), 0.5])
 _TRANSFORM = 2 / DEGREE * _HALVED[:, None] * np.cos(np.outer(np.pi - _ANGLES, np.arange(DEGREE + 1))) * _HALVED
-GOLDEN = 0.618034
 CLEAR, CROSSES, UNSURE = range(3)
 
 FIRST_PIECE = 1 / 1024  # of the first step
@@ -63,7 +76,7 @@ class Crossings(Record):
         self.difference, self.roughness = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
         self.g, self.recent, self.before, self.farthest = (arithmetic.zeros(guards.count) for _ in range(4))
         self.dense_noise, self.at_end = arithmetic.zeros(guards.count), arithmetic.zeros(guards.count)
-        self.pattern = 0.5 + np.arange(system.n) * GOLDEN % 1  # of disturbances: no two are alike, so none cancel
+        self.pattern = patternless(system.n)
         self.verdicts = np.zeros(guards.count, dtype=np.int64)
 
     def begin(self) -> None:

@@ -69,4 +69,4 @@ class Equations(NamedTuple):
 
     def adopt(self, nodes: Sequence[Node]) -> list[Node]:
         """Nodes of the model, in this graph."""
-        return with_limits(plainest([copied(nodes, self.graph)], self.arithmetic)[0], self.arithmetic)[0]
+        return with_limits(plainest([copied(nodes, self.graph)], self.arithmetic)[0], self.arithmetic).roots

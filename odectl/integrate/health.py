@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
-from odectl.kernel import NAN, Real, Record, finite, outlined, peak, sqrt, where
+from odectl.kernel import NAN, Real, Record, finite, outlined, patternless, peak, sqrt, where
 
 FIRST_LOOK = 500  # steps before a method that the user named is looked at: a shorter run is no crawl
 LATER, SOONER = 4, 16  # the wait for the next look is the steps so far over one of these
@@ -26,7 +26,7 @@ class Health(Record):
         self.system, self.method, self.policy = system, method, method.policy
         self.request, self.position, self.stepping = state.request, state.position, state.stepping
         self.counters, self.cells, self.symptoms = state.counters, state.cells, state.symptoms
-        self.levels = state.levels
+        self.levels, self.pattern = state.levels, 2 * (patternless(system.n) - 1)
         self.probe, self.f, self.moved = (system.arithmetic.zeros(system.n) for _ in range(3))
 
     def begin(self) -> None:
@@ -97,8 +97,7 @@ class Health(Record):
         request, t, y = self.request, self.position.t, self.position.y
         self.system.uncounted_rhs(t, y, self.f)
         scale = PROBE * (self.levels.peak + abs(self.stepping.h * self.f)) + request.atol + request.tiny
-        for i in range(len(scale)):
-            self.probe[i] = (i * 7919 + 13) % 23 / 11.0 - 1.03  # any vector that has no pattern
+        self.probe[:] = self.pattern
         growth, before = 0.0, 0.0
         for _ in range(POWER_ROUNDS):
             self.system.uncounted_rhs(t, y + self.probe * scale, self.moved)

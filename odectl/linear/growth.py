@@ -6,7 +6,7 @@ That finds every eigenvalue of a small matrix, and of a large one those that lie
 from __future__ import annotations
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import Array, Real, Record, constant, maximum, outlined, peak, sqrt, total
+from odectl.kernel import Array, Real, Record, constant, maximum, outlined, patternless, peak, sqrt, total
 from odectl.linear.hessenberg import Hessenberg
 from odectl.linear.lu import Factors
 
@@ -27,6 +27,7 @@ class GrowingModes(Record):
         self.sees_all = n <= LARGEST_SMALL
         self.capacity = n if self.sees_all else VECTORS
         self.first_system = constant([1.0] + [0.0] * (factors.numbers.width - 1))
+        self.pattern = patternless(n)
         self.basis, self.vector, self.weights = (
             arithmetic.zeros(self.capacity, n),
             arithmetic.zeros(n),
@@ -51,8 +52,7 @@ class GrowingModes(Record):
     def _project(self, is_free: Array) -> int:
         """Returns the number of vectors."""
         v, self.projected[:] = self.vector, 0.0
-        for i in range(len(v)):
-            v[i] = is_free[i] * ((i * 7919 + 13) % 23 / 11.0 + 0.3)  # any vector that has no pattern
+        v[:] = is_free * self.pattern
         for _ in range(BALANCING):  # a state weighs no less than what the others can do to it
             self._apply(v)
             self.weights[:] = maximum(abs(self.factors.x[:, 0]), self.weights)

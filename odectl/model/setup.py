@@ -10,6 +10,7 @@ from odectl.arithmetic import Arithmetic
 from odectl.errors import Place, ProblemError
 from odectl.expr.evaluate import evaluate
 from odectl.expr.graph import Node
+from odectl.expr.limits import with_limits
 from odectl.kernel import Array, Real, finite
 from odectl.model.model import Model, Times
 from odectl.model.settings import Timetable
@@ -25,9 +26,10 @@ class Setup:
         self.model, self.arithmetic, self.varied = model, arithmetic, varied
 
     def constants(self, nodes: Sequence[Node]) -> Array:
-        return evaluate(
-            nodes, {} if self.varied is None else {"varied": self.varied}, self.arithmetic, lambda: self.data
-        )
+        if self.varied is None:
+            return evaluate(nodes, {}, self.arithmetic, lambda: self.data)
+        mended = with_limits(nodes, self.arithmetic).roots
+        return evaluate(mended, {"varied": self.varied}, self.arithmetic, lambda: self.data)
 
     def evaluate(self, nodes: Sequence[Node], **inputs: Real | Array) -> Array:
         """Nodes of the dynamics, by default with the parameters' first values."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from odectl.expr.hazards import Kind
 from odectl.integrate.health import MUCH
 from odectl.integrate.policies import Adaptive
 from odectl.kernel import finite, peak
@@ -100,8 +99,7 @@ def _narrow_feature(integration: Integration) -> list[str]:
         return []
     from odectl.solver.diagnosis import Diagnosis
 
-    in_order = [hazard for kind in Kind for hazard in hazards if hazard.kind is kind]
-    sources = [each.source.graph.spread(each.source, each.argument.size) for each in in_order]
+    sources = [each.source.graph.spread(each.source, each.argument.size) for each in hazards]
     cure = f"Use {auto.SMOOTH} or auto, with no --step" if not job.is_steered else "Lower step.min, or widen it"
     formula, time = (
         Diagnosis(integration).written(sources, sighting.missed),
