@@ -59,6 +59,12 @@ exact:
     assert odectl.solve(from_text(text, "rod"), method="dop853", tol=1e-9, points=999).stats.max_error < 3e-8
 
 
+def test_a_parameter_that_decides_a_branch_is_not_disturbed():
+    chosen = problem("y': 'if(k == 0.1, 1, 2) + floor(10*m)'", "y: 0", "0, 1", "parameters: {k: 0.1, m: 0.3}")
+    stats = odectl.solve(chosen, accuracy=1e-9).stats
+    assert stats.final["y"] == pytest.approx(4) and not stats.warnings
+
+
 def test_roots_that_hide():
     pole = with_events("c': -1", "c: 1", "0, 2", "low: {when: 5 - 1e-5/c, stop: true}")
     assert odectl.solve(pole).stats.t == pytest.approx(1 - 2e-6, abs=1e-12)

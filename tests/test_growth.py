@@ -40,6 +40,20 @@ def test_a_drift_through_a_hopf_point_is_warned_of():
     assert "unstable" in stats.warnings[0]
 
 
+@pytest.mark.parametrize("settings", [{"method": "radau", "step": 40}, {"method": "scipy-radau", "tol": 1e-7}])
+def test_steps_that_cannot_be_shortened_are_warned_of(settings):
+    run = odectl.solve(FOCUS, estimate=False, **settings)
+    assert run["z"][-1] < 1e-6 and "unstable" in run.stats.warnings[0]  # it should have reached 0.2
+    assert not odectl.solve(FOCUS, set={"mu": -0.01}, estimate=False, **settings).stats.warnings
+
+
+def test_a_sweep_says_which_members_are_in_doubt():
+    found = odectl.sweep(FOCUS, {"mu": [-1, 0.2, -2, 0.3]}, method="radau", step=40, jobs=1, out="doubts.h5")
+    assert [bool(record["warnings"]) for record in odectl.read("doubts.h5").records()] == [False, True, False, True]
+    (warning,) = found.stats.warnings
+    assert warning.startswith("2 of 4 members") and "member 1 (mu = 0.2)" in warning and "unstable" in warning
+
+
 def test_a_stable_focus_keeps_its_long_steps():
     stats = odectl.solve(FOCUS, tol=1e-7, set={"mu": -0.01}, estimate=False).stats
     assert stats.ns < 60 and not stats.warnings

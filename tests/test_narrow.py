@@ -2,6 +2,7 @@
 
 import math
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -122,6 +123,17 @@ def test_what_cannot_be_followed_is_warned_of(settings):
     settings = {"set": {"c": 5.03, "w": 1e-6}, "tol": None if "step" in settings else 1e-9} | settings
     warnings = odectl.solve(feature("exp(-s^2)", "time"), estimate=False, **settings).stats.warnings
     assert len(warnings) == 1 and "exp(-s^2) may have a narrow feature" in warnings[0]
+
+
+def test_a_warning_outlives_a_sweep_and_a_resumed_run(cli):
+    text = "span: [0, 10]\nparameters: {w: 1e-6}\nequations: {y': exp(-((t - 5.03)/w)^2)}\ninitial: {y: 0}"
+    Path("pulse.yaml").write_text(text + "\nevents: {low: {when: y < 100}}")
+    fixed = ("--method", "dop853", "--step", 0.1, "--format", "json")
+    first = cli("solve", "pulse.yaml", *fixed, "--no-estimate", "--out", "pulse.h5").record["warnings"]
+    resumed = cli("resume", "pulse.h5", "--until", 20, "--format", "json").record["warnings"]
+    assert len(first) == 2 and resumed[:2] == first
+    swept = cli("sweep", "pulse.yaml", *fixed, "--vary", "w=5,1e-6", "--no-out", "--jobs", 1)
+    assert [len(record["warnings"]) for record in swept.records] == [1, 2] and "narrow feature" in swept.err
 
 
 def test_a_polynomial_problem_has_no_lookout():

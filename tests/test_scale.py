@@ -121,3 +121,19 @@ initial:
 def test_a_tiny_unit_of_time_for_an_implicit_method():
     run = odectl.solve(problem("y': -1e170*y", "y: 1", "0, 2e-170"), method="radau", step=1e-171, estimate=False)
     assert run["y"][-1] == pytest.approx(np.exp(-2), rel=1e-7)
+
+
+@pytest.mark.parametrize("method", ["taylor", "dop853", "radau"])
+def test_what_has_decayed_through_zero_keeps_its_digits(method):
+    omega = math.sqrt(3) / 2
+    ringing = math.exp(-40) * (math.cos(80 * omega) + math.sin(80 * omega) / (2 * omega))
+    run = odectl.solve(problem("x'': -x - x'", "x: 1, x': 0", "0, 80"), method=method)
+    assert run["x"][-1] == pytest.approx(ringing, rel=1e-5, abs=0)
+    assert abs(run["x"][-1] / ringing - 1) < 10.0 ** (2 - run.stats.trusted_digits) and not run.stats.warnings
+    creeping = odectl.solve(problem("y'': -y - 2*y'", "y: 1, y': -2", "0, 50"), method=method)
+    assert creeping["y"][-1] == pytest.approx(-49 * math.exp(-50), rel=1e-5, abs=0)
+
+
+def test_a_state_that_an_event_makes_small():
+    shrunk = problem("x'': -x", "x: 1, x': 0", "0, 20", "events: {it: {at: 10, set: {x: 1e-14, x': 0}}}")
+    assert odectl.solve(shrunk)["x"][-1] == pytest.approx(1e-14 * math.cos(10), rel=1e-7, abs=0)

@@ -13,6 +13,7 @@ from odectl.integrate.abilities import Feature
 from odectl.integrate.driver import Driver
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.state import Sizes
+from odectl.integrate.suspects import suspects
 from odectl.integrate.system import System
 from odectl.kernel import NAN, Array, Real, Record, positions
 
@@ -33,7 +34,9 @@ class Batch(Record):
         self.parameters, self.drift = zeros(capacity, sizes.parameters), zeros(capacity, sizes.invariants)
         self.y, self.columns = zeros(capacity, len(times), n), zeros(capacity, len(times), sizes.columns)
         self.final_columns = zeros(capacity, sizes.columns)
-        self.outcome, self.ns, self.nrs, self.fcn, self.rows = (positions(np.zeros(capacity)) for _ in range(5))
+        self.outcome, self.ns, self.nrs, self.fcn, self.rows, self.suspects = (
+            positions(np.zeros(capacity)) for _ in range(6)
+        )
         self.events = np.zeros((capacity, sizes.events), dtype=np.int64)
 
     def clear(self, members: slice) -> None:
@@ -41,7 +44,7 @@ class Batch(Record):
         self.t[members], self.final[members] = self.start[members], self.initial[members]
         for unknown in (self.y, self.columns, self.final_columns):
             unknown[members] = NAN
-        for counted in (self.outcome, self.ns, self.nrs, self.fcn, self.rows, self.drift, self.events):
+        for counted in (self.outcome, self.ns, self.nrs, self.fcn, self.rows, self.suspects, self.drift, self.events):
             counted[members] = 0
 
     def open(self, count: int) -> None:
@@ -80,7 +83,7 @@ class Batch(Record):
     def finish_from(self, m: int, outcome: Outcome, driver: Driver) -> None:
         state, counters = driver.method.state, driver.counters
         self.finish(m, outcome, state.t, state.y, state.drift.largest, counters.ns, counters.nrs, counters.fcn)
-        self.events[m] = state.schedule.counts
+        self.events[m], self.suspects[m] = state.schedule.counts, suspects(driver)
 
 
 class BatchSolver(Record):

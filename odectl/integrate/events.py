@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from enum import IntEnum
 
 from odectl.expr.graph import Node
 from odectl.integrate.method import Method
@@ -18,6 +19,12 @@ from odectl.model.model import Direction, Event
 NEAR_FOR_COARSE_OUTPUT = 1e-4
 
 
+class Mishap(IntEnum):
+    """How an event may pass unfired, or fire in vain."""
+
+    TRUE_AT_START, JUMPED_OVER, TOUCHED, JITTERED, MOVED_BACK = range(5)
+
+
 class Action(Record):
     """One event of the problem. `guard` is its position among the guards, or None if it is timed."""
 
@@ -27,6 +34,8 @@ class Action(Record):
         state = system.state
         self.system, self.request, self.position = system, state.request, state.position
         self.schedule, self.depths, self.levels = state.schedule, state.depths, state.levels
+        self.cells, self.search = state.cells, state.search
+        self.acts = bool(event.stop or event.states.nodes or event.parameters.nodes)
         self.index, self.guard, self.direction, self.stop = index, guard, event.direction, event.stop
         self.periodic, targets = (
             event.is_periodic,
@@ -42,6 +51,20 @@ class Action(Record):
         if self.direction == Direction.BECOMES_TRUE:
             return side > 0
         return self.direction == Direction.ANY or side * self.request.direction == self.direction
+
+    def time_of(self, mishap: int) -> Real:
+        """The first, or NaN."""
+        cells, i = self.cells, self.guard
+        if i is None:
+            return self.schedule.passed[self.index] if mishap == Mishap.MOVED_BACK else NAN
+        if mishap == Mishap.TRUE_AT_START and self.direction == Direction.BECOMES_TRUE and cells.first_side[i] > 0:
+            return self.request.start
+        if mishap == Mishap.JUMPED_OVER and (self.acts or self.direction != Direction.ANY):
+            up = cells.jumped_up[i] if self.wants(1.0) else NAN
+            return cells.jumped_down[i] if up != up and self.wants(-1.0) else up
+        if mishap == Mishap.TOUCHED:
+            return self.search.touched[i]
+        return cells.jittered[i] if mishap == Mishap.JITTERED else NAN
 
     def fire(self, so_far: Outcome) -> Outcome:
         """Returns what is to come of this instant, given what the events before it there have made of it."""
@@ -148,6 +171,13 @@ class Events(Record):
         if self.has_guards:
             self.switching.begin()
         return self.happen(False)
+
+    def has_mishaps(self) -> bool:
+        found = False
+        for action in self.actions:
+            for mishap in range(Mishap.MOVED_BACK + 1):
+                found = found or finite(action.time_of(mishap))
+        return found
 
     def log_is_full(self) -> bool:
         return self.schedule.logged + len(self.actions) > len(self.schedule.log)

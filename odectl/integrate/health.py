@@ -6,7 +6,7 @@ from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
 from odectl.kernel import NAN, Real, Record, finite, outlined, patternless, peak, sqrt, where
 
-FIRST_LOOK = 500  # steps before a method that the user named is looked at: a shorter run is no crawl
+FIRST_LOOK = 32  # steps before a method that the user named is looked at: its transients take about so many
 LATER, SOONER = 4, 16  # the wait for the next look is the steps so far over one of these
 SHORTEST_WAIT = 8  # steps between two looks under `auto`
 WORTH_CHANGING = 150  # explicit steps still to go

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import Array, Record, maximum, where
+from odectl.kernel import Array, Record, maximum, minimum, where
 
-DEPTH = 1e-30  # of its peak, down to which a state that keeps its sign keeps its digits; or of 1, from a start at zero
-FADING = 0.98  # of an oscillation's level in each step, so that it follows a damped one but not each zero
+# Of its peak, down to which a state keeps its digits; or of 1, from a start at zero. Each decade costs steps, and
+# this many hold one molecule in a tonne.
+DEPTH = 1e-30
+FADING = 0.98  # of a level in each step: slow enough to bridge a zero, which the shortest steps pass in some dozens
+ABOVE_A_STEP = 30  # times the ends of a step, for the level at most, since long steps follow a decay in very few
 CLEARLY = 1e3  # times atol: a change of sign that is no noise
 
 
@@ -16,9 +19,11 @@ class Levels(Record):
     def __init__(self, arithmetic: Arithmetic, *shape: int) -> None:
         self.first, self.peak, self.recent = (arithmetic.zeros(*shape) for _ in range(3))
         self.swings = arithmetic.zeros(*shape)  # 1 for a state that goes through zero
+        self.least = arithmetic.zeros(*shape)  # for a while, where the steps could not follow a state further down
 
     def begin(self, y: Array) -> None:
         self.first[:], self.peak[:], self.recent[:], self.swings[:] = y, abs(y), abs(y), 0.0
+        self.least[:] = 0.0
 
     def begin_lane(self, lane: int, y: Array) -> None:
         self.first[:, lane], self.peak[:, lane], self.recent[:, lane], self.swings[:, lane] = y, abs(y), abs(y), 0.0
@@ -27,16 +32,18 @@ class Levels(Record):
         self.peak[:] = maximum(abs(y), self.peak)
 
     def note_jump(self, i: int, value: float) -> None:
-        self.first[i] = value
+        self.first[i], self.recent[i] = value, minimum(abs(value), self.recent[i])
 
     def follow(self, old: Array, new: Array, atol: Array) -> None:
-        self.recent[:] = maximum(abs(new), FADING * self.recent)
+        most = ABOVE_A_STEP * maximum(abs(old), abs(new))
+        self.recent[:], self.least[:] = maximum(abs(new), minimum(FADING * self.recent, most)), FADING * self.least
         self.swings[:] = where((old * new < 0) & (abs(new) > CLEARLY * atol), 1.0, self.swings)
 
     def give_up_depth(self, sizes: Array) -> None:
-        """From here on, no state is followed far below its peak, nor below these."""
-        self.recent[:], self.swings[:] = maximum(sizes, self.peak), 1.0
+        """No state is followed far below its peak, nor below these."""
+        self.least[:], self.swings[:] = maximum(sizes, self.peak), 1.0
 
     def floors(self) -> Array:
         """The size below which each state's error need not shrink with it."""
-        return maximum(self.swings * self.recent, DEPTH * where(self.first == 0, maximum(self.peak, 1.0), self.peak))
+        deepest = DEPTH * where(self.first == 0, maximum(self.peak, 1.0), self.peak)
+        return maximum(maximum(self.swings * self.recent, self.least), deepest)

@@ -31,8 +31,7 @@ from odectl.kernel import (
 from odectl.methods import _dop853_tableau as tableau
 
 INTERVAL = 6.39  # of stability
-MAY_BE_STIFF = 0.3  # of it
-STUMBLES = 4  # so many rejections may be its doing too
+DAMPING = 0.9 * INTERVAL  # at the interval's very end, a stiff mode would never die away
 # Beyond this |hλ| the dense output of a mode swings far more than the step's estimate of it: by gap*(hλ/SWINGING)^4
 SWINGING = 4.7
 ROUNDINGS = 16  # a smaller gap is no measure of anything
@@ -48,17 +47,14 @@ def _rows(text: str, arithmetic: Arithmetic) -> Array:
 
 
 class Stable(Elementary):
-    """A stiff mode that has died away hides from the estimate, and one long step would raise it a thousandfold."""
+    """A stiff mode hides from the estimate behind a smooth one, and one long step would raise it a thousandfold."""
 
     radius: Real = 0.0  # the spectral one, as last seen
 
     def accepted(self, h: Real, error: Real) -> Real:
         factor = Elementary.accepted(self, h, error)
-        return (
-            maximum(INTERVAL / (self.radius * abs(h)), self.least)
-            if error > 0 and factor * self.radius * abs(h) > INTERVAL
-            else factor
-        )
+        is_stable = error == 0 or factor * self.radius * abs(h) <= DAMPING
+        return factor if is_stable else maximum(DAMPING / (self.radius * abs(h)), self.least)
 
 
 class Dop853(Method):
@@ -72,7 +68,6 @@ class Dop853(Method):
     interval = INTERVAL
 
     h: Real = 0.0  # of the last step
-    is_stiff: bool = False
 
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
@@ -116,8 +111,6 @@ class Dop853(Method):
             return if_finite(k[12], 0.0)
         # The last stage and the solution are at one time, so their slopes differ by an eigenvalue times their gap.
         gap, apart = total(((new - stage) * inverse) ** 2), total((h * (k[12] - k[11]) * inverse) ** 2)
-        self.is_stiff = apart > (MAY_BE_STIFF * self.interval) ** 2 * gap
-        self.is_stiff = self.is_stiff or self.controller.radius * abs(h) > MAY_BE_STIFF * self.interval
         if apart > SWINGING**2 * gap and peak(abs(new - stage) / (abs(new) + self.tiny)) > ROUNDINGS * self.eps:
             error = maximum(sqrt(gap / len(y)) * (apart / (SWINGING**2 * gap)) ** 2, error)
         return if_finite(k[12], error)
@@ -140,9 +133,6 @@ class Dop853(Method):
         if not finite(peak(c[7])):  # an extra stage left f's domain: the cubic is all there is
             c[4:] = 0.0
         self.segment.cover(start, end, h)
-
-    def may_be_stiff(self) -> bool:
-        return self.is_stiff or self.counters.nrs >= STUMBLES
 
     def note_radius(self, radius: Real) -> None:
         self.controller.radius = radius

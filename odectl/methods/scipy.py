@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from odectl.backend.native import MachineCode
+from odectl.expr.evaluate import evaluator
 from odectl.expr.jacobian import jacobian
 from odectl.integrate.controllers import Proposed
 from odectl.integrate.method import Method
@@ -18,8 +19,11 @@ from odectl.integrate.segments import Segment
 from odectl.integrate.state import State
 from odectl.integrate.system import System
 from odectl.kernel import Array, Real, Record
+from odectl.methods.radau.unstable import DAMPED, SHOWS
 
 LARGEST_DENSE = 200  # states; above it, SciPy is told the Jacobian's pattern
+LONGER_STEP = 4  # times the one at the last look for a growing mode, before the next look
+DOUBT = 1e-10  # in an eigenvalue, for the largest
 
 
 class _Rates(Record):
@@ -37,6 +41,28 @@ class _Rates(Record):
 
     def evaluate(self) -> None:
         self.system.rates(self.t, self.y, self.f)
+
+
+class _Growth:
+    """Notes a step that damps a mode which should grow. SciPy's steps are its own, so none is shortened."""
+
+    def __init__(self, system: System) -> None:
+        self.state, self.longest = system.state, 0.0
+        self.rows, self.columns, slopes = jacobian(system.equations.rates)
+        self.slopes = evaluator([slopes], system.arithmetic, lambda: system.state.tables.data)
+
+    def look(self, t: Real, y: Array, h: Real) -> None:
+        state, left = self.state, self.state.request.ahead(self.state.request.end, self.state.t)
+        if abs(h) < LONGER_STEP * self.longest and t != state.stepping.target:
+            return
+        self.longest, matrix = abs(h), np.zeros((len(y), len(y)))
+        slopes = self.slopes({"t": t, "y": y, "p": state.position.parameters, "cell": state.cells.cell})
+        matrix[self.rows, self.columns] = np.nan_to_num(slopes, posinf=0, neginf=0)
+        is_free = y != state.levels.first  # what has never moved lies on an invariant surface
+        z = h * np.linalg.eigvals(matrix[is_free][:, is_free])
+        least = max(SHOWS * abs(h) / left, DOUBT * abs(z).max(initial=0))
+        if ((z.real > least) & (abs(z) > DAMPED)).any():
+            state.symptoms.note_damping(t)
 
 
 class _DenseOutput(Segment):
@@ -67,6 +93,7 @@ class _SciPy(Method):
         self.rates = _Rates(system)
         self.segment: _DenseOutput = _DenseOutput()
         self.code = MachineCode(self.rates, ("refresh", "evaluate"))
+        self.growth = _Growth(system) if self.stiff and system.n <= LARGEST_DENSE else None
         self.extra = {}
         if self.solver_name in ("Radau", "BDF") and system.n > LARGEST_DENSE:
             rows, columns, _ = jacobian(system.equations.rates)
@@ -92,6 +119,8 @@ class _SciPy(Method):
             tolerances = {"rtol": request.rtol, "atol": request.atol + self.tiny, "max_step": request.longest}
             self.solver = self.solver_class(self._f, t, y.copy(), target, first_step=first, **tolerances, **self.extra)
         self.known_jacobians = 0
+        if self.growth:
+            self.growth.longest = 0.0
         return self._take_step()
 
     def _take_step(self) -> Real:
@@ -120,6 +149,8 @@ class _SciPy(Method):
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         assert self.pending
+        if self.growth:
+            self.growth.look(t, y, h)
         self.segment.take(self.pending[1])
         self.controller.factor = self._take_step() / h if self.solver.status == "running" else 1.0
 

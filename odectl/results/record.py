@@ -42,6 +42,7 @@ class Carried(TypedDict, total=False):
     parameters: list[Figure | None]  # as events have left them, without those that follow others
     first: list[Figure | None]  # of the invariants
     sides: Sequence[float | None]  # of the events' guards; older files have none
+    warnings: list[str]  # of what the steps have met
 
 
 @dataclass(eq=False, repr=False)

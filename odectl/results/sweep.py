@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from odectl.errors import nearest
+from odectl.integrate.suspects import Suspect
 from odectl.kernel import Array
 from odectl.results import files
 from odectl.results.record import Summary
@@ -31,7 +32,13 @@ DIMENSIONS = {  # after `member`
     "columns": ("t", "column"),
     "invariant_drift": ("invariant",),
     "event_count": ("event",),
-    **dict.fromkeys(("status", "t_final", "ns", "nrs", "fcn", "seconds"), ()),
+    **dict.fromkeys(("status", "t_final", "ns", "nrs", "fcn", "suspects", "seconds"), ()),
+}
+SUSPICIONS = {
+    Suspect.NARROW_FEATURE: "The steps may have passed over a narrow feature.",
+    Suspect.DAMPED_GROWTH: "The steps may have damped a mode that should grow.",
+    Suspect.REGROWN_STATE: "A state sank below atol and grew back.",
+    Suspect.EVENT: "An event passed unfired, or may have fired on noise.",
 }
 
 
@@ -117,12 +124,13 @@ class Sweep:
             for i, status in enumerate(columns["status"]):
                 varied = dict(zip(self.variables, columns["varied"][i], strict=True))
                 tol = varied.get("tol") if "tol" not in shared else None
+                suspects = columns["suspects"][i] if "suspects" in columns else 0  # older files have none
                 yield {
                     "member": member,
                     "varied": varied,
                     "status": STATUSES[status],
                     "message": None,
-                    "warnings": [],
+                    "warnings": [words for suspect, words in SUSPICIONS.items() if suspects & suspect],
                     "problem": stats.problem,
                     "method": stats.method,
                     "rtol": tol or stats.rtol,

@@ -8,6 +8,7 @@ from time import perf_counter
 
 from odectl.errors import ProblemError
 from odectl.expr.switches import switch_of
+from odectl.integrate.health import FIRST_LOOK
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import REQUESTS, UNFINISHED, Outcome
 from odectl.kernel import Array, Real
@@ -18,7 +19,6 @@ from odectl.solver.job import Choice, Job
 SLICE = 0.03  # seconds
 FIRST_SLICE = 100_000  # steps of machine code, times the square of the number of states
 PATIENCE = 4  # steps of a stand-in method before the first one is tried again
-UNWATCHED = 1000  # steps before the health of a method that the user named is looked at again
 ADDITIVE = 1e-9  # of the rates, for what two switches do together and neither does alone
 
 
@@ -198,6 +198,6 @@ class Integration:
         return displaced or (job.choice(auto.SMOOTH) if job.first.method.stiff else job.first)
 
     def _hand_over(self, hand_back: int, keeps_step: bool) -> None:
-        wait = 2 * PATIENCE + (0 if self.job.is_automatic else UNWATCHED)
+        wait = 2 * PATIENCE + (0 if self.job.is_automatic else FIRST_LOOK)
         self.state.symptoms.hand_over(self.state.counters.ns, wait, hand_back)
         self.state.stepping.hand_over(keeps_step)

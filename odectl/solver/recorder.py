@@ -13,6 +13,7 @@ from odectl.model.names import Names
 from odectl.results.record import Carried, Figure, Stats
 from odectl.results.run import Run
 from odectl.results.spool import Spool
+from odectl.solver import suspicions
 from odectl.solver.integration import Integration
 from odectl.solver.job import Job
 
@@ -40,10 +41,12 @@ class Recorder:
         steps = dict(self.earlier.stats.methods) if self.earlier else {}
         for method, tally in integration.tallies.items():
             steps[method.name] = steps.get(method.name, 0) + tally.steps
+        met = self.earlier.carried.get("warnings", []) if self.earlier else []
+        met = list(dict.fromkeys([*met, *suspicions.of_steps(integration)]))
         stats = Stats(
             status=STATUS.get(integration.outcome, "interrupted"),
             message=self._message(integration),
-            warnings=[*job.origin.warnings, *warnings],
+            warnings=[*job.origin.warnings, *warnings, *met],
             problem=job.origin.name,
             method=integration.method if job.requested == AUTO else job.requested,
             rtol=as_figure(job, settings.rtol),
@@ -82,6 +85,7 @@ class Recorder:
             "parameters": list(map(export, state.position.parameters[~dynamics.is_follower])),
             "first": list(map(export, state.drift.first)),
             "sides": state.cells.save(len(integration.integrator.equations.event_guards)),
+            "warnings": met,
         }
         citations = [method.citation for method in integration.used]
         return Run(

@@ -8,7 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from odectl import methods
+from odectl.expr.graph import ordered
+from odectl.expr.switches import SWITCHING
 from odectl.kernel import INF, Array, minimum, where
+from odectl.model.model import Dynamics
 from odectl.model.settings import Grid, PolicyName, Rows, default_tolerance
 from odectl.solver import auto
 from odectl.solver.job import Job
@@ -20,6 +23,7 @@ STEP_FACTOR, SPARE_STEPS = 30, 5000  # a second run that needs more is given up
 VISIBLE = 1e-4  # of a state's size, for its atol at most: else both runs would leave a small state to chance
 LOW_BITS = 0xFFFF  # a double with none of these set is taken to be exact
 REFERENCE = 1e-14  # the tolerance in doubles, for a run that checks one whose steps follow other rules
+REFERENCE_VALUES = 500_000  # steps times states that such a run may always take: some hundredths of a second
 
 
 def tightened(job: Job, factor: float) -> Job:
@@ -34,7 +38,8 @@ def second_jobs(job: Job, sizes: Array, steps: int, times: Array) -> Iterator[Jo
     job = job.with_settings(
         grid=grid, shortest=0, longest=longest, max_steps=STEP_FACTOR * steps + SPARE_STEPS, is_second=True
     )
-    job = replace(job, parameters=_rounded_otherwise(job.parameters), initial=_rounded_otherwise(job.initial))
+    parameters = where(_decide_branches(job.model.dynamics), job.parameters, _rounded_otherwise(job.parameters))
+    job = replace(job, parameters=parameters, initial=_rounded_otherwise(job.initial))
     order = job.first.method.fixed_order(job.first.options)
     finer = tightened(job, min(TIGHTER, MORE_STEPS ** (order - 1)) if order else TIGHTER)
     atol = where(settings.has_atol & (sizes > 0), minimum(finer.settings.atol, VISIBLE * sizes), finer.settings.atol)
@@ -55,10 +60,22 @@ def _rounded_otherwise(values: Array) -> Array:
     return np.where((bits & LOW_BITS != 0) & np.isfinite(values), bits ^ 1, bits).view(float)
 
 
+def _decide_branches(dynamics: Dynamics) -> Array:
+    """By parameter. In `if(k == 0.1, a, b)` the last bit is meant as it is."""
+    events = [node for event in dynamics.events for node in (event.guard, *event.states.nodes, *event.parameters.nodes)]
+    nodes = ordered([*dynamics.rates, *filter(None, events)])
+    decides = np.zeros(len(dynamics.parameters), bool)
+    for node in ordered(node for node in nodes if node.op in SWITCHING and not node.varies):
+        if node.kind == "p":
+            decides[node.where] = True
+    return decides
+
+
 def _by_auto(job: Job) -> Job:
     """A smaller step of the same method may be cut by the same events, and pass over the same features."""
     arithmetic = job.settings.arithmetic
     rtol = arithmetic.number(REFERENCE) if arithmetic.is_double else default_tolerance(arithmetic)
     own = {"atol": arithmetic.zeros(len(job.initial)) + rtol, "has_atol": np.zeros(len(job.initial), bool)}
-    job = job.with_settings(policy=PolicyName.ADAPTIVE, step=0, first_step=0, rtol=rtol, **own)
+    steps = max(job.settings.max_steps, REFERENCE_VALUES // len(job.initial) if arithmetic.is_double else 0)
+    job = job.with_settings(policy=PolicyName.ADAPTIVE, step=0, first_step=0, rtol=rtol, max_steps=steps, **own)
     return replace(job, requested=methods.AUTO, first=job.choice(auto.first(job.model, arithmetic)))

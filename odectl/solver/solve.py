@@ -79,7 +79,7 @@ def solve_job(
             run = recorder.snapshot(integration)
             if not run.stats.is_complete:
                 return run
-            run.stats.warnings += suspicions.warnings(integration)
+            run.stats.warnings += suspicions.of_whole(integration)
             is_wanted = witness and (estimate or (job.first.method.compiles and trust.work(integration) < trust.CHEAP))
             shown = trust.Shown(integration, witness) if witness and is_wanted else None
         if found := trust.estimate(shown, monitor) if shown else found:

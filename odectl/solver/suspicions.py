@@ -18,14 +18,20 @@ ROUNDINGS = 100  # in a step and in an invariant
 CANCELLING = 10  # an invariant that is this much smaller than its terms is judged by them
 
 
-def warnings(integration: Integration) -> list[str]:
-    """What the run itself shows."""
-    job, state = integration.job, integration.state
-    found = [*_drifts(integration), *_troughs(integration), *_damping(integration), *_narrow_feature(integration)]
-    if job.model.dynamics.events:
+def of_steps(integration: Integration) -> list[str]:
+    """What they have met so far. It holds however the run goes on."""
+    found = [*_troughs(integration), *_damping(integration), *_narrow_feature(integration)]
+    if integration.job.model.dynamics.events:
         from odectl.solver import unfired
 
         found += unfired.warnings(integration)
+    return found
+
+
+def of_whole(integration: Integration) -> list[str]:
+    """What a run shows once it is complete."""
+    job, state = integration.job, integration.state
+    found = _drifts(integration)
     if (
         state.symptoms.stiff_steps > max(MUCH * state.counters.ns, CRAWL)
         and not job.is_automatic
@@ -42,9 +48,8 @@ def warnings(integration: Integration) -> list[str]:
         and (sizes_seen < NEAR_ATOL * state.request.atol).all()
         and (sizes_seen != 0).any()
     ):
-        found.append(
-            "Every state is as small as atol, so the error was hardly controlled. Lower --atol, or rescale the states."
-        )
+        cure = "Lower --atol" if job.settings.has_atol.any() else "Give an --atol far below them"
+        found.append(f"Every state is as small as atol, so the error was hardly controlled. {cure}, or rescale them.")
     return found
 
 

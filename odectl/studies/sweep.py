@@ -6,7 +6,7 @@ import json
 import os
 import pickle
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -15,11 +15,12 @@ import numpy as np
 
 from odectl.digests import digest
 from odectl.errors import ProblemError
+from odectl.kernel import Array
 from odectl.model.settings import Rows
 from odectl.readers import layers
 from odectl.readers.document import Item
 from odectl.readers.loading import load
-from odectl.results.sweep import FAILED, Sweep, SweepStats
+from odectl.results.sweep import FAILED, SUSPICIONS, Sweep, SweepStats
 from odectl.solver.integration import Monitor
 from odectl.solver.preparation import constants_for, from_layer, job_for
 from odectl.solver.solve import solve_job
@@ -142,15 +143,16 @@ class Plan:
                 batches.add(span, part)
                 done, failed = done + len(part["status"]), failed + int((part["status"] == FAILED).sum())
                 progress(done, failed)
-        return self._gathered(batches, failed, reused, perf_counter() - began)
+        return self._gathered(batches, reused, perf_counter() - began)
 
-    def _gathered(self, batches: BatchStore, failed: int, reused: int, elapsed: float) -> Sweep:
+    def _gathered(self, batches: BatchStore, reused: int, elapsed: float) -> Sweep:
         job, settings = self.job, self.job.settings
         model, dynamics = job.model, job.model.dynamics
+        failed, first = _find(part["status"] == FAILED for part in batches.parts())
         stats = SweepStats(
             status="failed" if failed else "ok",
-            message=f"{failed} of {self.count} members failed. {self._first_failure(batches)}" if failed else None,
-            warnings=self.warnings,
+            message=f"{failed} of {self.count} members failed. {self._explained(first)}" if failed else None,
+            warnings=[*self.warnings, *self._suspicions(batches)],
             problem=job.origin.name,
             method=job.first.method.name,
             rtol=float(settings.rtol),
@@ -186,24 +188,41 @@ class Plan:
             tables,
         )
 
-    def _first_failure(self, batches: BatchStore) -> str:
-        """Only this one is run again, for its reason."""
-        first = 0
-        for part in batches.parts():
-            failures = np.flatnonzero(part["status"] == FAILED)
-            first += int(failures[0]) if len(failures) else len(part["status"])
-            if len(failures):
-                break
-        values = dict(
-            zip(map(str, self.variation.keys), self.variation.values(first, first + 1)[0].tolist(), strict=True)
+    def _suspicions(self, batches: BatchStore) -> Iterator[str]:
+        """One for each kind. What a failed member has met is no news."""
+        if not any(part["suspects"].any() for part in batches.parts()):
+            return
+        for suspect, words in SUSPICIONS.items():
+            count, first = _find(
+                np.where(part["status"] == FAILED, 0, part["suspects"] & suspect) for part in batches.parts()
+            )
+            if count:
+                yield f"{count} of {self.count} members are in doubt. {words} {self._explained(first)}"
+
+    def _explained(self, member: int) -> str:
+        """The first of its kind is run again, for the reasons in full."""
+        names = map(str, self.variation.keys)
+        values = dict(zip(names, self.variation.values(member, member + 1)[0].tolist(), strict=True))
+        where = (
+            f"The first is member {member} ({', '.join(f'{name} = {float(x):.10g}' for name, x in values.items())})."
         )
-        where = f"The first is member {first} ({', '.join(f'{name} = {float(x):.10g}' for name, x in values.items())})."
         asked = (
             {"rtol" if self.task.keeps_atol else "tol": values.pop("tol")} if self.task.tolerance is not None else {}
         )
         try:
             layer = layers.merge(self.layer, layers.flag_layer({"set": values, "save": "final", **asked}))
-            run = solve_job(from_layer(self.problem, layer), monitor=self.monitor)
-            return f"{where} {run.stats.message or ''}".strip()
+            stats = solve_job(from_layer(self.problem, layer), monitor=self.monitor).stats
         except ProblemError as error:
             return f"{where} {str(error).splitlines()[0]}"
+        reasons = [stats.message or ""] if stats.status == "failed" else stats.warnings
+        return " ".join([where, *(reason for reason in reasons if reason not in self.warnings)])
+
+
+def _find(marks: Iterable[Array]) -> tuple[int, int]:
+    """How many members are marked, and the first."""
+    count, first = 0, 0
+    for marked in marks:
+        found = np.flatnonzero(marked)
+        first += 0 if count else int(found[0]) if len(found) else len(marked)
+        count += len(found)
+    return count, first

@@ -128,7 +128,7 @@ class Worker:
                 [unusable | np.isin(outcome, list(FAILURES)), outcome == Outcome.DONE], [FAILED, OK], STOPPED
             ),
             "t_final": np.where(unusable, inputs[:, 0], batch.t[:count]),
-            **{name: np.asarray(getattr(batch, name)[:count]) for name in ("ns", "nrs", "fcn")},
+            **{name: np.asarray(getattr(batch, name)[:count]) for name in ("ns", "nrs", "fcn", "suspects")},
             "invariant_drift": batch.drift[:count],
             "event_count": batch.events[:count],
             "seconds": seconds,

@@ -151,7 +151,7 @@ class Radau(Method):
         self.most_iterations = 7 + system.arithmetic.bits // 50 if policy.controls_error else system.arithmetic.bits
         self.jacobian = system.jacobian()
         self.factors = Factors(self.jacobian, FourComplex(), system.arithmetic)
-        self.unstable = Unstable(system, self.jacobian, self.factors)
+        self.unstable = Unstable(system, self.jacobian, self.factors, policy.controls_error)
         self.controller: Steps = Steps(self.state, self.unstable)
         self.diagonal = positions(self.jacobian.diagonal())
         self.goal = ToTolerance()
@@ -197,7 +197,7 @@ class Radau(Method):
         if error <= 1 and self.unstable.is_due(t + h, h):
             is_allowed = self.unstable.allows(t + h, new, h, self.Z[:, stages - 1].copy(), self.shifts[self.level])
             self.factored, self.jacobian_is_fresh = self.unstable.factored, False
-            return error if is_allowed or not self.policy.controls_error else TOO_LONG_FOR_GROWTH
+            return error if is_allowed else TOO_LONG_FOR_GROWTH
         return error
 
     def _judge(self, t: Real, y: Array, h: Real, new: Array) -> Real:

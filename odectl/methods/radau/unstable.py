@@ -22,8 +22,9 @@ class Unstable(Record):
     steps: int = 0  # since then
     factored: Real = 0.0  # the step for which that has left the factors
 
-    def __init__(self, system: System, jacobian: Jacobian, factors: Factors) -> None:
+    def __init__(self, system: System, jacobian: Jacobian, factors: Factors, steers: bool) -> None:
         state = self.state = system.state
+        self.steers = steers
         self.request, self.stepping, self.symptoms = state.request, state.stepping, state.symptoms
         self.jacobian, self.factors, self.modes = jacobian, factors, GrowingModes(factors, system.arithmetic)
 
@@ -60,7 +61,8 @@ class Unstable(Record):
                 break
             self.factored, first = h * FOLLOWED / size, size
         is_sure = abs(size - first) < AGREEMENT * size
-        if is_sure and size > DAMPED and rate * left > SHOWS and self.seen_h > 0 and self.longest == INF:
+        is_too_late = not self.steers or (self.seen_h > 0 and self.longest == INF)
+        if is_sure and size > DAMPED and rate * left > SHOWS and is_too_late:
             self.symptoms.note_damping(t)
         if size > 0:
             self.longest = abs(h) * FOLLOWED / size
@@ -69,4 +71,4 @@ class Unstable(Record):
         self.seen_h, self.seen_t, self.steps = abs(h), t, 0
         if size > TOO_LONG:
             self.held_until = t
-        return size <= TOO_LONG
+        return size <= TOO_LONG or not self.steers
