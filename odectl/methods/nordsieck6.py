@@ -28,6 +28,8 @@ T1 = [F(101, 240), 1, 0, F(-23, 12), F(-33, 16), F(-17, 20), F(-1, 8)]
 T2 = [F(-13, 240), 0, F(1, 2), 1, F(13, 16), F(3, 10), F(1, 24)]
 MILNE = 105  # the correction over the local error
 PEC_LIMIT = 0.13  # of |h| times the spectral radius; PEC is stable to 0.167
+HARMLESS = 150  # tolerances that may pile up unestimated, as they do in some turns of an orbit
+MOST_HEED = 50  # times its size, that such an error counts for in a long run: this about doubles the steps
 
 
 class PaperSteps(Controller):
@@ -73,6 +75,9 @@ class Nordsieck6(Method):
     h: Real = 0.0  # of the last step
     error: Real = 0.0  # of the last attempt, in tolerances
     radius: Real = 0.0  # spectral, as the last second evaluation saw it
+    frequency: Real = 0.0  # as much of that as belongs to an oscillation
+    omitted: Real = 0.0  # by Milne's estimate, of the last attempt's error
+    piled_up: Real = 0.0  # that, over all steps, in units of HARMLESS
 
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
@@ -100,9 +105,12 @@ class Nordsieck6(Method):
         self.counters.count_derivatives()
         self.both(t, y, self.f, self.g)
 
+    def prepare(self) -> None:
+        self.piled_up = 0.0
+
     def start(self, t: Real, y: Array, h: Real) -> Real:
         state, N = self.state, self.N
-        self.radius = 0.0
+        self.radius, self.frequency = 0.0, 0.0
         if self.series is not None:
             self.h, obstacle = self.series.expand_anew(t, y, h, 7, N)
             self.meet(obstacle)
@@ -131,7 +139,7 @@ class Nordsieck6(Method):
         self._evaluate(t + h, Z[0])
         d = self.t1[0] * (h * self.f - Z[1]) + self.t2[0] * (h * h * self.g - 2 * Z[2])
         new[:] = Z[0] + d
-        error = self._error(y, Z[0], d)
+        error = self._error(y, Z[0], d, h)
         self.error = error
         if not finite(peak(self.g)) and finite(peak(self.f)):
             return self.meet(Outcome.NO_DERIVATIVE)
@@ -140,18 +148,29 @@ class Nordsieck6(Method):
             self._evaluate(t + h, new)
             if not finite(peak(self.g)):
                 return NAN
-            weights = state.weights(y, new)
             if peak(d) > 0:
-                self.radius = sqrt(rms((self.g - predicted) / weights) / (rms(d / weights) + self.tiny))
+                inverse = 1 / state.weights(y, new)
+                self._note_eigenvalue(d * inverse, (self.g - predicted) * inverse)
         return error
 
-    def _error(self, y: Array, predicted: Array, d: Array) -> Real:
+    def _note_eigenvalue(self, d: Array, change: Array) -> None:
+        """A change of y by d changes y'' by λ²d."""
+        size, effect = sqrt(total(d * d)) + self.tiny, sqrt(total(change * change)) + self.tiny
+        opposition = maximum(-total(change * d) / size / effect, 0.0)  # 1 for a pure oscillation
+        self.radius = sqrt(effect / size)
+        self.frequency = self.radius * opposition**4
+
+    def _error(self, y: Array, predicted: Array, d: Array, h: Real) -> Real:
         state = self.state
         if self.policy.follows_paper:
             scaled = d / (self.request.atol + self.tiny)
             return (sqrt(total(scaled * scaled)) if self.euclidean else peak(scaled)) / MILNE
         # From exact Taylor coefficients, the predictor is far better than the error constants assume.
-        return rms(d * (1 / state.weights(y, predicted))) * (1 / MILNE if self.stepping.taken else 1 / 2)
+        size = rms(d * (1 / state.weights(y, predicted)))
+        # Milne's estimate omits what the predictor's error does through f, and an oscillation keeps all of that.
+        self.omitted = size * self.t1[0] * abs(h) * self.frequency
+        heed = minimum(maximum(self.piled_up**4 - 1, 0.0), MOST_HEED)
+        return size * (1 / MILNE if self.stepping.taken else 1 / 2) + heed * self.omitted
 
     def _evaluates_twice(self, h: Real, new: Array) -> bool:
         if self.mode is not None:
@@ -167,7 +186,7 @@ class Nordsieck6(Method):
         self.N[0], self.N[1], self.N[2] = y, h * self.f, h * h / 2 * self.g
         for k in unroll(3, 7):
             self.N[k] = Z[k] + self.t1[k] * d1 + self.t2[k] * d2
-        self.h = h
+        self.h, self.piled_up = h, self.piled_up + self.omitted * (1 / HARMLESS)
 
     def build_segment(self, start: Real, end: Real) -> None:
         """The sum of N_k s^k, divided by s + 1 so that it is measured from the step's start and exact at both ends."""
