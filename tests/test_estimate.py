@@ -65,6 +65,47 @@ def test_a_parameter_that_decides_a_branch_is_not_disturbed():
     assert stats.final["y"] == pytest.approx(4) and not stats.warnings
 
 
+@pytest.mark.parametrize(
+    ("when", "times"),
+    [
+        ("mod(t - 8, 24) < 1e-3", [8, 32, 56]),
+        ("mod(y, 24) < 0.5 and t > 1", [24, 48]),
+        ("pulse(t, 50, 1e-3) > 0", [50]),
+        ("step(y - 40) == 1", [40]),
+        ("floor(t/12) >= 2 and on >= 1", [24]),
+        ("sign(cos(y/10))", [5 * math.pi, 15 * math.pi]),
+        ("mod(t, 24) - 6", [6, 30, 54]),
+    ],
+)
+def test_a_when_that_jumps(when, times):
+    events = f"it: {{when: '{when}', set: {{n: n + on}}}}"
+    run = odectl.solve(with_events("y': 1, n': 0", "y: 0, n: 0", "0, 60", events, "parameters: {on: 1}"))
+    assert run.events["it"].t == pytest.approx(times, abs=1e-12) and not run.stats.warnings
+
+
+@pytest.mark.parametrize(
+    ("rate", "when", "settings"),
+    [("-sqrt(h)", "h <= 0", ""), ("-sqrt(max(h, 0))", "h", ""), ("-1", "h", "nonnegative: [h]")],
+)
+def test_a_state_that_comes_to_rest_on_zero_fires_once(rate, when, settings):
+    tank = with_events(f"h': '{rate}'", "h: 4", "0, 10", f"dry: {{when: {when}}}", f"solver: {{{settings}}}")
+    run = odectl.solve(tank)
+    assert run.events["dry"].t == pytest.approx([4], abs=1e-6) and not run.stats.warnings
+
+
+def test_two_guards_with_one_pole():
+    both = with_events("x'': -x", "x: 1, x': 0", "0, 20", "a: {when: tan(t) - 1e6}, b: {when: 1/x - 1e7}")
+    stats = odectl.solve(both).stats
+    assert stats.events == {"a": 6, "b": 6} and not stats.warnings
+
+
+def test_a_threshold_that_is_only_approached():
+    neuron = with_events("v': (15 - v)/10", "v: 0", "0, 1000", "spike: {when: v >= 15, set: {v: 0}}")
+    for method in ("taylor", "dop853", "radau"):
+        stats = odectl.solve(neuron, method=method, estimate=False).stats
+        assert stats.events["spike"] == 0 or "on noise" in stats.warnings[0]
+
+
 def test_roots_that_hide():
     pole = with_events("c': -1", "c: 1", "0, 2", "low: {when: 5 - 1e-5/c, stop: true}")
     assert odectl.solve(pole).stats.t == pytest.approx(1 - 2e-6, abs=1e-12)
@@ -99,6 +140,7 @@ def test_times_that_an_event_moves():
     ("events", "words"),
     [
         ("it: {when: y < 5}", "true from the start"),
+        ("it: {when: 'max(0, t - 1) > 0'}", "leaving zero is no crossing"),
         ("push: {at: 1, set: {y: 9}}, it: {when: y > 5}", "a jump is no crossing"),
         ("it: {when: 'mod(t, 0.7)', set: {y: 0}}", "write `every`"),
         ("it: {at: [1, 2/2]}", "twice"),

@@ -253,6 +253,19 @@ def test_nordsieck_adaptive(name, settings, ns, fcn, error):
     assert abs(run.y[-1] - truth.y[-1]).max() < 3 * error
 
 
+def test_nordsieck_does_not_let_an_oscillation_pile_up_errors():
+    """By Milne's estimate alone, each step would add a whole tolerance, and 8000 in all."""
+    run = odectl.solve("harmonic", method="nordsieck6", tol=1e-9, until=1500, save="final", estimate=False)
+    assert run.stats.error < 1000 * 2e-9
+
+
+def test_dop853_keeps_a_stiff_mode_down_beside_a_lively_one():
+    text = "x'': -400*x, z': 1000*(x/100 - z)"
+    run = odectl.solve(problem(text, "x: 1, x': 0, z: 0", "0, 4"), method="dop853", tol=1e-11, points=400)
+    steady = (10 / (1000 + 20j) * np.exp(20j * run.t)).real
+    assert run["z"][10:] == pytest.approx(steady[10:], abs=1e-11)
+
+
 def test_the_papers_policy_counts_one_evaluation_an_attempt():
     found = stats("kepler", policy="paper")
     assert found.fcn == found.derivatives == 1 + found.ns + found.nrs

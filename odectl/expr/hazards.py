@@ -35,15 +35,17 @@ class Hazard(NamedTuple):
     source: Node  # the function, for messages
 
 
-def hazards(roots: Sequence[Node], denominators: Mapping[Node, Node]) -> list[Hazard]:
+def hazards(rates: Sequence[Node], guards: Sequence[Node], denominators: Mapping[Node, Node]) -> list[Hazard]:
     """In the order of their kinds. `denominators` has what is left of one whose zero has been mended."""
-    nodes = [node for node in ordered(roots) if node.varies]
+    nodes, integrated = [node for node in ordered([*rates, *guards]) if node.varies], set(ordered(rates))
     envelopes, found = _envelopes(nodes), _high_powers(nodes)
     for node in nodes:
         for kind, argument in _of_function(node):
             envelope = envelopes.get(argument) if kind in (Kind.POLE, Kind.KINK) else None
             if node in denominators:  # its other zeros may be as harmless, as in sin(2*x)/sin(x)
                 kind, argument = Kind.KINK, denominators[node]
+            if kind is Kind.POLE and node not in integrated:  # a guard may pass through one
+                kind = Kind.KINK
             # Exponents are watched in far fewer steps than their exponentials. That leaves only how far these cancel.
             if envelope is not argument:
                 found.append(Hazard(kind, argument / (envelope or 1), node))

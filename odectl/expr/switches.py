@@ -72,6 +72,19 @@ def _is_abs(node: Node) -> bool:
     return node.op == "select" and node.args[2] is -node.args[1] and node.args[0] is call("sign", node.args[1])
 
 
+def with_free_kinks(roots: Sequence[Node]) -> list[Node]:
+    """With no switch in abs, min and max. A search for roots needs none where nothing jumps."""
+
+    def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
+        if node.op != "select" or not node.varies:
+            return None
+        test, yes, no = args
+        gaps = (yes - no, no - yes, yes) if no is -yes else (yes - no, no - yes)
+        return next((node.graph.select(gap, yes, no) for gap in gaps if test is call("sign", gap)), None)
+
+    return rewrite(roots, rule)
+
+
 def hold(rates: Sequence[Node]) -> tuple[list[Node], list[Switch]]:
     """The rates as smooth functions of the cells, and the switches, inner ones first."""
     guards = [node.args[0] for node in ordered(rates) if node.op in SWITCHING and node.varies]

@@ -158,9 +158,6 @@ class Driver(Record):
             stepping.h = self.lookout.accept(end, stepping.new, h, stepping.h, self.is_cut)
         stepping.retried, stepping.reached = False, end
         self.size, self.has_segment = size, False
-        self.levels.note(stepping.new)
-        if self.floors is not None:
-            self.floors.after_acceptance(end, h)
         if self.policy.controls_error:
             self.troughs.watch(end, h)
         return True, Outcome.FINE
@@ -233,7 +230,7 @@ class Driver(Record):
         if self.lifts and self.troughs.comes_to_rest():
             self.position.move(self.position.t, self.troughs.path)
             stepping.fresh = True
-            return Outcome.FINE
+            return Outcome.FINE if self.events is None else self._happen(self.events, False)
         if size > self.policy.shortest():
             stepping.h = self.request.direction * size * self.method.controller.rejected(h, error)
             return Outcome.FINE
@@ -290,9 +287,9 @@ class Driver(Record):
     def _arrive(self) -> Outcome:
         position, stepping, before = self.position, self.stepping, self.position.t
         if self.events is not None and self.searches:
-            position.move(self.stop, self.events.located_state())
+            self._move(self.events.located_state())
         elif self.stop == stepping.reached:
-            position.move(self.stop, stepping.new)
+            self._move(stepping.new)
         else:
             self._move_inside()
         outcome, is_notable = Outcome.FINE, self._has_found_root() or position.t == stepping.reached
@@ -301,6 +298,8 @@ class Driver(Record):
         if self.output.lower_bounds is not None and self.is_clipped and is_notable:
             position.hold_above(self.output.lower_bounds)
             stepping.fresh, stepping.reached = True, position.t
+            if self.events is not None and outcome == Outcome.FINE:  # a guard may have come to rest
+                outcome = self._happen(self.events, False)
         if self.lifts and self.troughs.must_lift and position.t == stepping.reached and not stepping.fresh:
             position.lift(self.troughs.depths.is_positive, self.troughs.next_share())
             stepping.fresh = True
@@ -313,11 +312,18 @@ class Driver(Record):
             self.output.note_step_end()
         return outcome
 
+    def _move(self, y: Array) -> None:
+        """Sizes are taken here, since what a step does beyond a root says nothing of them."""
+        self.levels.note(y)
+        if self.floors is not None and self.size > 0:
+            self.floors.before_move(self.stop, y)
+        self.position.move(self.stop, y)
+
     @outlined
     def _move_inside(self) -> None:
         """To the end of a segment that is not the step's last."""
         self.method.segment.at(self.stop, self.y)
-        self.position.move(self.stop, self.y)
+        self._move(self.y)
 
     def _happen(self, events: Events, found: bool) -> Outcome:
         if events.sets_parameters:  # which the closed form of the rows so far may read

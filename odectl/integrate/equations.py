@@ -43,17 +43,19 @@ class Equations(NamedTuple):
     @staticmethod
     def of(dynamics: Dynamics, settings: Settings) -> Equations:
         arithmetic, pairs = settings.arithmetic, dynamics.pairs
-        written, found = switches.hold(switches.with_hidden_switches(working_rates(dynamics, arithmetic)))
-        conditions = [event.guard for event in dynamics.events if event.guard]
-        conditions = list(plainest([copied(conditions, written[0].graph)], arithmetic)[0])
-        parts = [written, [switch.guard for switch in found], conditions]
-        mended, harmless = with_limits(flatten(parts), arithmetic)
+        rates = switches.with_hidden_switches(working_rates(dynamics, arithmetic))
+        conditions = copied([event.guard for event in dynamics.events if event.guard], rates[0].graph)
+        held, found = switches.hold([*rates, *switches.with_free_kinks(plainest([conditions], arithmetic)[0])])
+        parts = [held[: len(rates)], [switch.guard for switch in found], held[len(rates) :]]
+        mended, denominators = with_limits(flatten(parts), arithmetic)
         rates, guards, event_guards = (list(islice(rest, len(part))) for rest in [iter(mended)] for part in parts)
         found = [switch._replace(guard=guard) for switch, guard in zip(found, guards, strict=True)]
         if settings.nonnegative:
             is_held = np.isin(np.arange(count(rates)), settings.nonnegative.array)
             rates, pairs = switches.nonnegative(rates, is_held), pairs[~is_held[pairs].any(axis=1)]
-        return Equations(rates, pairs, found, hazards(flatten(parts), harmless), event_guards, arithmetic)
+        return Equations(
+            rates, pairs, found, hazards(parts[0], flatten(parts[1:]), denominators), event_guards, arithmetic
+        )
 
     @property
     def graph(self) -> Graph:

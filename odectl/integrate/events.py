@@ -17,12 +17,13 @@ from odectl.model.model import Direction, Event
 
 # How far inside a step a root must lie, as a share of it, for another step to be aimed at it
 NEAR_FOR_COARSE_OUTPUT = 1e-4
+AT_ONCE = 1e-3  # of the span: a guard that starts flat may need so long to get out of its rounding
 
 
 class Mishap(IntEnum):
     """How an event may pass unfired, or fire in vain."""
 
-    TRUE_AT_START, JUMPED_OVER, TOUCHED, JITTERED, MOVED_BACK = range(5)
+    TRUE_AT_START, JUMPED_OVER, LEFT_ZERO, TOUCHED, JITTERED, MOVED_BACK = range(6)
 
 
 class Action(Record):
@@ -62,8 +63,13 @@ class Action(Record):
         if mishap == Mishap.JUMPED_OVER and (self.acts or self.direction != Direction.ANY):
             up = cells.jumped_up[i] if self.wants(1.0) else NAN
             return cells.jumped_down[i] if up != up and self.wants(-1.0) else up
+        if mishap == Mishap.LEFT_ZERO and self.wants(cells.left_by[i]):
+            is_at_once = abs(cells.left_zero[i] - self.request.start) < AT_ONCE * abs(
+                self.request.end - self.request.start
+            )
+            return NAN if is_at_once and self.direction != Direction.BECOMES_TRUE else cells.left_zero[i]
         if mishap == Mishap.TOUCHED:
-            return self.search.touched[i]
+            return cells.landed[i] if finite(cells.landed[i]) else self.search.touched[i]
         return cells.jittered[i] if mishap == Mishap.JITTERED else NAN
 
     def fire(self, so_far: Outcome) -> Outcome:
@@ -180,7 +186,8 @@ class Events(Record):
         return found
 
     def log_is_full(self) -> bool:
-        return self.schedule.logged + len(self.actions) > len(self.schedule.log)
+        """Each may fire twice before the next look: as the step ends, and as a state is then put to rest."""
+        return self.schedule.logged + 2 * len(self.actions) > len(self.schedule.log)
 
     def settle(self) -> Outcome:
         """Before the method starts: branches that fit the state."""
@@ -243,6 +250,8 @@ class Events(Record):
             if action.moving is not None and has_jumped:
                 action.plan(False)
             if self._fires(action):
+                if action.guard is not None and found and not has_jumped:
+                    self.switching.note_jitter(action.guard)
                 outcome = action.fire(outcome)
                 has_jumped = has_jumped or (action.assign is not None and outcome != Outcome.BAD_ASSIGNMENT)
                 if action.guard is None:
@@ -261,4 +270,6 @@ class Events(Record):
     def _fires(self, action: Action) -> bool:
         if action.guard is None:
             return action.is_due()
-        return self.switching.crosses(action.guard) and action.wants(self.switching.exits[action.guard])
+        switching, i = self.switching, action.guard
+        has_turned_true = action.direction == Direction.BECOMES_TRUE and switching.has_leapt[i] > 0
+        return (has_turned_true or switching.crosses(i)) and action.wants(switching.exits[i])

@@ -9,7 +9,9 @@ from odectl.integrate.method import Method
 from odectl.kernel import Array, Real, Record, finite, maximum, minimum, outlined, peak, where
 from odectl.model.names import Stride
 
-IN_A_FIELD = 1e-6  # of a large family's level, below which its elements are no longer followed each on its own
+# Of a large family's level, below which its elements are not followed each on its own. The tail of a front falls by
+# decades from cell to cell, and would set the steps.
+IN_A_FIELD = 1e-6
 ROUNDINGS, OF_RTOL = 100, 0.1  # of a rate, by which an error estimate may be off; but never a large share of rtol
 LINKS = 2  # states through which one's noise is followed to another
 STEPS_BETWEEN = 16  # two measurements of the noise, unless a step is rejected
@@ -22,7 +24,8 @@ class Floors(Record):
         self.system, self.method, self.fields = system, method, list(fields)
         self.request, self.position, self.stepping = state.request, state.position, state.stepping
         self.levels, self.rounding = state.levels, system.formula(roundings(system.equations.rates))
-        self.noise, self.damping, self.f, self.moved, self.floor = (system.arithmetic.zeros(system.n) for _ in range(5))
+        self.noise, self.damping, self.floor = (system.arithmetic.zeros(system.n) for _ in range(3))
+        self.blur, self.f, self.moved = (system.arithmetic.zeros(system.n) for _ in range(3))
 
     @outlined
     def restart(self) -> None:
@@ -30,11 +33,11 @@ class Floors(Record):
         self.noise[:] = 0.0
         self._set(0.0)
 
-    def after_acceptance(self, t: Real, h: Real) -> None:
-        self.levels.follow(self.position.y, self.stepping.new, self.request.atol)
+    def before_move(self, t: Real, y: Array) -> None:
+        self.levels.follow(self.position.y, y, self.request.atol)
         if self.stepping.taken % STEPS_BETWEEN == 1:
-            self._measure_noise(t, self.stepping.new, abs(h))
-        self._set(abs(h))
+            self._measure_noise(t, y, abs(t - self.position.t))
+        self._set(abs(t - self.position.t))
 
     def after_rejection(self, size: Real, shortest: Real, meets_zero: bool) -> None:
         if meets_zero or size < COLLAPSE * shortest:
@@ -60,17 +63,17 @@ class Floors(Record):
     @outlined
     def _measure_noise(self, t: Real, y: Array, size: Real) -> None:
         """In the rates. No error can be held below what it adds up to."""
-        request, noise = self.request, self.noise
+        request, noise, blur = self.request, self.noise, self.blur
         self.method.damping(self.damping)
         self.rounding(t, y, noise)
         unit = maximum(minimum(ROUNDINGS * request.eps, OF_RTOL * request.rtol), request.eps)
         noise[:] = where(finite(noise), unit * noise, 0.0)
         for link in range(LINKS):
-            self.floor[:] = noise * self._memory(size)
-            self.floor[:] = where(self.floor > request.rtol * abs(y), self.floor, 0.0)  # where it rules the state
-            if peak(self.floor) == 0:
+            blur[:] = noise * self._memory(size)
+            blur[:] = where(blur > request.rtol * abs(y), blur, 0.0)  # where it rules the state
+            if peak(blur) == 0:
                 return
             if link == 0:
                 self.system.uncounted_rhs(t, y, self.f)
-            self.system.uncounted_rhs(t, y + self.floor, self.moved)
-            noise[:] = where(self.floor == 0, maximum(abs(self.moved - self.f), noise), noise)
+            self.system.uncounted_rhs(t, y + blur, self.moved)
+            noise[:] = where(blur == 0, maximum(abs(self.moved - self.f), noise), noise)

@@ -34,6 +34,8 @@ class Guards(Record):
         slopes = zip(nodes, by_time(nodes), strict=True)
         linear = [not (node.depends & STATE or slope.varies or _jumps(node)) for node, slope in slopes]
         self.linear, self.all_linear = constant(np.repeat(linear, [node.size for node in nodes]), int), all(linear)
+        of_events = ordered(equations.event_guards)
+        self.switches_move_events = any(node.kind == "cell" for node in of_events)
         self.one, self.values = system.arithmetic.number(1), system.formula(nodes)
         self.motion = system.formula(nodes, along_flow(nodes, equations.rates), sizes(nodes))
         self.g, self.rate, self.noise, self.low, self.high = (system.arithmetic.zeros(self.count) for _ in range(5))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
-from odectl.kernel import NAN, Real, Record, finite, outlined, patternless, peak, sqrt, where
+from odectl.kernel import NAN, Real, Record, finite, minimum, outlined, patternless, peak, sqrt, where
 
 FIRST_LOOK = 32  # steps before a method that the user named is looked at: its transients take about so many
 LATER, SOONER = 4, 16  # the wait for the next look is the steps so far over one of these
@@ -96,7 +96,10 @@ class Health(Record):
         """By power iteration on differences of f. The growth over two rounds is right for a complex pair too."""
         request, t, y = self.request, self.position.t, self.position.y
         self.system.uncounted_rhs(t, y, self.f)
-        scale = PROBE * (self.levels.peak + abs(self.stepping.h * self.f)) + request.atol + request.tiny
+        sizes = where(
+            request.is_own > 0, minimum(abs(y) + request.atol / request.rtol, self.levels.peak), self.levels.peak
+        )
+        scale = PROBE * (sizes + abs(self.stepping.h * self.f)) + request.atol + request.tiny
         self.probe[:] = self.pattern
         growth, before = 0.0, 0.0
         for _ in range(POWER_ROUNDS):

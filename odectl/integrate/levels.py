@@ -9,7 +9,7 @@ from odectl.kernel import Array, Record, maximum, minimum, where
 # this many hold one molecule in a tonne.
 DEPTH = 1e-30
 FADING = 0.98  # of a level in each step: slow enough to bridge a zero, which the shortest steps pass in some dozens
-ABOVE_A_STEP = 30  # times the ends of a step, for the level at most, since long steps follow a decay in very few
+ABOVE_PRESENT = 30  # times its present size, for the level at most, since long steps follow a decay in very few
 CLEARLY = 1e3  # times atol: a change of sign that is no noise
 
 
@@ -19,6 +19,7 @@ class Levels(Record):
     def __init__(self, arithmetic: Arithmetic, *shape: int) -> None:
         self.first, self.peak, self.recent = (arithmetic.zeros(*shape) for _ in range(3))
         self.swings = arithmetic.zeros(*shape)  # 1 for a state that goes through zero
+        self.present = arithmetic.zeros(*shape)  # its size; on the way through zero, that of the step
         self.least = arithmetic.zeros(*shape)  # for a while, where the steps could not follow a state further down
 
     def begin(self, y: Array) -> None:
@@ -32,11 +33,11 @@ class Levels(Record):
         self.peak[:] = maximum(abs(y), self.peak)
 
     def note_jump(self, i: int, value: float) -> None:
-        self.first[i], self.recent[i] = value, minimum(abs(value), self.recent[i])
+        self.first[i], self.present[i] = value, abs(value)
 
     def follow(self, old: Array, new: Array, atol: Array) -> None:
-        most = ABOVE_A_STEP * maximum(abs(old), abs(new))
-        self.recent[:], self.least[:] = maximum(abs(new), minimum(FADING * self.recent, most)), FADING * self.least
+        self.recent[:], self.least[:] = maximum(abs(new), FADING * self.recent), FADING * self.least
+        self.present[:] = where(old * new < 0, abs(new - old), abs(new))
         self.swings[:] = where((old * new < 0) & (abs(new) > CLEARLY * atol), 1.0, self.swings)
 
     def give_up_depth(self, sizes: Array) -> None:
@@ -46,4 +47,5 @@ class Levels(Record):
     def floors(self) -> Array:
         """The size below which each state's error need not shrink with it."""
         deepest = DEPTH * where(self.first == 0, maximum(self.peak, 1.0), self.peak)
-        return maximum(maximum(self.swings * self.recent, self.least), deepest)
+        amplitude = self.swings * minimum(self.recent, ABOVE_PRESENT * self.present)
+        return maximum(maximum(amplitude, self.least), deepest)

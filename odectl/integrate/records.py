@@ -190,6 +190,8 @@ class Cells(Record):
         self.has_slid = np.zeros(guards, dtype=np.int64)  # so it has drifted off its surface by a slack yet unknown
         # Of the events' guards: the side at the start; the first times of a jump over zero, and of a hit by noise
         self.first_side, self.jumped_up, self.jumped_down, self.jittered = (arithmetic.zeros(guards) for _ in range(4))
+        # When a switch first put one on its zero; and when one that began there left it, by which side
+        self.landed, self.left_zero, self.left_by = (arithmetic.zeros(guards) for _ in range(3))
 
     def save(self, last: int) -> list[float]:
         """The sides of the last guards, which are the events'. A switch's cell follows from the state."""
@@ -226,7 +228,7 @@ class Schedule(Record):
         self.counts = np.zeros(events, dtype=np.int64)
         self.turn, self.due = arithmetic.zeros(events), arithmetic.zeros(events)
         self.passed = arithmetic.zeros(events)  # when an event first moved this one's time into the past
-        entries = max(2 * events, _rows_that_fit(states + 2, arithmetic)) if events else 0
+        entries = max(3 * events, _rows_that_fit(states + 2, arithmetic)) if events else 0
         self.log = arithmetic.zeros(entries, states + 2)  # the event, t, y
 
     def restore(self, counts: Sequence[int]) -> None:

@@ -19,6 +19,7 @@ AT_ONCE_LEAST, AT_ONCE_MOST, AT_ONCE_SHARE = 256, 2**18, 1e-8
 LOST_REBOUND = 100  # a rebound that goes no deeper is lost in it
 ON_THE_SURFACE = 1e3
 MOST_FROM_DENSE_OUTPUT = 1e6  # what is left at a root counts as rounding up to here
+CREEPING = 0.01  # of the tolerance, that a guard would cover at its present rate in all the time so far
 NO_POLE = 1e-3  # a guard that has shrunk to this share of what it was has a root, whatever its slope says
 
 
@@ -40,7 +41,9 @@ class Switching(Record):
         self.guards = Guards(system, nodes)
         self.crossings = Crossings(system, self.guards, segment)
         self.exits, self.noise, self.f = zeros(self.guards.count), zeros(self.guards.count), zeros(system.n)
-        self.nearby = zeros(self.guards.count)
+        self.nearby, self.before_leap = zeros(self.guards.count), zeros(self.guards.count)
+        self.has_leapt = zeros(self.guards.count)  # 1 if a switch has carried it out of its cell at this instant
+        self.has_rebounded = zeros(self.guards.count)  # 1 if something was set at its last hit
 
     def begin(self) -> None:
         cells, guards = self.cells, self.guards
@@ -59,6 +62,7 @@ class Switching(Record):
         cells.first_side[:] = 0.0 if self.request.resumed else 1.0
         cells.first_side *= cells.cell
         cells.jumped_up[:], cells.jumped_down[:], cells.jittered[:] = NAN, NAN, NAN
+        cells.landed[:], cells.left_zero[:] = NAN, NAN
 
     def _place(self, i: int, cell: Real) -> None:
         self.cells.cell[i] = cell
@@ -74,28 +78,63 @@ class Switching(Record):
     def mark(self, found: bool) -> None:
         """Which guards leave their cells here, and by which side."""
         cells, guards, crossings = self.cells, self.guards, self.crossings
+        self.has_switched, self.has_flipped, self.is_piled_up, self.has_sliding_changed = False, False, False, False
         guards.measure(self.position.t, self.position.y)
         self.noise[:] = guards.noise + cells.slack
         for i in range(guards.count):
             excess, side = guards.excess(i, guards.g[i]), guards.nearer_side(i, guards.g[i])
             on_its_way = excess >= -guards.noise[i] and side * guards.rate[i] > 0 and guards.low[i] != guards.high[i]
+            if i >= guards.switches and self.has_rebounded[i] == 0 and self._follows_at_once(i):
+                on_its_way = False  # it has only just left; beside a pole, rounding could have it anywhere
             at_the_end = self.position.t == self.request.end and not guards.linear[i]
-            leaves = (on_its_way and not at_the_end) or excess > self.noise[i]
+            leaves = ((on_its_way or self._has_come_to_rest(i)) and not at_the_end) or excess > self.noise[i]
             self.exits[i] = side if leaves and not cells.has_slid[i] else 0.0
         if found:
             j = crossings.found
             self.exits[j] = crossings.side
             # The dense output has round-off of its own, and what is left of the guard at its root shows how much.
             self.noise[j] += minimum(abs(guards.excess(j, guards.g[j])), MOST_FROM_DENSE_OUTPUT * guards.noise[j])
-            if j >= guards.switches and cells.last_hit[j] == cells.last_hit[j] and self.crosses(j):
-                self._note_jitter(j)
+        if guards.switches_move_events:
+            self._mark_leaps()
 
-    def _note_jitter(self, i: int) -> None:
-        """A guard that has turned back within what the tolerance leaves open may not have crossed at all."""
-        t, y = self.position.t, self.position.y
+    def _has_come_to_rest(self, i: int) -> bool:
+        """On its zero, as the level of a tank that runs dry. For an event that is as good as a crossing."""
+        guards = self.guards
+        was_away = self.search.depth[i] > 0 and self.crossings.before[i] != 0
+        return i >= guards.switches and guards.g[i] == 0 and guards.rate[i] == 0 and was_away
+
+    def _mark_leaps(self) -> None:
+        """The switches flip first, since the events' guards jump with them."""
+        cells, guards = self.cells, self.guards
+        self.before_leap[:], self.has_leapt[:] = guards.g, 0.0
+        for i in range(guards.switches):
+            if self.exits[i] != 0:
+                self._leave(i, self.exits[i], False)
+                self.exits[i] = 0.0
+        if not self.has_switched or self._outcome(Outcome.FINE) == Outcome.PILE_UP:
+            return
+        self._fit_switches()
+        for i in range(guards.switches, guards.count):
+            self.noise[i] = maximum(guards.noise[i], self.noise[i])
+            if abs(guards.g[i] - self.before_leap[i]) > self.noise[i]:
+                excess, side = guards.excess(i, guards.g[i]), guards.nearer_side(i, guards.g[i])
+                is_on_zero = abs(excess) <= self.noise[i]
+                leaves = side * guards.rate[i] > 0 if is_on_zero else excess > 0
+                self.exits[i], self.has_leapt[i] = side if leaves else 0.0, 1.0 if leaves else 0.0
+                if is_on_zero and not leaves:
+                    cells.landed[i] = _first(cells.landed[i], self.position.t)
+
+    @outlined
+    def note_jitter(self, i: int) -> None:
+        """A guard that has turned back, or only crept, within what the tolerance leaves open may not have crossed."""
+        cells, t, y = self.cells, self.position.t, self.position.y
+        if self.crossings.found != i:
+            return
         self.guards.values(t, y + self.crossings.pattern * self.request.weights(y, y), self.nearby)
-        if self.search.depth[i] < abs(self.nearby[i] - self.guards.g[i]):
-            self.cells.jittered[i] = _first(self.cells.jittered[i], t)
+        blur = abs(self.nearby[i] - self.guards.g[i])
+        has_turned = cells.last_hit[i] == cells.last_hit[i] and self.search.depth[i] < blur
+        if has_turned or abs(self.guards.rate[i] * (t - self.request.start)) < CREEPING * blur:
+            cells.jittered[i] = _first(cells.jittered[i], t)
 
     def crosses(self, i: int) -> bool:
         """Whether an event's guard has passed through zero."""
@@ -105,12 +144,11 @@ class Switching(Record):
         if self.exits[i] * self.guards.rate[i] >= 0:
             return True
         # It has changed sign against its slope: through a pole, or by a rebound too small for the numbers to follow.
-        if self._follows_at_once(i) and abs(g) <= ON_THE_SURFACE * self.noise[i]:
+        if self.has_rebounded[i] > 0 and self._follows_at_once(i) and abs(g) <= ON_THE_SURFACE * self.noise[i]:
             self.cells.crowd[i] = PILE
         return abs(g) < NO_POLE * abs(self.crossings.before[i])
 
     def flip(self, has_jumped: bool, so_far: Outcome) -> Outcome:
-        self.has_switched, self.has_flipped, self.is_piled_up, self.has_sliding_changed = False, False, False, False
         for i in range(self.guards.count):
             if self.exits[i] != 0:
                 self._leave(i, self.exits[i], has_jumped)
@@ -123,7 +161,9 @@ class Switching(Record):
     def _leave(self, i: int, side: Real, has_jumped: bool) -> None:
         cells, guards = self.cells, self.guards
         self._count_hit(i, has_jumped)
-        cells.slack[i] = 0.0
+        cells.slack[i], self.has_rebounded[i] = 0.0, 1.0 if has_jumped else 0.0
+        if cells.cell[i] == 0 and cells.first_side[i] == 0 and cells.left_zero[i] != cells.left_zero[i]:
+            cells.left_zero[i], cells.left_by[i] = self.position.t, side
         if i < guards.switches:
             self.has_switched, self.has_flipped = True, self.has_flipped or not guards.linear[i]
             cells.flips += 1 - guards.linear[i]

@@ -10,7 +10,9 @@ from odectl.kernel import Array, Real, Record, constant, maximum, outlined, patt
 from odectl.linear.hessenberg import Hessenberg
 from odectl.linear.lu import Factors
 
-LARGEST_SMALL = 16
+DAMPED = 10  # the |hλ| from which an implicit step damps a mode that should grow
+SHOWS = 5  # e-folds that are left in the span, for that to be worth a warning
+LARGEST_SMALL = 16  # states, for all their modes to be found; that takes n^3 operations
 VECTORS, FEWER = 10, 3  # for a large matrix; an eigenvalue counts if it shows with so many fewer too
 AGREEMENT = 0.02  # of its size
 EXHAUSTED = 1e-9  # of a new vector: with less left of it, the others span all that can be reached

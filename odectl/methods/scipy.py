@@ -19,7 +19,7 @@ from odectl.integrate.segments import Segment
 from odectl.integrate.state import State
 from odectl.integrate.system import System
 from odectl.kernel import Array, Real, Record
-from odectl.methods.radau.unstable import DAMPED, SHOWS
+from odectl.linear.growth import DAMPED, SHOWS
 
 LARGEST_DENSE = 200  # states; above it, SciPy is told the Jacobian's pattern
 LONGER_STEP = 4  # times the one at the last look for a growing mode, before the next look

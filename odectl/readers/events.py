@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odectl.expr.functions import larger, smaller
-from odectl.expr.graph import HELD, Node
+from odectl.expr.functions import PIECEWISE_CONSTANT, compare, larger, smaller
+from odectl.expr.graph import HELD, Node, ordered
 from odectl.model.model import Direction, Event, Placed, Times
 from odectl.model.names import MISSING, Key, Names
 from odectl.readers.definitions import Definitions, Entry, Rule
@@ -128,7 +128,9 @@ def _when(given: dict[str, Item], scope: Scope) -> tuple[Node, Direction]:
     rule = _unfolded(rule, scope)
     term = rule.term
     if term.kind == "compare" and term.value == ("==",):
-        return scope.resolve(rule._replace(term=term._replace(kind="chain", value=("-",)))), direction
+        difference = scope.resolve(rule._replace(term=term._replace(kind="chain", value=("-",))))
+        if direction != Direction.ANY or not _moves_in_steps(difference):
+            return difference, direction
     if term.kind not in _CONDITIONS:
         return scope.resolve(rule), direction
     agrees = term.kind == "compare" and term.value[0][0] == (">" if direction == Direction.UP else "<")
@@ -147,7 +149,7 @@ def _unfolded(rule: Rule, scope: Scope) -> Rule:
 
 
 def _margin(term: Term, rule: Rule, scope: Scope) -> Node:
-    """A continuous function that is positive where the condition holds."""
+    """A function that is positive where the condition holds, and continuous if its sides are."""
     rule = _unfolded(rule._replace(term=term), scope)
     term = rule.term
     if term.kind == "not":
@@ -157,6 +159,15 @@ def _margin(term: Term, rule: Rule, scope: Scope) -> Node:
     if term.kind != "compare" or {"==", "!="} & set(term.value):
         return 2 * scope.resolve(rule._replace(term=Term("and", term.at, ("and",), (term, term)))) - 1
     sides = [scope.resolve(rule._replace(term=arg)) for arg in term.args]
-    return reduce(
-        smaller, (a - b if op[0] == ">" else b - a for op, a, b in zip(term.value, sides, sides[1:], strict=False))
-    )
+    return reduce(smaller, map(_margin_of, term.value, sides, sides[1:]))
+
+
+def _margin_of(relation: str, a: Node, b: Node) -> Node:
+    if _moves_in_steps(a - b):  # it may rest on zero, where > and >= differ
+        return 2 * compare(relation, a, b) - 1
+    return a - b if relation[0] == ">" else b - a
+
+
+def _moves_in_steps(node: Node) -> bool:
+    parts = ordered([node], stop=lambda part: part.op in PIECEWISE_CONSTANT)
+    return not any(part.op == "input" and part.varies for part in parts)

@@ -211,5 +211,5 @@ class Diagnosis:
             f"{cause}, with {self._fastest()} and {self._state(i)}' = {float(self._rates()[i]):.3g}. "
             "The solution is singular "
             "here: it blows up, or bodies collide. "
-            "Check the signs and the initial values, end the span earlier, or add a stop event."
+            "Check the signs and the initial values, end the span earlier, or let an event act well before it."
         )

@@ -33,6 +33,7 @@ def prepare(problem: Any, config: Any = None, accuracy: Any = None, **keywords: 
         job.accuracy = constants.of(item := from_python(accuracy, "--accuracy"), "accuracy")
         if not 0 < job.accuracy < INF:
             raise item.error(f"accuracy: expected a positive number, got {item.content}.")
+        job.origin.warnings.extend(unheeded.beside_accuracy(job.settings))
     return job
 
 

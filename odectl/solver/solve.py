@@ -9,7 +9,7 @@ from typing import Any
 
 from odectl.errors import SolveError
 from odectl.integrate.outcome import COMPLETE
-from odectl.kernel import INF, Array, Real
+from odectl.kernel import INF, Array, Real, minimum
 from odectl.model.settings import finest_tolerance
 from odectl.results.run import Run
 from odectl.solver import suspicions, trust, verdict
@@ -94,6 +94,8 @@ def solve_job(
 def _tighten(job: Job, goal: Real, monitor: Monitor) -> tuple[Job, trust.Estimate | None, str]:
     """Finds settings whose estimated error is under the accuracy; else says why there are none."""
     best, stalls = INF, 0
+    if job.policy.controls_error:  # else rtol would run out of room before a loose atol had come down
+        job = job.with_settings(atol=minimum(job.settings.atol, goal))
     while True:
         arithmetic, witness = job.settings.arithmetic, Witness(job)
         with integrator_for(job) as integrator:

@@ -85,7 +85,8 @@ def _troughs(integration: Integration) -> list[str]:
     """A state below atol has no correct digit, and if it then grows by itself, the error grows with it."""
     names, risen = integration.job.model.dynamics.states, integration.state.depths.has_regrown.nonzero()[0]
     listed = ", ".join(str(names.key_at(i)) for i in risen[:MOST_NAMED].tolist())
-    text = f"{listed} sank below atol and grew back, and the error made there grew too. Lower --atol, or use --atol 0."
+    cure = "Lower --atol, or use --atol 0" if integration.job.settings.has_atol[risen].any() else "Use --atol 0"
+    text = f"{listed} sank below atol and grew back, and the error made there grew too. {cure}."
     return [text] if listed else []
 
 

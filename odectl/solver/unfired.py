@@ -16,12 +16,16 @@ WORDS = {
         "did not fire at {when}: another event's `set` carried its `when` over, and a jump is no crossing. "
         "Put the test into that `set`, as in `v: if(v + 1 > 5, 0, v + 1)`."
     ),
+    Mishap.LEFT_ZERO: (
+        "did not fire at {when}: its `when` is zero from the start, and leaving zero is no crossing. "
+        "Compare it with a value that it passes, as in `when: x > 1e-6`."
+    ),
     Mishap.TOUCHED: (
-        "did not fire at {when}: its `when` only touches zero there. "
+        "did not fire at {when}: its `when` only touches zero there, or passes through a pole. "
         "For regular times write `every`; else one that changes sign."
     ),
     Mishap.JITTERED: (
-        "may have fired on noise: before {when}, its `when` turned back within the error that the tolerance allows. "
+        "may have fired on noise: before {when}, its `when` hovered about zero within the tolerance. "
         "Tighten --tol, or move its threshold away from where it rests."
     ),
     Mishap.MOVED_BACK: "was moved at {when} to a time that had passed, so it did not fire. Move it to a later one.",

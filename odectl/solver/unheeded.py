@@ -13,6 +13,8 @@ from odectl.readers.layers import Layer
 def warnings(layer: Layer, settings: Settings, method: type[Method], constants: Constants) -> Iterator[str]:
     if settings.step:
         yield from _beside_a_step(layer, settings, method)
+    elif settings.first_step > settings.longest and layer["h0"].source.startswith("--"):
+        yield f"h0 is longer than hmax, so the first step is {float(settings.longest):g} at most."
     if "at" in layer and not layer["at"].is_text:
         asked = [constants.of(item, "at") for item in layer["at"].items("at")]
         kept = settings.grid.times
@@ -26,13 +28,19 @@ def warnings(layer: Layer, settings: Settings, method: type[Method], constants: 
     yield from _of_events(constants)
 
 
+def beside_accuracy(settings: Settings) -> Iterator[str]:
+    if settings.step:
+        yield f"The step {float(settings.step):g} is only the first try: --accuracy halves it as often as it must."
+
+
 def _beside_a_step(layer: Layer, settings: Settings, method: type[Method]) -> Iterator[str]:
     """A file's settings for an adaptive run are no news beside a flag's fixed step, unless that breaks them."""
     is_broken = {"hmax": settings.longest < settings.step, "hmin": settings.shortest > settings.step, "h0": False}
     if not method.iterates_to_tolerance:
         is_broken["rtol"] = False
     for key in filter(layer.__contains__, is_broken):
-        if is_broken[key] or layer[key].source.startswith("--") >= layer["step"].source.startswith("--"):
+        is_overridden = layer["step"].source.startswith("--") and not layer[key].source.startswith("--")
+        if is_broken[key] or not is_overridden:
             name = "The tolerance" if key == "rtol" else key
             yield f"{name} ({layer[key].place()}) is not used: the step is fixed at {float(settings.step):g}."
 

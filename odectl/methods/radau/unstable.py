@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from odectl.integrate.system import Jacobian, System
 from odectl.kernel import INF, Array, Real, Record, outlined, where
-from odectl.linear.growth import AGREEMENT, GrowingModes
+from odectl.linear.growth import AGREEMENT, DAMPED, SHOWS, GrowingModes
 from odectl.linear.lu import Factors
 
-FOLLOWED, TOO_LONG, DAMPED = 2, 4, 10  # |hλ|: that a step is held to; at which it is rejected; and damps the mode
-MATTERS, SHOWS = 1, 5  # e-folds of growth that are left in the span, for a mode to bound the step; to be warned of
-# The modes are looked at again once the step has grown so much, after so many steps, or such a share of the span
-LONGER, STEPS, STEPS_WHILE_HELD, SHARE = 64, 256, 4, 1 / 4
-LONGER_IF_SMALL = 1000  # where each look sees every mode
+FOLLOWED = 2  # the |hλ| that a step is held to: at order 5 it then has the growth to a per cent
+TOO_LONG = 2 * FOLLOWED  # at which it is rejected
+MATTERS = 1  # e-folds of growth that are left in the span, for a mode to bound the step
+# A look costs some steps, so the next one waits for one of these:
+LONGER_STEP = 64  # times the step; of many modes, a look sees those within about this factor of it
+LONGER_STEP_IF_SMALL = 1000  # likewise where it sees every mode, but for rounding
+STEPS_BETWEEN, STEPS_WHILE_HELD = 256, 4  # fewer while a mode bounds the step, since it may have stopped growing
+SHARE_OF_SPAN = 1 / 4
 
 
 class Unstable(Record):
@@ -38,9 +41,9 @@ class Unstable(Record):
         is_held = 2 * abs(h) > self.longest
         return (
             request.is_second
-            or abs(h) > (LONGER_IF_SMALL if self.modes.sees_all else LONGER) * self.seen_h
-            or self.steps >= (STEPS_WHILE_HELD if is_held else STEPS)
-            or abs(t - self.seen_t) > SHARE * abs(request.end - request.start)
+            or abs(h) > (LONGER_STEP_IF_SMALL if self.modes.sees_all else LONGER_STEP) * self.seen_h
+            or self.steps >= (STEPS_WHILE_HELD if is_held else STEPS_BETWEEN)
+            or abs(t - self.seen_t) > SHARE_OF_SPAN * abs(request.end - request.start)
             or request.ahead(request.end, t) <= request.resolution(t)
         )
 
