@@ -15,6 +15,7 @@ IN_A_FIELD = 1e-6
 ROUNDINGS, OF_RTOL = 100, 0.1  # of a rate, by which an error estimate may be off; but never a large share of rtol
 LINKS = 2  # states through which one's noise is followed to another
 STEPS_BETWEEN = 16  # two measurements of the noise, unless a step is rejected
+SHRUNK = 100  # or a state has become so many times smaller, and its noise with it
 COLLAPSE = 1e6  # shortest steps: a rejection below this means a start or an arrival that is not smooth
 
 
@@ -24,7 +25,7 @@ class Floors(Record):
         self.system, self.method, self.fields = system, method, list(fields)
         self.request, self.position, self.stepping = state.request, state.position, state.stepping
         self.levels, self.rounding = state.levels, system.formula(roundings(system.equations.rates))
-        self.noise, self.damping, self.floor = (system.arithmetic.zeros(system.n) for _ in range(3))
+        self.noise, self.measured_at, self.damping, self.floor = (system.arithmetic.zeros(system.n) for _ in range(4))
         self.blur, self.f, self.moved = (system.arithmetic.zeros(system.n) for _ in range(3))
 
     @outlined
@@ -35,7 +36,8 @@ class Floors(Record):
 
     def before_move(self, t: Real, y: Array) -> None:
         self.levels.follow(self.position.y, y, self.request.atol)
-        if self.stepping.taken % STEPS_BETWEEN == 1:
+        has_shrunk = peak(where(SHRUNK * self.levels.present < self.measured_at, 1.0, 0.0)) > 0
+        if has_shrunk or self.stepping.taken % STEPS_BETWEEN == 1:
             self._measure_noise(t, y, abs(t - self.position.t))
         self._set(abs(t - self.position.t))
 
@@ -64,6 +66,7 @@ class Floors(Record):
     def _measure_noise(self, t: Real, y: Array, size: Real) -> None:
         """In the rates. No error can be held below what it adds up to."""
         request, noise, blur = self.request, self.noise, self.blur
+        self.measured_at[:] = abs(y)
         self.method.damping(self.damping)
         self.rounding(t, y, noise)
         unit = maximum(minimum(ROUNDINGS * request.eps, OF_RTOL * request.rtol), request.eps)

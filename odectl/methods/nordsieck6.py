@@ -76,8 +76,9 @@ class Nordsieck6(Method):
     error: Real = 0.0  # of the last attempt, in tolerances
     radius: Real = 0.0  # spectral, as the last second evaluation saw it
     frequency: Real = 0.0  # as much of that as belongs to an oscillation
-    omitted: Real = 0.0  # by Milne's estimate, of the last attempt's error
-    piled_up: Real = 0.0  # that, over all steps, in units of HARMLESS
+    correction: Real = 0.0  # of the last attempt, in tolerances
+    error_share: Real = 0.0  # of a correction, that counts as the error
+    piled_up: Real = 0.0  # of errors that were not counted, in units of HARMLESS
 
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
@@ -106,7 +107,7 @@ class Nordsieck6(Method):
         self.both(t, y, self.f, self.g)
 
     def prepare(self) -> None:
-        self.piled_up = 0.0
+        self.error_share, self.piled_up = 1 / MILNE, 0.0
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         state, N = self.state, self.N
@@ -139,7 +140,7 @@ class Nordsieck6(Method):
         self._evaluate(t + h, Z[0])
         d = self.t1[0] * (h * self.f - Z[1]) + self.t2[0] * (h * h * self.g - 2 * Z[2])
         new[:] = Z[0] + d
-        error = self._error(y, Z[0], d, h)
+        error = self._error(y, Z[0], d)
         self.error = error
         if not finite(peak(self.g)) and finite(peak(self.f)):
             return self.meet(Outcome.NO_DERIVATIVE)
@@ -154,23 +155,19 @@ class Nordsieck6(Method):
         return error
 
     def _note_eigenvalue(self, d: Array, change: Array) -> None:
-        """A change of y by d changes y'' by λ²d."""
-        size, effect = sqrt(total(d * d)) + self.tiny, sqrt(total(change * change)) + self.tiny
-        opposition = maximum(-total(change * d) / size / effect, 0.0)  # 1 for a pure oscillation
-        self.radius = sqrt(effect / size)
-        self.frequency = self.radius * opposition**4
+        """A change of y by d changes y'' by λ²d, which for a pure oscillation points straight against d."""
+        size, effect, along = total(d * d) + self.tiny, total(change * change) + self.tiny, total(change * d)
+        self.radius = sqrt(sqrt(effect / size))
+        self.frequency = self.radius * (along / size * (along / effect)) ** 2 if along < 0 else 0.0
 
-    def _error(self, y: Array, predicted: Array, d: Array, h: Real) -> Real:
+    def _error(self, y: Array, predicted: Array, d: Array) -> Real:
         state = self.state
         if self.policy.follows_paper:
             scaled = d / (self.request.atol + self.tiny)
             return (sqrt(total(scaled * scaled)) if self.euclidean else peak(scaled)) / MILNE
         # From exact Taylor coefficients, the predictor is far better than the error constants assume.
-        size = rms(d * (1 / state.weights(y, predicted)))
-        # Milne's estimate omits what the predictor's error does through f, and an oscillation keeps all of that.
-        self.omitted = size * self.t1[0] * abs(h) * self.frequency
-        heed = minimum(maximum(self.piled_up**4 - 1, 0.0), MOST_HEED)
-        return size * (1 / MILNE if self.stepping.taken else 1 / 2) + heed * self.omitted
+        self.correction = rms(d * (1 / state.weights(y, predicted)))
+        return self.correction * (self.error_share if self.stepping.taken else 1 / 2)
 
     def _evaluates_twice(self, h: Real, new: Array) -> bool:
         if self.mode is not None:
@@ -186,7 +183,16 @@ class Nordsieck6(Method):
         self.N[0], self.N[1], self.N[2] = y, h * self.f, h * h / 2 * self.g
         for k in unroll(3, 7):
             self.N[k] = Z[k] + self.t1[k] * d1 + self.t2[k] * d2
-        self.h, self.piled_up = h, self.piled_up + self.omitted * (1 / HARMLESS)
+        self.h = h
+        if self.frequency > 0 and self.policy.controls_error and not self.policy.follows_paper:
+            self._heed_oscillation(abs(h))
+
+    def _heed_oscillation(self, h: Real) -> None:
+        """Milne's estimate omits what the predictor's error does through f, and an oscillation keeps all of that."""
+        omitted = self.t1[0] * h * self.frequency
+        self.piled_up += omitted * self.correction * (1 / HARMLESS)
+        if self.piled_up > 1:
+            self.error_share = 1 / MILNE + omitted * minimum(self.piled_up**4 - 1, MOST_HEED)
 
     def build_segment(self, start: Real, end: Real) -> None:
         """The sum of N_k s^k, divided by s + 1 so that it is measured from the step's start and exact at both ends."""
