@@ -315,7 +315,7 @@ class Driver(Record):
     def _move(self, y: Array) -> None:
         """Sizes are taken here, since what a step does beyond a root says nothing of them."""
         self.levels.note(y)
-        if self.floors is not None and self.size > 0:
+        if self.floors is not None:
             self.floors.before_move(self.stop, y)
         self.position.move(self.stop, y)
 
@@ -323,7 +323,8 @@ class Driver(Record):
     def _move_inside(self) -> None:
         """To the end of a segment that is not the step's last."""
         self.method.segment.at(self.stop, self.y)
-        self._move(self.y)
+        self.levels.note(self.y)
+        self.position.move(self.stop, self.y)
 
     def _happen(self, events: Events, found: bool) -> Outcome:
         if events.sets_parameters:  # which the closed form of the rows so far may read

@@ -8,6 +8,7 @@ from odectl.kernel import NAN, Real, Record, finite, minimum, outlined, patternl
 
 FIRST_LOOK = 32  # steps before a method that the user named is looked at: its transients take about so many
 LATER, SOONER = 4, 16  # the wait for the next look is the steps so far over one of these
+NAMED_LATER, NAMED_SOONER = 2, 4  # likewise for a method that the user named, which no look can replace
 SHORTEST_WAIT = 8  # steps between two looks under `auto`
 WORTH_CHANGING = 150  # explicit steps still to go
 CALM = 2.0  # h times the spectral radius, below which an explicit method would take the same steps
@@ -41,7 +42,9 @@ class Health(Record):
         self.symptoms.undefined_steps += self.stepping.undefined
         symptoms, steps = self.symptoms, self.counters.ns
         if not (self.policy.follows_paper or self.method.stiff):  # stability may be the cause, so look sooner
-            soon = symptoms.last_checkup + max(SHORTEST_WAIT, steps // SOONER)
+            soon = symptoms.last_checkup + max(
+                SHORTEST_WAIT, steps // (SOONER if self.request.automatic else NAMED_SOONER)
+            )
             symptoms.next_checkup = min(symptoms.next_checkup, soon)
 
     def is_due(self) -> bool:
@@ -52,7 +55,7 @@ class Health(Record):
         request, symptoms, steps = self.request, self.symptoms, self.counters.ns
         if steps >= request.max_steps:
             return Outcome.TOO_MANY_STEPS
-        waited = max(SHORTEST_WAIT, (steps - symptoms.method_began) // LATER)
+        waited = max(SHORTEST_WAIT, (steps - symptoms.method_began) // (LATER if request.automatic else NAMED_LATER))
         symptoms.next_checkup = min(steps + waited, symptoms.hand_back or steps + waited)
         if symptoms.hand_back and steps >= symptoms.hand_back:
             return Outcome.CHANGE_METHOD
