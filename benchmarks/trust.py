@@ -14,11 +14,12 @@ from benchmarks.measure import clock, ratio, report, timed
 from odectl.readers import document
 from odectl.readers.files import bundled
 from odectl.solver import trust
+from odectl.solver.finished import FinishedRun
 from odectl.solver.integration import Integration, Monitor
 from odectl.solver.integrator import integrator_for
 from odectl.solver.job import Job
 from odectl.solver.preparation import prepare
-from odectl.solver.witness import Witness
+from odectl.solver.sample import OutputSample
 
 BOUNCES = 10_000
 STIFF = ("rober", "hires", "orego", "vdpol", "brusselator_1d", "lambert")
@@ -59,12 +60,12 @@ def events() -> None:
     report("Events", ("quantity", "value"), rows)
 
 
-def _shown(job: Job) -> trust.Shown:
+def _finished(job: Job) -> FinishedRun:
     with integrator_for(job) as integrator:
-        witness = Witness(job)
-        run = Integration(job, integrator, Monitor(), witness.keep)
+        sample = OutputSample(job)
+        run = Integration(job, integrator, Monitor(), sample.keep)
         run.run()
-        return trust.Shown(run, witness)
+        return FinishedRun(run, sample)
 
 
 def estimates() -> None:
@@ -85,7 +86,7 @@ def estimates() -> None:
                 error = abs(np.array(list(stats.final.values())) - truth).max()
                 if error > 1e-13 * max(1, abs(truth).max()):
                     factors.append(max(stats.estimates["final"] / error, error / stats.estimates["final"]))
-                second = partial(trust.estimate, _shown(prepare(problem, **settings)), Monitor())
+                second = partial(trust.estimate, _finished(prepare(problem, **settings)), Monitor())
                 costs.append(1 + ratio(lambda: second().seconds, clock(problem, **settings), 9))  # noqa: B023
     rows = [
         ("runs with an error above round-off", len(factors)),

@@ -93,6 +93,7 @@ def test_a_state_that_comes_to_rest_on_zero_fires_once(rate, when, settings):
     assert run.events["dry"].t == pytest.approx([4], abs=1e-6) and not run.stats.warnings
 
 
+@pytest.mark.optimised
 def test_two_guards_with_one_pole():
     both = with_events("x'': -x", "x: 1, x': 0", "0, 20", "a: {when: tan(t) - 1e6}, b: {when: 1/x - 1e7}")
     stats = odectl.solve(both).stats
@@ -104,6 +105,11 @@ def test_a_threshold_that_is_only_approached():
     for method in ("taylor", "dop853", "radau"):
         stats = odectl.solve(neuron, method=method, estimate=False).stats
         assert stats.events["spike"] == 0 or "on noise" in stats.warnings[0]
+
+
+def test_accuracy_beside_a_loose_atol():
+    run = odectl.solve("harmonic", accuracy=1e-11, atol=1e-3, method="dop853", until=10)
+    assert run["x"][-1] == pytest.approx(math.cos(10), abs=1e-11)
 
 
 def test_roots_that_hide():

@@ -29,6 +29,7 @@ def test_eigenvalues_against_lapack(n):
         assert max(apart.min(axis=0).max(), apart.min(axis=1).max()) < 1e-8
 
 
+@pytest.mark.optimised
 def test_a_spiral_grows_from_below_the_tolerance():
     run = odectl.solve(FOCUS, tol=1e-7, at=[120, 400], estimate=False)
     assert run["z"] == pytest.approx([0.2 / (1 + 0.2 * 2**72 * math.exp(-48)), 0.2], rel=1e-2)

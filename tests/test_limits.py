@@ -114,6 +114,7 @@ def test_through_zero_over_zero(settings):
     )
 
 
+@pytest.mark.optimised
 def test_a_quotient_with_many_harmless_zeros():
     run = odectl.solve(problem("y': sin(2*t)/sin(t)", "y: 0", "0, 20"))
     assert run.y[-1] == pytest.approx([2 * math.sin(20)], abs=1e-8) and not run.stats.warnings

@@ -90,6 +90,13 @@ def test_features_in_the_lanes_of_a_sweep():
     assert found["y"] == pytest.approx([area("exp(-s*s)", "throw", {"c": c}) for c in centres], rel=1e-5)
 
 
+@pytest.mark.parametrize("settings", [{"tol": 1e-9}, {"digits": 20, "tol": 1e-9}])
+def test_a_feature_on_the_way_back(settings):
+    run = odectl.solve(problem("y': 1e6*exp(-(1e6*(t - 3.3))^2)", "y: 0", "10, 0"), estimate=False, **settings)
+    assert run["y"][-1] == pytest.approx(-ROOT_PI, rel=1e-6)
+
+
+@pytest.mark.optimised
 def test_any_number_of_walls():
     walls = "sum(exp(-((x - k)/1e-4)^2) for k in 1..40)"
     run = odectl.solve(problem(f"x': 1, y': {walls}/1e-4", "x: 0, y: 0", "0, 41"), tol=1e-9)

@@ -1,7 +1,6 @@
 """A program written against the release gets the same answers today. Keys may be added, and none may go."""
 
 import json
-import math
 import os
 import subprocess
 import sys
@@ -16,8 +15,6 @@ ERRORS = {"error", "max_error", "error_estimate", "invariants"}
 FREE = {"seconds", "elapsed", "ns", "nrs", "hmin", "hmax", "fcn", "derivatives", "jacobians", "methods", "points"}
 FREE |= {"order", "trusted_digits", "last_error", "options", "ours", "message", "summary", "needs", "description"}
 ROUND_OFF = 1e-11
-# Where these runs end is the steps' doing: one is cut short, and the other has an error of 1e-6 by design
-BY_STEPS = {"--max-steps 2": math.inf, "--option iterations=4": 2e-6}
 
 
 def number(x):
@@ -27,14 +24,19 @@ def number(x):
         return None
 
 
-def differences(old, new, path=()):
+def differences(old, new, path=(), leeway=1e-7):
     keys = {part for key in path for part in str(key).split(".")}
-    leeway = next((x for flags, x in BY_STEPS.items() if flags in str(path[:1]) and keys & {"t", "final"}), 1e-7)
     if type(old) is not type(new):
         yield path, old, new
     elif isinstance(old, dict):
+        # Where max_steps ends a run is the steps' doing, and `error` holds it to the closed form there.
+        is_cut_short = "is used up" in str(old.get("message")) and old.get("error") is not None
         for key in old:
-            yield from differences(old[key], new[key], (*path, key)) if key in new else [((*path, key), "is gone")]
+            room = max(leeway, 2 * (number(old.get("error")) or 0)) if key == "final" else leeway
+            if key not in new:
+                yield (*path, key), "is gone"
+            elif not (is_cut_short and key in ("t", "final")):
+                yield from differences(old[key], new[key], (*path, key), room)
     elif keys & FREE:
         return
     elif isinstance(old, list) and old and isinstance(old[0], dict) and "name" in old[0]:  # a listing, which may grow

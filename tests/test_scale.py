@@ -134,6 +134,12 @@ def test_what_has_decayed_through_zero_keeps_its_digits(method):
     assert creeping["y"][-1] == pytest.approx(-49 * math.exp(-50), rel=1e-5, abs=0)
 
 
+def test_auto_sees_stiffness_where_a_state_has_run_out():
+    run = odectl.solve(problem("S': -S/(1e-9 + S), P': S/(1e-9 + S)", "S: 10, P: 0", "0, 100"), max_steps=5000)
+    assert run["P"][-1] == pytest.approx(10, rel=1e-8) and "radau" in run.stats.methods
+
+
+@pytest.mark.optimised
 def test_a_state_that_an_event_makes_small():
     shrunk = problem("x'': -x", "x: 1, x': 0", "0, 20", "events: {it: {at: 10, set: {x: 1e-14, x': 0}}}")
     assert odectl.solve(shrunk)["x"][-1] == pytest.approx(1e-14 * math.cos(10), rel=1e-7, abs=0)

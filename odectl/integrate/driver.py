@@ -9,6 +9,7 @@ from odectl.integrate.health import Health
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.output import Output
+from odectl.integrate.resting import Resting
 from odectl.integrate.troughs import Troughs
 from odectl.kernel import NAN, Array, Real, Record, finite, maximum, minimum, outlined, peak
 
@@ -48,6 +49,7 @@ class Driver(Record):
         self.counters, self.budget = state.counters, state.budget
         self.output, self.events, self.lookout, self.health = output, events, lookout, Health(method)
         self.floors, self.levels, self.troughs = floors, state.levels, Troughs(method.system)
+        self.resting = Resting(method.system)
         self.lifts = self.policy.controls_error and not self.policy.follows_paper
         self.searches = events is not None and events.searches
         self.y = method.system.arithmetic.zeros(method.system.n)
@@ -227,8 +229,8 @@ class Driver(Record):
         failure = self.policy.failure(Outcome.NOT_FINITE if obstacle == Outcome.FINE else obstacle)
         if failure != Outcome.FINE:
             return failure
-        if self.lifts and self.troughs.comes_to_rest():
-            self.position.move(self.position.t, self.troughs.path)
+        if self.lifts and self.resting.is_due():
+            self.position.move(self.position.t, self.resting.at_rest)
             stepping.fresh = True
             return Outcome.FINE if self.events is None else self._happen(self.events, False)
         if size > self.policy.shortest():

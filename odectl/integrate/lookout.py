@@ -17,16 +17,18 @@ from odectl.kernel import INF, Array, Real, Record, finite, maximum, minimum, ou
 
 # The room is base + share*|argument|. A share below 1 stops short of zero, and this one leaves orbits their own steps.
 ROOMS = {Kind.POLE: (0, 0.7), Kind.KINK: (0, 0.7), Kind.EDGE: (2, 0.5), Kind.GROWTH: (2, 0.5), Kind.PHASE: (1, 0)}
-CLIMB, IN_RANGE = 24, 750  # an exponent of less than that size rises by at most this, so a crest is seen at any height
+CLIMB = 24  # that an exponent may rise in a step: ten digits, so that a crest's foot is seen before its top
+IN_RANGE = 750  # beyond this exponent nothing is left to see in doubles
 ROUNDINGS = 64  # in an argument: a change within them means nothing
-# A kink does no harm within this share of its argument's terms, nor in states that are as small as so many atol
-NEAR_A_KINK, SUNK = 1e-10, 10
+NEAR_A_KINK = 1e-10  # of its argument's terms: a step across it from so near makes no error that shows
+SUNK = 10  # times atol: a state so small is at a kink for all that is known
 
 GROWTH = 3  # of a step over the last, since the last one's changes foretell no further
 LEAST_GROWTH = 1.25  # that an argument allows while it draws away
 OVERSHOOT = 10  # rooms: a step that has come so much closer than foretold is rejected
 FIRST_SHARE = 0.3  # of the span, so that no step is a whole journey there and back
 ALONG_TANGENT, ALONG_CHORD = 0.25, 0.45  # where a step that nothing foretold is sampled inside
+GUESSES = 3  # with its end
 SHARPEST_CUT = 1e-3  # of a rejected step
 HARMLESS = 4  # times too long, for a step that cannot be shortened
 
@@ -74,27 +76,33 @@ class Arguments(Record):
         return where(finite(change), where(is_leaving, 0.0, used) if not self.base else used, 0.0)
 
 
+def guess(number: int, start: Array, tangent: Array, end: Array) -> tuple[Real, Array]:
+    """A share of a step that nothing foretold, and where the states may be there. The last is its end."""
+    share = ALONG_TANGENT if number == 0 else ALONG_CHORD if number == 1 else 1.0
+    return share, start + share * where(number == 0, tangent, end - start)
+
+
 def by_kind(system: System) -> dict[Kind, list[Node]]:
     found = {kind: [each.argument for each in system.equations.hazards if each.kind is kind] for kind in Kind}
     return {kind: nodes for kind, nodes in found.items() if nodes}
 
 
-class Sight(Arguments):
+class NoisyArguments(Arguments):
     """They can also tell their own rounding, which is asked only where it could matter."""
 
     def __init__(self, system: System, kind: Kind, nodes: Sequence[Node], first: int) -> None:
         super().__init__(system, kind, nodes)
         self.request, self.first, self.rounding = system.state.request, first, system.formula(roundings(nodes))
         self.blur = NEAR_A_KINK if self.is_mild else ROUNDINGS * system.arithmetic.eps
-        self.noise, self.strain = system.arithmetic.zeros(count(nodes)), system.arithmetic.zeros(count(nodes))
+        self.noise, self.strain, self.moved = (system.arithmetic.zeros(count(nodes)) for _ in range(3))
 
     def measure_noise(self, t: Real, y: Array, values: Array) -> None:
         self.rounding(t, y, self.noise)
         self.noise[:] = where(finite(self.noise), self.blur * self.noise, 0.0)
         if self.is_mild:
             sunk = SUNK * self.request.atol
-            self.values(t, y + where(abs(y) < sunk, sunk, 0.0), self.strain)
-            self.noise += where(finite(self.strain - values), abs(self.strain - values), 0.0)
+            self.values(t, y + where(abs(y) < sunk, sunk, 0.0), self.moved)
+            self.noise += where(finite(self.moved - values), abs(self.moved - values), 0.0)
 
 
 class Lookout(Record):
@@ -109,10 +117,10 @@ class Lookout(Record):
     def __init__(self, system: System, steers: bool) -> None:
         state, kinds = system.state, by_kind(system)
         self.system, self.request, self.position, self.stepping = system, state.request, state.position, state.stepping
-        self.sighting, self.steers, self.sights = state.sighting, steers, list[Sight]()
+        self.sighting, self.steers, self.arguments = state.sighting, steers, list[NoisyArguments]()
         for kind, nodes in kinds.items():
-            first = sum(len(sight.now) for sight in self.sights)
-            self.sights += [Sight(system, kind, nodes, first)]
+            first = sum(len(each.now) for each in self.arguments)
+            self.arguments += [NoisyArguments(system, kind, nodes, first)]
         self.f, self.y = system.arithmetic.zeros(system.n), system.arithmetic.zeros(system.n)
 
     def begin(self) -> None:
@@ -120,12 +128,12 @@ class Lookout(Record):
 
     def restart(self) -> None:
         self._look_aside(self.position.t, self.position.y)
-        for sight in self.sights:
-            sight.move_on(0.0)
+        for each in self.arguments:
+            each.move_on(0.0)
 
     def _look(self, t: Real, y: Array) -> None:
-        for sight in self.sights:
-            sight.values(t, y, sight.now)
+        for each in self.arguments:
+            each.values(t, y, each.now)
 
     @outlined
     def _look_aside(self, t: Real, y: Array) -> None:
@@ -138,8 +146,8 @@ class Lookout(Record):
             return self._unforetold(t, y, h)
         self._look(t, y)
         self.strain = 0.0
-        for sight in self.sights:
-            self.strain = maximum(peak(sight.strains(abs(h), self.weight, 0.0)), self.strain)
+        for each in self.arguments:
+            self.strain = maximum(peak(each.strains(abs(h), self.weight, 0.0)), self.strain)
         if self.strain > OVERSHOOT:
             self._allow_for_noise(t, y)
         return self._cut(self.strain, h) if self.steers and self.strain > OVERSHOOT else 1.0
@@ -157,14 +165,13 @@ class Lookout(Record):
         """The first step from a fresh start must stay within the rooms, at its end and on two guesses of its path."""
         start, used = self.position.y, 0.0
         self.system.uncounted_rhs(self.position.t, start, self.f)
-        for sight in self.sights:
-            sight.measure_noise(self.position.t, start, sight.before)
-        for sample in range(3):
-            share = ALONG_TANGENT if sample == 0 else ALONG_CHORD if sample == 1 else 1.0
-            self.y[:] = start + share * where(sample == 0, h * self.f, y - start)
+        for each in self.arguments:
+            each.measure_noise(self.position.t, start, each.before)
+        for number in range(GUESSES):
+            share, self.y[:] = guess(number, start, h * self.f, y)
             self._look_aside(self.position.t + share * h, self.y)
-            for sight in self.sights:
-                used = maximum(peak(sight.excursions(sight.noise)), used)
+            for each in self.arguments:
+                used = maximum(peak(each.excursions(each.noise)), used)
         self._look_aside(t, y)
         self._allow_for_noise(t, y)
         return self._cut(used, h) if used > 1 else 1.0
@@ -172,10 +179,10 @@ class Lookout(Record):
     @outlined
     def _allow_for_noise(self, t: Real, y: Array) -> None:
         self.strain = 0.0
-        for sight in self.sights:
-            sight.measure_noise(t, y, sight.now)
-            sight.strain[:] = sight.strains(self.size, self.weight, sight.noise)
-            self.strain = maximum(peak(sight.strain), self.strain)
+        for each in self.arguments:
+            each.measure_noise(t, y, each.now)
+            each.strain[:] = each.strains(self.size, self.weight, each.noise)
+            self.strain = maximum(peak(each.strain), self.strain)
 
     def accept(self, t: Real, y: Array, h: Real, wanted: Real, was_cut: bool) -> Real:
         """The next step: the one that is `wanted`, or a shorter one."""
@@ -184,8 +191,8 @@ class Lookout(Record):
             sighting.longest = GROWTH * abs(h)
         if self.strain * minimum(abs(wanted), sighting.longest) > abs(h):
             self._hold_back(t, y, abs(h), abs(wanted))
-        for sight in self.sights:
-            sight.move_on(1 / abs(h))
+        for each in self.arguments:
+            each.move_on(1 / abs(h))
         self.last_size = abs(h)
         return self.limited(wanted)
 
@@ -199,8 +206,8 @@ class Lookout(Record):
         allowed = size / self.strain if self.strain > 0 else INF
         sighting.longest = maximum(minimum(allowed, sighting.longest), self._shortest())
         taken = minimum(wanted, sighting.longest) if self.steers else wanted
-        for sight in self.sights:
-            for i in range(len(sight.now) if not sight.is_mild else 0):
-                is_lost = sight.base > 0 and sight.noise[i] > sight.base + abs(sight.now[i])
-                if sighting.missed < 0 and (is_lost or sight.strain[i] * taken > HARMLESS * size):
-                    sighting.missed, sighting.time = sight.first + i, t
+        for each in self.arguments:
+            for i in range(len(each.now) if not each.is_mild else 0):
+                is_lost = each.base > 0 and each.noise[i] > each.base + abs(each.now[i])
+                if sighting.missed < 0 and (is_lost or each.strain[i] * taken > HARMLESS * size):
+                    sighting.missed, sighting.time = each.first + i, t

@@ -56,6 +56,7 @@ class Jacobian(Matrix):
         self.counters.count_jacobians(1)
         self.entries(t, y, self.values[: self.count])
 
+    @outlined
     def update_finite(self, t: Real, y: Array) -> None:
         """With 0 for a slope that is not finite, as of sqrt at 0."""
         self.update(t, y)

@@ -8,10 +8,12 @@ from odectl.kernel import Array, Real, Record, outlined, peak, where
 # In units of atol
 SINKING = 4.0  # a state that falls from here has no digit left
 REBOUND = 1e3  # at this size, the error made down there has grown with it
-SHALLOWEST, DEEPEST = 0.1, 10  # a dip below zero that is worth undoing, and that may be undone
-MOST_SHARING = 100  # states
-FIRST_LIFT, AGAIN = 1e-3, 50  # of its depth; and once more that share, each time that it is back within so many steps
-NEARER, SUBLINEAR = 1024, 2  # so many times nearer to zero, such a rate is at least so many times what a line gives
+SHALLOWEST = 0.1  # a dip below zero that is worth a restart
+DEEPEST = 10  # one that is still the error of a few steps
+
+MOST_SHARING = 100  # states, in whose mean square one may use up all the tolerance
+LIFT = 1e-3  # of its depth: far below what the tolerance can tell from zero
+BACK_SOON = 50  # steps, within which a state that is below zero again is lifted by as much less
 LINKS = 3  # small states through which a cause is followed
 UNFORCED = 1e-3  # of a state's growth: what it would have without the sunken states
 
@@ -24,9 +26,7 @@ class Troughs(Record):
         state = system.state
         self.system, self.request, self.position, self.stepping = system, state.request, state.position, state.stepping
         self.depths = state.depths
-        self.deepest = (
-            DEEPEST * min(system.n, MOST_SHARING) ** 0.5
-        )  # a mean square lets one state use all the tolerance
+        self.deepest = DEEPEST * min(system.n, MOST_SHARING) ** 0.5
         self.f, self.moved, self.path = (system.arithmetic.zeros(system.n) for _ in range(3))
 
     def begin(self) -> None:
@@ -36,7 +36,7 @@ class Troughs(Record):
 
     def next_share(self) -> Real:
         """Of its depth, to which a state is lifted."""
-        self.share = FIRST_LIFT * (self.share if self.stepping.taken < AGAIN else 1.0)
+        self.share = LIFT * (self.share if self.stepping.taken < BACK_SOON else 1.0)
         return self.share
 
     def watch(self, t: Real, h: Real) -> None:
@@ -47,26 +47,6 @@ class Troughs(Record):
         risen = where(abs(new) > depths.sunk * atol, depths.sunk, 0.0)
         if peak(risen + where(new < -SHALLOWEST * atol, depths.is_positive, 0.0)) > 0:
             self._judge(t, h)
-
-    def comes_to_rest(self) -> bool:
-        """Whether a state is within atol of a zero that it reaches in finite time. `path` then has it there."""
-        y = self.position.y
-        self.path[:] = where(abs(y) < SINKING * self.request.atol, 0.0, y)
-        return peak(y - self.path) > 0 and self._falls_slower_than_the_state()
-
-    @outlined
-    def _falls_slower_than_the_state(self) -> bool:
-        """As the rate does under a root. No step can follow that to its end."""
-        t, y, path = self.position.t, self.position.y, self.path
-        self.system.uncounted_rhs(t, y, self.f)
-        self.system.uncounted_rhs(t, path + (y - path) / NEARER, self.moved)
-        is_drawn = (self.request.direction * self.f * (y - path) < 0) & (self.moved * self.f > 0)
-        arrives = where(is_drawn & (abs(self.moved) > SUBLINEAR * abs(self.f) / NEARER), 1.0, 0.0)
-        if peak(arrives) == 0:
-            return False
-        self.system.uncounted_rhs(t, path, self.moved)
-        path[:] = where((arrives > 0) & (self.moved == 0), 0.0, y)
-        return peak(y - path) > 0
 
     @outlined
     def _judge(self, t: Real, h: Real) -> None:

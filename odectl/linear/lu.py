@@ -62,6 +62,7 @@ class Factors(Record):
         self.lu = arithmetic.zeros(self.room + n, numbers.width)
         self.x, self.moved = arithmetic.zeros(n, numbers.width), arithmetic.zeros(n, numbers.width)
 
+    @outlined
     def factor(self, shift: Array, scale: Real = 1.0) -> None:
         self.scale = scale
         self.has_searched = not self._factor_as_planned(shift)

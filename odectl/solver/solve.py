@@ -13,13 +13,15 @@ from odectl.kernel import INF, Array, Real, minimum
 from odectl.model.settings import finest_tolerance
 from odectl.results.run import Run
 from odectl.solver import suspicions, trust, verdict
+from odectl.solver.doubts import NO_DIGIT
+from odectl.solver.finished import FinishedRun
 from odectl.solver.integration import Integration, Monitor
 from odectl.solver.integrator import integrator_for
 from odectl.solver.job import Job
 from odectl.solver.preparation import prepare
 from odectl.solver.recorder import Recorder
+from odectl.solver.sample import OutputSample
 from odectl.solver.second import tightened
-from odectl.solver.witness import Witness
 
 MOST_STALLS = 3  # tightenings in a row that do not halve the error
 FEW_DIGITS = 3  # with fewer, the error need not follow the tolerance yet, so it cannot stall
@@ -67,12 +69,12 @@ def solve_job(
                 from odectl.solver.resume import restore
 
                 restore(job, recorder, integrator.state)
-            witness = Witness(job) if estimate is not False and found is None else None
+            sample = OutputSample(job) if estimate is not False and found is None else None
 
             def keep(rows: Array, fired: Array) -> None:
                 recorder.keep(rows, fired)
-                if witness:
-                    witness.keep(rows, fired)
+                if sample:
+                    sample.keep(rows, fired)
 
             integration = Integration(job, integrator, monitor, keep, progress, job.model.has_exact)
             integration.run()
@@ -80,9 +82,9 @@ def solve_job(
             if not run.stats.is_complete:
                 return run
             run.stats.warnings += suspicions.of_whole(integration)
-            is_wanted = witness and (estimate or (job.first.method.compiles and trust.work(integration) < trust.CHEAP))
-            shown = trust.Shown(integration, witness) if witness and is_wanted else None
-        if found := trust.estimate(shown, monitor) if shown else found:
+            is_wanted = sample and (estimate or (job.first.method.compiles and trust.work(integration) < trust.CHEAP))
+            finished = FinishedRun(integration, sample) if sample and is_wanted else None
+        if found := trust.estimate(finished, monitor) if finished else found:
             verdict.note(job, run.stats, found)
     if monitor.interrupted:
         run.stats.status, run.stats.message = "interrupted", "Interrupted at the end, while estimating the error."
@@ -97,15 +99,15 @@ def _tighten(job: Job, goal: Real, monitor: Monitor) -> tuple[Job, trust.Estimat
     if job.policy.controls_error:  # else rtol would run out of room before a loose atol had come down
         job = job.with_settings(atol=minimum(job.settings.atol, goal))
     while True:
-        arithmetic, witness = job.settings.arithmetic, Witness(job)
+        arithmetic, sample = job.settings.arithmetic, OutputSample(job)
         with integrator_for(job) as integrator:
-            integration = Integration(job, integrator, monitor, witness.keep)
+            integration = Integration(job, integrator, monitor, sample.keep)
             integration.run()
             if integration.outcome not in COMPLETE:
                 return job, None, ""
-            shown = trust.Shown(integration, witness)
-        found = trust.estimate(shown, monitor)
-        is_lost = found.error is None or any(each.relative > trust.NO_DIGIT and each.is_news for each in found.doubts)
+            finished = FinishedRun(integration, sample)
+        found = trust.estimate(finished, monitor)
+        is_lost = found.error is None or any(each.relative > NO_DIGIT and each.is_news for each in found.doubts)
         error = INF if found.error is None else found.error
         if (error <= goal / 2 and not is_lost) or monitor.interrupted:
             return job, found, ""

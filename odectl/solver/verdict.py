@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from odectl.results.record import Stats
+from odectl.solver.doubts import NO_DIGIT
 from odectl.solver.job import Job
 from odectl.solver.recorder import as_figure
-from odectl.solver.trust import NO_DIGIT, Estimate
+from odectl.solver.trust import Estimate
 
 MOST_NAMED = 3  # invariants
 # A time is news when its relative error is above this, and so many times those of the states and the tolerance

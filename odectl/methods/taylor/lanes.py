@@ -36,8 +36,8 @@ from odectl.kernel import (
     peak,
     where,
 )
+from odectl.methods.taylor.lookout import LaneLookout
 from odectl.methods.taylor.steps import A_LITTLE, GROWTH, SAFETY, advance, defect, looks_stiff, order_for
-from odectl.methods.taylor.watch import Watch
 
 LANES = 8
 CHECKUP = 64  # steps between two looks for stiffness
@@ -65,7 +65,7 @@ class TaylorLanes(Lanes):
         self.jet = system.jet(capacity, members=LANES)
         self.invariants = system.formula(invariants, members=LANES) if invariants else None
         self.columns = system.formula(columns) if columns else None
-        self.watch = Watch(system, LANES) if system.equations.hazards else None
+        self.lookout = LaneLookout(system, LANES) if system.equations.hazards else None
         self.levels = Levels(system.arithmetic, n, LANES) if state.request.is_own.any() else None
         self.member, self.suspect = np.zeros(LANES, dtype=np.int64), np.zeros(LANES, dtype=np.int64)
         self.t, self.end, self.rtol, self.h, self.unit, self.steps, self.row_time = (zeros(LANES) for _ in range(7))
@@ -109,9 +109,9 @@ class TaylorLanes(Lanes):
         if self.levels is not None:
             self.given_atol[:, lane] = batch.atol[m]
             self.levels.begin_lane(lane, batch.initial[m])
-        if self.watch is not None:
-            self.watch.refresh(self.parameters, self.cells.cell)
-            self.watch.begin(lane)
+        if self.lookout is not None:
+            self.lookout.refresh(self.parameters, self.cells.cell)
+            self.lookout.begin(lane)
 
     def advance(self) -> Outcome:
         while self.active:
@@ -137,10 +137,10 @@ class TaylorLanes(Lanes):
             self._write_rows()
         advance(c, self.degree, s, self.carry, self.new, self.carry, self.slope)
         weights = self._weights(c[0], self.new)
-        if self.watch is not None and _any(self.steps == 0):
-            self.watch.check_first(where(self.steps == 0, 1.0, 0.0), self.t, h, c[0], s * c[1], self.new)
-        if self.watch is not None:  # before the jet, so that the processor can work on both at once
-            allowed = self.watch.longest(self.reached, self.new, h)
+        if self.lookout is not None and _any(self.steps == 0):
+            self.lookout.check_first(where(self.steps == 0, 1.0, 0.0), self.t, h, c[0], s * c[1], self.new)
+        if self.lookout is not None:  # before the jet, so that the processor can work on both at once
+            allowed = self.lookout.longest(self.reached, self.new, h)
             allowed = where(self.steps < 0, FIRST_SHARE * abs(self.end - self.t), allowed)
         if self.levels is not None:
             self.levels.note(self.new)
@@ -155,9 +155,9 @@ class TaylorLanes(Lanes):
         self.error[:] = where(is_healthy, 0.0, INF)
         if request.first_step > 0:
             size = where(self.steps < 0, request.first_step, size)
-        if self.watch is not None:
+        if self.lookout is not None:
             size = minimum(size, allowed)
-            self.error[:] = where(self.watch.is_lost > 0, INF, self.error)
+            self.error[:] = where(self.lookout.is_lost > 0, INF, self.error)
         self.h[:] = where(self.member >= 0, where(unit > 0, 1.0, -1.0) * minimum(size, request.longest), 0.0)
         self.unit[:] = unit
         self.steps += 1

@@ -11,14 +11,14 @@ from odectl.solver.job import Job
 MOST_NUMBERS = 2**21  # in the rows, and in the events
 
 
-def among(values: Array, ascending: Array) -> Array:
+def _among(values: Array, ascending: Array) -> Array:
     """Which are there. np.isin would sort both anew for each buffer of rows."""
     if not len(ascending):
         return np.zeros(len(values), bool)
     return ascending[np.minimum(ascending.searchsorted(values), len(ascending) - 1)] == values
 
 
-class Witness:
+class OutputSample:
     """Rows are t and the states; firings are the event's number and t. With `times`, it keeps the rows at those."""
 
     def __init__(self, job: Job, times: Array | None = None) -> None:
@@ -43,7 +43,7 @@ class Witness:
             self._firings.append(fired[:, :2].copy())
         self.fired += len(fired)
         if self.times is not None:
-            self._rows.append(rows[among(rows[:, 0], self.times), : self.width])
+            self._rows.append(rows[_among(rows[:, 0], self.times), : self.width])
             return
         self._rows.append(rows[-self._seen % self._stride :: self._stride, : self.width].copy())
         self._seen += len(rows)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from odectl.integrate.lookout import ALONG_CHORD, ALONG_TANGENT, GROWTH, OVERSHOOT, Arguments, by_kind
+from odectl.integrate.lookout import GROWTH, GUESSES, OVERSHOOT, Arguments, by_kind, guess
 from odectl.integrate.system import System
 from odectl.kernel import Array, Record, maximum, outlined, peak, where
 
 MOST_HELD = 500  # steps of a member; more may be held back by rounding alone
 
 
-class Watch(Record):
+class LaneLookout(Record):
     def __init__(self, system: System, lanes: int) -> None:
         self.arguments = [Arguments(system, kind, nodes, lanes) for kind, nodes in by_kind(system).items()]
         self.strain, self.held, self.is_lost, self.last_size = (system.arithmetic.zeros(lanes) for _ in range(4))
@@ -23,9 +23,8 @@ class Watch(Record):
 
     @outlined
     def check_first(self, is_first: Array, t: Array, h: Array, y: Array, tangent: Array, new: Array) -> None:
-        for sample in range(3):
-            share = ALONG_TANGENT if sample == 0 else ALONG_CHORD if sample == 1 else 1.0
-            inside = y + share * where(sample == 0, tangent, new - y)
+        for number in range(GUESSES):
+            share, inside = guess(number, y, tangent, new)
             for each in self.arguments:
                 each.values(t + share * h, inside, each.now)
                 self.is_lost[:] = where(is_first * peak(each.excursions(0.0)) > 1, 1.0, self.is_lost)

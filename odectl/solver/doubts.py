@@ -1,0 +1,102 @@
+"""How a run differs from a better one: at its end, in its rows, and in the times and counts of its events."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from odectl.kernel import INF, Array, Real, maximum, minimum, peak, where
+from odectl.solver.finished import FinishedRun
+
+NO_DIGIT = 0.1  # a relative error
+UNCONTROLLED = 5  # times a given atol, for a state that the user has given so small a value
+NEAR_A_FIRING = 10  # times the error of its time: there the two runs' rows may lie on either side of a jump
+
+
+class Doubt(NamedTuple):
+    """The worst error of one kind of result."""
+
+    kind: str  # final, rows, event_times, event_counts or stop
+    what: str
+    error: Real  # the largest absolute one of this kind
+    relative: Real  # of `what`, on its own scale
+    own_error: Real  # and absolute
+    is_news: bool = True  # if it leaves no digit; not so where the user's atol says that it does not matter
+
+
+def doubts(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
+    arithmetic, time = first.job.settings.arithmetic, first.job.model.time
+    sizes = maximum(first.row_scales(), second.peaks) + arithmetic.tiny
+    errors = maximum(abs(first.y - second.y), (arithmetic.eps / 2 if first.steps else 0) * abs(first.y))
+    scales = first.final_scales(second, sizes)
+    # A value that cannot be told from zero is judged by the size that the state has had.
+    scales = where(errors > NO_DIGIT * scales, maximum(sizes, scales), scales)
+    yield _of_states("final", first, errors, scales, lambda i, name: f"the final {name}")
+    timing = list(_of_events(first, second))
+    yield from timing
+    rows, others = _paired(
+        first, second, max((each.error for each in timing if each.kind != "event_counts"), default=0)
+    )
+    if len(rows) and (len(rows) > 1 or rows[0, 0] != first.t):
+        apart = abs(rows[:, 1:] - others[:, 1:])
+        at = lambda i, name: f"{name} at {time} = {float(rows[apart[:, i].argmax(), 0]):.6g}"  # noqa: E731
+        yield _of_states("rows", first, apart.max(axis=0), sizes, at)
+
+
+def _of_states(kind: str, first: FinishedRun, errors: Array, scales: Array, words: Callable[[int, str], str]) -> Doubt:
+    job, settings = first.job, first.job.settings
+    relative = errors / scales
+    is_small = (job.initial != 0) & (first.peaks < UNCONTROLLED * settings.atol)
+    is_large = errors > NO_DIGIT * minimum(first.floors, peak(first.peaks))
+    is_news = (relative > NO_DIGIT) & (~settings.has_atol | is_small | is_large)
+    i = int((where(is_news, relative, 0) if is_news.any() else relative).argmax())
+    name = str(job.model.dynamics.states.key_at(i))
+    return Doubt(
+        kind, words(i, name), peak(errors), max(relative[i], settings.arithmetic.eps), errors[i], bool(is_news[i])
+    )
+
+
+def _of_events(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
+    settings, events = first.job.settings, first.job.model.dynamics.events
+    span = max(abs(first.t - settings.start), abs(second.t - settings.start)) + settings.arithmetic.tiny
+    times, counts = list[Doubt](), list[Doubt]()
+    for e, event in enumerate(events):
+        own, other = first.times_of(e), second.times_of(e)
+        earlier = first.counts[e] - len(own) if first.has_all_firings else 0  # those before a `resume`
+        shared = min(len(own), len(other) - earlier)
+        error = peak(own[:shared] - other[earlier : earlier + shared]) if shared > 0 else 0
+        if shared > 0 and event.guard:
+            error = max(error, second.vagueness[e])
+            times.append(Doubt("event_times", f"the times of the event {event.name}", error, error / span, error))
+        # One that is as near the end as the times are sure may fall on either side of it.
+        margin = NEAR_A_FIRING * max(error, abs(first.t - second.t), settings.rtol * span)
+        late = sum(int((abs(x - run.t) <= margin).sum()) for x, run in ((own, first), (other, second)))
+        if (apart := abs(int(first.counts[e] - second.counts[e]))) > late:
+            what = f"the count of the event {event.name}: {first.counts[e]}, and in a tighter run {second.counts[e]}"
+            counts.append(Doubt("event_counts", what, apart, INF, apart))
+    yield from (max(found, key=lambda doubt: doubt.error) for found in (counts, times) if found)
+    if (stop := first.stopped_by if first.stopped_by is not None else second.stopped_by) is not None:
+        error = max(abs(first.t - second.t), second.vagueness.get(stop, 0))
+        yield Doubt("stop", f"the time of the stop by {events[stop].name}", error, error / span, error)
+
+
+def _paired(first: FinishedRun, second: FinishedRun, blur: Real) -> tuple[Array, Array]:
+    """The rows that both have, away from the jumps."""
+    settings, events = first.job.settings, first.job.model.dynamics.events
+    if not len(second.rows):
+        return second.rows, second.rows
+    direction = 1 if settings.end >= settings.start else -1
+    places = (direction * second.rows[:, 0]).searchsorted(direction * first.rows[:, 0]).clip(max=len(second.rows) - 1)
+    is_shared = second.rows[places, 0] == first.rows[:, 0]
+    rows, others = first.rows[is_shared], second.rows[places[is_shared]]
+    jumping = [e for e, event in enumerate(events) if event.guard and event.states.nodes]
+    jumps = np.sort(first.firings[np.isin(first.firings[:, 0], jumping), 1])
+    if not len(jumps):
+        return rows, others
+    t = rows[:, 0]
+    margin = NEAR_A_FIRING * (blur + NEAR_A_FIRING * settings.arithmetic.eps * abs(t))
+    is_clear = jumps.searchsorted(t - margin) == jumps.searchsorted(t + margin, "right")
+    is_clear &= first.has_all_firings | ((jumps[0] < t) & (t < jumps[-1]))
+    return rows[is_clear], others[is_clear]

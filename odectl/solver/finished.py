@@ -1,0 +1,46 @@
+"""What a run that has ended shows, and the scale on which each of its states is to be judged."""
+
+from __future__ import annotations
+
+from odectl.integrate.floors import IN_A_FIELD
+from odectl.integrate.outcome import Outcome
+from odectl.kernel import Array, maximum, minimum, peak, where
+from odectl.solver.integration import Integration
+from odectl.solver.sample import OutputSample
+
+RECENT = 10  # steps: a state that ends near zero is as large as it was so long before
+CONTROLLED = 1e3  # times the floor that rounding sets, for a state to be more than noise
+
+
+class FinishedRun:
+    """It outlives the integrator's state."""
+
+    def __init__(self, integration: Integration, sample: OutputSample) -> None:
+        state, job = integration.state, integration.job
+        self.job, self.t, self.y, self.steps = job, state.t, state.y.copy(), state.counters.ns
+        self.rows, self.firings, self.counts = sample.rows, sample.firings, state.schedule.counts.copy()
+        self.has_all_firings = len(self.firings) == sample.fired
+        guarded = [e for e, event in enumerate(job.model.dynamics.events) if event.guard]
+        self.vagueness = dict(zip(reversed(guarded), state.search.vagueness[::-1], strict=False))
+        self.stopped_by = state.schedule.culprit if integration.outcome == Outcome.STOPPED else None
+        self.peaks = maximum(state.levels.peak, maximum(abs(job.initial), abs(self.y)))
+        self.floors = state.request.atol / state.request.rtol  # below which errors were controlled as absolute ones
+        rates = integration.integrator.values_at(job.model.dynamics.rates, state.t, state.y)
+        self._lately = RECENT * abs(where(rates == rates, rates, 0)) * min(abs(state.stepping.h), state.counters.hmax)
+        self._is_noise = ~job.settings.has_atol & (self.peaks < CONTROLLED * state.request.atol) & job.has_own_floors
+
+    def row_scales(self) -> Array:
+        """Each state's largest value. The small elements of a field are judged as part of it."""
+        sizes = where(self._is_noise, self.floors, self.peaks)
+        for field in (slice(*stride) for stride in self.job.model.dynamics.states.fields()):
+            largest = peak(sizes[field])
+            sizes[field] = maximum(sizes[field], maximum(minimum(self.floors[field], largest), IN_A_FIELD * largest))
+        return sizes
+
+    def final_scales(self, better: FinishedRun, row_scales: Array) -> Array:
+        """Each state's value; near zero, its floor or its size some steps ago."""
+        near_zero = minimum(row_scales, maximum(self.floors, better._lately))
+        return abs(better.y) + near_zero + self.job.settings.arithmetic.tiny
+
+    def times_of(self, event: int) -> Array:
+        return self.firings[self.firings[:, 0] == event, 1]
