@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
-from odectl.expr.functions import LOGARITHMS, call, magnitude
+from odectl.expr.functions import LOGARITHMS, PARTIALS, call, magnitude
 from odectl.expr.graph import Node, ordered, rewrite
 from odectl.expr.laurent import ARITHMETIC, Expansion, NoSeries, Probe, is_smooth
 from odectl.expr.overflow import without_overflow
@@ -37,8 +37,10 @@ class Mended(NamedTuple):
 
 def with_limits(roots: Sequence[Node], arithmetic: Arithmetic) -> Mended:
     found, denominators = _without_zero_over_zero(roots, Fraction(2) ** (1 - arithmetic.bits))
-    found = _without_zero_times_logarithm(found)
-    return Mended(without_overflow(found, arithmetic.bits), denominators)
+    functions = {node.op for node in ordered(roots)}
+    found = found if functions.isdisjoint(LOGARITHMS) else _without_zero_times_logarithm(found)
+    found = found if functions.isdisjoint(PARTIALS) else without_overflow(found, arithmetic.bits)
+    return Mended(found, denominators)
 
 
 def _without_zero_over_zero(roots: Sequence[Node], eps: Fraction) -> Mended:
@@ -49,9 +51,12 @@ def _without_zero_over_zero(roots: Sequence[Node], eps: Fraction) -> Mended:
             readers[arg].append(node)
     polynomials, denominators, probe = dict[Node, tuple[Node, Node]](), dict[Node, Node](), Probe()
     expansion_at = cache(lambda variable, centre: Expansion(variable, centre, probe))
+    in_functions = set(ordered(node for node in nodes if node.op in PARTIALS))
     for quotient in (node for node in nodes if node.op == "div"):
         denominator = quotient.args[1]
         for variable, centre in islice(_solutions(denominator, quotient.graph.zero), MOST_ZEROS):
+            if not variable.varies and variable not in in_functions:  # as a volume: there are many, and none is 0/0
+                continue
             expansion = expansion_at(variable, centre)
             # What underflows at the probe would pass for a zero. A formula without a series stays as written.
             with np.errstate(all="ignore", under="raise"), suppress(NoSeries, FloatingPointError, RecursionError):
