@@ -39,9 +39,9 @@ PATHS = {
 }
 
 
-def feature(shape, path):
+def feature(shape, path, argument="u - c"):
     equations, initial, let, span, _, _ = PATHS[path]
-    more = f"parameters: {{c: 5, w: 1}}\nlet: {{s: (u - c)/w, {let}}}"
+    more = f"parameters: {{c: 5, w: 1}}\nlet: {{s: ({argument})/w, {let}}}"
     return problem(f"{equations} y': ({shape})/w", f"{initial} y: 0", span, more)
 
 
@@ -82,6 +82,20 @@ def test_a_feature_anywhere(shape, path, method):
 def test_a_feature_behind_a_curved_argument_or_a_harmless_zero(rate, area):
     run = odectl.solve(problem(f"y': 1 + {rate}", "y: 0", "0, 3"), tol=1e-9, estimate=False)
     assert run["y"][-1] == pytest.approx(3 + area, abs=1e-5) and not run.stats.warnings
+
+
+@pytest.mark.parametrize(
+    ("shape", "path", "argument", "slope", "method", "c", "w"),
+    [
+        ("max(0, 1 - s^2)^3", "time", "u*u - c*c", 8, "taylor", 4, 1e-7),  # its guard is 1e16 a step away
+        ("max(0, 1 - s^2)^3", "time", "u - c", 1, "gauss-radau", 5.9, 7e-5),  # and the held branch 1e27
+        ("exp(-sqrt(s^2))", "throw", "u*u - c*c", 11.42, "taylor", 5.71, 1e-6),  # inside the first step
+        ("exp(-s*s)", "swing", "exp(u/3) - exp(c/3)", math.exp(4.166 / 3) / 3, "taylor", 4.166, 7e-5),  # the second
+    ],
+)
+def test_a_feature_that_the_ends_of_a_step_hide(shape, path, argument, slope, method, c, w):
+    run = odectl.solve(feature(shape, path, argument), set={"c": c, "w": w}, method=method, tol=1e-9, estimate=False)
+    assert run["y"][-1] == pytest.approx(area(shape, path, {"c": c}) / slope, rel=1e-4)
 
 
 def test_features_in_the_lanes_of_a_sweep():

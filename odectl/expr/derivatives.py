@@ -85,7 +85,7 @@ def sizes(roots: Sequence[Node]) -> list[Node]:
         elif node.varies and node.op in MOVES:
             size[node] = node.graph.apply(node.op, *(size[arg] for arg in node.args), value=node.value)
         elif node.varies and node.op == "mul":
-            size[node] = size[node.args[0]] * size[node.args[1]]
+            size[node] = _size_of_product(node, *(size[arg] for arg in node.args))
         elif node.varies and node.op == "div":
             size[node] = size[node.args[0]] / magnitude(node.args[1])
         elif node.varies and node.op == "select":
@@ -93,6 +93,14 @@ def sizes(roots: Sequence[Node]) -> list[Node]:
         else:
             size[node] = magnitude(node)
     return like(roots, size)
+
+
+def _size_of_product(node: Node, size_a: Node, size_b: Node) -> Node:
+    """To first order. A square of what has cancelled is far surer than the square of its terms."""
+    a, b = map(magnitude, node.args)
+    if size_a is a or size_b is b:
+        return magnitude(node) if size_a is a and size_b is b else size_a * size_b
+    return size_a * b + a * size_b
 
 
 def roundings(roots: Sequence[Node]) -> list[Node]:

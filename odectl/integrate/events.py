@@ -10,13 +10,29 @@ from odectl.expr.graph import Node
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.request import DENOMINATOR, FIRST, NUMERATOR, PAST
+from odectl.integrate.segments import PowerSeries
 from odectl.integrate.switching import Switching
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Array, Real, Record, finite, floor, maximum, minimum, outlined, peak, positions
+from odectl.kernel import (
+    INF,
+    NAN,
+    Array,
+    Real,
+    Record,
+    finite,
+    floor,
+    maximum,
+    minimum,
+    outlined,
+    peak,
+    positions,
+    where,
+)
 from odectl.model.model import Direction, Event
 
 # How far inside a step a root must lie, as a share of it, for another step to be aimed at it
 NEAR_FOR_COARSE_OUTPUT = 1e-4
+SWOLLEN = 10  # times its size at the root: a state's error there would then be as many tolerances
 AT_ONCE = 1e-3  # of the span: a guard that starts flat may need so long to get out of its rounding
 
 
@@ -163,6 +179,8 @@ class Events(Record):
         self.sets_values = any(action.assign is not None for action in actions)
         self.sets_parameters = any(len(action.parameters) for action in actions)
         self.is_coarse, self.has_guards = method.coarse_dense_output, bool(guards)
+        self.levels, is_series = state.levels, isinstance(method.segment, PowerSeries)  # which is exact near its start
+        self.may_swell = method.policy.controls_error and not (is_series or method.chooses_steps)
         if guards:
             self.switching = Switching(system, method.segment, guards)
         self.searches = self.has_guards and not self.switching.guards.all_linear
@@ -224,15 +242,21 @@ class Events(Record):
 
     def aims_at_root(self, t: Real) -> bool:
         """Whether the root is worth a step of its own, in place of the one that it was found in."""
-        if not (self.is_coarse and self.has_found_root()):
+        if not ((self.is_coarse or self.may_swell) and self.has_found_root()):
             return False
         begin, end = self.position.t, self.stepping.reached
         margin = minimum(abs(t - begin), abs(end - t)) - 4 * self.request.resolution(t)
-        is_worth = margin > NEAR_FOR_COARSE_OUTPUT * abs(end - begin)
+        is_worth = self.is_coarse and margin > NEAR_FOR_COARSE_OUTPUT * abs(end - begin)
+        is_worth = is_worth or (self.may_swell and margin > 0 and self._swells(abs((t - begin) / (end - begin))))
         if is_worth:
             self.schedule.landing = t
             self.switching.crossings.forget_touches()
         return is_worth
+
+    def _swells(self, share: Real) -> bool:
+        """Whether a state grows so large beyond the root that the step's errors swamp what it is there."""
+        sizes = maximum(abs(self.located_state()), self.levels.peak) + self.request.atol / self.request.rtol
+        return peak(where(share * abs(self.stepping.new) > SWOLLEN * sizes, 1.0, 0.0)) > 0
 
     def is_crowded(self) -> bool:
         return self.has_guards and self.switching.is_crowded()

@@ -27,8 +27,11 @@ GROWTH = 3  # of a step over the last, since the last one's changes foretell no 
 LEAST_GROWTH = 1.25  # that an argument allows while it draws away
 OVERSHOOT = 10  # rooms: a step that has come so much closer than foretold is rejected
 FIRST_SHARE = 0.3  # of the span, so that no step is a whole journey there and back
-ALONG_TANGENT, ALONG_CHORD = 0.25, 0.45  # where a step that nothing foretold is sampled inside
-GUESSES = 3  # with its end
+# A step that is so much longer than the last may end on the far side of a feature, where all looks as foretold
+LEAP = 1.5
+GUESSES = 4  # at its inside: one along the tangent, and the rest along the chord
+ALONG_TANGENT, ALONG_CHORD = 0.25, 0.27  # shares of the step; the latter's multiples meet no simple fraction
+BULGE = 2  # times as far as at its end, that an argument may have gone inside
 SHARPEST_CUT = 1e-3  # of a rejected step
 HARMLESS = 4  # times too long, for a step that cannot be shortened
 
@@ -41,7 +44,7 @@ class Arguments(Record):
         self.climbs, self.is_mild = kind is Kind.GROWTH, kind is Kind.KINK
         self.values = system.formula(nodes, members=members)
         shape = (count(nodes), members) if members else (count(nodes),)
-        self.before, self.now, self.slope = (system.arithmetic.zeros(*shape) for _ in range(3))
+        self.before, self.now, self.slope, self.leeway = (system.arithmetic.zeros(*shape) for _ in range(4))
 
     def move_on(self, per_time: Array | Real) -> None:
         """Given 1/|h|, or 0 at a fresh start."""
@@ -77,8 +80,8 @@ class Arguments(Record):
 
 
 def guess(number: int, start: Array, tangent: Array, end: Array) -> tuple[Real, Array]:
-    """A share of a step that nothing foretold, and where the states may be there. The last is its end."""
-    share = ALONG_TANGENT if number == 0 else ALONG_CHORD if number == 1 else 1.0
+    """A share of a step, and where the states may be there."""
+    share = ALONG_TANGENT if number == 0 else number * ALONG_CHORD
     return share, start + share * where(number == 0, tangent, end - start)
 
 
@@ -142,7 +145,7 @@ class Lookout(Record):
     def shortening(self, t: Real, y: Array, h: Real) -> Real:
         """For a step that ends at t and y: 1 if it may stand, else the share of it to try."""
         self.size, self.weight = abs(h), abs(h) / (abs(h) + self.last_size) if self.stepping.taken else 0.0
-        if self.steers and self.stepping.taken == 0:
+        if self.steers and (self.stepping.taken <= 1 or abs(h) > LEAP * self.last_size):
             return self._unforetold(t, y, h)
         self._look(t, y)
         self.strain = 0.0
@@ -162,18 +165,23 @@ class Lookout(Record):
 
     @outlined
     def _unforetold(self, t: Real, y: Array, h: Real) -> Real:
-        """The first step from a fresh start must stay within the rooms, at its end and on two guesses of its path."""
-        start, used = self.position.y, 0.0
+        """Such a step is looked at inside too. The first from a fresh start must stay within the rooms throughout."""
+        start, is_first, used = self.position.y, self.stepping.taken == 0, 0.0
         self.system.uncounted_rhs(self.position.t, start, self.f)
+        self._look_aside(t, y)
         for each in self.arguments:
             each.measure_noise(self.position.t, start, each.before)
+            at_end = each.excursions(each.noise)
+            each.leeway[:] = maximum(where(is_first, 0.0, BULGE) * at_end, 1.0)
+            used = maximum(peak(at_end), used) if is_first else 0.0
         for number in range(GUESSES):
             share, self.y[:] = guess(number, start, h * self.f, y)
             self._look_aside(self.position.t + share * h, self.y)
             for each in self.arguments:
-                used = maximum(peak(each.excursions(each.noise)), used)
+                used = maximum(peak(each.excursions(each.noise) / each.leeway), used)
         self._look_aside(t, y)
         self._allow_for_noise(t, y)
+        used = maximum(self.strain, used) if self.strain > OVERSHOOT and not is_first else used
         return self._cut(used, h) if used > 1 else 1.0
 
     @outlined

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from odectl.integrate.lookout import GROWTH, GUESSES, OVERSHOOT, Arguments, by_kind, guess
+from odectl.integrate.lookout import BULGE, GROWTH, GUESSES, LEAP, OVERSHOOT, Arguments, by_kind, guess
 from odectl.integrate.system import System
 from odectl.kernel import Array, Record, maximum, outlined, peak, where
 
@@ -21,13 +21,22 @@ class LaneLookout(Record):
     def begin(self, lane: int) -> None:
         self.held[lane], self.is_lost[lane] = 0.0, 0.0
 
+    def are_unforetold(self, taken: Array, h: Array) -> Array:
+        return (taken >= 0) & ((taken <= 1) | (abs(h) > LEAP * self.last_size))
+
     @outlined
-    def check_first(self, is_first: Array, t: Array, h: Array, y: Array, tangent: Array, new: Array) -> None:
+    def look_inside(self, taken: Array, t: Array, h: Array, y: Array, tangent: Array, new: Array) -> None:
+        is_due = where(self.are_unforetold(taken, h), 1.0, 0.0)
+        for each in self.arguments:
+            each.values(t + h, new, each.now)
+            at_end = each.excursions(0.0)
+            each.leeway[:] = maximum(where(taken == 0, 0.0, BULGE) * at_end, 1.0)
+            self.is_lost[:] = where((taken == 0) & (peak(at_end) > 1), 1.0, self.is_lost)
         for number in range(GUESSES):
             share, inside = guess(number, y, tangent, new)
             for each in self.arguments:
                 each.values(t + share * h, inside, each.now)
-                self.is_lost[:] = where(is_first * peak(each.excursions(0.0)) > 1, 1.0, self.is_lost)
+                self.is_lost[:] = where(is_due * peak(each.excursions(0.0) / each.leeway) > 1, 1.0, self.is_lost)
 
     def longest(self, t: Array, y: Array, h: Array) -> Array:
         """After steps of h that have ended at t and y. One of no length begins a member."""
