@@ -76,6 +76,19 @@ def along_flow(roots: Sequence[Node], rates: Sequence[Node]) -> list[Node]:
     return directional(roots, TIME | STATE, lambda x: graph.one if x is graph.time else graph.take(flow, x.where))
 
 
+def is_affine(roots: Sequence[Node]) -> bool:
+    """In time and the states."""
+
+    def is_straight(node: Node) -> bool:
+        if node.op == "mul":
+            return not all(arg.varies for arg in node.args)
+        if node.op in ("div", "select"):
+            return not node.args[node.op == "div"].varies
+        return node.op in ("input", "add", "sub", "neg", *MOVES)
+
+    return all(is_straight(node) for node in ordered(roots) if node.varies)
+
+
 def sizes(roots: Sequence[Node]) -> list[Node]:
     """The size of what is added up in each root: its rounding error is about eps times that."""
     size: dict[Node, Node] = {}

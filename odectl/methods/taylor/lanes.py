@@ -137,10 +137,10 @@ class TaylorLanes(Lanes):
             self._write_rows()
         advance(c, self.degree, s, self.carry, self.new, self.carry, self.slope)
         weights = self._weights(c[0], self.new)
-        if self.lookout is not None and _any(self.lookout.are_unforetold(self.steps, h)):
-            self.lookout.look_inside(self.steps, self.t, h, c[0], s * c[1], self.new)
+        if self.lookout is not None and _any(self.steps == 0):
+            self.lookout.check_first(where(self.steps == 0, 1.0, 0.0), self.t, h, c[0], s * c[1], self.new)
         if self.lookout is not None:  # before the jet, so that the processor can work on both at once
-            allowed = self.lookout.longest(self.reached, self.new, h)
+            allowed = self.lookout.longest(c[0], self.reached, self.new, h)
             allowed = where(self.steps < 0, FIRST_SHARE * abs(self.end - self.t), allowed)
         if self.levels is not None:
             self.levels.note(self.new)
