@@ -1,6 +1,7 @@
 """The estimate covers all that a run shows; and events and settings that are not heeded are warned of."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -149,12 +150,69 @@ def test_times_that_an_event_moves():
         ("it: {when: 'max(0, t - 1) > 0'}", "leaving zero is no crossing"),
         ("push: {at: 1, set: {y: 9}}, it: {when: y > 5}", "a jump is no crossing"),
         ("it: {when: 'mod(t, 0.7)', set: {y: 0}}", "write `every`"),
+        ("it: {when: '1/(t - 1) > 0'}", "against its slope"),
+        ("it: {when: 'atan2(sin(2*t), cos(2*t)) < -1'}", "against its slope"),
+        ("it: {when: 'mod(t, 0.7) - 0.3', direction: down}", "against its slope"),
         ("it: {at: [1, 2/2]}", "twice"),
         ("it: {every: k, set: {k: k/2}}", "keeps its first value"),
     ],
 )
 def test_an_event_that_passes_unfired(events, words):
     assert words in warning(with_events("y': k", "y: 0", "0.1, 2", events, "parameters: {k: 1}"))
+
+
+@pytest.mark.parametrize(("when", "gap"), [("atan2(y, x) - 1", 2 * math.pi), ("atan(y/x) - 1", math.pi)])
+def test_an_angle_that_jumps_back_raises_no_doubt(when, gap):
+    stats = odectl.solve(with_events("x': -y, y': x", "x: 1, y: 0", "0, 20", f"it: {{when: '{when}'}}")).stats
+    assert stats.events["it"] == 1 + 19 // gap and stats.trusted_digits >= 8 and not stats.warnings
+
+
+def test_the_estimate_of_a_run_that_goes_on_after_its_stop(cli):
+    Path("p.yaml").write_text(
+        "span: [0, 2]\nequations: {y': y}\ninitial: {y: 1}\nevents: {it: {when: y - 2, stop: true}}"
+    )
+    cli("solve", "p.yaml", "--out", "p.h5")
+    record = cli("resume", "p.h5", "--estimate", "--format", "json").record
+    assert (
+        record["final"]["y"] == pytest.approx(math.exp(2)) and record["trusted_digits"] >= 8 and not record["warnings"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("rate", "start", "true"),
+    [
+        ("k*y", 1, math.e),
+        ("(1/sqrt(1 - (v/c)^2) - 1)*2e14*y", 1, math.e),
+        ("y", "(sqrt(c^2 + 1e4) - c)*c/5e3", math.e),
+        ("(sqrt(1 + 1e-18*exp(-t)) - 1)*2e18", 1, 2 - 1 / math.e),
+    ],
+)
+def test_terms_that_cancel(rate, start, true):
+    numbers = "parameters: {v: 30, c: 3e8, k: (1/sqrt(1 - v^2/c^2) - 1)*2*c^2/v^2}"
+    stats = odectl.solve(problem(f"y': {rate}", f"y: {start}", "0, 1", numbers), method="dop853").stats
+    assert 0.1 < stats.estimates["cancellation"] / abs(stats.final["y"] - true) < 10
+    assert "Terms cancel" in stats.warnings[-1]
+
+
+def test_flows_that_balance_are_no_cancellation():
+    steady = problem(
+        "a': 0.3*b - 0.1*a*a, b': 0.1*a*a - 0.3*b + sin(pi*k)", "a: sqrt(3), b: 1", "0, 9", "parameters: {k: 1}"
+    )
+    stats = odectl.solve(steady).stats
+    assert stats.trusted_digits >= 9 and not stats.warnings
+
+
+@pytest.mark.parametrize(
+    "rate", ["pulse(t, 1e6, w)/w", "if(abs(t - 1e6) < w/2, 1/w, 0)", "if(mod(t, 1e6) < w, 1/w, 0)"]
+)
+def test_a_pulse_that_time_cannot_resolve(rate):
+    dosed = problem(f"y': '{rate}'", "y: 0", "1, 1.5e6", "parameters: {w: 1}")
+    for width in (1e-12, 1e-9, 1e-6):
+        stats = odectl.solve(dosed, set={"w": width}).stats
+        assert (
+            "faster than t can resolve" in stats.warnings[0] and stats.error_estimate > abs(stats.final["y"] - 1) / 10
+        )
+    assert not odectl.solve(dosed, set={"w": 0.01}).stats.warnings
 
 
 def test_settings_that_are_not_heeded():

@@ -135,3 +135,8 @@ def test_the_cut_of_atan2_is_a_switch():
 def test_a_solution_that_reaches_zero_stays_there(rate, settings):
     run = odectl.solve(problem(f"y': {rate}", "y: 1", "0, 100"), at=[1, 100], **settings)
     assert run["y"] == pytest.approx([3**-1.5, 0], abs=1e-8) and run.stats.ns < 2000
+
+
+def test_a_constant_that_overflows_on_its_way():
+    numbers = "parameters: {a: 1000, k: exp(a)/(1 + exp(a))}"
+    assert odectl.solve(problem("y': k", "y: log(1 + exp(a))", "0, 1", numbers))["y"][-1] == pytest.approx(1001)

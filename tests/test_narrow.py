@@ -98,6 +98,13 @@ def test_a_feature_that_the_ends_of_a_step_hide(shape, path, argument, slope, me
     assert run["y"][-1] == pytest.approx(area(shape, path, {"c": c}) / slope, rel=1e-4)
 
 
+@pytest.mark.parametrize("square", ["2*(cosh(u - c) - 1)", "18*(1 - cos((u - c)/3))", "(u*u - 2*c*u + c*c)"])
+def test_an_argument_that_comes_to_zero_and_goes_back_in_one_step(square):
+    more = f"parameters: {{c: 2.8818, w: 3.1e-4}}\nlet: {{q: {square}/w^2}}"
+    run = odectl.solve(problem("u': 40*t^3, y': 1/(1 + q^4)/w", "u: 0, y: 0", "0, 1", more), tol=1e-6, estimate=False)
+    assert run["y"][-1] == pytest.approx(math.pi / 4 / math.sin(math.pi / 8) / (40 * 0.28818**0.75), rel=1e-3)
+
+
 def test_features_in_the_lanes_of_a_sweep():
     centres = np.linspace(0.5, 9, 40)
     found = odectl.sweep(feature("exp(-s*s)", "throw"), {"c": centres, "w": [1e-6]}, method="taylor", tol=1e-9, jobs=1)

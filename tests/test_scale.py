@@ -143,3 +143,23 @@ def test_auto_sees_stiffness_where_a_state_has_run_out():
 def test_a_state_that_an_event_makes_small():
     shrunk = problem("x'': -x", "x: 1, x': 0", "0, 20", "events: {it: {at: 10, set: {x: 1e-14, x': 0}}}")
     assert odectl.solve(shrunk)["x"][-1] == pytest.approx(1e-14 * math.cos(10), rel=1e-7, abs=0)
+
+
+def test_auto_leaves_a_state_that_hovers_below_a_given_atol():
+    run = odectl.solve(problem("S': -S/(1e-8 + S), P': S/(1e-8 + S)", "S: 1, P: 0", "0, 3"), tol=1e-6, max_steps=10**5)
+    assert run["P"][-1] == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "dop853"])
+def test_a_state_whose_rate_is_noisy_has_no_more_digits_than_that_leaves(method):
+    stats = odectl.solve(problem("x': cos(t), d': (x - 1e12)*d", "x: 1e12, d: 1e-3", "0, 10"), method=method).stats
+    error = abs(stats.final["d"] / (1e-3 * math.exp(1 - math.cos(10))) - 1)
+    assert error < 10.0 ** (1 - stats.trusted_digits) and error < 0.01
+
+
+def test_members_of_a_sweep_that_are_lost_below_atol(cli):
+    dipping = problem("y': (t - 100)*y/k", "y: a", "0, 200", "parameters: {k: 1, a: 1}")
+    regrown, healthy = odectl.sweep(dipping, {"k": [50, 2000]}, tol=1e-8, jobs=1).records()
+    assert "grew back" in regrown["warnings"][0] and not healthy["warnings"]
+    odectl.sweep(dipping, {"a": [1, 1e-7]}, set={"k": 2000}, tol=1e-8, jobs=1).save("s.h5")
+    assert "1 of 2 members are in doubt. Every state is as small as atol" in " ".join(cli("show", "s.h5").err.split())

@@ -14,7 +14,7 @@ def command(
 ) -> None:
     """A result's summary, or its rows."""
     form = flags.check_format(form)
-    from odectl.cli import summary
+    from odectl.cli import console, summary
     from odectl.results.reading import opened
     from odectl.results.run import Run
 
@@ -27,6 +27,7 @@ def command(
             from odectl.cli.sweep import print_sweep
 
             print_sweep(found, form)
+            console.warn(found.stats.warnings)
         elif form == "csv":
             _print_rows(found)
         else:

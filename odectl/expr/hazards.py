@@ -46,6 +46,9 @@ def hazards(rates: Sequence[Node], guards: Sequence[Node], denominators: Mapping
                 kind, argument = Kind.KINK, denominators[node]
             if kind is Kind.POLE and node not in integrated:  # a guard may pass through one
                 kind = Kind.KINK
+            if kind is Kind.EDGE and node not in integrated and argument.op == "div" and argument.args[1].varies:
+                above, below = argument.args  # and so may the argument, as in atan(y/x)
+                kind, argument = Kind.KINK, above * above + below * below
             # Exponents are watched in far fewer steps than their exponentials. That leaves only how far these cancel.
             if envelope is not argument:
                 found.append(Hazard(kind, argument / (envelope or 1), node))

@@ -47,6 +47,7 @@ UNSEEN = 4  # times those two terms, for all that come after them
 TAIL_SLOPE = 50  # likewise for their slope, which is up to 36 times their size
 ROUNDINGS = 8  # in a guard's series
 TOUCHING, GONE_BACK = 1e-11, 1e-6  # of how far a guard has been from its bound
+LEAP = 1e3  # roundings that are left of a guard at its root, against its slope: it has jumped there
 PROGRESS = 0.9  # of a bracket's end value: with less, Anderson and Björck's factor would be near zero
 ROUNDS_TO_HALVE = 4  # the bracket, or else it is bisected
 NOISY_PIECE, MORE_BLUR = 1e-7, 1.05  # each split of a piece this short, for its step, allows for more noise
@@ -258,7 +259,10 @@ class Crossings(Record):
         """For how long before its root a guard has been lost in noise. Two runs may both be late by that."""
         guards, request = self.guards, self.request
         guards.measure(root, self.y)
-        noise = abs(self._beyond(i, guards.g[i])) + guards.noise[i] + self.dense_noise[i]
+        left, rounding = abs(self._beyond(i, guards.g[i])), guards.noise[i] + self.dense_noise[i]
+        if self.side * guards.rate[i] < 0 and left > LEAP * rounding:
+            return
+        noise = left + rounding
         time = minimum(noise / (abs(guards.rate[i]) + request.tiny), abs(root - request.start))
         while finite(noise) and time > request.resolution(root):  # with no slope, the quotient says far too much
             self.probe(root - request.direction * time / 2)

@@ -39,7 +39,7 @@ AT_ONCE = 1e-3  # of the span: a guard that starts flat may need so long to get 
 class Mishap(IntEnum):
     """How an event may pass unfired, or fire in vain."""
 
-    TRUE_AT_START, JUMPED_OVER, LEFT_ZERO, TOUCHED, JITTERED, MOVED_BACK = range(6)
+    TRUE_AT_START, JUMPED_OVER, LEAPT, LEFT_ZERO, TOUCHED, JITTERED, MOVED_BACK = range(7)
 
 
 class Action(Record):
@@ -84,6 +84,8 @@ class Action(Record):
                 self.request.end - self.request.start
             )
             return NAN if is_at_once and self.direction != Direction.BECOMES_TRUE else cells.left_zero[i]
+        if mishap == Mishap.LEAPT:
+            return cells.leapt[i]
         if mishap == Mishap.TOUCHED:
             return cells.landed[i] if finite(cells.landed[i]) else self.search.touched[i]
         return cells.jittered[i] if mishap == Mishap.JITTERED else NAN
@@ -107,7 +109,7 @@ class Action(Record):
             for k in range(len(self.parameters)):
                 position.set_parameter(self.parameters[k], self.values[len(self.states) + k])
             self.system.refresh()
-        if schedule.counts[self.index] == self.stop and so_far == Outcome.FINE:
+        if schedule.counts[self.index] == self.stop and self.request.may_stop[self.index] and so_far == Outcome.FINE:
             schedule.culprit = self.index
             return Outcome.STOPPED
         return so_far
@@ -295,5 +297,10 @@ class Events(Record):
         if action.guard is None:
             return action.is_due()
         switching, i = self.switching, action.guard
-        has_turned_true = action.direction == Direction.BECOMES_TRUE and switching.has_leapt[i] > 0
-        return (has_turned_true or switching.crosses(i)) and action.wants(switching.exits[i])
+        is_comparison, has_leapt = action.direction == Direction.BECOMES_TRUE, switching.has_leapt[i] > 0
+        if (is_comparison and has_leapt) or switching.crosses(i):
+            return action.wants(switching.exits[i])
+        is_wrapping = switching.has_wrapped and action.direction == Direction.ANY  # as mod(t, 24) - 6 is meant to
+        if action.wants(switching.exits[i]) and (is_comparison or (has_leapt and not is_wrapping)):
+            switching.note_leap(i)
+        return False

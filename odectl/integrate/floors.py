@@ -12,7 +12,8 @@ from odectl.model.names import Stride
 # Of a large family's level, below which its elements are not followed each on its own. The tail of a front falls by
 # decades from cell to cell, and would set the steps.
 IN_A_FIELD = 1e-6
-ROUNDINGS, OF_RTOL = 100, 0.1  # of a rate, by which an error estimate may be off; but never a large share of rtol
+ROUNDINGS, OF_RTOL = 10, 0.1  # of a rate, by which an error estimate may be off; but never a large share of rtol
+SECOND_ROUNDINGS = 2  # for a second run, which must be the better one even where noise sets the floors
 LINKS = 2  # states through which one's noise is followed to another
 STEPS_BETWEEN = 16  # two measurements of the noise, unless a step is rejected
 SHRUNK = 100  # or a state has become so many times smaller, and its noise with it
@@ -69,7 +70,8 @@ class Floors(Record):
         self.measured_at[:] = abs(y)
         self.method.damping(self.damping)
         self.rounding(t, y, noise)
-        unit = maximum(minimum(ROUNDINGS * request.eps, OF_RTOL * request.rtol), request.eps)
+        allowed = SECOND_ROUNDINGS if request.is_second else ROUNDINGS
+        unit = maximum(minimum(allowed * request.eps, OF_RTOL * request.rtol), request.eps)
         noise[:] = where(finite(noise), unit * noise, 0.0)
         for link in range(LINKS):
             blur[:] = noise * self._memory(size)

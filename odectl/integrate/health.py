@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
-from odectl.kernel import NAN, Real, Record, finite, minimum, outlined, patternless, peak, sqrt, where
+from odectl.integrate.troughs import REBOUND
+from odectl.kernel import NAN, Array, Real, Record, finite, minimum, outlined, patternless, peak, sqrt, where
 
 FIRST_LOOK = 32  # steps before a method that the user named is looked at: its transients take about so many
 LATER, SOONER = 4, 16  # the wait for the next look is the steps so far over one of these
 NAMED_LATER, NAMED_SOONER = 2, 4  # likewise for a method that the user named, which no look can replace
 SHORTEST_WAIT = 8  # steps between two looks under `auto`
 WORTH_CHANGING = 150  # explicit steps still to go
+LONG_ENOUGH = 5000  # steps, beside which a trial of the stiff method costs nothing
 CALM = 2.0  # h times the spectral radius, below which an explicit method would take the same steps
 NEARING, HELD_BACK = 0.3, 0.7  # of the interval of stability: the next step may cross it; it is what limits the step
 FIRST_VERDICT = 2**20  # steps before a run may be called hopeless
@@ -74,6 +76,8 @@ class Health(Record):
         method, h = self.method, abs(self.stepping.h)
         if method.stiff:
             return self.request.automatic and h * self._spectral_radius() < CALM
+        if self.request.automatic and self._hovers():
+            return True
         if not (self.policy.controls_error and method.stability_interval() > 0 and method.may_be_stiff()):
             return False
         radius = self._spectral_radius()
@@ -81,6 +85,17 @@ class Health(Record):
         method.note_radius(radius if h * radius > NEARING * method.stability_interval() else 0.0)
         self.symptoms.stiff_steps += waited if is_stiff else 0
         return is_stiff and abs(self.request.end - self.position.t) > WORTH_CHANGING * h
+
+    def _hovers(self) -> bool:
+        """A state that has run out may keep the steps short without coming to rest, as y' = -y/(K + y) below atol."""
+        request, size, steps = self.request, abs(self.position.y), self.counters.ns - self.symptoms.method_began
+        if steps < LONG_ENOUGH or abs(request.end - self.position.t) < steps * abs(self.stepping.h):
+            return False
+        return peak(where(self._has_run_out() & (size > request.eps * request.atol), 1.0, 0.0)) > 0
+
+    def _has_run_out(self) -> Array:
+        atol = self.request.atol
+        return (self.request.is_own == 0) & (abs(self.position.y) < atol) & (self.levels.peak > REBOUND * atol)
 
     def _is_hopeless(self) -> bool:
         """A run that is held back by stiffness, chatter or NaN, and not gaining, need not use up max_steps to fail."""
@@ -102,7 +117,9 @@ class Health(Record):
         sizes = where(
             request.is_own > 0, minimum(abs(y) + request.atol / request.rtol, self.levels.peak), self.levels.peak
         )
-        scale = PROBE * (sizes + abs(self.stepping.h * self.f)) + request.atol + request.tiny
+        # The rate of a state that has run out may saturate far below atol, so a probe must stay near zero.
+        reach = where(self._has_run_out(), PROBE * (abs(y) + PROBE * sizes), PROBE * sizes + request.atol)
+        scale = reach + PROBE * abs(self.stepping.h * self.f) + request.tiny
         self.probe[:] = self.pattern
         growth, before = 0.0, 0.0
         for _ in range(POWER_ROUNDS):

@@ -179,8 +179,9 @@ class Cells(Record):
 
     flips: int = 0
     culprit: int = 0  # the guard that piled up
+    smeared_at: Real = 0.0  # where `smear` has last grown
 
-    def __init__(self, arithmetic: Arithmetic, guards: int) -> None:
+    def __init__(self, arithmetic: Arithmetic, guards: int, states: int) -> None:
         self.cell = arithmetic.zeros(guards)
         self.slack = arithmetic.zeros(guards)  # how far outside its cell it was left
         self.flipped = arithmetic.zeros(guards)  # the side by which it has just left
@@ -192,6 +193,8 @@ class Cells(Record):
         self.first_side, self.jumped_up, self.jumped_down, self.jittered = (arithmetic.zeros(guards) for _ in range(4))
         # When a switch first put one on its zero; and when one that began there left it, by which side
         self.landed, self.left_zero, self.left_by = (arithmetic.zeros(guards) for _ in range(3))
+        self.leapt = arithmetic.zeros(guards)  # when one first changed sides against its slope, and did not fire
+        self.smear = arithmetic.zeros(states)  # by state: what the rounding of the switches' times leaves open
 
     def save(self, last: int) -> list[float]:
         """The sides of the last guards, which are the events'. A switch's cell follows from the state."""

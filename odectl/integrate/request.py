@@ -40,6 +40,7 @@ class Request(Record):
         self.times = arithmetic.zeros(times)  # listed ones: of the rows, then of each event
         # A timed event is due at start + turn*numerator/denominator, or at times[turn] in a range of them.
         self.period, self.listed = arithmetic.zeros(events, 3), np.zeros((events, 2), dtype=np.int64)
+        self.may_stop = np.zeros(events, dtype=np.int64)
 
     def load(self, settings: Settings, timetables: Sequence[Timetable], automatic: bool) -> None:
         self.load_member(settings.start, settings.end, settings.rtol, settings.atol)
@@ -52,6 +53,7 @@ class Request(Record):
         self.spacing_numerator, self.spacing_denominator = grid.numerator, grid.denominator
         times = list(grid.times)
         for e, timetable in enumerate(timetables):
+            self.may_stop[e] = e not in settings.passed_stops
             self.period[e], self.listed[e] = timetable.period, (len(times), len(times) + len(timetable.times))
             times += timetable.times
         self.times[: len(times)] = times

@@ -35,7 +35,7 @@ class State(Record):
         self.counters, self.budget = records.Counters(), records.Budget()
         self.symptoms, self.sighting = records.Symptoms(), records.Sighting()
         self.levels, self.depths = Levels(arithmetic, n), records.Depths(arithmetic, n)
-        self.cells, self.search = records.Cells(arithmetic, sizes.guards), records.Search(arithmetic, sizes.guards)
+        self.cells, self.search = records.Cells(arithmetic, sizes.guards, n), records.Search(arithmetic, sizes.guards)
         self.schedule = records.Schedule(arithmetic, sizes.events, n)
         self.drift = records.Drift(arithmetic, sizes.invariants)
         self.cursor = records.Cursor(arithmetic, 1 + n + sizes.invariants + sizes.columns)

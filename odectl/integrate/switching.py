@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from odectl.expr.graph import Node
 from odectl.integrate.crossings import Crossings
-from odectl.integrate.guards import SIGN, Guards
+from odectl.integrate.guards import FLOOR, KIND, SIGN, Guards
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
-from odectl.kernel import NAN, Real, Record, finite, maximum, minimum, outlined, peak
+from odectl.kernel import NAN, Array, Real, Record, finite, maximum, minimum, outlined, peak, sqrt, where
 
 PILE = 16  # hits in a row, each at once after the last
 # "At once" is this many resolutions of t at least and at most; between them, this share of the span
@@ -21,6 +21,10 @@ ON_THE_SURFACE = 1e3
 MOST_FROM_DENSE_OUTPUT = 1e6  # what is left at a root counts as rounding up to here
 CREEPING = 0.01  # of the tolerance, that a guard would cover at its present rate in all the time so far
 NO_POLE = 1e-3  # a guard that has shrunk to this share of what it was has a root, whatever its slope says
+# In resolutions of t:
+ON_ITS_EDGE = 8  # a switch this near may as well have its other branch
+SHORT_PULSE = 1e7  # a longer one has its width to enough digits
+MOST_TRIED = 4  # branches at one instant
 
 
 def _first(so_far: Real, t: Real) -> Real:
@@ -31,6 +35,8 @@ class Switching(Record):
     horizon: Real = 0.0  # the next zero of a guard that is linear in time
     has_switched: bool = False  # in the last `flip`, some switch has changed its branch
     has_flipped: bool = False  # and one that is not linear in time
+    has_wrapped: bool = False  # and one that is a `floor`
+    settled_at: Real = NAN
     is_piled_up: bool = False
     has_sliding_changed: bool = False
 
@@ -42,6 +48,7 @@ class Switching(Record):
         self.crossings = Crossings(system, self.guards, segment)
         self.exits, self.noise, self.f = zeros(self.guards.count), zeros(self.guards.count), zeros(system.n)
         self.nearby, self.before_leap = zeros(self.guards.count), zeros(self.guards.count)
+        self.other_f = zeros(system.n)
         self.has_leapt = zeros(self.guards.count)  # 1 if a switch has carried it out of its cell at this instant
         self.has_rebounded = zeros(self.guards.count)  # 1 if something was set at its last hit
 
@@ -62,7 +69,8 @@ class Switching(Record):
         cells.first_side[:] = 0.0 if self.request.resumed else 1.0
         cells.first_side *= cells.cell
         cells.jumped_up[:], cells.jumped_down[:], cells.jittered[:] = NAN, NAN, NAN
-        cells.landed[:], cells.left_zero[:] = NAN, NAN
+        cells.landed[:], cells.left_zero[:], cells.leapt[:] = NAN, NAN, NAN
+        cells.smear[:], self.settled_at = 0.0, NAN
 
     def _place(self, i: int, cell: Real) -> None:
         self.cells.cell[i] = cell
@@ -79,6 +87,7 @@ class Switching(Record):
         """Which guards leave their cells here, and by which side."""
         cells, guards, crossings = self.cells, self.guards, self.crossings
         self.has_switched, self.has_flipped, self.is_piled_up, self.has_sliding_changed = False, False, False, False
+        self.has_wrapped = False
         guards.measure(self.position.t, self.position.y)
         self.noise[:] = guards.noise + cells.slack
         for i in range(guards.count):
@@ -136,6 +145,10 @@ class Switching(Record):
         if has_turned or abs(self.guards.rate[i] * (t - self.request.start)) < CREEPING * blur:
             cells.jittered[i] = _first(cells.jittered[i], t)
 
+    def note_leap(self, i: int) -> None:
+        if self.exits[i] != 0 and abs(self.cells.cell[i]) > 0 and self.guards.g[i] == self.guards.g[i]:
+            self.cells.leapt[i] = _first(self.cells.leapt[i], self.position.t)
+
     def crosses(self, i: int) -> bool:
         """Whether an event's guard has passed through zero."""
         g = self.guards.g[i]
@@ -166,6 +179,7 @@ class Switching(Record):
             cells.left_zero[i], cells.left_by[i] = self.position.t, side
         if i < guards.switches:
             self.has_switched, self.has_flipped = True, self.has_flipped or not guards.linear[i]
+            self.has_wrapped = self.has_wrapped or guards.kinds[i, KIND] == FLOOR
             cells.flips += 1 - guards.linear[i]
             cells.flipped[i] = side
         if cells.sliding[i]:
@@ -253,6 +267,8 @@ class Switching(Record):
         for i in range(guards.switches):
             if self._outcome(Outcome.FINE) == Outcome.FINE:
                 self._choose_side(i)
+        if guards.switches and self._outcome(Outcome.FINE) == Outcome.FINE:
+            self._measure_smear()
         self.crossings.restart()
         self.horizon = request.end
         for i in range(guards.count):
@@ -265,6 +281,30 @@ class Switching(Record):
                     self.horizon = t + request.direction * wait
         return self._outcome(Outcome.FINE)
 
+    def _is_on_edge(self, i: int) -> bool:
+        reach = ON_ITS_EDGE * abs(self.guards.rate[i]) * self.request.resolution(self.position.t)
+        return abs(self.guards.excess(i, self.guards.g[i])) < reach and not self.cells.sliding[i]
+
+    def _measure_smear(self) -> None:
+        """A pulse that t can hardly resolve has the wrong width, or none. Other branches show what is at stake."""
+        cells, guards, t = self.cells, self.guards, self.position.t
+        instant, on_edge, tried = self.request.resolution(t), 0, 0
+        for i in range(guards.switches):
+            on_edge += self._is_on_edge(i)
+        is_short, self.settled_at = on_edge > 1 or 0 < abs(t - self.settled_at) < SHORT_PULSE * instant, t
+        for i in range(guards.switches if is_short else 0):
+            if tried < MOST_TRIED and self._is_on_edge(i):
+                cell, tried, cells.smeared_at = cells.cell[i], tried + 1, t
+                self._rates_in(i, guards.neighbour(i, cell, guards.nearer_side(i, guards.g[i])), self.other_f)
+                self._rates_in(i, cell, self.f)
+                change = where(finite(self.other_f - self.f), instant * (self.other_f - self.f), 0.0)
+                cells.smear[:] = sqrt(cells.smear * cells.smear + change * change)
+
+    def _rates_in(self, i: int, cell: Real, out: Array) -> None:
+        self.cells.cell[i] = cell
+        self.system.refresh()
+        self.system.uncounted_rhs(self.position.t, self.position.y, out)
+
     def _choose_side(self, i: int) -> None:
         """For a switch on its surface: cross, turn back, or slide where both sides push towards it."""
         cells, guards = self.cells, self.guards
@@ -274,7 +314,7 @@ class Switching(Record):
             if guards.excess(i, guards.g[i]) > 0:
                 self._leave(i, nearer, False)
             return
-        if cell == 0 and guards.kinds[i, 0] == SIGN and guards.rate[i] != 0:
+        if cell == 0 and guards.kinds[i, KIND] == SIGN and guards.rate[i] != 0:
             side = 1.0 if guards.rate[i] > 0 else -1.0
             self._try(i, guards.neighbour(i, cell, side))
             self.system.rare_rhs(self.position.t, self.position.y, self.f)

@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from odectl.arithmetic import Arithmetic
+from odectl.arithmetic import Arithmetic, Digits
 from odectl.errors import Place, ProblemError
 from odectl.expr.evaluate import evaluate
-from odectl.expr.graph import Node
+from odectl.expr.functions import PARTIALS
+from odectl.expr.graph import Node, ordered
 from odectl.expr.limits import with_limits
-from odectl.kernel import Array, Real, finite
+from odectl.kernel import Array, Real, finite, where
 from odectl.model.model import Model, Times
 from odectl.model.settings import Timetable
 
 SHORT_RATIO = 10**7  # a numerator and a denominator below this are exact, and so are their multiples for a long time
+WIDE = 30  # digits
 CLOSEST_TURNS = 64  # units of round-off in t, between two turns of an event
 
 
@@ -27,9 +29,16 @@ class Setup:
 
     def constants(self, nodes: Sequence[Node]) -> Array:
         if self.varied is None:
-            return evaluate(nodes, {}, self.arithmetic, lambda: self.data)
+            return self._within_range(nodes, evaluate(nodes, {}, self.arithmetic, lambda: self.data))
         mended = with_limits(nodes, self.arithmetic).roots
         return evaluate(mended, {"varied": self.varied}, self.arithmetic, lambda: self.data)
+
+    def _within_range(self, nodes: Sequence[Node], values: Array) -> Array:
+        """A logistic or a softplus may overflow on its way to a finite value. Many digits have a far wider range."""
+        if not self.arithmetic.is_double or finite(values).all() or all(n.op not in PARTIALS for n in ordered(nodes)):
+            return values
+        wide = Setup(self.model, Digits(WIDE)).constants(nodes)
+        return where(finite(values), values, wide.astype(float))
 
     def evaluate(self, nodes: Sequence[Node], **inputs: Real | Array) -> Array:
         """Nodes of the dynamics, by default with the parameters' first values."""

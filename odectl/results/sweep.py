@@ -39,6 +39,8 @@ SUSPICIONS = {
     Suspect.DAMPED_GROWTH: "The steps may have damped a mode that should grow.",
     Suspect.REGROWN_STATE: "A state sank below atol and grew back.",
     Suspect.EVENT: "An event passed unfired, or may have fired on noise.",
+    Suspect.ALL_SMALL: "Every state is as small as atol.",
+    Suspect.SHORT_PULSE: "A pulse may be too short for the resolution of time.",
 }
 
 

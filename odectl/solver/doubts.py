@@ -8,17 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from odectl.kernel import INF, Array, Real, maximum, minimum, peak, where
+from odectl.solver import cancellation
 from odectl.solver.finished import FinishedRun
 
 NO_DIGIT = 0.1  # a relative error
 UNCONTROLLED = 5  # times a given atol, for a state that the user has given so small a value
+ROUNDINGS = 100  # of a state, that any run may be wrong by
 NEAR_A_FIRING = 10  # times the error of its time: there the two runs' rows may lie on either side of a jump
 
 
 class Doubt(NamedTuple):
     """The worst error of one kind of result."""
 
-    kind: str  # final, rows, event_times, event_counts or stop
+    kind: str  # final, rows, event_times, event_counts, stop, cancellation or pulses
     what: str
     error: Real  # the largest absolute one of this kind
     relative: Real  # of `what`, on its own scale
@@ -28,21 +30,33 @@ class Doubt(NamedTuple):
 
 def doubts(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
     arithmetic, time = first.job.settings.arithmetic, first.job.model.time
-    sizes = maximum(first.row_scales(), second.peaks) + arithmetic.tiny
+    timing = list(_of_events(first, second))
+    blur = max((each.error for each in timing if each.kind != "event_counts"), default=0)
+    rows, others = _paired(first, second, blur)
+    apart = abs(rows[:, 1:] - others[:, 1:])
     errors = maximum(abs(first.y - second.y), (arithmetic.eps / 2 if first.steps else 0) * abs(first.y))
+    own_sizes = maximum(first.row_scales(), second.peaks) + arithmetic.tiny
+    # A state that should stay zero, and holds only the rounding of its rate, is judged by what is rounded.
+    is_noise = first.may_be_noise & (np.vstack([apart, errors]).max(axis=0) > NO_DIGIT * own_sizes)
+    sizes = where(is_noise, maximum(first.floors, own_sizes), own_sizes)
     scales = first.final_scales(second, sizes)
     # A value that cannot be told from zero is judged by the size that the state has had.
     scales = where(errors > NO_DIGIT * scales, maximum(sizes, scales), scales)
     yield _of_states("final", first, errors, scales, lambda i, name: f"the final {name}")
-    timing = list(_of_events(first, second))
     yield from timing
-    rows, others = _paired(
-        first, second, max((each.error for each in timing if each.kind != "event_counts"), default=0)
-    )
     if len(rows) and (len(rows) > 1 or rows[0, 0] != first.t):
-        apart = abs(rows[:, 1:] - others[:, 1:])
         at = lambda i, name: f"{name} at {time} = {float(rows[apart[:, i].argmax(), 0]):.6g}"  # noqa: E731
         yield _of_states("rows", first, apart.max(axis=0), sizes, at)
+    yield from _shared(first, own_sizes)
+
+
+def _shared(first: FinishedRun, sizes: Array) -> Iterator[Doubt]:
+    """Errors of rounding that a second run makes too."""
+    job = first.job
+    rows = np.vstack([[job.settings.start, *job.initial], first.rows, [first.t, *first.y]])
+    for kind, errors in (("cancellation", cancellation.losses(job, rows, first.peaks)), ("pulses", first.smear)):
+        if (errors > ROUNDINGS * job.settings.arithmetic.eps * sizes).any():
+            yield _of_states(kind, first, errors, sizes, lambda i, name: name)
 
 
 def _of_states(kind: str, first: FinishedRun, errors: Array, scales: Array, words: Callable[[int, str], str]) -> Doubt:

@@ -27,11 +27,13 @@ class FinishedRun:
         self.floors = state.request.atol / state.request.rtol  # below which errors were controlled as absolute ones
         rates = integration.integrator.values_at(job.model.dynamics.rates, state.t, state.y)
         self._lately = RECENT * abs(where(rates == rates, rates, 0)) * min(abs(state.stepping.h), state.counters.hmax)
-        self._is_noise = ~job.settings.has_atol & (self.peaks < CONTROLLED * state.request.atol) & job.has_own_floors
+        is_uncontrolled = ~job.settings.has_atol & (self.peaks < CONTROLLED * state.request.atol) & job.has_own_floors
+        self.may_be_noise = is_uncontrolled & (job.initial == 0)
+        self.smear = state.cells.smear.copy()
 
     def row_scales(self) -> Array:
         """Each state's largest value. The small elements of a field are judged as part of it."""
-        sizes = where(self._is_noise, self.floors, self.peaks)
+        sizes = self.peaks.copy()
         for field in (slice(*stride) for stride in self.job.model.dynamics.states.fields()):
             largest = peak(sizes[field])
             sizes[field] = maximum(sizes[field], maximum(minimum(self.floors[field], largest), IN_A_FIELD * largest))
@@ -41,6 +43,11 @@ class FinishedRun:
         """Each state's value; near zero, its floor or its size some steps ago."""
         near_zero = minimum(row_scales, maximum(self.floors, better._lately))
         return abs(better.y) + near_zero + self.job.settings.arithmetic.tiny
+
+    def passed_stops(self) -> tuple[int, ...]:
+        """The events whose stop the run was resumed from."""
+        events = enumerate(self.job.model.dynamics.events)
+        return tuple(e for e, event in events if 0 < event.stop <= self.counts[e] and e != self.stopped_by)
 
     def times_of(self, event: int) -> Array:
         return self.firings[self.firings[:, 0] == event, 1]

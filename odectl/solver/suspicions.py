@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from odectl.integrate.health import MUCH
 from odectl.integrate.policies import Adaptive
+from odectl.integrate.suspects import is_uncontrolled, smeared
 from odectl.kernel import finite, peak
 from odectl.solver import auto
 from odectl.solver.integration import Integration
 
 CRAWL = 1000  # steps that stability has held back, before they are worth a word
-NEAR_ATOL = 100  # times atol: a state that small has two digits at best
 MOST_NAMED = 5  # states
 # An invariant's drift is news at this many tolerances a step; or at this share of it, if that is some tolerances too
 UNEXPLAINED, VISIBLE, SOME = 1000, 3e-3, 5
@@ -20,7 +20,7 @@ CANCELLING = 10  # an invariant that is this much smaller than its terms is judg
 
 def of_steps(integration: Integration) -> list[str]:
     """What they have met so far. It holds however the run goes on."""
-    found = [*_troughs(integration), *_damping(integration), *_narrow_feature(integration)]
+    found = [*_troughs(integration), *_damping(integration), *_narrow_feature(integration), *_pulses(integration)]
     if integration.job.model.dynamics.events:
         from odectl.solver import unfired
 
@@ -41,13 +41,7 @@ def of_whole(integration: Integration) -> list[str]:
             f"The problem is stiff, and the explicit {integration.method} crawled through it. "
             f"Use --method {auto.STIFF}, or auto."
         )
-    sizes_seen = state.levels.peak
-    if (
-        job.policy.controls_error
-        and state.counters.ns
-        and (sizes_seen < NEAR_ATOL * state.request.atol).all()
-        and (sizes_seen != 0).any()
-    ):
+    if is_uncontrolled(integration.driver):
         cure = "Lower --atol" if job.settings.has_atol.any() else "Give an --atol far below them"
         found.append(f"Every state is as small as atol, so the error was hardly controlled. {cure}, or rescale them.")
     return found
@@ -97,6 +91,17 @@ def _damping(integration: Integration) -> list[str]:
         "see. Whether and when it grows here cannot be trusted. Give it a visible size, or use a shorter step."
     )
     return [text] if t == t else []
+
+
+def _pulses(integration: Integration) -> list[str]:
+    state, model = integration.state, integration.job.model
+    if not (state.cells.smear.any() and (errors := smeared(state)).any()):
+        return []
+    return [
+        f"Near {model.time} = {float(state.cells.smeared_at):.6g}, switches follow each other faster than {model.time} "
+        f"can resolve there, so {model.dynamics.states.key_at(int(errors.argmax()))} may be wrong by "
+        f"{float(errors.max()):.2g}. Write the pulse as an event with `set`, or use --digits 30."
+    ]
 
 
 def _narrow_feature(integration: Integration) -> list[str]:

@@ -54,7 +54,8 @@ def work(integration: Integration) -> float:
 
 def estimate(first: FinishedRun, monitor: Monitor) -> Estimate:
     found = Estimate()
-    for job in second_jobs(first.job, first.row_scales(), first.steps, first.rows[:, 0]):
+    checked = first.job.with_settings(passed_stops=first.passed_stops())
+    for job in second_jobs(checked, first.row_scales(), first.steps, first.rows[:, 0]):
         with integrator_for(job) as integrator:
             sample = OutputSample(job, first.rows[:, 0])
             run = Integration(job, integrator, monitor, sample.keep)

@@ -16,6 +16,10 @@ WORDS = {
         "did not fire at {when}: another event's `set` carried its `when` over, and a jump is no crossing. "
         "Put the test into that `set`, as in `v: if(v + 1 > 5, 0, v + 1)`."
     ),
+    Mishap.LEAPT: (
+        "did not fire at {when}: its `when` leaps there against its slope, as at a pole or at the cut of atan2, "
+        "and that is no crossing. Write one that passes through zero, such as the denominator."
+    ),
     Mishap.LEFT_ZERO: (
         "did not fire at {when}: its `when` is zero from the start, and leaving zero is no crossing. "
         "Compare it with a value that it passes, as in `when: x > 1e-6`."

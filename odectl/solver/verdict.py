@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from odectl.integrate.suspects import LOST
 from odectl.results.record import Stats
 from odectl.solver.doubts import NO_DIGIT
 from odectl.solver.job import Job
@@ -33,8 +34,15 @@ def _warning(job: Job, stats: Stats, found: Estimate) -> list[str]:
         ", or if it is small leave atol to odectl by giving --rtol alone" if is_floored else ""
     )
     of_states = max(doubt.relative for doubt in found.doubts if doubt.kind in ("final", "rows"))
-    for doubt in found.doubts:
+    for doubt in sorted(found.doubts, key=lambda doubt: doubt.kind != "cancellation"):
         error = f"its estimated error is {float(doubt.own_error):.2g}"
+        if doubt.kind == "cancellation" and doubt.relative > max(LOST, job.settings.rtol):
+            return [
+                f"Terms cancel in the rate or the initial value of {doubt.what}, or in a parameter: {error} at any "
+                "tolerance. Write the formula without the difference of nearly equal numbers, or use --digits 30."
+            ]
+        if doubt.kind in ("cancellation", "pulses"):  # the run itself warns of the latter
+            continue
         if doubt.kind == "event_counts":
             return [f"Do not trust {doubt.what}. {job.policy.advice}, or write a `when` that crosses zero clearly."]
         if doubt.relative > NO_DIGIT and doubt.is_news:

@@ -1,6 +1,7 @@
 """Taylor steps for the members of a sweep side by side, each with its own time and step.
 
-No lane ever waits: a member whose step would be rejected, or that looks stiff, is handed back to be solved alone.
+No lane ever waits: a member whose step would be rejected, that looks stiff, or whose states are lost below atol, is
+handed back to be solved alone.
 """
 
 from __future__ import annotations
@@ -20,7 +21,9 @@ from odectl.integrate.outcome import Outcome
 from odectl.integrate.policies import Adaptive
 from odectl.integrate.segments import increment
 from odectl.integrate.series import reach
+from odectl.integrate.suspects import are_all_small
 from odectl.integrate.system import System
+from odectl.integrate.troughs import REBOUND, SINKING
 from odectl.kernel import (
     INF,
     NAN,
@@ -67,6 +70,7 @@ class TaylorLanes(Lanes):
         self.columns = system.formula(columns) if columns else None
         self.lookout = LaneLookout(system, LANES) if system.equations.hazards else None
         self.levels = Levels(system.arithmetic, n, LANES) if state.request.is_own.any() else None
+        self.sunk = None if state.request.is_own.all() else zeros(n, LANES)  # 1 once it has been below a given atol
         self.member, self.suspect = np.zeros(LANES, dtype=np.int64), np.zeros(LANES, dtype=np.int64)
         self.t, self.end, self.rtol, self.h, self.unit, self.steps, self.row_time = (zeros(LANES) for _ in range(7))
         self.parameters, self.c = zeros(state.sizes.parameters, LANES), zeros(capacity + 1, n, LANES)
@@ -109,6 +113,8 @@ class TaylorLanes(Lanes):
         if self.levels is not None:
             self.given_atol[:, lane] = batch.atol[m]
             self.levels.begin_lane(lane, batch.initial[m])
+        if self.sunk is not None:
+            self.sunk[:, lane] = where((batch.initial[m] != 0) & (abs(batch.initial[m]) < batch.atol[m]), 1.0, 0.0)
         if self.lookout is not None:
             self.lookout.refresh(self.parameters, self.cells.cell)
             self.lookout.begin(lane)
@@ -146,12 +152,16 @@ class TaylorLanes(Lanes):
             self.levels.note(self.new)
             self.levels.follow(c[0], self.new, self.atol)
             self.atol[:] = self.given_atol * where(request.is_own[:, None] > 0, self.levels.floors(), 1.0)
+        if self.sunk is not None:
+            self.sunk[:] = where(abs(self.new) < minimum(abs(c[0]), SINKING * self.atol), 1.0, self.sunk)
         unit = where(abs(s) > A_LITTLE, h, self.unit)
         c[0], self.t[:] = self.new, self.reached
         self.jet(self.t, unit, self.degree, c, None)
         error = defect(c, self.slope, s, self.unit / unit, weights, request.eps)
         size = abs(unit) * minimum(SAFETY * reach(c, self.degree, self._weights(c[0], A_LITTLE * c[1])), GROWTH)
         is_healthy = (error <= 1) & finite(peak(c[self.degree])) & (size > 4 * request.eps * abs(self.t))
+        if self.sunk is not None:
+            is_healthy = is_healthy & (peak(where(abs(self.new) > REBOUND * self.atol, self.sunk, 0.0)) == 0)
         self.error[:] = where(is_healthy, 0.0, INF)
         if request.first_step > 0:
             size = where(self.steps < 0, request.first_step, size)
@@ -189,7 +199,8 @@ class TaylorLanes(Lanes):
             if self.error[lane] > 1 or (steps % CHECKUP == 0 and steps > 0 and self._is_stiff(lane)):
                 outcome = Outcome.CHANGE_METHOD
             elif self.t[lane] == self.end[lane]:
-                outcome = Outcome.DONE
+                sizes = maximum(abs(self.batch.initial[max(m, 0)]), abs(self.new[:, lane]))
+                outcome = Outcome.CHANGE_METHOD if are_all_small(sizes, self.atol[:, lane]) else Outcome.DONE
             elif steps >= self.request.max_steps:
                 outcome = Outcome.TOO_MANY_STEPS
             if m >= 0 and outcome != Outcome.FINE:

@@ -1,0 +1,80 @@
+"""Digits that the formulas lose as they are written, as in sqrt(1 + x^2) - 1. Every run in doubles loses the same ones.
+
+They are found by working the formulas out with many digits, at a few of the run's rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from odectl.arithmetic import DOUBLES, Digits
+from odectl.expr.evaluate import Inputs, evaluator
+from odectl.expr.graph import Graph, Node, copied, operations, ordered
+from odectl.expr.limits import with_limits
+from odectl.kernel import Array, patternless
+from odectl.model.setup import Setup
+from odectl.solver.job import Job
+
+ROWS = 5
+CANCELLED = 1e-6  # of a term, left in a sum: with more, doubles keep ten digits
+MOST_OPERATIONS = 20_000  # which gmpy2 gets through in some tenths of a second
+DIGITS, NUDGE = 60, 1e-20
+NOTHING = 1e-25  # of a value in doubles: the formula is zero, as sin(t)^2 + cos(t)^2 - 1, and has no digits to lose
+
+
+def losses(job: Job, rows: Array, peaks: Array) -> Array:
+    """By state: the error that cancelling terms have put into its initial value and its rate."""
+    setup, values, rates = job.setup, job.model.values, job.model.dynamics.rates
+    constants = [*values.parameters, *values.initial]
+    if not job.settings.arithmetic.is_double or operations(ordered([*rates, *constants])) > MOST_OPERATIONS:
+        return 0 * peaks
+    rows = rows[np.linspace(0, len(rows) - 1, ROWS).astype(int)]
+    points = {"t": rows[:, :1], "y": rows[:, 1:], "p": job.parameters}
+    if not (_cancels(constants, {}, setup) or _cancels(rates, points, setup)):
+        return 0 * peaks
+    precise = Setup(job.model, Digits(DIGITS), setup.varied)
+    with precise.arithmetic.active():
+        initial = precise.initial.astype(float)
+        errors, sizes = _errors_of_rates(rows, setup, precise)
+    # A state that forgets its past, as a stiff one does, is wrong by the share that its rate is.
+    of_rates = np.minimum(errors * abs(job.settings.end - job.settings.start), errors / sizes * peaks)
+    of_initial = np.where(abs(initial) > NOTHING * abs(job.initial), abs(initial - job.initial), 0)
+    return np.nan_to_num(np.where(sizes > NOTHING * errors, of_rates, 0)) + of_initial
+
+
+def _cancels(roots: Sequence[Node], points: Inputs, setup: Setup) -> bool:
+    """Whether some sum is far smaller than a term that has been rounded, at all points."""
+    sums = [node for node in ordered(roots) if node.op in ("add", "sub")]
+    pairs = [(node, term) for node in sums for term in node.args if _is_rounded(term) and term.size == node.size]
+    if not pairs:
+        return False
+    both = [node for side in zip(*pairs, strict=True) for node in side]
+    left, terms = np.hsplit(np.atleast_2d(abs(evaluator(both, DOUBLES, lambda: setup.data)(points))), 2)
+    return bool(((left <= CANCELLED * terms).all(axis=0) & terms.any(axis=0)).any())
+
+
+def _is_rounded(node: Node) -> bool:
+    return _is_rounded(node.args[0]) if node.op in ("take", "neg") else bool(node.args)
+
+
+def _errors_of_rates(rows: Array, setup: Setup, precise: Setup) -> tuple[Array, Array]:
+    """Their means over the rows, and what they are measured against: a rate's size, and its response to its inputs.
+
+    Where it is the difference of two flows, it responds as much as they do, and the second run shows what that costs.
+    """
+    rough, exact = _rates(setup), _rates(precise)
+    errors, sizes, width = 0.0, 0.0, rows.shape[1]
+    for seed, row in enumerate(rows):
+        x = np.concatenate([precise.arithmetic.array(row), precise.parameters])
+        nudged = x + x * NUDGE * patternless(len(x), seed)
+        value, moved = (exact({"t": z[0], "y": z[1:width], "p": z[width:]}) for z in (x, nudged))
+        errors += abs(rough({"t": row[0], "y": row[1:], "p": setup.parameters}) - value).astype(float)
+        sizes += (abs(value) + abs(moved - value) / NUDGE).astype(float)
+    return np.divide(errors, len(rows)), np.divide(sizes, len(rows))
+
+
+def _rates(setup: Setup) -> Callable[[Inputs], Array]:
+    mended = with_limits(copied(setup.model.dynamics.rates, Graph()), setup.arithmetic)
+    return evaluator(mended.roots, setup.arithmetic, lambda: setup.data)
