@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -32,6 +33,13 @@ def private_cache(tmp_path_factory):
     os.environ["ODECTL_CHECKS"] = "1"
     base = tmp_path_factory.getbasetemp()
     os.environ["ODECTL_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def rare_collections():
+    """As in the command. Compiling makes many objects, and each collection would go through all the libraries."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True)
@@ -79,6 +87,10 @@ def shell(*arguments, **options):
     done = subprocess.run([*ODECTL, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
     assert "Traceback" not in done.stderr
     return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def problem(equations, initial, span="0, 1", more=""):

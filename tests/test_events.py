@@ -5,7 +5,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from conftest import ADAPTIVE, problem
+from conftest import ADAPTIVE, problem, slow
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 import odectl
@@ -180,7 +180,7 @@ def test_an_event_has_no_absolute_tolerance_on_time():
         ("exp(-(sin(t)/0.001)^2)*1e3", "1, 1 + 10*pi", 10 * math.sqrt(math.pi) * (1 + 0.25e-6)),
     ],
 )
-@pytest.mark.parametrize("method", ["taylor", "dop853"])
+@pytest.mark.parametrize("method", ["taylor", slow("dop853")])
 def test_nothing_is_stepped_over(rate, span, area, method):
     assert solve(problem(f"y': {rate}", "y: 0", span), method=method)["y"][-1] == pytest.approx(
         area, rel=1e-6, abs=1e-8

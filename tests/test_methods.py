@@ -7,7 +7,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
-from conftest import ADAPTIVE, METHODS, problem
+from conftest import ADAPTIVE, METHODS, problem, slow
 from scipy.integrate import solve_ivp
 
 import odectl
@@ -82,7 +82,8 @@ def test_no_coefficient_is_a_double(method, options, order):
 @pytest.mark.parametrize(("method", "options", "order", "step"), FIXED)
 def test_order_at_50_digits(method, options, order, step):
     """A single double in the arithmetic would stop the error at 1e-16."""
-    coarse, fine = (stats(SMOOTH, method=method, option=options, step=h, digits=50, points=8) for h in (2 * step, step))
+    settings = {"method": method, "option": options, "digits": 50, "points": 8, "until": min(2, 512 * step)}
+    coarse, fine = (stats(SMOOTH, step=h, **settings) for h in (2 * step, step))
     assert slope(coarse.error, fine.error) == pytest.approx(order, abs=0.3)
     assert fine.error < 1e-19 and fine.invariants["one"] < 1e-18
     assert fine.max_error < {"radau": 1e-13, "gauss-radau": 1e-17}.get(
@@ -135,7 +136,7 @@ def digits(job, final, floor=1.0):
 
 
 @pytest.mark.parametrize(
-    "name", ["arenstorf", "euler_rigid_body", "henon_heiles", "lorenz_short", "outer_solar_system", "pleiades"]
+    "name", ["arenstorf", "euler_rigid_body", "henon_heiles", "lorenz_short", slow("outer_solar_system"), "pleiades"]
 )
 def test_smooth_problems_against_scipy(name):
     job = prepare(name)

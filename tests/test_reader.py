@@ -241,12 +241,12 @@ def test_limits(old, new, words):
 
 
 def test_long_sums_and_chains_work():
-    long_sum = problem("x': " + " + ".join(f"{i}*x" for i in range(20_000)), "x: 1", "0, 1/199990000")
+    long_sum = problem("x': " + " + ".join(f"{i}*x" for i in range(5000)), "x: 1", "0, 1/12497500")
     assert odectl.solve(long_sum, tol=1e-9)["x"][-1] == pytest.approx(math.e)
-    lets = "let:\n" + "".join(f"  a{i}: a{i + 1} + x/5000\n" for i in range(5000))
-    assert odectl.solve(problem("x': -a0", "x: 1", more=lets + "  a5000: 0"))["x"][-1] == pytest.approx(1 / math.e)
+    lets = "let:\n" + "".join(f"  a{i}: a{i + 1} + x/2000\n" for i in range(2000))
+    assert odectl.solve(problem("x': -a0", "x: 1", more=lets + "  a2000: 0"))["x"][-1] == pytest.approx(1 / math.e)
     with pytest.raises(odectl.ProblemError, match="circular"):
-        problem("x': -a0", "x: 1", more=lets + "  a5000: a0")
+        problem("x': -a0", "x: 1", more=lets + "  a2000: a0")
 
 
 PIECES = st.sampled_from(

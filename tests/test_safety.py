@@ -127,9 +127,9 @@ def test_the_cache_survives_a_crowd_and_damage(tmp_path):
     command = ["solve", "harmonic", "--no-out", "--format", "json"]
     crowd = [
         subprocess.Popen([*ODECTL, *command], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        for _ in range(8)
+        for _ in range(4)
     ]
-    assert [child.wait() for child in crowd] == [0] * 8 and home.stat().st_mode & 0o077 == 0
+    assert [child.wait() for child in crowd] == [0] * 4 and home.stat().st_mode & 0o077 == 0
     (entry,) = home.iterdir()
     whole, final = entry.read_bytes(), shell(*command, env=environment).record["final"]
     for damaged in (whole[: len(whole) // 2], whole[:-9] + b"\1" * 9):

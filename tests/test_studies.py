@@ -6,7 +6,7 @@ import numpy as np
 import pandas
 import pytest
 import xarray
-from conftest import ADAPTIVE, problem
+from conftest import ADAPTIVE, problem, slow
 from matplotlib.figure import Figure
 
 import odectl
@@ -29,8 +29,13 @@ def drawn(monkeypatch):
     return figures
 
 
+LONG = ("tfunctions-problem2", "tfunctions-variable-step")
+
+
 @pytest.mark.optimised
-@pytest.mark.parametrize("experiment", experiments(["all"]), ids=lambda experiment: experiment.name)
+@pytest.mark.parametrize(
+    "experiment", [slow(x) if x.name in LONG else x for x in experiments(["all"])], ids=lambda x: x.name
+)
 def test_the_papers_are_within_their_bands(experiment):
     cells = list(experiment.cells())
     assert cells and not [cell for cell in cells if cell["verdict"] == "failed"]

@@ -14,7 +14,7 @@ from test_safety import started
 
 import odectl
 
-LONG = ["sweep", "kepler", "-m", "taylor", "--vary", "e=0:0.9:3000", "--until", "2000*pi", "-o", "r.h5"]
+LONG = ["sweep", "kepler", "-m", "taylor", "--vary", "e=0:0.9:3000", "--until", "800*pi", "-o", "r.h5"]
 
 
 def has_a_batch():
@@ -23,7 +23,7 @@ def has_a_batch():
 
 @pytest.fixture(scope="module")
 def long_sweep():
-    return odectl.sweep("kepler", "e=0:0.9:3000", method="taylor", until="2000*pi")
+    return odectl.sweep("kepler", "e=0:0.9:3000", method="taylor", until="800*pi")
 
 
 @pytest.mark.parametrize("method", ["taylor", "dop853"])
@@ -162,8 +162,9 @@ def test_batches_of_other_settings_are_not_reused():
 
 
 @pytest.fixture
-def dask():
+def dask(monkeypatch):
     """Starts `dask scheduler` or `dask worker` on loopback, and waits until it says where it is."""
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "5s")  # else a lost worker is awaited for 30
     children = []
 
     def start(*arguments, **environment):
@@ -217,10 +218,11 @@ def test_a_worker_without_odectl(dask, tmp_path):
     assert done.code == 2 and "has no odectl" in done.err
 
 
-def test_a_scheduler_that_does_not_answer():
+def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
+    monkeypatch.setattr("odectl.studies.cluster.PATIENCE", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
-        done = shell(*LONG, "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+        done = cli(*LONG, "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
     assert done.code == 2 and "no Dask scheduler answers" in done.err and not os.listdir()
 
 

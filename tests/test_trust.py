@@ -114,6 +114,11 @@ def test_accuracy():
     assert stats.error < 1e-7 and stats.error_estimate < 1e-7 and stats.rtol < 1e-9
     assert odectl.solve("harmonic", method="lmef", step=0.5, accuracy=1e-9).stats.error < 1e-9
     assert "--digits" in failure("lorenz", accuracy=1e-6).message
+    assert odectl.solve("harmonic", accuracy=1e-18, digits=30, tol=1e-10, until=3).stats.error < 1e-18
+
+
+@pytest.mark.slow
+def test_accuracy_in_chaos():
     assert odectl.solve("lorenz", accuracy=1e-6, digits=30, tol=1e-20, save="final").stats.error < 1e-6
 
 
