@@ -192,7 +192,7 @@ class Nordsieck6(Method):
         omitted = self.t1[0] * h * self.frequency
         self.piled_up += omitted * self.correction * (1 / HARMLESS)
         if self.piled_up > 1:
-            self.error_share = 1 / MILNE + omitted * minimum(self.piled_up**4 - 1, MOST_HEED)
+            self.error_share = 1 / MILNE + omitted * minimum((self.piled_up**2) ** 2 - 1, MOST_HEED)
 
     def build_segment(self, start: Real, end: Real) -> None:
         """The sum of N_k s^k, divided by s + 1 so that it is measured from the step's start and exact at both ends."""
