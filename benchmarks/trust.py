@@ -1,4 +1,4 @@
-"""Events, the estimate of the global error, and kills."""
+"""Events, the lookout for narrow features, the estimate of the global error, and kills."""
 
 import random
 import subprocess
@@ -6,6 +6,7 @@ import tempfile
 import time
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -58,6 +59,21 @@ def events() -> None:
         (f"{BOUNCES} bounces, times the speed of SciPy with restarts", ratio(_scipy_ball, clock(odectl.load(ball)), 3))
     )
     report("Events", ("quantity", "value"), rows)
+
+
+def lookout() -> None:
+    def cost(name: str, method: str, until: float) -> float:
+        written = document.parse(bundled("problems")[name].read_text(), name).plain()
+        # With one more parameter it is another model, and gets drivers of its own.
+        twin = written | {"parameters": written.get("parameters", {}) | {"twin": 0}}
+        watched, unwatched = (clock(odectl.load(x), method=method, tol=1e-11, until=until) for x in (written, twin))
+        with patch("odectl.integrate.equations.hazards", lambda *_: []):
+            unwatched()
+        return ratio(watched, unwatched)
+
+    methods, ends = ("auto", "dop853", "nordsieck6"), {"kepler": 600, "pleiades": 3, "outer_solar_system": 2e5}
+    rows = [(name, *(cost(name, method, until) for method in methods)) for name, until in ends.items()]
+    report("Integration time with the lookout for narrow features over without", ("problem", *methods), rows)
 
 
 def _finished(job: Job) -> FinishedRun:
@@ -124,5 +140,6 @@ def kills(count: int = 200) -> None:
 
 def main() -> None:
     events()
+    lookout()
     estimates()
     kills()
