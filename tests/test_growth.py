@@ -80,3 +80,19 @@ initial:
     assert odectl.solve(from_text(text, "rod"), method="radau", tol=1e-6, estimate=False).y[-1] == pytest.approx(
         2, abs=1e-5
     )
+
+
+def test_a_mode_at_the_end_of_a_rejected_step_alone_is_no_alarm():
+    """The network is stable all along, but a long step overshoots to where it is not."""
+    network = problem(
+        "a': 8.92e5*b*f - 121.0162*a - 15.9*c*a + 0.00159*e,"
+        "b': 0.0239*e - 8.92e5*b*f + 0.0162*a + 0.00136*d - 5.77e6*b*d,"
+        "c': 1.17e6*e*e - 15.9*c*a + 5.77e6*b*d,"
+        "d': 121*a + 31.8*c*a - 0.00136*d - 5.77e6*b*d,"
+        "e': 8.92e5*b*f - 2.34e6*e*e + 5.77e6*b*d - 2.17549*e,"
+        "f': 1.17e6*e*e - 8.92e5*b*f + 2.15*e",
+        "a: 1, b: 0, c: 0, d: 0.001, e: 0.946, f: 0",
+        "0, 1",
+    )
+    run, peer = odectl.solve(network, method="radau", tol=1e-4), odectl.solve(network, method="scipy-lsoda", tol=1e-11)
+    assert run.y[-1] == pytest.approx(peer.y[-1], abs=1e-4) and not run.stats.warnings

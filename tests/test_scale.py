@@ -134,6 +134,17 @@ def test_what_has_decayed_through_zero_keeps_its_digits(method):
     assert creeping["y"][-1] == pytest.approx(-49 * math.exp(-50), rel=1e-5, abs=0)
 
 
+def test_auto_finds_the_fastest_mode_behind_one_that_has_run_out():
+    """A probe of w is tiny, so that w's slower mode at first outweighs that of x, which holds the steps back."""
+    chain = problem(
+        "x': 2e8*w - 7e8*x, w': 1e7*z*u - 3.7e8*w, z': 7e8*x - z, u': -1e6*z*u",
+        "x: 0, w: 0.25, z: 1e-3, u: 1e-3",
+        "0, 1",
+    )
+    stats, peer = odectl.solve(chain, tol=1e-4).stats, odectl.solve(chain, method="scipy-lsoda", tol=1e-11).stats
+    assert stats.ns < 500 and stats.final["z"] == pytest.approx(peer.final["z"], abs=1e-4)
+
+
 def test_auto_sees_stiffness_where_a_state_has_run_out():
     run = odectl.solve(problem("S': -S/(1e-9 + S), P': S/(1e-9 + S)", "S: 10, P: 0", "0, 100"), max_steps=5000)
     assert run["P"][-1] == pytest.approx(10, rel=1e-8) and "radau" in run.stats.methods

@@ -18,7 +18,8 @@ NEARING, HELD_BACK = 0.3, 0.7  # of the interval of stability: the next step may
 FIRST_VERDICT = 2**20  # steps before a run may be called hopeless
 GAINING, LOSING = 1.5, 0.7  # a pace over the one before
 PROBE = 1e-6  # of the state: small enough to be linear, large enough to stand out of round-off
-POWER_ROUNDS = 5
+# The fastest mode may start a million times behind the next, so a long run spends more rounds on finding it.
+FEWEST_ROUNDS, MOST_ROUNDS, STEPS_A_ROUND = 5, 50, 32
 MUCH = 1 / 4  # of all steps, for what holds a run back
 FALLING_HOPE = 0.3  # of a falling pace, for the rest of the run
 
@@ -122,7 +123,7 @@ class Health(Record):
         scale = reach + PROBE * abs(self.stepping.h * self.f) + request.tiny
         self.probe[:] = self.pattern
         growth, before = 0.0, 0.0
-        for _ in range(POWER_ROUNDS):
+        for _ in range(min(FEWEST_ROUNDS + self.counters.ns // STEPS_A_ROUND, MOST_ROUNDS)):
             self.system.uncounted_rhs(t, y + self.probe * scale, self.moved)
             if not finite(peak(self.moved)):  # out of f's domain, so keep each state on its side of zero
                 self.system.uncounted_rhs(t, where(scale < abs(y), y + self.probe * scale, y), self.moved)

@@ -23,6 +23,7 @@ class Unstable(Record):
     seen_h: Real = 0.0  # at the last look; 0 if there has been none
     seen_t: Real = 0.0
     steps: int = 0  # since then
+    may_be_late: bool = False  # a rejected step has shown a mode that the steps before it may have damped
     factored: Real = 0.0  # the step for which that has left the factors
 
     def __init__(self, system: System, jacobian: Jacobian, factors: Factors, steers: bool) -> None:
@@ -33,6 +34,7 @@ class Unstable(Record):
 
     def begin(self) -> None:
         self.longest, self.seen_h, self.held_until = INF, 0.0, self.state.t
+        self.may_be_late = False
 
     def is_due(self, t: Real, h: Real) -> bool:
         """For a step that ends at t."""
@@ -63,14 +65,15 @@ class Unstable(Record):
             if look or size <= TOO_LONG:
                 break
             self.factored, first = h * FOLLOWED / size, size
-        is_sure = abs(size - first) < AGREEMENT * size
-        is_too_late = not self.steers or (self.seen_h > 0 and self.longest == INF)
-        if is_sure and size > DAMPED and rate * left > SHOWS and is_too_late:
+        is_damped = abs(size - first) < AGREEMENT * size and size > DAMPED and rate * left > SHOWS
+        # A step that is rejected may have ended off the solution, so the short ones in its place must see the mode too.
+        if (self.may_be_late and 0 < size <= TOO_LONG) if self.steers else is_damped:
             self.symptoms.note_damping(t)
+        self.may_be_late = self.may_be_late or (is_damped and self.seen_h > 0 and self.longest == INF)
         if size > 0:
             self.longest = abs(h) * FOLLOWED / size
         elif request.ahead(t, self.held_until) >= 0:
-            self.longest = INF
+            self.longest, self.may_be_late = INF, False
         self.seen_h, self.seen_t, self.steps = abs(h), t, 0
         if size > TOO_LONG:
             self.held_until = t
