@@ -174,3 +174,31 @@ def test_members_of_a_sweep_that_are_lost_below_atol(cli):
     assert "grew back" in regrown["warnings"][0] and not healthy["warnings"]
     odectl.sweep(dipping, {"a": [1, 1e-7]}, set={"k": 2000}, tol=1e-8, jobs=1).save("s.h5")
     assert "1 of 2 members are in doubt. Every state is as small as atol" in " ".join(cli("show", "s.h5").err.split())
+
+
+def test_radau_sees_a_stiff_state_relax():
+    """As x runs out, the last factors damp w far too much. w and p never rise above 1e-19."""
+    relaxing = problem("x': -60*x, w': 1e-20 - 3e7*x*w - 100*w, p': 3e7*x*w", "x: 0.3, w: 0, p: 0", "0, 2")
+    for tol in (1e-7, 1e-9, 1e-11):
+        assert abs(odectl.solve(relaxing, method="radau", tol=tol, estimate=False).y[:, 1:]).max() < 10 * tol
+
+
+def test_a_small_state_that_another_feeds_is_not_put_to_rest():
+    fed = problem(
+        "a': -a/100, c': 10*(1e4*a*a - c), p': 10*(c - 1e4*a*a), x'': 5*(1 - x^2)*x' - x",
+        "a: 1e-4, c: 1e-4, p: 1, x: 2, x': 0",
+        "0, 20",
+    )
+    run = odectl.solve(fed, method="dop853", tol=1e-4, estimate=False)
+    assert run.stats.nrs and run["c"] + run["p"] == pytest.approx(1.0001, abs=1e-12)
+
+
+def test_states_below_atol_keep_the_mass_that_flows_through_them():
+    cycle = problem(
+        "a': 6.34e8*b*b - 4.54e7*a + 2200*d, b': 33.1*d*c - 9.65e5*b*a - 6.34e8*b*b - 1.01e6*c*b,"
+        "c': 4.54e7*a - 7.43e6*c + 9.65e5*b*a + 1.01e6*c*b, d': 7.43e6*c - 33.1*d*c - 2200*d",
+        "a: 1, b: 0.001, c: 0, d: 0.001",
+        "0, 100",
+    )
+    run = odectl.solve(cycle, method="radau", tol=1e-4, estimate=False, max_steps=2000)
+    assert run.y.sum(axis=1) == pytest.approx(1.002, abs=1e-9)

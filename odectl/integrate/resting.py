@@ -19,17 +19,19 @@ class Resting(Record):
         """Whether a state is within atol of such a zero. `at_rest` then has it there."""
         y = self.position.y
         self.at_rest[:] = where(abs(y) < SINKING * self.request.atol, 0.0, y)
-        return peak(y - self.at_rest) > 0 and self._falls_slower_than_the_state()
+        for _ in range(2):  # those that are left must pass alone too, or a small state may have been feeding them
+            if peak(y - self.at_rest) > 0:
+                self._keep_those_that_arrive()
+        return peak(y - self.at_rest) > 0
 
     @outlined
-    def _falls_slower_than_the_state(self) -> bool:
+    def _keep_those_that_arrive(self) -> None:
+        """Their rate falls slower than they do, and vanishes with them."""
         t, y, at_rest = self.position.t, self.position.y, self.at_rest
         self.system.uncounted_rhs(t, y, self.f)
         self.system.uncounted_rhs(t, at_rest + (y - at_rest) / NEARER, self.nearer)
         is_drawn = (self.request.direction * self.f * (y - at_rest) < 0) & (self.nearer * self.f > 0)
         arrives = where(is_drawn & (abs(self.nearer) > SUBLINEAR * abs(self.f) / NEARER), 1.0, 0.0)
-        if peak(arrives) == 0:
-            return False
-        self.system.uncounted_rhs(t, at_rest, self.f)
+        if peak(arrives) > 0:
+            self.system.uncounted_rhs(t, at_rest, self.f)
         at_rest[:] = where((arrives > 0) & (self.f == 0), 0.0, y)
-        return peak(y - at_rest) > 0

@@ -44,7 +44,10 @@ from odectl.linear.newton import Newton, ToRoundOff, ToTolerance, Verdict
 from odectl.linear.numbers import FourComplex
 from odectl.methods.radau.unstable import Unstable
 
-FRESH_JACOBIAN = 1e-3  # a slower contraction than this calls for one
+FRESH_FACTORS = 1e-3  # a slower contraction than this calls for them
+# So does a state whose damping has fallen by this factor: its corrections would be too small, and feign convergence.
+RELAXED = 2
+ABOVE_NOISE = 1e6  # roundings of the size atol/rtol, down to which a small state's iteration is followed
 RAISE_ORDER, LOWER_ORDER = 0.03, 0.4  # contractions below and above which the order changes
 CALM_STEPS = 4  # before it may
 FOR_ORDER_9, FOR_ORDER_13 = 1e-3, 1e-6  # tolerances below which it starts with these
@@ -137,7 +140,7 @@ class Radau(Method):
     level: int = 0  # 0, 1, 2 for 3, 5, 7 stages
     h: Real = 0.0  # of the last step
     factored: Real = 0.0  # the step that the factors are for; 0 if there are none
-    needs_jacobian: bool = True
+    needs_factors: bool = True
     jacobian_is_fresh: bool = False
     calm: int = 0  # steps since the order changed or the iteration failed
 
@@ -159,7 +162,7 @@ class Radau(Method):
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=(0, 1, 1, 1, 1, 1, 1))
         self.rates = system.formula(system.equations.rates, lanes=8)
         self.Z, self.Y, self.F, self.poly = (zeros(n, 8) for _ in range(4))
-        self.inverse, self.error, self.last_slope = (zeros(n) for _ in range(3))
+        self.inverse, self.error, self.last_slope, self.factored_damping = (zeros(n) for _ in range(4))
 
     def prepare(self) -> None:
         self.unstable.begin()
@@ -168,7 +171,7 @@ class Radau(Method):
     def start(self, t: Real, y: Array, h: Real) -> Real:
         by_tolerance = int(self.request.rtol < FOR_ORDER_9) + int(self.request.rtol < FOR_ORDER_13)
         self.level, self.calm = by_tolerance if self.variable else self.given_level, 0
-        self.needs_jacobian = True
+        self.needs_factors, self.jacobian_is_fresh = True, False
         self.goal.forget()
         self.system.rare_rhs(t, y, self.last_slope)
         if not finite(peak(self.last_slope)):
@@ -177,18 +180,12 @@ class Radau(Method):
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         stages = 3 + 2 * self.level
-        if self.needs_jacobian:
-            self.jacobian.update_finite(t, y)
-            self.needs_jacobian, self.jacobian_is_fresh, self.factored = False, True, 0.0
-        if not abs(h - self.factored) < 1e-6 * abs(h):
-            self.factors.factor(self.shifts[self.level], h)
-            self.factored = h
+        self._renew_factors(t, y, h)
         self._predict(h)
         self._weigh(y)
         self.counters.count_rates(1)
         verdict = self.newton.solve(self, self.most_iterations + 2 * self.level, t + h * self.c[self.level], y, h)
         if verdict != Verdict.CONVERGED:
-            self.needs_jacobian = not self.jacobian_is_fresh
             if self.variable and self.stepping.retried and self.level:
                 self.level, self.calm = self.level - 1, 0
             return NAN if verdict == Verdict.UNDEFINED and self.policy.controls_error else self.meet(Outcome.DIVERGED)
@@ -197,8 +194,19 @@ class Radau(Method):
         if error <= 1 and self.unstable.is_due(t + h, h):
             is_allowed = self.unstable.allows(t + h, new, h, self.Z[:, stages - 1].copy(), self.shifts[self.level])
             self.factored, self.jacobian_is_fresh = self.unstable.factored, False
+            self.damping(self.factored_damping)
             return error if is_allowed else TOO_LONG_FOR_GROWTH
         return error
+
+    def _renew_factors(self, t: Real, y: Array, h: Real) -> None:
+        if not self.jacobian_is_fresh:
+            self.jacobian.update_finite(t, y)
+        self.damping(self.error)
+        has_relaxed = peak(where(abs(h) * (self.factored_damping - RELAXED * self.error) > RELAXED, 1.0, 0.0)) > 0
+        if self.needs_factors or has_relaxed or not abs(h - self.factored) < 1e-6 * abs(h):
+            self.factors.factor(self.shifts[self.level], h)
+            self.factored, self.factored_damping[:] = h, self.error
+        self.needs_factors, self.jacobian_is_fresh = False, True
 
     def _judge(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         stages = 3 + 2 * self.level
@@ -243,7 +251,10 @@ class Radau(Method):
         """What the corrections are measured against."""
         change = self.Z[:, 2 + 2 * self.level]
         if self.policy.controls_error:
-            self.inverse[:] = 1 / (self.state.weights(y, y + change) + 16 * self.eps * abs(y))
+            request, weights = self.request, self.state.weights(y, y + change)
+            # A state below a given atol must converge too, or it strays to a root that is not the solution's.
+            own = maximum(abs(y), abs(y + change)) + ABOVE_NOISE * self.eps / request.rtol * weights
+            self.inverse[:] = 1 / (where(request.is_own > 0, weights, minimum(own, weights)) + 16 * self.eps * abs(y))
         else:
             self.inverse[:] = 1 / (abs(y) + abs(change) + 1e-3 * peak(y) + self.tiny)
 
@@ -268,18 +279,17 @@ class Radau(Method):
         if error <= 1 and peak(minimum(new * y, 0.0)) > 0:  # across zero, the last iterate may be out of f's domain
             self.system.rare_rhs(t + h, new, self.error)
             return if_finite(self.error, error)
-        self.needs_jacobian = not error <= 1 and not self.jacobian_is_fresh
         return error
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         self.poly[:] = self.Z[:, :7] @ self.to_poly[self.level, :7]
         self.last_slope[:] = self.Z @ self.from_z[self.level, :, 2 + 2 * self.level] / h
         self.h, contraction = h, self.goal.contraction
-        self.needs_jacobian = not self.policy.controls_error or (
-            contraction > FRESH_JACOBIAN and self.newton.iterations > 1
+        self.needs_factors = not self.policy.controls_error or (
+            contraction > FRESH_FACTORS and self.newton.iterations > 1
         )
         self.jacobian_is_fresh = False
-        self.controller.reusable = not self.needs_jacobian
+        self.controller.reusable = not self.needs_factors
         self.calm += 1
         if self.variable and self.calm > CALM_STEPS:
             if contraction < RAISE_ORDER and self.level < 2:
