@@ -70,6 +70,25 @@ def test_doubtful_runs_warn():
     assert not run.stats.warnings and run["n"][-1] == pytest.approx(1, rel=1e-6)
 
 
+def test_the_estimate_clears_a_state_that_grew_back_without_harm():
+    """x takes over a in a moment, from whatever size; no row tells when."""
+    takeover = problem("a': -1e4*a*x, x': 1e4*a*x", "a: 1, x: 1e-14", "0, 10")
+    settings = {"method": "radau", "tol": 1e-9, "points": 11}
+    assert "x sank below atol" in warnings(takeover, **settings, estimate=False)
+    run = odectl.solve(takeover, **settings, estimate=True)
+    assert not run.stats.warnings and run["x"][1:] == pytest.approx(1, abs=1e-8)
+
+
+@pytest.mark.parametrize("method", ["radau", "taylor"])
+def test_two_runs_that_both_grow_back_too_soon_clear_nothing(method):
+    """n falls to exp(-depth), and ends near exp(-depth/3). From an error of atol it is back at 1 by then."""
+    dip = problem("n': 2*depth*(t - 1)*n*(1 - n)", "n: 0.5", "0, 1.816", "parameters: {depth: 60}")
+    settings = {"method": method, "tol": 1e-6, "save": "final", "estimate": True}
+    run = odectl.solve(dip, **settings)
+    assert run.stats.error_estimate == pytest.approx(run["n"][-1] - math.exp(-20), rel=0.01)
+    assert "n sank below atol" in warnings(dip, set={"depth": 200}, **settings)
+
+
 @pytest.mark.parametrize("name", sorted(set(bundled("problems")) - {"lorenz"}))
 def test_healthy_runs_do_not_warn(name):
     assert not warnings(name, digits="double", estimate=True)

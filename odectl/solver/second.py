@@ -14,6 +14,7 @@ from odectl.kernel import INF, Array, minimum, where
 from odectl.model.model import Dynamics
 from odectl.model.settings import Grid, PolicyName, Rows, default_tolerance
 from odectl.solver import auto
+from odectl.solver.finished import FinishedRun
 from odectl.solver.job import Job
 
 TIGHTER = 50  # costs at most 2.7 times the steps, for the lowest order here
@@ -30,13 +31,14 @@ def tightened(job: Job, factor: float) -> Job:
     return replace(job, settings=job.policy.tightened(job.settings, factor))
 
 
-def second_jobs(job: Job, sizes: Array, steps: int, times: Array) -> Iterator[Job]:
-    """The best first; the next is for when one takes too many steps. Each has rows at these times."""
+def second_jobs(first: FinishedRun) -> Iterator[Job]:
+    """The best first; the next is for when one takes too many steps. Each has rows at the first run's times."""
+    job, sizes, times = first.job.with_settings(passed_stops=first.passed_stops()), first.row_scales(), first.rows[:, 0]
     settings = job.settings
     grid = Grid(Rows.LISTED, len(times), times=times.tolist()) if settings.grid.kind == Rows.STEPS else settings.grid
     longest = OTHER_STEPS * min(settings.longest, abs(settings.end - settings.start)) or INF
     job = job.with_settings(
-        grid=grid, shortest=0, longest=longest, max_steps=STEP_FACTOR * steps + SPARE_STEPS, is_second=True
+        grid=grid, shortest=0, longest=longest, max_steps=STEP_FACTOR * first.steps + SPARE_STEPS, is_second=True
     )
     parameters = where(_decide_branches(job.model.dynamics), job.parameters, _rounded_otherwise(job.parameters))
     job = replace(job, parameters=parameters, initial=_rounded_otherwise(job.initial))
@@ -47,9 +49,17 @@ def second_jobs(job: Job, sizes: Array, steps: int, times: Array) -> Iterator[Jo
         # With many digits a general method may take a hundred times as long as one that suits the problem.
         if settings.arithmetic.is_double or job.model.dynamics.events:
             yield _by_auto(job)
+    elif first.has_regrown:
+        yield _on_own_scales(finer)
     elif (atol < finer.settings.atol).any():
         yield finer.with_settings(atol=atol)
     yield finer
+
+
+def _on_own_scales(job: Job) -> Job:
+    """As if no atol had been given."""
+    settings, n = job.settings, len(job.initial)
+    return job.with_settings(atol=settings.arithmetic.zeros(n) + settings.rtol, has_atol=np.zeros(n, bool))
 
 
 def _rounded_otherwise(values: Array) -> Array:
@@ -75,7 +85,8 @@ def _by_auto(job: Job) -> Job:
     """A smaller step of the same method may be cut by the same events, and pass over the same features."""
     arithmetic = job.settings.arithmetic
     rtol = arithmetic.number(REFERENCE) if arithmetic.is_double else default_tolerance(arithmetic)
-    own = {"atol": arithmetic.zeros(len(job.initial)) + rtol, "has_atol": np.zeros(len(job.initial), bool)}
     steps = max(job.settings.max_steps, REFERENCE_VALUES // len(job.initial) if arithmetic.is_double else 0)
-    job = job.with_settings(policy=PolicyName.ADAPTIVE, step=0, first_step=0, rtol=rtol, max_steps=steps, **own)
+    job = _on_own_scales(
+        job.with_settings(policy=PolicyName.ADAPTIVE, step=0, first_step=0, rtol=rtol, max_steps=steps)
+    )
     return replace(job, requested=methods.AUTO, first=job.choice(auto.first(job.model, arithmetic)))

@@ -82,10 +82,13 @@ def solve_job(
             if not run.stats.is_complete:
                 return run
             run.stats.warnings += suspicions.of_whole(integration)
+            of_troughs = suspicions.troughs(integration)
             is_wanted = sample and (estimate or (job.first.method.compiles and trust.work(integration) < trust.CHEAP))
             finished = FinishedRun(integration, sample) if sample and is_wanted else None
         if found := trust.estimate(finished, monitor) if finished else found:
             verdict.note(job, run.stats, found)
+            if of_troughs and verdict.clears_troughs(job, found):
+                run.stats.warnings.remove(*of_troughs)
     if monitor.interrupted:
         run.stats.status, run.stats.message = "interrupted", "Interrupted at the end, while estimating the error."
     elif shortfall:

@@ -20,7 +20,7 @@ CANCELLING = 10  # an invariant that is this much smaller than its terms is judg
 
 def of_steps(integration: Integration) -> list[str]:
     """What they have met so far. It holds however the run goes on."""
-    found = [*_troughs(integration), *_damping(integration), *_narrow_feature(integration), *_pulses(integration)]
+    found = [*troughs(integration), *_damping(integration), *_narrow_feature(integration), *_pulses(integration)]
     if integration.job.model.dynamics.events:
         from odectl.solver import unfired
 
@@ -75,7 +75,7 @@ def _drifts(integration: Integration) -> list[str]:
     return found
 
 
-def _troughs(integration: Integration) -> list[str]:
+def troughs(integration: Integration) -> list[str]:
     """A state below atol has no correct digit, and if it then grows by itself, the error grows with it."""
     names, risen = integration.job.model.dynamics.states, integration.state.depths.has_regrown.nonzero()[0]
     listed = ", ".join(str(names.key_at(i)) for i in risen[:MOST_NAMED].tolist())

@@ -25,6 +25,7 @@ class Estimate(NamedTuple):
     doubts: tuple[Doubt, ...] = ()
     failure: str = ""
     seconds: float = 0.0
+    follows_troughs: bool = False  # the second run has lost no state below atol
 
     @property
     def error(self) -> Real | None:
@@ -54,14 +55,15 @@ def work(integration: Integration) -> float:
 
 def estimate(first: FinishedRun, monitor: Monitor) -> Estimate:
     found = Estimate()
-    checked = first.job.with_settings(passed_stops=first.passed_stops())
-    for job in second_jobs(checked, first.row_scales(), first.steps, first.rows[:, 0]):
+    for job in second_jobs(first):
         with integrator_for(job) as integrator:
             sample = OutputSample(job, first.rows[:, 0])
             run = Integration(job, integrator, monitor, sample.keep)
             run.run()
             if run.outcome in COMPLETE:
-                return Estimate(tuple(doubts(first, FinishedRun(run, sample))), seconds=run.seconds)
+                second = FinishedRun(run, sample)
+                follows_troughs = not (job.settings.has_atol.any() or second.has_regrown)
+                return Estimate(tuple(doubts(first, second)), seconds=run.seconds, follows_troughs=follows_troughs)
             if run.outcome == Outcome.INTERRUPTED:
                 return Estimate()
             if run.outcome in FAILURES - {Outcome.TOO_MANY_STEPS}:
