@@ -8,7 +8,9 @@ from conftest import problem
 
 import odectl
 from odectl.arithmetic import DOUBLES
+from odectl.linear.bounds import Bounds
 from odectl.linear.hessenberg import Hessenberg
+from odectl.linear.matrix import Matrix, Pattern
 from odectl.readers.loading import from_text
 
 # The square of the distance from (2, 2) is logistic, with the rate 2*mu
@@ -82,6 +84,64 @@ initial:
     )
 
 
+ROD_AT_A_FOCUS = """
+span: [0, 400]
+parameters: {mu: 0.3, drift: 0, w: 3}
+let: {'u[0]': x, 'u[401]': 1, g: mu + drift*t - (x - 2)^2 - (y - 2)^2}
+equations:
+  x': g*(x - 2) - w*(y - 2)
+  y': g*(y - 2) + w*(x - 2)
+  u[i]' for i in 1..400: 1e3*(u[i-1] - 2*u[i] + u[i+1])
+initial:
+  x: 2 + 2^-36
+  y: 2
+  u[i] for i in 1..400: 2 - i/401
+"""
+
+
+@pytest.mark.optimised
+@pytest.mark.parametrize(("mu", "drift", "w"), [(0.3, 0, 3), (0.3, 0, 20), (-0.1, 0.002, 3), (-0.1, 0.002, 20)])
+def test_a_fast_swing_is_found_among_the_modes_of_diffusion(mu, drift, w):
+    """It ends on a circle whose squared radius is the rate of growth."""
+    settings = {"method": "radau", "tol": 1e-7, "save": "final", "estimate": False}
+    rod = from_text(ROD_AT_A_FOCUS, "rod")
+    stats = odectl.solve(rod, set={"mu": mu, "drift": drift, "w": w}, **settings).stats
+    assert (stats.final["x"] - 2) ** 2 + (stats.final["y"] - 2) ** 2 == pytest.approx(mu + 400 * drift, rel=0.01)
+    assert not drift or "unstable" in stats.warnings[0]
+    stable = odectl.solve(rod, set={"mu": -0.01, "w": w}, **settings).stats
+    assert stable.ns < 60 and not stable.warnings
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_no_growing_mode_is_faster_than_the_bound(direction):
+    random, is_tight = np.random.default_rng(5), []
+    for _ in range(200):
+        dense = random.normal(size=(6, 6)) * (random.random((6, 6)) < 0.4) * 10 ** random.uniform(-1, 1, (6, 6))
+        matrix = Matrix(Pattern(6, *dense.nonzero()), DOUBLES)
+        matrix.values[:-1] = dense[dense.nonzero()]
+        modes = np.linalg.eigvals(direction * dense)
+        fastest, bound = (
+            abs(modes[modes.real > 1e-6]).max(initial=0),
+            Bounds(matrix, DOUBLES).fastest_growing(direction),
+        )
+        assert fastest <= bound * (1 + 1e-9)
+        is_tight.append(bound < 10 * fastest)
+    assert np.mean(is_tight) > 0.5
+
+
+@pytest.mark.parametrize("tol", [1e-10, 3e-11])
+def test_a_mode_that_an_event_lets_loose_is_followed_at_once(tol):
+    kicked = problem(
+        "x': g*(x - 2) - 3*(y - 2), y': g*(y - 2) + 3*(x - 2), z': 1e7*(square - z)",
+        "x: 2.1, y: 2, z: 0",
+        "0, 400",
+        "parameters: {mu: -1}\nlet: {square: (x - 2)^2 + (y - 2)^2, g: mu - square}\n"
+        "events: {kick: {at: [100], set: {mu: 0.2, x: 2 + 2^-30, y: 2}}}",
+    )
+    run = odectl.solve(kicked, method="radau", tol=tol, at=[200], estimate=False)
+    assert run["z"][0] == pytest.approx(0.2 / (1 + 0.2 * 2**60 * math.exp(-40)), rel=1e-4)
+
+
 def test_a_mode_at_the_end_of_a_rejected_step_alone_is_no_alarm():
     """The network is stable all along, but a long step overshoots to where it is not."""
     network = problem(
@@ -96,3 +156,14 @@ def test_a_mode_at_the_end_of_a_rejected_step_alone_is_no_alarm():
     )
     run, peer = odectl.solve(network, method="radau", tol=1e-4), odectl.solve(network, method="scipy-lsoda", tol=1e-11)
     assert run.y[-1] == pytest.approx(peer.y[-1], abs=1e-4) and not run.stats.warnings
+
+
+def test_a_mode_off_the_solution_holds_the_steps_back_only_for_a_while():
+    network = problem(
+        "a': 2.6e7*f*c + 36*f*c - 11000*a + 350*d + 21*f*b, b': 2.6e7*f*c - 1.1e5*a*b - 21*f*b,"
+        "c': 1.7*f - 2.6e7*f*c - 18*f*c, d': 11000*a - 350*d, f': 1.1e5*a*b - 1.7*f - 2.6e7*f*c - 18*f*c",
+        "a: 1, b: 0.001, c: 0, d: 0.3, f: 0",
+        "0, 10",
+    )
+    for tol in np.arange(10, 100) / 1e4:
+        assert odectl.solve(network, method="radau", tol=tol, estimate=False).stats.ns < 5000

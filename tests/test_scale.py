@@ -176,17 +176,20 @@ def test_members_of_a_sweep_that_are_lost_below_atol(cli):
     assert "1 of 2 members are in doubt. Every state is as small as atol" in " ".join(cli("show", "s.h5").err.split())
 
 
-def test_radau_sees_a_stiff_state_relax():
+@pytest.mark.parametrize("k", [3e7, 3e9])
+def test_radau_sees_a_stiff_state_relax(k):
     """As x runs out, the last factors damp w far too much. w and p never rise above 1e-19."""
-    relaxing = problem("x': -60*x, w': 1e-20 - 3e7*x*w - 100*w, p': 3e7*x*w", "x: 0.3, w: 0, p: 0", "0, 2")
-    for tol in (1e-7, 1e-9, 1e-11):
+    relaxing = problem(
+        "x': -60*x, w': 1e-20 - k*x*w - 100*w, p': k*x*w", "x: 0.3, w: 0, p: 0", "0, 2", f"parameters: {{k: {k}}}"
+    )
+    for tol in (1e-6, 1e-7, 1e-9, 1e-11):
         assert abs(odectl.solve(relaxing, method="radau", tol=tol, estimate=False).y[:, 1:]).max() < 10 * tol
 
 
 def test_a_small_state_that_another_feeds_is_not_put_to_rest():
     fed = problem(
-        "a': -a/100, c': 10*(1e4*a*a - c), p': 10*(c - 1e4*a*a), x'': 5*(1 - x^2)*x' - x",
-        "a: 1e-4, c: 1e-4, p: 1, x: 2, x': 0",
+        "a': -a/100, b': 10*(1e4*a*a - b), c': 10*(1e4*b*b - c), p': 10*(c - 1e4*b*b), x'': 5*(1 - x^2)*x' - x",
+        "a: 1e-4, b: 1e-4, c: 1e-4, p: 1, x: 2, x': 0",
         "0, 20",
     )
     run = odectl.solve(fed, method="dop853", tol=1e-4, estimate=False)

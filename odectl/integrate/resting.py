@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from odectl.integrate.system import System
 from odectl.integrate.troughs import SINKING
-from odectl.kernel import Record, outlined, peak, where
+from odectl.kernel import Record, outlined, peak, total, where
 
 NEARER = 1024  # times as near to zero, the rate is looked at again
 SUBLINEAR = 2  # times what a line would give there: such a rate reaches zero
+LONGEST_CHAIN = 16  # of small states that feed each other; beside a longer one, none is put to rest
 
 
 class Resting(Record):
@@ -19,10 +20,14 @@ class Resting(Record):
         """Whether a state is within atol of such a zero. `at_rest` then has it there."""
         y = self.position.y
         self.at_rest[:] = where(abs(y) < SINKING * self.request.atol, 0.0, y)
-        for _ in range(2):  # those that are left must pass alone too, or a small state may have been feeding them
-            if peak(y - self.at_rest) > 0:
-                self._keep_those_that_arrive()
-        return peak(y - self.at_rest) > 0
+        before = 0.0
+        for _ in range(LONGEST_CHAIN):  # those that are left must pass alone too, or another may have been feeding them
+            count = total(where(self.at_rest != y, 1.0, 0.0))
+            if count == 0 or count == before:
+                return count > 0
+            before = count
+            self._keep_those_that_arrive()
+        return False
 
     @outlined
     def _keep_those_that_arrive(self) -> None:

@@ -14,6 +14,7 @@ DAMPED = 10  # the |hλ| from which an implicit step damps a mode that should gr
 SHOWS = 5  # e-folds that are left in the span, for that to be worth a warning
 LARGEST_SMALL = 16  # states, for all their modes to be found; that takes n^3 operations
 VECTORS, FEWER = 10, 3  # for a large matrix; an eigenvalue counts if it shows with so many fewer too
+MANY_VECTORS = 22  # each about doubles the share of a swinging mode among those of diffusion: enough for a million
 AGREEMENT = 0.02  # of its size
 EXHAUSTED = 1e-9  # of a new vector: with less left of it, the others span all that can be reached
 BALANCING = 2  # rounds
@@ -27,7 +28,7 @@ class GrowingModes(Record):
     def __init__(self, factors: Factors, arithmetic: Arithmetic) -> None:
         n, self.factors = factors.n, factors
         self.sees_all = n <= LARGEST_SMALL
-        self.capacity = n if self.sees_all else VECTORS
+        self.capacity = n if self.sees_all else min(n, MANY_VECTORS)
         self.first_system = constant([1.0] + [0.0] * (factors.numbers.width - 1))
         self.pattern = patternless(n)
         self.basis, self.vector, self.weights = (
@@ -41,17 +42,18 @@ class GrowingModes(Record):
         )
 
     @outlined
-    def find(self, shift: Real, least: Real, is_free: Array, weights: Array) -> None:
+    def find(self, shift: Real, least: Real, is_free: Array, weights: Array, is_thorough: bool) -> None:
         """Those with a real part above `least` that the states which are free can reach."""
         self.weights[:] = weights
-        count, self.size = self._project(is_free), 0.0
+        most = self.capacity if self.sees_all or is_thorough else VECTORS
+        count, self.size = self._project(is_free, most), 0.0
         self._pick(count, shift, least)
-        if not self.sees_all and count == self.capacity and self.size > 0:
+        if not self.sees_all and count == most < len(weights) and self.size > 0:
             size, self.size = self.size, 0.0
             self._pick(count - FEWER, shift, least)
             self.size = size if abs(self.size - size) < AGREEMENT * size else 0.0
 
-    def _project(self, is_free: Array) -> int:
+    def _project(self, is_free: Array, most: int) -> int:
         """Returns the number of vectors."""
         v, self.projected[:] = self.vector, 0.0
         v[:] = is_free * self.pattern
@@ -59,7 +61,7 @@ class GrowingModes(Record):
             self._apply(v)
             self.weights[:] = maximum(abs(self.factors.x[:, 0]), self.weights)
         whole = 0.0
-        for k in range(self.capacity):
+        for k in range(most):
             length = sqrt(total(v * v))
             if not length > EXHAUSTED * whole:
                 return k
@@ -74,7 +76,7 @@ class GrowingModes(Record):
                 share = self.basis[j] @ v
                 self.projected[j, k] += share
                 v -= share * self.basis[j]
-        return self.capacity
+        return most
 
     @outlined
     def _apply(self, v: Array) -> None:

@@ -51,9 +51,7 @@ class Factors(Record):
         self.matrix, self.numbers, self.n = matrix, numbers, n
         self.planned = Shape(order, columns, spans, unrolled=bool(work <= LARGEST_UNROLLED))
 
-        given, wanted = np.append(pattern.rows * n + pattern.columns, n * n), rows * n + columns
-        source = np.searchsorted(given, wanted)
-        source[given[source] != wanted] = matrix.count
+        source = matrix.places(rows, columns)
         self.source = constant(source) if self.planned.unrolled else positions(source)
 
         self.room = min(n * n, ROOM_FOR_FILL * len(columns) + 100 * min(n, 1000))

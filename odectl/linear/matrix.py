@@ -27,6 +27,14 @@ class Matrix(Record):
     def pattern(self) -> Pattern:
         return self._pattern
 
+    def places(self, rows: Array, columns: Array) -> Array:
+        """Where in `values` these entries are."""
+        n, own = self._pattern.size, self._pattern
+        given, wanted = np.append(own.rows * n + own.columns, n * n), rows * n + columns
+        found = np.searchsorted(given, wanted)
+        found[given[found] != wanted] = self.count
+        return found
+
     def diagonal(self) -> Array:
         """Where in `values` each row has it."""
         size, rows, columns = self._pattern

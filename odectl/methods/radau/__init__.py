@@ -47,7 +47,9 @@ from odectl.methods.radau.unstable import Unstable
 FRESH_FACTORS = 1e-3  # a slower contraction than this calls for them
 # So does a state whose damping has fallen by this factor: its corrections would be too small, and feign convergence.
 RELAXED = 2
-ABOVE_NOISE = 1e6  # roundings of the size atol/rtol, down to which a small state's iteration is followed
+# Roundings of the size atol/rtol, down to which a small state's iteration is followed. Further down, the rounding of
+# the large states keeps it from converging; so below an rtol of about 2e-10, atol is as far as it goes.
+ABOVE_NOISE = 1e6
 RAISE_ORDER, LOWER_ORDER = 0.03, 0.4  # contractions below and above which the order changes
 CALM_STEPS = 4  # before it may
 FOR_ORDER_9, FOR_ORDER_13 = 1e-3, 1e-6  # tolerances below which it starts with these
@@ -141,7 +143,8 @@ class Radau(Method):
     h: Real = 0.0  # of the last step
     factored: Real = 0.0  # the step that the factors are for; 0 if there are none
     needs_factors: bool = True
-    jacobian_is_fresh: bool = False
+    jacobian_is_fresh: bool = False  # it is the one at the step's start
+    jacobian_is_ahead: bool = False  # at its end
     calm: int = 0  # steps since the order changed or the iteration failed
 
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
@@ -162,7 +165,8 @@ class Radau(Method):
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=(0, 1, 1, 1, 1, 1, 1))
         self.rates = system.formula(system.equations.rates, lanes=8)
         self.Z, self.Y, self.F, self.poly = (zeros(n, 8) for _ in range(4))
-        self.inverse, self.error, self.last_slope, self.factored_damping = (zeros(n) for _ in range(4))
+        self.inverse, self.error, self.last_slope = (zeros(n) for _ in range(3))
+        self.factored_damping, self.relaxation = zeros(n), zeros(n)
 
     def prepare(self) -> None:
         self.unstable.begin()
@@ -173,6 +177,7 @@ class Radau(Method):
         self.level, self.calm = by_tolerance if self.variable else self.given_level, 0
         self.needs_factors, self.jacobian_is_fresh = True, False
         self.goal.forget()
+        self.unstable.restart()
         self.system.rare_rhs(t, y, self.last_slope)
         if not finite(peak(self.last_slope)):
             self.meet(Outcome.NOT_FINITE)
@@ -191,9 +196,11 @@ class Radau(Method):
             return NAN if verdict == Verdict.UNDEFINED and self.policy.controls_error else self.meet(Outcome.DIVERGED)
         new[:] = y + self.Z[:, stages - 1]
         error = self._judge(t, y, h, new) if self.policy.controls_error else 0.0
+        if error <= 1 and self.policy.controls_error and self._has_feigned(t + h, new, h):
+            return self.meet(Outcome.DIVERGED)
         if error <= 1 and self.unstable.is_due(t + h, h):
             is_allowed = self.unstable.allows(t + h, new, h, self.Z[:, stages - 1].copy(), self.shifts[self.level])
-            self.factored, self.jacobian_is_fresh = self.unstable.factored, False
+            self.factored, self.jacobian_is_fresh, self.jacobian_is_ahead = self.unstable.factored, False, False
             self.damping(self.factored_damping)
             return error if is_allowed else TOO_LONG_FOR_GROWTH
         return error
@@ -201,12 +208,26 @@ class Radau(Method):
     def _renew_factors(self, t: Real, y: Array, h: Real) -> None:
         if not self.jacobian_is_fresh:
             self.jacobian.update_finite(t, y)
-        self.damping(self.error)
-        has_relaxed = peak(where(abs(h) * (self.factored_damping - RELAXED * self.error) > RELAXED, 1.0, 0.0)) > 0
-        if self.needs_factors or has_relaxed or not abs(h - self.factored) < 1e-6 * abs(h):
+        if self.needs_factors or not abs(h - self.factored) < 1e-6 * abs(h) or self._has_relaxed(h):
             self.factors.factor(self.shifts[self.level], h)
-            self.factored, self.factored_damping[:] = h, self.error
-        self.needs_factors, self.jacobian_is_fresh = False, True
+            self.factored = h
+            self.damping(self.factored_damping)
+        self.needs_factors, self.jacobian_is_fresh, self.jacobian_is_ahead = False, True, False
+
+    def _has_relaxed(self, h: Real) -> bool:
+        """Sets `relaxation`: how many times too small the factors make a state's corrections, by the Jacobian now."""
+        self.damping(self.relaxation)
+        self.relaxation[:] = (1 + abs(h) * self.factored_damping) / (1 + abs(h) * self.relaxation)
+        return peak(self.relaxation) > RELAXED
+
+    def _has_feigned(self, end: Real, new: Array, h: Real) -> bool:
+        """Convergence, in a state that relaxes within the step. The next step needs this Jacobian anyway."""
+        self.jacobian.update_finite(end, new)
+        self.jacobian_is_fresh, self.jacobian_is_ahead = False, True
+        if not self._has_relaxed(h):
+            return False
+        left = self.Y[:, 2 + 2 * self.level] * self.inverse * where(self.relaxation > RELAXED, self.relaxation, 0.0)
+        return peak(left) > 1
 
     def _judge(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         stages = 3 + 2 * self.level
@@ -288,7 +309,7 @@ class Radau(Method):
         self.needs_factors = not self.policy.controls_error or (
             contraction > FRESH_FACTORS and self.newton.iterations > 1
         )
-        self.jacobian_is_fresh = False
+        self.jacobian_is_fresh = self.jacobian_is_ahead
         self.controller.reusable = not self.needs_factors
         self.calm += 1
         if self.variable and self.calm > CALM_STEPS:

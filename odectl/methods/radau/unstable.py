@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from odectl.integrate.system import Jacobian, System
-from odectl.kernel import INF, Array, Real, Record, outlined, where
+from odectl.kernel import INF, Array, Real, Record, maximum, outlined, where
+from odectl.linear.bounds import Bounds
 from odectl.linear.growth import AGREEMENT, DAMPED, SHOWS, GrowingModes
 from odectl.linear.lu import Factors
 
@@ -15,15 +16,22 @@ LONGER_STEP = 64  # times the step; of many modes, a look sees those within abou
 LONGER_STEP_IF_SMALL = 1000  # likewise where it sees every mode, but for rounding
 STEPS_BETWEEN, STEPS_WHILE_HELD = 256, 4  # fewer while a mode bounds the step, since it may have stopped growing
 SHARE_OF_SPAN = 1 / 4
+# Of many modes, those far faster than the step take a search, which is a look at each of a ladder of shorter steps:
+RUNG = 16
+SHARE_FOR_SEARCH = 1 / 2  # of the span, between two
+MOST_IN_VAIN = 1000  # short steps that do not see the mode at a rejected step's end, which may lie off the solution
 
 
 class Unstable(Record):
     longest: Real = INF  # step
     held_until: Real = 0.0  # whatever is seen before
+    in_vain: int = 0  # steps since a mode was last seen
     seen_h: Real = 0.0  # at the last look; 0 if there has been none
     seen_t: Real = 0.0
     steps: int = 0  # since then
+    searched_t: Real = 0.0
     may_be_late: bool = False  # a rejected step has shown a mode that the steps before it may have damped
+    may_have_changed: bool = False  # by an event or a switch, since the last look
     factored: Real = 0.0  # the step for which that has left the factors
 
     def __init__(self, system: System, jacobian: Jacobian, factors: Factors, steers: bool) -> None:
@@ -31,10 +39,15 @@ class Unstable(Record):
         self.steers = steers
         self.request, self.stepping, self.symptoms = state.request, state.stepping, state.symptoms
         self.jacobian, self.factors, self.modes = jacobian, factors, GrowingModes(factors, system.arithmetic)
+        self.bounds = None if self.modes.sees_all else Bounds(jacobian, system.arithmetic)
+        self.is_free, self.weights = system.arithmetic.zeros(system.n), system.arithmetic.zeros(system.n)
 
     def begin(self) -> None:
         self.longest, self.seen_h, self.held_until = INF, 0.0, self.state.t
-        self.may_be_late = False
+        self.may_be_late, self.in_vain, self.searched_t = False, 0, self.state.t
+
+    def restart(self) -> None:
+        self.may_have_changed = True
 
     def is_due(self, t: Real, h: Real) -> bool:
         """For a step that ends at t."""
@@ -43,38 +56,75 @@ class Unstable(Record):
         is_held = 2 * abs(h) > self.longest
         return (
             request.is_second
+            or self.may_have_changed
             or abs(h) > (LONGER_STEP_IF_SMALL if self.modes.sees_all else LONGER_STEP) * self.seen_h
             or self.steps >= (STEPS_WHILE_HELD if is_held else STEPS_BETWEEN)
-            or abs(t - self.seen_t) > SHARE_OF_SPAN * abs(request.end - request.start)
-            or request.ahead(request.end, t) <= request.resolution(t)
+            or self._has_passed(t, self.seen_t, SHARE_OF_SPAN)
         )
 
     @outlined
     def allows(self, t: Real, y: Array, h: Real, change: Array, shifts: Array) -> bool:
         """The step that ends at t and y. It leaves the Jacobian and the factors there."""
-        request, modes, state = self.request, self.modes, self.state
+        request, state = self.request, self.state
         self.jacobian.update_finite(t, where((y < 0) & (state.depths.is_positive > 0) & (y > -request.atol), 0.0, y))
         # What has never moved lies on an invariant surface, as an absent species does, and stays there.
-        is_free = where((change != 0) | (y != state.levels.first), 1.0, 0.0)
-        weights, left = state.weights(y, y) + request.eps * state.levels.peak, request.ahead(request.end, state.t)
-        self.factored, size, rate, first = h, 0.0, 0.0, 0.0
-        for look in range(2):  # far from the shift, rounding can feign a mode; so look again from where it seems to be
-            self.factors.factor(shifts, self.factored)
-            modes.find(shifts[0], MATTERS * abs(self.factored) / left, is_free, weights)
-            size, rate = modes.size * (h / self.factored), modes.rate / abs(self.factored)
-            if look or size <= TOO_LONG:
-                break
-            self.factored, first = h * FOLLOWED / size, size
-        is_damped = abs(size - first) < AGREEMENT * size and size > DAMPED and rate * left > SHOWS
-        # A step that is rejected may have ended off the solution, so the short ones in its place must see the mode too.
-        if (self.may_be_late and 0 < size <= TOO_LONG) if self.steers else is_damped:
+        self.is_free[:] = where((change != 0) | (y != state.levels.first), 1.0, 0.0)
+        self.weights[:] = state.weights(y, y) + request.eps * state.levels.peak
+        first, was_hidden = self._look(h, h, shifts, False), False
+        if self.bounds is not None and first == 0 and self.longest < INF:  # a quick look may lose a mode from sight
+            first = self._look(h, h, shifts, True)
+        if self.bounds is not None and first <= TOO_LONG and self._is_search_due(t):
+            faster = self._search(t, h, shifts, self.bounds.fastest_growing(request.direction))
+            first, was_hidden = maximum(first, faster), faster > TOO_LONG
+        # Far from the shift, rounding can feign a mode; so look again from where it seems to be.
+        size = self._look(h, h * FOLLOWED / first, shifts, True) if first > TOO_LONG else first
+        folds = self.modes.rate / abs(self.factored) * request.ahead(request.end, state.t)
+        is_damped = abs(size - first) < AGREEMENT * size and size > DAMPED and folds > SHOWS
+        # A step that is rejected may have ended off the solution, so the short ones in its place must see a mode too.
+        is_confirmed = self.may_be_late and 0 < size <= TOO_LONG
+        if is_confirmed or (is_damped and not self.steers):
             self.symptoms.note_damping(t)
-        self.may_be_late = self.may_be_late or (is_damped and self.seen_h > 0 and self.longest == INF)
+        if self.steers and is_damped and self.seen_h > 0 and (was_hidden or self.longest == INF):
+            self.may_be_late = True
+        self._hold(t, abs(h), size)
+        self.seen_h, self.seen_t, self.steps, self.may_have_changed = abs(h), t, 0, False
+        return size <= TOO_LONG or not self.steers
+
+    @outlined
+    def _look(self, h: Real, trial: Real, shifts: Array, is_thorough: bool) -> Real:
+        """The |hλ| of the fastest growing mode that the factors for a trial step show; 0 if there is none."""
+        self.factored, left = trial, self.request.ahead(self.request.end, self.state.t)
+        self.factors.factor(shifts, trial)
+        self.modes.find(shifts[0], MATTERS * abs(trial) / left, self.is_free, self.weights, is_thorough)
+        return self.modes.size * (h / trial)
+
+    def _is_search_due(self, t: Real) -> bool:
+        share = SHARE_OF_SPAN if self.request.is_second else SHARE_FOR_SEARCH
+        return self._has_passed(t, self.searched_t, share)
+
+    def _has_passed(self, t: Real, since: Real, share: Real) -> bool:
+        """This share of the span, or the rest of it."""
+        request = self.request
+        is_last = request.ahead(request.end, t) <= request.resolution(t)
+        return is_last or abs(t - since) > share * abs(request.end - request.start)
+
+    def _search(self, t: Real, h: Real, shifts: Array, fastest: Real) -> Real:
+        """Thorough looks with ever shorter trial steps, until no faster mode can grow."""
+        self.searched_t = t
+        size, trial, seen = 0.0, h, TOO_LONG / abs(h)  # no mode below this |λ| is left to find
+        while size <= TOO_LONG and seen < fastest:
+            size, seen = maximum(size, self._look(h, trial, shifts, True)), RUNG / abs(trial)
+            trial /= RUNG
+        return size
+
+    def _hold(self, t: Real, h: Real, size: Real) -> None:
+        """Bounds the next steps by a mode of this |hλ|, or lets them go."""
+        self.in_vain = 0 if size > 0 else self.in_vain + self.steps
         if size > 0:
-            self.longest = abs(h) * FOLLOWED / size
-        elif request.ahead(t, self.held_until) >= 0:
+            self.longest = h * FOLLOWED / size
+        elif self.request.ahead(t, self.held_until) >= 0:
             self.longest, self.may_be_late = INF, False
-        self.seen_h, self.seen_t, self.steps = abs(h), t, 0
+        elif self.in_vain > MOST_IN_VAIN:
+            self.longest = INF
         if size > TOO_LONG:
             self.held_until = t
-        return size <= TOO_LONG or not self.steers
