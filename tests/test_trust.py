@@ -70,13 +70,35 @@ def test_doubtful_runs_warn():
     assert not run.stats.warnings and run["n"][-1] == pytest.approx(1, rel=1e-6)
 
 
-def test_the_estimate_clears_a_state_that_grew_back_without_harm():
+def test_the_estimate_clears_a_state_that_grew_back_without_harm(cli):
     """x takes over a in a moment, from whatever size; no row tells when."""
     takeover = problem("a': -1e4*a*x, x': 1e4*a*x", "a: 1, x: 1e-14", "0, 10")
     settings = {"method": "radau", "tol": 1e-9, "points": 11}
     assert "x sank below atol" in warnings(takeover, **settings, estimate=False)
-    run = odectl.solve(takeover, **settings, estimate=True)
+    run = odectl.solve(takeover, **settings, estimate=True, out="cleared.h5")
     assert not run.stats.warnings and run["x"][1:] == pytest.approx(1, abs=1e-8)
+    cli("resume", "cleared.h5", "--until", "20")
+    resumed = odectl.read("cleared.h5")
+    assert resumed.t[-1] == 20 and not resumed.stats.warnings
+
+
+@pytest.mark.parametrize("end", [1.85, 1.9])
+def test_an_error_that_is_small_only_beside_a_state_s_peak_clears_nothing(end):
+    dip = problem("n': 60*(t - 1)*n*(1 - n), z': -z", "n: 0.5, z: 1", f"0, {end}")
+    run = odectl.solve(dip, method="radau", rtol=1e-3, atol=1e-6, estimate=True)
+    exact = 1 / (1 + math.exp(-30 * ((end - 1) ** 2 - 1)))
+    assert run["n"][-1] > 2 * exact and "n sank below atol" in run.stats.warnings[0]
+
+
+def test_the_second_run_keeps_an_atol_that_is_stricter_than_a_state_s_own():
+    mixed = problem(
+        "n': 200*(t - 1)*n*(1 - n), x': 30*x*(1 - x)",
+        "n: 0.5, x: 1e-12",
+        "0, 2",
+        "solver: {rtol: 1e-8, atol: {n: 0, x: 1e-10}}",
+    )
+    stats = odectl.solve(mixed, method="radau", save="final", estimate=True).stats
+    assert 0.1 < stats.error_estimate / abs(stats.final["n"] - 0.5) < 10
 
 
 @pytest.mark.parametrize("method", ["radau", "taylor"])

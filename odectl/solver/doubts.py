@@ -14,6 +14,7 @@ from odectl.solver.finished import FinishedRun
 NO_DIGIT = 0.1  # a relative error
 UNCONTROLLED = 5  # times a given atol, for a state that the user has given so small a value
 ROUNDINGS = 100  # of a state, that any run may be wrong by
+HARMLESS = 10  # tolerances
 NEAR_A_FIRING = 10  # times the error of its time: there the two runs' rows may lie on either side of a jump
 
 
@@ -48,6 +49,17 @@ def doubts(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
         at = lambda i, name: f"{name} at {time} = {float(rows[apart[:, i].argmax(), 0]):.6g}"  # noqa: E731
         yield _of_states("rows", first, apart.max(axis=0), sizes, at)
     yield from _shared(first, own_sizes)
+
+
+def clears_regrowth(first: FinishedRun, second: FinishedRun) -> bool:
+    """Whether states grew back from below atol, and a run that has followed them down there shows no harm."""
+    settings, regrown = first.job.settings, first.has_regrown
+    if not regrown.any() or second.has_regrown.any() or second.job.settings.has_atol[regrown].any():
+        return False
+    rows, others = _paired(first, second, 0)
+    own, better = np.vstack([rows[:, 1:], first.y]), np.vstack([others[:, 1:], second.y])
+    states_agree = (abs(own - better) <= HARMLESS * (settings.atol + settings.rtol * abs(better))).all()
+    return bool(states_agree) and all(each.relative <= HARMLESS * settings.rtol for each in _of_events(first, second))
 
 
 def _shared(first: FinishedRun, sizes: Array) -> Iterator[Doubt]:

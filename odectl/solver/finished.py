@@ -29,7 +29,7 @@ class FinishedRun:
         self._lately = RECENT * abs(where(rates == rates, rates, 0)) * min(abs(state.stepping.h), state.counters.hmax)
         is_uncontrolled = ~job.settings.has_atol & (self.peaks < CONTROLLED * state.request.atol) & job.has_own_floors
         self.may_be_noise = is_uncontrolled & (job.initial == 0)
-        self.has_regrown = bool(state.depths.has_regrown.any())  # some state has, from below its atol
+        self.has_regrown = state.depths.has_regrown > 0  # by state, from below its atol
         self.smear = state.cells.smear.copy()
 
     def row_scales(self) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from odectl import methods
 from odectl.expr.graph import ordered
 from odectl.expr.switches import SWITCHING
+from odectl.integrate.floors import IN_A_FIELD
 from odectl.kernel import INF, Array, minimum, where
 from odectl.model.model import Dynamics
 from odectl.model.settings import Grid, PolicyName, Rows, default_tolerance
@@ -49,17 +50,17 @@ def second_jobs(first: FinishedRun) -> Iterator[Job]:
         # With many digits a general method may take a hundred times as long as one that suits the problem.
         if settings.arithmetic.is_double or job.model.dynamics.events:
             yield _by_auto(job)
-    elif first.has_regrown:
-        yield _on_own_scales(finer)
+    elif first.has_regrown.any():
+        is_strict = settings.atol <= IN_A_FIELD * settings.rtol * first.peaks  # a state's own floor may be looser
+        yield _on_own_scales(finer, keeps=settings.has_atol & is_strict)
     elif (atol < finer.settings.atol).any():
         yield finer.with_settings(atol=atol)
     yield finer
 
 
-def _on_own_scales(job: Job) -> Job:
-    """As if no atol had been given."""
-    settings, n = job.settings, len(job.initial)
-    return job.with_settings(atol=settings.arithmetic.zeros(n) + settings.rtol, has_atol=np.zeros(n, bool))
+def _on_own_scales(job: Job, keeps: Array) -> Job:
+    """As if no atol had been given, but to the states that keep it."""
+    return job.with_settings(atol=where(keeps, job.settings.atol, job.settings.rtol), has_atol=keeps)
 
 
 def _rounded_otherwise(values: Array) -> Array:
@@ -86,7 +87,6 @@ def _by_auto(job: Job) -> Job:
     arithmetic = job.settings.arithmetic
     rtol = arithmetic.number(REFERENCE) if arithmetic.is_double else default_tolerance(arithmetic)
     steps = max(job.settings.max_steps, REFERENCE_VALUES // len(job.initial) if arithmetic.is_double else 0)
-    job = _on_own_scales(
-        job.with_settings(policy=PolicyName.ADAPTIVE, step=0, first_step=0, rtol=rtol, max_steps=steps)
-    )
+    job = job.with_settings(policy=PolicyName.ADAPTIVE, step=0, first_step=0, rtol=rtol, max_steps=steps)
+    job = _on_own_scales(job, keeps=np.zeros(len(job.initial), bool))
     return replace(job, requested=methods.AUTO, first=job.choice(auto.first(job.model, arithmetic)))

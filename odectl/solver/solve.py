@@ -87,8 +87,9 @@ def solve_job(
             finished = FinishedRun(integration, sample) if sample and is_wanted else None
         if found := trust.estimate(finished, monitor) if finished else found:
             verdict.note(job, run.stats, found)
-            if of_troughs and verdict.clears_troughs(job, found):
-                run.stats.warnings.remove(*of_troughs)
+            if found.clears_regrowth:
+                for warnings in (run.stats.warnings, run.carried["warnings"]):
+                    warnings[:] = [text for text in warnings if text not in of_troughs]
     if monitor.interrupted:
         run.stats.status, run.stats.message = "interrupted", "Interrupted at the end, while estimating the error."
     elif shortfall:

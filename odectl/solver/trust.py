@@ -9,7 +9,7 @@ from odectl.expr.graph import operations, ordered
 from odectl.integrate.abilities import Need
 from odectl.integrate.outcome import COMPLETE, FAILURES, Outcome
 from odectl.kernel import Real
-from odectl.solver.doubts import Doubt, doubts
+from odectl.solver.doubts import Doubt, clears_regrowth, doubts
 from odectl.solver.finished import FinishedRun
 from odectl.solver.integration import Integration, Monitor
 from odectl.solver.integrator import integrator_for
@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
     doubts: tuple[Doubt, ...] = ()
     failure: str = ""
     seconds: float = 0.0
-    follows_troughs: bool = False  # the second run has lost no state below atol
+    clears_regrowth: bool = False
 
     @property
     def error(self) -> Real | None:
@@ -62,8 +62,7 @@ def estimate(first: FinishedRun, monitor: Monitor) -> Estimate:
             run.run()
             if run.outcome in COMPLETE:
                 second = FinishedRun(run, sample)
-                follows_troughs = not (job.settings.has_atol.any() or second.has_regrown)
-                return Estimate(tuple(doubts(first, second)), seconds=run.seconds, follows_troughs=follows_troughs)
+                return Estimate(tuple(doubts(first, second)), "", run.seconds, clears_regrowth(first, second))
             if run.outcome == Outcome.INTERRUPTED:
                 return Estimate()
             if run.outcome in FAILURES - {Outcome.TOO_MANY_STEPS}:

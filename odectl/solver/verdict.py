@@ -14,8 +14,6 @@ from odectl.solver.trust import Estimate
 MOST_NAMED = 3  # invariants
 # A time is news when its relative error is above this, and so many times those of the states and the tolerance
 VAGUE, FAR_WORSE = 1e-4, 100
-HARMLESS = 100  # tolerances: what the steps of a healthy run add up to
-OF_STATES = ("final", "rows")
 
 
 def note(job: Job, stats: Stats, found: Estimate) -> None:
@@ -29,22 +27,13 @@ def note(job: Job, stats: Stats, found: Estimate) -> None:
     stats.warnings += _warning(job, stats, found)
 
 
-def clears_troughs(job: Job, found: Estimate) -> bool:
-    """Whether a state that grew back from below atol is shown to have done no harm."""
-    rtol, atol = job.settings.rtol, job.settings.atol.min()
-    return found.follows_troughs and all(
-        doubt.relative <= HARMLESS * rtol or (doubt.kind in OF_STATES and doubt.error <= HARMLESS * atol)
-        for doubt in found.doubts
-    )
-
-
 def _warning(job: Job, stats: Stats, found: Estimate) -> list[str]:
     """Of the first kind of result that is lost, since the others follow from it."""
     is_floored = job.is_steered and job.settings.has_atol.any()
     advice = job.policy.advice + (
         ", or if it is small leave atol to odectl by giving --rtol alone" if is_floored else ""
     )
-    of_states = max(doubt.relative for doubt in found.doubts if doubt.kind in OF_STATES)
+    of_states = max(doubt.relative for doubt in found.doubts if doubt.kind in ("final", "rows"))
     for doubt in sorted(found.doubts, key=lambda doubt: doubt.kind != "cancellation"):
         error = f"its estimated error is {float(doubt.own_error):.2g}"
         if doubt.kind == "cancellation" and doubt.relative > max(LOST, job.settings.rtol):
