@@ -16,9 +16,10 @@ from odectl.readers import document
 from odectl.readers.files import bundled
 from odectl.solver import trust
 from odectl.solver.finished import FinishedRun
-from odectl.solver.integration import Integration, Monitor
+from odectl.solver.integration import Integration
 from odectl.solver.integrator import integrator_for
 from odectl.solver.job import Job
+from odectl.solver.monitor import Monitor
 from odectl.solver.preparation import prepare
 from odectl.solver.sample import OutputSample
 

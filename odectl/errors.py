@@ -46,6 +46,10 @@ class WriteError(OSError):
     """A result could not be written; any earlier file is untouched."""
 
 
+class Abandoned(BaseException):
+    """The work in hand is dropped for a signal, which cannot wait for its end."""
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """A sentence that suggests the closest known name, or nothing."""
     from difflib import get_close_matches

@@ -9,7 +9,7 @@ import pytest
 import typer
 
 import odectl
-from odectl.cli.main import application
+from odectl.cli.application import application
 
 STORED = Path(__file__).parent / "format1"
 SHARED = """--method -m --tol --rtol --atol --step --h0 --hmax --policy --max-steps --digits --option --set --until

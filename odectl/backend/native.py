@@ -17,10 +17,11 @@ from odectl.backend.dependencies import Dependencies, Step
 from odectl.backend.layout import ALIGNMENT, Block, records
 from odectl.backend.sources import PACKAGE, own_digest
 from odectl.digests import digest
-from odectl.errors import KernelError, Place
+from odectl.errors import KernelError, Place, ProblemError
 from odectl.kernel import Record
 from odectl.version import VERSION
 
+HEARING = 0.1  # seconds; on Windows no signal ends a wait
 on_compile: Callable[[], None] = lambda: None  # noqa: E731  (the command line says so; the library is silent)
 meanwhile: list[Callable[[], object]] = []  # work for another core, for when LLVM next keeps this one busy
 
@@ -41,6 +42,13 @@ _lock = Lock()
 def _llvm() -> Any:
     import llvmlite.binding as llvm
 
+    try:
+        llvm.check_jit_execution()
+    except OSError:
+        raise ProblemError(
+            "this machine forbids executable memory (by SELinux, PaX or systemd's MemoryDenyWriteExecute), so no "
+            "machine code can run. Ask for it to be allowed, or add --digits 17, which needs none and is slow."
+        ) from None
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm
@@ -105,14 +113,37 @@ def _compile(dependencies: Dependencies, entries: Sequence[str], blocks: Sequenc
     unit = Unit(blocks, dependencies, checks_are_on())
     for name in entries:
         unit.export(f"entry.{name}", partial(call_entry, unit, dependencies.attribute(dependencies.records[0], name)))
+    object_file = _interruptibly(partial(_object_file, str(unit.module)))
+    return _Notes(unit.scratch_size, dependencies.steps, unit.module.faults), object_file
+
+
+def _interruptibly(work: Callable[[], bytes]) -> bytes:
+    """Python hears no signal while its thread is inside LLVM, so another one goes there."""
+    found: list[bytes | Exception] = []
+
+    def attempt() -> None:
+        try:
+            found.append(work())
+        except Exception as error:
+            found.append(error)
+
+    (helper := Thread(target=attempt)).start()
+    while not found:
+        helper.join(HEARING)
+    if isinstance(found[0], Exception):
+        raise found[0]
+    return found[0]
+
+
+def _object_file(assembly: str) -> bytes:
     llvm, target = _llvm(), _target()
-    module = llvm.parse_assembly(str(unit.module))
+    module = llvm.parse_assembly(assembly)
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
     _run_passes(module, target)
     while meanwhile:
         Thread(target=meanwhile.pop()).start()
-    return _Notes(unit.scratch_size, dependencies.steps, unit.module.faults), target.emit_object(module)
+    return target.emit_object(module)
 
 
 def _engine(object_file: bytes) -> Any:

@@ -1,9 +1,11 @@
 import sys
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
-from odectl.cli import console, flags
+from odectl.cli import console, flags, signals, streams
+from odectl.errors import Abandoned
 from odectl.results.tables import duration, figure
 
 Records = list[dict[str, Any]]
@@ -30,7 +32,6 @@ def command(
     if problem is None:
         console.note("No problem named; using the bundled problem kepler.")
     loaded = flags.load_problem(problem or "kepler")
-    from odectl.cli import signals
     from odectl.cli.live import Display
     from odectl.studies.compare import Study
 
@@ -42,19 +43,26 @@ def command(
     )
     signals.listen(study.monitor)
     records: Records = []
-    with Display(quiet or form == "json" and console.is_terminal(sys.stdout), transient=True) as display:
+    display = Display(quiet or form == "json" and console.is_terminal(sys.stdout), transient=True)
+    with display, suppress(Abandoned):
         for record in study.run():
             records.append(record | {"output": out and str(out)})
             if form == "json":
                 console.records(records[-1:], form)
+            if streams.is_unread() and not (out or plot):
+                break
             display.show(len(records) / len(study.rows), lambda: console.rich_table(*cells(records[-18:])))
-    if form == "csv" or (form != "json" and not (quiet and form == "table")):
-        print_study(records, form)
-    for note in study.notes:
-        console.note(note)
-    console.warn(loaded.warnings)
-    if out:
-        study.save(records, out)
+    if not records:
+        raise Abandoned
+    try:
+        if out:
+            study.save(records, out)
+    finally:
+        if form == "csv" or (form != "json" and not (quiet and form == "table")):
+            print_study(records, form)
+        for note in study.notes:
+            console.note(note)
+        console.warn(loaded.warnings)
     if plot:
         from odectl.studies.pictures import plot_study
 
@@ -62,9 +70,7 @@ def command(
     failed = [record for record in records if record["status"] == "failed"]
     for record in failed if form != "table" or quiet else ():
         console.note(f"error: {_failure(record)}")
-    raise typer.Exit(
-        signals.exit_code("interrupted" if study.monitor.interrupted else "failed" if failed else "ok", study.monitor)
-    )
+    raise typer.Exit(signals.exit_code("interrupted" if study.monitor.interrupted else "failed" if failed else "ok"))
 
 
 def _control(record: dict[str, Any]) -> str:

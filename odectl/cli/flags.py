@@ -109,7 +109,7 @@ def check_format(form: str, *more: str) -> str:
 
 def check_picture(path: Path | None) -> None:
     if path is not None:
-        from odectl.results.files import check_folder
+        from odectl.results.drafts import check_folder
 
         if path.suffix.lower() not in PICTURE_ENDINGS:
             raise ProblemError(f"expected a name that ends in .png, .svg or .pdf, got {path}.", Place("--plot"))
@@ -119,7 +119,7 @@ def check_picture(path: Path | None) -> None:
 def check_out(path: Path | None, no_out: bool = False) -> None:
     """Before the run: a folder that cannot be written, or a file that is not ours."""
     from odectl.errors import WriteError
-    from odectl.results import files
+    from odectl.results import drafts, files
 
     if path is not None:
         if no_out:
@@ -128,7 +128,7 @@ def check_out(path: Path | None, no_out: bool = False) -> None:
             files.check_replaceable(path)
         except WriteError as error:
             raise ProblemError(str(error)) from None
-        files.check_folder(path)
+        drafts.check_folder(path)
 
 
 def load_problem(name: str) -> Any:

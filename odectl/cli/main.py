@@ -1,97 +1,42 @@
-"""The entry point: picks the command, and turns errors into messages and exit codes."""
+"""The entry point. It takes over signals and streams before anything slow is imported."""
 
 from __future__ import annotations
 
 import gc
 import os
 import sys
-from collections.abc import Sequence
-from importlib import import_module
-from typing import Annotated
 
-import typer
+from odectl.cli import signals, streams
 
-from odectl.cli import console
-from odectl.errors import ProblemError, SolveError, WriteError
-from odectl.version import VERSION
-
-COMMANDS = (
-    "solve",
-    "compare",
-    "sweep",
-    "reproduce",
-    "lmef",
-    "stability",
-    "plot",
-    "show",
-    "resume",
-    "check",
-    "methods",
-    "problems",
-)
-
-
-def _version(asked: bool) -> None:
-    if asked:
-        print(f"odectl {VERSION}")
-        raise typer.Exit
-
-
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)
-    ] = False,
-) -> None:
-    """Solves ordinary differential equations written in YAML. Try: odectl solve kepler"""
-
-
-def application(commands: Sequence[str] = COMMANDS) -> typer.Typer:
-    app = typer.Typer(
-        name="odectl",
-        callback=_root,
-        no_args_is_help=True,
-        rich_markup_mode=None,  # markup would eat u[i]
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    for name in commands:
-        app.command(name)(import_module(f"odectl.cli.{name}").command)
-    return app
+CTRL_C = 130  # what Typer makes of any KeyboardInterrupt
 
 
 def run(arguments: list[str]) -> int:
     try:
-        application([name for name in COMMANDS if arguments[:1] == [name]] or COMMANDS)(arguments, prog_name="odectl")
-    except SystemExit as done:
-        return int(done.code or 0)
-    except (ProblemError, WriteError) as error:
-        console.note(f"error: {error}")
-        return 2 if isinstance(error, ProblemError) else 3
-    except SolveError as error:
-        console.note(f"error: {error}")
-        return 1
-    except OSError as error:
-        console.note(f"error: cannot write the result: {error.strerror or error}. Any earlier file is untouched.")
-        return 3
-    except MemoryError:
-        console.note("error: out of memory. Ask for fewer states, digits or rows.")
-        return 1
-    except KeyboardInterrupt:
-        return 130
-    return 0
+        from odectl.cli import application
+
+        code = application.run(arguments)
+    except BaseException:  # an import that a signal cuts short may raise anything
+        if not signals.received:
+            raise
+        code = CTRL_C
+    return signals.exit_code("interrupted") if code == CTRL_C else code
 
 
 def main() -> None:
+    streams.guard()
+    signals.end_at_once()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads take longer to start than most runs last
     gc.set_threshold(500_000)
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     code = run(sys.argv[1:])
     try:
-        sys.stdout.flush()
-    except OSError as error:
-        code = code or (0 if isinstance(error, BrokenPipeError) else 3)
-        os._exit(code)
-    if "distributed" not in sys.modules and "matplotlib" not in sys.modules and sys.gettrace() is None:
-        os._exit(code)  # every file is closed, and unloading the libraries would only take time
+        if error := streams.lost_output():
+            print(f"error: cannot write to standard output: {error.strerror}.", file=sys.stderr)
+            code = code or 3
+        sys.stderr.flush()
+    except KeyboardInterrupt:
+        code = signals.exit_code("interrupted")
+    must_clean_up = "distributed" in sys.modules or "matplotlib" in sys.modules or sys.gettrace()
+    if signals.received or not must_clean_up:
+        os._exit(code)  # every file is closed; unloading would only take time, and wait for abandoned threads
     sys.exit(code)

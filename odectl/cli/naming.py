@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from odectl.arithmetic import decimal_text
+from odectl.results.claims import ENDINGS
 from odectl.solver.job import Job
 
 LONGEST = 180  # bytes, which leaves room for a checkpoint's ending
@@ -20,12 +22,18 @@ def file_name(problem: str, parts: Iterable[str]) -> Path:
     spelled = "".join(_SPELLED.get(c, c) for c in written)
     tail = re.sub(r"[^\w.,=+'^()\[\]-]", "_", spelled)
     name = (re.sub(r"[^\w.+-]", "_", problem).strip("._-") or "problem") + "_" + tail
-    if len(name.encode()) > LONGEST or tail != spelled:
+    if len(name.encode()) > LONGEST or tail != spelled or _is_taken_in_other_letters(name + ".h5"):
         import hashlib
 
         digest = hashlib.sha256(f"{problem}{written}".encode(errors="replace")).hexdigest()[:8]
         name = name.encode()[: LONGEST - 9].decode(errors="ignore") + "_" + digest
     return Path(name + ".h5")
+
+
+def _is_taken_in_other_letters(name: str) -> bool:
+    """To Windows and macOS, the results for k=1 and K=1 would be one file."""
+    found = {name + ending for ending in ("", *ENDINGS) if os.path.lexists(name + ending)}
+    return bool(found) and not found <= set(os.listdir())
 
 
 def default_name(job: Job, method: str, given: dict[str, Any], more: Iterable[str] = ()) -> Path:

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from odectl.cli import flags
+from odectl.cli import flags, streams
 
 
 def command(
@@ -39,5 +39,7 @@ def _print_rows(run: Any) -> None:
 
     sys.stdout.write(csv_rows([run.names]))
     for block in run.rows.blocks():
+        if streams.is_unread():
+            return
         rows = (block.astype(str) if block.dtype.kind == "S" else block).tolist()
         sys.stdout.write("".join(",".join(map(str, row)) + "\n" for row in rows))

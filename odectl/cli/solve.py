@@ -50,4 +50,5 @@ def command(
 
     flags.check_picture(plot)
     flags.check_out(out if no_out else target(job.first.method.name), no_out)
-    Watcher(job, None if no_out else target, plot, form, quiet, checkpoint).run(estimate)
+    watcher = Watcher(job, None if no_out else target, plot, form, quiet, checkpoint)
+    watcher.finish(watcher.integrate(estimate))

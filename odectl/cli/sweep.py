@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from odectl.cli import console, flags
+from odectl.cli import console, flags, signals, streams
+from odectl.errors import Abandoned, SolveError
 from odectl.results.tables import duration, figure
 
 MOST_LISTED = 30  # members in the summary; JSON and CSV have them all
@@ -32,12 +33,8 @@ def command(
     """Many runs over parameters or initial values, into one file."""
     form = flags.check_format(form)
     loaded = flags.load_problem(problem)
-    from odectl.cli import signals
-    from odectl.cli.live import Display
     from odectl.cli.naming import default_name
-    from odectl.studies.batches import BatchStore
     from odectl.studies.sweep import Plan
-    from odectl.studies.worker import Interrupted
 
     plan = Plan(
         loaded,
@@ -52,43 +49,46 @@ def command(
     flags.check_picture(plot)
     flags.check_out(path, no_out)
     plan.check_room(path and path.absolute().parent)
-    batches = plan.batch_folder(path) if path else BatchStore()
-    if batches.finished and not quiet:
-        console.note(
-            f"Going on from {sum(stop - start for start, stop in batches.finished)} finished members in {path}.batches."
-        )
-    console.announce_compiling(quiet)
-    signals.listen(plan.monitor)
-    try:
-        with Display(quiet) as display:
+    with plan.batches(path) as batches:
+        if batches.finished and not quiet:
+            done = sum(stop - start for start, stop in batches.finished)
+            console.note(f"Going on from {done} finished members in {path}.batches.")
+        kept = " The finished batches are kept; the same command goes on from them." if path else ""
+        try:
+            result = _watched(plan, batches, jobs, scheduler, quiet)
+            if path:
+                result.save(path)
+        except (Abandoned, KeyboardInterrupt):
+            console.note(f"Interrupted.{kept}")
+            raise typer.Exit(signals.exit_code("interrupted")) from None
+        except SolveError as error:
+            raise SolveError(f"{error}{kept}") from None
+        if form != "table" or not quiet:
+            print_sweep(result, form)
+        console.warn(result.stats.warnings)
+        if plot:
+            from odectl.results.canvas import canvas
+            from odectl.results.sweep_plots import draw_sweep
 
-            def progress(done: int, failed: int) -> None:
-                display.show(
-                    done / plan.count, label=f"{done}/{plan.count} members, {failed} failed", last=done == plan.count
-                )
-
-            result = plan.run(batches, jobs, scheduler, progress)
-    except Interrupted:
-        console.note(
-            "Interrupted." + (" The finished batches are kept; the same command goes on from them." if path else "")
-        )
-        raise typer.Exit(signals.exit_code("interrupted", plan.monitor)) from None
-    signals.release()
-    if path:
-        result.save(path)
-    if form != "table" or not quiet:
-        print_sweep(result, form)
-    console.warn(result.stats.warnings)
-    if plot:
-        from odectl.results.canvas import canvas
-        from odectl.results.sweep_plots import draw_sweep
-
-        with canvas(plot) as figure:
-            draw_sweep(figure, result)
-    batches.remove()
+            with canvas(plot) as figure:
+                draw_sweep(figure, result)
     if result.stats.failed:
         console.note(f"error: {result.stats.message}")
         raise typer.Exit(1)
+
+
+def _watched(plan: Any, batches: Any, jobs: int | None, scheduler: str | None, quiet: bool) -> Any:
+    from odectl.cli.live import Display
+
+    def progress(done: int, failed: int) -> None:
+        display.show(done / plan.count, label=f"{done}/{plan.count} members, {failed} failed", last=done == plan.count)
+
+    console.announce_compiling(quiet)
+    signals.listen(plan.monitor)
+    with Display(quiet) as display:
+        result = plan.run(batches, jobs, scheduler, progress)
+    signals.end_at_once()
+    return result
 
 
 def print_sweep(result: Any, form: str) -> None:
@@ -97,7 +97,7 @@ def print_sweep(result: Any, form: str) -> None:
     stats, records = result.stats, result.records()
     if form != "table":
         has_header = False
-        while chunk := list(islice(records, 2000)):
+        while not streams.is_unread() and (chunk := list(islice(records, 2000))):
             if form == "json":
                 console.records(chunk, form)
             else:

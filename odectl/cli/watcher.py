@@ -20,8 +20,9 @@ from odectl.results.checkpoint import Checkpoint
 from odectl.results.run import Run
 from odectl.results.spool import Spool
 from odectl.results.tables import figure
-from odectl.solver.integration import Integration, Monitor
+from odectl.solver.integration import Integration
 from odectl.solver.job import Job
+from odectl.solver.monitor import Monitor
 from odectl.solver.recorder import Recorder
 from odectl.solver.solve import solve_job
 
@@ -65,8 +66,10 @@ class Watcher:
             share, partial(self._statistics, integration), integration.choice.method.name, last=integration.is_over
         )
         if self.target and integration.is_at_rest and 0 < self.interval < monotonic() - self.saved_at:
+            is_first = self.checkpoint is None
             self.checkpoint = self.checkpoint or Checkpoint(self.target(integration.method))
-            self.checkpoint.save(self.recorder.snapshot(integration))
+            if not self.checkpoint.save(self.recorder.snapshot(integration)) and is_first:
+                console.warn([f"Another run is writing {self.checkpoint.result} too, so this one has no checkpoint."])
             self.saved_at = monotonic()
 
     def _statistics(self, integration: Integration) -> Any:
@@ -79,34 +82,48 @@ class Watcher:
             column.min_width = 9
         return table
 
-    def run(self, estimate: bool | None) -> None:
+    def integrate(self, estimate: bool | None) -> Run:
         console.announce_compiling(self.quiet)
         if self.target:
             native.meanwhile.append(partial(import_module, "h5py"))
         signals.listen(self.monitor)
         with self.display:
-            run = solve_job(self.job, estimate, self.monitor, self.recorder, self._progress)
-        if run.status == "interrupted":  # said at once, since many rows take a while to save
-            again = f" Saving; `odectl resume {self.target(run.stats.method)}` goes on." if self.target else ""
-            console.note(f"{run.stats.message}{again}")
+            return solve_job(self.job, estimate, self.monitor, self.recorder, self._progress)
+
+    def finish(self, run: Run) -> None:
+        """Saves first, since what reads our words may be gone or stuck."""
+        path = self.target(run.stats.method) if self.target else None
+        if path and run.status == "interrupted" and self.display.active:  # many rows take a while
+            console.note("Saving.")
         try:
-            self._save(run)
+            if path:
+                run.save(path)
         except WriteError:
             summary.report(run, self.form, self.quiet)
             raise
+        try:
+            signals.end_at_once()
+            self._present(run, path)
+        finally:
+            self._tidy(path)
+        raise typer.Exit(signals.exit_code(run.status))
+
+    def _present(self, run: Run, path: Path | None) -> None:
         summary.report(run, self.form, self.quiet)
+        if run.status == "interrupted":
+            console.note(f"{run.stats.message}" + (f" `odectl resume {path}` goes on." if path else ""))
+            return
         if run.status == "failed":
             console.note(f"error: {run.stats.message}")
-        if self.plot and run.status != "interrupted":
+        if self.plot:
             from odectl.studies.pictures import plot_run
 
             plot_run(run, self.plot)
-        raise typer.Exit(signals.exit_code(run.status, self.monitor))
 
-    def _save(self, run: Run) -> None:
-        if self.target:
-            path = self.target(run.stats.method)
-            run.save(path)
-            for checkpoint in (self.checkpoint, Checkpoint(path)):
-                if checkpoint:
-                    checkpoint.remove()
+    def _tidy(self, path: Path | None) -> None:
+        self.recorder.rows.close()  # Windows removes no open file
+        self.recorder.log.close()
+        if self.checkpoint:
+            self.checkpoint.remove()
+        if path:  # of an earlier run
+            Checkpoint(path).remove()

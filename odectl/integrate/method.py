@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from enum import Enum, auto
 from typing import Any, ClassVar, NamedTuple
 
@@ -65,6 +66,7 @@ class Method(Record):
     stride: ClassVar[int] = 1  # a step of the driver, in the method's own h
     coarse_dense_output: ClassVar[bool] = False  # so much less accurate than a step that a root is stepped to
     interval: ClassVar[float] = 0.0  # of stability on the real axis: steps that stay near it mean stiffness
+    exclusive: ClassVar[AbstractContextManager[Any]] = nullcontext()  # a lock, if only one run at a time is safe
 
     obstacle: int = Outcome.FINE
 

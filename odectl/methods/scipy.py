@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
+from threading import RLock
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from odectl.backend.native import MachineCode
 from odectl.expr.evaluate import evaluator
 from odectl.expr.jacobian import jacobian
+from odectl.hush import hushed
 from odectl.integrate.controllers import Proposed
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
@@ -23,6 +24,7 @@ from odectl.linear.growth import DAMPED, SHOWS
 
 LARGEST_DENSE = 200  # states; above it, SciPy is told the Jacobian's pattern
 LONGER_STEP = 4  # times the one at the last look for a growing mode, before the next look
+FINEST_RTOL = 100 * np.finfo(float).eps  # SciPy raises any below it
 DOUBT = 1e-10  # in an eigenvalue, for the largest
 
 
@@ -100,6 +102,11 @@ class _SciPy(Method):
             pattern = scipy.sparse.csc_array((np.ones(len(rows)), (rows, columns)), (system.n, system.n))
             self.extra["jac_sparsity"] = pattern + scipy.sparse.eye_array(system.n)
 
+    def report(self) -> tuple[dict[str, Any], list[str]]:
+        rtol = self.request.rtol
+        raised = f"SciPy raised rtol from {rtol:.3g} to {FINEST_RTOL:.3g}, the finest that it takes."
+        return {}, [raised] if rtol < FINEST_RTOL else []
+
     def _f(self, t: Real, y: Array) -> Array:
         self.counters.count_rates(1)
         self.rates.t, self.rates.y[:] = t, y
@@ -115,7 +122,7 @@ class _SciPy(Method):
         if not np.isfinite(self._f(t, y)).all():
             return self.meet(Outcome.NOT_FINITE)
         first = min(request.first_step, abs(target - t)) or None
-        with warnings.catch_warnings(action="ignore"):
+        with hushed():
             tolerances = {"rtol": request.rtol, "atol": request.atol + self.tiny, "max_step": request.longest}
             self.solver = self.solver_class(self._f, t, y.copy(), target, first_step=first, **tolerances, **self.extra)
         self.known_jacobians = 0
@@ -128,7 +135,7 @@ class _SciPy(Method):
         solver = self.solver
         before, evaluations = solver.t, solver.nfev
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with hushed():
                 solver.step()
         except (ValueError, RuntimeError):  # its linear algebra refuses NaN
             solver.status = "failed"
@@ -178,6 +185,7 @@ class BDF(_SciPy):
 class LSODA(_SciPy):
     name, solver_name, order, stiff = "scipy-lsoda", "LSODA", "1-12", True
     summary = "SciPy's LSODA, as a cross-check."
+    exclusive = RLock()  # in older SciPy, its Fortran has one memory for all
 
 
 METHODS = {method.name: method for method in (RK45, DOP853, Radau, BDF, LSODA)}

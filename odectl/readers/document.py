@@ -1,4 +1,4 @@
-"""YAML as text with places. No scalar is ever typed by YAML: `no`, `010` and `1e-10` stay as written."""
+"""YAML as text with places. Of YAML's types there is only null: `no`, `010` and `1e-10` stay as written."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from odectl.errors import Place, ProblemError, unknown
 from odectl.readers import limits, repairs
 
 _VISIBLE = re.compile(r"\S")
+_NULLS = ("null", "Null", "NULL", "~")
+_MERGE = "<<"
 
 
 @dataclass
@@ -24,6 +26,7 @@ class Item:
     line: int = 0
     column: int = 0
     style: str = ""
+    is_null: bool = False  # its content is empty, and its key counts as not given
     parsed: dict[object, Any] = field(default_factory=dict, init=False, repr=False, compare=False)  # by way of reading
 
     def place(self, offset: int = 0) -> Place:
@@ -108,11 +111,11 @@ class Item:
             if name in found:
                 raise key.error(f"duplicate key `{key.content}`: it is given twice.")
             found[name] = value
-        return found
+        return {name: value for name, value in found.items() if not value.is_null}
 
     def plain(self) -> Any:
         if self.is_text:
-            return self.content
+            return None if self.is_null else self.content
         if self.is_list:
             return [item.plain() for item in self.content]
         return {key.content: value.plain() for key, value in self.content}
@@ -131,7 +134,9 @@ def from_python(value: Any, source: str, depth: int = 0) -> Item:
         )
     if isinstance(value, list | tuple | range):
         return Item([from_python(x, source, depth + 1) for x in value], source)
-    return Item("" if value is None else str(value), source)
+    if value is None:
+        return Item("", source, is_null=True)
+    return Item(str(value).replace("inf", ".inf") if isinstance(value, float) else str(value), source)
 
 
 def from_flag(text: str, source: str) -> Item:
@@ -172,6 +177,8 @@ def _build(events: Iterable[Any], blank: Item) -> Item:
     documents = replace(blank, content=[])
     open_items = [(documents, None, 0)]
     anchors: dict[str, tuple[Item, int]] = {}
+    nulls: list[Item] = []
+    keys: set[str] = set()
     size = 0
     for event in events:
         kind, anchor, start = type(event).__name__, getattr(event, "anchor", None), size
@@ -195,19 +202,40 @@ def _build(events: Iterable[Any], blank: Item) -> Item:
         elif kind == "ScalarEvent":
             item.content, item.style = event.value.translate(repairs.REVEAL), event.style or ""
             size += len(event.value) + 1
+            if event.value in _NULLS and event.implicit[0]:
+                nulls.append(item)
             if event.tag and not event.tag.startswith("tag:yaml.org"):
                 raise item.error("YAML reads `!` as a tag here. Write `not` for negation.")
         else:
             item, anchor, start = open_items.pop()
             if kind == "MappingEndEvent":
-                item.content = tuple(map(_pair, item.content[::2], item.content[1::2]))
+                item.content = _merged(list(map(_pair, item.content[::2], item.content[1::2])))
+                keys.update(key.content for key, _ in item.content)
         if anchor:
             anchors[anchor] = item, size - start
         open_items[-1][0].content.append(item)
+    for item in nulls:
+        if item.content not in keys:  # else it is a name of the user's
+            item.content, item.is_null = "", True
     filled = [item for item in documents.content if item.content != ""]
     if len(filled) > 1:
         raise filled[1].error("a second YAML document starts here. Remove the `---` before it.")
     return filled[0] if filled else blank
+
+
+def _merged(pairs: list[tuple[Item, Item]]) -> tuple[tuple[Item, Item], ...]:
+    """`<<` stands for the pairs of other mappings. The mapping's own keys win, and then the earlier mapping's."""
+    taken, merged = {key.content for key, _ in pairs}, []
+    for key, value in pairs:
+        if key.content != _MERGE or key.style:
+            merged.append((key, value))
+            continue
+        for other in value.content if value.is_list else [value]:
+            if not isinstance(other.content, tuple):
+                raise key.error("`<<` takes a mapping, such as *name, or a list of them.")
+            merged += [pair for pair in other.content if pair[0].content not in taken]
+            taken.update(name.content for name, _ in other.content)
+    return tuple(merged)
 
 
 def _pair(key: Item, value: Item) -> tuple[Item, Item]:

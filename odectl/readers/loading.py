@@ -44,6 +44,6 @@ def from_text(text: str, source: str, folder: Path = Path(), tables: Stored | No
     name = written["name"].text("name") if "name" in written else Path(source).stem
     description = written["description"].text("description") if "description" in written else ""
     reading = Reading.of(sections, (), folder, tables or {})
-    problem = Problem(name, description, text, source, folder, file_layer(sections), reading)
+    problem = Problem(name, description, text, source, str(folder), file_layer(sections), reading)
     Constants(problem, DOUBLES).check_values()
     return problem

@@ -97,7 +97,7 @@ class Problem:
     description: str
     text: str
     source: str
-    folder: Path
+    _folder: str  # as text, since a Path does not unpickle on another system or Python
     settings: Layer  # the file's own
     reading: Reading
     overrides: dict[str, Item] = field(default_factory=dict)
@@ -110,6 +110,10 @@ class Problem:
     def model(self) -> Model:
         """What is solved. It may have more states than the file, after the file's own."""
         return self.reading.model
+
+    @property
+    def folder(self) -> Path:
+        return Path(self._folder)
 
     @property
     def definitions(self) -> Definitions:

@@ -26,6 +26,7 @@ _SYMBOL_NAMES = {"∞": "inf", "√": "sqrt"}
 _TOKEN = re.compile(
     rf"""(?P<space>\s+)
     |(?P<number>(?:[0-9]+(?:_[0-9]+)*(?:\.(?!\.)[0-9]*(?:_[0-9]+)*)?|\.[0-9]+(?:_[0-9]+)*)(?:[eEdD][-+]?[0-9]+)?)
+    |(?P<infinity>\.(?:inf|Inf|INF)\b)
     |(?P<raised>[{_RAISED}]+)
     |(?:(?:np|numpy|math|sympy|sp|jnp)\.)?(?P<name>[^\W\d{_RAISED}½¼¾](?:[^\W{_RAISED}]|[\u0300-\u036f])*|[∞√])
     |(?P<primes>['"]+)
@@ -36,6 +37,7 @@ _KEYWORDS = ("and", "or", "not", "for", "in", "if")
 _HINTS = {
     "=": "Write `==` to compare; an equation is written `x': ...`.",
     "#": "A comment needs a space before its `#`.",
+    "~": "It is YAML's null only on its own; write `not` for negation.",
     "%": "Write mod(a, b) for a remainder, /100 for a percentage, and `#` for a comment.",
     "|": "Write abs(x) for a magnitude, and `or` between conditions.",
     "°": "Angles are in radians: write 30*pi/180.",
@@ -84,6 +86,8 @@ def tokenize(item: Item) -> Iterator[Token]:
             yield Token("number", power.lstrip("+-"), start, at)
         elif kind == "symbol" or word in _KEYWORDS:
             yield Token(_SPELLINGS.get(word, word), word, start, at)
+        elif kind == "infinity":  # YAML's, which is the built-in one whatever the user calls inf
+            yield Token("name", ".inf", start, at)
         elif kind == "name":
             prefix = "." if found.start(kind) > start else ""  # np.e is the built-in one, whatever the user calls e
             yield Token(kind, prefix + _SYMBOL_NAMES.get(word, unicodedata.normalize("NFC", word)), start, at)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from odectl.results import files
+from odectl.hush import hushed
+from odectl.results import drafts
 from odectl.results.tables import printable
 
 # Okabe and Ito's colours, which stay apart under colour blindness
@@ -32,7 +32,16 @@ def legend(axes: Any, lines: Sequence[Any], names: Sequence[str], outside: bool 
 
 
 def has_display() -> bool:
-    return sys.platform in ("darwin", "win32") or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    """And a toolkit for a window on it: without one, Matplotlib would show nothing and say nothing."""
+    if sys.platform not in ("darwin", "win32") and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        return False
+    from matplotlib import pyplot
+
+    try:
+        pyplot.close(figure := pyplot.figure())
+    except Exception:  # each toolkit has its own
+        return False
+    return figure.canvas.required_interactive_framework is not None
 
 
 @contextmanager
@@ -56,7 +65,7 @@ def canvas(path: Path | None, size: tuple[float, float] = (8, 5)) -> Iterator[An
         "agg.path.chunksize": 5000,
         "figure.constrained_layout.use": True,
     }
-    with matplotlib.rc_context(style), warnings.catch_warnings(action="ignore"):
+    with matplotlib.rc_context(style), hushed():
         if path is None:
             from matplotlib import pyplot
 
@@ -64,5 +73,5 @@ def canvas(path: Path | None, size: tuple[float, float] = (8, 5)) -> Iterator[An
             pyplot.show()
         else:
             yield (figure := Figure(figsize=size))
-            with files.replacing(path) as file:
+            with drafts.replacing(path) as file:
                 figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)

@@ -7,16 +7,22 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
+from functools import reduce
 from pathlib import Path
+from typing import Any
+from zlib import crc32
 
 from odectl.errors import Place, ProblemError
 from odectl.kernel import Array
-from odectl.results import files
+from odectl.results import drafts, files
+from odectl.results.claims import CHECKPOINT, Claim, beside
 from odectl.results.record import Stats
 from odectl.results.run import Run
 from odectl.results.spool import Spool, read_blocks, row_type
 
 _STORES = ("rows", "log")
+_FORMAT = "odectl-checkpoint"
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, RecursionError)
 
 
 class _Spooled:
@@ -29,62 +35,103 @@ class _Spooled:
         with open(self.path, "rb") as file:
             yield from read_blocks(file, self.count, self.width, self.digits)
 
+    def check(self, digest: int | None) -> None:
+        if self.path.stat().st_size < self.count * self.width * row_type(self.digits).itemsize:
+            raise ValueError("its rows are cut short")
+        if digest not in (None, reduce(lambda so_far, block: crc32(block.data, so_far), self.blocks(), 0)):
+            raise ValueError(f"{self.path.name} does not match its digest")
+
+
+def _digest(record: dict[str, Any]) -> int:
+    return crc32(json.dumps({key: value for key, value in record.items() if key != "digest"}).encode())
+
 
 class Checkpoint:
+    """Only the holder of `claim` changes one."""
+
     def __init__(self, result: Path) -> None:
-        self.path = result.parent / (result.name + ".checkpoint")
+        self.result, self.path, self.claim = result, beside(result, CHECKPOINT), Claim(result)
         self.token = os.urandom(4).hex()
 
-    def _store(self, token: str, name: str) -> Path:
-        return self.path.with_name(f"{self.path.name}.{int(token, 16):08x}.{name}")
+    def exists(self) -> bool:
+        return os.path.exists(self.path)
 
-    def _record(self) -> dict:
+    def _store(self, token: str, name: str) -> Path:
+        return beside(self.path, f".{int(token, 16):08x}.{name}")
+
+    def _record(self) -> dict[str, Any]:
         record = json.loads(self.path.read_bytes())
-        if record["format"] != "odectl-checkpoint":
+        if record["format"] != _FORMAT:
             raise ValueError("not a checkpoint")
         return record
 
-    def save(self, run: Run) -> None:
+    def save(self, run: Run) -> bool:
+        """False if another process has the place."""
+        if not self.claim.take():
+            return False
         record = {field.name: getattr(run, field.name) for field in fields(run)}
-        record |= {"format": "odectl-checkpoint", "token": self.token, "stats": run.stats.record()}
+        record |= {"format": _FORMAT, "token": self.token, "stats": run.stats.record()}
+        record["replaces"] = files.identity(self.result)
         for name in _STORES:
             spool: Spool = record[name]
             spool.persist(self._store(self.token, name))
-            record[name] = spool.count, spool.width
+            record |= {name: (spool.count, spool.width), f"{name}_digest": spool.digest}
         earlier = self._token_on_disk()
-        with files.replacing(self.path) as file:
-            file.write(json.dumps(record).encode())
+        with drafts.replacing(self.path, is_precious=False) as file:
+            file.write(json.dumps(record | {"digest": _digest(record)}).encode())
         if earlier != self.token:
             self._remove_stores(earlier)
+        return True
 
-    def load(self) -> Run | None:
-        if not os.path.exists(self.path):
-            return None
+    def is_stale(self) -> bool:
+        """Whether another result has come to its path since, by whatever means."""
+        with suppress(*_UNREADABLE):
+            if files.is_result(self.result):
+                if "replaces" in (record := self._record()):
+                    return record["replaces"] != files.identity(self.result)
+                return self.result.stat().st_mtime > self.path.stat().st_mtime  # older ones do not say
+        return False
+
+    def load(self) -> Run:
         try:
             record = self._record()
+            if "digest" in record and record["digest"] != _digest(record):  # older ones have none
+                raise ValueError("it does not match its digest")
             stats = record["stats"] = Stats(**record["stats"])
             for name in _STORES:
                 count, width = record[name]
-                store = record[name] = _Spooled(self._store(record["token"], name), count, width, stats.digits)
-                if store.path.stat().st_size < count * width * row_type(stats.digits).itemsize:
-                    raise ValueError("its rows are cut short")
+                record[name] = _Spooled(self._store(record["token"], name), count, width, stats.digits)
+                record[name].check(record.get(f"{name}_digest"))
             return Run(**{field.name: record[field.name] for field in fields(Run)})
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except _UNREADABLE as error:
             raise ProblemError(
                 f"this checkpoint is damaged ({error}). Remove it to go on from the result.", Place(str(self.path))
             ) from None
 
+    def set_aside(self) -> Path:
+        """Makes it the checkpoint of another result, and returns that one's path."""
+        other, token = Checkpoint(drafts.aside(self.result)), self._record()["token"]
+        for name in _STORES:
+            with suppress(FileNotFoundError):
+                self._store(token, name).rename(other._store(token, name))
+        self.path.rename(other.path)
+        return other.result
+
     def _token_on_disk(self) -> str | None:
-        with suppress(OSError, ValueError, KeyError, TypeError):
+        with suppress(*_UNREADABLE):
             return self._record()["token"]
         return None
 
     def _remove_stores(self, token: str | None) -> None:
         for name in _STORES if token else ():
-            with suppress(OSError, ValueError):
+            with suppress(*_UNREADABLE):
                 self._store(token or "", name).unlink()
 
     def remove(self) -> None:
-        if token := self._token_on_disk():
-            self.path.unlink(missing_ok=True)
-            self._remove_stores(token)
+        """Once the result is written; but not the checkpoint of a run that is still going."""
+        with suppress(OSError):
+            if self.exists() and self.claim.take() and (token := self._token_on_disk()):
+                drafts.sync_folder(self.path.parent)
+                self.path.unlink()
+                self._remove_stores(token)
+        self.claim.release()

@@ -1,4 +1,4 @@
-"""HDF5 files that appear whole or not at all, and that xarray opens."""
+"""What all results have in common: HDF5 files that xarray opens."""
 
 from __future__ import annotations
 
@@ -7,89 +7,53 @@ import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+from odectl.digests import digest
 from odectl.errors import WriteError
+from odectl.results import drafts, integrity
 from odectl.version import VERSION
 
-RUN, SWEEP, STUDY = "odectl", "odectl-sweep", "odectl-compare"
+RUN, SWEEP, STUDY = KINDS = "odectl", "odectl-sweep", "odectl-compare"
 FORMAT_VERSION = 1
+# netCDF's name for a scale that its readers pass over. One empty variable would leave xarray's `to_dataframe` no rows.
+UNSEEN = b"This is a netCDF dimension but not a netCDF variable.         0"
+
+
+def _attribute(path: Path, name: str) -> str:
+    """Or nothing, if that is no HDF5 file with one."""
+    import h5py
+
+    with suppress(Exception), open(path, "rb") as raw, h5py.File(raw, "r") as file:
+        return str(file.attrs[name])
+    return ""
 
 
 def is_result(path: Path) -> bool:
-    import h5py
-
-    with suppress(Exception), h5py.File(path, "r", locking=False) as file:
-        return str(file.attrs.get("format")) in (RUN, SWEEP, STUDY)
+    with suppress(OSError), open(path, "rb") as raw:
+        return integrity.is_sealed(raw) or _attribute(path, "format") in KINDS
     return False
 
 
-def check_folder(path: Path) -> None:
-    """Finds out now, and not after the run, whether a file can be made there."""
-    try:
-        with _draft(Path(os.path.realpath(path))) as (_, name):
-            if os.path.isdir(path):
-                raise IsADirectoryError(0, "it is a folder")
-            if name:
-                os.unlink(name)
-    except (OSError, ValueError) as error:
-        raise WriteError(f"cannot write {path}: {getattr(error, 'strerror', error)}.") from None
+def identity(path: Path) -> str:
+    """Tells the result at a path from any other, and stays with it through a copy."""
+    return digest(_attribute(path, "summary").encode(errors="replace"))
 
 
 def check_replaceable(path: Path) -> None:
-    with suppress(FileNotFoundError):
+    with suppress(OSError, ValueError):  # a path that leads nowhere is found in writing
         status = os.stat(path)
-        if not stat.S_ISREG(status.st_mode) or (status.st_size and not is_result(path)):
-            raise WriteError(f"{path} exists and is not an odectl result, so it is left alone. Choose another --out.")
+        if stat.S_ISREG(status.st_mode) and (not status.st_size or is_result(path)):
+            return
+    if os.path.exists(path):
+        raise WriteError(f"{path} exists and is not an odectl result, so it is left alone. Choose another --out.")
 
 
-def _draft_name(path: Path) -> Path:
-    return path.with_name(f".{path.name[:40]}.{os.urandom(4).hex()}.tmp")
-
-
-@contextmanager
-def _draft(path: Path) -> Iterator[tuple[IO[bytes], Path | None]]:
-    """A file beside the target. Where the system allows, it has no name yet, so that a kill leaves nothing behind."""
-    name = None
-    try:
-        if not os.path.isdir("/proc/self/fd"):
-            raise OSError
-        descriptor = os.open(path.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
-    except (OSError, AttributeError):
-        name = _draft_name(path)
-        descriptor = os.open(name, os.O_CREAT | os.O_EXCL | os.O_RDWR | getattr(os, "O_BINARY", 0), 0o666)
-    with suppress(FileNotFoundError):
-        os.stat(path)  # a name that is too long is found here
-    try:
-        with open(descriptor, "w+b") as file:
-            yield file, name
-    except BaseException:
-        if name:
-            name.unlink(missing_ok=True)
-        raise
-
-
-@contextmanager
-def replacing(target: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the target's place once it is whole."""
-    path = Path(os.path.realpath(target))
-    try:
-        with _draft(path) as (file, name):
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-            if name is None:
-                name = _draft_name(path)
-                folder = os.open("/proc/self/fd", os.O_RDONLY)
-                try:
-                    os.link(str(file.fileno()), name, src_dir_fd=folder, follow_symlinks=True)
-                finally:
-                    os.close(folder)
-        with suppress(FileNotFoundError):
-            os.chmod(name, stat.S_IMODE(os.stat(path).st_mode))
-        os.replace(name, path)
-    except OSError as error:
-        raise WriteError(f"cannot write {target}: {error.strerror or error}. Any earlier file is untouched.") from None
+def check_target(path: str | os.PathLike[str] | None) -> None:
+    """Before the work, so that none is done in vain."""
+    if path is not None:
+        check_replaceable(Path(path))
+        drafts.check_folder(Path(path))
 
 
 @contextmanager
@@ -98,15 +62,13 @@ def new_file(path: Path, kind: str, problem: str, **attributes: Any) -> Iterator
     import h5py
 
     check_replaceable(path)
-    with replacing(path) as raw, h5py.File(raw, "w") as file:
-        common = {
-            "format": kind,
-            "format_version": FORMAT_VERSION,
-            "odectl_version": VERSION,
-            "problem": problem,
-        }
-        file.attrs.update(common | attributes)
-        yield file
+    with drafts.replacing(path) as raw:
+        with h5py.File(raw, "w") as file:
+            common = {"format": kind, "format_version": FORMAT_VERSION, "odectl_version": VERSION, "problem": problem}
+            file.attrs.update(common | attributes)
+            yield file
+            integrity.note_digests(file)
+        integrity.seal(raw)
 
 
 def scale(group: Any, name: str, values: Any = None, count: int = 0) -> Any:
@@ -119,7 +81,7 @@ def scale(group: Any, name: str, values: Any = None, count: int = 0) -> Any:
         dataset = strings(group, name, values)
     else:
         dataset = group.create_dataset(name, data=values)
-    h5py.h5ds.set_scale(dataset.id, name.encode())
+    h5py.h5ds.set_scale(dataset.id, UNSEEN if isinstance(values, list) and not values else name.encode())
     return dataset
 
 
@@ -134,6 +96,9 @@ def strings(group: Any, name: str, values: Sequence[str]) -> Any:
 
 def along(group: Any, name: str, scales: Sequence[Any], dtype: Any = float) -> Any:
     dataset = group.create_dataset(name, tuple(len(axis) for axis in scales), dtype)
+    if 0 in dataset.shape[1:]:
+        dataset.make_scale(UNSEEN.decode())
+        return dataset
     for dimension, axis in zip(dataset.dims, scales, strict=True):
         dimension.attach_scale(axis)
     return dataset

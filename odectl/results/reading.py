@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import json
 import os
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from typing import IO, Any
 
 import numpy as np
 
 from odectl.errors import Place, ProblemError
 from odectl.kernel import Array
-from odectl.results import files
+from odectl.results import files, integrity
 from odectl.results.record import Stats
 from odectl.results.run import Run
 from odectl.results.spool import Spool, row_type, rows_per_block
+from odectl.results.study import NUMBERS, TEXTS
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def read(path: str | os.PathLike[str]) -> Any:
@@ -42,22 +45,63 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
     place = Place(os.fspath(path))
     if not os.path.isfile(path):
         raise ProblemError("no such file.", place)
-    if not files.is_result(Path(path)):
-        raise ProblemError("this is not an odectl result, or it is damaged. `odectl solve` makes one.", place)
-    import h5py
-
-    with h5py.File(path, "r", locking=False) as file:
+    with ExitStack() as stack:
+        try:  # a file object, since HDF5's own locks would clash with those of a program that has it open
+            raw = stack.enter_context(open(path, "rb"))
+        except OSError as error:
+            raise ProblemError(f"cannot read it: {error.strerror}.", place) from None
         try:
-            if file.attrs["format_version"] > files.FORMAT_VERSION:
-                raise ProblemError(
-                    f"written by a later odectl ({file.attrs['odectl_version']}). Upgrade to read it.", place
-                )
-            result = _result(file)
+            result = _checked(raw, stack, place)
         except ProblemError:
             raise
-        except (KeyError, ValueError, TypeError, OSError, AttributeError) as error:
-            raise ProblemError(f"this result is damaged: {error}.", place) from None
+        except Exception as error:  # h5py has many kinds
+            raise _damaged(f"{type(error).__name__}: {str(error)[:200].rstrip('.')}", place) from None
         yield result
+
+
+def _damaged(cause: str, place: Place) -> ProblemError:
+    return ProblemError(f"this result is damaged: {cause}. Restore it from a copy, or solve again.", place)
+
+
+def _checked(raw: IO[bytes], stack: ExitStack, place: Place) -> Any:
+    import h5py
+
+    is_sealed = integrity.is_sealed(raw)
+    if is_sealed and not integrity.seal_holds(raw):
+        raise _damaged("its bytes do not match the digest that was written with them", place)
+    raw.seek(0)
+    is_hdf5 = raw.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
+    file = stack.enter_context(h5py.File(raw, "r")) if is_hdf5 else None
+    if file is None or str(file.attrs.get("format")) not in files.KINDS:
+        raise ProblemError("this is not an odectl result, or it is damaged. `odectl solve` makes one.", place)
+    if file.attrs["format_version"] > files.FORMAT_VERSION:
+        raise ProblemError(f"written by a later odectl ({file.attrs['odectl_version']}). Upgrade to read it.", place)
+    if not is_sealed and (name := integrity.changed(file)):
+        raise _damaged(f"`{name}` does not match the digest that was written with it", place)
+    result = _result(file)
+    if not is_sealed:
+        _go_through(result)
+    return result
+
+
+def _go_through(result: Any) -> None:
+    """Older files have no digests. What damage shows in them is to show now, and not in the middle of a command."""
+    if isinstance(result, list):
+        _require(result, (*NUMBERS, *TEXTS, "problem", "message", "invariants", "error_trusted"))
+    elif isinstance(result, Run):
+        _require([result.carried], ("parameters", "first"))
+        _require([result.settings], ("method", "set"))
+        for block in result.rows.blocks():
+            block.astype(float).reshape(len(block), len(result.names))
+        for block in result.log.blocks():
+            block.astype(float).reshape(len(block), result.log.width)
+    else:
+        deque(result.records(), 0)
+
+
+def _require(records: list[Any], keys: tuple[str, ...]) -> None:
+    if missing := [key for record in records for key in keys if key not in record]:
+        raise KeyError(missing[0])
 
 
 def _result(file: Any) -> Any:
@@ -94,7 +138,7 @@ def _blocks(datasets: list[Any], width: int, digits: int | None) -> Iterator[Arr
 class _StoredRows:
     def __init__(self, file: Any, digits: int | None) -> None:
         names = [*(("t_digits", "y_digits") if digits else ("t", "y")), "invariant_error", "columns"]
-        self.datasets, self.digits = [file[name] for name in names if name != "columns" or name in file], digits
+        self.datasets, self.digits = [file[name] for name in names if name in file], digits
         self.count, self.width = len(file["t"]), 1 + sum(dataset.shape[1] for dataset in self.datasets[1:])
 
     def blocks(self) -> Iterator[Array]:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Protocol
+from zlib import crc32
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Spool:
         """Without a `folder` all stays in memory; without `keep` the rows are only counted."""
         self.width, self.digits, self.folder, self.keep = width, digits, folder, keep
         self.count = self._held = 0
+        self.digest = 0  # of the rows in the file
         self._chunks: list[Array] = []
         self._file: IO[bytes] | None = None
 
@@ -50,7 +52,7 @@ class Spool:
             texts = [[decimal_text(gmpy2.mpfr(x, 0) + 0, self.digits or 0) for x in row] for row in rows.tolist()]
             rows = np.array(texts, dtype=row_type(self.digits))
         if self._file:
-            self._file.write(np.ascontiguousarray(rows).data)
+            self._write(self._file, rows)
             return
         self._chunks.append(rows.copy())
         self._held += rows.nbytes
@@ -60,9 +62,20 @@ class Spool:
             self._move_to(tempfile.TemporaryFile(dir=self.folder))  # noqa: SIM115
 
     def _move_to(self, file: IO[bytes]) -> None:
+        self.digest = 0
         for block in self.blocks():
-            file.write(block.data)
+            self._write(file, block)
+        self.close()
         self._chunks, self._file = [], file
+
+    def _write(self, file: IO[bytes], rows: Array) -> None:
+        file.write(content := np.ascontiguousarray(rows).data)
+        self.digest = crc32(content, self.digest)
+
+    def close(self) -> None:
+        """Rows that lie in a file cannot be read after this."""
+        if self._file:
+            self._file.close()
 
     def persist(self, path: Path) -> None:
         """Makes the rows so far safe on disk under this name; later ones are added to the same file."""

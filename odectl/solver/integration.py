@@ -6,7 +6,7 @@ from collections.abc import Callable
 from itertools import combinations, product
 from time import perf_counter
 
-from odectl.errors import ProblemError
+from odectl.errors import Abandoned, ProblemError
 from odectl.expr.switches import switch_of
 from odectl.integrate.health import FIRST_LOOK
 from odectl.integrate.method import Method
@@ -15,6 +15,7 @@ from odectl.kernel import Array, Real
 from odectl.solver import auto
 from odectl.solver.integrator import Integrator
 from odectl.solver.job import Choice, Job
+from odectl.solver.monitor import Monitor
 
 SLICE = 0.03  # seconds
 FIRST_SLICE = 100_000  # steps of machine code, times the square of the number of states
@@ -25,19 +26,6 @@ ADDITIVE = 1e-9  # of the rates, for what two switches do together and neither d
 def next_budget(budget: int, spent: float) -> int:
     """The steps that should fill a slice, given the seconds that the last ones took."""
     return max(1, int(budget * min(8, SLICE / (spent + 1e-6))))
-
-
-class Abandoned(BaseException):
-    """Thrown into an attempt that Python itself is running, when a signal cannot wait for its end."""
-
-
-class Monitor:
-    """How a signal reaches a run."""
-
-    def __init__(self) -> None:
-        self.interrupted = 0  # a signal's number, once there has been one
-        self.signals = 0
-        self.may_abandon: Callable[[], bool] = lambda: False
 
 
 class Tally:
@@ -85,15 +73,20 @@ class Integration:
         return self.outcome == Outcome.PAUSED
 
     def _use(self, choice: Choice) -> None:
-        self.choice = choice
+        with self.monitor.preparing():
+            found = self.integrator.driver(self.job, choice, self._sliding)
+        self.choice, (self.driver, self._enter) = choice, found
         self._budget = max(1, FIRST_SLICE * self.job.is_compiled // len(self.state.y) ** 2)
         self.used[choice.method] = None
-        self.driver, self._enter = self.integrator.driver(self.job, choice, self._sliding)
         self.driver.take_over()
 
     def run(self) -> None:
+        with self.choice.method.exclusive:
+            self._run()
+
+    def _run(self) -> None:
         stepping = self.state.stepping
-        self.monitor.may_abandon = lambda: stepping.is_tentative
+        self.monitor.abandon_when(lambda: stepping.is_tentative)  # at many digits, one attempt may take minutes
         self.driver.begin_anew()
         while not self.is_over:
             self.outcome = self._answer(self.outcome) if self.outcome in REQUESTS else self._slice()
@@ -102,6 +95,7 @@ class Integration:
                 self._progress(self)
             if self.is_at_rest and self.monitor.interrupted:
                 self.outcome = Outcome.INTERRUPTED
+        self.monitor.abandon_when(bool)
         self.integrator.is_spoilt = self.outcome == Outcome.INTERRUPTED
         while self.outcome != Outcome.DONE and self._call("close") == Outcome.FULL:
             self._drain()
@@ -116,7 +110,6 @@ class Integration:
             outcome = self._call("advance")
         except Abandoned:
             outcome = Outcome.INTERRUPTED
-            self.monitor.may_abandon = lambda: False
         if budget and outcome == Outcome.PAUSED:
             self._budget = next_budget(budget, self.seconds - before)
         self._tally()
@@ -158,6 +151,8 @@ class Integration:
         except ProblemError as error:
             self.refusal = str(error)
             return Outcome.REFUSED
+        except Abandoned:
+            return Outcome.INTERRUPTED
         return Outcome.FINE
 
     def _slide(self) -> Outcome:

@@ -11,13 +11,15 @@ from odectl.errors import SolveError
 from odectl.integrate.outcome import COMPLETE
 from odectl.kernel import INF, Array, Real, minimum
 from odectl.model.settings import finest_tolerance
+from odectl.results.files import check_target
 from odectl.results.run import Run
 from odectl.solver import suspicions, trust, verdict
 from odectl.solver.doubts import NO_DIGIT
 from odectl.solver.finished import FinishedRun
-from odectl.solver.integration import Integration, Monitor
+from odectl.solver.integration import Integration
 from odectl.solver.integrator import integrator_for
 from odectl.solver.job import Job
+from odectl.solver.monitor import Monitor
 from odectl.solver.preparation import prepare
 from odectl.solver.recorder import Recorder
 from odectl.solver.sample import OutputSample
@@ -45,7 +47,9 @@ def solve(
     Keywords are the flags' names: method, tol, rtol, atol, step, h0, hmax, policy, max_steps, digits, option, set,
     until, every, points, at, save. Raises ProblemError for bad input and SolveError if the integration fails.
     """
-    run = solve_job(prepare(problem, config, accuracy=accuracy, **settings), estimate)
+    job = prepare(problem, config, accuracy=accuracy, **settings)
+    check_target(out)
+    run = solve_job(job, estimate)
     if out is not None:
         run.save(out)
     if run.status == "failed":

@@ -5,14 +5,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from odectl.arithmetic import log10
+from odectl.errors import Abandoned
 from odectl.expr.graph import operations, ordered
 from odectl.integrate.abilities import Need
 from odectl.integrate.outcome import COMPLETE, FAILURES, Outcome
 from odectl.kernel import Real
 from odectl.solver.doubts import Doubt, clears_regrowth, doubts
 from odectl.solver.finished import FinishedRun
-from odectl.solver.integration import Integration, Monitor
+from odectl.solver.integration import Integration
 from odectl.solver.integrator import integrator_for
+from odectl.solver.monitor import Monitor
 from odectl.solver.sample import OutputSample
 from odectl.solver.second import second_jobs
 
@@ -58,7 +60,10 @@ def estimate(first: FinishedRun, monitor: Monitor) -> Estimate:
     for job in second_jobs(first):
         with integrator_for(job) as integrator:
             sample = OutputSample(job, first.rows[:, 0])
-            run = Integration(job, integrator, monitor, sample.keep)
+            try:
+                run = Integration(job, integrator, monitor, sample.keep)
+            except Abandoned:
+                return Estimate()
             run.run()
             if run.outcome in COMPLETE:
                 second = FinishedRun(run, sample)

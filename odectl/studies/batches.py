@@ -5,13 +5,13 @@ from __future__ import annotations
 import io
 import os
 import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from odectl.results.drafts import sync_folder
 from odectl.results.sweep import Part
 
 Span = tuple[int, int]  # members start..stop - 1
@@ -35,9 +35,6 @@ class BatchStore:
         edges = [0, *(edge for span in sorted(self.finished) for edge in span), count]
         return [(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]
 
-    def remove(self) -> None:
-        """Once the result is safe."""
-
 
 class BatchFolder(BatchStore):
     """`key` stands for the problem, the settings and the members; a batch with another key is never read."""
@@ -49,9 +46,7 @@ class BatchFolder(BatchStore):
         for start, stop in sorted(
             (int(name[2]), int(name[3])) for name in self._names() if name[1] == self.key and not name[4]
         ):
-            with suppress(
-                OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile
-            ):  # a damaged batch is solved again
+            with suppress(Exception):  # a damaged batch, which zip's digests tell in many ways, is solved again
                 if start >= reached and len(self.get((start, stop))["status"]) == stop - start:
                     self.finished[start, stop], reached = None, stop
 
@@ -74,10 +69,12 @@ class BatchFolder(BatchStore):
         self.finished[span] = None
 
     def get(self, span: Span) -> Part:
-        with np.load(self._path(span), allow_pickle=False) as archive:
+        with open(self._path(span), "rb") as file, np.load(file, allow_pickle=False) as archive:
             return dict(archive)
 
     def remove(self) -> None:
+        """Once the result is safe."""
+        sync_folder(self.folder.parent)
         with suppress(OSError):
             for name in self._names():
                 (self.folder / name[0]).unlink()

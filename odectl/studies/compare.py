@@ -6,13 +6,14 @@ import math
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from odectl import methods
 from odectl.arithmetic import log10
-from odectl.errors import ProblemError
+from odectl.errors import Abandoned, ProblemError
 from odectl.expr.elements import written_out
 from odectl.expr.graph import Graph
 from odectl.expr.oscillators import terms
@@ -25,11 +26,12 @@ from odectl.readers.document import Item
 from odectl.readers.layers import Layer
 from odectl.readers.loading import load
 from odectl.readers.numbers import constant, split_list
+from odectl.results.files import check_target
 from odectl.results.record import Stats
 from odectl.results.spool import Spool
 from odectl.solver import auto
-from odectl.solver.integration import Monitor
 from odectl.solver.job import Job
+from odectl.solver.monitor import Monitor
 from odectl.solver.preparation import from_layer
 from odectl.solver.recorder import Recorder
 from odectl.solver.solve import solve_job
@@ -46,6 +48,7 @@ def compare(
     """One record a run, as `pandas.DataFrame` takes them. `method`, `tol` and `step` take lists, and the other
     keywords are those of `solve`. A run that fails is a record with its reason."""
     study = Study(problem, config, settings)
+    check_target(out)
     records = list(study.run())
     if out is not None:
         study.save(records, out)
@@ -257,8 +260,10 @@ class Study:
         while (
             stats.is_complete and len(times) < REPEATS and sum(times) < REPEAT_SECONDS and not self.monitor.interrupted
         ):
-            times.append(self._solve(job).seconds)
-        return stats.record() | {"seconds": min(times[:-1] or times) if self.monitor.interrupted else min(times)}
+            with suppress(Abandoned):
+                again = self._solve(job)
+                times += [again.seconds] if again.is_complete else []
+        return stats.record() | {"seconds": min(times)}
 
     def save(self, records: list[Record], path: str | os.PathLike[str]) -> None:
         from odectl.results.study import write_study

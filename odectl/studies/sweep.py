@@ -7,6 +7,7 @@ import os
 import pickle
 import shutil
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -14,14 +15,16 @@ from typing import Any
 import numpy as np
 
 from odectl.digests import digest
-from odectl.errors import ProblemError
+from odectl.errors import Place, ProblemError
 from odectl.kernel import Array
 from odectl.model.settings import Rows
 from odectl.readers import layers
 from odectl.readers.document import Item
 from odectl.readers.loading import load
+from odectl.results.claims import BATCHES, Claim, beside
+from odectl.results.files import check_target
 from odectl.results.sweep import FAILED, SUSPICIONS, Sweep, SweepStats
-from odectl.solver.integration import Monitor
+from odectl.solver.monitor import Monitor
 from odectl.solver.preparation import constants_for, from_layer, job_for
 from odectl.solver.solve import solve_job
 from odectl.studies.batches import BatchFolder, BatchStore
@@ -50,9 +53,12 @@ def sweep(
     every row of the CSV file `from_`. Other keywords are those of `solve`. A failed member has the status "failed"."""
     plan = Plan(problem, vary, settings.pop("from", from_), config, settings, lanes)
     plan.check_room(None)
-    result = plan.run(BatchStore(), jobs, scheduler)
-    if out is not None:
-        result.save(out)
+    check_target(out)
+    with plan.batches(None if out is None else Path(out)) as batches:
+        result = plan.run(batches, jobs, scheduler)
+        if out is not None:
+            result.load()
+            result.save(out)
     return result
 
 
@@ -100,12 +106,24 @@ class Plan:
         if not self.job.policy.controls_error:
             yield "The tolerance is varied, but with a fixed step it does not choose the steps."
 
-    def batch_folder(self, result: Path) -> BatchFolder:
+    @contextmanager
+    def batches(self, result: Path | None) -> Iterator[BatchStore]:
+        """Beside the result, if there is to be one. They stay there if anything goes wrong."""
+        if result is None:
+            yield BatchStore()
+            return
+        with Claim(result) as claim:
+            if not claim.take():
+                advice = "Wait for it to end, or choose another --out."
+                raise ProblemError(f"another odectl is still writing it. {advice}", Place(str(result)))
+            yield (folder := BatchFolder(beside(result, BATCHES), self._key()))
+            folder.remove()
+
+    def _key(self) -> str:
         task, origin = self.task, self.job.origin
         settings = [origin.written, self.job.keywords(), task.keeps_atol, task.has_lanes]
         asked = json.dumps([VERSION, task.job.model.digest, settings])
-        key = digest(f"{asked}{self.variation.fingerprint()}".encode())
-        return BatchFolder(result.parent / (result.name + ".batches"), key)
+        return digest(f"{asked}{self.variation.fingerprint()}".encode())
 
     def check_room(self, folder: Path | None) -> None:
         """On disk the batches and the result exist side by side; so do they in memory."""
@@ -130,12 +148,14 @@ class Plan:
         scheduler: str | None,
         progress: Callable[[int, int], None] = lambda done, failed: None,
     ) -> Sweep:
-        """Raises Interrupted on a signal; the finished batches are then in `batches`."""
+        """Raises Abandoned on a signal; the finished batches are then in `batches`."""
         began, gaps = perf_counter(), batches.gaps(self.count)
         done = reused = self.count - sum(stop - start for start, stop in gaps)
         failed = sum(int((part["status"] == FAILED).sum()) for part in batches.parts())
         largest = max(1, BATCH_BYTES // self.member_bytes)
-        with pool(jobs, scheduler, self.job.is_compiled, self.monitor) as where:
+        with self.monitor.preparing():
+            where = pool(jobs, scheduler, self.job.is_compiled)
+        with closing(where):
             progress(done, failed)
             for span, part in finished_batches(
                 where, pickle.dumps(self.task), self.variation.values, gaps, largest, self.monitor

@@ -11,7 +11,7 @@ from time import perf_counter
 import numpy as np
 
 from odectl.backend.native import MachineCode
-from odectl.errors import ProblemError
+from odectl.errors import Abandoned, ProblemError
 from odectl.integrate.batch import ENTRIES, Batch, BatchSolver, OneByOne
 from odectl.integrate.outcome import FAILURES, UNFINISHED, Outcome
 from odectl.integrate.system import System
@@ -20,18 +20,15 @@ from odectl.model.settings import Rows, default_tolerance
 from odectl.model.setup import Setup
 from odectl.results.sweep import FAILED, OK, STOPPED, Part
 from odectl.solver import matching
-from odectl.solver.integration import FIRST_SLICE, Integration, Monitor, next_budget
+from odectl.solver.integration import FIRST_SLICE, Integration, next_budget
 from odectl.solver.integrator import Integrator
 from odectl.solver.job import Job
+from odectl.solver.monitor import Monitor
 from odectl.studies.task import Task
 
 BATCH_NUMBERS = 2**17  # in the kernel's arrays
 MOST_MEMBERS = 4096  # in them: with that many, Python's share of the time is small
 _local = threading.local()
-
-
-class Interrupted(Exception):
-    pass
 
 
 def solve_batch(task: bytes, values: Array, monitor: Monitor | None = None) -> Part:
@@ -154,7 +151,7 @@ class Worker:
         while outcome == Outcome.PAUSED:
             if monitor.interrupted:
                 self.integrator.is_spoilt = True
-                raise Interrupted
+                raise Abandoned
             state.budget.grant(budget)
             began = perf_counter()
             outcome = self.code("advance")
@@ -182,6 +179,6 @@ class Worker:
         integration = Integration(job, self.integrator, monitor, lambda rows, _: batch.keep_rows(m, rows))
         integration.run()
         if integration.outcome == Outcome.INTERRUPTED:
-            raise Interrupted
+            raise Abandoned
         batch.finish_from(m, integration.outcome, integration.driver)
         return integration.seconds
