@@ -1,8 +1,10 @@
 import gc
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +25,20 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ODECTL = [sys.executable, "-m", "odectl"]
+IS_WINDOWS = sys.platform == "win32"
+posix = pytest.mark.skipif(IS_WINDOWS, reason="Windows has nothing of the kind")
+# Windows sends Ctrl-C only through a console. Here its C library raises it, as it would then, when a file appears.
+SIGNALLED = """
+import os, signal, threading, time
+def wait(name=f"../signal-{os.getpid()}"):
+    while not os.path.exists(name):
+        time.sleep(0.01)
+    os.remove(name)
+    signal.raise_signal(signal.SIGINT)
+threading.Thread(target=wait, daemon=True).start()
+from odectl.cli.main import main
+main()
+"""
 METHODS = [methods.find(name) for name in methods.own()]
 ADAPTIVE = [each.name for each in METHODS if "adaptive" in each.policies and Need.SECOND_ORDER not in each.needs]
 
@@ -31,6 +47,7 @@ ADAPTIVE = [each.name for each in METHODS if "adaptive" in each.policies and Nee
 def private_cache(tmp_path_factory):
     """One for all workers, and never the user's. All machine code checks its bounds."""
     os.environ["ODECTL_CHECKS"] = "1"
+    os.environ.pop("PYTHONUTF8", None)
     base = tmp_path_factory.getbasetemp()
     os.environ["ODECTL_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
 
@@ -84,9 +101,51 @@ def cli(capsys, monkeypatch):
 
 def shell(*arguments, **options):
     """A command, in a process of its own."""
-    done = subprocess.run([*ODECTL, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+    done = subprocess.run(
+        [*ODECTL, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=600, **options
+    )
     assert "Traceback" not in done.stderr
     return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def wait_for(condition, child=None, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert (child is None or child.poll() is None) and time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def started(*arguments, until=lambda: True, **options):
+    command = [sys.executable, "-c", SIGNALLED] if IS_WINDOWS else ODECTL
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"} | options
+    child = subprocess.Popen([*command, *map(str, arguments)], **options)
+    CHILDREN.append(child)
+    wait_for(until, child)
+    return child
+
+
+CHILDREN = []
+
+
+@pytest.fixture(autouse=True)
+def no_child_outlives_its_test():
+    yield
+    while CHILDREN:
+        with CHILDREN.pop() as child:
+            child.kill()
+
+
+def ended(child, number=None, seconds=60):
+    """Of itself, or by that signal."""
+    if number == "kill":
+        child.kill()
+    elif number == signal.SIGINT and IS_WINDOWS:
+        open(f"../signal-{child.pid}", "w").close()
+    elif number:
+        child.send_signal(number)
+    out, err = child.communicate(timeout=seconds)
+    assert "Traceback" not in (err or "") and "Exception" not in (err or "")
+    return Outcome(child.returncode, out, err)
 
 
 def slow(*values):

@@ -2,7 +2,6 @@ import csv
 import io
 import json
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from conftest import ODECTL, shell
+from conftest import ODECTL, posix, shell
 
 import odectl
 from odectl.solver.resume import problem_of
@@ -26,6 +25,7 @@ invariants: {"@sum $\\\\bad{$ [red]": u[1] - t}
 """
 
 
+@pytest.mark.sample
 def test_the_main_job(cli):
     done = cli("solve", "kepler.yaml", "--method", "nordsieck6")
     assert done.code == 0 and "bundled" in done.err and "trust about 5 digits" in done.out and "\x1b" not in done.out
@@ -175,8 +175,9 @@ def test_text_stays_text(cli):
     assert latex_text("a_b%$θ^{2}\\") == r"a\_b\%\$$\theta$\textasciicircum{}\{2\}\textbackslash{}"
 
 
+@posix
 def test_on_a_terminal():
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "80"}
     with subprocess.Popen([*ODECTL, "solve", "pleiades"], stdout=theirs, stderr=theirs, stdin=theirs, env=environment):
         os.close(theirs)

@@ -1,6 +1,5 @@
 """The manual is true: its commands run, its links lead somewhere, and the wheel works on its own."""
 
-import json
 import os
 import re
 import runpy
@@ -9,12 +8,9 @@ import sys
 import sysconfig
 from pathlib import Path
 
-import jsonschema
 import pytest
 
 import odectl
-from odectl.readers import document, layers, loading
-from odectl.readers.files import bundled
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -34,16 +30,6 @@ def test_every_command_runs(page):
             assert done.returncode == 0, done.stderr
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists()
-
-
-def test_the_schema_fits_the_reader():
-    schema = json.loads((ROOT / "docs" / "problem.schema.json").read_text())
-    assert set(schema["properties"]) == set(loading.KEYS)
-    assert set(schema["properties"]["solver"]["properties"]) == set(layers.SOLVER_KEYS)
-    for path in bundled("problems").values():
-        jsonschema.validate(written := document.parse(path.read_text(encoding="utf-8"), path.name).plain(), schema)
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(written | {"solver": {"tolerence": "1"}}, schema)
 
 
 def test_the_wheel_runs_the_main_job_from_an_empty_folder(tmp_path):

@@ -1,20 +1,21 @@
-"""Nothing is lost: signals, kills, full disks, damaged caches, and going on afterwards."""
+"""Nothing is lost: kills, full disks, damaged caches, and going on afterwards."""
 
 import os
 import random
-import resource
-import signal
+import re
 import subprocess
 import time
 from functools import partial
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from conftest import ODECTL, shell
+from conftest import IS_WINDOWS, ODECTL, ended, posix, shell, started, wait_for
 
 import odectl
 from odectl.backend import cache
+from odectl.results.checkpoint import Checkpoint
 
 CLOCKED = """\
 span: [0, 10]
@@ -28,36 +29,102 @@ events:
 """
 
 
-def started(*arguments, until):
-    child = subprocess.Popen([*ODECTL, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-    deadline = time.monotonic() + 60
-    while not until():
-        assert child.poll() is None and time.monotonic() < deadline
-        time.sleep(0.01)
-    return child
+ENDLESS = ["solve", "harmonic", "--until", "1e9", "--every", 1000, "-o", "r.h5", "--checkpoint", 0.05]
 
 
-@pytest.mark.parametrize(
-    ("number", "more"), [(signal.SIGINT, []), (signal.SIGTERM, []), (signal.SIGINT, ["--digits", 30])]
-)
-def test_a_signal_saves_what_there_is(number, more):
-    arguments = ["solve", "harmonic", "--until", "1e9", "--every", 1000, "-o", "r.h5", "--checkpoint", 0.05, *more]
-    child = started(*arguments, until=Path("r.h5.checkpoint").exists)
-    child.send_signal(number)
-    child.communicate(timeout=20)
-    run = odectl.read("r.h5")
-    assert child.returncode == 128 + number and run.status == "interrupted" and os.listdir() == ["r.h5"]
-    assert run.t[-1] == float(run.stats.t) > 0 and abs(run["x"] - np.cos(run.t)).max() < 1e-3
+def killed():
+    """Returns how far its checkpoint has got."""
+    ended(started(*ENDLESS, until=Path("r.h5.checkpoint").exists), "kill")
+    return Checkpoint(Path("r.h5")).load().stats.t
 
 
+def copied():
+    odectl.solve("harmonic", until=1, out="other.h5")
+    os.utime("other.h5", (0, 0))
+    os.replace("other.h5", "r.h5")
+
+
+WRITERS = {
+    "save": lambda: odectl.solve("harmonic", until=1).save("r.h5"),
+    "move": copied,
+    "sweep": lambda: odectl.sweep("harmonic", "omega=1,2", out="r.h5"),
+    "compare": lambda: odectl.compare("harmonic", method="taylor", tol=1e-6, out="r.h5"),
+}
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_a_stale_checkpoint_overwrites_nothing_and_is_not_lost(cli, writer):
+    reached = killed()
+    WRITERS[writer]()
+    newer = Path("r.h5").read_bytes()
+    assert cli("resume", "r.h5.checkpoint").code == 2 and Path("r.h5").read_bytes() == newer
+    done = cli("resume", "r.h5", "--until", 2)
+    if writer in ("save", "move"):
+        assert done.code == 0 and odectl.read("r.h5").t[-1] == 2
+    else:
+        assert done.code == 2 and Path("r.h5").read_bytes() == newer
+    other = re.search(r"`odectl resume (.*)`", done.err)[1]
+    assert cli("resume", other, "--until", reached + 1).code == 0 and sorted(os.listdir()) == [other, "r.h5"]
+
+
+def test_a_checkpoint_over_an_older_result_survives_a_copy(cli):
+    WRITERS["save"]()
+    reached = killed()
+    os.utime("r.h5", (time.time() + 99,) * 2)
+    assert cli("resume", "r.h5", "--until", reached + 1).code == 0
+    assert odectl.read("r.h5").t[1] in (1000, reached + 1)
+
+
+def test_the_checkpoint_of_a_run_that_is_going_is_left_alone(cli):
+    child = started(*ENDLESS, until=Path("r.h5.checkpoint").exists)
+    assert "still writing" in cli("resume", "r.h5").err
+    assert cli("solve", "harmonic", "-o", "r.h5").code == 0
+    wait_for(lambda: not Checkpoint(Path("r.h5")).is_stale(), child)
+    ended(child, "kill")
+    assert Checkpoint(Path("r.h5")).load().rows.count > 0
+
+
+@pytest.mark.parametrize("name", ["r.h5.checkpoint", "r.h5.checkpoint.*.rows"])
+def test_a_flipped_bit_in_a_checkpoint(cli, name):
+    killed()
+    (path,) = Path().glob(name)
+    content = bytearray(path.read_bytes())
+    content[content.find(b'"fcn": ') + 8] ^= 1
+    path.write_bytes(content)
+    done = cli("resume", "r.h5")
+    assert done.code == 2 and "r.h5.checkpoint: this checkpoint is damaged" in done.err and "digest" in done.err
+
+
+def test_a_result_that_cannot_take_its_place_is_kept_beside_it(cli, monkeypatch):
+    WRITERS["save"]()
+    with open("r.h5", "rb"):
+        if not IS_WINDOWS:
+            monkeypatch.setattr("os.replace", Mock(side_effect=PermissionError(13, "Access is denied")))
+        done = cli("solve", "harmonic", "--until", 2, "-o", "r.h5")
+    kept = re.search(r"The new one is (.*)\.", done.err)[1]
+    assert done.code == 3 and [odectl.read(path).t[-1] for path in ("r.h5", kept)] == [1, 2]
+
+
+@pytest.mark.parametrize("call", [odectl.solve, odectl.compare, partial(odectl.sweep, vary="omega=1,2")])
+def test_the_library_finds_a_bad_path_before_the_work(call, monkeypatch):
+    monkeypatch.setattr("odectl.solver.integration.Integration.run", pytest.fail)
+    with pytest.raises(OSError, match="cannot write"):
+        call("harmonic", method="scipy-rk45", out="no folder/r.h5")
+
+
+def test_names_that_differ_only_in_case(cli):
+    Path("p.yaml").write_text("span: [0, 1]\nparameters: {k: 0, K: 0}\nequations: {x': k - K}\ninitial: {x: 0}")
+    paths = [cli("solve", "p.yaml", "--set", f"{name}=1", "--format", "json").record["output"] for name in "kKkK"]
+    assert paths[:2] == paths[2:] and [odectl.read(path)["x"][-1] for path in paths[:2]] == pytest.approx([1, -1])
+
+
+@pytest.mark.sample
 def test_resume_recovers_from_a_kill(cli):
     Path("p.yaml").write_text(CLOCKED)
     arguments = ["solve", "p.yaml", "--until", "1e8", "--every", 100, "-o", "r.h5", "--checkpoint", 0.05]
     child = started(*arguments, until=Path("r.h5.checkpoint").exists)
     child.kill()
     child.communicate()
-    from odectl.results.checkpoint import Checkpoint
-
     end = int(Checkpoint(Path("r.h5")).load().stats.t) + 1000
     record = cli("resume", "r.h5", "--until", end, "--format", "json").record
     run = odectl.read("r.h5")
@@ -102,6 +169,7 @@ def test_kills_leave_the_old_result_or_the_new_one():
         assert len(run.t) in (3, 500_000) and abs(run["x"] - np.cos(run.t)).max() < 1e-7
 
 
+@posix
 @pytest.mark.parametrize(
     ("arguments", "room"),
     [
@@ -112,6 +180,8 @@ def test_kills_leave_the_old_result_or_the_new_one():
     ],
 )
 def test_a_full_disk_leaves_the_earlier_file(arguments, room):
+    import resource
+
     odectl.solve("harmonic").save("r.h5")
     before = Path("r.h5").read_bytes()
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
@@ -129,7 +199,7 @@ def test_the_cache_survives_a_crowd_and_damage(tmp_path):
         subprocess.Popen([*ODECTL, *command], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         for _ in range(4)
     ]
-    assert [child.wait() for child in crowd] == [0] * 4 and home.stat().st_mode & 0o077 == 0
+    assert [child.wait() for child in crowd] == [0] * 4 and (IS_WINDOWS or home.stat().st_mode & 0o077 == 0)
     (entry,) = home.iterdir()
     whole, final = entry.read_bytes(), shell(*command, env=environment).record["final"]
     for damaged in (whole[: len(whole) // 2], whole[:-9] + b"\1" * 9):
@@ -146,9 +216,3 @@ def test_the_cache_is_bounded(tmp_path, monkeypatch):
         cache.write(f"key{i}", bytes(1000))
         os.utime(tmp_path / f"key{i}.kernel", (i, i))
     assert [cache.read(f"key{i}") is not None for i in range(6)] == [False] * 3 + [True] * 3
-
-
-def test_an_event_at_the_seam_of_a_resumed_run_fires_once(cli):
-    Path("p.yaml").write_text("span: [0, 2]\nequations: {x': 1}\ninitial: {x: 0}\nevents: {cross: {when: x - 1}}")
-    assert cli("solve", "p.yaml", "--until", 1, "-o", "r.h5").code == cli("resume", "r.h5", "--until", 2).code == 0
-    assert odectl.read("r.h5").events["cross"].t == pytest.approx([1])

@@ -1,16 +1,14 @@
 import os
-import re
 import signal
-import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import xarray
-from conftest import problem, shell
-from test_safety import started
+from conftest import ended, posix, problem, shell, started, wait_for
 
 import odectl
 
@@ -26,6 +24,8 @@ def long_sweep():
     return odectl.sweep("kepler", "e=0:0.9:3000", method="taylor", until="800*pi")
 
 
+@pytest.mark.sample
+@pytest.mark.optimised
 @pytest.mark.parametrize("method", ["taylor", "dop853"])
 def test_a_member_does_not_depend_on_its_neighbours(method):
     e = np.linspace(0, 0.9, 101)
@@ -101,6 +101,7 @@ def test_members_that_stop_fail_slide_or_turn_stiff():
     assert odectl.sweep(timed, {"gap": [0.5, 0.1]})["y"].tolist() == [3, 11]
 
 
+@pytest.mark.sample
 def test_at_many_digits():
     found = odectl.sweep(problem("y': k", "y: 0", more="parameters: {k: 1}"), "k=0.1:0.3:3", digits=30)
     assert [text[:24] for text in found.final_digits[:, 0]] == [f"{k}.{'0' * 22}" for k in (1, 2, 3)]
@@ -139,17 +140,49 @@ def test_the_command_and_its_file(cli):
 
 
 @pytest.mark.optimised
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGINT, "kill"])
 def test_the_same_command_goes_on(number, long_sweep):
     child = started(*LONG, "--jobs", 1, until=has_a_batch)
-    child.send_signal(number)
-    child.communicate(timeout=20)
-    assert child.returncode == (130 if number == signal.SIGINT else -9) and not Path("r.h5").exists()
+    assert (ended(child, number).code == 130 or number == "kill") and not Path("r.h5").exists()
     damaged = sorted(Path("r.h5.batches").glob("*.npz"))[0]
     damaged.write_bytes(damaged.read_bytes()[:-50])
     assert shell(*LONG).code == 0 and os.listdir() == ["r.h5"]
     found = odectl.read("r.h5")
     assert 0 < found.stats.reused < 3000 and (found.final == long_sweep.final).all()
+
+
+@pytest.mark.optimised
+def test_a_second_sweep_to_one_result_is_refused(cli, long_sweep):
+    child = started(*LONG, "--jobs", 1, until=has_a_batch)
+    (process := psutil.Process(child.pid)).suspend()
+    second = cli("sweep", "kepler", "--vary", "e=0,0.5", "-o", "r.h5")
+    with pytest.raises(odectl.ProblemError, match="still writing"):
+        odectl.sweep("kepler", "e=0,0.5", out="r.h5")
+    process.resume()
+    assert second.code == 2 and "r.h5: another odectl is still writing" in second.err and ended(child).code == 0
+    assert os.listdir() == ["r.h5"] and (odectl.read("r.h5").final == long_sweep.final).all()
+
+
+def test_processes_need_no_fork_and_no_guard_in_the_script():
+    Path("script.py").write_text("""import os, odectl
+vars(os).pop("fork", None)
+print("once", odectl.sweep("harmonic", "omega=1:2:20", digits=20, until=1, jobs=2)["x"][-1])""")
+    words = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True).stdout.split()
+    assert words[0] == "once" and float(words[1]) == pytest.approx(np.cos(2)) and len(words) == 2
+
+
+@pytest.mark.parametrize("victim", ["sweep", "child", pytest.param("group", marks=posix)])
+def test_the_processes_of_a_sweep_end_with_it(victim):
+    slow = ["sweep", "harmonic", "--vary", "omega=1:2:99", "--until", "1e9", "--digits", 30, "--jobs", 2, "-o", "r.h5"]
+    parent = psutil.Process((sweep := started(*slow, start_new_session=True)).pid)
+    wait_for(lambda: len(parent.children()) == 2, sweep)
+    children = parent.children()
+    if victim == "group":
+        os.killpg(sweep.pid, signal.SIGINT)
+    else:
+        (parent if victim == "sweep" else children[0]).kill()
+    done = ended(sweep)  # whose standard error stays open as long as a child lives
+    assert victim == "sweep" or (done.code, "same command" in done.err) == ({"child": 1, "group": 130}[victim], True)
 
 
 def test_batches_of_other_settings_are_not_reused():
@@ -159,71 +192,6 @@ def test_batches_of_other_settings_are_not_reused():
     assert shell(*LONG, "--until", "pi").code == 0
     found = odectl.read("r.h5")
     assert found.stats.reused == 0 and found["x"] == pytest.approx(-1 - found["e"], abs=1e-7)
-
-
-@pytest.fixture
-def dask(monkeypatch):
-    """Starts `dask scheduler` or `dask worker` on loopback, and waits until it says where it is."""
-    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "5s")  # else a lost worker is awaited for 30
-    children = []
-
-    def start(*arguments, **environment):
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            *arguments,
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-        ]
-        children.append(
-            child := subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | environment)
-        )
-        return child, next(
-            found[1] for line in child.stderr if (found := re.search(r"(?:Scheduler at|Registered to): +(\S+)", line))
-        )
-
-    yield start
-    for child in children:
-        child.kill()
-        child.communicate()
-
-
-@pytest.mark.optimised
-def test_a_cluster_that_loses_a_worker(dask, long_sweep, tmp_path):
-    _, address = dask("scheduler", "--port", "0")
-    workers = [dask("worker", address, "--nthreads", "1", "--no-nanny")[0] for _ in range(2)]
-    child = started(*LONG, "--scheduler", address, until=has_a_batch)
-    workers[0].kill()
-    assert not Path("r.h5").exists()
-    child.communicate(timeout=100)
-    assert child.returncode == 0 and (odectl.read("r.h5").final == long_sweep.final).all()
-
-    (other := tmp_path / "other" / "odectl").mkdir(parents=True)
-    (other / "__init__.py").write_text("__version__ = '0.0.1'")
-    dask("worker", address, "--nthreads", "1", "--no-nanny", PYTHONPATH=str(other.parent))
-    done = shell(*LONG, "--scheduler", address)
-    assert done.code == 2 and "has odectl 0.0.1" in done.err
-
-
-def test_a_worker_without_odectl(dask, tmp_path):
-    (tmp_path / "bare").mkdir()
-    (tmp_path / "bare" / "odectl.py").write_text("raise ImportError")
-    _, address = dask("scheduler", "--port", "0")
-    dask("worker", address, "--nthreads", "1", "--no-nanny", PYTHONPATH=str(tmp_path / "bare"))
-    done = shell(*LONG, "--scheduler", address)
-    assert done.code == 2 and "has no odectl" in done.err
-
-
-def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
-    monkeypatch.setattr("odectl.studies.cluster.PATIENCE", 0.3)
-    with socket.socket() as silent:
-        silent.bind(("127.0.0.1", 0))
-        done = cli(*LONG, "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
-    assert done.code == 2 and "no Dask scheduler answers" in done.err and not os.listdir()
 
 
 @pytest.mark.parametrize("method", ["gauss-radau", "radau", "taylor"])

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odectl.backend import cache as store
+from odectl.backend import host
 from odectl.backend.dependencies import Dependencies, Step
 from odectl.backend.layout import ALIGNMENT, Block, records
 from odectl.backend.sources import PACKAGE, own_digest
 from odectl.digests import digest
-from odectl.errors import KernelError, Place, ProblemError
+from odectl.errors import KernelError, Place
 from odectl.kernel import Record
 from odectl.version import VERSION
 
@@ -38,32 +39,12 @@ _loaded: dict[str, list[tuple[_Notes, Any]]] = {}  # with the engine that holds 
 _lock = Lock()
 
 
-@cache
-def _llvm() -> Any:
-    import llvmlite.binding as llvm
-
-    try:
-        llvm.check_jit_execution()
-    except OSError:
-        raise ProblemError(
-            "this machine forbids executable memory (by SELinux, PaX or systemd's MemoryDenyWriteExecute), so no "
-            "machine code can run. Ask for it to be allowed, or add --digits 17, which needs none and is slow."
-        ) from None
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm
-
-
-@cache
-def _host() -> tuple[str, str, str]:
-    llvm = _llvm()
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-
-
 def _target() -> Any:
-    triple, cpu, features = _host()
+    triple, cpu, features = host.processor()
     return (
-        _llvm().Target.from_triple(triple).create_target_machine(cpu, features, opt=2 if _optimises() else 0, jit=True)
+        host.llvm()
+        .Target.from_triple(triple)
+        .create_target_machine(cpu, features, opt=2 if _optimises() else 0, jit=True)
     )
 
 
@@ -76,7 +57,7 @@ def _toolchain() -> str:
     sources = sorted(
         os.path.join(folder, name) for folder, _, names in folders for name in names if name.endswith(".py")
     )
-    return repr((VERSION, llvmlite.__version__, _host(), list(map(own_digest, sources))))
+    return repr((VERSION, llvmlite.__version__, host.processor(), list(map(own_digest, sources))))
 
 
 def checks_are_on() -> bool:
@@ -88,7 +69,7 @@ def _optimises() -> bool:
 
 
 def _run_passes(module: Any, target: Any) -> None:
-    llvm = _llvm()
+    llvm = host.llvm()
     # Kernels arrive inlined, unrolled and in vectors, so LLVM's slow searches for those have nothing to find.
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = tuning.slp_vectorization = False
@@ -136,7 +117,7 @@ def _interruptibly(work: Callable[[], bytes]) -> bytes:
 
 
 def _object_file(assembly: str) -> bytes:
-    llvm, target = _llvm(), _target()
+    llvm, target = host.llvm(), _target()
     module = llvm.parse_assembly(assembly)
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
@@ -147,7 +128,7 @@ def _object_file(assembly: str) -> bytes:
 
 
 def _engine(object_file: bytes) -> Any:
-    llvm = _llvm()
+    llvm = host.llvm()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
     engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
     engine.finalize_object()

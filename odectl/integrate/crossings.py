@@ -81,9 +81,11 @@ class Crossings(Record):
         self.verdicts = np.zeros(guards.count, dtype=np.int64)
 
     def begin(self) -> None:
-        self.search.piece, self.search.depth[:], self.is_paused = 0.0, 0.0, False
-        self.search.touching[:], self.search.touched[:], self.farthest[:] = NAN, NAN, 0.0
-        self.search.vagueness[:] = 0.0
+        """With the guards measured."""
+        if not self.request.resumed:
+            self.search.forget()
+        self.search.piece, self.search.vagueness[:], self.is_paused = 0.0, 0.0, False
+        self.search.touching[:], self.farthest[:], self.before[:] = NAN, 0.0, self.guards.g
 
     def forget_depth(self, i: int) -> None:
         self.search.depth[i], self.farthest[i], self.search.touching[i] = 0.0, 0.0, NAN

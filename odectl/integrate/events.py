@@ -271,7 +271,8 @@ class Events(Record):
         """All that is due at this instant, events in the order of the file."""
         t, outcome, has_jumped = self.position.t, Outcome.FINE, False
         if self.has_guards:
-            self.switching.mark(found)
+            self.switching.guards.measure(t, self.position.y)
+            self.switching.mark(found, self._is_set_to_jump(found))
         for action in self.actions:
             if action.moving is not None and has_jumped:
                 action.plan(False)
@@ -292,6 +293,17 @@ class Events(Record):
         if t == self.schedule.landing or self.needs_restart or self.stepping.fresh:
             self.schedule.landing = NAN
         return outcome
+
+    def _is_set_to_jump(self, found: bool) -> bool:
+        """Whether an event with a `set` is due whatever the other guards do."""
+        is_due, switching = False, self.switching
+        for action in self.actions:
+            if action.assign is not None and action.guard is None:
+                is_due = is_due or action.is_due()
+            elif action.assign is not None:
+                is_found = found and switching.crossings.found == action.guard
+                is_due = is_due or is_found or switching.is_on_time(action.guard)
+        return is_due
 
     def _fires(self, action: Action) -> bool:
         if action.guard is None:

@@ -83,6 +83,11 @@ class Method(Record):
         """Checks the options against the problem, and completes them. One compiled method serves equal results."""
         return options
 
+    @classmethod
+    def remarks_on(cls, rtol: Real) -> list[str]:
+        """Warnings, if it does not take this tolerance as it is."""
+        return []
+
     def prepare(self) -> None:
         """A kernel, before each run and each member of a sweep: what follows from `request`, such as an order."""
 

@@ -32,7 +32,7 @@ class Output(Record):
     def begin(self) -> None:
         request, cursor, drift = self.request, self.cursor, self.drift
         cursor.empty()
-        cursor.is_owed = request.rows == Rows.STEPS and not request.resumed
+        cursor.is_owed = request.rows == Rows.STEPS
         if not request.resumed:
             cursor.last_time, cursor.next_row, cursor.max_error = NAN, 0, 0.0
             drift.largest[:] = 0.0

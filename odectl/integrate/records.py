@@ -7,7 +7,7 @@ only by its own methods, so all that may happen to it stands here and in that fi
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +19,24 @@ BUFFER = 2**15  # doubles; small enough to stay in the processor's cache
 
 def _rows_that_fit(width: int, arithmetic: Arithmetic) -> int:
     return BUFFER // (1 if arithmetic.is_double else 16) // width
+
+
+class Kept(Record):
+    """Its arrays that are named in `KEPT` go into a result, for `resume`."""
+
+    KEPT: ClassVar[tuple[str, ...]]
+
+    def save(self, arithmetic: Arithmetic) -> dict[str, list[Any]]:
+        arrays = {name: getattr(self, name) for name in self.KEPT}
+        return {
+            name: list(map(arithmetic.export, x)) if x.dtype == object else x.tolist() for name, x in arrays.items()
+        }
+
+    def restore(self, saved: Mapping[str, Sequence[Any]], arithmetic: Arithmetic) -> None:
+        """What JSON could not hold stays as it is."""
+        for name in set(self.KEPT) & set(saved):
+            array = getattr(self, name)
+            array[:] = [old if x is None else arithmetic.number(x) for x, old in zip(saved[name], array, strict=True)]
 
 
 class Position(Record):
@@ -161,6 +179,10 @@ class Depths(Record):
         self.has_regrown = arithmetic.zeros(states)  # 1 if it has then grown by itself
         self.is_positive = arithmetic.zeros(states)  # 1 as long as the equations have not taken it below zero
 
+    def restore(self, sunk: Sequence[int]) -> None:
+        self.sunk[:] = 0.0
+        self.sunk[list(sunk)] = 1.0
+
     def excuse(self, i: int, value: Real) -> None:
         """An event has set the state, so its past does not count."""
         self.sunk[i], self.is_positive[i] = 0.0, self.is_positive[i] * (value >= 0)
@@ -174,8 +196,13 @@ class Sighting(Record):
     time: Real = 0.0  # of that
 
 
-class Cells(Record):
+class Cells(Kept):
     """By guard. Written by switching.py."""
+
+    KEPT = (
+        *("cell", "slack", "flipped", "last_hit", "crowd", "sliding", "has_slid", "first_side", "jumped_up"),
+        *("jumped_down", "jittered", "landed", "left_zero", "left_by", "leapt", "waits"),
+    )
 
     flips: int = 0
     culprit: int = 0  # the guard that piled up
@@ -189,6 +216,7 @@ class Cells(Record):
         self.crowd = np.zeros(guards, dtype=np.int64)  # hits in a row, each within rounding of the last
         self.sliding = np.zeros(guards, dtype=np.int64)
         self.has_slid = np.zeros(guards, dtype=np.int64)  # so it has drifted off its surface by a slack yet unknown
+        self.waits = np.zeros(guards, dtype=np.int64)  # on its bound where the span ends
         # Of the events' guards: the side at the start; the first times of a jump over zero, and of a hit by noise
         self.first_side, self.jumped_up, self.jumped_down, self.jittered = (arithmetic.zeros(guards) for _ in range(4))
         # When a switch first put one on its zero; and when one that began there left it, by which side
@@ -196,20 +224,25 @@ class Cells(Record):
         self.leapt = arithmetic.zeros(guards)  # when one first changed sides against its slope, and did not fire
         self.smear = arithmetic.zeros(states)  # by state: what the rounding of the switches' times leaves open
 
-    def save(self, last: int) -> list[float]:
-        """The sides of the last guards, which are the events'. A switch's cell follows from the state."""
-        return [float(cell) for cell in self.cell[len(self.cell) - last :]]
+    def forget(self) -> None:
+        self.cell[:], self.last_hit[:], self.slack[:], self.flipped[:] = NAN, NAN, 0.0, 0.0
+        self.crowd[:], self.sliding[:], self.has_slid[:], self.waits[:] = 0, 0, 0, 1
+        self.first_side[:], self.left_by[:] = 0.0, 0.0
+        self.jumped_up[:], self.jumped_down[:], self.jittered[:] = NAN, NAN, NAN
+        self.landed[:], self.left_zero[:], self.leapt[:] = NAN, NAN, NAN
 
-    def restore(self, sides: Array) -> None:
-        self.cell[:] = NAN
+    def restore_sides(self, sides: Array) -> None:
+        """Of the last guards, which are the events'."""
         self.cell[len(self.cell) - len(sides) :] = sides
 
     def drop_slack(self, i: int) -> None:
         self.slack[i] = 0.0
 
 
-class Search(Record):
+class Search(Kept):
     """Written by crossings.py."""
+
+    KEPT = ("depth", "touched")
 
     piece: Real = 0.0  # the length over which the guards were last well resolved
 
@@ -218,6 +251,9 @@ class Search(Record):
         # Times at which it has come to a bound without leaving: the last; and the first from which it has gone back
         self.touching, self.touched = arithmetic.zeros(guards), arithmetic.zeros(guards)
         self.vagueness = arithmetic.zeros(guards)  # the most that rounding has left open of a root's time
+
+    def forget(self) -> None:
+        self.depth[:], self.touched[:] = 0.0, NAN
 
 
 class Schedule(Record):

@@ -37,6 +37,7 @@ class Switching(Record):
     has_flipped: bool = False  # and one that is not linear in time
     has_wrapped: bool = False  # and one that is a `floor`
     settled_at: Real = NAN
+    is_at_seam: bool = False  # of a resumed run
     is_piled_up: bool = False
     has_sliding_changed: bool = False
 
@@ -54,23 +55,19 @@ class Switching(Record):
 
     def begin(self) -> None:
         cells, guards = self.cells, self.guards
-        self.crossings.begin()
-        cells.flips, cells.last_hit[:] = 0, NAN
-        cells.crowd[:], cells.sliding[:], cells.has_slid[:] = 0, 0, 0
-        cells.flipped[:], cells.slack[:] = 0.0, 0.0
-        if not self.request.resumed:
-            cells.cell[:] = NAN
+        self.is_at_seam = self.request.resumed
+        if not self.is_at_seam:
+            cells.forget()
         self._fit_switches()
+        self.crossings.begin()
         for i in range(guards.switches, guards.count):
             if cells.cell[i] != cells.cell[i]:  # a zero at the start is no crossing
                 self._place(
                     i, guards.cell_of(i, guards.rate[i] if abs(guards.g[i]) <= guards.noise[i] else guards.g[i])
                 )
-        cells.first_side[:] = 0.0 if self.request.resumed else 1.0
-        cells.first_side *= cells.cell
-        cells.jumped_up[:], cells.jumped_down[:], cells.jittered[:] = NAN, NAN, NAN
-        cells.landed[:], cells.left_zero[:], cells.leapt[:] = NAN, NAN, NAN
-        cells.smear[:], self.settled_at = 0.0, NAN
+        if not self.request.resumed:
+            cells.first_side[:] = cells.cell
+        cells.flips, cells.smear[:], self.settled_at, self.has_rebounded[:] = 0, 0.0, NAN, 0.0
 
     def _place(self, i: int, cell: Real) -> None:
         self.cells.cell[i] = cell
@@ -83,21 +80,26 @@ class Switching(Record):
 
     # At an instant at which something happens
 
-    def mark(self, found: bool) -> None:
-        """Which guards leave their cells here, and by which side."""
+    def mark(self, found: bool, may_jump: bool) -> None:
+        """Which of the measured guards leave their cells here, and by which side.
+
+        One that only reaches its bound at the span's end waits for `resume`; unless a jump would take its turn away.
+        """
         cells, guards, crossings = self.cells, self.guards, self.crossings
         self.has_switched, self.has_flipped, self.is_piled_up, self.has_sliding_changed = False, False, False, False
-        self.has_wrapped = False
-        guards.measure(self.position.t, self.position.y)
+        self.has_wrapped, is_at_end = False, self.position.t == self.request.end
         self.noise[:] = guards.noise + cells.slack
         for i in range(guards.count):
             excess, side = guards.excess(i, guards.g[i]), guards.nearer_side(i, guards.g[i])
             on_its_way = excess >= -guards.noise[i] and side * guards.rate[i] > 0 and guards.low[i] != guards.high[i]
             if i >= guards.switches and self.has_rebounded[i] == 0 and self._follows_at_once(i):
                 on_its_way = False  # it has only just left; beside a pole, rounding could have it anywhere
-            at_the_end = self.position.t == self.request.end and not guards.linear[i]
-            leaves = ((on_its_way or self._has_come_to_rest(i)) and not at_the_end) or excess > self.noise[i]
+            if self.is_at_seam and not cells.waits[i]:
+                on_its_way = False  # this instant has been dealt with
+            cells.waits[i] = int(on_its_way and is_at_end and not guards.linear[i] and not may_jump)
+            leaves = (on_its_way and not cells.waits[i]) or self._has_come_to_rest(i) or excess > self.noise[i]
             self.exits[i] = side if leaves and not cells.has_slid[i] else 0.0
+        self.is_at_seam = False
         if found:
             j = crossings.found
             self.exits[j] = crossings.side
@@ -105,6 +107,11 @@ class Switching(Record):
             self.noise[j] += minimum(abs(guards.excess(j, guards.g[j])), MOST_FROM_DENSE_OUTPUT * guards.noise[j])
         if guards.switches_move_events:
             self._mark_leaps()
+
+    def is_on_time(self, i: int) -> bool:
+        """Whether a guard that is linear in time is at its bound."""
+        guards = self.guards
+        return guards.linear[i] != 0 and guards.excess(i, guards.g[i]) >= -guards.noise[i]
 
     def _has_come_to_rest(self, i: int) -> bool:
         """On its zero, as the level of a tank that runs dry. For an event that is as good as a crossing."""

@@ -31,7 +31,10 @@ class Troughs(Record):
 
     def begin(self) -> None:
         depths, y, self.share = self.depths, self.position.y, 1.0
-        depths.sunk[:], depths.has_regrown[:] = where(abs(y) < self.request.atol, SINKING, 0.0), 0.0
+        if not self.request.resumed:
+            depths.sunk[:] = 0.0
+        depths.sunk[:] = where((abs(y) < self.request.atol) | (depths.sunk > 0), SINKING, 0.0)
+        depths.has_regrown[:] = 0.0
         depths.is_positive[:] = where(y >= 0, 1.0, 0.0)
 
     def next_share(self) -> Real:

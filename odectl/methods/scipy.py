@@ -102,10 +102,10 @@ class _SciPy(Method):
             pattern = scipy.sparse.csc_array((np.ones(len(rows)), (rows, columns)), (system.n, system.n))
             self.extra["jac_sparsity"] = pattern + scipy.sparse.eye_array(system.n)
 
-    def report(self) -> tuple[dict[str, Any], list[str]]:
-        rtol = self.request.rtol
+    @classmethod
+    def remarks_on(cls, rtol: Real) -> list[str]:
         raised = f"SciPy raised rtol from {rtol:.3g} to {FINEST_RTOL:.3g}, the finest that it takes."
-        return {}, [raised] if rtol < FINEST_RTOL else []
+        return [raised] if rtol < FINEST_RTOL else []
 
     def _f(self, t: Real, y: Array) -> Array:
         self.counters.count_rates(1)

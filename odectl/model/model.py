@@ -40,22 +40,27 @@ class Plain:
 
     @cached_property
     def digest(self) -> str:
-        hashed, roots = hasher(), list[Node]()
+        return digest_of([getattr(self, name) for name in type(self).__annotations__])
 
-        class Writer(pickle.Pickler):
-            def persistent_id(self, x: object) -> str | None:
-                if isinstance(x, Node):
-                    roots.append(x)
-                return x.digest if isinstance(x, Plain) else "" if isinstance(x, Node | Place) else None
 
-        writer = Writer(SimpleNamespace(write=hashed.update), 4)
-        writer.fast = True  # so that it does not matter which equal objects are one
-        writer.dump([getattr(self, name) for name in type(self).__annotations__])
-        slot = {node: i for i, node in enumerate(ordered(roots))}
-        writer.dump(
-            ([(node.op, node.value, [slot[arg] for arg in node.args]) for node in slot], [slot[root] for root in roots])
-        )
-        return hashed.hexdigest()
+def digest_of(content: object) -> str:
+    """Of anything that pickles, with the graph under its nodes."""
+    hashed, roots = hasher(), list[Node]()
+
+    class Writer(pickle.Pickler):
+        def persistent_id(self, x: object) -> str | None:
+            if isinstance(x, Node):
+                roots.append(x)
+            return x.digest if isinstance(x, Plain) else "" if isinstance(x, Node | Place) else None
+
+    writer = Writer(SimpleNamespace(write=hashed.update), 4)
+    writer.fast = True  # so that it does not matter which equal objects are one
+    writer.dump(content)
+    slot = {node: i for i, node in enumerate(ordered(roots))}
+    writer.dump(
+        ([(node.op, node.value, [slot[arg] for arg in node.args]) for node in slot], [slot[root] for root in roots])
+    )
+    return hashed.hexdigest()
 
 
 class Placed(NamedTuple):

@@ -37,6 +37,7 @@ _KEYWORDS = ("and", "or", "not", "for", "in", "if")
 _HINTS = {
     "=": "Write `==` to compare; an equation is written `x': ...`.",
     "#": "A comment needs a space before its `#`.",
+    ".nan": "NaN is no value. To leave a key out, write null.",
     "~": "It is YAML's null only on its own; write `not` for negation.",
     "%": "Write mod(a, b) for a remainder, /100 for a percentage, and `#` for a comment.",
     "|": "Write abs(x) for a magnitude, and `or` between conditions.",
@@ -73,7 +74,8 @@ def tokenize(item: Item) -> Iterator[Token]:
     while at < len(text):
         found = _TOKEN.match(text, at)
         if found is None:
-            raise item.error(f"unexpected character `{text[at]}`. {_HINTS.get(text[at], '')}".rstrip(), at)
+            hint = _HINTS.get(text[at : at + 4].lower()) or _HINTS.get(text[at], "")
+            raise item.error(f"unexpected character `{text[at]}`. {hint}".rstrip(), at)
         kind, start, at = found.lastgroup or "", at, found.end()
         word = found[kind]
         if kind == "raised":

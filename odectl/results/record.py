@@ -41,7 +41,10 @@ class Carried(TypedDict, total=False):
 
     parameters: list[Figure | None]  # as events have left them, without those that follow others
     first: list[Figure | None]  # of the invariants
-    sides: Sequence[float | None]  # of the events' guards; older files have none
+    # Older files have none of these
+    sides: Sequence[float | None]  # of the events' guards
+    guards: dict[str, Any]  # all that is known of them and of the switches, with a digest of which those are
+    sunk: list[int]  # the states that have been below atol
     warnings: list[str]  # of what the steps have met
 
 

@@ -52,7 +52,7 @@ class Integration:
         self.tallies: dict[type[Method], Tally] = {}
         self.used: dict[type[Method], None] = {}
         self._keep, self._progress, self._compares = keep, progress, compares
-        self._sliding: tuple[int, ...] = ()
+        self._sliding = self._now_sliding() if self.state.request.resumed else ()
         self._displaced: Choice | None = None
         self._patience, self._returned = PATIENCE, -1
         self._mark = self.state.counters.ns if self.state.request.resumed else 0, self.state.t
@@ -155,8 +155,11 @@ class Integration:
             return Outcome.INTERRUPTED
         return Outcome.FINE
 
+    def _now_sliding(self) -> tuple[int, ...]:
+        return tuple(self.state.cells.sliding.nonzero()[0].tolist())
+
     def _slide(self) -> Outcome:
-        self._sliding = tuple(self.state.cells.sliding.nonzero()[0].tolist())
+        self._sliding = self._now_sliding()
         if not all(self._act_additively(*pair) for pair in combinations(self._sliding, 2)):
             return Outcome.AMBIGUOUS_SLIDING
         self.state.stepping.hand_over(keeps_step=True)

@@ -22,7 +22,7 @@ from odectl.integrate.output import Output
 from odectl.integrate.state import Sizes, State
 from odectl.integrate.system import System
 from odectl.kernel import Array, Real
-from odectl.model.model import Dynamics
+from odectl.model.model import Dynamics, digest_of
 from odectl.model.settings import MOST_COMPARED_STEPS
 from odectl.solver.job import Choice, Job
 
@@ -61,6 +61,11 @@ class Integrator:
     def invariant_terms(self) -> list[Node]:
         """For each invariant, the size of the terms that it is made of."""
         return sizes(copied(self._invariants.nodes, Graph()))
+
+    @cached_property
+    def guards_digest(self) -> str:
+        """Another release may find other switches in the same equations, or in another order."""
+        return digest_of([[(each.op, each.guard) for each in self.equations.switches], self.equations.event_guards])
 
     def new_driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> Driver:
         dynamics, equations, state = job.model.dynamics, self.equations, self.state

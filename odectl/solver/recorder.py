@@ -46,7 +46,7 @@ class Recorder:
         stats = Stats(
             status=STATUS.get(integration.outcome, "interrupted"),
             message=self._message(integration),
-            warnings=[*job.origin.warnings, *warnings, *met],
+            warnings=[*job.origin.warnings, *warnings, *job.first.method.remarks_on(settings.rtol), *met],
             problem=job.origin.name,
             method=integration.method if job.requested == AUTO else job.requested,
             rtol=as_figure(job, settings.rtol),
@@ -84,9 +84,11 @@ class Recorder:
         carried: Carried = {
             "parameters": list(map(export, state.position.parameters[~dynamics.is_follower])),
             "first": list(map(export, state.drift.first)),
-            "sides": state.cells.save(len(integration.integrator.equations.event_guards)),
+            "sunk": state.depths.sunk.nonzero()[0].tolist(),
             "warnings": met,
         }
+        if state.sizes.guards:
+            carried |= _guards(integration)
         citations = [method.citation for method in integration.used]
         return Run(
             stats=stats,
@@ -122,6 +124,15 @@ class Recorder:
         from odectl.solver.diagnosis import Diagnosis
 
         return Diagnosis(integration).message()
+
+
+def _guards(integration: Integration) -> Carried:
+    state, integrator, arithmetic = integration.state, integration.integrator, integration.integrator.arithmetic
+    sides = list(map(float, state.cells.cell[integrator.equations.cell_count :]))
+    if integration.outcome in (Outcome.AMBIGUOUS_SLIDING, Outcome.REFUSED):  # these must be met again
+        return {"sides": sides}
+    kept = state.cells.save(arithmetic) | state.search.save(arithmetic)
+    return {"sides": sides, "guards": {"digest": integrator.guards_digest, **kept}}
 
 
 def as_figure(job: Job, value: Real) -> Figure:

@@ -8,14 +8,15 @@ from itertools import compress
 from typing import Any
 
 from odectl.errors import Place, ProblemError
-from odectl.integrate.state import State
 from odectl.kernel import NAN, Array, Real
 from odectl.model.settings import Rows
 from odectl.readers.layers import assignments
 from odectl.readers.loading import from_text
 from odectl.readers.problem import Problem
+from odectl.results.record import Carried
 from odectl.results.run import Run
 from odectl.results.spool import Spool
+from odectl.solver.integrator import Integrator
 from odectl.solver.job import Job
 from odectl.solver.preparation import prepare
 from odectl.solver.recorder import Recorder
@@ -66,10 +67,10 @@ def continuation(run: Run, source: str, until: str | None, max_steps: str | None
     return job
 
 
-def restore(job: Job, recorder: Recorder, state: State) -> None:
+def restore(job: Job, recorder: Recorder, integrator: Integrator) -> None:
     earlier, arithmetic, end = recorder.earlier, job.settings.arithmetic, job.settings.end
     assert earlier
-    stats, carried = earlier.stats, earlier.carried
+    state, stats, carried = integrator.state, earlier.stats, earlier.carried
 
     def numbers(values: Iterable[Any]) -> Array:
         return arithmetic.array([NAN if value is None else value for value in values])
@@ -83,40 +84,36 @@ def restore(job: Job, recorder: Recorder, state: State) -> None:
     parameters[is_held] = numbers(first if x is None else x for x, first in carried_parameters)  # JSON has no infinity
     state.position.restore(t, numbers(stats.final.values()), parameters)
     state.drift.restore(numbers(carried["first"]), numbers(stats.invariants.values()))
-    state.cells.restore(numbers(carried.get("sides", ())))
+    _restore_guards(carried, integrator)
+    state.depths.restore(carried.get("sunk", ()))
     state.schedule.restore(list(stats.events.values()))
     state.counters.restore(stats.record())
     for block in earlier.log.blocks():
         recorder.log.add(block)
     last_time = _restore_rows(job, earlier, recorder.rows)
-    next_row = 0 if job.settings.grid.kind == Rows.FINAL else recorder.rows.count
-    state.cursor.restore(next_row, last_time, arithmetic.number(stats.max_error or 0))
+    state.cursor.restore(recorder.rows.count, last_time, arithmetic.number(stats.max_error or 0))
+
+
+def _restore_guards(carried: Carried, integrator: Integrator) -> None:
+    """If they are not the guards that were kept, a switch's cell follows from the state."""
+    state, kept, arithmetic = integrator.state, carried.get("guards"), integrator.arithmetic
+    state.cells.forget()
+    state.search.forget()
+    state.cells.restore_sides(arithmetic.array([NAN if x is None else x for x in carried.get("sides", ())]))
+    if kept and kept["digest"] == integrator.guards_digest:
+        state.cells.restore(kept, arithmetic)
+        state.search.restore(kept, arithmetic)
 
 
 def _restore_rows(job: Job, earlier: Run, rows: Spool) -> Real:
-    """The last row marks where the run stopped. It is kept, and its time returned, only if the grid asks for it."""
-    last = None
-    for block in earlier.rows.blocks():
-        if last is not None:
-            rows.add(last)
-        rows.add(block[:-1])
-        last = block[-1:]
-    if last is None or job.settings.grid.kind == Rows.FINAL:
-        return NAN
-    time = job.settings.arithmetic.number(last[0, 0].decode() if last.dtype.kind == "S" else last[0, 0])
-    if not _is_on_grid(job, time):
-        return NAN
-    rows.add(last)
-    return time
+    """Returns the time of the last. A row at the seam is left out: if the grid asks for one, it is written again."""
+    number, last = job.settings.arithmetic.number, NAN
 
+    def time_of(row: Array) -> Real:
+        return number(row[0].decode() if row.dtype.kind == "S" else row[0])
 
-def _is_on_grid(job: Job, t: Real) -> bool:
-    settings, grid = job.settings, job.settings.grid
-    slack = AS_PRINTED * settings.arithmetic.eps * max(abs(t), abs(settings.start))
-    if grid.kind == Rows.EVEN:
-        turn = round((t - settings.start) * grid.denominator / grid.numerator)
-        return (
-            abs(settings.start + turn * grid.numerator / grid.denominator - t) <= slack
-            or abs(t - settings.end) <= slack
-        )
-    return grid.kind == Rows.STEPS or any(abs(t - time) <= slack for time in grid.times)
+    for block in earlier.rows.blocks() if job.settings.grid.kind != Rows.FINAL else ():
+        before = block[:-1] if time_of(block[-1]) == number(earlier.stats.t) else block
+        rows.add(before)
+        last = time_of(before[-1]) if len(before) else last
+    return last

@@ -72,7 +72,7 @@ def solve_job(
             if recorder.earlier:
                 from odectl.solver.resume import restore
 
-                restore(job, recorder, integrator.state)
+                restore(job, recorder, integrator)
             sample = OutputSample(job) if estimate is not False and found is None else None
 
             def keep(rows: Array, fired: Array) -> None:

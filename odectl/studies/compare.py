@@ -243,6 +243,7 @@ class Study:
             trusted = record["error"] is not None and bool(doubt is None or record["error"] > 5 * doubt)
             record |= {"label": row.label, "error_trusted": trusted}
             record["order"] = _observed_order(*before, row, record) if before and before[0].label == row.label else None
+            self.notes += [f"{row.label}: {text}" for text in row.job.first.method.remarks_on(row.job.settings.rtol)]
             before = row, record
             yield record
 

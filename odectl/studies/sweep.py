@@ -16,7 +16,7 @@ import numpy as np
 
 from odectl.digests import digest
 from odectl.errors import Place, ProblemError
-from odectl.kernel import Array
+from odectl.kernel import Array, Real
 from odectl.model.settings import Rows
 from odectl.readers import layers
 from odectl.readers.document import Item
@@ -172,7 +172,7 @@ class Plan:
         stats = SweepStats(
             status="failed" if failed else "ok",
             message=f"{failed} of {self.count} members failed. {self._explained(first)}" if failed else None,
-            warnings=[*self.warnings, *self._suspicions(batches)],
+            warnings=[*self.warnings, *job.first.method.remarks_on(self._finest(batches)), *self._suspicions(batches)],
             problem=job.origin.name,
             method=job.first.method.name,
             rtol=float(settings.rtol),
@@ -207,6 +207,12 @@ class Plan:
             batches.parts,
             tables,
         )
+
+    def _finest(self, batches: BatchStore) -> Real:
+        """Of the members' tolerances."""
+        if self.task.tolerance is None:
+            return self.job.settings.rtol
+        return min(part["varied"][:, self.task.tolerance].min() for part in batches.parts())
 
     def _suspicions(self, batches: BatchStore) -> Iterator[str]:
         """One for each kind. What a failed member has met is no news."""
