@@ -9,6 +9,7 @@ import sysconfig
 from pathlib import Path
 
 import pytest
+from conftest import posix
 
 import odectl
 
@@ -16,6 +17,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
+@posix
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_every_command_runs(page):
     """`sh` and `python` blocks run in order. A `yaml` block that starts with a file's name is saved first."""
@@ -32,6 +34,7 @@ def test_every_command_runs(page):
         assert (page.parent / target).exists()
 
 
+@posix
 def test_the_wheel_runs_the_main_job_from_an_empty_folder(tmp_path):
     site, empty = tmp_path / "site", tmp_path / "empty"
     pip = [sys.executable, "-m", "pip", "--quiet"]

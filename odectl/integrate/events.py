@@ -300,7 +300,7 @@ class Events(Record):
         for action in self.actions:
             if action.assign is not None and action.guard is None:
                 is_due = is_due or action.is_due()
-            elif action.assign is not None:
+            elif action.assign is not None and action.guard is not None:
                 is_found = found and switching.crossings.found == action.guard
                 is_due = is_due or is_found or switching.is_on_time(action.guard)
         return is_due

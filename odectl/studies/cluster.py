@@ -104,7 +104,8 @@ def _connected(address: str) -> Any:
             "a cluster needs Dask. Install odectl with its extra: pip install '.[cluster]'.", _PLACE
         ) from None
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # they log a lost connection as tracebacks
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         if not address.strip():
             raise ValueError("the address is empty")
