@@ -22,7 +22,7 @@ with atheris.instrument_imports(include=["odectl"]):
     from odectl.readers import csvfile, files  # noqa: F401
     from odectl.readers.loading import from_text
     from odectl.readers.numbers import constant
-    from odectl.results.reading import read
+    from odectl.results.reading import opened
     from odectl.results.run import Run
     from odectl.solver.integrator import integrator_for
     from odectl.solver.preparation import prepare
@@ -87,13 +87,13 @@ def result(data):
         names = [name for name in ("summary", "settings", "carried", "problem", "time") if name in file.attrs]
         name = names[data[0] // len(RESULTS) % len(names)]
         file.attrs[name] = edited([file.attrs[name].encode()], data).decode(errors="replace").replace("\0", "")
-    found = read("r.h5")
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         for form in ("table", "csv"):
             show.command(Path("r.h5"), form)
-    if isinstance(found, Run):
-        with integrator_for(job := continuation(found, "r.h5", None, None)) as integrator:
-            restore(job, Recorder(job, earlier=found), integrator)
+    with opened("r.h5") as found:
+        if isinstance(found, Run):
+            with integrator_for(job := continuation(found, "r.h5", None, None)) as integrator:
+                restore(job, Recorder(job, earlier=found), integrator)
 
 
 def one_input(data):

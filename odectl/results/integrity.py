@@ -75,8 +75,12 @@ def note_digests(file: Any) -> None:
     file.attrs[_DIGESTS] = json.dumps({name: _digest(file, name) for name in [*file.attrs, *_datasets(file)]})
 
 
+def has_digests(file: Any) -> bool:
+    return _DIGESTS in file.attrs
+
+
 def changed(file: Any) -> str | None:
-    """The first part that is not as it was written. Older files have no digests."""
+    """The first part that is not as it was written."""
     for name, digest in json.loads(file.attrs.get(_DIGESTS, "{}")).items():
         if name not in (file if name.startswith("/") else file.attrs) or _digest(file, name) != digest:
             return name.removeprefix("/")

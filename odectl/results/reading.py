@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import errno
 import json
 import os
-from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 import numpy as np
 
-from odectl.errors import Place, ProblemError
+from odectl.errors import Place, ProblemError, WriteError
 from odectl.kernel import Array
 from odectl.results import files, integrity
 from odectl.results.record import Stats
 from odectl.results.run import Run
 from odectl.results.spool import Spool, row_type, rows_per_block
-from odectl.results.study import NUMBERS, TEXTS
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# In a file without digests, damage shows only where a part is used, as one of these
+_MISFITS = (ArithmeticError, AttributeError, LookupError, OSError, TypeError, ValueError)
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)  # for what a command writes meanwhile
 
 
 def read(path: str | os.PathLike[str]) -> Any:
@@ -50,58 +52,48 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
             raw = stack.enter_context(open(path, "rb"))
         except OSError as error:
             raise ProblemError(f"cannot read it: {error.strerror}.", place) from None
-        try:
-            result = _checked(raw, stack, place)
-        except ProblemError:
-            raise
-        except Exception as error:  # h5py has many kinds
-            raise _damaged(f"{type(error).__name__}: {str(error)[:200].rstrip('.')}", place) from None
-        yield result
+        with _as_damage(place, Exception):  # h5py has many kinds
+            file = stack.enter_context(_checked(raw, place))
+            result, has_digests = _result(file), integrity.has_digests(file)
+        with _as_damage(place, *(() if has_digests else _MISFITS)):
+            yield result
 
 
 def _damaged(cause: str, place: Place) -> ProblemError:
     return ProblemError(f"this result is damaged: {cause}. Restore it from a copy, or solve again.", place)
 
 
-def _checked(raw: IO[bytes], stack: ExitStack, place: Place) -> Any:
+@contextmanager
+def _as_damage(place: Place, *kinds: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except kinds as error:
+        if isinstance(error, ProblemError | WriteError) or getattr(error, "errno", None) in _NO_ROOM:
+            raise
+        raise _damaged(f"{type(error).__name__}: {str(error)[:200].rstrip('.')}", place) from None
+
+
+@contextmanager
+def _checked(raw: IO[bytes], place: Place) -> Iterator[Any]:
     import h5py
 
     is_sealed = integrity.is_sealed(raw)
     if is_sealed and not integrity.seal_holds(raw):
         raise _damaged("its bytes do not match the digest that was written with them", place)
+    foreign = ProblemError("this is not an odectl result, or it is damaged. `odectl solve` makes one.", place)
     raw.seek(0)
-    is_hdf5 = raw.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
-    file = stack.enter_context(h5py.File(raw, "r")) if is_hdf5 else None
-    if file is None or str(file.attrs.get("format")) not in files.KINDS:
-        raise ProblemError("this is not an odectl result, or it is damaged. `odectl solve` makes one.", place)
-    if file.attrs["format_version"] > files.FORMAT_VERSION:
-        raise ProblemError(f"written by a later odectl ({file.attrs['odectl_version']}). Upgrade to read it.", place)
-    if not is_sealed and (name := integrity.changed(file)):
-        raise _damaged(f"`{name}` does not match the digest that was written with it", place)
-    result = _result(file)
-    if not is_sealed:
-        _go_through(result)
-    return result
-
-
-def _go_through(result: Any) -> None:
-    """Older files have no digests. What damage shows in them is to show now, and not in the middle of a command."""
-    if isinstance(result, list):
-        _require(result, (*NUMBERS, *TEXTS, "problem", "message", "invariants", "error_trusted"))
-    elif isinstance(result, Run):
-        _require([result.carried], ("parameters", "first"))
-        _require([result.settings], ("method", "set"))
-        for block in result.rows.blocks():
-            block.astype(float).reshape(len(block), len(result.names))
-        for block in result.log.blocks():
-            block.astype(float).reshape(len(block), result.log.width)
-    else:
-        deque(result.records(), 0)
-
-
-def _require(records: list[Any], keys: tuple[str, ...]) -> None:
-    if missing := [key for record in records for key in keys if key not in record]:
-        raise KeyError(missing[0])
+    if raw.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
+        raise foreign
+    with h5py.File(raw, "r") as file:
+        if str(file.attrs.get("format")) not in files.KINDS:
+            raise foreign
+        if file.attrs["format_version"] > files.FORMAT_VERSION:
+            raise ProblemError(
+                f"written by a later odectl ({file.attrs['odectl_version']}). Upgrade to read it.", place
+            )
+        if not is_sealed and (name := integrity.changed(file)):
+            raise _damaged(f"`{name}` does not match the digest that was written with it", place)
+        yield file
 
 
 def _result(file: Any) -> Any:
@@ -113,7 +105,7 @@ def _result(file: Any) -> Any:
         return Sweep.from_file(file)
     stats = Stats(**json.loads(file.attrs["summary"]))
     groups = [file["events"][name] for name in stats.events if "events" in file]
-    return Run(
+    run = Run(
         stats=stats,
         problem=file.attrs["problem"],
         settings=json.loads(file.attrs["settings"]),
@@ -125,6 +117,9 @@ def _result(file: Any) -> Any:
         tables=files.read_tables(file),
         carried=json.loads(file.attrs["carried"]),
     )
+    if run.rows.width != len(run.names) or run.log.count != sum(stats.events.values()):
+        raise ValueError("its datasets do not fit its summary")
+    return run
 
 
 def _blocks(datasets: list[Any], width: int, digits: int | None) -> Iterator[Array]:

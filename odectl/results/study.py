@@ -12,7 +12,6 @@ from odectl.results import files
 from odectl.results.tables import strict_json
 
 NUMBERS = ("rtol", "step", "ns", "nrs", "hmin", "hmax", "fcn", "error", "order", "seconds")
-TEXTS = ("label", "method", "status")
 
 
 def write_study(
@@ -26,6 +25,6 @@ def write_study(
             files.along(file, key, [run])[:] = [
                 np.nan if record[key] is None else float(record[key]) for record in records
             ]
-        for key in TEXTS:
+        for key in ("label", "method", "status"):
             files.strings(file, key, [record[key] for record in records]).dims[0].attach_scale(run)
         files.write_tables(file, tables)
