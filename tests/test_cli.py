@@ -194,6 +194,8 @@ def test_a_warm_run_imports_no_more_than_it_needs(tmp_path):
     warm = shell("solve", "kepler", "--tol", "1e-7", "--set", "e=0.1", "--until", 3, "--points", 5, env=environment).err
     imported = {line.split("|")[-1].strip() for line in warm.splitlines()}
     assert "Compiling" not in warm and "h5py" in imported
+    script = "import sys, typer; print(*sys.modules)"  # an older Typer imports Rich by itself
+    imported -= set(subprocess.check_output([sys.executable, "-c", script], text=True).split()) & {"rich"}
     assert not imported & {"scipy", "sympy", "matplotlib", "rich", "gmpy2", "odectl.backend.compiler"}
     assert "numpy" not in shell("--help", env=environment).err
 

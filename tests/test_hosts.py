@@ -90,3 +90,24 @@ def test_a_display_without_a_toolkit_gets_a_file():
     odectl.solve("harmonic", out="r.h5")
     done = shell("plot", "r.h5", env=os.environ | {"DISPLAY": ":0", "MPLBACKEND": "agg"})
     assert done.code == 0 and "r.png" in done.err and Path("r.png").exists()
+
+
+def plug_in(source, monkeypatch):
+    Path("heun-1.dist-info").mkdir()
+    Path("heun-1.dist-info/METADATA").write_text("Name: heun\nVersion: 1\n")
+    Path("heun-1.dist-info/entry_points.txt").write_text("[odectl.methods]\nheun = my_methods:Heun\n")
+    Path("my_methods.py").write_text(source)
+    monkeypatch.setenv("PYTHONPATH", os.getcwd())
+    return shell("solve", "harmonic", "-m", "heun", "--tol", 1e-7, "--until", 1, "--format", "json")
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once")
+def test_a_plug_in_whose_annotations_name_what_it_does_not_import(monkeypatch):
+    source = (Path(__file__).parent / "released" / "heun.txt").read_text().replace("from odectl.kernel import Real", "")
+    done = plug_in(source.replace("h, new):", "h, new: Array) -> Real:"), monkeypatch)
+    assert done.record["final"]["x"] == pytest.approx(math.cos(1), abs=1e-5)
+
+
+def test_a_plug_in_that_does_not_load_on_this_python(monkeypatch):
+    done = plug_in("import gone_from_this_python", monkeypatch)
+    assert done.code == 2 and "plug-in heun cannot be loaded: ModuleNotFoundError" in done.err

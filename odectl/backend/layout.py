@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import sys
 from collections.abc import Iterator
 from functools import cache
 from types import FunctionType
@@ -43,10 +44,20 @@ def _class_of(record: Record) -> type:
     return type(record)
 
 
+def annotations_of(owner: Any) -> dict[str, Any]:
+    """From Python 3.14 on they are evaluated only here, and may name what was never imported."""
+    if sys.version_info >= (3, 14):
+        import annotationlib
+
+        found = annotationlib.get_annotations(owner, format=annotationlib.Format.FORWARDREF)
+        return {name: getattr(kind, "__forward_arg__", kind) for name, kind in found.items()}
+    return inspect.get_annotations(owner)
+
+
 @cache
 def _fields(cls: type) -> dict[str, tuple[int, FieldKind]]:
     bases = [base for base in cls.__mro__[::-1] if base not in (object, Record)]
-    annotations = {name: kind for base in bases for name, kind in inspect.get_annotations(base).items()}
+    annotations = {name: kind for base in bases for name, kind in annotations_of(base).items()}
     found = [(name, _KINDS[kind]) for name, kind in annotations.items() if kind in _KINDS]
     return {name: (i, kind) for i, (name, kind) in enumerate(found)}
 

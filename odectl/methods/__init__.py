@@ -42,5 +42,10 @@ def find(name: str, place: Place | None = None) -> type[Method]:
             raise ProblemError("a method's file must end with METHOD = YourClass.", Place(str(module.__file__)))
         return module.METHOD
     if name in (plugins := _plugins()):
-        return plugins[name].load()  # type: ignore[attr-defined]
+        try:
+            return plugins[name].load()  # type: ignore[attr-defined]
+        except Exception as error:
+            raise ProblemError(
+                f"the plug-in {name} cannot be loaded: {type(error).__name__}: {error}.", place
+            ) from error
     raise unknown("method", name, names(), place)

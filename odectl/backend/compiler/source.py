@@ -10,6 +10,7 @@ from types import FunctionType
 
 from odectl.backend import sources
 from odectl.backend.compiler.ir import Refusal
+from odectl.backend.layout import annotations_of
 from odectl.errors import Place
 
 
@@ -77,4 +78,4 @@ def only_reads(function: FunctionType) -> bool:
 def promises_a_number(function: FunctionType, owner: object) -> bool:
     """By its own annotation, or that of a method which it overrides."""
     versions = [function, *(vars(base).get(function.__name__) for base in type(owner).__mro__)]
-    return any(getattr(version, "__annotations__", {}).get("return") in ("Real", float) for version in versions)
+    return any(annotations_of(each).get("return") in ("Real", float) for each in versions if callable(each))
