@@ -30,7 +30,7 @@ def flip(path, at, bit=1):
 def test_a_flipped_bit_anywhere_is_seen(kind):
     MAKERS[kind]()
     generator, size = random.Random(1), Path("r.h5").stat().st_size
-    for at in [0, size - 1, *generator.sample(range(size - 22), 100)]:
+    for at in [0, size - 1, *generator.sample(range(24, size - 22), 100)]:
         flip("r.h5", at, bit := 1 << generator.randrange(8))
         with pytest.raises(odectl.ProblemError, match="r.h5: this result is damaged: .* digest"):
             odectl.read("r.h5")
@@ -97,3 +97,19 @@ def test_a_data_frame_without_invariants_or_columns():
     with h5py.File("r.h5") as run, h5py.File("s.h5") as sweep:  # as the release wrote them
         assert run["invariant_error"][:].shape == (5, 0) and list(run["invariant"].asstr()) == []
         assert sweep["invariant_drift"].shape == sweep["event_count"].shape == (3, 0) and not len(sweep["event"])
+
+
+def test_a_result_that_is_open_for_writing_and_one_whose_holder_was_killed():
+    MAKERS["run"]()
+    with h5py.File("r.h5", "r+"), open("r.h5", "rb") as held:
+        Path("left.h5").write_bytes(held.read())
+        assert odectl.read("r.h5").status == odectl.read("left.h5").status == "ok"
+
+
+def test_hdf5_never_sees_the_damaged_result_that_a_run_replaces(cli, monkeypatch):
+    MAKERS["run"]()
+    flip("r.h5", 3000)
+    modes, file = [], h5py.File
+    monkeypatch.setattr(h5py, "File", lambda raw, mode: modes.append(mode) or file(raw, mode))
+    done = cli("solve", "harmonic", "--until", "1e6", "--points", 9, "--checkpoint", 1e-9, "-o", "r.h5")
+    assert done.code == 0 and modes == ["w"]

@@ -84,6 +84,16 @@ def test_the_checkpoint_of_a_run_that_is_going_is_left_alone(cli):
     assert Checkpoint(Path("r.h5")).load().rows.count > 0
 
 
+def test_a_resumed_checkpoint_is_claimed_at_once_and_outlives_a_run_that_fails(cli):
+    reached = killed()
+    assert cli("solve", "harmonic", "--max-steps", 1, "-o", "r.h5").code == 1
+    for name in ("r.h5", "r.h5.odectl-lock"):
+        Path(name).unlink(missing_ok=True)
+    child = started("resume", "r.h5", until=Path("r.h5.odectl-lock").exists)
+    time.sleep(1)
+    assert "still writing" in cli("resume", "r.h5", "--until", reached + 1).err and child.poll() is None
+
+
 @pytest.mark.parametrize("name", ["r.h5.checkpoint", "r.h5.checkpoint.*.rows"])
 def test_a_flipped_bit_in_a_checkpoint(cli, name):
     killed()
@@ -112,9 +122,12 @@ def test_the_library_finds_a_bad_path_before_the_work(call, monkeypatch):
         call("harmonic", method="scipy-rk45", out="no folder/r.h5")
 
 
-def test_names_that_differ_only_in_case(cli):
+def test_names_that_differ_only_in_case(cli, monkeypatch):
+    if not IS_WINDOWS:
+        monkeypatch.setattr("os.path.lexists", lambda name: name.lower() in map(str.lower, os.listdir()))
     Path("p.yaml").write_text("span: [0, 1]\nparameters: {k: 0, K: 0}\nequations: {x': k - K}\ninitial: {x: 0}")
     paths = [cli("solve", "p.yaml", "--set", f"{name}=1", "--format", "json").record["output"] for name in "kKkK"]
+    assert paths[0].lower() != paths[1].lower()
     assert paths[:2] == paths[2:] and [odectl.read(path)["x"][-1] for path in paths[:2]] == pytest.approx([1, -1])
 
 

@@ -189,3 +189,39 @@ def test_a_state_that_has_sunk_before_the_seam_is_still_watched():
     rising = whole.t[(whole.t > 30) & (abs(whole["y"]) > 1e-8)][0].item()
     part = odectl.solve(dip, until=rising, **asked)
     assert not part.stats.warnings and "grew back" in resumed(part, 60).stats.warnings[0]
+
+
+def test_events_that_pass_unfired_are_warned_of_as_in_the_unbroken_run():
+    text = """span: [0, 4]
+equations: {x': -1, z': "max(t - 2, 0)", w': 1}
+initial: {x: -1, z: 0, w: 0}
+events:
+  kick: {every: 1, start: 0.5, set: {x: 0.5 - 2*step(x)}}
+  over: {when: x, direction: up}
+  leaves: {when: z > 0}
+  pole: {when: tan(pi*w + 1) > 0}
+  grazes: {when: sin(pi*w + 0.5)^2}"""
+    whole = odectl.solve(problem := from_text(text, "p"), method="taylor", **COMMON)
+    found = resumed(cut(problem, "taylor", until=1.7), 4).stats.warnings
+    assert sorted(found) == sorted(whole.stats.warnings) and len(found) >= 4
+
+
+def test_switches_that_another_release_has_numbered_are_not_trusted():
+    problem, whole = unbroken("relay", "taylor")
+    part = cut(problem, "taylor", until=0.1)
+    part.carried["guards"] |= {"digest": "other", "sliding": [1, 0, 0]}
+    assert_alike(resumed(part, 6), whole)
+
+
+@pytest.mark.parametrize("when", ["when: x - 1", "at: 1"])
+def test_a_run_does_not_go_on_past_a_set_that_has_failed(cli, when):
+    text = f"span: [0, 2]\nequations: {{x': 1}}\ninitial: {{x: 0}}\nevents: {{dose: {{{when}, set: {{x: log(-x)}}}}}}"
+    Path("p.yaml").write_text(text)
+    assert cli("solve", "p.yaml", "-o", "r.h5").code == (done := cli("resume", "r.h5", "--no-estimate")).code == 1
+    assert "dose" in done.err and odectl.read("r.h5").status == "failed"
+
+
+def test_an_event_that_does_not_fire_at_the_end_makes_no_other_do_so():
+    events = {"cross": {"when": "x - 1"}, "never": {"when": "t - 1", "direction": "down", "set": {"x": 0}}}
+    problem = {"span": [0, 1], "equations": {"x'": 1}, "initial": {"x": 0}, "events": events}
+    assert odectl.solve(problem, method="taylor").stats.events == {"cross": 0, "never": 0}

@@ -127,7 +127,7 @@ sys.meta_path.insert(0, Finder())""")
 
 def test_ctrl_c_in_a_sweep_whose_threads_are_in_a_step():
     endless = ["sweep", "harmonic", "-m", "scipy-rk45", "--vary", "omega=1,2", "--until", "1e9", "--jobs", 1]
-    child = started(*endless, "-o", "r.h5", until=Path("r.h5.lock").exists)
+    child = started(*endless, "-o", "r.h5", until=Path("r.h5.odectl-lock").exists)
     time.sleep(2)
     done = ended(child, signal.SIGINT)
     assert done.code == 130 and "same command" in done.err and os.listdir() == []

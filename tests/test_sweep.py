@@ -166,6 +166,7 @@ def test_a_second_sweep_to_one_result_is_refused(cli, long_sweep):
 def test_processes_need_no_fork_and_no_guard_in_the_script():
     Path("script.py").write_text("""import os, odectl
 vars(os).pop("fork", None)
+open("sitecustomize.py", "w").write("print('Welcome to this site', flush=True)")
 print("once", odectl.sweep("harmonic", "omega=1:2:20", digits=20, until=1, jobs=2)["x"][-1])""")
     words = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True).stdout.split()
     assert words[0] == "once" and float(words[1]) == pytest.approx(np.cos(2)) and len(words) == 2

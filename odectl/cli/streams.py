@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import io
 import os
+import stat
 import sys
 from typing import Any
 
@@ -16,6 +17,7 @@ class _Stream(io.TextIOWrapper):
     """After a failure it discards all."""
 
     failure: OSError | None = None
+    is_file = False  # then a failure is a loss, since no reader can have left
 
     def write(self, text: str) -> int:
         try:
@@ -31,7 +33,8 @@ class _Stream(io.TextIOWrapper):
             self._give_up(error)
 
     def _give_up(self, error: OSError) -> None:
-        self.failure = self.failure or error
+        if self.failure is None:
+            self.failure, self.is_file = error, stat.S_ISREG(os.fstat(self.fileno()).st_mode)
         with open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), self.fileno())
 
@@ -59,4 +62,5 @@ def lost_output() -> OSError | None:
     """Why something that was printed has not arrived, unless its reader had had enough."""
     sys.stdout.flush()
     failure = getattr(sys.stdout, "failure", None)
-    return failure if failure and failure.errno not in _READER_HAS_GONE else None
+    is_lost = failure and (failure.errno not in _READER_HAS_GONE or getattr(sys.stdout, "is_file", False))
+    return failure if is_lost else None

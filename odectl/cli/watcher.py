@@ -39,6 +39,7 @@ class Watcher:
         quiet: bool,
         interval: float,  # between checkpoints
         earlier: Run | None = None,
+        checkpoint: Checkpoint | None = None,  # from which that has come, if it is the target's own
     ) -> None:
         self.job, self.target, self.plot, self.form, self.quiet, self.interval = (
             job,
@@ -52,7 +53,7 @@ class Watcher:
         self.monitor = Monitor()
         self.recorder = Recorder(self.job, partial(Spool, folder=folder, keep=bool(folder or plot)), earlier)
         self.display = Display(self.quiet)
-        self.checkpoint: Checkpoint | None = None
+        self.checkpoint = checkpoint
         self.saved_at = monotonic()
 
     def _progress(self, integration: Integration) -> None:
@@ -105,7 +106,7 @@ class Watcher:
             signals.end_at_once()
             self._present(run, path)
         finally:
-            self._tidy(path)
+            self._tidy(path if run.stats.is_complete else None)
         raise typer.Exit(signals.exit_code(run.status))
 
     def _present(self, run: Run, path: Path | None) -> None:
@@ -120,10 +121,11 @@ class Watcher:
 
             plot_run(run, self.plot)
 
-    def _tidy(self, path: Path | None) -> None:
+    def _tidy(self, completed: Path | None) -> None:
+        """A run that has reached its end also takes the place of one that was killed on its way there."""
         self.recorder.rows.close()  # Windows removes no open file
         self.recorder.log.close()
         if self.checkpoint:
             self.checkpoint.remove()
-        if path:  # of an earlier run
-            Checkpoint(path).remove()
+        if completed:
+            Checkpoint(completed).remove()

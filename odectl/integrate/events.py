@@ -296,13 +296,13 @@ class Events(Record):
 
     def _is_set_to_jump(self, found: bool) -> bool:
         """Whether an event with a `set` is due whatever the other guards do."""
-        is_due, switching = False, self.switching
+        is_due = False
         for action in self.actions:
             if action.assign is not None and action.guard is None:
                 is_due = is_due or action.is_due()
             elif action.assign is not None and action.guard is not None:
-                is_found = found and switching.crossings.found == action.guard
-                is_due = is_due or is_found or switching.is_on_time(action.guard)
+                side = self.switching.certain_exit(action.guard, found)
+                is_due = is_due or (side != 0 and action.wants(side))
         return is_due
 
     def _fires(self, action: Action) -> bool:

@@ -108,10 +108,13 @@ class Switching(Record):
         if guards.switches_move_events:
             self._mark_leaps()
 
-    def is_on_time(self, i: int) -> bool:
-        """Whether a guard that is linear in time is at its bound."""
+    def certain_exit(self, i: int, found: bool) -> Real:
+        """The side by which a guard leaves here if its root was found, or is known from the time alone; else 0."""
         guards = self.guards
-        return guards.linear[i] != 0 and guards.excess(i, guards.g[i]) >= -guards.noise[i]
+        side, is_at_bound = guards.nearer_side(i, guards.g[i]), guards.excess(i, guards.g[i]) >= -guards.noise[i]
+        if found and self.crossings.found == i:
+            return self.crossings.side
+        return side if guards.linear[i] and is_at_bound and side * guards.rate[i] > 0 else 0.0
 
     def _has_come_to_rest(self, i: int) -> bool:
         """On its zero, as the level of a tank that runs dry. For an event that is as good as a crossing."""

@@ -11,7 +11,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-CHECKPOINT, BATCHES, LOCK = ENDINGS = ".checkpoint", ".batches", ".lock"
+CHECKPOINT, BATCHES, LOCK = ENDINGS = ".checkpoint", ".batches", ".odectl-lock"
 
 
 def beside(result: Path, ending: str) -> Path:
@@ -71,5 +71,4 @@ class Claim:
 
     def _remove(self) -> None:
         with suppress(OSError):
-            if not self.path.stat().st_size:  # else it is the user's own
-                self.path.unlink()
+            self.path.unlink()

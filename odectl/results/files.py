@@ -6,6 +6,7 @@ import os
 import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,13 @@ UNSEEN = b"This is a netCDF dimension but not a netCDF variable.         0"
 
 
 def _attribute(path: Path, name: str) -> str:
-    """Or nothing, if that is no HDF5 file with one."""
+    """Or nothing, if that is no sound HDF5 file with one."""
     import h5py
 
-    with suppress(Exception), open(path, "rb") as raw, h5py.File(raw, "r") as file:
-        return str(file.attrs[name])
+    with suppress(Exception), open(path, "rb") as raw:
+        if not integrity.is_sealed(raw) or integrity.seal_holds(raw):
+            with h5py.File(raw, "r") as file:
+                return str(file.attrs[name])
     return ""
 
 
@@ -37,6 +40,15 @@ def is_result(path: Path) -> bool:
 
 def identity(path: Path) -> str:
     """Tells the result at a path from any other, and stays with it through a copy."""
+    status = path.stat() if path.exists() else None
+    return _identity(
+        path.absolute(), status and (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    )
+
+
+@lru_cache(1)
+def _identity(path: Path, version: object) -> str:
+    """Each checkpoint asks, and the answer takes a pass over the whole file."""
     return digest(_attribute(path, "summary").encode(errors="replace"))
 
 
@@ -46,7 +58,8 @@ def check_replaceable(path: Path) -> None:
         if stat.S_ISREG(status.st_mode) and (not status.st_size or is_result(path)):
             return
     if os.path.exists(path):
-        raise WriteError(f"{path} exists and is not an odectl result, so it is left alone. Choose another --out.")
+        advice = "Choose another --out, or remove it."
+        raise WriteError(f"{path} exists and is not an odectl result, so it is left alone. {advice}")
 
 
 def check_target(path: str | os.PathLike[str] | None) -> None:

@@ -19,14 +19,15 @@ from odectl.results.spool import BLOCK_BYTES
 
 _MARK = b"\nodectl crc32 "
 _SEAL_SIZE = len(_MARK) + 8
+_IN_USE = range(20, 24)  # the bytes in which HDF5 notes that a program has the file open for writing
 _DIGESTS = "digests"
 TEXT_BYTES = 256  # allowed for each string, in sizing a block
 
 
 def _seal_of(raw: IO[bytes], size: int) -> bytes:
     raw.seek(0)
-    digest = 0
-    for start in range(0, size, BLOCK_BYTES):
+    digest = crc32(raw.read(_IN_USE.start))
+    for start in range(raw.seek(_IN_USE.stop), size, BLOCK_BYTES):
         digest = crc32(raw.read(min(BLOCK_BYTES, size - start)), digest)
     return _MARK + b"%08x" % digest
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import json
 import os
 from collections.abc import Iterator
@@ -21,7 +20,6 @@ from odectl.results.spool import Spool, row_type, rows_per_block
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # In a file without digests, damage shows only where a part is used, as one of these
 _MISFITS = (ArithmeticError, AttributeError, LookupError, OSError, TypeError, ValueError)
-_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)  # for what a command writes meanwhile
 
 
 def read(path: str | os.PathLike[str]) -> Any:
@@ -52,25 +50,27 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
             raw = stack.enter_context(open(path, "rb"))
         except OSError as error:
             raise ProblemError(f"cannot read it: {error.strerror}.", place) from None
-        with _as_damage(place, Exception):  # h5py has many kinds
+        try:
             file = stack.enter_context(_checked(raw, place))
             result, has_digests = _result(file), integrity.has_digests(file)
-        with _as_damage(place, *(() if has_digests else _MISFITS)):
+        except ProblemError:
+            raise
+        except Exception as error:  # h5py has many kinds
+            raise _damaged(_words(error), place) from None
+        try:
             yield result
+        except _MISFITS as error:
+            if has_digests or isinstance(error, ProblemError | WriteError) or getattr(error, "errno", None):
+                raise
+            raise ProblemError(f"this result cannot be used, and may be damaged: {_words(error)}.", place) from None
+
+
+def _words(error: Exception) -> str:
+    return f"{type(error).__name__}: {str(error)[:200].rstrip('.')}"
 
 
 def _damaged(cause: str, place: Place) -> ProblemError:
     return ProblemError(f"this result is damaged: {cause}. Restore it from a copy, or solve again.", place)
-
-
-@contextmanager
-def _as_damage(place: Place, *kinds: type[Exception]) -> Iterator[None]:
-    try:
-        yield
-    except kinds as error:
-        if isinstance(error, ProblemError | WriteError) or getattr(error, "errno", None) in _NO_ROOM:
-            raise
-        raise _damaged(f"{type(error).__name__}: {str(error)[:200].rstrip('.')}", place) from None
 
 
 @contextmanager

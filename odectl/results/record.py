@@ -44,6 +44,7 @@ class Carried(TypedDict, total=False):
     # Older files have none of these
     sides: Sequence[float | None]  # of the events' guards
     guards: dict[str, Any]  # all that is known of them and of the switches, with a digest of which those are
+    is_dead_end: bool
     sunk: list[int]  # the states that have been below atol
     warnings: list[str]  # of what the steps have met
 

@@ -18,6 +18,7 @@ from odectl.solver.integration import Integration
 from odectl.solver.job import Job
 
 STATUS = {Outcome.DONE: "ok", Outcome.STOPPED: "stopped", **dict.fromkeys(FAILURES, "failed")}
+DEAD_ENDS = (Outcome.BAD_ASSIGNMENT, Outcome.AMBIGUOUS_SLIDING)  # a resumed run would begin past them, unaware
 
 
 class Recorder:
@@ -86,6 +87,7 @@ class Recorder:
             "first": list(map(export, state.drift.first)),
             "sunk": state.depths.sunk.nonzero()[0].tolist(),
             "warnings": met,
+            "is_dead_end": integration.outcome in DEAD_ENDS,
         }
         if state.sizes.guards:
             carried |= _guards(integration)
@@ -129,8 +131,6 @@ class Recorder:
 def _guards(integration: Integration) -> Carried:
     state, integrator, arithmetic = integration.state, integration.integrator, integration.integrator.arithmetic
     sides = list(map(float, state.cells.cell[integrator.equations.cell_count :]))
-    if integration.outcome in (Outcome.AMBIGUOUS_SLIDING, Outcome.REFUSED):  # these must be met again
-        return {"sides": sides}
     kept = state.cells.save(arithmetic) | state.search.save(arithmetic)
     return {"sides": sides, "guards": {"digest": integrator.guards_digest, **kept}}
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import compress
 from typing import Any
 
-from odectl.errors import Place, ProblemError
+from odectl.errors import Place, ProblemError, SolveError
 from odectl.kernel import NAN, Array, Real
 from odectl.model.settings import Rows
 from odectl.readers.layers import assignments
@@ -34,6 +34,8 @@ def job_of(run: Run, source: str) -> Job:
 
 
 def continuation(run: Run, source: str, until: str | None, max_steps: str | None) -> Job:
+    if run.carried.get("is_dead_end"):
+        raise SolveError(f"{source} cannot go on. {run.stats.message}", run)
     written = problem_of(run, source)
     problem = written.with_values(assignments(run.settings["set"], "--set"))
     keywords: dict[str, Any] = run.settings | {"set": {}}

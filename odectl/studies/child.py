@@ -8,6 +8,8 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
+READY = b"odectl is ready\n"
+
 
 def main() -> None:
     # Libraries print, and on Windows none can load while a thread reads standard input. So both pipes move.
@@ -15,6 +17,15 @@ def main() -> None:
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(nowhere, 1)
+
+    def send(content: bytes) -> None:
+        try:
+            answers.write(content)
+            answers.flush()
+        except OSError:
+            os._exit(0)
+
+    send(READY)
     from odectl.studies.worker import solve_batch
 
     batches: SimpleQueue[Any] = SimpleQueue()
@@ -32,11 +43,7 @@ def main() -> None:
             answer = pickle.dumps(solve_batch(*batches.get()))
         except Exception as error:
             answer = pickle.dumps(error)
-        try:
-            answers.write(answer)
-            answers.flush()
-        except OSError:
-            os._exit(0)
+        send(answer)
 
 
 if __name__ == "__main__":

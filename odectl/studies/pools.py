@@ -15,6 +15,7 @@ from odectl.errors import SolveError
 from odectl.kernel import Array
 from odectl.results.sweep import Part
 from odectl.solver.monitor import Monitor
+from odectl.studies.child import READY
 from odectl.studies.worker import solve_batch
 
 
@@ -61,17 +62,20 @@ class Processes(Threads):
         self.children: dict[int, subprocess.Popen[bytes]] = {}
 
     def solve(self, task: bytes, values: Array) -> Part:
-        if (thread := threading.get_ident()) not in self.children:
+        if is_new := (thread := threading.get_ident()) not in self.children:
             self.children[thread] = _child()
         child = self.children[thread]
         assert child.stdin and child.stdout
         try:
             if self.monitor.interrupted:  # while it started
                 child.kill()
+            while is_new and (line := child.stdout.readline()) and not line.endswith(READY):
+                pass  # what the site's Python prints as it starts
             pickle.dump((task, values), child.stdin)
             child.stdin.flush()
             answer = pickle.load(child.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
+            child.kill()
             raise SolveError(f"a batch was lost: its process ended with code {child.wait()}.") from None
         if isinstance(answer, Exception):
             raise answer
