@@ -12,11 +12,12 @@ from pathlib import Path
 
 import psutil
 import pytest
-from conftest import ended, shell, started, wait_for
+from conftest import IS_WINDOWS, ended, shell, started, wait_for
 from test_sweep import LONG, has_a_batch, long_sweep  # noqa: F401
 
 import odectl
 
+pytestmark = pytest.mark.skipif(IS_WINDOWS, reason="Dask's clock for Windows never starts under Wine")
 ENDLESS = ["sweep", "kepler", "--vary", "e=0:0.9:1e6", "--until", "800*pi", "-o", "r.h5"]
 
 

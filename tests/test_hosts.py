@@ -8,10 +8,12 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 from conftest import shell
 
 import odectl
+from odectl import methods
 from odectl.hush import hushed
 
 PR_SET_MDWE, PR_GET_MDWE = 65, 66
@@ -111,3 +113,9 @@ def test_a_plug_in_whose_annotations_name_what_it_does_not_import(monkeypatch):
 def test_a_plug_in_that_does_not_load_on_this_python(monkeypatch):
     done = plug_in("import gone_from_this_python", monkeypatch)
     assert done.code == 2 and "plug-in heun cannot be loaded: ModuleNotFoundError" in done.err
+
+
+@pytest.mark.parametrize("method", methods.SCIPY)
+def test_a_first_step_that_scipy_shortens(method):
+    run = odectl.solve("harmonic", method=method, h0=5, until=10, tol=1e-10, estimate=False)
+    assert run["x"] == pytest.approx(np.cos(run.t), abs=1e-7)

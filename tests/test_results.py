@@ -113,3 +113,12 @@ def test_hdf5_never_sees_the_damaged_result_that_a_run_replaces(cli, monkeypatch
     monkeypatch.setattr(h5py, "File", lambda raw, mode: modes.append(mode) or file(raw, mode))
     done = cli("solve", "harmonic", "--until", "1e6", "--points", 9, "--checkpoint", 1e-9, "-o", "r.h5")
     assert done.code == 0 and modes == ["w"]
+
+
+def test_resume_keeps_a_user_s_notes(cli):
+    MAKERS["run"]()
+    with h5py.File("r.h5", "r+") as file:
+        file["y"].attrs["units"] = "m"
+    with h5py.File(cli("resume", "r.h5", "--until", 999).err.split()[-1].rstrip(".")) as copy:
+        assert copy["y"].attrs["units"] == "m"
+    assert odectl.read("r.h5").t[-1] == 999 and "added" not in cli("resume", "r.h5").err

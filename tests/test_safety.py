@@ -46,6 +46,7 @@ def copied():
 
 WRITERS = {
     "save": lambda: odectl.solve("harmonic", until=1).save("r.h5"),
+    "solve": lambda: shell("solve", "harmonic", "--until", 1, "-o", "r.h5"),
     "move": copied,
     "sweep": lambda: odectl.sweep("harmonic", "omega=1,2", out="r.h5"),
     "compare": lambda: odectl.compare("harmonic", method="taylor", tol=1e-6, out="r.h5"),
@@ -59,10 +60,17 @@ def test_a_stale_checkpoint_overwrites_nothing_and_is_not_lost(cli, writer):
     newer = Path("r.h5").read_bytes()
     assert cli("resume", "r.h5.checkpoint").code == 2 and Path("r.h5").read_bytes() == newer
     done = cli("resume", "r.h5", "--until", 2)
-    if writer in ("save", "move"):
+    if writer in ("save", "solve", "move"):
         assert done.code == 0 and odectl.read("r.h5").t[-1] == 2
     else:
         assert done.code == 2 and Path("r.h5").read_bytes() == newer
+    other = re.search(r"`odectl resume (.*)`", done.err)[1]
+    assert cli("resume", other, "--until", reached + 1).code == 0 and sorted(os.listdir()) == [other, "r.h5"]
+
+
+def test_a_run_that_needs_the_name_sets_another_s_checkpoint_aside(cli):
+    reached = killed()
+    done = cli("solve", "harmonic", "--until", "1e6", "--points", 9, "--checkpoint", 1e-9, "-o", "r.h5")
     other = re.search(r"`odectl resume (.*)`", done.err)[1]
     assert cli("resume", other, "--until", reached + 1).code == 0 and sorted(os.listdir()) == [other, "r.h5"]
 

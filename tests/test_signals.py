@@ -131,3 +131,10 @@ def test_ctrl_c_in_a_sweep_whose_threads_are_in_a_step():
     time.sleep(2)
     done = ended(child, signal.SIGINT)
     assert done.code == 130 and "same command" in done.err and os.listdir() == []
+
+
+def test_an_interrupted_comparison_says_so(cli):
+    asked = ["compare", "harmonic", "-m", "dop853", "--step", "1,1e-7", "--until", 1000, "--max-steps", "1e12"]
+    child = started(*asked, "-m", "radau", "--format", "json", "-o", "r.h5")
+    child.stdout.readline()
+    assert ended(child, signal.SIGINT).code == 130 and "comparison was interrupted" in cli("show", "r.h5").err

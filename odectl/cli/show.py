@@ -23,6 +23,7 @@ def command(
             from odectl.cli.compare import print_study
 
             print_study(found, form)
+            console.warn(dict.fromkeys(text for record in found for text in record["warnings"]))
         elif not isinstance(found, Run):
             from odectl.cli.sweep import print_sweep
 

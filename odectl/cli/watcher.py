@@ -67,11 +67,19 @@ class Watcher:
             share, partial(self._statistics, integration), integration.choice.method.name, last=integration.is_over
         )
         if self.target and integration.is_at_rest and 0 < self.interval < monotonic() - self.saved_at:
-            is_first = self.checkpoint is None
-            self.checkpoint = self.checkpoint or Checkpoint(self.target(integration.method))
-            if not self.checkpoint.save(self.recorder.snapshot(integration)) and is_first:
-                console.warn([f"Another run is writing {self.checkpoint.result} too, so this one has no checkpoint."])
+            self._keep(self.recorder.snapshot(integration), self.target(integration.method))
             self.saved_at = monotonic()
+
+    def _keep(self, run: Run, result: Path) -> None:
+        is_first = self.checkpoint is None
+        checkpoint = self.checkpoint = self.checkpoint or Checkpoint(result)
+        if not checkpoint.claim.take():
+            console.warn([f"Another run is writing {result} too, so this one has no checkpoint."] * is_first)
+            return
+        other = checkpoint.set_aside() if checkpoint.is_of_another(run) else None
+        checkpoint.save(run)
+        if other:
+            console.warn([f"{checkpoint.path} was of another run. `odectl resume {other}` goes on from that."])
 
     def _statistics(self, integration: Integration) -> Any:
         state, counted = integration.state, integration.state.counters.save()
@@ -106,7 +114,7 @@ class Watcher:
             signals.end_at_once()
             self._present(run, path)
         finally:
-            self._tidy(path if run.stats.is_complete else None)
+            self._tidy(run, path)
         raise typer.Exit(signals.exit_code(run.status))
 
     def _present(self, run: Run, path: Path | None) -> None:
@@ -121,11 +129,10 @@ class Watcher:
 
             plot_run(run, self.plot)
 
-    def _tidy(self, completed: Path | None) -> None:
-        """A run that has reached its end also takes the place of one that was killed on its way there."""
+    def _tidy(self, run: Run, path: Path | None) -> None:
         self.recorder.rows.close()  # Windows removes no open file
         self.recorder.log.close()
         if self.checkpoint:
-            self.checkpoint.remove()
-        if completed:
-            Checkpoint(completed).remove()
+            self.checkpoint.remove(run)
+        if path:  # of an earlier try
+            Checkpoint(path).remove(run)

@@ -192,8 +192,10 @@ class Driver(Record):
         return obstacle
 
     def _opening(self, expected: Real, proposed: Real) -> Real:
+        if self.method.chooses_steps:  # it has taken this one already
+            return proposed
         h = self._limited(self.policy.opening(expected, proposed))
-        if not self.policy.controls_error or self.method.chooses_steps:
+        if not self.policy.controls_error:
             return h
         size = abs(h)
         if self.request.is_second:

@@ -24,6 +24,7 @@ from odectl.linear.growth import DAMPED, SHOWS
 
 LARGEST_DENSE = 200  # states; above it, SciPy is told the Jacobian's pattern
 LONGER_STEP = 4  # times the one at the last look for a growing mode, before the next look
+SAME_STEP = 4  # resolutions of t between the end of SciPy's step and of the driver's
 FINEST_RTOL = 100 * np.finfo(float).eps  # SciPy raises any below it
 DOUBT = 1e-10  # in an eigenvalue, for the largest
 
@@ -149,7 +150,8 @@ class _SciPy(Method):
         return (solver.t - before) or self.request.direction
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        if self.pending is None or self.stepping.retried:
+        is_its_own = abs(t + h - self.solver.t) <= SAME_STEP * self.request.resolution(abs(t) + abs(h))
+        if self.pending is None or self.stepping.retried or not is_its_own:
             return self.meet(Outcome.STEP_TOO_SMALL)
         new[:] = self.pending[0]
         return 0.0

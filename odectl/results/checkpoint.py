@@ -52,6 +52,7 @@ class Checkpoint:
     def __init__(self, result: Path) -> None:
         self.result, self.path, self.claim = result, beside(result, CHECKPOINT), Claim(result)
         self.token = os.urandom(4).hex()
+        self._is_ours = False  # the run in hand has written it, or has come from it
 
     def exists(self) -> bool:
         return os.path.exists(self.path)
@@ -65,10 +66,15 @@ class Checkpoint:
             raise ValueError("not a checkpoint")
         return record
 
-    def save(self, run: Run) -> bool:
-        """False if another process has the place."""
-        if not self.claim.take():
-            return False
+    def is_of_another(self, run: Run) -> bool:
+        """Whether it holds work that this run does not repeat."""
+        with suppress(*_UNREADABLE):
+            if not self._is_ours:
+                record = self._record()
+                return [record["problem"], record["settings"]] != json.loads(json.dumps([run.problem, run.settings]))
+        return False
+
+    def save(self, run: Run) -> None:
         record = {field.name: getattr(run, field.name) for field in fields(run)}
         record |= {"format": _FORMAT, "token": self.token, "stats": run.stats.record()}
         record["replaces"] = files.identity(self.result)
@@ -81,7 +87,7 @@ class Checkpoint:
             file.write(json.dumps(record | {"digest": _digest(record)}).encode())
         if earlier != self.token:
             self._remove_stores(earlier)
-        return True
+        self._is_ours = True
 
     def is_stale(self) -> bool:
         """Whether another result has come to its path since, by whatever means."""
@@ -102,10 +108,12 @@ class Checkpoint:
                 count, width = record[name]
                 record[name] = _Spooled(self._store(record["token"], name), count, width, stats.digits)
                 record[name].check(record.get(f"{name}_digest"))
+            self._is_ours = True
             return Run(**{field.name: record[field.name] for field in fields(Run)})
         except _UNREADABLE as error:
             raise ProblemError(
-                f"this checkpoint is damaged ({error}). Remove it to go on from the result.", Place(str(self.path))
+                f"this checkpoint is damaged ({error}). Remove it; then resume the result, or solve again.",
+                Place(str(self.path)),
             ) from None
 
     def set_aside(self) -> Path:
@@ -127,10 +135,11 @@ class Checkpoint:
             with suppress(*_UNREADABLE):
                 self._store(token or "", name).unlink()
 
-    def remove(self) -> None:
-        """Once the result is written; but not the checkpoint of a run that is still going."""
+    def remove(self, saved: Run) -> None:
+        """If the saved run has come from it, or has done all that it was begun for."""
         with suppress(OSError):
-            if self.exists() and self.claim.take() and (token := self._token_on_disk()):
+            is_spent = self._is_ours or (self.exists() and saved.stats.is_complete and not self.is_of_another(saved))
+            if is_spent and self.claim.take() and (token := self._token_on_disk()):
                 drafts.sync_folder(self.path.parent)
                 self.path.unlink()
                 self._remove_stores(token)

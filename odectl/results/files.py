@@ -52,6 +52,16 @@ def _identity(path: Path, version: object) -> str:
     return digest(_attribute(path, "summary").encode(errors="replace"))
 
 
+def copy_if_added_to(path: Path) -> Path | None:
+    """Of a result that has lost its seal, and so may hold a user's notes."""
+    with suppress(FileNotFoundError), open(path, "rb") as raw:
+        if not integrity.is_sealed(raw) and _attribute(path, integrity.DIGESTS):
+            import shutil
+
+            return Path(shutil.copy2(path, drafts.aside(path)))
+    return None
+
+
 def check_replaceable(path: Path) -> None:
     with suppress(OSError, ValueError):  # a path that leads nowhere is found in writing
         status = os.stat(path)

@@ -13,6 +13,7 @@ import numpy as np
 from odectl.errors import Place, ProblemError, WriteError
 from odectl.kernel import Array
 from odectl.results import files, integrity
+from odectl.results.claims import CHECKPOINT
 from odectl.results.record import Stats
 from odectl.results.run import Run
 from odectl.results.spool import Spool, row_type, rows_per_block
@@ -44,7 +45,8 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
     """The result with its rows left on disk, to be read in blocks."""
     place = Place(os.fspath(path))
     if not os.path.isfile(path):
-        raise ProblemError("no such file.", place)
+        is_begun = os.path.exists(os.fspath(path) + CHECKPOINT)
+        raise ProblemError("no such file." + " It has a checkpoint, which `odectl resume` takes up." * is_begun, place)
     with ExitStack() as stack:
         try:  # a file object, since HDF5's own locks would clash with those of a program that has it open
             raw = stack.enter_context(open(path, "rb"))

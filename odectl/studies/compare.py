@@ -271,6 +271,8 @@ class Study:
 
         for record in records:
             record["output"] = os.fspath(path)
+        if len(records) < len(self.rows):
+            records[-1]["warnings"].append(f"The comparison was interrupted: {len(records)} of {len(self.rows)} runs.")
         write_study(
             records,
             self.problem.text,
