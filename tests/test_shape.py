@@ -58,7 +58,7 @@ def test_a_method_is_named_only_in_its_own_files_and_by_auto(name):
     own = "scipy" if name in methods.SCIPY else name.replace("-", "_")
     allowed = (f"methods/{own}.py", f"methods/{own}/", f"methods/_{own}_", "solver/auto.py")
     # `odectl lmef` and `odectl.lmef` are named after the method, and build it
-    allowed += ("__init__.py", "cli/main.py", "cli/lmef.py", "studies/construction.py") if name == "lmef" else ()
+    allowed += ("__init__.py", "cli/application.py", "cli/lmef.py", "studies/construction.py") if name == "lmef" else ()
     allowed += ("methods/__init__.py",) if name in methods.SCIPY else ()
     pattern = re.compile(rf"(?<![\w-]){re.escape(name)}(?![\w-])")
     assert [path for path, source in SOURCES.items() if pattern.search(source) and not path.startswith(allowed)] == []
