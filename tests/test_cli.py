@@ -157,7 +157,7 @@ def test_other_peoples_files_are_left_alone(cli):
             odectl.solve("kepler").save(name)
         assert Path(name).read_bytes() == before
     done = cli("solve", "harmonic", "--until", "1e12", "-o", "absent/r.h5")  # would take hours
-    assert done.code == 3 and "absent/r.h5" in done.err
+    assert done.code == 3 and str(Path("absent/r.h5")) in done.err
 
 
 def test_text_stays_text(cli):

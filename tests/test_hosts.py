@@ -90,7 +90,7 @@ def test_greek_goes_through_a_pipe_a_name_and_a_picture():
 
 def test_a_display_without_a_toolkit_gets_a_file():
     odectl.solve("harmonic", out="r.h5")
-    done = shell("plot", "r.h5", env=os.environ | {"DISPLAY": ":0", "MPLBACKEND": "agg"})
+    done = shell("plot", "r.h5", env=os.environ | {"WAYLAND_DISPLAY": "none", "MPLBACKEND": "agg"})
     assert done.code == 0 and "r.png" in done.err and Path("r.png").exists()
 
 
