@@ -225,3 +225,13 @@ def test_an_event_that_does_not_fire_at_the_end_makes_no_other_do_so():
     events = {"cross": {"when": "x - 1"}, "never": {"when": "t - 1", "direction": "down", "set": {"x": 0}}}
     problem = {"span": [0, 1], "equations": {"x'": 1}, "initial": {"x": 0}, "events": events}
     assert odectl.solve(problem, method="taylor").stats.events == {"cross": 0, "never": 0}
+
+
+@pytest.mark.parametrize("name", ["crossings", "jumps"])
+def test_a_result_of_the_release_is_cut_on_an_event(name):
+    """It has nothing of the guards."""
+    problem, whole = unbroken(name, "taylor")
+    for t in [0, 1, *(whole.events[event].t[0].item() for event in list(whole.events)[:2])]:
+        part = cut(problem, "taylor", until=t)
+        part.carried = {key: part.carried[key] for key in ("parameters", "first")}
+        assert_alike(resumed(part, whole.t[-1].item()), whole)

@@ -176,7 +176,7 @@ print("once", odectl.sweep("harmonic", "omega=1:2:20", digits=20, until=1, jobs=
 def test_the_processes_of_a_sweep_end_with_it(victim):
     slow = ["sweep", "harmonic", "--vary", "omega=1:2:99", "--until", "1e9", "--digits", 30, "--jobs", 2, "-o", "r.h5"]
     parent = psutil.Process((sweep := started(*slow, start_new_session=True)).pid)
-    wait_for(lambda: sum(child.cpu_times().user > 1 for child in parent.children()) == 2, sweep)
+    wait_for(lambda: sum(child.num_threads() > 1 for child in parent.children()) == 2, sweep)
     children = parent.children()
     if victim == "group":
         os.killpg(sweep.pid, signal.SIGINT)

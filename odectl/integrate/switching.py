@@ -61,10 +61,10 @@ class Switching(Record):
         self._fit_switches()
         self.crossings.begin()
         for i in range(guards.switches, guards.count):
-            if cells.cell[i] != cells.cell[i]:  # a zero at the start is no crossing
-                self._place(
-                    i, guards.cell_of(i, guards.rate[i] if abs(guards.g[i]) <= guards.noise[i] else guards.g[i])
-                )
+            if cells.cell[i] != cells.cell[i]:  # a zero at the start is no crossing; one at a seam is still to come
+                is_to_come = self.position.t != self.request.start and cells.waits[i] > 0
+                side = -guards.rate[i] if is_to_come else guards.rate[i]
+                self._place(i, guards.cell_of(i, side if abs(guards.g[i]) <= guards.noise[i] else guards.g[i]))
         if not self.request.resumed:
             cells.first_side[:] = cells.cell
         cells.flips, cells.smear[:], self.settled_at, self.has_rebounded[:] = 0, 0.0, NAN, 0.0

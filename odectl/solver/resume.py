@@ -13,7 +13,6 @@ from odectl.model.settings import Rows
 from odectl.readers.layers import assignments
 from odectl.readers.loading import from_text
 from odectl.readers.problem import Problem
-from odectl.results.record import Carried
 from odectl.results.run import Run
 from odectl.results.spool import Spool
 from odectl.solver.integrator import Integrator
@@ -86,7 +85,7 @@ def restore(job: Job, recorder: Recorder, integrator: Integrator) -> None:
     parameters[is_held] = numbers(first if x is None else x for x, first in carried_parameters)  # JSON has no infinity
     state.position.restore(t, numbers(stats.final.values()), parameters)
     state.drift.restore(numbers(carried["first"]), numbers(stats.invariants.values()))
-    _restore_guards(carried, integrator)
+    _restore_guards(job, earlier, integrator)
     state.depths.restore(carried.get("sunk", ()))
     state.schedule.restore(list(stats.events.values()))
     state.counters.restore(stats.record())
@@ -96,12 +95,16 @@ def restore(job: Job, recorder: Recorder, integrator: Integrator) -> None:
     state.cursor.restore(recorder.rows.count, last_time, arithmetic.number(stats.max_error or 0))
 
 
-def _restore_guards(carried: Carried, integrator: Integrator) -> None:
+def _restore_guards(job: Job, earlier: Run, integrator: Integrator) -> None:
     """If they are not the guards that were kept, a switch's cell follows from the state."""
-    state, kept, arithmetic = integrator.state, carried.get("guards"), integrator.arithmetic
+    state, kept, arithmetic = integrator.state, earlier.carried.get("guards"), integrator.arithmetic
+    fired: set[float] = set()
+    for entries in (block[:, :2].astype(float) for block in earlier.log.blocks()):
+        fired.update(entries[entries[:, 1] == float(earlier.stats.t), 0])
+    sides = arithmetic.array([NAN if x is None else x for x in earlier.carried.get("sides", ())])
     state.cells.forget()
     state.search.forget()
-    state.cells.restore_sides(arithmetic.array([NAN if x is None else x for x in carried.get("sides", ())]))
+    state.cells.restore_events(sides, [e in fired for e, event in enumerate(job.model.dynamics.events) if event.guard])
     if kept and kept["digest"] == integrator.guards_digest:
         state.cells.restore(kept, arithmetic)
         state.search.restore(kept, arithmetic)
