@@ -115,8 +115,9 @@ def test_hdf5_never_sees_the_damaged_result_that_a_run_replaces(cli, monkeypatch
     assert done.code == 0 and modes == ["w"]
 
 
-def test_resume_keeps_a_user_s_notes(cli):
-    MAKERS["run"]()
+@pytest.mark.parametrize("make", [MAKERS["run"], lambda: shutil.copy(STORED / "plain.h5", "r.h5")])
+def test_resume_keeps_a_user_s_notes(cli, make):
+    make()
     with h5py.File("r.h5", "r+") as file:
         file["y"].attrs["units"] = "m"
     with h5py.File(cli("resume", "r.h5", "--until", 999).err.split()[-1].rstrip(".")) as copy:

@@ -75,9 +75,11 @@ def test_a_run_that_needs_the_name_sets_another_s_checkpoint_aside(cli):
     assert cli("resume", other, "--until", reached + 1).code == 0 and sorted(os.listdir()) == [other, "r.h5"]
 
 
-def test_a_checkpoint_over_an_older_result_survives_a_copy(cli):
+@pytest.mark.parametrize("is_damaged", [False, True])
+def test_a_checkpoint_over_an_older_result_survives_a_copy(cli, is_damaged):
     WRITERS["save"]()
     reached = killed()
+    Path("r.h5").write_bytes(Path("r.h5").read_bytes().replace(b"harmonic", b"Harmonic", is_damaged))
     os.utime("r.h5", (time.time() + 99,) * 2)
     assert cli("resume", "r.h5", "--until", reached + 1).code == 0
     assert odectl.read("r.h5").t[1] in (1000, reached + 1)

@@ -235,3 +235,12 @@ def test_a_result_of_the_release_is_cut_on_an_event(name):
         part = cut(problem, "taylor", until=t)
         part.carried = {key: part.carried[key] for key in ("parameters", "first")}
         assert_alike(resumed(part, whole.t[-1].item()), whole)
+
+
+@pytest.mark.parametrize("more", ["{x': 1}\ninitial: {x: 0.5}", "{x': step(t - 1)}\ninitial: {x: 0}"])
+def test_in_such_a_result_a_zero_that_was_set_or_rested_on_is_no_crossing(more):
+    reset = "reset: {at: 1, set: {x: 0}}, " * ("0.5" in more)
+    problem = from_text(f"span: [0, 2]\nequations: {more}\nevents: {{{reset}zero: {{when: x}}}}", "p")
+    part = cut(problem, "taylor", until=1)
+    part.carried = {key: part.carried[key] for key in ("parameters", "first")}
+    assert resumed(part, 2).stats.events["zero"] == 0

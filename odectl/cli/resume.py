@@ -24,7 +24,7 @@ def command(
     """Go on from where a result, or its checkpoint, ends."""
     form = flags.check_format(form)
     from odectl.cli.watcher import Watcher
-    from odectl.results import files
+    from odectl.results.additions import copy_if_added_to
     from odectl.results.checkpoint import Checkpoint
     from odectl.results.claims import CHECKPOINT
     from odectl.results.reading import opened
@@ -44,7 +44,7 @@ def command(
             job = continuation(earlier, str(result), until, max_steps)
             flags.check_picture(plot)
             flags.check_out(target)
-            if is_in_place and (copy := files.copy_if_added_to(result)):
+            if is_in_place and (copy := copy_if_added_to(result)):
                 console.warn([f"What another program has added to {result} is not carried on. It is kept in {copy}."])
             own = found if is_in_place and recovered else None
             watcher = Watcher(job, lambda _: target, plot, form, quiet, checkpoint, earlier, own)

@@ -231,10 +231,10 @@ class Cells(Kept):
         self.jumped_up[:], self.jumped_down[:], self.jittered[:] = NAN, NAN, NAN
         self.landed[:], self.left_zero[:], self.leapt[:] = NAN, NAN, NAN
 
-    def restore_events(self, sides: Array, have_fired: Sequence[bool]) -> None:
-        """Their guards are the last. `have_fired` is of this instant; an older result has no sides."""
+    def restore_events(self, sides: Array, waits: Sequence[bool]) -> None:
+        """Their guards are the last. An older result has no sides."""
         self.cell[len(self.cell) - len(sides) :] = sides
-        self.waits[len(self.waits) - len(have_fired) :] = np.logical_not(have_fired)
+        self.waits[len(self.waits) - len(waits) :] = waits
 
     def drop_slack(self, i: int) -> None:
         self.slack[i] = 0.0

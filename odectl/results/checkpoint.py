@@ -71,7 +71,8 @@ class Checkpoint:
         with suppress(*_UNREADABLE):
             if not self._is_ours:
                 record = self._record()
-                return [record["problem"], record["settings"]] != json.loads(json.dumps([run.problem, run.settings]))
+                asked = {key: getattr(run, key) for key in ("problem", "settings", "tables")}
+                return any(record[key] != value for key, value in json.loads(json.dumps(asked)).items())
         return False
 
     def save(self, run: Run) -> None:
@@ -94,7 +95,7 @@ class Checkpoint:
         with suppress(*_UNREADABLE):
             if files.is_result(self.result):
                 if "replaces" in (record := self._record()):
-                    return record["replaces"] != files.identity(self.result)
+                    return files.identity(self.result) not in (record["replaces"], None)
                 return self.result.stat().st_mtime > self.path.stat().st_mtime  # older ones do not say
         return False
 

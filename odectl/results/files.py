@@ -38,8 +38,8 @@ def is_result(path: Path) -> bool:
     return False
 
 
-def identity(path: Path) -> str:
-    """Tells the result at a path from any other, and stays with it through a copy."""
+def identity(path: Path) -> str | None:
+    """Tells the result at a path from any other, and stays with it through a copy. None if there is no sound one."""
     status = path.stat() if path.exists() else None
     return _identity(
         path.absolute(), status and (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
@@ -47,19 +47,10 @@ def identity(path: Path) -> str:
 
 
 @lru_cache(1)
-def _identity(path: Path, version: object) -> str:
+def _identity(path: Path, version: object) -> str | None:
     """Each checkpoint asks, and the answer takes a pass over the whole file."""
-    return digest(_attribute(path, "summary").encode(errors="replace"))
-
-
-def copy_if_added_to(path: Path) -> Path | None:
-    """Of a result that has lost its seal, and so may hold a user's notes."""
-    with suppress(FileNotFoundError), open(path, "rb") as raw:
-        if not integrity.is_sealed(raw) and _attribute(path, integrity.DIGESTS):
-            import shutil
-
-            return Path(shutil.copy2(path, drafts.aside(path)))
-    return None
+    summary = _attribute(path, "summary")
+    return digest(summary.encode(errors="replace")) if summary else None
 
 
 def check_replaceable(path: Path) -> None:

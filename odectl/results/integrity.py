@@ -20,7 +20,7 @@ from odectl.results.spool import BLOCK_BYTES
 _MARK = b"\nodectl crc32 "
 _SEAL_SIZE = len(_MARK) + 8
 _IN_USE = range(20, 24)  # the bytes in which HDF5 notes that a program has the file open for writing
-DIGESTS = "digests"
+_DIGESTS = "digests"
 TEXT_BYTES = 256  # allowed for each string, in sizing a block
 
 
@@ -73,16 +73,16 @@ def _datasets(group: Any) -> Iterator[str]:
 
 
 def note_digests(file: Any) -> None:
-    file.attrs[DIGESTS] = json.dumps({name: _digest(file, name) for name in [*file.attrs, *_datasets(file)]})
+    file.attrs[_DIGESTS] = json.dumps({name: _digest(file, name) for name in [*file.attrs, *_datasets(file)]})
 
 
 def has_digests(file: Any) -> bool:
-    return DIGESTS in file.attrs
+    return _DIGESTS in file.attrs
 
 
 def changed(file: Any) -> str | None:
     """The first part that is not as it was written."""
-    for name, digest in json.loads(file.attrs.get(DIGESTS, "{}")).items():
+    for name, digest in json.loads(file.attrs.get(_DIGESTS, "{}")).items():
         if name not in (file if name.startswith("/") else file.attrs) or _digest(file, name) != digest:
             return name.removeprefix("/")
     return None

@@ -8,7 +8,7 @@ from itertools import compress
 from typing import Any
 
 from odectl.errors import Place, ProblemError, SolveError
-from odectl.kernel import NAN, Array, Real
+from odectl.kernel import NAN, Array
 from odectl.model.settings import Rows
 from odectl.readers.layers import assignments
 from odectl.readers.loading import from_text
@@ -85,40 +85,51 @@ def restore(job: Job, recorder: Recorder, integrator: Integrator) -> None:
     parameters[is_held] = numbers(first if x is None else x for x, first in carried_parameters)  # JSON has no infinity
     state.position.restore(t, numbers(stats.final.values()), parameters)
     state.drift.restore(numbers(carried["first"]), numbers(stats.invariants.values()))
-    _restore_guards(job, earlier, integrator)
     state.depths.restore(carried.get("sunk", ()))
     state.schedule.restore(list(stats.events.values()))
     state.counters.restore(stats.record())
     for block in earlier.log.blocks():
         recorder.log.add(block)
-    last_time = _restore_rows(job, earlier, recorder.rows)
+    before = _restore_rows(job, earlier, recorder.rows)
+    _restore_guards(job, earlier, integrator, before)
+    last_time = NAN if before is None else before[0]
     state.cursor.restore(recorder.rows.count, last_time, arithmetic.number(stats.max_error or 0))
 
 
-def _restore_guards(job: Job, earlier: Run, integrator: Integrator) -> None:
+def _restore_guards(job: Job, earlier: Run, integrator: Integrator, before: Array | None) -> None:
     """If they are not the guards that were kept, a switch's cell follows from the state."""
     state, kept, arithmetic = integrator.state, earlier.carried.get("guards"), integrator.arithmetic
-    fired: set[float] = set()
-    for entries in (block[:, :2].astype(float) for block in earlier.log.blocks()):
-        fired.update(entries[entries[:, 1] == float(earlier.stats.t), 0])
-    sides = arithmetic.array([NAN if x is None else x for x in earlier.carried.get("sides", ())])
     state.cells.forget()
     state.search.forget()
-    state.cells.restore_events(sides, [e in fired for e, event in enumerate(job.model.dynamics.events) if event.guard])
     if kept and kept["digest"] == integrator.guards_digest:
         state.cells.restore(kept, arithmetic)
         state.search.restore(kept, arithmetic)
+    elif any(event.guard for event in job.model.dynamics.events):
+        sides = arithmetic.array([NAN if x is None else x for x in earlier.carried.get("sides", ())])
+        state.cells.restore_events(sides, _may_be_arriving(job, earlier, integrator, before))
 
 
-def _restore_rows(job: Job, earlier: Run, rows: Spool) -> Real:
-    """Returns the time of the last. A row at the seam is left out: if the grid asks for one, it is written again."""
-    number, last = job.settings.arithmetic.number, NAN
+def _may_be_arriving(job: Job, earlier: Run, integrator: Integrator, before: Array | None) -> list[bool]:
+    """By event with a guard: if that is zero at the seam, whether it has just come there by itself, and not fired."""
+    events, fired = job.model.dynamics.events, set[int]()
+    for entries in (block[:, :2].astype(float) for block in earlier.log.blocks()):
+        fired.update(map(int, entries[entries[:, 1] == float(earlier.stats.t), 0]))
+    has_jumped = any(events[e].states.nodes or events[e].parameters.nodes for e in fired)
+    t, y = (job.settings.start, job.initial) if before is None else (before[0], before[1 : 1 + len(job.initial)])
+    guards = {e: event.guard for e, event in enumerate(events) if event.guard}
+    values = integrator.values_at(list(guards.values()), t, y)
+    return [value != 0 and e not in fired and not has_jumped for e, value in zip(guards, values, strict=True)]
 
-    def time_of(row: Array) -> Real:
-        return number(row[0].decode() if row.dtype.kind == "S" else row[0])
+
+def _restore_rows(job: Job, earlier: Run, rows: Spool) -> Array | None:
+    """Returns the last. A row at the seam is left out: if the grid asks for one, it is written again."""
+    arithmetic, last = job.settings.arithmetic, None
+
+    def numbers(row: Array) -> Array:
+        return arithmetic.array(row.astype(str)) if arithmetic.digits else row
 
     for block in earlier.rows.blocks() if job.settings.grid.kind != Rows.FINAL else ():
-        before = block[:-1] if time_of(block[-1]) == number(earlier.stats.t) else block
+        before = block[:-1] if numbers(block[-1, :1])[0] == arithmetic.number(earlier.stats.t) else block
         rows.add(before)
-        last = time_of(before[-1]) if len(before) else last
-    return last
+        last = before[-1] if len(before) else last
+    return None if last is None else numbers(last)
