@@ -83,6 +83,10 @@ def _watched(plan: Any, batches: Any, jobs: int | None, scheduler: str | None, q
     def progress(done: int, failed: int) -> None:
         display.show(done / plan.count, label=f"{done}/{plan.count} members, {failed} failed", last=done == plan.count)
 
+    if scheduler is not None:
+        import logging
+
+        logging.disable()  # Dask, Tornado and asyncio each log a lost connection as a traceback
     console.announce_compiling(quiet)
     signals.listen(plan.monitor)
     with Display(quiet) as display:

@@ -71,13 +71,27 @@ def check_target(path: str | os.PathLike[str] | None) -> None:
 
 
 @contextmanager
+def _first_cause() -> Iterator[None]:
+    """After a write has failed, h5py may fail in other ways as it closes the file."""
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, OSError):
+            cause = cause.__cause__ or cause.__context__
+        if cause is None or cause is error:
+            raise
+        raise cause from None
+
+
+@contextmanager
 def new_file(path: Path, kind: str, problem: str, **attributes: Any) -> Iterator[Any]:
     """h5py gets a file object and contiguous datasets only: otherwise a failed write can crash it."""
     import h5py
 
     check_replaceable(path)
     with drafts.replacing(path) as raw:
-        with h5py.File(raw, "w") as file:
+        with _first_cause(), h5py.File(raw, "w") as file:
             common = {"format": kind, "format_version": FORMAT_VERSION, "odectl_version": VERSION, "problem": problem}
             file.attrs.update(common | attributes)
             yield file
