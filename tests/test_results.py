@@ -1,6 +1,7 @@
 """Results that are damaged, changed, or open in others' tools."""
 
 import random
+import re
 import shutil
 from pathlib import Path
 
@@ -120,6 +121,6 @@ def test_resume_keeps_a_user_s_notes(cli, make):
     make()
     with h5py.File("r.h5", "r+") as file:
         file["y"].attrs["units"] = "m"
-    with h5py.File(cli("resume", "r.h5", "--until", 999).err.split()[-1].rstrip(".")) as copy:
+    with h5py.File(re.search(r"kept in (.*)\.", cli("resume", "r.h5", "--until", 999).err)[1]) as copy:
         assert copy["y"].attrs["units"] == "m"
     assert odectl.read("r.h5").t[-1] == 999 and "added" not in cli("resume", "r.h5").err
