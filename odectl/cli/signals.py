@@ -39,7 +39,7 @@ def listen(monitor: Monitor) -> None:
     def tell(number: int) -> None:
         if number == signal.SIGINT and len(received) > PATIENCE:
             raise KeyboardInterrupt
-        monitor.hear(number)
+        monitor.hear()
 
     _handle(tell)
 

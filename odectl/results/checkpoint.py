@@ -38,7 +38,9 @@ class _Spooled:
     def check(self, digest: int | None) -> None:
         if self.path.stat().st_size < self.count * self.width * row_type(self.digits).itemsize:
             raise ValueError("its rows are cut short")
-        if digest not in (None, reduce(lambda so_far, block: crc32(block.data, so_far), self.blocks(), 0)):
+        if digest is None:  # older ones have none
+            return
+        if digest != reduce(lambda so_far, block: crc32(block.data, so_far), self.blocks(), 0):
             raise ValueError(f"{self.path.name} does not match its digest")
 
 

@@ -68,7 +68,7 @@ def _datasets(group: Any) -> Iterator[str]:
     for member in group.values():
         if hasattr(member, "values"):
             yield from _datasets(member)
-        elif member.size and member.ndim:
+        elif member.size:
             yield member.name
 
 

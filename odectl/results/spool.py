@@ -38,7 +38,7 @@ class Spool:
         """Without a `folder` all stays in memory; without `keep` the rows are only counted."""
         self.width, self.digits, self.folder, self.keep = width, digits, folder, keep
         self.count = self._held = 0
-        self.digest = 0  # of the rows in the file
+        self.digest: int | None = None  # of the rows, once they persist; a scratch file needs none
         self._chunks: list[Array] = []
         self._file: IO[bytes] | None = None
 
@@ -62,7 +62,6 @@ class Spool:
             self._move_to(tempfile.TemporaryFile(dir=self.folder))  # noqa: SIM115
 
     def _move_to(self, file: IO[bytes]) -> None:
-        self.digest = 0
         for block in self.blocks():
             self._write(file, block)
         self.close()
@@ -70,7 +69,8 @@ class Spool:
 
     def _write(self, file: IO[bytes], rows: Array) -> None:
         file.write(content := np.ascontiguousarray(rows).data)
-        self.digest = crc32(content, self.digest)
+        if self.digest is not None:
+            self.digest = crc32(content, self.digest)
 
     def close(self) -> None:
         """Rows that lie in a file cannot be read after this."""
@@ -80,6 +80,7 @@ class Spool:
     def persist(self, path: Path) -> None:
         """Makes the rows so far safe on disk under this name; later ones are added to the same file."""
         if self._file is None or self._file.name != str(path):
+            self.digest = 0
             self._move_to(open(str(path), "w+b"))  # noqa: SIM115
         assert self._file
         self._file.flush()

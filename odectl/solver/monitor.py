@@ -11,16 +11,16 @@ from odectl.errors import Abandoned
 
 class Monitor:
     def __init__(self) -> None:
-        self.signal = 0  # the number of the last one
+        self._has_heard = False
         self._may_abandon: dict[int, Callable[[], bool]] = {}  # by thread, since a handler can reach only its own
 
     @property
     def interrupted(self) -> bool:
-        return self.signal != 0
+        return self._has_heard
 
-    def hear(self, number: int) -> None:
+    def hear(self) -> None:
         """For a signal's handler."""
-        self.signal = number
+        self._has_heard = True
         if self._may_abandon.get(get_ident(), bool)():
             self.abandon_when(bool)
             raise Abandoned

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
@@ -50,7 +49,7 @@ class Threads(Pool):
         return solve_batch(task, values, self.monitor)
 
     def close(self) -> None:
-        self.monitor.hear(signal.SIGINT)
+        self.monitor.hear()
         self.executor.shutdown(wait=False, cancel_futures=True)  # a thread may be compiling
 
 
