@@ -42,7 +42,7 @@ def outlined(function: Function) -> Function:
 
 
 def fused(function: Function) -> Function:
-    """In this function's own body, a product and the sum that takes it may be rounded once."""
+    """In this function's own body, `a*b + c` and `c - a*b` and their like are rounded once, if the processor can."""
     function.fused = True  # type: ignore[attr-defined]
     return function
 

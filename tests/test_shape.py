@@ -47,7 +47,7 @@ def test_each_record_has_one_writer_beside_its_own_methods():
         "depths": {"troughs.py"},
         "cells": {"switching.py"},
         "search": {"crossings.py"},
-        "schedule": {"events.py"},
+        "schedule": {"actions.py"},
         "drift": {"output.py"},
         "cursor": {"output.py"},
     }

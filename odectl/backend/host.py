@@ -44,3 +44,10 @@ def _use_pythons_libm(binding: Any) -> None:
 def processor() -> tuple[str, str, str]:
     """Its triple, name and features."""
     return llvm().get_process_triple(), llvm().get_host_cpu_name(), llvm().get_host_cpu_features().flatten()
+
+
+@cache
+def fuses() -> bool:
+    """Whether it has an instruction for a*b + c."""
+    triple, _, features = processor()
+    return not triple.startswith("x86") or "+fma" in features.split(",")

@@ -1,6 +1,10 @@
 """The Taylor coefficients of the solution: three ways to run the one set of recurrences.
 
 Each is called with (t, constants, unit, order, c, extra). From c[0] it fills c[1 : order + 1] and extra[:order].
+
+Machine code adds up a Cauchy product in one order, so that its bits do not depend on the way: as two halves, each of
+which starts with half of the middle term and goes outward. The newest coefficients then come last, and a square needs
+only one half.
 """
 
 from __future__ import annotations
@@ -20,9 +24,9 @@ from odectl.backend.routine import Group, Routine, Source, Tables
 from odectl.expr.graph import Node, count
 from odectl.expr.recurrences import Recurrences
 from odectl.expr.vectors import starts_of
-from odectl.kernel import Array, Real, Record, outlined, positions
+from odectl.kernel import Array, Real, Record, fused, outlined, positions
 
-LARGEST_PACKED = 2500  # nodes in the tail
+LARGEST_PACKED = 2000  # nodes in the tail
 
 
 class Looped(Record):
@@ -34,7 +38,8 @@ class Looped(Record):
         self.n = rules.n
         self.first, self.tail = (routine(*part, arithmetic, tables) for part in _parts(rules, inputs))
         self.counters, self.roots, self.bases = np.zeros(3), np.zeros(count(rules.roots)), np.zeros(count(rules.bases))
-        self.sums, self.newest = np.zeros(count(rules.sums)), np.zeros(count(rules.series_tails))
+        self.sums, self.upper = np.zeros(count(rules.sums)), np.zeros(count(rules.sums))
+        self.newest = np.zeros(count(rules.series_tails))
         starts = starts_of([tail.size for tail in rules.series_tails])
         factors = [np.broadcast_arrays(*(np.arange(starts[i], starts[i + 1]) for i in pair)) for pair in rules.products]
         self.pairs = positions(np.hstack([np.zeros((2, 0)), *factors]).T)
@@ -46,15 +51,23 @@ class Looped(Record):
         for k in range(order):
             if k:
                 self.counters[0], self.counters[1], self.counters[2] = k, 1 / k, unit if k == 1 else 0.0
-                self.sums[:] = 0.0
-                for j in range(1, k):
-                    self.sums += self.left[j] * self.right[k - j]
+                self._add_up(k)
                 self.tail(self.counters, c[k], self.sums, self.bases, self.roots, self.newest)
                 for i in range(len(self.pairs)):
                     self.left[k, i], self.right[k, i] = self.newest[self.pairs[i, 0]], self.newest[self.pairs[i, 1]]
             c[k + 1] = self.roots[: self.n] * (unit / (k + 1))
             if extra is not None:
                 extra[k] = self.roots[self.n :]
+
+    @fused
+    def _add_up(self, k: int) -> None:
+        left, right, lower, upper = self.left, self.right, self.sums, self.upper
+        lower[:] = 0.5 * (1 - k % 2) * left[k // 2] * right[k // 2]
+        upper[:] = lower
+        for j in range((k - 1) // 2, 0, -1):
+            lower += left[j] * right[k - j]
+            upper += left[k - j] * right[j]
+        lower += upper
 
 
 class Precise:
@@ -119,6 +132,7 @@ def expansion(
 ) -> Looped | Precise | Packed:
     if not arithmetic.compiles:
         return Precise(rules, inputs, arithmetic, tables)
+    rules.fuse()
     largest = LARGEST_PACKED + len(rules.series)
     fits = is_straight(*_parts(rules, inputs)[1], largest) and is_straight(inputs, [rules.roots], largest)
     return (Packed if fits else Looped)(rules, inputs, capacity, arithmetic, tables)

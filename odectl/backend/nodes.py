@@ -13,19 +13,23 @@ from odectl.backend.compiler.unit import Unit
 from odectl.backend.compiler.views import View
 from odectl.expr import special
 from odectl.expr.evaluate import literal
+from odectl.expr.fusing import FUSED
 from odectl.expr.graph import Node, is_half_integer
 from odectl.kernel import Array
 
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 
 
-def operation(unit: Unit, data: Array, node: Node, args: Sequence[Operand], fused: bool = False) -> Operand:
+def operation(unit: Unit, data: Array, node: Node, args: Sequence[Operand]) -> Operand:
     code, op = unit.code, node.op
     if not args:
         return float(literal(node, DOUBLES))
     if op in _SYMBOLS:
-        return code.binary(_SYMBOLS[op], args[0], args[1], fused)
+        return code.binary(_SYMBOLS[op], args[0], args[1])
     x = args[0]
+    if op in FUSED:
+        first, last = (x if sign > 0 else code.negate(x) for x, sign in zip(args[::2], FUSED[op], strict=True))
+        return code.fma(first, args[1], last)
     if op == "neg":
         return code.negate(x)
     if op == "frozen":

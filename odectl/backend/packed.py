@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, permutations
 from typing import Any
 
 from odectl.backend import nodes
@@ -24,6 +24,7 @@ WIDTH = 4
 ACCUMULATORS = 8  # sums to a loop: what the registers hold
 LARGEST_UNROLLED = 2000  # operations
 Lanes = tuple[int, ...]
+Halves = Sequence[Operand | None]  # of a Cauchy sum; None is empty
 
 
 def _kinds(rules: Recurrences) -> list[list[int]]:
@@ -130,64 +131,67 @@ class PackedJet:
                 # leaves the terms with the newest coefficients to scalars.
                 mixed = len(group) > 1 and group not in self.alike
                 left, right = (vectors[lanes] for lanes in self.factors[group])
-                inner = self._product(left.__getitem__, right.__getitem__, left is right, k, 2 if mixed else 1)
                 if not mixed:
-                    sums[group] = 0.0 if inner is None else inner
+                    sums[group] = self._sum(self._halves(left, right, k, 1))
                     continue
+                halves = self._halves(left, right, k, 2) if k > 3 else (None, None)
                 for lane, i in enumerate(dict.fromkeys(group)):
-                    sums[i] = self._ends(tails, k, i, None if inner is None else code.lane(inner, lane))
+                    sums[i] = self._with_ends(tails, k, i, [x if x is None else code.lane(x, lane) for x in halves])
             tails.append(_Tail(self, [float(k), 1 / k, self.time_unit if k == 1 else 0.0], newest, sums))
             for lanes in self.packs:
                 vectors[lanes].append(tails[k].series(lanes))
             newest = self._keep(k, [tails[k].scalar(node) for node in self.rules.root_tails])
         code.label(done)
 
-    def _product(self, left: Any, right: Any, square: bool, k: int, edge: int) -> Operand | None:
-        """Terms edge..k-edge from the middle outward, so that the newest coefficients come last."""
-        code, total, other = self.code, None, None
+    def _halves(self, left: Sequence[Operand], right: Sequence[Operand], k: int, edge: int) -> Halves:
+        """Of the terms edge..k-edge, in the order that jet.py lays down."""
+        code = self.code
+        lower = upper = code.mul(code.mul(0.5, left[k // 2]), right[k // 2]) if k % 2 == 0 else None
         for j in range((k - 1) // 2, edge - 1, -1):
-            total = code.fma(left(j), right(k - j), total)
-            if not square:
-                other = code.fma(left(k - j), right(j), other)
-        if total is not None:
-            total = code.add(total, total if other is None else other)
-        return code.fma(left(k // 2), right(k // 2), total) if k % 2 == 0 and k >= 2 * edge else total
+            lower = code.fma(left[j], right[k - j], lower)
+            upper = lower if left is right else code.fma(left[k - j], right[j], upper)
+        return lower, upper
 
-    def _ends(self, tails: Sequence[Any], k: int, product: int, total: Operand | None) -> Operand:
+    def _sum(self, halves: Halves) -> Operand:
+        lower, upper = halves
+        return 0.0 if lower is None or upper is None else self.code.add(lower, upper)
+
+    def _with_ends(self, tails: Sequence[Any], k: int, product: int, halves: Halves) -> Operand:
+        if k == 1:
+            return 0.0
+        code, (lower, upper) = self.code, halves
         left, right = (self.rules.series_tails[series] for series in self.rules.products[product])
-        if k > 2 and left is right:
-            first = tails[1].scalar(left)
-            return self.code.fma(self.code.add(first, first), tails[k - 1].scalar(left), total)
-        for j in {1, k - 1} if k > 1 else ():
-            total = self.code.fma(tails[j].scalar(left), tails[k - j].scalar(right), total)
-        return 0.0 if total is None else total
+        (a, b), (last_a, last_b) = ((tails[j].scalar(left), tails[j].scalar(right)) for j in (1, k - 1))
+        if k == 2:
+            return self._sum(self._halves([0.0, a], [0.0, b], k, 1))
+        lower = code.fma(a, last_b, lower)
+        return code.add(lower, lower if left is right else code.fma(last_a, b, upper))
 
     def _looped_sums(self, k: Value) -> dict[Any, Operand]:
         code, sums = self.code, dict[Any, Operand]()
-        half = code.binary(">>", k, 1)
-        is_even = code.cast(code.binary("&", code.add(k, 1), 1), "real")
+        middle = code.binary(">>", k, 1)
+        share = code.mul(code.cast(code.binary("&", code.add(k, 1), 1), "real"), 0.5)  # none if k is odd
         per_loop = ACCUMULATORS * WIDTH // max(WIDTH, self.members)
 
         def at(lanes: Lanes, j: Operand) -> Operand:
             return self.history[lanes].at((j, 0), self._width(lanes))
 
         for start in range(0, len(self.groups), per_loop):
-            batch = {group: self._width(group) for group in self.groups[start : start + per_loop]}
-            cells = {group: self.unit.temporary((width,), "real") for group, width in batch.items()}
-            for group, width in batch.items():
-                left, right = self.factors[group]
-                share = code.mul(is_even, 0.5) if left == right else is_even
-                cells[group].put(code.mul(code.mul(share, at(left, half)), at(right, half)), (0,), width)
+            batch = self.groups[start : start + per_loop]
+            # Each half by its two factors, so a square has only one.
+            halves = [pair for group in batch for pair in permutations(self.factors[group])]
+            cells = {pair: self.unit.temporary((self._width(pair[0]),), "real") for pair in dict.fromkeys(halves)}
+            for left, right in (self.factors[group] for group in batch):
+                first = code.mul(code.mul(share, at(left, middle)), at(right, middle))
+                for pair in (left, right), (right, left):
+                    cells[pair].put(first, (0,), self._width(left))
             with code.loop(code.binary(">>", code.add(k, -1), 1), 0, -1) as j:
                 mirror = code.binary("-", k, j)
-                for group, width in batch.items():
-                    left, right = self.factors[group]
-                    total = code.fma(at(left, j), at(right, mirror), cells[group].at((0,), width))
-                    total = total if left == right else code.fma(at(left, mirror), at(right, j), total)
-                    cells[group].put(total, (0,), width)
-            for group, width in batch.items():
-                total = cells[group].at((0,), width)
-                sums[group] = code.add(total, total) if self.factors[group][0] == self.factors[group][1] else total
+                for (older, newer), cell in cells.items():
+                    width = self._width(older)
+                    cell.put(code.fma(at(older, j), at(newer, mirror), cell.at((0,), width)), (0,), width)
+            for group in batch:
+                sums[group] = self._sum([cells[x].at((0,), self._width(group)) for x in permutations(self.factors[group])])
         return sums
 
 
@@ -259,7 +263,7 @@ class _Tail:
         return self.scalars[root]
 
     def _apply(self, node: Node, args: Sequence[Operand]) -> Operand:
-        return nodes.operation(self.jet.unit, self.jet.tail.tables.data, node, args, fused=True)
+        return nodes.operation(self.jet.unit, self.jet.tail.tables.data, node, args)
 
     def vector(self, group: tuple[Node, ...], depth: int = 0) -> Operand:
         if group not in self.vectors:

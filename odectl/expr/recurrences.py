@@ -16,6 +16,7 @@ import numpy as np
 from odectl.expr.derivatives import ALWAYS_FINITE, partials
 from odectl.expr.elements import dependence, is_written_out, where_it_holds
 from odectl.expr.functions import PARTIALS, PIECEWISE_CONSTANT
+from odectl.expr.fusing import fused
 from odectl.expr.graph import MOVES, STATE, TIME, Node, count, like, ordered, rewrite
 
 Series = tuple[Node, bool]  # a node's coefficients a[k], or if True those of s da/ds: k a[k]
@@ -73,6 +74,10 @@ class Recurrences:
             graph.spread(self._coefficient[node] * (self.k if weighted else 1), node.size)
             for node, weighted in self.series
         ]
+
+    def fuse(self) -> None:
+        tails, split = fused([*self.root_tails, *self.series_tails]), len(self.root_tails)
+        self.root_tails, self.series_tails = tails[:split], tails[split:]
 
     def _is_still(self, node: Node) -> bool:
         """Whether all its later coefficients are zero."""

@@ -258,7 +258,7 @@ class Search(Kept):
 
 
 class Schedule(Record):
-    """By event. Written by events.py."""
+    """By event. Written by actions.py."""
 
     landing: Real = 0.0  # a root that a step is to end on
     culprit: int = 0  # the event that ended the run
@@ -273,6 +273,9 @@ class Schedule(Record):
 
     def restore(self, counts: Sequence[int]) -> None:
         self.counts[:] = counts
+
+    def aim_at(self, root: Real) -> None:
+        self.landing = root
 
     def empty(self) -> None:
         self.logged = 0

@@ -51,7 +51,7 @@ def suspects(driver: Driver) -> int:
         Suspect.NARROW_FEATURE * int(state.sighting.missed >= 0)
         + Suspect.DAMPED_GROWTH * int(state.symptoms.damped_at == state.symptoms.damped_at)
         + Suspect.REGROWN_STATE * int(peak(state.depths.has_regrown) > 0)
-        + Suspect.EVENT * int(driver.events is not None and driver.events.has_mishaps())
+        + Suspect.EVENT * int(driver.events is not None and driver.events.actions.have_mishaps())
         + Suspect.ALL_SMALL * int(is_uncontrolled(driver))
         + Suspect.SHORT_PULSE * int(driver.events is not None and peak(smeared(state)) > 0)
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from odectl.integrate.events import Mishap
+from odectl.integrate.actions import Mishap
 from odectl.solver.integration import Integration
 
 WORDS = {
@@ -38,7 +38,8 @@ WORDS = {
 
 def warnings(integration: Integration) -> Iterator[str]:
     model, events = integration.job.model, integration.driver.events
-    for event, action in zip(model.dynamics.events, events.actions if events else (), strict=True):
+    assert events
+    for e, event in enumerate(model.dynamics.events):
         for mishap, words in WORDS.items():
-            if (t := float(action.time_of(mishap))) == t:
+            if (t := float(events.actions.time_of(e, mishap))) == t:
                 yield f"The event {event.name} " + words.format(when=f"{model.time} = {t:.6g}", t=t)

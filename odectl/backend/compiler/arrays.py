@@ -168,19 +168,39 @@ def reals(x: object) -> AnyArray:
 def reduce(code: Builder, combine: Callable[[Operand, Operand], Operand], x: AnyArray) -> Numbers:
     """Along the first axis. Zero must be neutral for `combine`."""
 
-    def fold(count: Operand, width: int, item: Callable[[Operand], Operand]) -> Operand:
-        more = lambda i, so_far: item(i) if so_far is None else combine(so_far, item(i))  # noqa: E731
-        return _accumulate(code, count, width, more, UNROLLED)
+    def more(index: Index, width: int, so_far: Operand | None) -> Operand:
+        return x.at(index, width) if so_far is None else combine(so_far, x.at(index, width))
 
-    size = x.shape[0]
+    def column(index: Index, width: int) -> Operand:
+        return _accumulate(code, x.shape[0], width, lambda i, so_far: more((i, *index), width, so_far), UNROLLED)
+
     if len(x.shape) > 1:
-        column = lambda index, width: fold(size, width, lambda i: x.at((i, *index), width))  # noqa: E731
         return Lazy(x.shape[1:], "real", column, anywhere=_reads(x))
-    if not isinstance(size, int):
-        return fold(size, 1, lambda i: x.at((i,), 1))
-    whole, rest = divmod(size, CHUNK)
-    parts = [fold(whole, CHUNK, lambda i: x.at((code.mul(i, CHUNK),), CHUNK))] if whole else []
-    parts += [x.at((size - rest,), rest)] if rest else []
+    return _in_lanes(code, x.shape[0], more, combine)
+
+
+def _in_lanes(
+    code: Builder,
+    size: Operand,
+    more: Callable[[Index, int, Operand | None], Operand],
+    combine: Callable[[Operand, Operand], Operand],
+) -> Operand:
+    """Folds the whole vectors, and the rest apart. The order is the same whether or not the size is known."""
+
+    def of_whole(count: Operand) -> Operand:
+        vector = lambda i, so_far: more((code.mul(i, CHUNK),), CHUNK, so_far)  # noqa: E731
+        return _accumulate(code, count, CHUNK, vector, UNROLLED)
+
+    if isinstance(size, int):
+        whole, rest = divmod(size, CHUNK)
+        parts = ([of_whole(whole)] if whole else []) + ([more((size - rest,), rest, None)] if rest else [])
+    else:
+        count, cells = code.binary("quotient", size, CHUNK), code.allocate(CHUNK)
+        first, parts = code.mul(count, CHUNK), [of_whole(count)]
+        code.store(cells, 0.0, "real", CHUNK)
+        with code.loop(first, size) as i:
+            code.store(code.address(cells, code.sub(i, first)), more((i,), 1, None), "real")
+        parts.append(code.load(cells, "real", CHUNK))
     folded = [code.fold_lanes(combine, part) for part in parts] or [0.0]
     return combine(*folded) if len(folded) == 2 else folded[0]
 
@@ -191,8 +211,8 @@ def matmul(code: Builder, left: AnyArray, right: AnyArray, skips_zeros: bool = F
         raise Refusal("`@` takes vectors and matrices")
     terms = _common_size(code, [left.shape[-1], right.shape[0]])
     if len(left.shape) == len(right.shape) == 1:
-        products = elementwise(code, lambda a, b: code.binary("*", a, b, fused=True), left, right)
-        return reduce(code, lambda a, b: code.binary("+", a, b, fused=True), reals(products))
+        product = lambda index, width, so_far: code.fma(left.at(index, width), right.at(index, width), so_far)  # noqa: E731
+        return _in_lanes(code, terms, product, code.add)
 
     def by_rows(index: Index, width: int) -> Operand:
         def dot(i: Operand) -> Operand:

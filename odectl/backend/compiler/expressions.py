@@ -101,6 +101,12 @@ class Evaluator(ABC):
                 return tuple(map(self.settled, self.values(items)))
             case ast.Call():
                 return self._call(node)
+            case ast.BinOp(left=ast.BinOp(op=ast.Mult()) as product, op=op, right=right) if self.fuses(op):
+                a, b, addend = self.values([product.left, product.right, right])
+                return self.fused(op, a, b, addend, is_product_first=True)
+            case ast.BinOp(left=left, op=op, right=ast.BinOp(op=ast.Mult()) as product) if self.fuses(op):
+                addend, a, b = self.values([left, product.left, product.right])
+                return self.fused(op, a, b, addend, is_product_first=False)
             case ast.BinOp(left=left, op=op, right=right):
                 return self.binary(op, *self.values([left, right]))
             case ast.UnaryOp(op=ast.USub(), operand=operand):
@@ -207,7 +213,19 @@ class Evaluator(ABC):
         symbol, now = _BINARY[type(op)]
         if is_static(a, b):
             return now(a, b)
-        return operators.binary(self.code, symbol, numbers(a), numbers(b), getattr(self.function, "fused", False))
+        return operators.binary(self.code, symbol, numbers(a), numbers(b))
+
+    def fuses(self, op: ast.operator) -> bool:
+        return isinstance(op, ast.Add | ast.Sub) and hasattr(self.function, "fused")
+
+    def fused(self, op: ast.operator, a: object, b: object, addend: object, is_product_first: bool) -> object:
+        """A sum with the product a*b. The text alone says what is rounded once, and not the optimiser."""
+        if is_static(a, b) or "real" not in (element_kind(a), element_kind(b)):
+            product = self.binary(ast.Mult(), a, b)
+            return self.binary(op, product, addend) if is_product_first else self.binary(op, addend, product)
+        sign = 1 if isinstance(op, ast.Add) else -1
+        signs = (1, sign) if is_product_first else (sign, 1)
+        return operators.fused(self.code, numbers(a), numbers(b), numbers(addend), signs)
 
     def _compare(self, a: object, ops: Sequence[ast.cmpop], others: Sequence[ast.expr]) -> object:
         b, (symbol, now) = self.before(self.value(others[0]), others[1:]), _RELATIONS[type(ops[0])]

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from itertools import count
 from typing import Literal
 
+from odectl.backend import host
 from odectl.errors import Place
 
 Kind = Literal["bool", "int", "real", "half"]
@@ -150,8 +151,7 @@ class Builder:
         kind, width = widest(kind_of(a), kind_of(b), least), width_of(a, b)
         return self.cast(a, kind, width), self.cast(b, kind, width)
 
-    def binary(self, op: str, a: Operand, b: Operand, fused: bool = False) -> Value:
-        """LLVM may round a product and a sum once only if both are `fused`."""
+    def binary(self, op: str, a: Operand, b: Operand) -> Value:
         stays_natural = op in ("+", "*", ">>", "quotient", "remainder") and is_natural(a) and is_natural(b)
         a, b = self._alike(a, b, "real" if op == "/" else "bool" if op in "&|^" else "int")
         if a.kind != "real":
@@ -159,7 +159,7 @@ class Builder:
             return natural(result) if stays_natural else result
         if op in _INTEGER:
             raise Refusal(f"`{op}` needs whole numbers")
-        return self.let(f"{_ARITHMETIC[op][0]}{' contract' * fused} {a}, {b.ref}", "real", a.width)
+        return self.let(f"{_ARITHMETIC[op][0]} {a}, {b.ref}", "real", a.width)
 
     def add(self, a: Operand, b: Operand) -> Operand:
         return self.binary("+", a, b) if isinstance(a, Value) or isinstance(b, Value) else a + b
@@ -171,8 +171,10 @@ class Builder:
         return self.binary("*", a, b) if isinstance(a, Value) or isinstance(b, Value) else a * b
 
     def fma(self, a: Operand, b: Operand, addend: Operand | None) -> Operand:
-        """a*b + addend, fused this way round; None is an empty sum."""
-        return self.mul(a, b) if addend is None else self.intrinsic("fmuladd", a, b, addend)
+        """a*b + addend, rounded once if the processor can; None is an empty sum. LLVM itself fuses nothing."""
+        if addend is None:
+            return self.mul(a, b)
+        return self.intrinsic("fma", a, b, addend) if host.fuses() else self.add(self.mul(a, b), addend)
 
     def negate(self, x: Operand) -> Operand:
         if not isinstance(x, Value):
@@ -195,7 +197,8 @@ class Builder:
     def external(self, name: str, args: Sequence[Value], kind: Kind, width: int) -> Value:
         result = type_of(kind, width)
         types = ", ".join(arg.type for arg in args)
-        self.module.parts[name] = f"declare {result} @{name}({types}) nounwind willreturn memory(none)"
+        as_written = " nobuiltin" if name == "pow" else ""  # else a known argument makes it another function
+        self.module.parts[name] = f"declare {result} @{name}({types}) nounwind willreturn memory(none){as_written}"
         return self.let(f"call {result} @{name}({', '.join(map(str, args))})", kind, width)
 
     def intrinsic(self, name: str, *args: Operand) -> Value:
@@ -228,12 +231,18 @@ class Builder:
         return self.pack([function(*(self.lane(arg, i) for arg in args)) for i in range(width_of(*args))])
 
     def fold_lanes(self, combine: Callable[[Operand, Operand], Operand], x: Operand) -> Operand:
+        """The upper half onto the lower, again and again: so neutral lanes at the end would change no bit."""
         width = width_of(x)
         if not isinstance(x, Value) or width == 1:
             return x
-        if width % 2:
-            return combine(self.fold_lanes(combine, self._lanes(x, 0, width - 1)), self.lane(x, width - 1))
-        return self.fold_lanes(combine, combine(self._lanes(x, 0, width // 2), self._lanes(x, width // 2, width // 2)))
+        half = 1 << (width - 1).bit_length() - 1
+        if width == 2 * half:
+            return self.fold_lanes(combine, combine(self._lanes(x, 0, half), self._lanes(x, half, half)))
+        lanes = [self.lane(x, i) for i in range(width)]
+        while half:
+            lanes = [combine(lanes[i], lanes[i + half]) if i + half < len(lanes) else lanes[i] for i in range(half)]
+            half //= 2
+        return lanes[0]
 
     def _lanes(self, x: Value, start: int, width: int) -> Operand:
         if width == 1:

@@ -10,7 +10,7 @@ from odectl.backend.compiler.ir import Builder, Operand, Refusal, is_natural, ki
 HIGHEST_WHOLE_POWER = 8
 
 
-def binary(code: Builder, symbol: str, a: Numbers, b: Numbers, fused: bool) -> Numbers:
+def binary(code: Builder, symbol: str, a: Numbers, b: Numbers) -> Numbers:
     kind = widest(element_kind(a), element_kind(b))
     if symbol == "@":
         return matmul(code, reals(a), reals(b))
@@ -26,7 +26,20 @@ def binary(code: Builder, symbol: str, a: Numbers, b: Numbers, fused: bool) -> N
         return elementwise(code, partial(_floored, code, symbol), a, b)
     if kind == "int":
         return elementwise(code, partial(_whole, code, symbol), a, b, kind="real" if symbol == "/" else "int")
-    return elementwise(code, partial(code.binary, symbol, fused=fused), a, b)
+    return elementwise(code, partial(code.binary, symbol), a, b)
+
+
+def fused(code: Builder, a: Numbers, b: Numbers, addend: Numbers, signs: tuple[int, int]) -> Numbers:
+    """±a*b ± addend"""
+
+    def one(a: Operand, b: Operand, addend: Operand) -> Operand:
+        first, last = (
+            x if sign > 0 else code.negate(code.cast(x, "real", width_of(x)))
+            for x, sign in zip((a, addend), signs, strict=True)
+        )
+        return code.fma(first, b, last)
+
+    return elementwise(code, one, a, b, addend, kind="real")
 
 
 def negative(code: Builder, x: Numbers) -> Numbers:

@@ -64,7 +64,7 @@ def _peak(code: Builder, values: object) -> Numbers:
 
 
 def _total(code: Builder, values: object) -> Numbers:
-    return arrays.reduce(code, lambda a, b: code.binary("+", a, b, fused=True), reals(values))
+    return arrays.reduce(code, code.add, reals(values))
 
 
 def _combination(code: Builder, weights: object, rows: object) -> Numbers:

@@ -189,7 +189,12 @@ class Frame(Evaluator):
         place = self.value(target) if isinstance(target, ast.Name) else self._place(target, rebinding=False)
         if not isinstance(place, View | Operand):
             raise Refusal("only a number or an array can be updated")
-        result = self.binary(node.op, self.read(place), self.value(node.value))
+        old, given = self.read(place), node.value
+        if self.fuses(node.op) and isinstance(given, ast.BinOp) and isinstance(given.op, ast.Mult):
+            a, b = self.values([given.left, given.right])
+            result = self.fused(node.op, a, b, old, is_product_first=False)
+        else:
+            result = self.binary(node.op, old, self.value(given))
         if isinstance(place, View):
             self.unit.assign(place, numbers(result))
         else:
