@@ -41,6 +41,12 @@ def outlined(function: Function) -> Function:
     return function
 
 
+def busy(function: Function) -> Function:
+    """Outlined; and large problems spend their time in it, so it is optimised even in universal code."""
+    function.busy = True  # type: ignore[attr-defined]
+    return outlined(function)
+
+
 def fused(function: Function) -> Function:
     """In this function's own body, `a*b + c` and `c - a*b` and their like are rounded once, if the processor can."""
     function.fused = True  # type: ignore[attr-defined]

@@ -79,7 +79,7 @@ def both_ways(cls, **inputs):
     plain, compiled = cls(), cls()
     for probe in (plain, compiled):
         vars(probe).update({name: np.float64(x) if isinstance(x, float) else x for name, x in inputs.items()})
-    machine = MachineCode(compiled, ["run"])
+    machine = MachineCode(compiled, ["run"]).get()
     with np.errstate(all="ignore"):
         plain.run()
     machine("run")
@@ -157,7 +157,7 @@ def test_it_means_what_python_means(body, out):
 )
 def test_the_rest_is_refused_with_its_place(body, line, words):
     with pytest.raises(KernelError, match=rf"kernel\d+\.py:{FIRST_LINE + line}:\d+: .*{re.escape(words)}"):
-        MachineCode(probe_class(body)(), ["run"])
+        MachineCode(probe_class(body)(), ["run"]).get()
 
 
 @pytest.mark.parametrize("checks", ["0", "1"])
@@ -181,7 +181,7 @@ def test_what_python_raises_at_run_time_is_raised(body, raised, checks, monkeypa
         cls().run()
     probe = cls()
     with pytest.raises(KernelError, match=rf"\.py:{FIRST_LINE}:"):
-        MachineCode(probe, ["run"])("run")
+        MachineCode(probe, ["run"]).get()("run")
     assert (contents(probe) == contents(cls())).all()
 
 
@@ -199,7 +199,7 @@ def test_the_words_that_round_in_their_own_way():
     for x in (1e-200, 0.3, 7e40):
         probe = cls()
         probe.x, probe.square[0, 1], expected = x, np.nan, np.arange(10.0, 18.0) @ cls().square[:8, :8]
-        MachineCode(probe, ["run"])("run")
+        MachineCode(probe, ["run"]).get()("run")
         assert probe.out == pytest.approx(x ** (-1 / 7), rel=0.03)
         assert np.isnan(probe.a[1]) and probe.a[2:] == pytest.approx(expected[2:])
         assert (probe.b == 2 * probe.square[1, :8]).all()
@@ -207,13 +207,13 @@ def test_the_words_that_round_in_their_own_way():
 
 def test_a_constant_cannot_be_changed_behind_the_machine_code():
     probe = probe_class("self.out = a[1]")()
-    MachineCode(probe, ["run"])
+    MachineCode(probe, ["run"]).get()
     with pytest.raises(KernelError, match="cannot be bound anew"):
         probe.a = np.ones(8)
     probe = type(probe).__mro__[1]()
     probe.b = probe.a[:4]
     with pytest.raises(KernelError, match="shares its memory"):
-        MachineCode(probe, ["run"])
+        MachineCode(probe, ["run"]).get()
 
 
 CACHED = """\
@@ -237,7 +237,7 @@ def test_the_cache_covers_all_that_is_inlined(monkeypatch):
     def answer(helpers, change=lambda helpers, cached: None):
         modules = module_of(helpers, "helpers"), module_of(CACHED, "cached")
         change(*modules)
-        return MachineCode(modules[1].Cached(), ["run"])("run"), len(compiled)
+        return MachineCode(modules[1].Cached(), ["run"]).get()("run"), len(compiled)
 
     text = "FACTOR, EXTRA = 2, 10\ndef twice(n):\n    return FACTOR*n\n"
     assert answer(text) == answer(text) == (112, 1)
@@ -245,7 +245,7 @@ def test_the_cache_covers_all_that_is_inlined(monkeypatch):
     assert answer(text, lambda helpers, _: setattr(helpers, "FACTOR", 3)) == (113, 3)
     assert answer(text, lambda helpers, _: setattr(helpers, "EXTRA", 20)) == (122, 4)
     assert answer(text, lambda _, cached: setattr(cached.Cached, "offset", 0)) == (12, 5)
-    monkeypatch.setattr(native, "_toolchain", native._toolchain.__wrapped__)
+    monkeypatch.setattr(native, "_sources", native._sources.__wrapped__)
     monkeypatch.setattr(native, "_loaded", {})  # as in a new process
     assert answer(text) == answer(text) == (112, 6)
     monkeypatch.setattr(native, "VERSION", "99")
@@ -270,7 +270,7 @@ class Asserting(Record):
 
 def test_an_unchanged_file_is_not_called_changed(monkeypatch):
     monkeypatch.setattr("odectl.backend.sources.CLOCK_SLACK", 0)
-    assert MachineCode(Asserting(), ["run"])("run") == 2
+    assert MachineCode(Asserting(), ["run"]).get()("run") == 2
 
 
 def test_large_work_arrays_are_not_on_the_stack(monkeypatch, cli):
@@ -302,4 +302,4 @@ class Forgetful(Probe):
 """
     )
     with pytest.raises(KernelError, match=rf":{FIRST_LINE + 7}:9: size must return a number"):
-        MachineCode(module_of(text).Forgetful(), ["run"])
+        MachineCode(module_of(text).Forgetful(), ["run"]).get()

@@ -140,7 +140,7 @@ def test_derivatives_and_jets(seed, monkeypatch):
     monkeypatch.setattr(module, name, 4 if seed % 3 == 0 else -(10**6))
     monkeypatch.setattr(program, "LARGEST_STRAIGHT", 0 if seed % 3 == 2 else 10**6)
     native = probe(loaded)
-    machine = MachineCode(native, ["run"])
+    machine = MachineCode(native, ["run"]).get()
     machine("run")
     assert native.c == pytest.approx(truth.astype(float), rel=1e-10, abs=1e-13)
 

@@ -34,7 +34,7 @@ class Solution(Record):
 def solved(dense, numbers, shift, right, is_compiled):
     solution = Solution(dense, numbers, shift, right)
     with DOUBLES.active():
-        MachineCode(solution, ["run"])("run") if is_compiled else solution.run()
+        MachineCode(solution, ["run"]).get()("run") if is_compiled else solution.run()
     return solution.factors
 
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from odectl.backend.layout import attributes, fields
+from odectl.backend.layout import Emitter, attributes, fields
 from odectl.backend.sources import code_digest
 from odectl.digests import digest
 from odectl.kernel import Record
@@ -59,6 +59,7 @@ class Dependencies:
         lines, blocks = [], dict[object, int]()
         for record in self.records:
             constants = [f"{name}={self.describe(x)}" for name, x in attributes(record)]
+            constants += [record.fingerprint()] if isinstance(record, Emitter) else []
             block, offset = vars(record)["_block"], vars(record)["_offset"]
             home = f"{blocks.setdefault(block, len(blocks))}:{offset}/{len(block.memory)}"
             lines.append(" ".join([self.describe(type(record)), home, str(fields(record)), *constants]))

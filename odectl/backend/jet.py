@@ -20,11 +20,11 @@ import numpy as np
 from odectl.arithmetic import Arithmetic
 from odectl.backend.layout import Emitter
 from odectl.backend.program import is_straight, routine
-from odectl.backend.routine import Group, Routine, Source, Tables
+from odectl.backend.routine import Group, Routine, Source, Tables, bind
 from odectl.expr.graph import Node, count
 from odectl.expr.recurrences import Recurrences
 from odectl.expr.vectors import starts_of
-from odectl.kernel import Array, Real, Record, fused, outlined, positions
+from odectl.kernel import Array, Real, Record, busy, fused, positions
 
 LARGEST_PACKED = 2000  # nodes in the tail
 
@@ -45,7 +45,7 @@ class Looped(Record):
         self.pairs = positions(np.hstack([np.zeros((2, 0)), *factors]).T)
         self.left, self.right = np.zeros((capacity, len(self.pairs))), np.zeros((capacity, len(self.pairs)))
 
-    @outlined
+    @busy
     def __call__(self, t: Real, constants: Array, unit: Real, order: int, c: Array, extra: Array | None) -> None:
         self.first(t, c[0], constants, self.roots, self.bases)
         for k in range(order):
@@ -55,7 +55,7 @@ class Looped(Record):
                 self.tail(self.counters, c[k], self.sums, self.bases, self.roots, self.newest)
                 for i in range(len(self.pairs)):
                     self.left[k, i], self.right[k, i] = self.newest[self.pairs[i, 0]], self.newest[self.pairs[i, 1]]
-            c[k + 1] = self.roots[: self.n] * (unit / (k + 1))
+            c[k + 1] = self.roots[: self.n] * (unit * (1 / (k + 1)))
             if extra is not None:
                 extra[k] = self.roots[self.n :]
 
@@ -109,9 +109,14 @@ class Packed(Emitter):
     def __init__(
         self, rules: Recurrences, inputs: Sequence[Group], capacity: int, arithmetic: Arithmetic, tables: Tables
     ) -> None:
-        self._rules = rules
-        self.capacity, self.fingerprint = capacity, repr(rules.products)
+        self._rules, self._inputs, self._arithmetic, self.capacity = rules, inputs, arithmetic, capacity
         self.first, self.tail = (Routine(*part, arithmetic, tables) for part in _parts(rules, inputs))
+
+    def fingerprint(self) -> str:
+        return repr(self._rules.products)
+
+    def as_data(self) -> Record:
+        return Looped(self._rules, self._inputs, self.capacity, self._arithmetic, self.first.tables)
 
     def emit(self, unit: Any, *args: Any) -> None:
         from odectl.backend.packed import PackedJet
@@ -134,5 +139,6 @@ def expansion(
         return Precise(rules, inputs, arithmetic, tables)
     rules.fuse()
     largest = LARGEST_PACKED + len(rules.series)
-    fits = is_straight(*_parts(rules, inputs)[1], largest) and is_straight(inputs, [rules.roots], largest)
+    parts = [(inputs, [rules.roots]), _parts(rules, inputs)[1]]
+    fits = all(is_straight(bind(*part), part[1], largest) for part in parts)
     return (Packed if fits else Looped)(rules, inputs, capacity, arithmetic, tables)

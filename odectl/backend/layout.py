@@ -23,9 +23,15 @@ ALIGNMENT = 8  # elements: a cache line
 
 
 class Emitter(Record):
-    """A callable that writes its own machine code. `fingerprint` must tell apart all that differ in it."""
+    """A callable that writes its own machine code."""
 
-    fingerprint: str
+    def fingerprint(self) -> str:
+        """It must tell apart all that differ in that code, and not in their attributes."""
+        return ""
+
+    def as_data(self) -> Record:
+        """What gives the same bits in its place, under machine code that was made for another of its kind."""
+        return self
 
     def __call__(self, *args: Any) -> None:
         raise NotImplementedError("it exists as machine code only")

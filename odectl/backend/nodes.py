@@ -20,7 +20,7 @@ from odectl.kernel import Array
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 
 
-def operation(unit: Unit, data: Array, node: Node, args: Sequence[Operand]) -> Operand:
+def operation(unit: Unit, data: Array | View, node: Node, args: Sequence[Operand]) -> Operand:
     code, op = unit.code, node.op
     if not args:
         return float(literal(node, DOUBLES))
@@ -50,7 +50,7 @@ def operation(unit: Unit, data: Array, node: Node, args: Sequence[Operand]) -> O
     if op in special.OF_NUMBERS:
         return _each_lane(unit, special.OF_NUMBERS[op], [DOUBLES.eps], args)
     if op in special.OF_TABLES:
-        return _each_lane(unit, special.OF_TABLES[op], [unit.array(data), *node.value], args)
+        return _each_lane(unit, special.OF_TABLES[op], [unit.adopt(data), *node.value], args)
     return code.math(op, *args)
 
 

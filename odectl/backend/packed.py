@@ -191,7 +191,9 @@ class PackedJet:
                     width = self._width(older)
                     cell.put(code.fma(at(older, j), at(newer, mirror), cell.at((0,), width)), (0,), width)
             for group in batch:
-                sums[group] = self._sum([cells[x].at((0,), self._width(group)) for x in permutations(self.factors[group])])
+                sums[group] = self._sum(
+                    [cells[x].at((0,), self._width(group)) for x in permutations(self.factors[group])]
+                )
         return sums
 
 

@@ -14,19 +14,19 @@ from typing import Any
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
-from odectl.backend.routine import Group, Routine, Tables, bind, flatten, size_of
-from odectl.backend.stages import Elementwise, Read, Sums, Tape
-from odectl.expr.elements import flat, is_small, is_written_out, moved, written_out
-from odectl.expr.evaluate import literal
+from odectl.backend.routine import Bound, Group, Routine, Tables, bind, flatten
+from odectl.backend.stages import Elementwise, Read, Sums
+from odectl.backend.tape import Tape, instructions
+from odectl.backend.taped import Taped, allot
+from odectl.expr.elements import flat, is_small, is_written_out, written_out
 from odectl.expr.graph import MOVES, VIEWS, Node, count, ordered
-from odectl.expr.vectors import Where, starts_of
 from odectl.kernel import Record, outlined, unroll
 
 LARGEST_STRAIGHT = 1200  # nodes and outputs; more take too long to compile
 
 
-def is_straight(inputs: Sequence[Group], outputs: Sequence[Sequence[Node]], largest: int) -> bool:
-    given, nodes = bind(inputs, outputs)
+def is_straight(bound: Bound, outputs: Sequence[Sequence[Node]], largest: int) -> bool:
+    given, nodes = bound
     return len(nodes) + sum(map(count, outputs)) <= largest and all(node.size == 1 for node in (*given, *nodes))
 
 
@@ -42,10 +42,12 @@ def plainest(outputs: Sequence[Sequence[Node]], arithmetic: Arithmetic) -> Seque
 
 def routine(
     inputs: Sequence[Group], outputs: Sequence[Sequence[Node]], arithmetic: Arithmetic, tables: Tables, lanes: int = 0
-) -> Routine | Program:
-    if not arithmetic.compiles or is_straight(inputs, outputs, LARGEST_STRAIGHT):
-        return Routine(inputs, outputs, arithmetic, tables)
-    return Program(inputs, outputs, arithmetic, tables, (lanes,) if lanes else ())
+) -> Routine | Taped | Program:
+    given, nodes = bound = bind(inputs, outputs)
+    if not arithmetic.compiles or is_straight(bound, outputs, LARGEST_STRAIGHT):
+        return Routine(inputs, outputs, arithmetic, tables, bound, lanes)
+    is_indexed = any(node.size > 1 for node in (*given, *nodes) if node.op not in (*MOVES, "numbers"))
+    return (Program if is_indexed else Taped)(inputs, outputs, tables, bound, lanes)
 
 
 def _stages(nodes: Sequence[Node]) -> list[list[Node]]:
@@ -63,42 +65,23 @@ def _stages(nodes: Sequence[Node]) -> list[list[Node]]:
 
 class Program(Record):
     def __init__(
-        self,
-        inputs: Sequence[Group],
-        outputs: Sequence[Sequence[Node]],
-        arithmetic: Arithmetic,
-        tables: Tables,
-        lanes: tuple[int, ...],
+        self, inputs: Sequence[Group], outputs: Sequence[Sequence[Node]], tables: Tables, bound: Bound, lanes: int
     ) -> None:
-        given, nodes = bind(inputs, outputs)
-        starts, read = starts_of(list(map(size_of, inputs))).tolist(), {argument for argument, _ in given.values()}
-        self.arity = len(inputs)
-        self.inputs = [(a, starts[a], starts[a + 1], isinstance(inputs[a], Node)) for a in sorted(read)]
-        slots: dict[Node, Where] = {
-            node: starts[a] + (0 if where is None else where) for node, (a, where) in given.items()
-        }
-
-        stages, literals = _stages(nodes), [node for node in nodes if not node.args]
-        is_taped = sum(len(stage) for stage in stages if stage[0].size == 1) > LARGEST_STRAIGHT
-        tapes = {i for i, stage in enumerate(stages) if is_taped and stage[0].size == 1 and stage[0].op != "sums"}
-        stages = [Tape.sorted(stage) if i in tapes else stage for i, stage in enumerate(stages)]
+        stages, results = _stages(bound.nodes), flatten(outputs)
         home = {node: i for i, stage in enumerate(stages) for node in stage}
-        shared = {*flatten(outputs), *(arg for node in nodes for arg in node.args if home.get(arg) != home.get(node))}
-        size = starts[-1]
-        for node in [*literals, *(node for node, i in home.items() if node in shared or i in tapes)]:
-            slots[node] = size if node.size == 1 else np.arange(size, size + node.size)
-            size += node.size
-        for node in nodes:
-            if node.op in VIEWS:
-                where = moved(node, [np.asarray(slots[arg]) for arg in node.args])
-                slots[node] = int(where[0]) if node.size == 1 else where
+        shared = {*results, *(arg for node in bound.nodes for arg in node.args if home.get(arg) != home.get(node))}
+        singles = {i: stage for i, stage in enumerate(stages) if stage[0].size == 1 and stage[0].op != "sums"}
+        is_taped = sum(map(len, singles.values())) > LARGEST_STRAIGHT
+        plans = {i: instructions(stage, shared.intersection(stage)) for i, stage in singles.items() if is_taped}
+        stored = [node for node, i in home.items() if node in shared and i not in plans]
+        stored += [each.node for plan in plans.values() for each in plan]
+        starts, slots, self.memory = allot(inputs, bound, stored, lanes)
 
-        self.memory = np.zeros((size, *lanes))
-        for node in literals:
-            self.memory.T[..., slots[node]] = literal(node, arithmetic)
+        self.arity, read = len(inputs), {argument for argument, _ in bound.given.values()}
+        self.inputs = [(a, starts[a], starts[a + 1], isinstance(inputs[a], Node)) for a in sorted(read)]
         self.stages = [
-            Tape(stage, slots, arithmetic, tables, lanes)
-            if i in tapes
+            Tape(plans[i], slots, tables)
+            if i in plans
             else Sums(stage[0], slots)
             if stage[0].op == "sums"
             else Elementwise(stage, slots, tables)

@@ -44,8 +44,12 @@ def size_of(group: Group) -> int:
     return group.size if isinstance(group, Node | Source) else count(group)
 
 
-def bind(inputs: Sequence[Group], outputs: Sequence[Sequence[Node]]) -> tuple[Given, list[Node]]:
-    """The nodes to read from the arguments, and those to compute, in order."""
+class Bound(NamedTuple):
+    given: Given  # the nodes to read from the arguments
+    nodes: list[Node]  # and those to compute, in order
+
+
+def bind(inputs: Sequence[Group], outputs: Sequence[Sequence[Node]]) -> Bound:
     offered: Given = {}
     sources: dict[str | None, int] = {}
     for argument, group in enumerate(inputs):
@@ -63,7 +67,7 @@ def bind(inputs: Sequence[Group], outputs: Sequence[Sequence[Node]]) -> tuple[Gi
             given[node] = offered.get(node) or (sources[node.kind], node.where)
         else:
             computed.append(node)
-    return given, computed
+    return Bound(given, computed)
 
 
 def describe(given: Sequence[Node], computed: Sequence[Node], results: Sequence[Sequence[Node]]) -> str:
@@ -81,16 +85,28 @@ class Routine(Emitter):
     """Straight-line code for nodes of size 1. Arrays may have a second axis of lanes; others serve every lane."""
 
     def __init__(
-        self, inputs: Sequence[Group], outputs: Sequence[Sequence[Node]], arithmetic: Arithmetic, tables: Tables
+        self,
+        inputs: Sequence[Group],
+        outputs: Sequence[Sequence[Node]],
+        arithmetic: Arithmetic,
+        tables: Tables,
+        bound: Bound | None = None,
+        lanes: int = 0,
     ) -> None:
         self._ranks = [0 if isinstance(group, Node) else 1 for group in inputs]
-        self._outputs, self._arithmetic, self.tables = outputs, arithmetic, tables
-        self._given, self._nodes = bind(inputs, outputs)
+        self._inputs, self._outputs, self._arithmetic, self.tables = inputs, outputs, arithmetic, tables
+        self._given, self._nodes = self._bound = bound or bind(inputs, outputs)
+        self._lanes = lanes
         self._interpreter: Interpreter | None = None
-        if arithmetic.compiles:
-            self.fingerprint = repr((self._ranks, list(self._given.values()))) + describe(
-                list(self._given), self._nodes, outputs
-            )
+
+    def fingerprint(self) -> str:
+        reads = repr((self._ranks, list(self._given.values())))
+        return reads + describe(list(self._given), self._nodes, self._outputs)
+
+    def as_data(self) -> Record:
+        from odectl.backend.taped import Taped
+
+        return Taped(self._inputs, self._outputs, self.tables, self._bound, self._lanes)
 
     def __len__(self) -> int:
         return len(self._nodes)

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from odectl.arithmetic import Arithmetic
 from odectl.backend.layout import Emitter
-from odectl.backend.routine import Routine, Source, Tables, describe
-from odectl.expr.graph import Graph, Node
+from odectl.backend.routine import Tables, describe
+from odectl.expr.graph import Node
 from odectl.expr.vectors import Where
-from odectl.kernel import Array, Record, outlined, positions, unroll
+from odectl.kernel import Array, Record, outlined, positions
 
 Slots = Mapping[Node, Where]
 
@@ -53,7 +51,9 @@ class Elementwise(Emitter):
         self.size, self.tables = nodes[0].size, tables
         self.reads = [Read(slots[node]) for node in self._leaves]
         self.writes = [int(np.min(slots[node])) for node in self._kept]
-        self.fingerprint = describe(self._leaves, self._nodes, [self._kept])
+
+    def fingerprint(self) -> str:
+        return describe(self._leaves, self._nodes, [self._kept])
 
     def emit(self, unit: Any, memory: Any) -> None:
         unit.outline(self, lambda passed: self._emit(unit, passed), [memory])
@@ -96,59 +96,3 @@ class Sums(Record):
             for i in range(self.starts[k], self.starts[k + 1]):
                 total = total + memory[self.terms.slot(i)]
             memory[self.first + k] = total
-
-
-def _operation(node: Node) -> tuple[Any, ...]:
-    """A constant exponent belongs to it, since some have instructions of their own."""
-    return node.op, node.value or (), node.args[1].value if node.op == "pow" and node.args[1].op == "number" else 0
-
-
-class Instruction(Record):
-    def __init__(self, node: Node, arithmetic: Arithmetic, tables: Tables, lanes: tuple[int, ...]) -> None:
-        graph, exponent = Graph(), _operation(node)[2]
-        args = [graph.number(exponent) if i and exponent else graph.input("operand", i) for i in range(len(node.args))]
-        self.routine = Routine(
-            [Source("operand", len(args))], [[graph.node(node.op, *args, value=node.value)]], arithmetic, tables
-        )
-        self.operands, self.result = np.zeros((len(args), *lanes)), np.zeros((1, *lanes))
-
-    def repeat(self, memory: Array, first: int, count: int, reads: Array, start: int) -> None:
-        operands, result = self.operands.copy(), self.result.copy()  # local copies live in registers
-        for i in range(count):
-            for j in unroll(len(operands)):
-                operands[j] = memory[reads[start + i * len(operands) + j]]
-            self.routine(operands, result)
-            memory[first + i] = result[0]
-
-
-class Tape(Record):
-    """Single operations as data, so that their number costs no time to compile. Like ones run in batches."""
-
-    def __init__(
-        self, nodes: Sequence[Node], slots: Slots, arithmetic: Arithmetic, tables: Tables, lanes: tuple[int, ...]
-    ) -> None:
-        kinds = {_operation(node): node for node in nodes}
-        numbers = {operation: i for i, operation in enumerate(kinds)}
-        batches, reads = [], list[Where]()
-        for operation, group in groupby(nodes, key=_operation):
-            members = list(group)
-            batches.append((numbers[operation], slots[members[0]], len(members), len(reads)))
-            reads += [slots[arg] for node in members for arg in node.args]
-        self.instructions = [Instruction(node, arithmetic, tables, lanes) for node in kinds.values()]
-        self.batches, self.reads = positions(batches), positions(reads)
-
-    @staticmethod
-    def sorted(nodes: Sequence[Node]) -> list[Node]:
-        """By depth and then by kind: neighbours do not wait for each other, and the branches are few."""
-        depth: dict[Node, int] = {}
-        for node in nodes:
-            depth[node] = 1 + max([depth.get(arg, 0) for arg in node.args])
-        return sorted(nodes, key=lambda node: (depth[node], _operation(node)))
-
-    @outlined
-    def __call__(self, memory: Array) -> None:
-        for b in range(len(self.batches)):
-            batch = self.batches[b]
-            for kind in unroll(len(self.instructions)):
-                if batch[0] == kind:
-                    self.instructions[kind].repeat(memory, batch[1], batch[2], self.reads, batch[3])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 
 import typer
 
-from odectl.backend import native
+from odectl.backend import objects
 from odectl.cli import console, signals, summary
 from odectl.cli.live import Display
 from odectl.errors import WriteError
@@ -94,10 +95,10 @@ class Watcher:
     def integrate(self, estimate: bool | None) -> Run:
         console.announce_compiling(self.quiet)
         if self.target:
-            native.meanwhile.append(partial(import_module, "h5py"))
+            objects.meanwhile.append(partial(import_module, "h5py"))
         signals.listen(self.monitor)
         with self.display:
-            return solve_job(self.job, estimate, self.monitor, self.recorder, self._progress)
+            return solve_job(replace(self.job, is_one_off=True), estimate, self.monitor, self.recorder, self._progress)
 
     def finish(self, run: Run) -> None:
         """Saves first, since what reads our words may be gone or stuck."""

@@ -87,7 +87,7 @@ def is_small(roots: Sequence[Node]) -> bool:
     return count(node for node in (*work, *roots) if node.size > 1) <= LARGEST_WRITTEN_OUT
 
 
-def moved(node: Node, args: Sequence[Array]) -> Array:
+def moved(node: Node, args: Sequence[Any]) -> Array:
     """What `take`, `concat` or `sums` makes of arrays whose last axis holds the elements."""
     if node.op == "take":
         return np.atleast_1d(args[0])[..., np.atleast_1d(node.where)]
@@ -99,7 +99,9 @@ def moved(node: Node, args: Sequence[Array]) -> Array:
     return result
 
 
-def side_by_side(arrays: Sequence[Array], counts: Sequence[int]) -> Array:
+def side_by_side(arrays: Sequence[Any], counts: Sequence[int]) -> Array:
+    if all(isinstance(x, int | float) for x in arrays):
+        return np.repeat(arrays, counts)
     leading = max((np.shape(array)[:-1] for array in arrays), key=len)
     return np.concatenate([np.broadcast_to(x, (*leading, n)) for x, n in zip(arrays, counts, strict=True)], axis=-1)
 

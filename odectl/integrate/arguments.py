@@ -63,12 +63,11 @@ class Arguments(Record):
         used = abs(value - self.before) / self._room(self.before, noise)
         return where(finite(used) & self._had_room(value, True), used, 0.0)
 
-    def _had_room(self, value: Array, is_first: Array | bool) -> Array | bool:
+    def _had_room(self, value: Array, is_first: Array | bool) -> Array:
         """One that starts from nothing had none, and a first step may leave a kink as fast as it likes."""
-        if self.base:
-            return True
         is_held = (self.before != 0) & (self.before == self.before)
-        return is_held & where(is_first, (value - self.before) * self.before < 0, True) if self.is_mild else is_held
+        stays = where(is_first & self.is_mild, (value - self.before) * self.before < 0, True)
+        return (is_held & stays) | (self.base > 0)
 
     # Along the chord of a step, whose ends may look alike though the argument has been to zero and back
 

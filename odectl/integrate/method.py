@@ -61,6 +61,7 @@ class Method(Record):
     stiff: ClassVar[bool] = False
     most_digits: ClassVar[int | None] = None
     compiles: ClassVar[bool] = True
+    is_universal: ClassVar[bool] = False  # one machine code can serve all problems. For odectl's own methods only
     chooses_steps: ClassVar[bool] = False  # and takes none but its own
     iterates_to_tolerance: ClassVar[bool] = False  # also with a fixed step
     stride: ClassVar[int] = 1  # a step of the driver, in the method's own h

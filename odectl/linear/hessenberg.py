@@ -19,7 +19,8 @@ class Hessenberg(Record):
     def solve(self, matrix: Array, size: int) -> None:
         """For the matrix's leading block."""
         a, last, sweeps = self.a, size - 1, 0
-        a[:] = matrix
+        for i in range(size):
+            a[i] = matrix[i]
         while last >= 0:
             first = last
             while first > 0 and abs(a[first, first - 1]) > SPLIT * (

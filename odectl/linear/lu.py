@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import NAN, Array, Real, Record, constant, outlined, peak, positions, unroll, where
+from odectl.kernel import NAN, Array, Real, Record, busy, constant, outlined, peak, positions, unroll, where
 from odectl.linear.matrix import Matrix
 from odectl.linear.numbers import Reals
 from odectl.linear.ordering import elimination
@@ -60,13 +60,14 @@ class Factors(Record):
         self.lu = arithmetic.zeros(self.room + n, numbers.width)
         self.x, self.moved = arithmetic.zeros(n, numbers.width), arithmetic.zeros(n, numbers.width)
 
-    @outlined
+    @busy
     def factor(self, shift: Array, scale: Real = 1.0) -> None:
         self.scale = scale
         self.has_searched = not self._factor_as_planned(shift)
         if self.has_searched:
             self._factor_with_search(shift)
 
+    @busy
     def solve(self) -> None:
         if self.has_searched:
             self._solve_after_search()

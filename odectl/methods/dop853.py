@@ -65,6 +65,7 @@ class Dop853(Method):
     )
     order = "8"
     most_digits = 28
+    is_universal = True
     interval = INTERVAL
 
     h: Real = 0.0  # of the last step

@@ -62,6 +62,7 @@ class Nordsieck6(Method):
     needs = (Need.RATES, Need.SECOND_DERIVATIVE, Need.JET_TO_START)
     policies = ("adaptive", "fixed", "paper")
     interval = 0.74
+    is_universal = True
     options = {
         "mode": Option(
             "Evaluate once or twice a step. Default: pec for paper, pece for fixed, else as stability asks. "

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from itertools import combinations, product
 from time import perf_counter
 
+from odectl.backend.universal import UntilWorthwhile
 from odectl.errors import Abandoned, ProblemError
 from odectl.expr.switches import switch_of
 from odectl.integrate.health import FIRST_LOOK
@@ -107,6 +108,9 @@ class Integration:
         budget, before = 0 if self.outcome == Outcome.FULL else self._budget, self.seconds
         self.state.budget.grant(budget)
         try:
+            if isinstance(self._enter, UntilWorthwhile) and self.is_at_rest:
+                with self.monitor.preparing():
+                    self._enter.improve()
             outcome = self._call("advance")
         except Abandoned:
             outcome = Outcome.INTERRUPTED

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, lru_cache, partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from odectl.backend.layout import Block
-from odectl.backend.native import MachineCode
 from odectl.expr.derivatives import sizes
 from odectl.expr.evaluate import evaluator
 from odectl.expr.graph import Graph, Node, copied
 from odectl.expr.switches import slide
-from odectl.integrate.driver import ENTRIES, Driver
+from odectl.integrate.driver import Driver
 from odectl.integrate.equations import Equations
 from odectl.integrate.floors import Floors
 from odectl.integrate.lookout import Lookout
@@ -24,10 +23,11 @@ from odectl.integrate.system import System
 from odectl.kernel import Array, Real
 from odectl.model.model import Dynamics, digest_of
 from odectl.model.settings import MOST_COMPARED_STEPS
+from odectl.solver import code
+from odectl.solver.code import Code
 from odectl.solver.job import Choice, Job
 
 KEPT_EVALUATORS = 4  # every run asks for the same few formulas: the rates, the closed forms, the invariants
-Entries = Callable[[str], int]  # calls one of a driver's entries by its name
 _idle: WeakKeyDictionary[Dynamics, dict[object, list[Integrator]]] = WeakKeyDictionary()
 
 
@@ -50,7 +50,7 @@ class Integrator:
         self.state = State(self.arithmetic, room)
         if job.is_compiled:
             Block(self.state)
-        self._drivers: dict[object, tuple[Driver, Entries]] = {}
+        self._drivers: dict[object, tuple[Driver, Code]] = {}
         self.is_spoilt = False  # by a run that was left in the middle of a step
         self._invariants, tables = dynamics.invariants, self.state.tables
         self._evaluator = lru_cache(KEPT_EVALUATORS)(
@@ -82,12 +82,11 @@ class Integrator:
         floors = Floors(method, dynamics.states.fields()) if job.has_own_floors else None
         return Driver(method, Output(system, method.segment, dynamics, job.settings), events, lookout, floors)
 
-    def driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> tuple[Driver, Entries]:
+    def driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> tuple[Driver, Code]:
         key = (choice.method, _frozen(choice.options), sliding, bool(sliding) and self.state.request.direction)
         if key not in self._drivers:
             driver = self.new_driver(job, choice, sliding)
-            entries = MachineCode(driver, ENTRIES) if job.is_compiled else lambda name: getattr(driver, name)()
-            self._drivers[key] = driver, entries
+            self._drivers[key] = driver, code.for_driver(driver, job, choice, _sample_driver)
         return self._drivers[key]
 
     def load(self, job: Job) -> None:
@@ -108,6 +107,12 @@ class Integrator:
         return self._evaluator(tuple(nodes))(given)
 
 
+def _sample_driver(job: Job) -> Driver:
+    integrator = Integrator(job)
+    integrator.load(job)
+    return integrator.new_driver(job, job.first)
+
+
 def _frozen(options: dict[str, Any]) -> object:
     return tuple((name, tuple(x) if isinstance(x, list) else x) for name, x in options.items())
 
@@ -125,7 +130,7 @@ def integrator_for(job: Job) -> Iterator[Integrator]:
     settings = job.settings
     key = (settings.arithmetic.digits, settings.policy, settings.nonnegative, settings.columns, len(job.setup.data))
     idle = _idle.setdefault(job.model.dynamics, {}).setdefault(
-        (*key, job.is_compiled, job.has_own_floors, _room_for_times(job)), []
+        (*key, job.is_compiled, job.is_one_off, job.has_own_floors, _room_for_times(job)), []
     )
     try:
         integrator = idle.pop()

@@ -44,6 +44,7 @@ class Job:
     initial: Array
     timetables: list[Timetable]
     accuracy: Real | None = None  # that the estimated error is to meet
+    is_one_off: bool = False  # no other will follow in this process, so compiling pays only if it runs for long
 
     @property
     def model(self) -> Model:

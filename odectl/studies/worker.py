@@ -61,7 +61,7 @@ class Worker:
         if self.job.is_compiled and not task.written:
             lanes = self._lanes() if task.has_lanes else None
             self.solver = lanes or OneByOne(self.integrator.new_driver(self.job, self.job.first), self.batch)
-            self.code = MachineCode(self.solver, ENTRIES)
+            self.code = MachineCode(self.solver, ENTRIES).get()
 
     def _lanes(self) -> BatchSolver | None:
         job, equations = self.job, self.integrator.equations

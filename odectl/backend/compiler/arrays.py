@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from odectl.backend.compiler.ir import Builder, Kind, Operand, Refusal, Value, kind_of, widest
-from odectl.backend.compiler.views import Index, View
+from odectl.backend.compiler.views import Index, View, fixed
 
 CHUNK = 8  # elements to a vector; LLVM splits it to fit the registers
 UNROLLED = 4  # loops of no more vectors than this are written out
@@ -114,9 +114,9 @@ def spoils(target: View, source: Numbers) -> bool:
 def _apart(a: View, b: View) -> bool:
     extents = []
     for view in (a, b):
-        if a.storage is not b.storage or not all(isinstance(x, int) for x in (view.offset, *view.shape)):
+        if a.storage is not b.storage or not all(isinstance(x, int) for x in (view.offset, *view.shape, *view.strides)):
             return False
-        reaches = [(size - 1) * stride for size, stride in zip(view.fixed_shape(), view.strides, strict=True)]
+        reaches = [(size - 1) * stride for size, stride in zip(view.fixed_shape(), fixed(view.strides), strict=True)]
         extents.append([view.code.add(view.offset, sum(pick(x, 0) for x in reaches)) for pick in (min, max)])
     return extents[0][1] < extents[1][0] or extents[1][1] < extents[0][0]  # type: ignore[operator]
 
@@ -165,8 +165,10 @@ def reals(x: object) -> AnyArray:
     return x
 
 
-def reduce(code: Builder, combine: Callable[[Operand, Operand], Operand], x: AnyArray) -> Numbers:
-    """Along the first axis. Zero must be neutral for `combine`."""
+def reduce(
+    code: Builder, combine: Callable[[Operand, Operand], Operand], x: AnyArray, is_exact: bool = False
+) -> Numbers:
+    """Along the first axis. Zero must be neutral for `combine`; and if that `is_exact`, the order does not matter."""
 
     def more(index: Index, width: int, so_far: Operand | None) -> Operand:
         return x.at(index, width) if so_far is None else combine(so_far, x.at(index, width))
@@ -176,7 +178,7 @@ def reduce(code: Builder, combine: Callable[[Operand, Operand], Operand], x: Any
 
     if len(x.shape) > 1:
         return Lazy(x.shape[1:], "real", column, anywhere=_reads(x))
-    return _in_lanes(code, x.shape[0], more, combine)
+    return column((), 1) if is_exact and isinstance(x.shape[0], Value) else _in_lanes(code, x.shape[0], more, combine)
 
 
 def _in_lanes(

@@ -17,7 +17,7 @@ from odectl.backend.compiler.arrays import AnyArray, Lazy, Numbers, element_kind
 from odectl.backend.compiler.flow import Flow, Names, Unsure
 from odectl.backend.compiler.ir import Operand, Refusal, Value
 from odectl.backend.compiler.primitives import PRIMITIVES
-from odectl.backend.compiler.unit import Unit
+from odectl.backend.compiler.unit import Unit, Unknown
 from odectl.backend.compiler.views import View
 from odectl.backend.layout import is_visible
 from odectl.kernel import Record
@@ -171,6 +171,9 @@ class Evaluator(ABC):
     def attribute(self, owner: object, name: str) -> object:
         if (variable := self.unit.field(owner, name)) is not None:
             return variable.at()
+        if isinstance(owner, Unknown):
+            found = self.unit.attribute_of(owner, name)
+            return self.call(found.fget, owner) if isinstance(found, property) else found
         if isinstance(owner, AnyArray) and name in ("shape", "copy"):
             return owner.shape if name == "shape" else partial(self.unit.copied, owner)
         if not isinstance(owner, Record | ModuleType | type | tuple):
@@ -231,7 +234,9 @@ class Evaluator(ABC):
         b, (symbol, now) = self.before(self.value(others[0]), others[1:]), _RELATIONS[type(ops[0])]
         if symbol.startswith("is") and not (a is None or b is None or isinstance(a, Record | type)):
             raise Refusal("`is` compares with None, or records. For numbers use `==`")
-        if symbol.startswith("is") or is_static(a, b):
+        if symbol.startswith("is") and b is None and isinstance(exists := getattr(a, "exists", True), Value):
+            holds = exists if symbol == "is not" else self.code.binary("^", exists, True)
+        elif symbol.startswith("is") or is_static(a, b):
             holds = now(a, b)
         elif symbol.endswith("in"):
             raise Refusal("`in` needs values that are known at compile time")

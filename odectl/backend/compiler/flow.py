@@ -15,6 +15,7 @@ from odectl.backend.compiler.arrays import element_kind, fill, shape_of
 from odectl.backend.compiler.ir import Operand, Refusal, Value, is_natural, natural, widest
 from odectl.backend.compiler.unit import Unit
 from odectl.backend.compiler.views import Storage, View
+from odectl.kernel import unroll
 
 Names = dict[str, object]
 NOT_ONE_THING = (
@@ -104,6 +105,8 @@ class Flow:
             return unsure[0]
         if all(_is_same(first, x) for x in values):
             return first
+        if all(x is range or x is unroll for x in values):
+            return range
         tuples = [x for x in values if type(x) is tuple]
         if len(tuples) == len(values) and len(set(map(len, tuples))) == 1:
             items = tuple(self._merged(column, movable, stores) for column in zip(*tuples, strict=True))
@@ -167,8 +170,12 @@ class _Variable:
 
 
 def _is_alike(x: View, other: object) -> bool:
-    is_fixed = all(isinstance(size, int) for size in x.shape)
-    return is_fixed and isinstance(other, View) and (x.shape, x.kind) == (other.shape, other.kind)
+    """Of temporaries. One whose length is not known belongs to universal code, and has the same in every sample."""
+
+    def known(view: View) -> object:
+        return view.kind, [size if isinstance(size, int) else None for size in view.shape]
+
+    return isinstance(other, View) and known(x) == known(other)
 
 
 def _loaded(x: object) -> object:

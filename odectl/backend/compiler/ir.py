@@ -6,7 +6,7 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
-from typing import Literal
+from typing import Any, Literal
 
 from odectl.backend import host
 from odectl.errors import Place
@@ -89,10 +89,32 @@ def literal(x: float, kind: Kind) -> str:
 class Module:
     def __init__(self) -> None:
         self.parts: dict[str, str] = {}
+        self.busy: set[str] = set()
         self.faults: list[tuple[Place, str]] = []  # machine code that meets one stores its number, from 1, and returns
 
     def __str__(self) -> str:
         return "\n".join(self.parts.values())
+
+    def apart(self) -> list[str]:
+        """The busy functions, and the others. Each text declares those of the other one."""
+
+        def part(name: str, text: str, is_busy: bool) -> str:
+            if not text.startswith("define"):
+                return text
+            text = text.replace("define internal", "define", 1)
+            return text if (name in self.busy) == is_busy else "declare" + text[len("define") : text.index(" {")]
+
+        return ["\n".join(part(*each, is_busy) for each in self.parts.items()) for is_busy in (True, False)]
+
+
+class Head:
+    """A place before some code, for values that all of that may use. Each is worked out once."""
+
+    def __init__(self, lines: list[Any]) -> None:
+        self.lines, self.values = lines, dict[object, Any]()
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines)
 
 
 class Builder:
@@ -101,17 +123,18 @@ class Builder:
     def __init__(self, module: Module) -> None:
         self.module = module
         self.prologue: list[str] = []
-        self.lines: list[str] = []
+        self.lines: list[str | Head] = []
         self.open = True  # False between a jump and the next label
         self.place = Place("")  # of the statement in hand
         self.checking = False
         self.may_fault = False
         self._names = count()
         self._addresses: dict[tuple[str, int], str] = {}
+        self.top = Head(self.prologue)
 
     def finish(self, name: str, header: str, result: Kind | None) -> None:
         escape = ["escape:", f"ret {self.cast(0, result)}" if result else "ret void"] if self.may_fault else []
-        self.module.parts[name] = "\n".join([header + " {", *self.prologue, *self.lines, *escape, "}"])
+        self.module.parts[name] = "\n".join([header + " {", *self.prologue, *map(str, self.lines), *escape, "}"])
 
     def name(self) -> str:
         return f"v{next(self._names)}"
@@ -123,6 +146,17 @@ class Builder:
         ref = "%" + self.name()
         self.lines.append(f"{ref} = {instruction}")
         return Value(ref, kind, width)
+
+    def head(self) -> Head:
+        self.lines.append(head := Head([]))
+        return head
+
+    def once(self, head: Head, key: object, make: Callable[[], Any]) -> Any:
+        if key not in head.values:
+            lines, self.lines = self.lines, head.lines
+            head.values[key] = make()
+            self.lines = lines
+        return head.values[key]
 
     # Numbers
 

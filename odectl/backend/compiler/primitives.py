@@ -60,7 +60,9 @@ def _peak(code: Builder, values: object) -> Numbers:
         a, b = (code.reinterpret(code.cast(x, "real", width_of(a, b)), "int") for x in (a, b))
         return code.reinterpret(code.cast(_pick(">", code, a, b), "int", a.width), "real")
 
-    return arrays.reduce(code, larger, reals(elementwise(code, partial(code.math, "fabs"), reals(values))))
+    return arrays.reduce(
+        code, larger, reals(elementwise(code, partial(code.math, "fabs"), reals(values))), is_exact=True
+    )
 
 
 def _total(code: Builder, values: object) -> Numbers:

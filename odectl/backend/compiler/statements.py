@@ -14,7 +14,7 @@ from odectl.backend.compiler.expressions import RESULT, Evaluator, is_static, no
 from odectl.backend.compiler.flow import Names, Path, views_in
 from odectl.backend.compiler.ir import Operand, Refusal, is_natural, kind_of, natural
 from odectl.backend.compiler.primitives import PRIMITIVES
-from odectl.backend.compiler.unit import Unit
+from odectl.backend.compiler.unit import Unit, Unknown, UnknownList
 from odectl.backend.compiler.views import View
 from odectl.backend.layout import Emitter
 from odectl.errors import KernelError, Place
@@ -35,6 +35,8 @@ def call(unit: Unit, function: object, /, *args: object, **keywords: object) -> 
         return function.emit(unit, *args, **keywords)
     if isinstance(function, kernel.Record):
         function = unit.dependencies.attribute(function, "__call__")
+    if isinstance(function, Unknown):
+        function = unit.attribute_of(function, "__call__")
     if isinstance(function, MethodType):
         args = (function.__self__, *args)
         function = function.__func__
@@ -88,7 +90,7 @@ class Frame(Evaluator):
 
     def run(self) -> object:
         unit, code = self.unit, self.code
-        identity = self.function, next((x for x in self.names.values() if isinstance(x, kernel.Record)), None)
+        identity = self.function, next((x for x in self.names.values() if isinstance(x, kernel.Record | Unknown)), None)
         if identity in unit.calling:
             raise Refusal(f"{self.function.__name__} calls itself, and a kernel cannot")
         unit.calling.append(identity)
@@ -249,7 +251,10 @@ class Frame(Evaluator):
     def _for(self, node: ast.For) -> None:
         counter = self.value(node.iter.func) if isinstance(node.iter, ast.Call) else None
         if not isinstance(node.iter, ast.Call) or counter not in (range, kernel.unroll) or node.iter.keywords:
-            self._unrolled(node, self.items(self.value(node.iter)))
+            if isinstance(items := self.value(node.iter), UnknownList):
+                self._counted(node, 0, items.length, 1, lambda i: Unknown(items.role, i, self.code.head()))
+            else:
+                self._unrolled(node, self.items(items))
             return
         bounds = self.values(node.iter.args)
         if counter is kernel.unroll and not is_static(*bounds):
@@ -271,7 +276,9 @@ class Frame(Evaluator):
             self.names = self.flow.join([*loop.breaks, *self.flow.leave(self.names)])
         self.names.pop(held, None)
 
-    def _counted(self, node: ast.For, start: Operand, stop: Operand, step: int) -> None:
+    def _counted(
+        self, node: ast.For, start: Operand, stop: Operand, step: int, item: Callable[[Operand], object] = lambda i: i
+    ) -> None:
         code, counter = self.code, self.code.allocate(1)
         code.store(counter, start, "int")
         stays_natural = is_natural(start) if step > 0 else is_natural(stop) or stop == -1
@@ -279,7 +286,7 @@ class Frame(Evaluator):
         def begin() -> None:
             index = code.load(counter, "int")
             code.store(counter, code.add(index, step), "int")
-            self._assign(node.target, natural(index) if stays_natural else index)
+            self._assign(node.target, item(natural(index) if stays_natural else index))
 
         self._loop(node, lambda: code.compare("<" if step > 0 else ">", code.load(counter, "int"), stop), begin)
 

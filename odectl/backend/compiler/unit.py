@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from odectl.backend.compiler import arrays, ir
 from odectl.backend.compiler.arrays import AnyArray, Numbers
-from odectl.backend.compiler.ir import Builder, Kind, Module, Operand, Refusal, Value, kind_of
+from odectl.backend.compiler.ir import Builder, Head, Kind, Module, Operand, Refusal, Value, kind_of
 from odectl.backend.compiler.views import Storage, View, contiguous, fixed
 from odectl.backend.dependencies import Dependencies
-from odectl.backend.layout import ALIGNMENT, Block, fields
+from odectl.backend.layout import ALIGNMENT, fields
 from odectl.kernel import Array, Positions, Record
 
 # In elements. On the stack, LLVM can keep an array in registers; but a thread's stack may be small.
@@ -41,10 +42,26 @@ class _Defined(NamedTuple):
     may_fault: bool
 
 
+@dataclass(eq=False, repr=False)
+class Unknown:
+    """In universal code: whichever record has this role in the run."""
+
+    role: Any
+    index: Operand = 0  # if the role is that of a list's items, or of something that each of them has
+    head: Head | None = None  # of the loop over them
+    exists: Operand = True  # else it stands for None
+
+
+@dataclass(eq=False, repr=False)
+class UnknownList:
+    role: Any  # of its items
+    length: Operand
+
+
 class Unit:
     """Every function takes the blocks, the cell for a fault and its scratch memory, and then its own arguments."""
 
-    def __init__(self, blocks: Sequence[Block], dependencies: Dependencies, checks: bool) -> None:
+    def __init__(self, blocks: Sequence[Any], dependencies: Dependencies, checks: bool) -> None:
         self.blocks, self.dependencies, self.checks = list(blocks), dependencies, checks
         self.module = Module()
         self.code = Builder(self.module)
@@ -90,21 +107,19 @@ class Unit:
         if not all(map(_can_be_passed, args)):
             return body(*args)
         code = self.code
-        passed = {
-            i: f"ptr {arg.address()}" if isinstance(arg, View) else str(code.cast(arg, kind_of(arg)))
-            for i, arg in enumerate(args)
-            if isinstance(arg, View | Operand)
-        }
+        passed = [part for arg in args for part in _parts(code, arg)]
         key = (identity, code.checking, *map(_signature, args))
         if key not in self._outlines:
-            name = f"function{next(self.serials)}"
-            parameters = [f"{text.split()[0]} %arg{i}" for i, text in passed.items()]
-            inner = lambda: body(*(self._received(f"%arg{i}", arg) for i, arg in enumerate(args)))  # noqa: E731
+            name, names = f"{_label(identity)}.{next(self.serials)}", (f"%arg{i}" for i in count())
+            parameters = [f"{text.split()[0]} %arg{i}" for i, text in enumerate(passed)]
+            inner = lambda: body(*[self._received(names, arg) for arg in args])  # noqa: E731
             self._outlines[key] = self._define(name, "internal", inner, parameters)
+            if hasattr(identity, "busy"):
+                self.module.busy.add(name)
         callee, room = self._outlines[key], self._room
         room.most_scratch = max(room.most_scratch, room.scratch + callee.scratch)
-        pointers = [*self._pointers, "%fault", code.address("%scratch", room.scratch)]
-        call = f"@{callee.name}({', '.join([*(f'ptr {pointer}' for pointer in pointers), *passed.values()])})"
+        pointers = [*self._pointers, "%fault", code.address("%scratch", self._scratch_offset(room.scratch))]
+        call = f"@{callee.name}({', '.join([*(f'ptr {pointer}' for pointer in pointers), *passed])})"
         result = code.let(f"call {ir.TYPES[callee.result]} {call}", callee.result) if callee.result else None
         if not callee.result:
             code.do(f"call void {call}")
@@ -112,23 +127,42 @@ class Unit:
             code.pass_on_fault()
         return result
 
-    def _received(self, name: str, arg: object) -> object:
+    def _received(self, names: Iterator[str], arg: object) -> Any:
+        """It takes the names of the argument's parts."""
+
+        def unknown(x: Any) -> Any:
+            return self._received(names, x) if isinstance(x, Value) else x
+
         if isinstance(arg, View):
-            storage = replace(arg.storage, serial=None, borrowed=True)
-            return replace(arg, code=self.code, storage=storage, pointer=name, offset=0, known=None)
-        return Value(name, kind_of(arg), 1, ir.is_natural(arg)) if isinstance(arg, Operand) else arg
+            storage, pointer = replace(arg.storage, serial=None, borrowed=True), next(names)
+            shape, strides = tuple(map(unknown, arg.shape)), tuple(map(unknown, arg.strides))
+            return View(
+                self.code, storage, pointer, shape, strides, arg.kind, 0, None, arg.is_scattered, unknown(arg.exists)
+            )
+        if isinstance(arg, Unknown):
+            return Unknown(
+                arg.role, unknown(arg.index), None if arg.head is None else self.code.top, unknown(arg.exists)
+            )
+        return Value(next(names), kind_of(arg), 1, ir.is_natural(arg)) if isinstance(arg, Operand) else arg
 
     # Temporaries
 
     def temporary(self, shape: Sequence[Operand], kind: Kind = "real") -> View:
-        sizes, room, storage = fixed(shape), self._room, Storage(next(self.serials))
+        sizes, room = fixed(shape), self._room
         size = math.prod(sizes)
         if size > ALWAYS_ON_STACK and (size > LARGEST_ON_STACK or room.stack + size > STACK_OF_A_FUNCTION):
-            start, room.scratch = room.scratch, room.scratch + size + -size % ALIGNMENT
-            room.most_scratch = max(room.most_scratch, room.scratch)
-            return contiguous(self.code, storage, "%scratch", sizes, kind, start)
+            return self._in_scratch(sizes, kind, size + -size % ALIGNMENT)
         room.stack += size if size > ALWAYS_ON_STACK else 0
-        return contiguous(self.code, storage, self.code.allocate(size), sizes, kind)
+        return contiguous(self.code, Storage(next(self.serials)), self.code.allocate(size), sizes, kind)
+
+    def _in_scratch(self, shape: Sequence[Operand], kind: Kind, size: int) -> View:
+        room = self._room
+        start, room.scratch = room.scratch, room.scratch + size
+        room.most_scratch = max(room.most_scratch, room.scratch)
+        return contiguous(self.code, Storage(next(self.serials)), "%scratch", shape, kind, self._scratch_offset(start))
+
+    def _scratch_offset(self, start: int) -> Operand:
+        return start
 
     @contextmanager
     def passing_temporaries(self, are_kept: Callable[[], bool] = lambda: False) -> Iterator[None]:
@@ -180,6 +214,9 @@ class Unit:
             self._storages[key] = name, Storage(constant=True, natural=kind == "int" and bool((x >= 0).all()))
         return self._storages[key]
 
+    def attribute_of(self, owner: Unknown, name: str) -> object:
+        raise NotImplementedError
+
     def field(self, record: object, name: str) -> View | None:
         """A record's run-time scalar."""
         if not isinstance(record, Record) or name not in fields(record):
@@ -190,12 +227,32 @@ class Unit:
 
 
 def _can_be_passed(arg: object) -> bool:
-    if isinstance(arg, View):
-        return all(isinstance(size, int) for size in arg.shape)
     return not isinstance(arg, tuple | list | slice)
 
 
-def _signature(arg: object) -> object:
+def _parts(code: Builder, arg: object) -> list[str]:
+    """What is passed for it."""
     if isinstance(arg, View):
-        return arg.shape, arg.strides, arg.kind, arg.storage.constant, arg.storage.natural
+        return [
+            f"ptr {arg.address()}",
+            *(str(x) for x in (*arg.shape, *arg.strides, arg.exists) if isinstance(x, Value)),
+        ]
+    if isinstance(arg, Unknown):
+        return [str(x) for x in (arg.index, arg.exists) if isinstance(x, Value)]
+    return [str(code.cast(arg, kind_of(arg)))] if isinstance(arg, Operand) else []
+
+
+def _signature(arg: object) -> object:
+    def known(*values: Operand) -> object:
+        return tuple(None if isinstance(x, Value) else x for x in values)
+
+    if isinstance(arg, View):
+        return known(*arg.shape, *arg.strides, arg.exists), arg.kind, arg.storage.constant, arg.storage.natural
+    if isinstance(arg, Unknown):
+        return arg.role, known(arg.exists)
     return (kind_of(arg), ir.is_natural(arg)) if isinstance(arg, Operand) else arg
+
+
+def _label(identity: object) -> str:
+    """For profilers."""
+    return "f" + re.sub(r"[^\w.]", "", getattr(identity, "__qualname__", type(identity).__name__), flags=re.ASCII)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -34,11 +33,12 @@ class View:
     storage: Storage
     pointer: str
     shape: tuple[Operand, ...]
-    strides: tuple[int, ...]
+    strides: tuple[Operand, ...]
     kind: Kind
     offset: Operand = 0
     known: Array | None = None  # the flat contents, if they are constant
     is_scattered: bool = False  # the short and only column of a matrix: one load of it would wait for each row's store
+    exists: Operand = True  # else it stands for None
 
     def is_same(self, other: View) -> bool:
         mine, theirs = ((view.storage, view.shape, view.strides, view.offset) for view in (self, other))
@@ -47,8 +47,8 @@ class View:
     def fixed_shape(self) -> tuple[int, ...]:
         return fixed(self.shape)
 
-    def _moved(self, position: Operand, steps: Operand, stride: int) -> Operand:
-        distance = steps if stride == 1 else self.code.mul(steps, stride)
+    def _moved(self, position: Operand, steps: Operand, stride: Operand) -> Operand:
+        distance = steps if stride == 1 or steps == 0 else self.code.mul(steps, stride)
         return position if distance == 0 else distance if position == 0 else self.code.add(position, distance)
 
     def _position(self, index: Index) -> Operand:
@@ -86,7 +86,7 @@ class View:
 
     def __getitem__(self, key: object) -> View:
         shape: list[Operand] = []
-        strides: list[int] = []
+        strides: list[Operand] = []
         offset, axis = self.offset, 0
         for item in key if isinstance(key, tuple) else (key,):
             if item is None:
@@ -99,7 +99,7 @@ class View:
             if isinstance(item, slice):
                 first, length, step = self._range(item, size)
                 shape.append(length)
-                strides.append(stride * step)
+                strides.append(stride if step == 1 else self.code.mul(stride, step))
             else:
                 first = self._element(_whole(item), size)
             offset = self._moved(offset, first, stride)
@@ -159,7 +159,9 @@ def fixed(shape: Sequence[Operand]) -> tuple[int, ...]:
 
 
 def contiguous(
-    code: Builder, storage: Storage, pointer: str, shape: Sequence[int], kind: Kind, offset: int = 0
+    code: Builder, storage: Storage, pointer: str, shape: Sequence[Operand], kind: Kind, offset: Operand = 0
 ) -> View:
-    strides = tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
-    return View(code, storage, pointer, tuple(shape), strides, kind, offset)
+    strides: list[Operand] = [1] if shape else []
+    for size in shape[:0:-1]:
+        strides.insert(0, size if strides[0] == 1 else code.mul(size, strides[0]))
+    return View(code, storage, pointer, tuple(shape), tuple(strides), kind, offset)

@@ -137,6 +137,7 @@ class Radau(Method):
     order = "5, 9, 13"
     needs = (Need.RATES, Need.JACOBIAN)
     stiff = True
+    is_universal = True
     options = {"order": Option("Keep to one order. Default: chosen as it runs; 5 with a fixed step.", ("5", "9", "13"))}
 
     level: int = 0  # 0, 1, 2 for 3, 5, 7 stages

@@ -41,6 +41,7 @@ class Taylor(Method):
     )
     order = "any"
     needs = (Need.JET,)
+    is_universal = True
     options = {"order": Option("The degree of the series. Default: from the tolerance.", range(2, 20_001))}
 
     degree: int = 0

@@ -1,0 +1,47 @@
+"""Which code runs a driver: Python itself, universal machine code, or machine code that is tailored to the problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from odectl.backend.native import MachineCode, toolchain
+from odectl.backend.schema import Unfit
+from odectl.backend.taped import Taped
+from odectl.backend.universal import UntilWorthwhile, universal
+from odectl.integrate.driver import ENTRIES, Driver
+from odectl.integrate.policies import Adaptive
+from odectl.solver.job import Choice, Job
+
+Code = Callable[[str], int]  # calls one of a driver's entries by its name
+
+KERNELS = ("linear", "integrate", "methods", "solver")  # the last has the samples
+GAIN, GAIN_ON_A_TAPE = 5.0, 1.25  # the speed of tailored code over that of universal code, roughly
+
+
+def for_driver(driver: Driver, job: Job, choice: Choice, sample_driver: Callable[[Job], Driver]) -> Code:
+    if not job.is_compiled:
+        return lambda name: getattr(driver, name)()
+    if job.is_one_off and _may_fit(driver, job, choice):
+        name = choice.method.name
+
+        def samples() -> list[Driver]:
+            from odectl.solver.preparation import prepare
+            from odectl.solver.samples import problems
+
+            return [sample_driver(prepare(problem, method=name)) for problem in problems()]
+
+        with suppress(Unfit):
+            code = universal(driver, ENTRIES, name + toolchain(*KERNELS), samples)
+            gain = GAIN_ON_A_TAPE if isinstance(driver.system.rates.body, Taped) else GAIN
+            return UntilWorthwhile(driver, ENTRIES, code, gain)
+    return MachineCode(driver, ENTRIES).get()
+
+
+def _may_fit(driver: Driver, job: Job, choice: Choice) -> bool:
+    """Where it plainly cannot, universal code is not made in vain."""
+    method = choice.method
+    is_indexed = len(driver.system.equations.rates) < driver.system.n
+    has_fields = driver.floors is not None and bool(driver.floors.fields)
+    has_defaults = all(choice.options[name] == option.default for name, option in method.options.items())
+    return method.is_universal and has_defaults and job.policy is Adaptive and not is_indexed and not has_fields
