@@ -6,13 +6,15 @@ That finds every eigenvalue of a small matrix, and of a large one those that lie
 from __future__ import annotations
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import Array, Real, Record, constant, maximum, outlined, patternless, peak, sqrt, total
+from odectl.kernel import Array, Real, Record, busy, fused, maximum, outlined, patternless, peak, sqrt, total
+from odectl.linear.discs import Disc
 from odectl.linear.hessenberg import Hessenberg
 from odectl.linear.lu import Factors
 
 DAMPED = 10  # the |hλ| from which an implicit step damps a mode that should grow
 SHOWS = 5  # e-folds that are left in the span, for that to be worth a warning
-LARGEST_SMALL = 16  # states, for all their modes to be found; that takes n^3 operations
+# States, for all their modes to be found in every look, or in a thorough one. That takes n^3 operations.
+LARGEST_SMALL, LARGEST_MEDIUM = 16, 40
 VECTORS, FEWER = 10, 3  # for a large matrix; an eigenvalue counts if it shows with so many fewer too
 MANY_VECTORS = 22  # each about doubles the share of a swinging mode among those of diffusion: enough for a million
 AGREEMENT = 0.02  # of its size
@@ -27,10 +29,10 @@ class GrowingModes(Record):
 
     def __init__(self, factors: Factors, arithmetic: Arithmetic) -> None:
         n, self.factors = factors.n, factors
-        self.sees_all = n <= LARGEST_SMALL
-        self.capacity = n if self.sees_all else min(n, MANY_VECTORS)
-        self.first_system = constant([1.0] + [0.0] * (factors.numbers.width - 1))
-        self.pattern = patternless(n)
+        self.sees_all, self.can_see_all = n <= LARGEST_SMALL, n <= LARGEST_MEDIUM
+        self.capacity = n if self.can_see_all else MANY_VECTORS
+        self.shares = arithmetic.zeros(self.capacity)
+        self.pattern, self.disc = patternless(n), Disc(arithmetic, self.capacity)
         self.basis, self.vector, self.weights = (
             arithmetic.zeros(self.capacity, n),
             arithmetic.zeros(n),
@@ -41,10 +43,11 @@ class GrowingModes(Record):
             Hessenberg(arithmetic, self.capacity),
         )
 
-    @outlined
+    @busy
     def find(self, shift: Real, least: Real, is_free: Array, weights: Array, is_thorough: bool) -> None:
         """Those with a real part above `least` that the states which are free can reach."""
         self.weights[:] = weights
+        self.factors.aim(1 / weights, DOUBT / 100)
         most = self.capacity if self.sees_all or is_thorough else VECTORS
         count, self.size = self._project(is_free, most), 0.0
         self._pick(count, shift, least)
@@ -56,37 +59,43 @@ class GrowingModes(Record):
     def _project(self, is_free: Array, most: int) -> int:
         """Returns the number of vectors."""
         v, self.projected[:] = self.vector, 0.0
-        v[:] = is_free * self.pattern
         for _ in range(BALANCING):  # a state weighs no less than what the others can do to it
-            self._apply(v)
-            self.weights[:] = maximum(abs(self.factors.x[:, 0]), self.weights)
-        whole = 0.0
+            v[:] = is_free * self.pattern * self.weights
+            self.factors.solve_first(v)
+            self.weights[:] = maximum(abs(v), self.weights)
+        self.factors.aim(1 / self.weights, DOUBT / 100)
+        v[:], whole = is_free * self.pattern, 0.0
         for k in range(most):
             length = sqrt(total(v * v))
             if not length > EXHAUSTED * whole:
                 return k
             if k:
                 self.projected[k, k - 1] = length
-            self.basis[k] = v / length
-            self._apply(self.basis[k])
-            v[:] = self.factors.x[:, 0] / self.weights
+            self.basis[k] = v * (1 / length)
+            v[:] = self.basis[k] * self.weights
+            self.factors.solve_first(v)
+            v /= self.weights
             whole = sqrt(total(v * v))
-            for turn in range(2 * (k + 1)):  # twice over, since once leaves a small remainder far from orthogonal
-                j = turn % (k + 1)
-                share = self.basis[j] @ v
-                self.projected[j, k] += share
-                v -= share * self.basis[j]
+            for _ in range(2):  # since once leaves a small remainder far from orthogonal
+                self._orthogonalise(k)
         return most
 
-    @outlined
-    def _apply(self, v: Array) -> None:
-        self.factors.x[:] = (v * self.weights)[:, None] * self.first_system
-        self.factors.solve()
+    @fused
+    def _orthogonalise(self, k: int) -> None:
+        for j in range(k + 1):
+            self.shares[j] = self.basis[j] @ self.vector
+        for j in range(k + 1):
+            self.projected[j, k] += self.shares[j]
+            self.vector -= self.shares[j] * self.basis[j]
 
     @outlined
     def _pick(self, count: int, shift: Real, least: Real) -> None:
         """λ = shift - 1/μ, for each eigenvalue μ of the inverse."""
         found, doubt = self.eigenvalues, DOUBT * peak(peak(self.projected))
+        # The disc is the image of the half plane in which no mode counts.
+        edge = 1 / (shift - least)
+        if edge > 0 and self.disc.holds(self.projected, count, edge / 2, edge / 2 + doubt):
+            return
         found.solve(self.projected, count)
         for k in range(count):
             inverse = 1 / (found.real[k] ** 2 + found.imaginary[k] ** 2)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import Array, Real, Record, maximum, outlined, sqrt
+from odectl.kernel import Array, Real, Record, busy, maximum, outlined, sqrt
 
 MOST_SWEEPS = 40  # for one eigenvalue; after them it is taken as it stands
 SPLIT = 1e-11  # of its neighbours on the diagonal: an entry below it that counts as zero
@@ -61,13 +61,13 @@ class Hessenberg(Record):
             y = a[k + 2, k] if k + 2 <= last else 0.0
             z = a[k + 3, k] if k + 3 <= last else 0.0
 
-    @outlined
+    @busy
     def _rotate(self, i: int, x: Real, y: Real, first: int, last: int) -> Real:
         """Rows and columns i and i + 1, by the rotation that takes (x, y) to (r, 0). Returns r."""
         a, r = self.a, sqrt(x * x + y * y)
         if r > 0:
             c, s = x / r, y / r
             a[i], a[i + 1] = c * a[i] + s * a[i + 1], c * a[i + 1] - s * a[i]
-            for j in range(first, last + 1):
+            for j in range(first, min(i + 3, last) + 1):  # as far down as the bulge
                 a[j, i], a[j, i + 1] = c * a[j, i] + s * a[j, i + 1], c * a[j, i + 1] - s * a[j, i]
         return r

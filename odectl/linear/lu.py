@@ -13,7 +13,7 @@ from odectl.arithmetic import Arithmetic
 from odectl.kernel import NAN, Array, Real, Record, busy, constant, outlined, peak, positions, unroll, where
 from odectl.linear.matrix import Matrix
 from odectl.linear.numbers import Reals
-from odectl.linear.ordering import elimination
+from odectl.linear.ordering import Elimination, elimination
 
 LARGEST_UNROLLED = 150  # multiplications and entries in a factorisation
 MOST_GROWTH = 1e6  # of a diagonal entry by the elimination: more would cost Newton's iteration its speed
@@ -41,15 +41,12 @@ class Factors(Record):
     has_searched: bool = False
     scale: Real = 1.0
 
-    def __init__(self, matrix: Matrix, numbers: Reals, arithmetic: Arithmetic) -> None:
-        pattern = matrix.pattern
-        n, (order, starts, columns) = pattern.size, elimination(pattern)
+    def __init__(self, matrix: Matrix, numbers: Reals, arithmetic: Arithmetic, plan: Elimination | None = None) -> None:
+        n, (order, starts, columns) = matrix.pattern.size, (plan := plan or elimination(matrix.pattern))
         rows, spans = np.repeat(order, np.diff(starts)), np.zeros((n, 3), np.int64)
         spans[order] = np.column_stack([starts[:-1], np.flatnonzero(columns == rows), starts[1:]])
-        is_lower = np.arange(len(columns)) < spans[rows, PIVOT]
-        work = (spans[:, END] - spans[:, PIVOT])[columns[is_lower]].sum() + len(columns)
-        self.matrix, self.numbers, self.n = matrix, numbers, n
-        self.planned = Shape(order, columns, spans, unrolled=bool(work <= LARGEST_UNROLLED))
+        self.matrix, self.numbers, self.reals, self.n = matrix, numbers, Reals(), n
+        self.planned = Shape(order, columns, spans, unrolled=plan.work() <= LARGEST_UNROLLED)
 
         source = matrix.places(rows, columns)
         self.source = constant(source) if self.planned.unrolled else positions(source)
@@ -59,6 +56,9 @@ class Factors(Record):
         self.turn, self.seen = positions(np.zeros(n)), positions(np.zeros(n))  # by column, during a search
         self.lu = arithmetic.zeros(self.room + n, numbers.width)
         self.x, self.moved = arithmetic.zeros(n, numbers.width), arithmetic.zeros(n, numbers.width)
+
+    def aim(self, inverse_weights: Array, accuracy: Real) -> None:
+        """How well to solve, for factors that are not exact."""
 
     @busy
     def factor(self, shift: Array, scale: Real = 1.0) -> None:
@@ -72,7 +72,21 @@ class Factors(Record):
         if self.has_searched:
             self._solve_after_search()
         else:
-            self._substitute(self.planned)
+            self._substitute(self.planned, self.numbers, self.lu, self.x)
+
+    @busy
+    def solve_first(self, v: Array) -> None:
+        """In place, for the first system alone, which must be real."""
+        if self.has_searched:
+            self._solve_first_with_all(v)
+        else:
+            self._substitute(self.planned, self.reals, self.lu[:, :1], v[:, None])
+
+    def _solve_first_with_all(self, v: Array) -> None:
+        self.x[:] = 0.0
+        self.x[:, 0] = v
+        self.solve()
+        v[:] = self.x[:, 0]
 
     def _factor_as_planned(self, shift: Array) -> bool:
         """Whether the pivots were good."""
@@ -96,20 +110,20 @@ class Factors(Record):
                 lu[p] = row[columns[p]]
         return peak(poor) == 0
 
-    def _substitute(self, shape: Shape) -> None:
-        numbers, lu, x, columns, spans = self.numbers, self.lu, self.x, shape.columns, shape.spans
+    def _substitute(self, shape: Shape, numbers: Reals, lu: Array, x: Array) -> None:
+        columns, spans = shape.columns, shape.spans
         over = unroll if shape.unrolled else range
         for position in over(self.n):
             i = shape.order[position]
             value = x[i].copy()
             for p in over(spans[i, START], spans[i, PIVOT]):
-                numbers.subtract_product(lu[p], x[columns[p]], value)
+                numbers.subtract_term(lu[p], x[columns[p]], value)
             x[i] = value
         for position in over(self.n - 1, -1, -1):
             i = shape.order[position]
             value = x[i].copy()
             for p in over(spans[i, END] - 1, spans[i, PIVOT], -1):
-                numbers.subtract_product(lu[p], x[columns[p]], value)
+                numbers.subtract_term(lu[p], x[columns[p]], value)
             numbers.product(lu[spans[i, PIVOT]], value, x[i])
 
     # With a search. The rows keep their order, and each takes its pivot from the columns that are left.
@@ -185,4 +199,4 @@ class Factors(Record):
         for position in range(self.n):
             self.moved[self.found.order[position]] = self.x[self.planned.order[position]]
         self.x[:] = self.moved
-        self._substitute(self.found)
+        self._substitute(self.found, self.numbers, self.lu, self.x)

@@ -20,6 +20,10 @@ class Reals(Record):
     def subtract_product(self, a: Array, b: Array, out: Array) -> None:
         out -= a * b
 
+    def subtract_term(self, a: Array, b: Array, out: Array) -> None:
+        """The same, for one product of many: what counts is how long the next one waits for `out`."""
+        self.subtract_product(a, b, out)
+
     def invert(self, a: Array, out: Array) -> None:
         out[:] = 1 / a
 
@@ -47,6 +51,10 @@ class FourComplex(Reals):
     @fused
     def subtract_product(self, a: Array, b: Array, out: Array) -> None:
         out[:4], out[4:] = out[:4] - a[:4] * b[:4] + a[4:] * b[4:], out[4:] - a[:4] * b[4:] - a[4:] * b[:4]
+
+    @fused
+    def subtract_term(self, a: Array, b: Array, out: Array) -> None:
+        out[:4], out[4:] = out[:4] - (a[:4] * b[:4] - a[4:] * b[4:]), out[4:] - (a[:4] * b[4:] + a[4:] * b[:4])
 
     def invert(self, a: Array, out: Array) -> None:
         scale = 1 / self.square_sizes(a)

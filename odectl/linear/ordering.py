@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from itertools import chain
 from typing import NamedTuple
 
@@ -16,6 +17,9 @@ from odectl.linear.matrix import Pattern
 
 LARGEST_UNCACHED = 300  # entries; so few are ordered faster than a file is read
 FEWEST_FOR_SUPERLU = 3000  # rows; below, importing SciPy takes longer than it saves
+# Factors have filled up if they take more work than both of these:
+MOST_WORK = 1000  # for each entry of the matrix, which is what an iteration takes for the solutions of one step
+NEARLY_FULL = 0.005  # times n^3, which no grid reaches
 NEARLY_SYMMETRIC = 1.25  # entries of A + A' over those of A
 
 
@@ -26,28 +30,59 @@ class Elimination(NamedTuple):
     starts: Array
     columns: Array
 
+    def work(self) -> int:
+        """The multiplications in a factorisation, and the entries."""
+        rank = np.argsort(self.order)
+        rows, columns = np.repeat(np.arange(len(rank)), np.diff(self.starts)), rank[self.columns]
+        from_pivot = np.bincount(rows[columns >= rows])
+        return int(from_pivot[columns[columns < rows]].sum()) + len(columns)
+
 
 def elimination(pattern: Pattern) -> Elimination:
+    plan = _cached(pattern, math.inf)
+    assert plan
+    return plan
+
+
+def sparse_elimination(pattern: Pattern) -> Elimination | None:
+    """None if the factors fill up. Those of a grid do not, though they may take long."""
+    return _cached(pattern, max(MOST_WORK * (len(pattern.rows) + pattern.size), NEARLY_FULL * pattern.size**3))
+
+
+def without_fill(pattern: Pattern) -> Elimination:
+    n, apart = pattern.size, pattern.rows != pattern.columns
+    rows, columns = (np.append(part[apart], np.arange(n)) for part in (pattern.rows, pattern.columns))
+    order = np.argsort(np.bincount(rows) * np.bincount(columns), kind="stable")
+    return _sorted(order, np.argsort(order)[rows], np.argsort(order)[columns])
+
+
+def _cached(pattern: Pattern, most_work: float) -> Elimination | None:
     if len(pattern.rows) <= LARGEST_UNCACHED:
-        return _planned(pattern)
-    content = f"{own_digest(__file__)}{pattern.size}".encode() + pattern.rows.tobytes() + pattern.columns.tobytes()
-    key = digest(content)
+        return _planned(pattern, most_work)
+    content = f"{own_digest(__file__)}{pattern.size} {most_work}".encode()
+    key = digest(content + pattern.rows.tobytes() + pattern.columns.tobytes())
     if (stored := cache.read(key)) is None:
-        stored = np.concatenate(_planned(pattern)).astype(np.int32).tobytes()
+        stored = np.concatenate(_planned(pattern, most_work) or [[]]).astype(np.int32).tobytes()
         cache.write(key, stored)
     parts = np.split(np.frombuffer(stored, np.int32).astype(np.int64), [pattern.size, 2 * pattern.size + 1])
-    return Elimination(*parts)
+    return Elimination(*parts) if stored else None
 
 
-def _planned(pattern: Pattern) -> Elimination:
-    n = pattern.size
-    order, rows, columns = (_superlu(pattern) if n >= FEWEST_FOR_SUPERLU else None) or _markowitz(pattern)
+def _planned(pattern: Pattern, most_work: float) -> Elimination | None:
+    found = (_superlu(pattern) if pattern.size >= FEWEST_FOR_SUPERLU else None) or _markowitz(pattern, most_work)
+    plan = _sorted(*found) if found else None
+    return plan if plan and plan.work() <= most_work else None
+
+
+def _sorted(order: Array, rows: Array, columns: Array) -> Elimination:
+    """From the factors' rows and columns, counted in the order."""
+    n = len(order)
     entries = np.sort(rows * n + columns)
     return Elimination(order, np.searchsorted(entries, np.arange(n + 1) * n), order[entries % n])
 
 
-def _markowitz(pattern: Pattern) -> tuple[Array, Array, Array]:
-    """The order; and the factors' rows and columns, counted in it."""
+def _markowitz(pattern: Pattern, most_work: float) -> tuple[Array, Array, Array] | None:
+    """The order; and the factors' rows and columns, counted in it. It gives up once they are sure to be too costly."""
     n = pattern.size
     filled = [{i} for i in range(n)]
     right: list[set[int]] = [set() for _ in range(n)]
@@ -64,6 +99,8 @@ def _markowitz(pattern: Pattern) -> tuple[Array, Array, Array]:
         cost, k = heapq.heappop(queue)
         if k in pivots or cost != len(right[k]) * len(below[k]):
             continue
+        if cost * (n - len(pivots)) / 3 > most_work:  # a third, if what is left is full
+            return None
         pivots[k] = None
         for i in below[k]:
             filled[i] |= right[k]

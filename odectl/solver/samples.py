@@ -11,8 +11,8 @@ BARE: dict[str, Any] = {
     "solver": {"tolerance": "1e-6"},
 }
 TIMED = BARE | {
-    "equations": {f"x{i}'": f"-x{i}/(1 + x{i})" for i in range(20)},
-    "initial": {f"x{i}": 1 for i in range(20)},
+    "equations": {f"x{i}'": f"-x{i}/(1 + x{i})" for i in range(41)},
+    "initial": {f"x{i}": 1 for i in range(41)},
     "events": {"tick": {"every": 1}},
     "solver": {},
 }

@@ -39,6 +39,7 @@ from odectl.kernel import (
     unroll,
     where,
 )
+from odectl.linear.krylov import factors_for
 from odectl.linear.lu import Factors
 from odectl.linear.newton import Newton, ToRoundOff, ToTolerance, Verdict
 from odectl.linear.numbers import FourComplex
@@ -54,7 +55,7 @@ RAISE_ORDER, LOWER_ORDER = 0.03, 0.4  # contractions below and above which the o
 CALM_STEPS = 4  # before it may
 FOR_ORDER_9, FOR_ORDER_13 = 1e-3, 1e-6  # tolerances below which it starts with these
 TOO_LONG_FOR_GROWTH = 2.0  # the error that such a step counts as
-REAL_SYSTEM = constant([1.0, 0, 0, 0, 0, 0, 0, 0])
+LINEAR_ACCURACY = 1e-3  # of a correction, where the factors are not exact
 
 
 def _runge_kutta(s: int) -> tuple[list[Any], Array]:
@@ -157,7 +158,10 @@ class Radau(Method):
         self.c, self.shifts, self.from_f, self.from_z, self.back, self.to_poly, self.to_slope = tables
         self.most_iterations = 7 + system.arithmetic.bits // 50 if policy.controls_error else system.arithmetic.bits
         self.jacobian = system.jacobian()
-        self.factors = Factors(self.jacobian, FourComplex(), system.arithmetic)
+        if policy.controls_error:  # which can shorten a step where an iteration fails
+            self.factors = factors_for(self.jacobian, system.arithmetic)
+        else:
+            self.factors = Factors(self.jacobian, FourComplex(), system.arithmetic)
         self.unstable = Unstable(system, self.jacobian, self.factors, policy.controls_error)
         self.controller: Steps = Steps(self.state, self.unstable)
         self.diagonal = positions(self.jacobian.diagonal())
@@ -166,7 +170,7 @@ class Radau(Method):
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=(0, 1, 1, 1, 1, 1, 1))
         self.rates = system.formula(system.equations.rates, lanes=8)
         self.Z, self.Y, self.F, self.poly = (zeros(n, 8) for _ in range(4))
-        self.inverse, self.error, self.last_slope = (zeros(n) for _ in range(3))
+        self.inverse, self.error, self.filtered, self.last_slope = (zeros(n) for _ in range(4))
         self.factored_damping, self.relaxation = zeros(n), zeros(n)
 
     def prepare(self) -> None:
@@ -277,24 +281,25 @@ class Radau(Method):
             # A state below a given atol must converge too, or it strays to a root that is not the solution's.
             own = maximum(abs(y), abs(y + change)) + ABOVE_NOISE * self.eps / request.rtol * weights
             self.inverse[:] = 1 / (where(request.is_own > 0, weights, minimum(own, weights)) + 16 * self.eps * abs(y))
+            self.factors.aim(self.inverse, LINEAR_ACCURACY)
         else:
             self.inverse[:] = 1 / (abs(y) + abs(change) + 1e-3 * peak(y) + self.tiny)
 
     @fused
     def _estimate(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         """The polynomial's defect at the step's start, filtered through the real system so that it is bounded."""
-        state, x = self.state, self.factors.x
+        state, x = self.state, self.filtered
         slope = self.Z @ self.to_slope[self.level] * (1 / h)
         inverse = 1 / (state.weights(y, new) + 64 * self.eps * abs(y))
         self.error[:] = self.F[:, 7]
         error = 0.0
         for again in range(2):
-            x[:] = (h * (self.error - slope))[:, None] * REAL_SYSTEM
-            self.factors.solve()
-            error = rms(x[:, 0] * inverse)
+            x[:] = h * (self.error - slope)
+            self.factors.solve_first(x)
+            error = rms(x * inverse)
             if error <= 1 or again or (self.stepping.taken and not self.stepping.retried):
                 break
-            self.system.rare_rhs(t, y + x[:, 0], self.error)  # filtered twice, it vanishes for very stiff modes
+            self.system.rare_rhs(t, y + x, self.error)  # filtered twice, it vanishes for very stiff modes
         # The filter hides how well a stiff state is interpolated; the kink between two polynomials shows it.
         stages = 3 + 2 * self.level
         error = maximum(rms((self.last_slope - slope) * inverse) * abs(h) / (stages * stages), error)

@@ -115,6 +115,8 @@ class Unstable(Record):
         while size <= TOO_LONG and seen < fastest:
             size, seen = maximum(size, self._look(h, trial, shifts, True)), RUNG / abs(trial)
             trial /= RUNG
+            if self.modes.can_see_all:
+                break
         return size
 
     def _hold(self, t: Real, h: Real, size: Real) -> None:
