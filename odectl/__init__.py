@@ -8,7 +8,20 @@ from typing import TYPE_CHECKING, Any
 from odectl.version import VERSION
 
 __version__ = VERSION
-__all__ = ["Problem", "ProblemError", "Run", "SolveError", "Sweep", "compare", "lmef", "load", "read", "solve", "sweep"]
+__all__ = [
+    "Problem",
+    "ProblemError",
+    "Run",
+    "SolveError",
+    "Sweep",
+    "compare",
+    "compile",
+    "lmef",
+    "load",
+    "read",
+    "solve",
+    "sweep",
+]
 
 # Nothing is imported before it is used: start-up time is a feature.
 _HOMES = {
@@ -20,6 +33,7 @@ _HOMES = {
     "results.reading": ("read",),
     "solver.solve": ("solve",),
     "studies.compare": ("compare",),
+    "studies.compiled": ("compile",),
     "studies.sweep": ("sweep",),
     "studies.construction": ("lmef",),
 }
@@ -33,6 +47,7 @@ if TYPE_CHECKING:
     from odectl.results.sweep import Sweep
     from odectl.solver.solve import solve
     from odectl.studies.compare import compare
+    from odectl.studies.compiled import compile
     from odectl.studies.construction import lmef
     from odectl.studies.sweep import sweep
 
@@ -40,7 +55,7 @@ if TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"odectl.{module}"), name)
+            return globals().setdefault(name, getattr(import_module(f"odectl.{module}"), name))
     raise AttributeError(f"module 'odectl' has no attribute {name!r}")
 
 

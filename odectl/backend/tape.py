@@ -1,4 +1,4 @@
-"""Operations as data, so that their number costs no time to compile. They give the bits that straight-line code does."""
+"""Operations as data, so that their number costs no time to compile. The bits are those of straight-line code."""
 
 from __future__ import annotations
 

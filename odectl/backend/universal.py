@@ -58,7 +58,7 @@ def universal(root: Record, entries: Sequence[str], kind: str, samples: Callable
 
 
 class UntilWorthwhile:
-    """Runs universal code, until the time spent there would have paid for tailored code that is `gain` times as fast."""
+    """Runs universal code, until the time lost there would have paid for tailored code, `gain` times as fast."""
 
     def __init__(self, root: Record, entries: Sequence[str], code: Entries, gain: float) -> None:
         self._root, self._names, self._code, self._lost_share = root, entries, code, 1 - 1 / gain

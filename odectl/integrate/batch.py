@@ -13,7 +13,6 @@ from odectl.integrate.abilities import Feature
 from odectl.integrate.driver import Driver
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.state import Sizes
-from odectl.integrate.suspects import suspects
 from odectl.integrate.system import System
 from odectl.kernel import NAN, Array, Real, Record, positions
 
@@ -28,12 +27,13 @@ class Batch(Record):
 
     def __init__(self, sizes: Sizes, arithmetic: Arithmetic, capacity: int, times: Array) -> None:
         zeros, n = arithmetic.zeros, sizes.states
-        self.times = times.copy()
+        self.times, self.capacity = times.copy(), capacity
         self.start, self.end, self.rtol, self.t = (zeros(capacity) for _ in range(4))
         self.initial, self.atol, self.final = (zeros(capacity, n) for _ in range(3))
         self.parameters, self.drift = zeros(capacity, sizes.parameters), zeros(capacity, sizes.invariants)
         self.y, self.columns = zeros(capacity, len(times), n), zeros(capacity, len(times), sizes.columns)
         self.final_columns = zeros(capacity, sizes.columns)
+        self.first = zeros(capacity, sizes.invariants)  # from lanes, which do not judge the drifts
         self.outcome, self.ns, self.nrs, self.fcn, self.rows, self.suspects = (
             positions(np.zeros(capacity)) for _ in range(6)
         )
@@ -83,7 +83,7 @@ class Batch(Record):
     def finish_from(self, m: int, outcome: Outcome, driver: Driver) -> None:
         state, counters = driver.method.state, driver.counters
         self.finish(m, outcome, state.t, state.y, state.drift.largest, counters.ns, counters.nrs, counters.fcn)
-        self.events[m], self.suspects[m] = state.schedule.counts, suspects(driver)
+        self.events[m], self.suspects[m] = state.schedule.counts, driver.suspects
 
 
 class BatchSolver(Record):

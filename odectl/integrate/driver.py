@@ -10,6 +10,7 @@ from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.output import Output
 from odectl.integrate.resting import Resting
+from odectl.integrate.suspects import suspects
 from odectl.integrate.troughs import Troughs
 from odectl.kernel import NAN, Array, Real, Record, finite, maximum, minimum, outlined, peak
 
@@ -39,6 +40,7 @@ class Driver(Record):
     stop: Real = 0.0  # how far the step is to be followed
     is_located: bool = False  # `stop` is known, and rows before it are still owed
     hops: int = 0
+    suspects: int = 0  # of a run that has ended
 
     def __init__(
         self, method: Method, output: Output, events: Events | None, lookout: Lookout | None, floors: Floors | None
@@ -99,6 +101,7 @@ class Driver(Record):
                 if not self.output.write_present() or (self.events is not None and self.events.log_is_full()):
                     return Outcome.FULL
                 if self.position.t == self.request.end:
+                    self._note_suspects()
                     return Outcome.DONE
                 if not self.budget.spend():
                     return Outcome.PAUSED
@@ -119,10 +122,16 @@ class Driver(Record):
 
     def close(self) -> Outcome:
         """A run that ends early gets a last row where it ended."""
+        self._note_suspects()
         return Outcome.FINE if self.output.write_last() else Outcome.FULL
 
     def compare(self) -> None:
         self.output.compare()
+
+    @outlined
+    def _note_suspects(self) -> None:
+        has_mishaps = self.events is not None and self.events.actions.have_mishaps()
+        self.suspects = suspects(self.method.state, self.policy.controls_error, self.events is not None, has_mishaps)
 
     # Attempt and accept
 

@@ -11,7 +11,7 @@ FIRST_LOOK = 32  # steps before a method that the user named is looked at: its t
 LATER, SOONER = 4, 16  # the wait for the next look is the steps so far over one of these
 NAMED_LATER, NAMED_SOONER = 2, 4  # likewise for a method that the user named, which no look can replace
 SHORTEST_WAIT = 8  # steps between two looks under `auto`
-WORTH_CHANGING = 150  # explicit steps still to go
+WORTH_CHANGING = 150  # explicit steps still to go, unless the system is large and its costs have been counted
 LONG_ENOUGH = 5000  # steps, beside which a trial of the stiff method costs nothing
 CALM = 2.0  # h times the spectral radius, below which an explicit method would take the same steps
 NEARING, HELD_BACK = 0.3, 0.7  # of the interval of stability: the next step may cross it; it is what limits the step
@@ -35,7 +35,7 @@ class Health(Record):
 
     def begin(self) -> None:
         symptoms, steps = self.symptoms, self.counters.ns
-        symptoms.damped_at = NAN
+        symptoms.damped_at, symptoms.worth_changing = NAN, WORTH_CHANGING
         wait = SHORTEST_WAIT if self.request.automatic else FIRST_LOOK
         symptoms.hand_over(steps, FIRST_VERDICT if self.policy.follows_paper else wait, 0)
         symptoms.stiff_steps, symptoms.undefined_steps = 0, 0
@@ -85,7 +85,7 @@ class Health(Record):
         is_stiff = h * radius > HELD_BACK * method.stability_interval()
         method.note_radius(radius if h * radius > NEARING * method.stability_interval() else 0.0)
         self.symptoms.stiff_steps += waited if is_stiff else 0
-        return is_stiff and abs(self.request.end - self.position.t) > WORTH_CHANGING * h
+        return is_stiff and abs(self.request.end - self.position.t) > self.symptoms.worth_changing * h
 
     def _hovers(self) -> bool:
         """A state that has run out may keep the steps short without coming to rest, as y' = -y/(K + y) below atol."""

@@ -32,6 +32,7 @@ class Outcome(IntEnum):
     REFUSED = auto()
 
 
+OUTCOMES = tuple(Outcome)  # by number, which is quicker than a call
 REQUESTS = frozenset((Outcome.CHANGE_METHOD, Outcome.NO_DERIVATIVE, Outcome.CHANGE_SLIDING, Outcome.ASSIST))
 UNFINISHED = REQUESTS | {Outcome.FINE, Outcome.PAUSED, Outcome.FULL}
 COMPLETE = frozenset((Outcome.DONE, Outcome.STOPPED))

@@ -156,6 +156,7 @@ class Symptoms(Record):
     method_began: int = 0
     hand_back: int = 0  # the step at which a stand-in method returns control; 0 if none is standing in
     misfits: int = 0  # checkups in a row at which another method would have done better
+    worth_changing: Real = 0.0  # explicit steps still to go
     stiff_steps: int = 0
     undefined_steps: int = 0
     pace: Real = 0.0  # time for each step, since these two
@@ -166,6 +167,9 @@ class Symptoms(Record):
     def hand_over(self, steps: int, wait: int, hand_back: int) -> None:
         self.misfits, self.method_began, self.last_checkup, self.hand_back = 0, steps, steps, hand_back
         self.next_checkup = min(steps + wait, hand_back or steps + wait)
+
+    def put_off(self, worth_changing: float) -> None:
+        self.misfits, self.worth_changing = 0, worth_changing
 
     def note_damping(self, t: Real) -> None:
         self.damped_at = t if self.damped_at != self.damped_at else self.damped_at

@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 from enum import IntEnum
-from typing import TYPE_CHECKING
 
 from odectl.integrate.state import State
 from odectl.kernel import Array, maximum, peak, where
-
-if TYPE_CHECKING:
-    from odectl.integrate.driver import Driver
 
 NEAR_ATOL = 100  # times atol: a state that small has two digits at best
 LOST = 1e-6  # of a state: an error that no tolerance can mend is news from here on, if it is above rtol too
@@ -30,12 +26,8 @@ def are_all_small(peaks: Array, atol: Array) -> bool:
     return peak(peaks) > 0 and peak(where(peaks < NEAR_ATOL * atol, 0.0, 1.0)) == 0
 
 
-def is_uncontrolled(driver: Driver) -> bool:
-    return (
-        driver.policy.controls_error
-        and driver.counters.ns > 0
-        and are_all_small(driver.levels.peak, driver.request.atol)
-    )
+def is_uncontrolled(state: State, controls_error: bool) -> bool:
+    return controls_error and state.counters.ns > 0 and are_all_small(state.levels.peak, state.request.atol)
 
 
 def smeared(state: State) -> Array:
@@ -45,13 +37,12 @@ def smeared(state: State) -> Array:
     return where(state.cells.smear > least, state.cells.smear, 0.0)
 
 
-def suspects(driver: Driver) -> int:
-    state = driver.method.state
+def suspects(state: State, controls_error: bool, has_events: bool, has_mishaps: bool) -> int:
     return (
         Suspect.NARROW_FEATURE * int(state.sighting.missed >= 0)
         + Suspect.DAMPED_GROWTH * int(state.symptoms.damped_at == state.symptoms.damped_at)
         + Suspect.REGROWN_STATE * int(peak(state.depths.has_regrown) > 0)
-        + Suspect.EVENT * int(driver.events is not None and driver.events.actions.have_mishaps())
-        + Suspect.ALL_SMALL * int(is_uncontrolled(driver))
-        + Suspect.SHORT_PULSE * int(driver.events is not None and peak(smeared(state)) > 0)
+        + Suspect.EVENT * int(has_mishaps)
+        + Suspect.ALL_SMALL * int(is_uncontrolled(state, controls_error))
+        + Suspect.SHORT_PULSE * int(has_events and peak(smeared(state)) > 0)
     )

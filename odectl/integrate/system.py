@@ -91,9 +91,7 @@ class System(Record):
         return formula
 
     def jacobian(self) -> Jacobian:
-        from odectl.expr.jacobian import jacobian
-
-        rows, columns, slopes = jacobian(self.equations.rates)
+        rows, columns, slopes = self.equations.jacobian()
         entries = self.formula([slopes.graph.spread(slopes, len(rows))] if len(rows) else [])
         return Jacobian(Pattern(self.n, rows, columns), entries, self.state, self.arithmetic)
 

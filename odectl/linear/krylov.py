@@ -1,4 +1,4 @@
-"""For irregular networks, whose factors would be nearly full: factors without fill, and an iteration that makes up for it.
+"""For irregular networks, whose factors would be nearly full: factors without fill, and an iteration around them.
 
 The iteration is Eisenstat, Elman and Schultz's generalised conjugate residuals, preconditioned from the right. So it
 sees the true residual, in which a slow mode cannot hide behind fast ones.

@@ -181,6 +181,20 @@ class Names(Directory):
             labels[positions] = key.labels()[0] if key.size == 1 else key.labels()
         return labels.tolist()
 
+    def nested(self, values: Iterable[float]) -> dict[str, Any]:
+        """By label; but elements that count from 1 make a list."""
+        found: dict[str, Any] = {}
+        numbers = iter(values)
+        for key, _ in self.families:
+            for indices, label, value in zip(key.rows(), key.labels(), numbers, strict=False):
+                if indices == (1,) and key.name not in found:
+                    found[key.name] = [value]
+                elif isinstance(found.get(key.name), list) and indices == (len(found[key.name]) + 1,):
+                    found[key.name].append(value)
+                else:
+                    found[label] = value
+        return found
+
     def fields(self) -> list[Stride]:
         """The families that are large enough to be one quantity, as on a grid."""
         large = [np.asarray(positions) for key, positions in self.families if key.size >= FEWEST_IN_A_FIELD]

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from odectl.model.model import Equation, Expressions, Model
 from odectl.model.names import Key
@@ -110,6 +110,14 @@ class Problem:
     def model(self) -> Model:
         """What is solved. It may have more states than the file, after the file's own."""
         return self.reading.model
+
+    @cached_property
+    def jobs(self) -> dict[object, Any]:
+        """What the solver has made of it lately."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if name != "jobs"}
 
     @property
     def folder(self) -> Path:

@@ -11,7 +11,7 @@ from odectl.errors import Abandoned, ProblemError
 from odectl.expr.switches import switch_of
 from odectl.integrate.health import FIRST_LOOK
 from odectl.integrate.method import Method
-from odectl.integrate.outcome import REQUESTS, UNFINISHED, Outcome
+from odectl.integrate.outcome import OUTCOMES, REQUESTS, UNFINISHED, Outcome
 from odectl.kernel import Array, Real
 from odectl.solver import auto
 from odectl.solver.integrator import Integrator
@@ -22,6 +22,10 @@ SLICE = 0.03  # seconds
 FIRST_SLICE = 100_000  # steps of machine code, times the square of the number of states
 PATIENCE = 4  # steps of a stand-in method before the first one is tried again
 ADDITIVE = 1e-9  # of the rates, for what two switches do together and neither does alone
+
+
+def first_budget(job: Job) -> int:
+    return max(1, FIRST_SLICE * job.is_compiled // len(job.initial) ** 2)
 
 
 def next_budget(budget: int, spent: float) -> int:
@@ -49,15 +53,20 @@ class Integration:
         compares: bool = False,
     ) -> None:
         self.job, self.integrator, self.state, self.monitor = job, integrator, integrator.state, monitor
+        self._keep, self._progress, self._compares = keep, progress, compares
+        self._first_budget = first_budget(job)
+        is_resumed = self.state.request.resumed
+        self._sliding = self._now_sliding() if is_resumed else ()
+        self._forget(self.state.counters.ns if is_resumed else 0, self.state.t)
+        self._use(job.first)
+        self._first = self.choice, self.driver, self.code
+
+    def _forget(self, steps: int, t: Real) -> None:
         self.outcome, self.seconds, self.refusal = Outcome.FINE, 0.0, ""
         self.tallies: dict[type[Method], Tally] = {}
-        self.used: dict[type[Method], None] = {}
-        self._keep, self._progress, self._compares = keep, progress, compares
-        self._sliding = self._now_sliding() if self.state.request.resumed else ()
+        self.used: dict[type[Method], None] = {self.job.first.method: None}
         self._displaced: Choice | None = None
-        self._patience, self._returned = PATIENCE, -1
-        self._mark = self.state.counters.ns if self.state.request.resumed else 0, self.state.t
-        self._use(job.first)
+        self._patience, self._returned, self._mark, self._budget = PATIENCE, -1, (steps, t), self._first_budget
 
     @property
     def method(self) -> str:
@@ -74,21 +83,30 @@ class Integration:
         return self.outcome == Outcome.PAUSED
 
     def _use(self, choice: Choice) -> None:
-        with self.monitor.preparing():
-            found = self.integrator.driver(self.job, choice, self._sliding)
-        self.choice, (self.driver, self._enter) = choice, found
-        self._budget = max(1, FIRST_SLICE * self.job.is_compiled // len(self.state.y) ** 2)
-        self.used[choice.method] = None
+        if not (found := self.integrator.driver(choice, self._sliding)):
+            with self.monitor.preparing():
+                found = self.integrator.add_driver(self.job, choice, self._sliding)
+        self.choice, (self.driver, self.code) = choice, found
+        self._budget, self.used[choice.method] = self._first_budget, None
         self.driver.take_over()
 
     def run(self) -> None:
+        self.driver.begin_anew()
         with self.choice.method.exclusive:
             self._run()
+
+    def take_up(self, outcome: int) -> None:
+        """Another run of the job's kind, whose first slice the first driver has made."""
+        self._forget(0, self.state.request.start)
+        (self.choice, self.driver, self.code), self._sliding, self.outcome = self._first, (), OUTCOMES[outcome]
+        self._tally()
+        if self.outcome == Outcome.FULL:
+            self._drain()
+        self._run()
 
     def _run(self) -> None:
         stepping = self.state.stepping
         self.monitor.abandon_when(lambda: stepping.is_tentative)  # at many digits, one attempt may take minutes
-        self.driver.begin_anew()
         while not self.is_over:
             self.outcome = self._answer(self.outcome) if self.outcome in REQUESTS else self._slice()
             if self.outcome in (Outcome.PAUSED, Outcome.FULL):
@@ -108,9 +126,9 @@ class Integration:
         budget, before = 0 if self.outcome == Outcome.FULL else self._budget, self.seconds
         self.state.budget.grant(budget)
         try:
-            if isinstance(self._enter, UntilWorthwhile) and self.is_at_rest:
+            if isinstance(self.code, UntilWorthwhile) and self.is_at_rest:
                 with self.monitor.preparing():
-                    self._enter.improve()
+                    self.code.improve()
             outcome = self._call("advance")
         except Abandoned:
             outcome = Outcome.INTERRUPTED
@@ -121,9 +139,9 @@ class Integration:
 
     def _call(self, entry: str) -> Outcome:
         began = perf_counter()
-        outcome = self._enter(entry)
+        outcome = self.code(entry)
         self.seconds += perf_counter() - began
-        return Outcome(outcome)
+        return OUTCOMES[outcome]
 
     def _tally(self) -> None:
         steps, t = self.state.counters.ns, self.state.t
@@ -136,7 +154,7 @@ class Integration:
     def _drain(self) -> None:
         cursor, schedule = self.state.cursor, self.state.schedule
         if self._compares:
-            self._enter("compare")
+            self.code("compare")
         if self._keep:
             self._keep(cursor.rows[: cursor.filled], schedule.log[: schedule.logged])
         cursor.empty()
@@ -150,7 +168,7 @@ class Integration:
                 self.seconds += perf_counter() - began
             elif request == Outcome.CHANGE_SLIDING:
                 return self._slide()
-            else:
+            elif request == Outcome.NO_DERIVATIVE or not self._is_put_off():
                 self._use(self._stand_in() if request == Outcome.NO_DERIVATIVE else self._successor())
         except ProblemError as error:
             self.refusal = str(error)
@@ -187,6 +205,17 @@ class Integration:
         self._displaced = self.choice
         self._hand_over(steps + self._patience, keeps_step=True)
         return self.job.choice(auto.without_derivatives(self.job.settings.arithmetic))
+
+    def _is_put_off(self) -> bool:
+        """The change to the stiff method, where its factors would cost more than the steps that are left."""
+        state = self.state
+        if self._displaced or self.choice.method.name != auto.LARGE or len(state.y) <= auto.MOST_STATES_FOR_SERIES:
+            return False
+        with self.monitor.preparing():
+            steps = self.integrator.break_even
+        if is_put_off := abs(state.request.end - state.t) < steps * abs(state.stepping.h):
+            state.symptoms.put_off(steps)
+        return is_put_off
 
     def _successor(self) -> Choice:
         job, steps = self.job, self.state.counters.ns

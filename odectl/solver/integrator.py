@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, lru_cache, partial
-from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, ref
 
 from odectl.backend.layout import Block
 from odectl.expr.derivatives import sizes
@@ -22,7 +21,6 @@ from odectl.integrate.state import Sizes, State
 from odectl.integrate.system import System
 from odectl.kernel import Array, Real
 from odectl.model.model import Dynamics, digest_of
-from odectl.model.settings import MOST_COMPARED_STEPS
 from odectl.solver import code
 from odectl.solver.code import Code
 from odectl.solver.job import Choice, Job
@@ -45,12 +43,13 @@ class Integrator:
             columns=len(settings.columns),
             guards=self.equations.guard_count,
             events=len(dynamics.events),
-            times=_room_for_times(job),
+            times=job.room_for_times,
         )
         self.state = State(self.arithmetic, room)
         if job.is_compiled:
             Block(self.state)
         self._drivers: dict[object, tuple[Driver, Code]] = {}
+        self._loaded: Callable[[], Job | None] = lambda: None
         self.is_spoilt = False  # by a run that was left in the middle of a step
         self._invariants, tables = dynamics.invariants, self.state.tables
         self._evaluator = lru_cache(KEPT_EVALUATORS)(
@@ -67,6 +66,12 @@ class Integrator:
         """Another release may find other switches in the same equations, or in another order."""
         return digest_of([[(each.op, each.guard) for each in self.equations.switches], self.equations.event_guards])
 
+    @cached_property
+    def break_even(self) -> float:
+        from odectl.solver.costs import break_even
+
+        return break_even(self.equations)
+
     def new_driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> Driver:
         dynamics, equations, state = job.model.dynamics, self.equations, self.state
         rates, guards = slide(equations.rates, equations.switches, sliding, int(state.request.direction))
@@ -82,18 +87,26 @@ class Integrator:
         floors = Floors(method, dynamics.states.fields()) if job.has_own_floors else None
         return Driver(method, Output(system, method.segment, dynamics, job.settings), events, lookout, floors)
 
-    def driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> tuple[Driver, Code]:
-        key = (choice.method, _frozen(choice.options), sliding, bool(sliding) and self.state.request.direction)
-        if key not in self._drivers:
-            driver = self.new_driver(job, choice, sliding)
-            self._drivers[key] = driver, code.for_driver(driver, job, choice, _sample_driver)
-        return self._drivers[key]
+    def driver(self, choice: Choice, sliding: tuple[int, ...] = ()) -> tuple[Driver, Code] | None:
+        """If it has been added."""
+        return self._drivers.get(self._key(choice, sliding))
+
+    def add_driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> tuple[Driver, Code]:
+        driver = self.new_driver(job, choice, sliding)
+        found = self._drivers[self._key(choice, sliding)] = driver, code.for_driver(driver, job, choice, _sample_driver)
+        return found
+
+    def _key(self, choice: Choice, sliding: tuple[int, ...]) -> object:
+        return choice.key, sliding, bool(sliding) and self.state.request.direction
 
     def load(self, job: Job) -> None:
         """The job's numbers into the state."""
-        self.state.request.load(job.settings, job.timetables, job.is_automatic)
-        self.state.position.restore(job.settings.start, job.initial, job.parameters)
-        self.state.tables.data[:] = job.setup.data
+        request, settings = self.state.request, job.settings
+        if self._loaded() is not job or request.resumed:
+            request.load(settings, job.timetables, job.is_automatic)
+            self.state.tables.data[:], self._loaded = job.setup.data, ref(job)
+        request.load_member(settings.start, settings.end, settings.rtol, settings.atol)
+        self.state.position.restore(settings.start, job.initial, job.parameters)
 
     def values_at(self, nodes: Sequence[Node], t: Real, y: Array, cells: Array | None = None) -> Array:
         """With the parameters, and unless others are given the branches, as they stand."""
@@ -113,25 +126,10 @@ def _sample_driver(job: Job) -> Driver:
     return integrator.new_driver(job, job.first)
 
 
-def _frozen(options: dict[str, Any]) -> object:
-    return tuple((name, tuple(x) if isinstance(x, list) else x) for name, x in options.items())
-
-
-def _room_for_times(job: Job) -> int:
-    count = max(len(job.settings.grid.times), MOST_COMPARED_STEPS) + sum(
-        len(timetable.times) for timetable in job.timetables
-    )
-    return 1 << count.bit_length()
-
-
 @contextmanager
 def integrator_for(job: Job) -> Iterator[Integrator]:
     """One that fits the job, with the job loaded. No other run has it meanwhile."""
-    settings = job.settings
-    key = (settings.arithmetic.digits, settings.policy, settings.nonnegative, settings.columns, len(job.setup.data))
-    idle = _idle.setdefault(job.model.dynamics, {}).setdefault(
-        (*key, job.is_compiled, job.is_one_off, job.has_own_floors, _room_for_times(job)), []
-    )
+    idle = _idle.setdefault(job.model.dynamics, {}).setdefault(job.kind, [])
     try:
         integrator = idle.pop()
     except IndexError:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import pickle
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -12,14 +14,15 @@ from odectl.integrate.method import Method
 from odectl.integrate.policies import POLICIES, Adaptive, Policy
 from odectl.kernel import INF, Array, Real
 from odectl.model.model import Model
-from odectl.model.settings import Settings, Timetable
+from odectl.model.settings import MOST_COMPARED_STEPS, Settings, Timetable
 from odectl.model.setup import Setup
 from odectl.solver import matching
 
 
-class Choice(NamedTuple):
-    method: type[Method]
-    options: dict[str, Any]
+class Choice:
+    def __init__(self, method: type[Method], options: dict[str, Any]) -> None:
+        self.method, self.options = method, options
+        self.key = method, tuple((name, tuple(x) if isinstance(x, list) else x) for name, x in options.items())
 
 
 class Origin(NamedTuple):
@@ -50,29 +53,57 @@ class Job:
     def model(self) -> Model:
         return self.setup.model
 
-    @property
+    @cached_property
     def policy(self) -> type[Policy]:
         return POLICIES[self.settings.policy]
 
-    @property
+    @cached_property
     def is_automatic(self) -> bool:
         return self.requested == methods.AUTO and self.policy is Adaptive
 
-    @property
+    @cached_property
     def is_steered(self) -> bool:
         """Whether checks beside the method's own may shorten its steps."""
         return self.policy is Adaptive and not self.first.method.chooses_steps
 
-    @property
+    @cached_property
     def has_own_floors(self) -> bool:
         return self.is_steered and not self.settings.has_atol.all()
 
-    @property
+    @cached_property
     def is_compiled(self) -> bool:
         return self.settings.arithmetic.compiles and self.first.method.compiles
 
+    @cached_property
+    def room_for_times(self) -> int:
+        count = max(len(self.settings.grid.times), MOST_COMPARED_STEPS)
+        return 1 << (count + sum(len(timetable.times) for timetable in self.timetables)).bit_length()
+
+    @cached_property
+    def kind(self) -> object:
+        """Jobs of one kind and one dynamics can share their drivers."""
+        settings = self.settings
+        shapes = settings.nonnegative, settings.columns.digest, len(self.setup.data), self.room_for_times
+        return (
+            settings.arithmetic.digits,
+            settings.policy,
+            self.is_compiled,
+            self.is_one_off,
+            self.has_own_floors,
+            shapes,
+        )
+
     def choice(self, name: str) -> Choice:
         """Another method, with its defaults."""
+        if name not in self._others:
+            self._others[name] = self._choice(name)
+        return self._others[name]
+
+    @cached_property
+    def _others(self) -> dict[str, Choice]:
+        return {}
+
+    def _choice(self, name: str) -> Choice:
         method = methods.find(name)
         if found := matching.mismatch(method, self.model, self.settings):
             raise ProblemError(found.message, found.place)
@@ -85,8 +116,22 @@ class Job:
     def reference(self) -> dict[int, Real]:
         return self.setup.reference(self.settings.end)
 
+    # Each run gets a copy of these, and the quickest way to a deep one is from a pickle.
+
     def keywords(self) -> dict[str, Any]:
         """The settings as resolved: with the problem's text, `odectl.solve(problem, **keywords)` repeats the run."""
+        return pickle.loads(self._keywords)
+
+    def atol(self) -> float | str | dict[str, Any]:
+        """A number, or one by state."""
+        return pickle.loads(self._atol)
+
+    def parameters_by_name(self) -> dict[str, Any]:
+        """A list parameter is reported as a list."""
+        return pickle.loads(self._by_name)
+
+    @cached_property
+    def _keywords(self) -> bytes:
         settings, export, written = self.settings, self.settings.arithmetic.export, self.origin.written
         numbers = {
             "step": settings.step,
@@ -95,7 +140,7 @@ class Job:
             "hmax": settings.longest,
         }
         tolerances = {"rtol": export(settings.rtol), "atol": self.atol()}
-        return (
+        return pickle.dumps(
             {key: text for key, text in written.items() if key not in ("options", "set")}
             | {"method": self.requested, "policy": str(settings.policy), "max_steps": settings.max_steps}
             | (tolerances if settings.has_tolerance or self.policy.controls_error else {})
@@ -105,10 +150,14 @@ class Job:
             | {key: written[key] for key in ("options", "set")}
         )
 
-    def atol(self) -> float | str | dict[str, Any]:
-        """A number, or one by state."""
+    @cached_property
+    def _atol(self) -> bytes:
         atol, export = self.settings.atol, self.settings.arithmetic.export
-        return export(atol[0]) if (atol == atol[0]).all() else self.by_state(atol)
+        return pickle.dumps(export(atol[0]) if (atol == atol[0]).all() else self.by_state(atol))
+
+    @cached_property
+    def _by_name(self) -> bytes:
+        return pickle.dumps(self.model.dynamics.parameters.nested(self.parameters.astype(float).tolist()))
 
     def _own_scale(self) -> bool | list[str]:
         has_atol = self.settings.has_atol

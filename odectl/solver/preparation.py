@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from odectl import methods
 from odectl.errors import ProblemError
 from odectl.integrate.method import Method
@@ -23,6 +25,7 @@ from odectl.solver import auto, matching, unheeded
 from odectl.solver.job import Choice, Job, Origin
 from odectl.solver.options import read_options
 
+KEPT_JOBS = 16
 SMALLEST_STEP = 1e-18  # of the span: more steps than that cannot be counted
 
 
@@ -35,6 +38,31 @@ def prepare(problem: Any, config: Any = None, accuracy: Any = None, **keywords: 
             raise item.error(f"accuracy: expected a positive number, got {item.content}.")
         job.origin.warnings.extend(unheeded.beside_accuracy(job.settings))
     return job
+
+
+def prepared(problem: Any, config: Any, accuracy: Any, keywords: Mapping[str, Any]) -> Job:
+    """A loaded problem keeps its last few jobs, since checking the settings takes longer than a short run."""
+    if not isinstance(problem, Problem) or config is not None or (key := _spelling([accuracy, keywords])) is None:
+        return prepare(problem, config, accuracy, **keywords)
+    jobs = problem.jobs
+    if (job := jobs.get(key)) is None:
+        job = prepare(problem, config, accuracy, **keywords)
+        if len(jobs) >= KEPT_JOBS:
+            jobs.clear()
+        jobs[key] = job
+    return job
+
+
+def _spelling(x: Any) -> object:
+    """Equal only for settings that are; None for what is not plain data."""
+    if x is None or isinstance(x, str | int | float):
+        return repr(x)
+    if type(x) is np.ndarray and x.dtype.kind in "fi":
+        return x.dtype, x.shape, x.tobytes()
+    if not isinstance(x, dict | list | tuple):
+        return None
+    parts = tuple(map(_spelling, [*x, *x.values()] if isinstance(x, dict) else x))
+    return None if None in parts else (isinstance(x, dict), parts)
 
 
 def merged_layer(problem: Problem, config: Any, keywords: Mapping[str, Any]) -> Layer:

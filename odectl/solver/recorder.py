@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 from odectl.arithmetic import decimal_text
 from odectl.integrate.outcome import FAILURES, Outcome
 from odectl.kernel import INF, Array, Real, finite
 from odectl.methods import AUTO
-from odectl.model.names import Names
 from odectl.results.record import Carried, Figure, Stats
 from odectl.results.run import Run
 from odectl.results.spool import Spool
@@ -53,7 +51,7 @@ class Recorder:
             rtol=as_figure(job, settings.rtol),
             atol=as_figure(job, settings.atol[0]) if not isinstance(atol, dict) else atol,
             step=float(settings.step) or None,
-            parameters=_nested(dynamics.parameters, job.parameters),
+            parameters=job.parameters_by_name(),
             t=export(state.t),
             final=job.by_state(state.y),
             **state.counters.save(),
@@ -140,18 +138,3 @@ def as_figure(job: Job, value: Real) -> Figure:
     if job.settings.arithmetic.digits and value != 0 and finite(value) and float(value) < 1e-300:
         return decimal_text(value, 6)
     return float(value)
-
-
-def _nested(names: Names, values: Array) -> dict[str, Any]:
-    """A list parameter is reported as a list."""
-    found: dict[str, Any] = {}
-    numbers = iter(values.astype(float).tolist())
-    for key, _ in names.families:
-        for indices, label, value in zip(key.rows(), key.labels(), numbers, strict=False):
-            if indices == (1,) and key.name not in found:
-                found[key.name] = [value]
-            elif isinstance(found.get(key.name), list) and indices == (len(found[key.name]) + 1,):
-                found[key.name].append(value)
-            else:
-                found[label] = value
-    return found

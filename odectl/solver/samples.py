@@ -1,4 +1,4 @@
-"""The problems from which universal code is made. Between them they differ in all that a problem can change in a driver."""
+"""The problems from which universal code is made. They differ in all that a problem can change in a driver."""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ from odectl.solver.integration import Integration
 from odectl.solver.integrator import integrator_for
 from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
-from odectl.solver.preparation import prepare
+from odectl.solver.preparation import prepared
 from odectl.solver.recorder import Recorder
 from odectl.solver.sample import OutputSample
 from odectl.solver.second import tightened
@@ -47,7 +47,7 @@ def solve(
     Keywords are the flags' names: method, tol, rtol, atol, step, h0, hmax, policy, max_steps, digits, option, set,
     until, every, points, at, save. Raises ProblemError for bad input and SolveError if the integration fails.
     """
-    job = prepare(problem, config, accuracy=accuracy, **settings)
+    job = prepared(problem, config, accuracy, settings)
     check_target(out)
     run = solve_job(job, estimate)
     if out is not None:
@@ -86,9 +86,9 @@ def solve_job(
             if not run.stats.is_complete:
                 return run
             run.stats.warnings += suspicions.of_whole(integration)
-            of_troughs = suspicions.troughs(integration)
             is_wanted = sample and (estimate or (job.first.method.compiles and trust.work(integration) < trust.CHEAP))
             finished = FinishedRun(integration, sample) if sample and is_wanted else None
+            of_troughs = suspicions.troughs(integration) if integration.driver.suspects else []
         if found := trust.estimate(finished, monitor) if finished else found:
             verdict.note(job, run.stats, found)
             if found.clears_regrowth:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from odectl.integrate.health import MUCH
 from odectl.integrate.policies import Adaptive
-from odectl.integrate.suspects import is_uncontrolled, smeared
-from odectl.kernel import finite, peak
+from odectl.integrate.state import State
+from odectl.integrate.suspects import Suspect, smeared
+from odectl.kernel import Array, Real, finite, maximum, minimum, peak, where
 from odectl.solver import auto
 from odectl.solver.integration import Integration
 
@@ -20,6 +21,8 @@ CANCELLING = 10  # an invariant that is this much smaller than its terms is judg
 
 def of_steps(integration: Integration) -> list[str]:
     """What they have met so far. It holds however the run goes on."""
+    if integration.is_over and not integration.driver.suspects:
+        return []
     found = [*troughs(integration), *_damping(integration), *_narrow_feature(integration), *_pulses(integration)]
     if integration.job.model.dynamics.events:
         from odectl.solver import unfired
@@ -32,25 +35,38 @@ def of_whole(integration: Integration) -> list[str]:
     """What a run shows once it is complete."""
     job, state = integration.job, integration.state
     found = _drifts(integration)
-    if (
-        state.symptoms.stiff_steps > max(MUCH * state.counters.ns, CRAWL)
-        and not job.is_automatic
-        and not integration.choice.method.stiff
-    ):
+    if has_crawled(state) and not integration.choice.method.stiff:
         found.append(
             f"The problem is stiff, and the explicit {integration.method} crawled through it. "
             f"Use --method {auto.STIFF}, or auto."
         )
-    if is_uncontrolled(integration.driver):
+    if integration.driver.suspects & Suspect.ALL_SMALL:
         cure = "Lower --atol" if job.settings.has_atol.any() else "Give an --atol far below them"
         found.append(f"Every state is as small as atol, so the error was hardly controlled. {cure}, or rescale them.")
     return found
 
 
+def may_drift(drift: Array, first: Array, steps: Array | int, rtol: Real, atol: Real) -> Array:
+    """A kernel. It leaves out the invariants' terms and their rounding, which could only excuse more."""
+    tolerance = rtol * abs(first) + atol
+    allowed = minimum(maximum(VISIBLE * abs(first), SOME * tolerance), UNEXPLAINED * (steps + FEW_STEPS) * tolerance)
+    return where(drift <= allowed, 0.0, 1.0)
+
+
+def may_have_drifted(state: State) -> bool:
+    request, drift = state.request, state.drift
+    return peak(may_drift(drift.largest, drift.first, state.counters.ns, request.rtol, peak(request.atol))) > 0
+
+
+def has_crawled(state: State) -> bool:
+    """A kernel."""
+    return not state.request.automatic and state.symptoms.stiff_steps > max(MUCH * state.counters.ns, CRAWL)
+
+
 def _drifts(integration: Integration) -> list[str]:
     job, state, integrator = integration.job, integration.state, integration.integrator
     invariants, settings = job.model.dynamics.invariants, job.settings
-    if (state.drift.largest <= settings.rtol * abs(state.drift.first)).all():
+    if not invariants or not may_have_drifted(state):
         return []
     terms = integrator.invariant_terms
     ends = [integrator.values_at(terms, t, y) for t, y in ((settings.start, job.initial), (state.t, state.y))]

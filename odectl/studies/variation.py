@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -90,20 +90,7 @@ class Variation:
         return digest.hexdigest()
 
     def _key(self, name: str, place: Place) -> Key:
-        problem, left = self.constants.problem, Item(name, str(place))
-        definitions = problem.definitions
-        entries = expand(Line(parse_head(left, definitions.time), left, Item("0", "")), "--vary", self.constants.scope)
-        if sum(entry.key.size for entry in entries) != 1:
-            raise ProblemError(f"expected one name, got `{name}`. A family is varied element by element.", place)
-        if (key := entries[0].key) in definitions.parameters and problem.reading.is_shaping(key):
-            reason = (
-                "it shapes the equations (the number of states, an index or a table), and a sweep compiles them once"
-            )
-            raise ProblemError(f"{key} cannot be varied: {reason}. Loop over `odectl solve --set {key}=...`.", place)
-        if key not in definitions.parameters and key not in definitions.states and key != TOL:
-            hint = nearest(str(key), ["tol"]) or definitions.suggestion(key, definitions.parameters, definitions.states)
-            raise ProblemError(f"`{key}` is no parameter or state of {problem.name}, nor `tol`.{hint}", place)
-        return key
+        return varied_key(self.constants, name, place, [TOL])
 
     def _axis(self, name: str, values: Any) -> Axis:
         source, constants = f"--vary {name}", self.constants
@@ -161,6 +148,23 @@ class Variation:
             if TOL in axis.keys:
                 values = axis.ends if axis.rows is None else axis.rows[:, axis.keys.index(TOL)]
                 _require_tolerances(min(values), max(values), self.arithmetic)
+
+
+def varied_key(constants: Constants, name: str, place: Place, settings: Sequence[Key] = ()) -> Key:
+    """Of a parameter or a state that may change while the machine code stays; or one of these settings."""
+    problem, left, definitions = constants.problem, Item(name, str(place)), constants.definitions
+    entries = expand(Line(parse_head(left, definitions.time), left, Item("0", "")), place.source, constants.scope)
+    if sum(entry.key.size for entry in entries) != 1:
+        raise ProblemError(f"expected one name, got `{name}`. A family is varied element by element.", place)
+    if (key := entries[0].key) in definitions.parameters and problem.reading.is_shaping(key):
+        reason = "it shapes the equations (the number of states, an index or a table), and they are compiled once"
+        raise ProblemError(f"{key} cannot be varied: {reason}. Loop over `odectl solve --set {key}=...`.", place)
+    if key not in definitions.parameters and key not in definitions.states and key not in settings:
+        hint = nearest(str(key), map(str, settings))
+        hint = hint or definitions.suggestion(key, definitions.parameters, definitions.states)
+        others = "".join(f", nor `{each}`" for each in settings)
+        raise ProblemError(f"`{key}` is no parameter or state of {problem.name}{others}.{hint}", place)
+    return key
 
 
 def _require_tolerances(finest: Real, loosest: Real, arithmetic: Arithmetic) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from odectl.backend.native import MachineCode
 from odectl.errors import Abandoned, ProblemError
-from odectl.integrate.batch import ENTRIES, Batch, BatchSolver, OneByOne
+from odectl.integrate.batch import ENTRIES, Batch, BatchSolver, Lanes, OneByOne
 from odectl.integrate.outcome import FAILURES, UNFINISHED, Outcome
 from odectl.integrate.system import System
 from odectl.kernel import Array, minimum
@@ -20,6 +20,7 @@ from odectl.model.settings import Rows, default_tolerance
 from odectl.model.setup import Setup
 from odectl.results.sweep import FAILED, OK, STOPPED, Part
 from odectl.solver import matching
+from odectl.solver.code import Code
 from odectl.solver.integration import FIRST_SLICE, Integration, next_budget
 from odectl.solver.integrator import Integrator
 from odectl.solver.job import Job
@@ -46,33 +47,51 @@ def grid_times(job: Job) -> Array:
     return np.array(grid.times)
 
 
+def batch_for(job: Job, integrator: Integrator) -> Batch:
+    sizes, arithmetic = integrator.state.sizes, integrator.arithmetic
+    with arithmetic.active():
+        times = grid_times(job)
+    numbers = (3 + len(times)) * (sizes.states + sizes.columns) + sizes.parameters + 8  # about, for a member
+    return Batch(sizes, arithmetic, max(1, min(MOST_MEMBERS, BATCH_NUMBERS // numbers)), times)
+
+
+def lanes_of(job: Job, integrator: Integrator, batch: Batch) -> Lanes | None:
+    if not (kind := matching.lanes_for(job.first.method, job.model, job.settings)):
+        return None
+    equations = integrator.equations
+    invariants, columns = map(equations.adopt, (job.model.dynamics.invariants.nodes, job.settings.columns.nodes))
+    lanes = kind(System(integrator.state, equations), batch, job.first.options, invariants, columns)
+    return lanes if lanes.is_worthwhile() else None
+
+
+def run_batch(code: Code, integrator: Integrator, monitor: Monitor) -> float:
+    """By a `BatchSolver`'s code. Returns the seconds."""
+    state = integrator.state
+    budget, seconds, outcome = max(1, FIRST_SLICE // len(state.y) ** 2), 0.0, int(Outcome.PAUSED)
+    code("reset")
+    while outcome == Outcome.PAUSED:
+        if monitor.interrupted:
+            integrator.is_spoilt = True
+            raise Abandoned
+        state.budget.grant(budget)
+        began = perf_counter()
+        outcome = code("advance")
+        spent = perf_counter() - began
+        seconds, budget = seconds + spent, next_budget(budget, spent)
+    return seconds
+
+
 class Worker:
     def __init__(self, task: Task) -> None:
         self.task, self.job = task, task.job
         self.arithmetic, self.integrator = self.job.settings.arithmetic, Integrator(self.job)
         self.integrator.load(self.job)
-        with self.arithmetic.active():
-            times = grid_times(self.job)
-        sizes = self.integrator.state.sizes
-        numbers = (3 + len(times)) * (sizes.states + sizes.columns) + sizes.parameters + 8  # about, for a member
-        self.capacity = max(1, min(MOST_MEMBERS, BATCH_NUMBERS // numbers))
-        self.batch = Batch(sizes, self.arithmetic, self.capacity, times)
+        self.batch = batch_for(self.job, self.integrator)
         self.solver: BatchSolver | None = None
         if self.job.is_compiled and not task.written:
-            lanes = self._lanes() if task.has_lanes else None
+            lanes = lanes_of(self.job, self.integrator, self.batch) if task.has_lanes else None
             self.solver = lanes or OneByOne(self.integrator.new_driver(self.job, self.job.first), self.batch)
             self.code = MachineCode(self.solver, ENTRIES).get()
-
-    def _lanes(self) -> BatchSolver | None:
-        job, equations = self.job, self.integrator.equations
-        if not (kind := matching.lanes_for(job.first.method, job.model, job.settings)):
-            return None
-        invariants, columns = (
-            equations.adopt(job.model.dynamics.invariants.nodes),
-            equations.adopt(job.settings.columns.nodes),
-        )
-        lanes = kind(System(self.integrator.state, equations), self.batch, job.first.options, invariants, columns)
-        return lanes if lanes.is_worthwhile() else None
 
     def solve(self, values: Array, monitor: Monitor) -> Part:
         """`values` has a row for each member: doubles, or at many digits decimal strings."""
@@ -85,12 +104,12 @@ class Worker:
 
     def _groups(self, values: Array) -> Iterator[Array]:
         """Members to solve together."""
-        alike = [np.arange(len(values))]
+        alike, size = [np.arange(len(values))], self.batch.capacity
         if self.solver and self.task.tolerance is not None:
             tolerances, which = np.unique(values[:, self.task.tolerance], return_inverse=True)
             groups = np.array([self.solver.group_of(rtol) for rtol in tolerances.tolist()])[which]
             alike = [np.flatnonzero(groups == group) for group in set(groups.tolist())]
-        return (group[i : i + self.capacity] for group in alike for i in range(0, len(group), self.capacity))
+        return (group[i : i + size] for group in alike for i in range(0, len(group), size))
 
     def _load(self, values: Array) -> None:
         batch, count, settings = self.batch, len(values), self.job.settings
@@ -144,20 +163,8 @@ class Worker:
         } | texts
 
     def _run_together(self, monitor: Monitor) -> float:
-        state = self.integrator.state
-        budget, seconds, outcome = max(1, FIRST_SLICE // len(state.y) ** 2), 0.0, int(Outcome.PAUSED)
         self.integrator.load(self.job)
-        self.code("reset")
-        while outcome == Outcome.PAUSED:
-            if monitor.interrupted:
-                self.integrator.is_spoilt = True
-                raise Abandoned
-            state.budget.grant(budget)
-            began = perf_counter()
-            outcome = self.code("advance")
-            spent = perf_counter() - began
-            seconds, budget = seconds + spent, next_budget(budget, spent)
-        return seconds
+        return run_batch(self.code, self.integrator, monitor)
 
     def _member_job(self, m: int, values: Array) -> Job:
         batch, task = self.batch, self.task

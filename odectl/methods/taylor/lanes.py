@@ -207,6 +207,7 @@ class TaylorLanes(Lanes):
                 self.row[:] = self.new[:, lane]
                 self._keep_row(m, self.t[lane])
                 self.batch.finish(m, outcome, self.t[lane], self.row, self.drift[:, lane], steps, 0, steps + 1)
+                self.batch.first[m] = self.first[:, lane]
                 self.active -= 1
                 self._fill(lane)
 
