@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -53,6 +54,12 @@ def write(key: str, content: bytes) -> None:
         finally:
             Path(draft).unlink(missing_ok=True)
         _evict(home)
+
+
+def made_once(key: str, make: Callable[[], bytes]) -> bytes:
+    if (content := read(key)) is None:
+        write(key, content := make())
+    return content
 
 
 def _evict(home: Path) -> None:

@@ -18,9 +18,10 @@ from typing import Any
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
+from odectl.backend.binding import Group, Source, Tables, bind
 from odectl.backend.layout import Emitter
 from odectl.backend.program import is_straight, routine
-from odectl.backend.routine import Group, Routine, Source, Tables, bind
+from odectl.backend.routine import Routine
 from odectl.expr.graph import Node, count
 from odectl.expr.recurrences import Recurrences
 from odectl.expr.vectors import starts_of
@@ -139,6 +140,6 @@ def expansion(
         return Precise(rules, inputs, arithmetic, tables)
     rules.fuse()
     largest = LARGEST_PACKED + len(rules.series)
-    parts = [(inputs, [rules.roots]), _parts(rules, inputs)[1]]
+    parts: list[Any] = [(inputs, [rules.roots]), _parts(rules, inputs)[1]]
     fits = all(is_straight(bind(*part), part[1], largest) for part in parts)
     return (Packed if fits else Looped)(rules, inputs, capacity, arithmetic, tables)

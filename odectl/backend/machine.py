@@ -7,7 +7,8 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from odectl.backend import nodes, tape
+from odectl.backend import nodes
+from odectl.backend import operations as tape
 from odectl.backend.compiler.ir import Operand, natural
 from odectl.backend.compiler.unit import Unit
 from odectl.backend.compiler.views import View
@@ -48,7 +49,7 @@ def _rare(unit: Unit, memory: View, reads: View, columns: View, data: View) -> N
 class _Batch:
     def __init__(self, unit: Unit, memory: View, reads: View, columns: View) -> None:
         self.unit, self.code, self.memory, self.reads = unit, unit.code, memory, reads
-        self.columns = [columns.at((k,)) for k in range(tape.KNOTS + 2)]
+        self.columns = [columns.at((k,)) for k in range(tape.WIDTH)]
         self.lanes = memory.shape[1] if len(memory.shape) > 1 else 1
         self.lane: tuple[Operand, ...] = (0,) * (len(memory.shape) - 1)
         self.width: Any = self.lanes
@@ -58,7 +59,7 @@ class _Batch:
         code, done = self.code, self.code.name()
         for operation in operations:
             this, other = code.name(), code.name()
-            code.branch(code.compare("==", self.columns[tape.OPERATION], tape.OPERATIONS.index(operation)), this, other)
+            code.branch(code.compare("==", self.columns[tape.OPERATION], tape.NUMBERS[operation]), this, other)
             code.label(this)
             yield operation
             code.jump(done)

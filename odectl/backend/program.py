@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
-from odectl.backend.routine import Bound, Group, Routine, Tables, bind, flatten
+from odectl.backend.binding import Bound, Group, Tables, bind, flatten
+from odectl.backend.routine import Routine
 from odectl.backend.stages import Elementwise, Read, Sums
 from odectl.backend.tape import Tape, instructions
 from odectl.backend.taped import Taped, allot

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from odectl.backend.binding import Tables, describe
 from odectl.backend.layout import Emitter
-from odectl.backend.routine import Tables, describe
 from odectl.expr.graph import Node
 from odectl.expr.vectors import Where
 from odectl.kernel import Array, Record, outlined, positions

@@ -4,26 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from fractions import Fraction
 from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from odectl.backend.binding import Tables
 from odectl.backend.layout import Emitter
-from odectl.backend.routine import Tables
-from odectl.expr.functions import PARTIALS, PIECEWISE_CONSTANT
-from odectl.expr.fusing import FUSED
+from odectl.backend.operations import NUMBERS, SUM, WIDTH
 from odectl.expr.graph import VIEWS, Node, is_half_integer
 from odectl.expr.vectors import Where
 from odectl.kernel import Array, Record, positions
-
-SUM = "sum"  # of any number of terms, each with a sign
-HALF_POWERS = [Fraction(n, 2) for n in range(-15, 16, 2)]  # which are a root and products
-OPERATIONS: list[Any] = [SUM, "mul", "div", "neg", *FUSED, "select", *PIECEWISE_CONSTANT, *PARTIALS, *HALF_POWERS]
-_NUMBERS = {operation: i for i, operation in enumerate(OPERATIONS)}
-# The columns of a batch: so many instructions of one operation, whose results lie side by side
-OPERATION, COUNT, FIRST_RESULT, FIRST_READ, ARITY, KNOTS = range(6)
 
 
 class Instruction(NamedTuple):
@@ -51,7 +42,7 @@ def instructions(nodes: Sequence[Node], kept: Iterable[Node]) -> list[Instructio
         elif args and op not in VIEWS:
             operation = SUM if op == "sums" else args[1].value if op == "pow" and is_half_integer(args[1]) else op
             knots = node.value if isinstance(node.value, tuple) else ()
-            found[node] = Instruction(depth[node], _NUMBERS[operation], len(args), knots, node, args, ())
+            found[node] = Instruction(depth[node], NUMBERS[operation], len(args), knots, node, args, ())
     return sorted(found.values(), key=lambda each: each[:4])
 
 
@@ -66,7 +57,7 @@ def _sum(node: Node, depth: Mapping[Node, int], found: dict[Node, Instruction], 
             args, signs = [*before.args, other], [*earlier, signs[1 - i]]
             deepest = max(before.depth, depth.get(other, 0) + 1)
             break
-    return Instruction(deepest, _NUMBERS[SUM], len(args), (), node, args, signs)
+    return Instruction(deepest, NUMBERS[SUM], len(args), (), node, args, signs)
 
 
 class Machine(Emitter):
@@ -96,7 +87,7 @@ class Tape(Record):
                 first, start = first + count, start + count * terms
             reads += np.asarray(slots[own.args[0]]).tolist()
             signs += [1] * (len(reads) - len(signs))
-        self.batches, self.reads = positions(np.reshape(batches, (-1, KNOTS + 2))), positions(reads)
+        self.batches, self.reads = positions(np.reshape(batches, (-1, WIDTH))), positions(reads)
         self.signs = np.array(signs, float)
 
     def __call__(self, memory: Array) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from odectl.arithmetic import DOUBLES
-from odectl.backend.routine import Bound, Group, Tables, flatten, size_of
+from odectl.backend.binding import Bound, Group, Tables, flatten, size_of
 from odectl.backend.tape import Tape, instructions
 from odectl.expr.elements import flat, moved
 from odectl.expr.evaluate import literal

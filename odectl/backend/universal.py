@@ -45,8 +45,7 @@ def universal(root: Record, entries: Sequence[str], kind: str, samples: Callable
     key = digest(f"{kind}{entries}".encode())
     with native.lock:
         if key not in _loaded:
-            if not (stored := store.read(key)):
-                store.write(key, stored := _compile(samples(), entries))
+            stored = store.made_once(key, lambda: _compile(samples(), entries))
             header, _, code = stored.partition(b"\n")
             schema, faults, split = json.loads(header)
             _loaded[key] = Schema(*schema), faults, objects.engine_for(code[:split], code[split:])

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
+from odectl.backend.binding import flatten
 from odectl.backend.program import plainest
-from odectl.backend.routine import flatten
 from odectl.expr import switches
 from odectl.expr.elements import LARGEST_WRITTEN_OUT
 from odectl.expr.graph import Graph, Node, copied, count

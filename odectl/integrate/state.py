@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from odectl.arithmetic import Arithmetic
-from odectl.backend.routine import Tables
+from odectl.backend.binding import Tables
 from odectl.integrate import records
 from odectl.integrate.levels import Levels
 from odectl.integrate.request import Request

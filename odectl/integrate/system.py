@@ -7,8 +7,8 @@ from typing import Any
 
 from odectl.arithmetic import Arithmetic
 from odectl.backend import jet
+from odectl.backend.binding import Group, Source, flatten
 from odectl.backend.program import plainest, routine
-from odectl.backend.routine import Group, Source, flatten
 from odectl.expr.graph import EXACT, Node, count, ordered
 from odectl.expr.recurrences import Recurrences
 from odectl.integrate.equations import Equations

@@ -61,9 +61,9 @@ def _cached(pattern: Pattern, most_work: float) -> Elimination | None:
         return _planned(pattern, most_work)
     content = f"{own_digest(__file__)}{pattern.size} {most_work}".encode()
     key = digest(content + pattern.rows.tobytes() + pattern.columns.tobytes())
-    if (stored := cache.read(key)) is None:
-        stored = np.concatenate(_planned(pattern, most_work) or [[]]).astype(np.int32).tobytes()
-        cache.write(key, stored)
+    stored = cache.made_once(
+        key, lambda: np.concatenate(_planned(pattern, most_work) or [[]]).astype(np.int32).tobytes()
+    )
     parts = np.split(np.frombuffer(stored, np.int32).astype(np.int64), [pattern.size, 2 * pattern.size + 1])
     return Elimination(*parts) if stored else None
 

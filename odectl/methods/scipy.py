@@ -95,7 +95,7 @@ class _SciPy(Method):
         self.solver_class = getattr(scipy.integrate, self.solver_name)
         self.rates = _Rates(system)
         self.segment: _DenseOutput = _DenseOutput()
-        self.code = MachineCode(self.rates, ("refresh", "evaluate"))
+        self.code = MachineCode(self.rates, ("refresh", "evaluate")).get()
         self.growth = _Growth(system) if self.stiff and system.n <= LARGEST_DENSE else None
         self.extra = {}
         if self.solver_name in ("Radau", "BDF") and system.n > LARGEST_DENSE:

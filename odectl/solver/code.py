@@ -43,5 +43,5 @@ def _may_fit(driver: Driver, job: Job, choice: Choice) -> bool:
     method = choice.method
     is_indexed = len(driver.system.equations.rates) < driver.system.n
     has_fields = driver.floors is not None and bool(driver.floors.fields)
-    has_defaults = all(choice.options[name] == option.default for name, option in method.options.items())
+    has_defaults = all(choice.options.get(name) == option.default for name, option in method.options.items())
     return method.is_universal and has_defaults and job.policy is Adaptive and not is_indexed and not has_fields

@@ -117,8 +117,8 @@ def _paired(first: FinishedRun, second: FinishedRun, blur: Real) -> tuple[Array,
     places = (direction * second.rows[:, 0]).searchsorted(direction * first.rows[:, 0]).clip(max=len(second.rows) - 1)
     is_shared = second.rows[places, 0] == first.rows[:, 0]
     rows, others = first.rows[is_shared], second.rows[places[is_shared]]
-    jumping = [e for e, event in enumerate(events) if event.guard and event.states.nodes]
-    jumps = np.sort(first.firings[np.isin(first.firings[:, 0], jumping), 1])
+    is_jumping = np.array([bool(event.guard and event.states.nodes) for event in events], bool)
+    jumps = np.sort(first.firings[is_jumping[first.firings[:, 0].astype(int)], 1])
     if not len(jumps):
         return rows, others
     t = rows[:, 0]

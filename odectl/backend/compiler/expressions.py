@@ -234,6 +234,7 @@ class Evaluator(ABC):
         b, (symbol, now) = self.before(self.value(others[0]), others[1:]), _RELATIONS[type(ops[0])]
         if symbol.startswith("is") and not (a is None or b is None or isinstance(a, Record | type)):
             raise Refusal("`is` compares with None, or records. For numbers use `==`")
+        holds: object
         if symbol.startswith("is") and b is None and isinstance(exists := getattr(a, "exists", True), Value):
             holds = exists if symbol == "is not" else self.code.binary("^", exists, True)
         elif symbol.startswith("is") or is_static(a, b):

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from odectl import polynomials
 from odectl.arithmetic import DOUBLES, working
 from odectl.integrate.abilities import Need
 from odectl.integrate.controllers import Predictive
@@ -43,6 +42,7 @@ from odectl.linear.krylov import factors_for
 from odectl.linear.lu import Factors
 from odectl.linear.newton import Newton, ToRoundOff, ToTolerance, Verdict
 from odectl.linear.numbers import FourComplex
+from odectl.methods.radau.tables import runge_kutta, tables
 from odectl.methods.radau.unstable import Unstable
 
 FRESH_FACTORS = 1e-3  # a slower contraction than this calls for them
@@ -56,53 +56,6 @@ CALM_STEPS = 4  # before it may
 FOR_ORDER_9, FOR_ORDER_13 = 1e-3, 1e-6  # tolerances below which it starts with these
 TOO_LONG_FOR_GROWTH = 2.0  # the error that such a step counts as
 LINEAR_ACCURACY = 1e-3  # of a correction, where the factors are not exact
-
-
-def _runge_kutta(s: int) -> tuple[list[Any], Array]:
-    legendre = polynomials.shifted_legendre
-    c = polynomials.roots(legendre(s) - np.append(legendre(s - 1), 0))
-    return c, np.array(
-        [[polynomials.value(polynomials.integral(basis), x) for basis in polynomials.lagrange(c)] for x in c]
-    )
-
-
-def _tables(s: int) -> list[Array]:
-    """Nodes; eigenvalues of 1/A; and maps: into its eigenvectors, Z to hF, back, Z to u, and Z to h u'(0)."""
-    c, a = _runge_kutta(s)
-    pade = [(-1) ** j * math.comb(s, j) * math.factorial(2 * s - 1 - j) for j in range(s + 1)]
-    roots = sorted(polynomials.roots(pade), key=lambda root: abs(root.imag))
-    eigenvalues = [roots[0], *(root for root in roots if root.imag > 0)]
-    vectors = []
-    for eigenvalue in eigenvalues:
-        shifted = eigenvalue * a - np.eye(s, dtype=int)
-        vectors.append(np.append(polynomials.solve(shifted[:-1, :-1], -shifted[:-1, -1]), 1 + 0 * eigenvalue))
-    back = np.zeros((8, 8), dtype=object)
-    used = [*range(len(vectors)), *range(5, 4 + len(vectors))]
-    for k, vector in enumerate(vectors):  # a complex pair adds up to twice the real part of one
-        back[k, :s], back[4 + k, :s] = [x.real * (2 if k else 1) for x in vector], [-2 * x.imag for x in vector]
-    from_f, from_z, to_poly = (np.zeros((8, 8), dtype=object) for _ in range(3))
-    from_f[:s, used] = polynomials.solve(back[used, :s], np.eye(s, dtype=int))
-    from_z[:s, :s] = polynomials.solve(a.T, np.eye(s, dtype=int))
-    to_poly[:s, : s + 1] = polynomials.lagrange([2 * x - 1 for x in [0 * c[0], *c]])[1:]  # in u = 2θ - 1
-    slope = [basis[1] for basis in polynomials.lagrange([0 * c[0], *c])[1:]]
-    padded = eigenvalues + eigenvalues[:1] * (4 - len(eigenvalues))
-    shifts = [x.real for x in padded] + [x.imag for x in padded]
-    return [
-        np.array(c + [0] * (8 - s)),
-        np.array(shifts),
-        from_f,
-        from_z,
-        back,
-        to_poly,
-        np.array(slope + [0] * (8 - s)),
-    ]
-
-
-@cache
-def _all_tables(digits: int | None) -> list[Array]:
-    arithmetic = working(digits)
-    with arithmetic.finer():
-        return [arithmetic.table(np.array(part)) for part in zip(*map(_tables, (3, 5, 7)), strict=True)]
 
 
 class Steps(Predictive):
@@ -154,8 +107,8 @@ class Radau(Method):
         zeros, n = system.arithmetic.zeros, system.n
         self.variable = policy.controls_error and not options["order"]
         self.given_level = int(options["order"] or 5) // 4 - 1
-        tables = map(constant, _all_tables(system.arithmetic.digits))
-        self.c, self.shifts, self.from_f, self.from_z, self.back, self.to_poly, self.to_slope = tables
+        found = tables(system.arithmetic.digits)
+        self.c, self.shifts, self.from_f, self.from_z, self.back, self.to_poly, self.to_slope = found
         self.most_iterations = 7 + system.arithmetic.bits // 50 if policy.controls_error else system.arithmetic.bits
         self.jacobian = system.jacobian()
         if policy.controls_error:  # which can shorten a step where an iteration fails
@@ -338,8 +291,10 @@ class Radau(Method):
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
+        from odectl import polynomials
+
         with DOUBLES.finer():
-            a = DOUBLES.array(_runge_kutta((int(options["order"] or 5) + 1) // 2)[1])
+            a = DOUBLES.array(runge_kutta((int(options["order"] or 5) + 1) // 2)[1])
         return polynomials.collocation_growth(a, a[-1], z)
 
     @classmethod

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from odectl.arithmetic import DOUBLES
+from odectl.backend.binding import Group, Source, Tables
 from odectl.backend.native import MachineCode
 from odectl.backend.program import plainest, routine
-from odectl.backend.routine import Source, Tables
 from odectl.expr.graph import Graph, Node, copied, count
 from odectl.expr.limits import with_limits
 from odectl.integrate.batch import Batch
@@ -87,7 +87,7 @@ class Rates(Record):
     def __init__(self, task: Task) -> None:
         rates = with_limits(working_rates(task.job.model.dynamics, DOUBLES), DOUBLES).roots
         self.values, self.y, outputs = Values(task), np.zeros(count(rates)), plainest([self._outputs(rates)], DOUBLES)
-        inputs = [rates[0].graph.time, Source("y", len(self.y)), Source("p", len(self.values.parameters))]
+        inputs: list[Group] = [rates[0].graph.time, Source("y", len(self.y)), Source("p", len(self.values.parameters))]
         self.routine, self.out = routine(inputs, outputs, DOUBLES, self.values.tables), np.zeros(count(outputs[0]))
         self._code = MachineCode(self, ["evaluate"]).get()
 
