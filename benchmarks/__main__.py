@@ -1,12 +1,15 @@
-"""python -m benchmarks [NAME...]: prints the tables of docs/performance.md, and redraws its picture."""
+"""python -m benchmarks [NAME...] [--models FOLDER] [--scale FOLDER]
 
-import sys
+Prints the tables of docs/performance.md, and redraws its picture.
+"""
+
+import argparse
 from importlib import import_module
 from pathlib import Path
 
 from odectl.results.canvas import MARKERS, canvas
 
-PARTS = ("smooth", "stiff", "commands", "papers", "sweeps", "trust")
+PARTS = ("smooth", "stiff", "published", "calls", "scale", "commands", "papers", "sweeps", "trust")
 
 
 def draw(curves: dict) -> None:
@@ -20,13 +23,19 @@ def draw(curves: dict) -> None:
             axes.legend(frameon=False, fontsize="small")
 
 
-def main(names: list[str]) -> None:
-    if not set(names) <= set(PARTS):
-        sys.exit(f"Choose from: {', '.join(PARTS)}.")
-    found = {name: import_module(f"benchmarks.{name}").main() for name in names}
+def main() -> None:
+    parser = argparse.ArgumentParser("./run benchmarks")
+    parser.add_argument("parts", nargs="*", metavar="NAME", help=f"Of {', '.join(PARTS)}. Default: all.")
+    parser.add_argument("--models", type=Path, help="Has NAME.xml, NAME.yaml and NAME.json of each published model.")
+    parser.add_argument("--scale", type=Path, help="Has gray_scott.yaml, network_1000.yaml and events_1000.yaml.")
+    given = parser.parse_args()
+    if not set(given.parts) <= set(PARTS):
+        parser.error(f"choose from: {', '.join(PARTS)}.")
+    folders = {"published": [given.models], "scale": [given.scale]}
+    found = {name: import_module(f"benchmarks.{name}").main(*folders.get(name, ())) for name in given.parts or PARTS}
     if {"smooth", "stiff"} <= set(found):
         draw(found["smooth"] | found["stiff"])
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(PARTS))
+    main()

@@ -1,5 +1,6 @@
 """The whole command: start-up, compiling, large systems, and the cost of output."""
 
+import gc
 import os
 import sys
 import tempfile
@@ -21,6 +22,7 @@ def start_up(folder: str) -> None:
     first = process(KEPLER, **options)[0]
     turns = [(process(KEPLER, **options)[0], process(script, **options)[0]) for _ in range(15)]
     warm, theirs = np.min(turns, axis=0)
+    process([*KEPLER[:-1], "auto"], **options)
     new = max(
         process(["odectl", "solve", name, "-m", method], **options)[0]
         for name in ("lorenz", "arenstorf")
@@ -89,6 +91,16 @@ def large(folder: str) -> None:
     problem = odectl.load("brusselator_1d").with_values({"N": document.from_python(5000, "N")})
     reference = np.array(ours(problem)(1e-12)[0])
     solvers = {"auto": ours(problem), "radau": ours(problem, method="radau"), "BDF": lambda tol: _bdf(5000, tol)}
+
+    written = document.parse(bundled("problems")["brusselator_1d"].read_text(), "brusselator_1d").plain()
+    twin = written | {"parameters": written["parameters"] | {"N": 5000, "twin": 0}}  # it shares no driver
+
+    def from_the_file(tol: float) -> tuple[np.ndarray, float]:
+        gc.collect()  # so that no driver is left of the last call
+        run, seconds = timed(lambda: odectl.solve(twin, tol=tol, save="final", estimate=False))
+        return run.y[-1], seconds
+
+    solvers["call"] = from_the_file
     found = curves(
         solvers, (1e-4, 1e-6, 1e-8, 1e-9), lambda y: -np.log10(max(abs(y - reference) / (1 + abs(reference))))
     )
@@ -99,7 +111,8 @@ def large(folder: str) -> None:
     ]
     rows += [
         ("100 000 states, time over 10 000", big[0] / middle[0]),
-        ("times the speed of SciPy's sparse BDF", speedup(found["auto"], found["BDF"])),
+        ("times the speed of SciPy's sparse BDF: the integration", speedup(found["auto"], found["BDF"])),
+        ("... the whole call, with reading and set-up", speedup(found["call"], found["BDF"])),
     ]
     report(
         "The Brusselator",

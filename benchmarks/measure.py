@@ -6,7 +6,9 @@ import math
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,7 +26,7 @@ def timed(call: Callable[[], Any]) -> tuple[Any, float]:
     return result, time.perf_counter() - began
 
 
-def best(call: Callable[[], tuple[Any, float]], repeats: int = 9, patience: float = 1.0) -> tuple[Any, float]:
+def best(call: Callable[[], tuple[Any, float]], repeats: int = 25, patience: float = 1.0) -> tuple[Any, float]:
     runs, began = [call()], time.perf_counter()
     while len(runs) < repeats and time.perf_counter() - began < patience:
         runs.append(call())
@@ -51,6 +53,22 @@ def ours(problem: Any, floor: float = 1.0, **settings: Any) -> Solver:
             loaded, **{"method": "auto", "save": "final", "estimate": False} | settings, rtol=tol, atol=tol * floor
         ).stats
         return list(stats.final.values()), stats.seconds
+
+    return solver
+
+
+def whole_call(problem: Any, floor: float = 1.0) -> Solver:
+    """Of a compiled problem by `auto`, as Python's clock sees it."""
+    loaded = odectl.load(problem)
+
+    @cache
+    def compiled(tol: float) -> Any:
+        with warnings.catch_warnings(action="ignore"):
+            return odectl.compile(loaded, method="auto", save="final", rtol=tol, atol=tol * floor)
+
+    def solver(tol: float) -> tuple[Sequence[float], float]:
+        rows, seconds = timed(compiled(tol))
+        return rows[-1], seconds
 
     return solver
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import operator
+import os
 import subprocess
 import tempfile
 from collections.abc import Callable, Sequence
@@ -103,6 +104,24 @@ def statements(job: Job, targets: dict[str, Node], declare: str = "") -> list[st
     return lines + [f"{target} = {name[node]};" for target, node in targets.items()]
 
 
+def sbml(name: str) -> str:
+    """With a rate rule for each state. They are called y0, y1 and so on."""
+    import roadrunner
+
+    job, peer = prepare(name), roadrunner.RoadRunner()
+    text = _leaves(job, rates := _rates(job), "({!r})".format, "y{}".format) | {rates[0].graph.time: "time"}
+    for node in ordered(rates, stop=text.__contains__):
+        if node not in text:
+            args = [text[arg] for arg in node.args]
+            call = f"-{args[0]}" if node.op == "neg" else f"{node.op}({', '.join(args)})"
+            text[node] = f"({_INFIX[node.op].join(args) if node.op in _INFIX else call})"
+    for i, value in enumerate(job.initial.tolist()):
+        peer.addParameter(f"y{i}", value, False)
+    for i, rate in enumerate(rates):
+        peer.addRateRule(f"y{i}", text[rate], i == len(rates) - 1)
+    return peer.getSBML()
+
+
 def scipy_solver(name: str, method: str) -> Solver:
     """With a right-hand side on plain floats, which is the fastest that Python offers for a few states."""
     import math
@@ -125,6 +144,8 @@ def scipy_solver(name: str, method: str) -> Solver:
 
 def cvode_solver(name: str, floor: float) -> Solver:
     """BDF with the dense direct solver, and the right-hand side and the exact Jacobian in C."""
+    if not (prefix := os.environ.get("SUNDIALS")):  # Debian's is built without optimisation
+        raise SystemExit("Set SUNDIALS to a folder with conda-forge's build. docs/performance.md says how.")
     job = prepare(name)
     rates, n = _rates(job), len(job.initial)
     rows, columns, slopes = jacobian(rates)
@@ -134,22 +155,10 @@ def cvode_solver(name: str, floor: float) -> Solver:
     for mark, targets in parts.items():
         source = source.replace(mark, "\n".join(statements(job, targets, "double ")))
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            "gcc",
-            "-O3",
-            "-march=native",
-            "-shared",
-            "-fPIC",
-            "-x",
-            "c",
-            "-",
-            "-o",
-            f"{folder}/peer.so",
-            f"-DSTATES={n}",
-        ]
-        subprocess.run(
-            [*command, "-lsundials_cvode", "-lsundials_nvecserial", "-lm"], input=source, text=True, check=True
-        )
+        command = ["gcc", "-O3", "-march=native", "-shared", "-fPIC", "-x", "c", "-", "-o", f"{folder}/peer.so"]
+        command += [f"-DSTATES={n}", f"-I{prefix}/include", f"-L{prefix}/lib", f"-Wl,-rpath,{prefix}/lib"]
+        libraries = ["-lsundials_cvode", "-lsundials_nvecserial", "-lsundials_core", "-lm"]
+        subprocess.run([*command, *libraries], input=source, text=True, check=True)
         run = ctypes.CDLL(f"{folder}/peer.so").run
     run.restype, run.argtypes = ctypes.c_double, [ctypes.c_void_p, *[ctypes.c_double] * 3]
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.measure import correct_digits, curves, geometric_mean, ours, report, speedup
+from benchmarks.measure import correct_digits, curves, geometric_mean, ours, report, speedup, whole_call
 from benchmarks.peers import cvode_solver
 from odectl.solver.preparation import prepare
 
@@ -18,11 +18,22 @@ def main() -> dict:
         solvers = {
             "auto": ours(name, floor),
             "radau": ours(name, floor, method="radau"),
+            "call": whole_call(name, floor),
             "CVODE": cvode_solver(name, floor),
         }
         found = curves(solvers, np.logspace(-6, -10, 9), partial(correct_digits, reference=reference, floor=floor))
-        rows.append((name, speedup(found["auto"], found["CVODE"]), speedup(found["radau"], found["auto"])))
+        rows.append(
+            (
+                name,
+                *(speedup(found[x], found["CVODE"]) for x in ("auto", "call")),
+                speedup(found["radau"], found["auto"]),
+            )
+        )
         drawn[name] = {"odectl": found["auto"], "CVODE": found["CVODE"]}
-    rows.append(("geometric mean", geometric_mean(row[1] for row in rows), ""))
-    report("Stiff problems", ("problem", "times CVODE's speed", "auto's time over radau's"), rows)
+    rows.append(("geometric mean", *(geometric_mean(row[i] for row in rows) for i in (1, 2)), ""))
+    report(
+        "Stiff problems: times CVODE's speed",
+        ("problem", "integration", "compiled call", "auto's time over radau's"),
+        rows,
+    )
     return drawn

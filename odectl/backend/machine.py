@@ -19,7 +19,16 @@ from odectl.kernel import busy
 
 _ARITIES = {"mul": 2, "div": 2, "select": 3, **dict.fromkeys(FUSED, 3)}
 _ARITIES |= {name: rule.__code__.co_argcount - 1 for name, rule in PARTIALS.items()}
-_IN_VECTORS = (tape.SUM, "mul", "div", "neg", *FUSED, "select", "sqrt")  # the others go lane by lane, in less code
+_IN_VECTORS = (
+    tape.SUM,
+    "mul",
+    "div",
+    "neg",
+    "fabs",
+    *FUSED,
+    "select",
+    "sqrt",
+)  # the others go lane by lane, in less code
 
 
 def run(unit: Unit, memory: View, batches: View, reads: View, signs: View, data: View) -> None:

@@ -10,7 +10,18 @@ from odectl.expr.fusing import FUSED
 
 SUM = "sum"  # of any number of terms, each with a sign
 HALF_POWERS = [Fraction(n, 2) for n in range(-15, 16, 2)]  # which are a root and products
-OPERATIONS: list[Any] = [SUM, "mul", "div", "neg", *FUSED, "select", *PIECEWISE_CONSTANT, *PARTIALS, *HALF_POWERS]
+OPERATIONS: list[Any] = [
+    SUM,
+    "mul",
+    "div",
+    "neg",
+    "fabs",
+    *FUSED,
+    "select",
+    *PIECEWISE_CONSTANT,
+    *PARTIALS,
+    *HALF_POWERS,
+]
 NUMBERS = {operation: i for i, operation in enumerate(OPERATIONS)}
 # The columns of a batch: so many instructions of one operation, whose results lie side by side
 OPERATION, COUNT, FIRST_RESULT, FIRST_READ, ARITY, KNOTS = range(6)

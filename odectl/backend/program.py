@@ -17,7 +17,7 @@ from odectl.arithmetic import Arithmetic
 from odectl.backend.binding import Bound, Group, Tables, bind, flatten
 from odectl.backend.routine import Routine
 from odectl.backend.stages import Elementwise, Read, Sums
-from odectl.backend.tape import Tape, instructions
+from odectl.backend.tape import Tape, instructions, recording
 from odectl.backend.taped import Taped, allot
 from odectl.expr.elements import flat, is_small, is_written_out, written_out
 from odectl.expr.graph import MOVES, VIEWS, Node, count, ordered
@@ -76,12 +76,13 @@ class Program(Record):
         plans = {i: instructions(stage, shared.intersection(stage)) for i, stage in singles.items() if is_taped}
         stored = [node for node, i in home.items() if node in shared and i not in plans]
         stored += [each.node for plan in plans.values() for each in plan]
-        starts, slots, self.memory = allot(inputs, bound, stored, lanes)
+        starts, _, slots, _ = room = allot(inputs, bound, stored)
+        self.memory = room.memory(lanes)
 
         self.arity, read = len(inputs), {argument for argument, _ in bound.given.values()}
         self.inputs = [(a, starts[a], starts[a + 1], isinstance(inputs[a], Node)) for a in sorted(read)]
         self.stages = [
-            Tape(plans[i], slots, tables)
+            Tape(recording(plans[i], slots), tables)
             if i in plans
             else Sums(stage[0], slots)
             if stage[0].op == "sums"

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, groupby
+from operator import itemgetter, neg
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from odectl.backend.binding import Tables
 from odectl.backend.layout import Emitter
 from odectl.backend.operations import NUMBERS, SUM, WIDTH
 from odectl.expr.graph import VIEWS, Node, is_half_integer
+from odectl.expr.special import OF_TABLES
 from odectl.expr.vectors import Where
 from odectl.kernel import Array, Record, positions
 
@@ -31,33 +33,33 @@ class Instruction(NamedTuple):
 
 def instructions(nodes: Sequence[Node], kept: Iterable[Node]) -> list[Instruction]:
     """In the order to run. Nodes are single, `sums` or views. A partial sum that is not `kept` gets none."""
-    readers = Counter(chain(kept, (arg for node in nodes for arg in node.args)))
-    depth, found = dict[Node, int](), dict[Node, Instruction]()
+    readers = Counter(chain(kept, *[node.args for node in nodes]))
+    depth = defaultdict[Node, int](int)
+    found: dict[Node, Instruction] = {}
     for node in nodes:
         op, args = node.op, node.args
-        depth[node] = 1 + max([depth.get(arg, 0) for arg in args], default=-1)
-        if op in ("add", "sub"):
-            found[node] = _sum(node, depth, found, readers)
-            depth[node] = found[node].depth
-        elif args and op not in VIEWS:
-            operation = SUM if op == "sums" else args[1].value if op == "pow" and is_half_integer(args[1]) else op
-            knots = node.value if isinstance(node.value, tuple) else ()
-            found[node] = Instruction(depth[node], NUMBERS[operation], len(args), knots, node, args, ())
-    return sorted(found.values(), key=lambda each: each[:4])
+        if op == "add" or op == "sub":
+            found[node] = each = _sum(node, depth, found, readers)
+            depth[node] = each.depth
+        elif args:
+            depth[node] = deepest = 1 + max(map(depth.__getitem__, args))
+            if op not in VIEWS:
+                operation = SUM if op == "sums" else args[1].value if op == "pow" and is_half_integer(args[1]) else op
+                knots = node.value if op in OF_TABLES else ()
+                found[node] = Instruction(deepest, NUMBERS[operation], len(args), knots, node, args, ())
+    return sorted(found.values(), key=itemgetter(0, 1, 2, 3))
 
 
 def _sum(node: Node, depth: Mapping[Node, int], found: dict[Node, Instruction], readers: Counter[Node]) -> Instruction:
     """It goes on from a partial sum that nothing else reads, which rounds alike whatever its sign."""
-    args, signs = list(node.args), [1, 1 if node.op == "add" else -1]
-    deepest = max(depth.get(args[0], 0), depth.get(args[1], 0)) + 1
-    for i, arg in enumerate(node.args):
-        if arg.op in ("add", "sub") and readers[arg] == 1 and arg in found:
-            before, other = found.pop(arg), args[1 - i]
-            earlier = before.signs if signs[i] > 0 else [-sign for sign in before.signs]
-            args, signs = [*before.args, other], [*earlier, signs[1 - i]]
-            deepest = max(before.depth, depth.get(other, 0) + 1)
-            break
-    return Instruction(deepest, NUMBERS[SUM], len(args), (), node, args, signs)
+    (a, b), sign = node.args, 1 if node.op == "add" else -1
+    for partial, own_sign, other, other_sign in (a, 1, b, sign), (b, sign, a, 1):
+        if partial.op in ("add", "sub") and readers[partial] == 1 and partial in found:
+            before = found.pop(partial)
+            signs = [*(before.signs if own_sign > 0 else map(neg, before.signs)), other_sign]
+            deepest = max(before.depth, depth[other] + 1)
+            return Instruction(deepest, before.operation, len(signs), (), node, [*before.args, other], signs)
+    return Instruction(1 + max(depth[a], depth[b]), NUMBERS[SUM], 2, (), node, (a, b), (1, sign))
 
 
 class Machine(Emitter):
@@ -67,32 +69,41 @@ class Machine(Emitter):
         run(unit, *args)
 
 
-class Tape(Record):
-    """A stage of a program. The instructions' results have their slots in order."""
+class Recording(NamedTuple):
+    batches: Array
+    reads: Array
+    signs: Array  # by read
 
-    def __init__(self, plan: Sequence[Instruction], slots: Mapping[Node, Where], tables: Tables) -> None:
-        self.machine, self.tables = Machine(), tables
-        batches, reads, signs = list[tuple[int, ...]](), list[Any](), list[int]()
-        for (_, operation, arity, knots, own), group in groupby(plan, key=_batch):
-            members, where = list(group), (*knots, 0, 0)[:2]
-            first = int(np.min(slots[members[0].node]))
-            if own is None:
-                batches.append((operation, len(members), first, len(reads), arity, *where))
-                reads += [slots[arg] for each in members for arg in each.args]
-                signs += [sign for each in members for sign in each.signs] or [1] * (len(reads) - len(signs))
-                continue
-            start = len(reads)
-            for terms, equal in groupby(np.diff(own.value.array).tolist()):
+
+def recording(plan: Sequence[Instruction], slots: Mapping[Node, Where]) -> Recording:
+    """The instructions' results have their slots in order."""
+    batches, reads, signs = list[tuple[int, ...]](), list[Any](), list[int]()
+    for (_, operation, arity, knots, sums), group in groupby(plan, key=_batch):
+        members, where = list(group), (*knots, 0, 0)[:2]
+        if sums is None:
+            batches.append((operation, len(members), int(slots[members[0].node]), len(reads), arity, *where))
+            reads += [slots[arg] for each in members for arg in each.args]
+            signs += [sign for each in members for sign in each.signs]
+        else:
+            first, start = int(np.min(slots[sums])), len(reads)
+            for terms, equal in groupby(np.diff(sums.value.array).tolist()):
                 batches.append((operation, count := len(list(equal)), first, start, terms, *where))
                 first, start = first + count, start + count * terms
-            reads += np.asarray(slots[own.args[0]]).tolist()
-            signs += [1] * (len(reads) - len(signs))
-        self.batches, self.reads = positions(np.reshape(batches, (-1, WIDTH))), positions(reads)
-        self.signs = np.array(signs, float)
-
-    def __call__(self, memory: Array) -> None:
-        self.machine(memory, self.batches, self.reads, self.signs, self.tables.data)
+            reads += np.asarray(slots[sums.args[0]]).tolist()
+        signs += [1] * (len(reads) - len(signs))
+    return Recording(positions(batches).reshape(-1, WIDTH), positions(reads), np.array(signs, float))
 
 
 def _batch(instruction: Instruction) -> tuple[Any, ...]:
     return *instruction[:4], instruction.node if instruction.node.op == "sums" else None
+
+
+class Tape(Record):
+    """A stage of a program."""
+
+    def __init__(self, recorded: Recording, tables: Tables) -> None:
+        self.machine, self.tables = Machine(), tables
+        self.batches, self.reads, self.signs = (part.copy() for part in recorded)
+
+    def __call__(self, memory: Array) -> None:
+        self.machine(memory, self.batches, self.reads, self.signs, self.tables.data)

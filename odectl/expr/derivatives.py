@@ -117,18 +117,32 @@ def _size_of_product(node: Node, size_a: Node, size_b: Node) -> Node:
 
 
 def roundings(roots: Sequence[Node]) -> list[Node]:
-    """How far each root may move, in units of eps, as its inputs and all its operations are rounded."""
-    moved: dict[Node, Node] = {}
+    """How far each root may move, in units of eps, as its inputs and all its operations are rounded.
+
+    These nodes have no calculus. They outnumber the roots' own, so they are made without the graph's simplifications.
+    """
+    graph = roots[0].graph
+    if (key := ("roundings", *roots)) in graph.made:
+        return graph.made[key]
+    moved, zero = dict[Node, Node](), graph.zero
+
+    def size(x: Node) -> Node:
+        x = x.args[0] if x.op == "neg" else x
+        return graph.number(abs(x.value)) if x.op == "number" else graph.node("fabs", x)
+
     for node in ordered(roots, stop=lambda node: not node.varies):
-        graph = node.graph
-        if not node.varies or not node.args or node.op in PIECEWISE_CONSTANT:
-            moved[node] = magnitude(node) if node.op == "input" and node.varies else graph.zero
-        elif node.op in MOVES:
-            moved[node] = graph.apply(node.op, *(moved[arg] for arg in node.args), value=node.value)
-        elif node.op == "select":
-            moved[node] = graph.select(node.args[0], moved[node.args[1]], moved[node.args[2]])
+        op, args = node.op, node.args
+        if not node.varies or not args or op in PIECEWISE_CONSTANT:
+            moved[node] = size(node) if op == "input" and node.varies else zero
+        elif op in MOVES:
+            moved[node] = graph.apply(op, *(moved[arg] for arg in args), value=node.value)
+        elif op == "select":
+            moved[node] = graph.select(args[0], moved[args[1]], moved[args[2]])
         else:
-            pairs = [pair for pair in zip(partials(node), node.args, strict=True) if moved[pair[1]] is not graph.zero]
-            own = graph.zero if node.op in ("neg", "mul", "div") else magnitude(node)  # these add little to the rest
-            moved[node] = own + graph.sum(magnitude(slope) * moved[arg] for slope, arg in pairs)
-    return like(roots, moved)
+            total = zero if op in ("neg", "mul", "div") else size(node)  # these add little to the rest
+            for i, arg in enumerate(args):
+                if (term := moved[arg]) is not zero:
+                    term = term if op in ("add", "sub", "neg") else graph.node("mul", size(partials(node)[i]), term)
+                    total = term if total is zero else graph.node("add", total, term)
+            moved[node] = total
+    return graph.made.setdefault(key, like(roots, moved))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -69,8 +69,8 @@ def picked(roots: Sequence[Node], where: Array) -> list[Node]:
     return [graph.spread(graph.take(graph.spread(graph.concat(roots), count(roots)), where), len(where))]
 
 
-def is_written_out(roots: Iterable[Node]) -> bool:
-    return all(node.size == 1 for node in ordered(roots))
+def is_written_out(roots: Sequence[Node]) -> bool:
+    return not roots or not roots[0].graph.has_vectors or all(node.size == 1 for node in ordered(roots))
 
 
 def written_out(roots: Sequence[Node], graph: Graph) -> list[Node]:

@@ -22,6 +22,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "mul": operator.mul,
     "div": operator.truediv,
     "neg": operator.neg,
+    "fabs": operator.abs,
 }
 
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,11 @@ UNUSED_EXPONENT = Fraction(3, 2)  # any that is not whole, for the elements of a
 
 
 class Node:
-    __slots__ = ("args", "depends", "graph", "id", "op", "size", "value")
+    __slots__ = ("args", "depends", "graph", "id", "op", "size", "value", "varies")
 
     def __init__(self, graph: Graph, op: str, args: tuple[Node, ...], value: Any, depends: int, size: int) -> None:
         self.graph, self.op, self.args, self.value, self.depends, self.size = graph, op, args, value, depends, size
-        self.id = len(graph.nodes)
+        self.id, self.varies = len(graph.nodes), bool(depends & (TIME | STATE))
         graph.nodes.append(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -55,10 +56,6 @@ class Node:
     @property
     def rationals(self) -> Rationals:
         return self.value if self.op == "numbers" else Rationals.of(self.value)
-
-    @property
-    def varies(self) -> bool:
-        return bool(self.depends & (TIME | STATE))
 
     @property
     def exact(self) -> Fraction | None:
@@ -100,8 +97,9 @@ def _bits(value: Fraction) -> int:
 
 
 def _are_foldable(*nodes: Node, growth: int = 1) -> bool:
-    if not all(node.op in EXACT for node in nodes):
-        return False
+    for node in nodes:
+        if node.op not in EXACT:
+            return False
     bits = growth * sum(_bits(node.value) if node.op == "number" else node.value.bits for node in nodes)
     return bits < EXACT_BITS and bits * max(node.size for node in nodes) < EXACT_BITS_IN_ALL
 
@@ -114,6 +112,8 @@ class Graph:
     def __init__(self, steps: Iterable[tuple[Any, ...]] = ()) -> None:
         self.nodes: list[Node] = []
         self._known: dict[Any, Node] = {}
+        self.has_vectors = False
+        self.made: dict[Any, Any] = {}  # of its nodes at some cost, by whoever may need it again
         self.zero, self.one = self.number(0), self.number(1)
         self.time = self.input("t", 0)
         for op, args, value, depends, size in steps:
@@ -138,6 +138,7 @@ class Graph:
                 if arg.size > size and op not in MOVES:
                     size = arg.size
             found = self._known[key] = Node(self, op, args, value, depends, size)
+            self.has_vectors |= size > 1
         return found
 
     # Leaves
@@ -436,7 +437,7 @@ def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -
                 if arg not in seen:
                     seen.add(arg)
                     stack.append(arg)
-    return sorted(seen, key=lambda node: node.id)
+    return sorted(seen, key=attrgetter("id"))
 
 
 def rewrite(roots: Sequence[Node], rule: Callable[[Node, tuple[Node, ...]], Node | None]) -> list[Node]:

@@ -29,6 +29,13 @@ class Entries(NamedTuple):
 
 def jacobian(roots: Sequence[Node]) -> Entries:
     """Those that are not identically zero, once each, sorted by row and then by column."""
+    made = roots[0].graph.made
+    if (key := ("jacobian", *roots)) not in made:
+        made[key] = _entries(roots)
+    return made[key]
+
+
+def _entries(roots: Sequence[Node]) -> Entries:
     graph, found = roots[0].graph, dict[Node, list[Entries]]()
 
     def is_constant(node: Node) -> bool:
@@ -68,7 +75,8 @@ def _inside(root: Node, found: dict[Node, list[Entries]]) -> Iterator[Entries]:
             continue
         for arg, slope in zip(node.args, partials(node), strict=True):
             if arg.depends & STATE:
-                weight[arg] = weight.get(arg, graph.zero) + weight[node] * slope
+                share = weight[node] if slope is graph.one else weight[node] * slope
+                weight[arg] = weight[arg] + share if arg in weight else share
 
 
 def _at_border(node: Node, found: dict[Node, list[Entries]]) -> Iterable[Entries]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from odectl.expr.limits import with_limits
 from odectl.kernel import Array
 from odectl.model.model import Dynamics
 from odectl.model.settings import Settings
-
-if TYPE_CHECKING:
-    from odectl.expr.jacobian import Entries
 
 
 def working_rates(dynamics: Dynamics, arithmetic: Arithmetic) -> list[Node]:
@@ -42,7 +39,6 @@ class Equations(NamedTuple):
     hazards: list[Hazard]
     event_guards: list[Node]
     arithmetic: Arithmetic
-    jacobians: dict[tuple[Node, ...], Entries]  # by the rates, which a sliding motion replaces
 
     @staticmethod
     def of(dynamics: Dynamics, settings: Settings) -> Equations:
@@ -58,7 +54,7 @@ class Equations(NamedTuple):
             is_held = np.isin(np.arange(count(rates)), settings.nonnegative.array)
             rates, pairs = switches.nonnegative(rates, is_held), pairs[~is_held[pairs].any(axis=1)]
         return Equations(
-            rates, pairs, found, hazards(parts[0], flatten(parts[1:]), denominators), event_guards, arithmetic, {}
+            rates, pairs, found, hazards(parts[0], flatten(parts[1:]), denominators), event_guards, arithmetic
         )
 
     @property
@@ -72,13 +68,6 @@ class Equations(NamedTuple):
     @property
     def guard_count(self) -> int:
         return self.cell_count + len(self.event_guards)
-
-    def jacobian(self) -> Entries:
-        from odectl.expr.jacobian import jacobian
-
-        if (key := tuple(self.rates)) not in self.jacobians:
-            self.jacobians[key] = jacobian(self.rates)
-        return self.jacobians[key]
 
     def adopt(self, nodes: Sequence[Node]) -> list[Node]:
         """Nodes of the model, in this graph."""

@@ -91,7 +91,9 @@ class System(Record):
         return formula
 
     def jacobian(self) -> Jacobian:
-        rows, columns, slopes = self.equations.jacobian()
+        from odectl.expr.jacobian import jacobian
+
+        rows, columns, slopes = jacobian(self.equations.rates)
         entries = self.formula([slopes.graph.spread(slopes, len(rows))] if len(rows) else [])
         return Jacobian(Pattern(self.n, rows, columns), entries, self.state, self.arithmetic)
 

@@ -57,6 +57,7 @@ _RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
 _LEVELS = [("or",), ("and",), (), _RELATIONS, ("+", "-"), ("*", "/")]  # `not` has the empty one
 _LEVEL = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol in symbols}
 _NOT, _SUM, _PRODUCT, _UNARY = 2, 4, 5, 6
+_AFTER_A_NAME = ("+", "-", "*", "/", "^", ")", ",", "end")  # that has no index, prime or argument
 _LEIBNIZ = re.compile(r"\s*[d∂]\^?(\d*|[²³⁴]) ?(.+?) ?/ ?[d∂]([^\W\d][^\W²³⁴]*?)\^?(\1)(\s+for\s.*|\s*\(.*\))?\s*")
 _BARE_CALLS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "ln", "sqrt")
 
@@ -119,21 +120,21 @@ class Parser:
     def _level(self, left: Term) -> int:
         """Of the next operator, written or implied; -1 if there is none."""
         token = self.next
+        if token.kind != "name" and token.kind != "(":
+            return _LEVEL.get(token.kind, -1)
         while left.kind == "neg":
             left = left.args[0]
-        if left.kind == "number" and self.tokens[self.position - 1].kind == "number" and token.kind in ("name", "("):
+        if left.kind == "number" and self.tokens[self.position - 1].kind == "number":
             broken_exponent = token.text in ("e", "E", "d", "D") or token.text.startswith("_")
             if (self.juxtapose or token.text in ("pi", "π")) and not broken_exponent:
                 return _PRODUCT
-        return _LEVEL.get(token.kind, -1)
+        return -1
 
     def _operand(self) -> Term:
         at = self.next.start
-        if self.take("not"):
-            return Term("not", at, None, (self.expression(_NOT),))
-        if sign := self.take("-", "+"):
-            operand = self.expression(_UNARY)
-            return Term("neg", at, None, (operand,)) if sign.kind == "-" else operand
+        if prefix := self.take("not", "-", "+"):
+            operand = self.expression(_NOT if prefix.kind == "not" else _UNARY)
+            return operand if prefix.kind == "+" else Term("neg" if prefix.kind == "-" else "not", at, None, (operand,))
         base = self._atom()
         return Term("^", at, None, (base, self.expression(_UNARY))) if self.take("^") else base
 
@@ -148,6 +149,8 @@ class Parser:
             inner = self.expression()
             self.expect(")")
             return inner
+        if self.next.kind == "name" and self.tokens[self.position + 1].kind in _AFTER_A_NAME:  # as most are
+            return Term("name", at, (self.expect("name").text, 0))
         name = (self.take("if") or self.expect("name", "a number, a name or `(`")).text
         if self.take("("):
             return self._call(name, at)

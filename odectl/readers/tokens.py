@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from odectl.readers import limits
@@ -53,6 +54,7 @@ class Token(NamedTuple):
     end: int
 
 
+@lru_cache(256)
 def exact_number(text: str) -> Fraction:
     """Raises ValueError, with the reason, past the limits."""
     from decimal import Decimal
@@ -78,6 +80,8 @@ def tokenize(item: Item) -> Iterator[Token]:
             raise item.error(f"unexpected character `{text[at]}`. {hint}".rstrip(), at)
         kind, start, at = found.lastgroup or "", at, found.end()
         word = found[kind]
+        if kind == "space":
+            continue
         if kind == "raised":
             power = word.translate(_LOWER)
             if not re.fullmatch(r"[-+]?\d+", power):
@@ -93,6 +97,6 @@ def tokenize(item: Item) -> Iterator[Token]:
         elif kind == "name":
             prefix = "." if found.start(kind) > start else ""  # np.e is the built-in one, whatever the user calls e
             yield Token(kind, prefix + _SYMBOL_NAMES.get(word, unicodedata.normalize("NFC", word)), start, at)
-        elif kind != "space":
+        else:
             yield Token(kind, word.replace('"', "''"), start, at)
     yield Token("end", "", at, at)

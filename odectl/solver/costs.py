@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from odectl.errors import ProblemError
 from odectl.expr.graph import count, operations, ordered
+from odectl.expr.jacobian import jacobian
 from odectl.integrate.equations import Equations
 from odectl.linear.matrix import Pattern
 from odectl.linear.ordering import sparse_elimination
@@ -21,7 +22,7 @@ def break_even(equations: Equations) -> float:
     nodes, n = [node for node in ordered(equations.rates) if node.varies], count(equations.rates)
     singles, in_vectors = (operations(node for node in nodes if (node.size == 1) == alone) for alone in (True, False))
     try:
-        rows, columns, _ = equations.jacobian()
+        rows, columns, _ = jacobian(equations.rates)
     except ProblemError:  # it is too dense, which a run that is held back for long should be told
         return float(n) ** 2
     plan = sparse_elimination(Pattern(n, rows, columns))

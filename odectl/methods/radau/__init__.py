@@ -7,14 +7,10 @@ So a step of order 13 costs little more than one of order 5.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
-import numpy as np
-
-from odectl.arithmetic import DOUBLES, working
+from odectl.arithmetic import DOUBLES
 from odectl.integrate.abilities import Need
 from odectl.integrate.controllers import Predictive
 from odectl.integrate.method import Method, Option, first_step, if_finite, rms
@@ -27,7 +23,6 @@ from odectl.kernel import (
     NAN,
     Array,
     Real,
-    constant,
     finite,
     fused,
     maximum,
