@@ -7,6 +7,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -77,8 +78,9 @@ def _calls(model: Model, rtol: float) -> list[float]:
     for tol in np.logspace(-3, -12, 10).tolist():  # the loosest that is as accurate
         settings = {"method": "auto", "rtol": tol, "atol": max(ATOL * tol / rtol, ATOL), "points": ROWS}
         solve = partial(odectl.solve, problem, estimate=False, **settings)
-        if model.error(np.column_stack(list(map(solve().__getitem__, model.states)))) <= goal:
-            break
+        with suppress(odectl.SolveError):
+            if model.error(np.column_stack(list(map(solve().__getitem__, model.states)))) <= goal:
+                break
     compiled = odectl.compile(problem, **settings)
     ours: list[Callable[[], float]] = [
         lambda: timed(lambda: solve().y)[1],

@@ -51,7 +51,7 @@ def _network(n: int = 1000) -> str:
 
 def _events(n: int = 1000) -> str:
     events = "".join(f"  e{i}: {{when: x - {10 * (i + 0.5) / n}, set: {{y: y + 1}}}}\n" for i in range(n))
-    return f"span: [0, 10]\nequations: {{x': 1, y': -y}}\ninitial: {{x: 0, y: 0}}\noutput: {{points: 11}}\nevents:\n{events}"
+    return "span: [0, 10]\nequations: {x': 1, y': -y}\ninitial: {x: 0, y: 0}\noutput: {points: 11}\nevents:\n" + events
 
 
 def _race(problem: Path, scripts: list[list[str]], repeats: int, folder: str) -> tuple:

@@ -58,6 +58,9 @@ class Doubles:
         """The value as JSON holds it."""
         return float(value)
 
+    def export_all(self, values: Array) -> list[Any]:
+        return list(map(self.export, values)) if values.dtype == object else values.tolist()
+
     def finer(self) -> AbstractContextManager[Any]:
         """A gmpy2 context with room to derive coefficients for this arithmetic."""
         import gmpy2

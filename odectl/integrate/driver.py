@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from odectl.integrate.health import Health
+from odectl.integrate.health import SHORTEST_WAIT, Health
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.output import Output
@@ -32,6 +32,7 @@ AFTER_A_HOP = 1024  # hops, for the next step
 
 class Driver(Record):
     begins_anew: bool = False
+    relieves: bool = False  # the explicit method of a run that has turned stiff
     takes_over: bool = False  # a run, new or under way, for which the method is not prepared yet
     size: Real = 0.0  # of the accepted step, until it is counted
     is_cut: bool = False  # it is short, to end on the target
@@ -64,6 +65,10 @@ class Driver(Record):
         """A run that another driver has brought this far."""
         self.takes_over = True
 
+    def relieve(self) -> None:
+        """The same, since it has turned stiff. In one assignment, as it happens in most short runs of such a model."""
+        self.relieves = True
+
     @outlined
     def _begin(self) -> Outcome:
         self.begins_anew = False
@@ -90,6 +95,10 @@ class Driver(Record):
     # Entries
 
     def advance(self) -> Outcome:
+        if self.method.stiff and self.relieves:
+            self.relieves, self.takes_over = False, True
+            self.method.state.symptoms.hand_over(self.counters.ns, SHORTEST_WAIT, 0)
+            self.stepping.hand_over(keeps_step=False)  # one that stability has set says nothing of the next
         if self.takes_over:
             self.takes_over = False
             self.method.prepare()

@@ -34,6 +34,7 @@ class Outcome(IntEnum):
 
 OUTCOMES = tuple(Outcome)  # by number, which is quicker than a call
 REQUESTS = frozenset((Outcome.CHANGE_METHOD, Outcome.NO_DERIVATIVE, Outcome.CHANGE_SLIDING, Outcome.ASSIST))
-UNFINISHED = REQUESTS | {Outcome.FINE, Outcome.PAUSED, Outcome.FULL}
+PAUSES = frozenset((Outcome.PAUSED, Outcome.FULL))
+UNFINISHED = REQUESTS | PAUSES | {Outcome.FINE}
 COMPLETE = frozenset((Outcome.DONE, Outcome.STOPPED))
 FAILURES = frozenset(Outcome) - UNFINISHED - COMPLETE - {Outcome.INTERRUPTED}

@@ -27,10 +27,7 @@ class Kept(Record):
     KEPT: ClassVar[tuple[str, ...]]
 
     def save(self, arithmetic: Arithmetic) -> dict[str, list[Any]]:
-        arrays = {name: getattr(self, name) for name in self.KEPT}
-        return {
-            name: list(map(arithmetic.export, x)) if x.dtype == object else x.tolist() for name, x in arrays.items()
-        }
+        return {name: arithmetic.export_all(getattr(self, name)) for name in self.KEPT}
 
     def restore(self, saved: Mapping[str, Sequence[Any]], arithmetic: Arithmetic) -> None:
         """What JSON could not hold stays as it is."""
@@ -106,8 +103,9 @@ class Counters(Record):
         self.hmin, self.hmax = INF, 0.0
 
     def save(self) -> dict[str, Any]:
-        sizes = [float(min(self.hmin, self.hmax)), float(self.hmax)] if self.ns else [None, None]
-        return {name: int(getattr(self, name)) for name in self.NAMES} | dict(zip(("hmin", "hmax"), sizes, strict=True))
+        saved = {name: int(getattr(self, name)) for name in self.NAMES}
+        hmin, hmax = (float(min(self.hmin, self.hmax)), float(self.hmax)) if self.ns else (None, None)
+        return {**saved, "hmin": hmin, "hmax": hmax}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         for name in self.NAMES:

@@ -124,6 +124,15 @@ class Dynamics(Plain):
     exact: Placed
     events: list[Event]
 
+    @cached_property
+    def event_names(self) -> list[str]:
+        return [event.name for event in self.events]
+
+    @cached_property
+    def leaders(self) -> Array:
+        """The positions of the parameters that follow no other."""
+        return np.flatnonzero(~self.is_follower)
+
 
 class Times(NamedTuple):
     """Of a timed event; empty for one with a guard."""

@@ -36,7 +36,7 @@ class Run(Recorded):
 
     @cached_property
     def _doubles(self) -> Array:
-        return self._table.astype(float, copy=False)
+        return self._table.astype(float) if self.stats.digits else whole(self.rows)
 
     @property
     def t(self) -> Array:
@@ -45,7 +45,7 @@ class Run(Recorded):
     @property
     def y(self) -> Array:
         """Times by states."""
-        return self._doubles[:, self.parts()["y"]]
+        return self._doubles[:, 1 : 1 + len(self.stats.final)]
 
     @property
     def invariant_error(self) -> Array:

@@ -103,4 +103,5 @@ def read_blocks(file: IO[bytes], count: int, width: int, digits: int | None) -> 
 
 
 def whole(rows: RowStore) -> Array:
-    return np.concatenate([*rows.blocks()] or [np.zeros((0, rows.width))])
+    blocks = [*rows.blocks()] or [np.zeros((0, rows.width))]
+    return blocks[0].copy() if len(blocks) == 1 else np.concatenate(blocks)

@@ -42,6 +42,11 @@ def _for_doubles(model: Model, arithmetic: Arithmetic) -> str:
     return LARGE if is_large or operations(nodes) > MOST_NODES_FOR_SERIES else SMOOTH
 
 
+def counts_costs(states: int) -> bool:
+    """Before it changes to the stiff method. For fewer states that method's factors are never very costly."""
+    return states > MOST_STATES_FOR_SERIES
+
+
 def without_derivatives(arithmetic: Arithmetic) -> str:
     """What stands in where the equations have none."""
     return LARGE if arithmetic.is_double else MANY_BODIES

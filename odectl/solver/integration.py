@@ -9,11 +9,13 @@ from time import perf_counter
 from odectl.backend.universal import UntilWorthwhile
 from odectl.errors import Abandoned, ProblemError
 from odectl.expr.switches import switch_of
+from odectl.integrate.driver import Driver
 from odectl.integrate.health import FIRST_LOOK
 from odectl.integrate.method import Method
-from odectl.integrate.outcome import OUTCOMES, REQUESTS, UNFINISHED, Outcome
+from odectl.integrate.outcome import OUTCOMES, PAUSES, REQUESTS, UNFINISHED, Outcome
 from odectl.kernel import Array, Real
 from odectl.solver import auto
+from odectl.solver.code import Code
 from odectl.solver.integrator import Integrator
 from odectl.solver.job import Choice, Job
 from odectl.solver.monitor import Monitor
@@ -71,6 +73,8 @@ class Integration:
     @property
     def method(self) -> str:
         """The one that covered most of the span."""
+        if len(self.used) == 1:
+            return self.choice.method.name
         return max(self.tallies, key=lambda method: self.tallies[method].time, default=self.choice.method).name
 
     @property
@@ -82,11 +86,14 @@ class Integration:
         """Whether the run could be taken up from here: it is under way, and no row is owed."""
         return self.outcome == Outcome.PAUSED
 
+    def _driver(self, choice: Choice) -> tuple[Driver, Code]:
+        if found := self.integrator.driver(choice, self._sliding):
+            return found
+        with self.monitor.preparing():
+            return self.integrator.add_driver(self.job, choice, self._sliding)
+
     def _use(self, choice: Choice) -> None:
-        if not (found := self.integrator.driver(choice, self._sliding)):
-            with self.monitor.preparing():
-                found = self.integrator.add_driver(self.job, choice, self._sliding)
-        self.choice, (self.driver, self.code) = choice, found
+        (self.driver, self.code), self.choice = self._driver(choice), choice
         self._budget, self.used[choice.method] = self._first_budget, None
         self.driver.take_over()
 
@@ -95,11 +102,16 @@ class Integration:
         with self.choice.method.exclusive:
             self._run()
 
-    def take_up(self, outcome: int) -> None:
-        """Another run of the job's kind, whose first slice the first driver has made."""
+    def take_up(self, outcome: int, relieved_at: tuple[int, Real] | None) -> None:
+        """Another run of the job's kind, which has come to this outcome by the first driver; or by the stiff one, if
+        that relieved it at these steps and this time."""
         self._forget(0, self.state.request.start)
         (self.choice, self.driver, self.code), self._sliding, self.outcome = self._first, (), OUTCOMES[outcome]
-        self._tally()
+        if relieved_at:
+            self._tally(*relieved_at)
+            self.choice, self._returned = self.job.choice(auto.STIFF), relieved_at[0]
+            (self.driver, self.code), self.used[self.choice.method] = self._driver(self.choice), None
+        self._tally(self.state.counters.ns, self.state.t)
         if self.outcome == Outcome.FULL:
             self._drain()
         self._run()
@@ -107,13 +119,13 @@ class Integration:
     def _run(self) -> None:
         stepping = self.state.stepping
         self.monitor.abandon_when(lambda: stepping.is_tentative)  # at many digits, one attempt may take minutes
-        while not self.is_over:
-            self.outcome = self._answer(self.outcome) if self.outcome in REQUESTS else self._slice()
-            if self.outcome in (Outcome.PAUSED, Outcome.FULL):
+        while (outcome := self.outcome) in UNFINISHED:
+            outcome = self.outcome = self._answer(outcome) if outcome in REQUESTS else self._slice()
+            if outcome in PAUSES:
                 self._drain()
                 self._progress(self)
-            if self.is_at_rest and self.monitor.interrupted:
-                self.outcome = Outcome.INTERRUPTED
+                if self.is_at_rest and self.monitor.interrupted:
+                    self.outcome = Outcome.INTERRUPTED
         self.monitor.abandon_when(bool)
         self.integrator.is_spoilt = self.outcome == Outcome.INTERRUPTED
         while self.outcome != Outcome.DONE and self._call("close") == Outcome.FULL:
@@ -134,7 +146,7 @@ class Integration:
             outcome = Outcome.INTERRUPTED
         if budget and outcome == Outcome.PAUSED:
             self._budget = next_budget(budget, self.seconds - before)
-        self._tally()
+        self._tally(self.state.counters.ns, self.state.t)
         return outcome
 
     def _call(self, entry: str) -> Outcome:
@@ -143,8 +155,7 @@ class Integration:
         self.seconds += perf_counter() - began
         return OUTCOMES[outcome]
 
-    def _tally(self) -> None:
-        steps, t = self.state.counters.ns, self.state.t
+    def _tally(self, steps: int, t: Real) -> None:
         if steps > self._mark[0]:
             tally = self.tallies.setdefault(self.choice.method, Tally())
             tally.steps += steps - self._mark[0]
@@ -168,8 +179,10 @@ class Integration:
                 self.seconds += perf_counter() - began
             elif request == Outcome.CHANGE_SLIDING:
                 return self._slide()
-            elif request == Outcome.NO_DERIVATIVE or not self._is_put_off():
-                self._use(self._stand_in() if request == Outcome.NO_DERIVATIVE else self._successor())
+            elif request == Outcome.NO_DERIVATIVE:
+                self._use(self._stand_in())
+            elif not self._is_put_off():
+                self._change_method()
         except ProblemError as error:
             self.refusal = str(error)
             return Outcome.REFUSED
@@ -203,13 +216,13 @@ class Integration:
         steps = self.state.counters.ns
         self._patience = 2 * self._patience if steps - self._returned < PATIENCE else PATIENCE
         self._displaced = self.choice
-        self._hand_over(steps + self._patience, keeps_step=True)
+        self._hand_over(steps + self._patience)
         return self.job.choice(auto.without_derivatives(self.job.settings.arithmetic))
 
     def _is_put_off(self) -> bool:
         """The change to the stiff method, where its factors would cost more than the steps that are left."""
         state = self.state
-        if self._displaced or self.choice.method.name != auto.LARGE or len(state.y) <= auto.MOST_STATES_FOR_SERIES:
+        if not auto.counts_costs(len(state.y)) or self._displaced or self.choice.method.name != auto.LARGE:
             return False
         with self.monitor.preparing():
             steps = self.integrator.break_even
@@ -217,18 +230,18 @@ class Integration:
             state.symptoms.put_off(steps)
         return is_put_off
 
-    def _successor(self) -> Choice:
+    def _change_method(self) -> None:
         job, steps = self.job, self.state.counters.ns
         displaced = self._displaced if steps >= self.state.symptoms.hand_back else None
         self._displaced, self._returned = None, steps
-        turns_stiff = not displaced and not self.choice.method.stiff
-        # A step that stability has set says nothing of the one that a stiff method can take.
-        self._hand_over(0, keeps_step=not turns_stiff)
-        if turns_stiff:
-            return job.choice(auto.STIFF)
-        return displaced or (job.choice(auto.SMOOTH) if job.first.method.stiff else job.first)
+        if displaced or self.choice.method.stiff:
+            self._hand_over(0)
+            self._use(displaced or (job.choice(auto.SMOOTH) if job.first.method.stiff else job.first))
+        else:
+            self._use(job.choice(auto.STIFF))
+            self.driver.relieve()
 
-    def _hand_over(self, hand_back: int, keeps_step: bool) -> None:
+    def _hand_over(self, hand_back: int) -> None:
         wait = 2 * PATIENCE + (0 if self.job.is_automatic else FIRST_LOOK)
         self.state.symptoms.hand_over(self.state.counters.ns, wait, hand_back)
-        self.state.stepping.hand_over(keeps_step)
+        self.state.stepping.hand_over(keeps_step=True)

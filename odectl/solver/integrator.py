@@ -105,7 +105,6 @@ class Integrator:
         if self._loaded() is not job or request.resumed:
             request.load(settings, job.timetables, job.is_automatic)
             self.state.tables.data[:], self._loaded = job.setup.data, ref(job)
-        request.load_member(settings.start, settings.end, settings.rtol, settings.atol)
         self.state.position.restore(settings.start, job.initial, job.parameters)
 
     def values_at(self, nodes: Sequence[Node], t: Real, y: Array, cells: Array | None = None) -> Array:

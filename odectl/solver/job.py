@@ -49,7 +49,7 @@ class Job:
     accuracy: Real | None = None  # that the estimated error is to meet
     is_one_off: bool = False  # no other will follow in this process, so compiling pays only if it runs for long
 
-    @property
+    @cached_property
     def model(self) -> Model:
         return self.setup.model
 
@@ -165,6 +165,4 @@ class Job:
 
     def by_state(self, values: Array) -> dict[str, Any]:
         """As JSON holds them."""
-        arithmetic = self.settings.arithmetic
-        exported = values.tolist() if arithmetic.is_double else map(arithmetic.export, values)
-        return dict(zip(self.model.dynamics.states.labels, exported, strict=True))
+        return dict(zip(self.model.dynamics.states.labels, self.settings.arithmetic.export_all(values), strict=True))

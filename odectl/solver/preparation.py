@@ -26,6 +26,7 @@ from odectl.solver.job import Choice, Job, Origin
 from odectl.solver.options import read_options
 
 KEPT_JOBS = 16
+_PLAIN = frozenset((str, int, float, bool, type(None), np.float64))
 SMALLEST_STEP = 1e-18  # of the span: more steps than that cannot be counted
 
 
@@ -42,7 +43,11 @@ def prepare(problem: Any, config: Any = None, accuracy: Any = None, **keywords: 
 
 def prepared(problem: Any, config: Any, accuracy: Any, keywords: Mapping[str, Any]) -> Job:
     """A loaded problem keeps its last few jobs, since checking the settings takes longer than a short run."""
-    if not isinstance(problem, Problem) or config is not None or (key := _spelling([accuracy, keywords])) is None:
+    if (
+        not isinstance(problem, Problem)
+        or config is not None
+        or (key := _spelling({"accuracy": accuracy, **keywords})) is None
+    ):
         return prepare(problem, config, accuracy, **keywords)
     jobs = problem.jobs
     if (job := jobs.get(key)) is None:
@@ -55,14 +60,14 @@ def prepared(problem: Any, config: Any, accuracy: Any, keywords: Mapping[str, An
 
 def _spelling(x: Any) -> object:
     """Equal only for settings that are; None for what is not plain data."""
-    if x is None or isinstance(x, str | int | float):
-        return repr(x)
-    if type(x) is np.ndarray and x.dtype.kind in "fi":
-        return x.dtype, x.shape, x.tobytes()
-    if not isinstance(x, dict | list | tuple):
+    if isinstance(x, np.ndarray):
+        return (x.dtype, x.shape, x.tobytes()) if x.dtype.kind in "fi" else None
+    if type(x) not in (dict, list, tuple):
+        return (type(x), x) if type(x) in _PLAIN else None
+    parts = (*x, *x.values()) if type(x) is dict else tuple(x)
+    if not _PLAIN.issuperset(kinds := tuple(map(type, parts))) and None in (parts := tuple(map(_spelling, parts))):
         return None
-    parts = tuple(map(_spelling, [*x, *x.values()] if isinstance(x, dict) else x))
-    return None if None in parts else (isinstance(x, dict), parts)
+    return type(x), kinds, parts
 
 
 def merged_layer(problem: Problem, config: Any, keywords: Mapping[str, Any]) -> Layer:

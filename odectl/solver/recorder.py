@@ -34,14 +34,14 @@ class Recorder:
     def snapshot(self, integration: Integration) -> Run:
         """The run as it stands."""
         job, state = integration.job, integration.state
-        model, dynamics, settings, export = job.model, job.model.dynamics, job.settings, job.settings.arithmetic.export
-        details, warnings = integration.driver.method.report()
-        error, atol = self._error(integration), job.atol()
-        steps = dict(self.earlier.stats.methods) if self.earlier else {}
+        dynamics, settings, earlier = job.model.dynamics, job.settings, self.earlier
+        (details, warnings), error = integration.driver.method.report(), self._error(integration)
+        steps = dict(earlier.stats.methods) if earlier else {}
         for method, tally in integration.tallies.items():
             steps[method.name] = steps.get(method.name, 0) + tally.steps
-        met = self.earlier.carried.get("warnings", []) if self.earlier else []
-        met = list(dict.fromkeys([*met, *suspicions.of_steps(integration)]))
+        met = suspicions.of_steps(integration)
+        met = list(dict.fromkeys([*earlier.carried.get("warnings", []), *met])) if earlier else met
+        (drifts, relative_drifts), atol, counted = _drifts(integration), job.atol(), state.counters.save()
         stats = Stats(
             status=STATUS.get(integration.outcome, "interrupted"),
             message=self._message(integration),
@@ -52,60 +52,43 @@ class Recorder:
             atol=as_figure(job, settings.atol[0]) if not isinstance(atol, dict) else atol,
             step=float(settings.step) or None,
             parameters=job.parameters_by_name(),
-            t=export(state.t),
+            t=settings.arithmetic.export(state.t),
             final=job.by_state(state.y),
-            **state.counters.save(),
             error=None if error is None else as_figure(job, error),
             max_error=None if error is None else as_figure(job, max(state.cursor.max_error, error)),
             error_estimate=None,
-            invariants={
-                name: as_figure(job, drift)
-                for name, drift in zip(dynamics.invariants.labels, state.drift.largest, strict=True)
-            },
-            events={
-                event.name: int(count) for event, count in zip(dynamics.events, state.schedule.counts, strict=True)
-            },
+            invariants=drifts,
+            events=dict(zip(dynamics.event_names, state.schedule.counts.tolist(), strict=True)),
             points=self.rows.count,
             output=None,
-            seconds=integration.seconds + (self.earlier.stats.seconds if self.earlier else 0),
+            seconds=integration.seconds + (earlier.stats.seconds if earlier else 0),
             digits=settings.arithmetic.digits,
             trusted_digits=None,
             methods=steps,
             options=details,
             own_scale=job.has_own_floors,
-            relative_drifts={
-                name: as_figure(job, drift / abs(first)) if first else None
-                for name, drift, first in zip(
-                    dynamics.invariants.labels, state.drift.largest, state.drift.first, strict=True
-                )
-            },
+            relative_drifts=relative_drifts,
+            **counted,
         )
-        carried: Carried = {
-            "parameters": list(map(export, state.position.parameters[~dynamics.is_follower])),
-            "first": list(map(export, state.drift.first)),
-            "sunk": state.depths.sunk.nonzero()[0].tolist(),
-            "warnings": met,
-            "is_dead_end": integration.outcome in DEAD_ENDS,
-        }
-        if state.sizes.guards:
-            carried |= _guards(integration)
-        citations = [method.citation for method in integration.used]
+        citation = "\n".join(dict.fromkeys([method.citation for method in integration.used]))
         return Run(
-            stats=stats,
-            problem=job.origin.text,
-            settings=job.keywords(),
-            citation="\n".join(dict.fromkeys(citations)),
-            time=model.time,
-            column_names=list(settings.columns.labels),
-            rows=self.rows,
-            log=self.log,
-            tables=dict(model.stored_tables),
-            carried=carried,
+            stats,
+            job.origin.text,
+            job.keywords(),
+            citation,
+            job.model.time,
+            list(settings.columns.labels),
+            self.rows,
+            self.log,
+            job.model.stored_tables,
+            _carried(integration, met),
         )
 
     def _error(self, integration: Integration) -> Real | None:
         """The largest at the end, against the closed form and the reference values."""
         job, state = integration.job, integration.state
+        if not (job.model.values.reference.nodes or job.model.has_exact):
+            return None
         known = job.reference() if integration.outcome == Outcome.DONE else {}
         if job.model.has_exact:
             positions, nodes = job.model.dynamics.exact
@@ -114,9 +97,9 @@ class Recorder:
 
     def _message(self, integration: Integration) -> str | None:
         state, model = integration.state, integration.job.model
-        when = f"{model.time} = {float(state.t):.10g}"
         if integration.outcome == Outcome.DONE:
             return None
+        when = f"{model.time} = {float(state.t):.10g}"
         if integration.outcome == Outcome.STOPPED:
             return f"Stopped by the event {model.dynamics.events[state.schedule.culprit].name} at {when}."
         if integration.outcome not in FAILURES:
@@ -124,6 +107,27 @@ class Recorder:
         from odectl.solver.diagnosis import Diagnosis
 
         return Diagnosis(integration).message()
+
+
+def _drifts(integration: Integration) -> tuple[dict[str, Figure], dict[str, Figure | None]]:
+    """By invariant: as they are, and relative."""
+    job, drift, absolute, relative = integration.job, integration.state.drift, {}, {}
+    for i, name in enumerate(job.model.dynamics.invariants.labels):
+        absolute[name] = as_figure(job, drift.largest[i])
+        relative[name] = as_figure(job, drift.largest[i] / abs(drift.first[i])) if drift.first[i] else None
+    return absolute, relative
+
+
+def _carried(integration: Integration, warnings: list[str]) -> Carried:
+    state, export = integration.state, integration.integrator.arithmetic.export_all
+    carried: Carried = {
+        "parameters": export(state.position.parameters[integration.job.model.dynamics.leaders]),
+        "first": export(state.drift.first),
+        "sunk": state.depths.sunk.nonzero()[0].tolist(),
+        "warnings": warnings,
+        "is_dead_end": integration.outcome in DEAD_ENDS,
+    }
+    return carried | _guards(integration) if state.sizes.guards else carried
 
 
 def _guards(integration: Integration) -> Carried:

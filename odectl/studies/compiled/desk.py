@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,10 +12,11 @@ import numpy as np
 from odectl.backend.native import MachineCode
 from odectl.errors import ProblemError, SolveError
 from odectl.integrate.batch import ENTRIES
+from odectl.integrate.driver import Driver
 from odectl.integrate.outcome import COMPLETE, Outcome
 from odectl.kernel import NAN, Array, finite
 from odectl.model.setup import Setup, not_finite
-from odectl.solver import suspicions
+from odectl.solver import auto, suspicions
 from odectl.solver.code import Code
 from odectl.solver.integration import Integration, first_budget
 from odectl.solver.integrator import Integrator
@@ -26,7 +28,7 @@ from odectl.studies.compiled.kernels import Members, Rates, Slopes, Start, Value
 from odectl.studies.task import Task
 from odectl.studies.worker import batch_for, lanes_of, run_batch
 
-DONE = int(Outcome.DONE)
+DONE, CHANGE_METHOD = int(Outcome.DONE), int(Outcome.CHANGE_METHOD)
 MOST_NAMED = 8  # values, in a message
 
 
@@ -49,6 +51,17 @@ class Desk:
         self.buffered = self.integrator.state.cursor.rows[: len(times), self.columns]
 
     @cached_property
+    def stiff(self) -> tuple[Driver, Code] | None:
+        """What takes over when the first method asks for another, if there is nothing to decide."""
+        if auto.counts_costs(len(self.job.initial)):
+            return None
+        with suppress(ProblemError):
+            return self.integrator.driver(choice := self.job.choice(auto.STIFF)) or self.integrator.add_driver(
+                self.job, choice
+            )
+        return None
+
+    @cached_property
     def rates(self) -> Rates:
         return Rates(self.task)
 
@@ -65,13 +78,17 @@ class Desk:
         self.values.given[:] = given
         if not self.start("begin"):
             return self._as_a_job(given, member)
-        outcome, driver = self.enter("advance"), self.driver
+        outcome, driver, relieved_at = self.enter("advance"), self.driver, None
+        if outcome == CHANGE_METHOD and self.stiff:
+            (driver, enter), relieved_at = self.stiff, (driver.counters.ns, driver.position.t)
+            driver.relieve()
+            outcome = enter("advance")
         if outcome == DONE and not driver.suspects and not (self.may_doubt and self.start("is_in_doubt")):
             return self.buffered.copy()
         integration = self.integration
         self.kept.clear()
         with self.integrator.arithmetic.active():
-            integration.take_up(outcome)
+            integration.take_up(outcome, relieved_at)
             if integration.outcome not in COMPLETE:
                 raise self._failure(given, member)
             if integration.driver.suspects or (self.may_doubt and self.start("is_in_doubt")):
