@@ -19,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 INF = math.inf
 NAN = math.nan
+VECTOR = 8  # elements that machine code works on at once; LLVM splits that to fit the registers
 IMPORTED = time.time()  # before any kernel was, so a file that is older still has their text
 
 

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,7 +91,7 @@ class Outcome:
 def cli(capsys, monkeypatch):
     """A command, in this process."""
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("odectl.backend.native.on_compile", lambda: None)
+    monkeypatch.setattr("odectl.backend.native.on_compile", nullcontext)
 
     def run(*arguments):
         capsys.readouterr()

@@ -4,6 +4,7 @@ import importlib.util
 import re
 import sys
 import textwrap
+from contextlib import nullcontext
 from itertools import count
 from pathlib import Path
 
@@ -232,7 +233,7 @@ class Cached(Record):
 
 def test_the_cache_covers_all_that_is_inlined(monkeypatch):
     compiled = []
-    monkeypatch.setattr(native, "on_compile", lambda: compiled.append(1))
+    monkeypatch.setattr(native, "on_compile", lambda: nullcontext(compiled.append(1)))
 
     def answer(helpers, change=lambda helpers, cached: None):
         modules = module_of(helpers, "helpers"), module_of(CACHED, "cached")

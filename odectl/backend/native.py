@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
 from threading import Lock
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from odectl.errors import Place
 from odectl.kernel import Record
 from odectl.version import VERSION
 
-on_compile: Callable[[], None] = lambda: None  # noqa: E731  (the command line says so; the library is silent)
+on_compile: Callable[[], AbstractContextManager[Any]] = nullcontext  # the command line shows it; the library is silent
 
 
 class _Notes(NamedTuple):
@@ -57,7 +58,6 @@ def _compile(dependencies: Dependencies, entries: Sequence[str], blocks: Sequenc
     from odectl.backend.compiler.statements import call_entry
     from odectl.backend.compiler.unit import Unit
 
-    on_compile()
     unit = Unit(blocks, dependencies, checks_are_on())
     for name in entries:
         unit.export(f"entry.{name}", partial(call_entry, unit, dependencies.attribute(dependencies.records[0], name)))
@@ -84,7 +84,8 @@ class MachineCode:
         with lock:
             if found := self._find():
                 return found
-            notes, object_file = _compile(self._dependencies, self._names, self._blocks)
+            with on_compile():
+                notes, object_file = _compile(self._dependencies, self._names, self._blocks)
             store.write(self.key, json.dumps(notes).encode() + b"\n" + object_file)
             return self._load(notes, object_file)
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 from odectl.arithmetic import DOUBLES
-from odectl.backend.compiler.arrays import CHUNK
 from odectl.backend.compiler.ir import Operand
 from odectl.backend.compiler.statements import call
 from odectl.backend.compiler.unit import Unit
@@ -15,7 +14,7 @@ from odectl.expr import special
 from odectl.expr.evaluate import literal
 from odectl.expr.fusing import FUSED
 from odectl.expr.graph import Node, is_half_integer
-from odectl.kernel import Array
+from odectl.kernel import VECTOR, Array
 
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 
@@ -70,8 +69,8 @@ def store(array: View, values: Sequence[Operand]) -> None:
         for i, x in enumerate(values):
             array.put(x, (i, 0), array.fixed_shape()[1])
         return
-    for start in range(0, len(values), CHUNK):
-        part = values[start : start + CHUNK]
+    for start in range(0, len(values), VECTOR):
+        part = values[start : start + VECTOR]
         array.put(array.code.pack(part), (start,), len(part))
 
 

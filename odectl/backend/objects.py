@@ -18,6 +18,8 @@ from odectl.errors import KernelError, Place
 
 HEARING = 0.1  # seconds; on Windows no signal ends a wait
 meanwhile: list[Callable[[], object]] = []  # work for another core, for when LLVM next keeps this one busy
+STAGES = ("translating", "optimising", "writing machine code")
+stage = 0  # of the compilation in hand, for a display
 
 
 class Effort(IntEnum):
@@ -76,14 +78,17 @@ def _interruptibly(work: Callable[[], bytes]) -> bytes:
 
 
 def _object_file(assembly: str, effort: Effort) -> bytes:
-    llvm, target = host.llvm(), _target(effort)
+    global stage
+    llvm, target, stage = host.llvm(), _target(effort), 1
     module = llvm.parse_assembly(assembly)
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
     _run_passes(module, target, effort)
     while meanwhile:
         Thread(target=meanwhile.pop()).start()
-    return target.emit_object(module)
+    stage = 2
+    made, stage = target.emit_object(module), 0
+    return made
 
 
 def engine_for(*object_files: bytes) -> Any:

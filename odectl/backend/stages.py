@@ -11,7 +11,7 @@ from odectl.backend.binding import Tables, describe
 from odectl.backend.layout import Emitter
 from odectl.expr.graph import Node
 from odectl.expr.vectors import Where
-from odectl.kernel import Array, Record, outlined, positions
+from odectl.kernel import VECTOR, Array, Record, outlined, positions
 
 Slots = Mapping[Node, Where]
 
@@ -25,6 +25,9 @@ class Read(Record):
         self.stride = int(where[1] - where[0]) if len(where) > 1 else 0
         is_even = self.stride >= 0 and np.array_equal(where, self.start + self.stride * np.arange(len(where)))
         self.table = None if is_even else positions(where)
+        # By vector: whether it lies in one piece, as the neighbours on a grid do but at its edges
+        is_whole = (np.diff(where[: len(where) // VECTOR * VECTOR].reshape(-1, VECTOR)) == 1).all(axis=1)
+        self.is_whole = positions(is_whole) if not is_even and 2 * is_whole.sum() > len(is_whole) else None
 
     def slot(self, i: int) -> int:
         return self.start + self.stride * i if self.table is None else self.table[i]
@@ -65,6 +68,21 @@ class Elementwise(Emitter):
         code, reads, has_lanes = unit.code, dict(zip(self._leaves, self.reads, strict=True)), len(memory.shape) > 1
 
         def load(read: Read, i: Any, width: int) -> Any:
+            if read.is_whole is None or read.table is None or width != VECTOR:
+                return gather(read, i, width)
+            cell, whole, scattered, done = code.allocate(width), code.name(), code.name(), code.name()
+            code.branch(
+                unit.array(read.is_whole).at((code.binary(">>", i, VECTOR.bit_length() - 1),)), whole, scattered
+            )
+            for label in whole, scattered:
+                code.label(label)
+                x = memory.at((unit.array(read.table).at((i,)),), width) if label == whole else gather(read, i, width)
+                code.store(cell, x, "real", width)
+                code.jump(done)
+            code.label(done)
+            return code.load(cell, "real", width)
+
+        def gather(read: Read, i: Any, width: int) -> Any:
             if read.table is not None:
                 slots = [unit.array(read.table).at((code.add(i, k),)) for k in range(width)]
             elif read.stride == 1 and not has_lanes:

@@ -29,7 +29,6 @@ def _compile(samples: Sequence[Record], entries: Sequence[str]) -> bytes:
     from odectl.backend.compiler.statements import call_entry
     from odectl.backend.compiler.universal import UniversalUnit
 
-    native.on_compile()
     for sample in samples:
         Block(sample)
     unit = UniversalUnit(samples, native.checks_are_on())
@@ -43,9 +42,14 @@ def _compile(samples: Sequence[Record], entries: Sequence[str]) -> bytes:
 def universal(root: Record, entries: Sequence[str], kind: str, samples: Callable[[], Sequence[Record]]) -> Entries:
     """`kind` names the samples, and all the source that their code is made of. Raises Unfit."""
     key = digest(f"{kind}{entries}".encode())
+
+    def make() -> bytes:
+        with native.on_compile():
+            return _compile(samples(), entries)
+
     with native.lock:
         if key not in _loaded:
-            stored = store.made_once(key, lambda: _compile(samples(), entries))
+            stored = store.made_once(key, make)
             header, _, code = stored.partition(b"\n")
             schema, faults, split = json.loads(header)
             _loaded[key] = Schema(*schema), faults, objects.engine_for(code[:split], code[split:])

@@ -37,7 +37,9 @@ def command(
 
     flags.check_picture(plot)
     flags.check_out(out, no_out)
-    console.announce_compiling(quiet)
+    from odectl.cli import compiling
+
+    compiling.announce(quiet)
     study = Study(
         loaded, settings.pop("config"), settings | {"method": method or None, "tol": tol or None, "step": step or None}
     )

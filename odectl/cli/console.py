@@ -30,18 +30,6 @@ def warn(warnings: Iterable[str]) -> None:
         note(f"warning: {warning}")
 
 
-def announce_compiling(quiet: bool) -> None:
-    """Once in a command."""
-    from odectl.backend import native
-
-    def announce() -> None:
-        native.on_compile = lambda: None
-        note("Compiling to machine code; the next run finds it in the cache.")
-
-    if not quiet:
-        native.on_compile = announce
-
-
 def rich_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> Any:
     from rich import box
     from rich.table import Table

@@ -29,7 +29,9 @@ def command(
             console.table(("name", "what it is"), [(each.name, each.title) for each in chosen], form=form)
         return
     flags.check_picture(plot)
-    console.announce_compiling(quiet)
+    from odectl.cli import compiling
+
+    compiling.announce(quiet)
     results = []
     for i, experiment in enumerate(chosen):
         with Display(quiet, transient=True) as display:

@@ -87,7 +87,9 @@ def _watched(plan: Any, batches: Any, jobs: int | None, scheduler: str | None, q
         import logging
 
         logging.disable()  # Dask, Tornado and asyncio each log a lost connection as a traceback
-    console.announce_compiling(quiet)
+    from odectl.cli import compiling
+
+    compiling.announce(quiet)
     signals.listen(plan.monitor)
     with Display(quiet) as display:
         result = plan.run(batches, jobs, scheduler, progress)

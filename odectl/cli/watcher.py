@@ -13,7 +13,7 @@ from typing import Any
 import typer
 
 from odectl.backend import objects
-from odectl.cli import console, signals, summary
+from odectl.cli import compiling, console, signals, summary
 from odectl.cli.live import Display
 from odectl.errors import WriteError
 from odectl.kernel import peak
@@ -93,7 +93,7 @@ class Watcher:
         return table
 
     def integrate(self, estimate: bool | None) -> Run:
-        console.announce_compiling(self.quiet)
+        compiling.announce(self.quiet)
         if self.target:
             objects.meanwhile.append(partial(import_module, "h5py"))
         signals.listen(self.monitor)

@@ -133,19 +133,25 @@ class Problem:
 
     @property
     def warnings(self) -> list[str]:
+        return [*self.misfits, *self.unused.values()]
+
+    @cached_property
+    def unused(self) -> dict[str, str]:
+        """A warning for each parameter that nothing reads, by its name."""
         reading, definitions = self.reading, self.definitions
         used = reading.used_by_dynamics | reading.used_by_values
         if not (unused := {key.name: key for key, _ in definitions.parameters.families if key.name not in used}):
-            return list(self.misfits)
+            return {}
         settings = [
             str(reading.sections[key].plain()) for key in ("solver", "output", "reference") if key in reading.sections
         ]
         mentioned = set(re.findall(r"\w+", " ".join(settings)))
-        return [*self.misfits] + [
-            f"The parameter {name} ({definitions.named.rule_for(key.at(0)).item.place()}) is unused: nothing reads it."
+        return {
+            name: f"The parameter {name} ({definitions.named.rule_for(key.at(0)).item.place()}) is unused: "
+            "nothing reads it."
             for name, key in unused.items()
             if name not in mentioned
-        ]
+        }
 
     def with_values(self, given: Mapping[str, Item]) -> Problem:
         """As if the file had these parameters or initial values."""

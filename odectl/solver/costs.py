@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from odectl.backend import cache
+from odectl.backend.native import toolchain
+from odectl.digests import digest
 from odectl.errors import ProblemError
 from odectl.expr.graph import count, operations, ordered
 from odectl.expr.jacobian import jacobian
 from odectl.integrate.equations import Equations
 from odectl.linear.matrix import Pattern
 from odectl.linear.ordering import sparse_elimination
+from odectl.model.model import digest_of
+from odectl.solver.job import Job
 
 ALONE = 6  # an operation that has no neighbours to share a vector with; or a whole vector of stages
 EXPLICIT_STAGES, EXPLICIT_SUMS = 12, 100  # in a step; the latter for each state
@@ -17,8 +22,15 @@ IN_FACTORING, IN_SOLVING = 20, 25  # for each multiplication there
 LINEAR_ITERATIONS = 20  # solutions' worth, where the factors would fill up
 
 
-def break_even(equations: Equations) -> float:
+def break_even(equations: Equations, job: Job) -> float:
     """The explicit steps that cost as much as a whole run of the stiff method."""
+    key = digest(
+        f"costs{toolchain('linear', 'solver')}{job.model.dynamics.digest}{digest_of(job.settings.nonnegative)}".encode()
+    )
+    return float(cache.made_once(key, lambda: repr(_counted(equations)).encode()))
+
+
+def _counted(equations: Equations) -> float:
     nodes, n = [node for node in ordered(equations.rates) if node.varies], count(equations.rates)
     singles, in_vectors = (operations(node for node in nodes if (node.size == 1) == alone) for alone in (True, False))
     try:

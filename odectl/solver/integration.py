@@ -225,7 +225,7 @@ class Integration:
         if not auto.counts_costs(len(state.y)) or self._displaced or self.choice.method.name != auto.LARGE:
             return False
         with self.monitor.preparing():
-            steps = self.integrator.break_even
+            steps = self.integrator.break_even(self.job)
         if is_put_off := abs(state.request.end - state.t) < steps * abs(state.stepping.h):
             state.symptoms.put_off(steps)
         return is_put_off

@@ -50,6 +50,7 @@ class Integrator:
             Block(self.state)
         self._drivers: dict[object, tuple[Driver, Code]] = {}
         self._loaded: Callable[[], Job | None] = lambda: None
+        self._break_even: float | None = None
         self.is_spoilt = False  # by a run that was left in the middle of a step
         self._invariants, tables = dynamics.invariants, self.state.tables
         self._evaluator = lru_cache(KEPT_EVALUATORS)(
@@ -66,11 +67,12 @@ class Integrator:
         """Another release may find other switches in the same equations, or in another order."""
         return digest_of([[(each.op, each.guard) for each in self.equations.switches], self.equations.event_guards])
 
-    @cached_property
-    def break_even(self) -> float:
-        from odectl.solver.costs import break_even
+    def break_even(self, job: Job) -> float:
+        if self._break_even is None:
+            from odectl.solver.costs import break_even
 
-        return break_even(self.equations)
+            self._break_even = break_even(self.equations, job)
+        return self._break_even
 
     def new_driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> Driver:
         dynamics, equations, state = job.model.dynamics, self.equations, self.state

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from odectl.integrate.method import Method
+from odectl.kernel import Real
 from odectl.model.settings import Settings
 from odectl.readers.constants import Constants
 from odectl.readers.layers import Layer
@@ -15,8 +16,18 @@ def warnings(layer: Layer, settings: Settings, method: type[Method], constants: 
         yield from _beside_a_step(layer, settings, method)
     elif settings.first_step > settings.longest and layer["h0"].source.startswith("--"):
         yield f"h0 is longer than hmax, so the first step is {float(settings.longest):g} at most."
-    if "at" in layer and not layer["at"].is_text:
-        asked = [constants.of(item, "at") for item in layer["at"].items("at")]
+    yield from of_rows(layer, settings, constants)
+    yield from _of_events(constants)
+
+
+def listed_times(layer: Layer, constants: Constants) -> list[Real] | None:
+    """As they are written."""
+    is_listed = "at" in layer and not layer["at"].is_text
+    return [constants.of(item, "at") for item in layer["at"].items("at")] if is_listed else None
+
+
+def of_rows(layer: Layer, settings: Settings, constants: Constants) -> Iterator[str]:
+    if (asked := listed_times(layer, constants)) is not None:
         kept = settings.grid.times
         if len(asked) != len(kept):
             yield (
@@ -25,7 +36,6 @@ def warnings(layer: Layer, settings: Settings, method: type[Method], constants: 
             )
         elif any((b - a) * (settings.end - settings.start) < 0 for a, b in zip(asked, asked[1:], strict=False)):
             yield "The times of `at` are not in the order of the run, and the rows are. Read them by their times."
-    yield from _of_events(constants)
 
 
 def beside_accuracy(settings: Settings) -> Iterator[str]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from odectl.backend.compiler.ir import Builder, Kind, Operand, Refusal, Value, kind_of, widest
 from odectl.backend.compiler.views import Index, View, fixed
+from odectl.kernel import VECTOR
 
-CHUNK = 8  # elements to a vector; LLVM splits it to fit the registers
 UNROLLED = 4  # loops of no more vectors than this are written out
 UNROLLED_TERMS = 16  # of a matrix product
 
@@ -95,16 +95,16 @@ def chunks(code: Builder, size: Operand) -> Iterator[tuple[Operand, int]]:
     if not isinstance(size, int):
         yield from ((i, 1) for i in count_to(code, size))
         return
-    yield from ((i, CHUNK) for i in count_to(code, size - size % CHUNK, CHUNK))
-    if size % CHUNK:
-        yield size - size % CHUNK, size % CHUNK
+    yield from ((i, VECTOR) for i in count_to(code, size - size % VECTOR, VECTOR))
+    if size % VECTOR:
+        yield size - size % VECTOR, size % VECTOR
 
 
 def spoils(target: View, source: Numbers) -> bool:
     """Whether storing the first elements of the source could change what its later ones are made of."""
     if not isinstance(source, AnyArray) or not target.shape:
         return False
-    if len(target.shape) == 1 and isinstance(target.shape[0], int) and target.shape[0] <= CHUNK:
+    if len(target.shape) == 1 and isinstance(target.shape[0], int) and target.shape[0] <= VECTOR:
         return False
     in_step, anywhere = ((source,), ()) if isinstance(source, View) else (source.in_step, source.anywhere)
     moved = (view for view in in_step if not view.is_same(target))
@@ -190,19 +190,19 @@ def _in_lanes(
     """Folds the whole vectors, and the rest apart. The order is the same whether or not the size is known."""
 
     def of_whole(count: Operand) -> Operand:
-        vector = lambda i, so_far: more((code.mul(i, CHUNK),), CHUNK, so_far)  # noqa: E731
-        return _accumulate(code, count, CHUNK, vector, UNROLLED)
+        vector = lambda i, so_far: more((code.mul(i, VECTOR),), VECTOR, so_far)  # noqa: E731
+        return _accumulate(code, count, VECTOR, vector, UNROLLED)
 
     if isinstance(size, int):
-        whole, rest = divmod(size, CHUNK)
+        whole, rest = divmod(size, VECTOR)
         parts = ([of_whole(whole)] if whole else []) + ([more((size - rest,), rest, None)] if rest else [])
     else:
-        count, cells = code.binary("quotient", size, CHUNK), code.allocate(CHUNK)
-        first, parts = code.mul(count, CHUNK), [of_whole(count)]
-        code.store(cells, 0.0, "real", CHUNK)
+        count, cells = code.binary("quotient", size, VECTOR), code.allocate(VECTOR)
+        first, parts = code.mul(count, VECTOR), [of_whole(count)]
+        code.store(cells, 0.0, "real", VECTOR)
         with code.loop(first, size) as i:
             code.store(code.address(cells, code.sub(i, first)), more((i,), 1, None), "real")
-        parts.append(code.load(cells, "real", CHUNK))
+        parts.append(code.load(cells, "real", VECTOR))
     folded = [code.fold_lanes(combine, part) for part in parts] or [0.0]
     return combine(*folded) if len(folded) == 2 else folded[0]
 

@@ -17,6 +17,7 @@ from odectl.readers import layers
 from odectl.readers.document import Item
 from odectl.readers.loading import load
 from odectl.readers.numbers import split_list
+from odectl.solver import unheeded
 from odectl.solver.preparation import constants_for, job_for, merged_layer
 from odectl.studies.compiled.desk import Desk
 from odectl.studies.task import Task
@@ -50,10 +51,12 @@ def compile(problem: Any, free: str | Iterable[str] = (), *, config: Any = None,
             raise ProblemError(f"{twice[0]} is named twice.", Place("free"))
         task = Task.of(constants, layer, keys, keeps_atol=False, has_lanes=True)
         times = np.array(grid_times(job) if job.settings.grid.count else [job.settings.end], float)
-        asked = [constants.of(item, "at") for item in layer["at"].items("at")] if _lists_times(layer) else times
-    rows = _rows_for(np.array(asked, float), times, layer)
-    for text in (*problem.warnings, *job.first.method.remarks_on(job.settings.rtol), *job.origin.warnings):
-        if "`at`" not in text and not (text in problem.warnings and not any(f" {key} " in text for key in keys)):
+        asked = unheeded.listed_times(layer, constants) if settings.get("at") is not None else None
+        rows = _rows_for(np.array(asked or times, float), times, layer)
+        no_news = [*unheeded.of_rows(layer, job.settings, constants)]
+    no_news += [text for name, text in problem.unused.items() if name not in (key.name for key in keys)]
+    for text in (*job.origin.warnings, *job.first.method.remarks_on(job.settings.rtol)):
+        if text not in no_news:
             warnings.warn(text, RuntimeWarning, stacklevel=2)
     return Compiled(task, times, rows)
 
@@ -63,10 +66,6 @@ def _names(free: Any) -> list[str]:
     if isinstance(free, set | frozenset) or not all(isinstance(name, str) for name in names):
         raise ProblemError(f"expected a list of names, in the order of their values; got {free!r:.80}.", Place("free"))
     return names
-
-
-def _lists_times(layer: layers.Layer) -> bool:
-    return "at" in layer and not layer["at"].is_text and bool(layer["at"].content)
 
 
 def _rows_for(asked: Array, times: Array, layer: layers.Layer) -> Array | None:
