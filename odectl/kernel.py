@@ -43,7 +43,7 @@ def outlined(function: Function) -> Function:
 
 
 def busy(function: Function) -> Function:
-    """Outlined; and large problems spend their time in it, so it is optimised even in universal code."""
+    """Outlined; and a run spends its time in it, so it is optimised even in universal code."""
     function.busy = True  # type: ignore[attr-defined]
     return outlined(function)
 

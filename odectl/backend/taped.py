@@ -15,7 +15,7 @@ from odectl.expr.elements import flat, moved
 from odectl.expr.evaluate import literal
 from odectl.expr.graph import VIEWS, Node, count
 from odectl.expr.vectors import Where
-from odectl.kernel import Array, Record, busy, outlined, positions, unroll
+from odectl.kernel import Array, Record, busy, positions, unroll
 
 
 class Room(NamedTuple):
@@ -71,7 +71,7 @@ class Taped(Record):
         self.results = positions(flat([room.slots[node] for node in results], results, np.int64))
         self.first_result = positions(list(accumulate(map(count, outputs), initial=0)))
 
-    @outlined
+    @busy
     def __call__(self, *args: Any) -> None:
         memory, arity, first = self.memory, len(self.are_scalars), self.first_result
         for a in unroll(arity):

@@ -19,7 +19,7 @@ from odectl.backend.schema import Schema, Table
 from odectl.digests import digest
 from odectl.kernel import Record
 
-WORTH_A_LOOK = 0.025  # seconds in universal code, beside which a look into the cache costs little
+WORTH_A_LOOK = 0.015  # seconds in universal code: about what a look into the cache takes
 WORTH_COMPILING = 1.0  # seconds, over all commands: about what compiling takes
 
 _loaded: dict[str, tuple[Schema, list[Any], Any]] = {}

@@ -114,6 +114,7 @@ class Crossings(Record):
     def probe(self, t: Real) -> None:
         self.sample(t, self.g)
 
+    @outlined
     def find(self, end: Real) -> Real:
         """The time of the next crossing, with `found` set; else `end`. `y` holds there, unless it `is_paused`."""
         request, search = self.request, self.search

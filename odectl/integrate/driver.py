@@ -12,7 +12,7 @@ from odectl.integrate.output import Output
 from odectl.integrate.resting import Resting
 from odectl.integrate.suspects import suspects
 from odectl.integrate.troughs import Troughs
-from odectl.kernel import NAN, Array, Real, Record, finite, maximum, minimum, outlined, peak
+from odectl.kernel import NAN, Array, Real, Record, busy, finite, maximum, minimum, outlined, peak
 
 if TYPE_CHECKING:
     from odectl.integrate.events import Events
@@ -94,6 +94,7 @@ class Driver(Record):
 
     # Entries
 
+    @busy
     def advance(self) -> Outcome:
         if self.method.stiff and self.relieves:
             self.relieves, self.takes_over = False, True
@@ -353,6 +354,7 @@ class Driver(Record):
             self.output.compare()
         return events.happen(found)
 
+    @outlined
     def _apply(self, events: Events, used: Real) -> Outcome:
         position, stepping, found = self.position, self.stepping, self._has_found_root()
         if self.size >= REAL_STEP * self.policy.shortest():

@@ -16,7 +16,7 @@ from odectl.solver.job import Choice, Job
 Code = Callable[[str], int]  # calls one of a driver's entries by its name
 
 KERNELS = ("linear", "integrate", "methods", "solver")  # the last has the samples
-GAIN, GAIN_ON_A_TAPE = 5.0, 1.25  # the speed of tailored code over that of universal code, roughly
+GAIN, GAIN_ON_A_TAPE = 6.0, 1.5  # the speed of tailored code over that of universal code, roughly
 
 
 def for_driver(driver: Driver, job: Job, choice: Choice, sample_driver: Callable[[Job], Driver]) -> Code:

@@ -22,6 +22,7 @@ from odectl.solver.monitor import Monitor
 
 SLICE = 0.03  # seconds
 FIRST_SLICE = 100_000  # steps of machine code, times the square of the number of states
+SLOWER = 4  # times as few, in universal code
 PATIENCE = 4  # steps of a stand-in method before the first one is tried again
 ADDITIVE = 1e-9  # of the rates, for what two switches do together and neither does alone
 
@@ -94,7 +95,8 @@ class Integration:
 
     def _use(self, choice: Choice) -> None:
         (self.driver, self.code), self.choice = self._driver(choice), choice
-        self._budget, self.used[choice.method] = self._first_budget, None
+        self.used[choice.method], is_slow = None, isinstance(self.code, UntilWorthwhile)
+        self._budget = 1 + self._first_budget // SLOWER if is_slow else self._first_budget
         self.driver.take_over()
 
     def run(self) -> None:
