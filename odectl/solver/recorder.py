@@ -80,7 +80,7 @@ class Recorder:
             list(settings.columns.labels),
             self.rows,
             self.log,
-            job.model.stored_tables,
+            dict(job.model.stored_tables),
             _carried(integration, met),
         )
 
