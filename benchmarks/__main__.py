@@ -9,7 +9,7 @@ from pathlib import Path
 
 from odectl.results.canvas import MARKERS, canvas
 
-PARTS = ("smooth", "stiff", "published", "calls", "scale", "commands", "papers", "sweeps", "trust")
+PARTS = ("smooth", "stiff", "published", "calls", "scale", "choice", "commands", "papers", "sweeps", "trust")
 
 
 def draw(curves: dict) -> None:
@@ -31,7 +31,7 @@ def main() -> None:
     given = parser.parse_args()
     if not set(given.parts) <= set(PARTS):
         parser.error(f"choose from: {', '.join(PARTS)}.")
-    folders = {"published": [given.models], "scale": [given.scale]}
+    folders = {"published": [given.models], "scale": [given.scale], "choice": [given.scale, given.models]}
     found = {name: import_module(f"benchmarks.{name}").main(*folders.get(name, ())) for name in given.parts or PARTS}
     if {"smooth", "stiff"} <= set(found):
         draw(found["smooth"] | found["stiff"])

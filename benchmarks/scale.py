@@ -1,4 +1,4 @@
-"""Large problems as whole commands: a grid, an irregular network, and many events. And how well `auto` chooses."""
+"""Large problems as whole commands: a grid, an irregular network, and many events."""
 
 import os
 import sys
@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 import odectl
-from benchmarks.measure import clock, process, ratio, report
+from benchmarks.measure import process, ratio, report
 
 HERE = Path(__file__).parent
 GRAY_SCOTT = """span: [0, 3000]
@@ -75,20 +75,6 @@ def _from_empty(problem: Path | str, folder: str) -> float:
         return process(["odectl", "solve", str(problem)], cwd=folder, env=os.environ | {"ODECTL_CACHE": cache})[0]
 
 
-def _choices(paths: list[Path]) -> None:
-    rows = []
-    for path in paths:
-        problem, times = odectl.load(path), {}
-        for method in ("auto", "dop853", "radau"):
-            try:
-                times[method] = clock(problem, method=method, max_steps=20_000)()
-            except odectl.SolveError:
-                continue
-        best = min(("dop853", "radau"), key=lambda method: times.get(method, np.inf))
-        rows.append((path.stem, best, ratio(clock(problem, method="auto"), clock(problem, method=best), 3)))
-    report("The choice of auto", ("problem", "best method", "auto's time over its"), rows)
-
-
 def main(given: Path | None) -> None:
     with tempfile.TemporaryDirectory() as folder:
         texts = {"gray_scott": _gray_scott(), "network_1000": _network(), "events_1000": _events()}
@@ -110,4 +96,3 @@ def main(given: Path | None) -> None:
         report("Large problems", header, rows)
         times = ratio(lambda: _from_empty(events, folder), lambda: _from_empty("kepler", folder), 3)
         report("1000 events", ("quantity", "value"), [("from an empty cache, over the first Kepler command", times)])
-        _choices(sorted(source.glob("*.yaml")))
