@@ -34,6 +34,8 @@ def main() -> None:
         solver = odectl.compile(problem, ["beta", "gamma"], at=TIMES, tol=tol)
         if abs(solver(VALUES) - reference).max() <= goal:
             break
+    else:
+        raise SystemExit("No tolerance of ours is as accurate as odeint.")
     settings = {"points": len(TIMES), "tol": tol, "estimate": False}
     ours = {
         "a compiled problem, call by call": lambda: [solver(row) for row in VALUES],

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import odectl
 from benchmarks.measure import clock, ratio, report
+from odectl.solver.auto import PREFERRED
 
 BUNDLED = ("brusselator_1d", "van_der_pol", "lambert", "heated_room")
-METHODS = ("taylor", "dop853", "radau")
 MOST_STEPS = 10_000  # for a method that does not suit
 
 
 def _row(source: Path | str) -> tuple[str, str, float]:
     problem, times = odectl.load(source), {}
-    for method in METHODS:
+    for method in PREFERRED:
         with suppress(odectl.SolveError):
             run = clock(problem, method=method, max_steps=MOST_STEPS)
             times[method] = min(run(), run()) if (first := run()) < 1 else first

@@ -81,6 +81,8 @@ def _calls(model: Model, rtol: float) -> list[float]:
         with suppress(odectl.SolveError):
             if model.error(np.column_stack(list(map(solve().__getitem__, model.states)))) <= goal:
                 break
+    else:
+        raise SystemExit(f"No tolerance of ours is as accurate as the peer on {model.name}.")
     compiled = odectl.compile(problem, **settings)
     ours: list[Callable[[], float]] = [
         lambda: timed(lambda: solve().y)[1],

@@ -123,6 +123,8 @@ def test_what_solve_warns_of(many):
         ("rr", {}, 1, "Did you mean r"),
         ("r,r", {}, 1, "twice"),
         ({"r", "y"}, {}, 1, "in the order"),
+        ({"r": 3}, {}, 1, "list of names"),
+        ("r", {"at": []}, 1, "empty"),
         ("r", {"save": "steps"}, 1, "differ from call to call"),
         ("r", {"accuracy": 1e-6}, 1, "no `accuracy`"),
         ("r", {"at": [1, 3], "until": 2}, 1, "outside the span"),
@@ -134,6 +136,17 @@ def test_what_solve_warns_of(many):
 def test_bad_input(free, settings, values, words):
     with pytest.raises(odectl.ProblemError, match=words):
         odectl.compile(LOGISTIC, free, **settings)(values)
+
+
+def test_a_free_value_that_another_has_made_idle():
+    with pytest.warns(RuntimeWarning, match="half .* is unused"):
+        odectl.compile(LOGISTIC, ["half", "K"])
+
+
+def test_a_start_below_zero_is_named():
+    held = problem("x': -x", "x: 1", more="solver: {nonnegative: [x]}")
+    with pytest.raises(odectl.SolveError, match="x starts below zero"):
+        odectl.compile(held, "x")(-1)
 
 
 def test_a_fit(solver):

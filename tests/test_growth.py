@@ -167,3 +167,15 @@ def test_a_mode_off_the_solution_holds_the_steps_back_only_for_a_while():
     )
     for tol in np.arange(10, 100) / 1e4:
         assert odectl.solve(network, method="radau", tol=tol, estimate=False).stats.ns < 5000
+
+
+@pytest.mark.parametrize("ring", [3, 20])
+def test_a_mode_that_is_too_fast_to_show_at_the_step(ring):
+    """From s = 4 on, u grows at once from next to nothing to 1."""
+    rates = [f"x{i}': x{(i + 1) % ring} - x{i}" for i in range(ring)]
+    lit = problem(
+        ", ".join([*rates, "s': 1", "u': 1e10*((s - 4)*u*(1 - u) + 1e-30)"]),
+        ", ".join([*(f"x{i}: {i}" for i in range(ring)), "s: 0", "u: 0"]),
+        "0, 10",
+    )
+    assert odectl.solve(lit, method="radau", tol=1e-6, estimate=False)["u"][-1] == pytest.approx(1)

@@ -34,8 +34,9 @@ def exchanges(n, decades):
     return matrix - np.diag(matrix.sum(axis=0))
 
 
-@pytest.mark.parametrize("tol", [1e-4, 1e-9])
-def test_a_network_whose_factors_fill_up(tol, monkeypatch):
+@pytest.mark.parametrize(("tol", "trace"), [(1e-4, 1), (1e-9, 1), (1e-9, 1e-200)])
+def test_a_network_whose_factors_fill_up(tol, trace, monkeypatch):
+    """Beside it decays a species of which there may be only a trace, and whose weight is then huge."""
     monkeypatch.setattr(ordering, "MOST_WORK", 5)
     matrix = exchanges(n := 60, decades=6)
     assert ordering.sparse_elimination(Pattern(n, *matrix.nonzero())) is None
@@ -43,10 +44,12 @@ def test_a_network_whose_factors_fill_up(tol, monkeypatch):
         f"x{i}': " + " + ".join(f"({k!r})*x{j}" for j, k in enumerate(row) if k)
         for i, row in enumerate(matrix.tolist())
     ]
-    network = problem(", ".join(rates), ", ".join(f"x{i}: {1 + i % 4}" for i in range(n)), "0, 10")
-    run = odectl.solve(network, method="radau", tol=tol, at=[0.01, 1, 10], estimate=False)
+    initial = [f"x{i}: {1 + i % 4}" for i in range(n)]
+    network = problem(", ".join([*rates, "z': -z"]), ", ".join([*initial, "z: 1"]), "0, 10")
+    run = odectl.solve(network, method="radau", rtol=tol, set={"z": trace}, at=[0.01, 1, 10], estimate=False)
     truth = [expm(matrix * t) @ (1 + np.arange(n) % 4) for t in run.t]
-    assert np.allclose(run.y, truth, rtol=10 * tol, atol=10 * tol) and run.stats.ns < 300 and not run.stats.warnings
+    assert np.allclose(run.y[:, :n], truth, rtol=10 * tol, atol=10 * tol)
+    assert run.stats.ns < 400 and not run.stats.warnings
 
 
 def test_a_grid_keeps_its_exact_factors():
@@ -59,3 +62,15 @@ def test_a_disc_holds_the_eigenvalues_or_not(size):
     matrix, disc = np.triu(np.random.default_rng(size).normal(size=(20, 20)), -1), Disc(DOUBLES, 20)
     radius = abs(np.linalg.eigvals(matrix[:size, :size]) - 0.5).max()
     assert disc.holds(matrix, size, 0.5, radius * (1 + 1e-7)) and not disc.holds(matrix, size, 0.5, radius * (1 - 1e-7))
+
+
+def test_auto_takes_no_series_where_events_cut_every_step_short():
+    drives = 1.5 + np.arange(40) / 41
+    cells = {
+        "span": [0, 5],
+        "equations": {f"v{i}'": f"{drive} - v{i}" for i, drive in enumerate(drives)},
+        "initial": {f"v{i}": 0 for i in range(40)},
+        "events": {f"e{i}": {"when": f"v{i} - 1", "set": {f"v{i}": 0}} for i in range(40)},
+    }
+    run, periods = odectl.solve(cells, estimate=False), np.log(drives / (drives - 1))
+    assert run.stats.method == "dop853" and run.y[-1] == pytest.approx(drives * -np.expm1(-(5 % periods)), abs=1e-7)

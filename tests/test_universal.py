@@ -9,6 +9,7 @@ import pytest
 from conftest import METHODS, problem, slow, wait_for
 
 import odectl
+from odectl import methods
 from odectl.backend import native, universal
 from odectl.cli import compiling
 from odectl.readers.files import bundled
@@ -67,6 +68,12 @@ def test_stiff_systems_of_each_size(n, monkeypatch):
     assert_same_bits(chain(n), monkeypatch)
 
 
+def test_a_family_with_floors_of_its_own(monkeypatch):
+    over = "for i in 0..11"
+    ring = problem(f'"x[i]\'\' {over}": "x[mod(i+1, 12)] - x[i]"', f'"x[i] {over}": 9^-i, "x[i]\' {over}": 0', "0, 3")
+    assert_same_bits(ring, monkeypatch)
+
+
 @pytest.mark.slow
 @pytest.mark.optimised
 @pytest.mark.parametrize("method", UNIVERSAL)
@@ -110,3 +117,13 @@ def test_a_long_compilation_shows_its_progress(monkeypatch, capsys):
         said = [capsys.readouterr().err]
         wait_for(lambda: said.append(capsys.readouterr().err) or " of 3: " in "".join(said), seconds=60)
     assert said[0].startswith("Compiling to machine code")
+
+
+def test_a_subclass_from_elsewhere_gets_code_of_its_own(monkeypatch):
+    class Mine(methods.find("dop853")):
+        pass
+
+    monkeypatch.setattr("odectl.methods.find", lambda *_: Mine)
+    monkeypatch.delattr("odectl.solver.code.universal")
+    run = solve_job(replace(prepare("harmonic", method="mine"), is_one_off=True))
+    assert run["x"] == pytest.approx(np.cos(run.t), abs=1e-7)

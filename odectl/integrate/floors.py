@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from odectl.expr.derivatives import roundings
 from odectl.integrate.method import Method
-from odectl.kernel import Array, Real, Record, finite, maximum, minimum, outlined, peak, where
+from odectl.kernel import Array, Real, Record, finite, maximum, minimum, outlined, peak, positions, where
 from odectl.model.names import Stride
 
 # Of a large family's level, below which its elements are not followed each on its own. The tail of a front falls by
@@ -23,7 +25,7 @@ COLLAPSE = 1e6  # shortest steps: a rejection below this means a start or an arr
 class Floors(Record):
     def __init__(self, method: Method, fields: Sequence[Stride]) -> None:
         state, system = method.state, method.system
-        self.system, self.method, self.fields = system, method, list(fields)
+        self.system, self.method, self.fields = system, method, positions(np.reshape(fields, (-1, 3)))
         self.request, self.position, self.stepping = state.request, state.position, state.stepping
         self.levels, self.rounding = state.levels, system.formula(roundings(system.equations.rates))
         self.noise, self.measured_at, self.damping, self.floor = (system.arithmetic.zeros(system.n) for _ in range(4))
@@ -53,11 +55,17 @@ class Floors(Record):
     def _set(self, size: Real) -> None:
         request, floor = self.request, self.floor
         floor[:] = self.levels.floors()
-        for start, stop, step in self.fields:
-            least = IN_A_FIELD * peak(self.levels.recent[start:stop:step])
-            floor[start:stop:step] = maximum(floor[start:stop:step], least)
+        for k in range(len(self.fields)):
+            self._raise_in_field(self.fields[k, 0], self.fields[k, 1], self.fields[k, 2])
         floor[:] = maximum(self.noise * self._memory(size), request.given_atol * floor)
         request.set_floors(floor)
+
+    def _raise_in_field(self, start: int, stop: int, step: int) -> None:
+        count, level = (stop - start + step - 1) // step, 0.0
+        for i in range(count):
+            level = maximum(self.levels.recent[start + i * step], level)
+        for i in range(count):
+            self.floor[start + i * step] = maximum(self.floor[start + i * step], IN_A_FIELD * level)
 
     def _memory(self, size: Real) -> Array:
         """For how long, in a step, each state gathers what disturbs its rate."""

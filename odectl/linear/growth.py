@@ -6,14 +6,14 @@ That finds every eigenvalue of a small matrix, and of a large one those that lie
 from __future__ import annotations
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import Array, Real, Record, busy, fused, maximum, outlined, patternless, peak, sqrt, total
+from odectl.kernel import Array, Real, Record, busy, finite, fused, maximum, outlined, patternless, peak, sqrt, total
 from odectl.linear.discs import Disc
 from odectl.linear.hessenberg import Hessenberg
 from odectl.linear.lu import Factors
 
 DAMPED = 10  # the |hλ| from which an implicit step damps a mode that should grow
 SHOWS = 5  # e-folds that are left in the span, for that to be worth a warning
-# States, for all their modes to be found in every look, or in a thorough one. That takes n^3 operations.
+# States, for the vectors to span all modes in every look, or in a thorough one. That takes n^3 operations.
 LARGEST_SMALL, LARGEST_MEDIUM = 16, 40
 VECTORS, FEWER = 10, 3  # for a large matrix; an eigenvalue counts if it shows with so many fewer too
 MANY_VECTORS = 22  # each about doubles the share of a swinging mode among those of diffusion: enough for a million
@@ -29,8 +29,7 @@ class GrowingModes(Record):
 
     def __init__(self, factors: Factors, arithmetic: Arithmetic) -> None:
         n, self.factors = factors.n, factors
-        self.sees_all, self.can_see_all = n <= LARGEST_SMALL, n <= LARGEST_MEDIUM
-        self.capacity = n if self.can_see_all else MANY_VECTORS
+        self.sees_all, self.capacity = n <= LARGEST_SMALL, n if n <= LARGEST_MEDIUM else MANY_VECTORS
         self.shares = arithmetic.zeros(self.capacity)
         self.pattern, self.disc = patternless(n), Disc(arithmetic, self.capacity)
         self.basis, self.vector, self.weights = (
@@ -44,17 +43,20 @@ class GrowingModes(Record):
         )
 
     @busy
-    def find(self, shift: Real, least: Real, is_free: Array, weights: Array, is_thorough: bool) -> None:
-        """Those with a real part above `least` that the states which are free can reach."""
+    def find(self, shift: Real, least: Real, is_free: Array, weights: Array, is_thorough: bool) -> bool:
+        """Those with a real part above `least` that the free states can reach. False if a system had no solution."""
         self.weights[:] = weights
         self.factors.aim(1 / weights, DOUBT / 100)
         most = self.capacity if self.sees_all or is_thorough else VECTORS
         count, self.size = self._project(is_free, most), 0.0
+        if not finite(peak(self.vector)):
+            return False
         self._pick(count, shift, least)
         if not self.sees_all and count == most < len(weights) and self.size > 0:
             size, self.size = self.size, 0.0
             self._pick(count - FEWER, shift, least)
             self.size = size if abs(self.size - size) < AGREEMENT * size else 0.0
+        return True
 
     def _project(self, is_free: Array, most: int) -> int:
         """Returns the number of vectors."""

@@ -7,7 +7,7 @@ sees the true residual, in which a slow mode cannot hide behind fast ones.
 from __future__ import annotations
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import NAN, Array, Real, fused, outlined, peak, positions, sqrt, where
+from odectl.kernel import NAN, Array, Real, finite, fused, outlined, peak, positions, sqrt, where
 from odectl.linear.lu import Factors
 from odectl.linear.matrix import Matrix
 from odectl.linear.numbers import FourComplex
@@ -38,7 +38,7 @@ class Iterated(Factors):
         self.directions, self.images = (arithmetic.zeros(MOST_ITERATIONS, n, 8) for _ in range(2))
 
     def aim(self, inverse_weights: Array, accuracy: Real) -> None:
-        self.inverse_weights[:], self.accuracy = inverse_weights / peak(inverse_weights), accuracy
+        self.inverse_weights[:], self.accuracy = inverse_weights, accuracy
 
     @outlined
     def factor(self, shift: Array, scale: Real = 1.0) -> None:
@@ -49,15 +49,19 @@ class Iterated(Factors):
     def solve(self) -> None:
         x, weights = self.x, self.inverse_weights[:, None]
         self.residual[:], self.solution[:] = x * weights, 0.0
+        size = peak(peak(self.residual))
+        if size == 0:
+            return
+        self.residual /= size  # so that its squares are in range
         for k in range(MOST_ITERATIONS):
             x[:] = self.residual / weights
             self._substitute(self.planned, self.numbers, self.lu, x)
             self._add_direction(k)
             self.moved[:] = self.solution * weights
-            # The inverse is no larger than about 1/shift, so the residual bounds the error.
+            # Where all modes decay, the error is about residual/shift at most.
             allowed = self.accuracy**2 * self.numbers.square_sizes(self.shift) * self._inner(self.moved, self.moved)[:4]
-            if peak(where(self._inner(self.residual, self.residual)[:4] > allowed, 1.0, 0.0)) == 0:
-                x[:] = self.solution
+            if peak(where((self._inner(self.residual, self.residual)[:4] <= allowed) & finite(allowed), 0.0, 1.0)) == 0:
+                x[:] = size * self.solution
                 return
         x[:] = NAN
 

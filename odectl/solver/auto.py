@@ -14,6 +14,7 @@ SUMMARY = f"Picks a method from the equations, and changes to {STIFF} and back a
 
 # Up to here the Taylor coefficients fit in the processor's cache
 MOST_STATES_FOR_SERIES, MOST_NODES_FOR_SERIES = 300, 6000
+MANY_JUMPS = 32  # events that set states, and states: they cut the steps so short that a high order is wasted
 FEWEST_PAIRS = 10  # of bodies, whose forces are roots and products, for lanes of stages to do better than a series
 
 _chosen: WeakKeyDictionary[Dynamics, str] = WeakKeyDictionary()
@@ -29,7 +30,8 @@ def first(model: Model, arithmetic: Arithmetic) -> str:
 
 def _for_doubles(model: Model, arithmetic: Arithmetic) -> str:
     is_large = len(model.dynamics.states) > MOST_STATES_FOR_SERIES
-    if is_large and not model.is_second_order:
+    jumps = sum(bool(event.guard and event.states.nodes) for event in model.dynamics.events)
+    if (is_large and not model.is_second_order) or min(jumps, len(model.dynamics.states)) >= MANY_JUMPS:
         return LARGE
     nodes = ordered(working_rates(model.dynamics, arithmetic))
     distances = {

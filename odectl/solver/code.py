@@ -42,6 +42,6 @@ def _may_fit(driver: Driver, job: Job, choice: Choice) -> bool:
     """Where it plainly cannot, universal code is not made in vain."""
     method = choice.method
     is_indexed = len(driver.system.equations.rates) < driver.system.n
-    has_fields = driver.floors is not None and bool(driver.floors.fields)
     has_defaults = all(choice.options.get(name) == option.default for name, option in method.options.items())
-    return method.is_universal and has_defaults and job.policy is Adaptive and not is_indexed and not has_fields
+    is_universal = method.is_universal and method.__module__.startswith("odectl.")  # as no plug-in's subclass is
+    return is_universal and has_defaults and job.policy is Adaptive and not is_indexed

@@ -46,7 +46,12 @@ class Diagnosis:
         return text(node, self._names(node))
 
     def message(self) -> str:
-        return f"At {self.time} = {float(self.state.t):.10g}: {self._cause()}{self._regrown()}"
+        return f"At {self.time} = {float(self.state.t):.10g}: {self._cause()}{self._regrown()}{self._negative_start()}"
+
+    def _negative_start(self) -> str:
+        job = self.integration.job
+        below = [i for i in job.settings.nonnegative.array if job.initial[i] < 0] if job.settings.nonnegative else []
+        return f" But {self._state(int(below[0]))} starts below zero, and is listed as nonnegative." if below else ""
 
     def _regrown(self) -> str:
         if not len(risen := self.state.depths.has_regrown.nonzero()[0]):

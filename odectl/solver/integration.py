@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
+from functools import cached_property
 from itertools import combinations, product
 from time import perf_counter
 
@@ -10,7 +13,7 @@ from odectl.backend.universal import UntilWorthwhile
 from odectl.errors import Abandoned, ProblemError
 from odectl.expr.switches import switch_of
 from odectl.integrate.driver import Driver
-from odectl.integrate.health import FIRST_LOOK
+from odectl.integrate.health import FIRST_LOOK, SHORTEST_WAIT
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import OUTCOMES, PAUSES, REQUESTS, UNFINISHED, Outcome
 from odectl.kernel import Array, Real
@@ -25,6 +28,7 @@ FIRST_SLICE = 100_000  # steps of machine code, times the square of the number o
 SLOWER = 4  # times as few, in universal code
 PATIENCE = 4  # steps of a stand-in method before the first one is tried again
 ADDITIVE = 1e-9  # of the rates, for what two switches do together and neither does alone
+DONE, CHANGE_METHOD = int(Outcome.DONE), int(Outcome.CHANGE_METHOD)  # as machine code returns them
 
 
 def first_budget(job: Job) -> int:
@@ -104,19 +108,48 @@ class Integration:
         with self.choice.method.exclusive:
             self._run()
 
-    def take_up(self, outcome: int, relieved_at: tuple[int, Real] | None) -> None:
-        """Another run of the job's kind, which has come to this outcome by the first driver; or by the stiff one, if
-        that relieved it at these steps and this time."""
+    def run_again(self) -> bool:
+        """Begins another run of the job's kind, which the state and the first driver have been made ready for.
+
+        Most are over in one slice, or in one more once they turn stiff. So no books are kept before `go_on`; and True
+        says that the run is done, with nothing suspect, and has all its rows in the buffer.
+        """
+        (_, driver, code), relieved_at = self._first, None
+        outcome = code("advance")
+        if outcome == CHANGE_METHOD and self._stiff:
+            (_, driver, code), relieved_at = self._stiff, (driver.counters.ns, driver.position.t)
+            driver.relieve()
+            outcome = code("advance")
+        self._begun = outcome, relieved_at
+        return outcome == DONE and not driver.suspects
+
+    def go_on(self) -> None:
+        outcome, relieved_at = self._begun
         self._forget(0, self.state.request.start)
         (self.choice, self.driver, self.code), self._sliding, self.outcome = self._first, (), OUTCOMES[outcome]
-        if relieved_at:
+        if relieved_at and self._stiff:
             self._tally(*relieved_at)
-            self.choice, self._returned = self.job.choice(auto.STIFF), relieved_at[0]
-            (self.driver, self.code), self.used[self.choice.method] = self._driver(self.choice), None
+            (self.choice, self.driver, self.code), self._returned = self._stiff, relieved_at[0]
+            self.used[self.choice.method] = None
         self._tally(self.state.counters.ns, self.state.t)
         if self.outcome == Outcome.FULL:
             self._drain()
         self._run()
+
+    def as_one_of(self, job: Job) -> Integration:
+        """To report a run that has ended, and had this job's values."""
+        (other := copy(self)).job = job
+        return other
+
+    @cached_property
+    def _stiff(self) -> tuple[Choice, Driver, Code] | None:
+        """What relieves the first method when that asks for another, if there is nothing to decide."""
+        if auto.counts_costs(len(self.job.initial)):
+            return None
+        self._sliding = ()
+        with suppress(ProblemError):
+            return (choice := self.job.choice(auto.STIFF)), *self._driver(choice)
+        return None
 
     def _run(self) -> None:
         stepping = self.state.stepping
@@ -244,6 +277,6 @@ class Integration:
             self.driver.relieve()
 
     def _hand_over(self, hand_back: int) -> None:
-        wait = 2 * PATIENCE + (0 if self.job.is_automatic else FIRST_LOOK)
+        wait = SHORTEST_WAIT + (0 if self.job.is_automatic else FIRST_LOOK)
         self.state.symptoms.hand_over(self.state.counters.ns, wait, hand_back)
         self.state.stepping.hand_over(keeps_step=True)

@@ -35,7 +35,7 @@ def of_whole(integration: Integration) -> list[str]:
     """What a run shows once it is complete."""
     job, state = integration.job, integration.state
     found = _drifts(integration)
-    if has_crawled(state) and not integration.choice.method.stiff:
+    if has_crawled(state) and not integration.choice.method.stiff and _stiff_method_is_cheaper(integration):
         found.append(
             f"The problem is stiff, and the explicit {integration.method} crawled through it. "
             f"Use --method {auto.STIFF}, or auto."
@@ -44,6 +44,11 @@ def of_whole(integration: Integration) -> list[str]:
         cure = "Lower --atol" if job.settings.has_atol.any() else "Give an --atol far below them"
         found.append(f"Every state is as small as atol, so the error was hardly controlled. {cure}, or rescale them.")
     return found
+
+
+def _stiff_method_is_cheaper(integration: Integration) -> bool:
+    job, steps = integration.job, integration.state.counters.ns
+    return not auto.counts_costs(len(job.initial)) or steps > integration.integrator.break_even(job)
 
 
 def may_drift(drift: Array, first: Array, steps: Array | int, rtol: Real, atol: Real) -> Array:

@@ -16,9 +16,10 @@ LONGER_STEP = 64  # times the step; of many modes, a look sees those within abou
 LONGER_STEP_IF_SMALL = 1000  # likewise where it sees every mode, but for rounding
 STEPS_BETWEEN, STEPS_WHILE_HELD = 256, 4  # fewer while a mode bounds the step, since it may have stopped growing
 SHARE_OF_SPAN = 1 / 4
-# Of many modes, those far faster than the step take a search, which is a look at each of a ladder of shorter steps:
-RUNG = 16
+# Modes far faster than the step take a search, which is a look at each of a ladder of shorter steps:
+RUNG, WIDE_RUNG = 16, 10_000  # the latter where the vectors span all modes, and only rounding hides one
 SHARE_FOR_SEARCH = 1 / 2  # of the span, between two
+MOST_TRIES = 6  # of a look whose systems cannot be solved, each a rung further down, where that is easier
 MOST_IN_VAIN = 1000  # short steps that do not see the mode at a rejected step's end, which may lie off the solution
 
 
@@ -39,7 +40,8 @@ class Unstable(Record):
         self.steers = steers
         self.request, self.stepping, self.symptoms = state.request, state.stepping, state.symptoms
         self.jacobian, self.factors, self.modes = jacobian, factors, GrowingModes(factors, system.arithmetic)
-        self.bounds = None if self.modes.sees_all else Bounds(jacobian, system.arithmetic)
+        self.rung = WIDE_RUNG if self.modes.capacity == system.n else RUNG
+        self.bounds = Bounds(jacobian, system.arithmetic)
         self.is_free, self.weights = system.arithmetic.zeros(system.n), system.arithmetic.zeros(system.n)
 
     def begin(self) -> None:
@@ -71,9 +73,9 @@ class Unstable(Record):
         self.is_free[:] = where((change != 0) | (y != state.levels.first), 1.0, 0.0)
         self.weights[:] = state.weights(y, y) + request.eps * state.levels.peak
         first, was_hidden = self._look(h, h, shifts, False), False
-        if self.bounds is not None and first == 0 and self.longest < INF:  # a quick look may lose a mode from sight
+        if not self.modes.sees_all and first == 0 and self.longest < INF:  # a quick look may lose a mode from sight
             first = self._look(h, h, shifts, True)
-        if self.bounds is not None and first <= TOO_LONG and self._is_search_due(t):
+        if first <= TOO_LONG and self._is_search_due(t):
             faster = self._search(t, h, shifts, self.bounds.fastest_growing(request.direction))
             first, was_hidden = maximum(first, faster), faster > TOO_LONG
         # Far from the shift, rounding can feign a mode; so look again from where it seems to be.
@@ -93,10 +95,14 @@ class Unstable(Record):
     @outlined
     def _look(self, h: Real, trial: Real, shifts: Array, is_thorough: bool) -> Real:
         """The |hλ| of the fastest growing mode that the factors for a trial step show; 0 if there is none."""
-        self.factored, left = trial, self.request.ahead(self.request.end, self.state.t)
-        self.factors.factor(shifts, trial)
-        self.modes.find(shifts[0], MATTERS * abs(trial) / left, self.is_free, self.weights, is_thorough)
-        return self.modes.size * (h / trial)
+        left = self.request.ahead(self.request.end, self.state.t)
+        for _ in range(MOST_TRIES):
+            self.factored = trial
+            self.factors.factor(shifts, trial)
+            if self.modes.find(shifts[0], MATTERS * abs(trial) / left, self.is_free, self.weights, is_thorough):
+                break
+            trial /= RUNG
+        return self.modes.size * (h / self.factored)
 
     def _is_search_due(self, t: Real) -> bool:
         share = SHARE_OF_SPAN if self.request.is_second else SHARE_FOR_SEARCH
@@ -112,11 +118,11 @@ class Unstable(Record):
         """Thorough looks with ever shorter trial steps, until no faster mode can grow."""
         self.searched_t = t
         size, trial, seen = 0.0, h, TOO_LONG / abs(h)  # no mode below this |λ| is left to find
+        if self.modes.sees_all:  # so the first has been made
+            trial, seen = h / self.rung, self.rung / abs(h)
         while size <= TOO_LONG and seen < fastest:
-            size, seen = maximum(size, self._look(h, trial, shifts, True)), RUNG / abs(trial)
-            trial /= RUNG
-            if self.modes.can_see_all:
-                break
+            size, seen = maximum(size, self._look(h, trial, shifts, True)), self.rung / abs(trial)
+            trial /= self.rung
         return size
 
     def _hold(self, t: Real, h: Real, size: Real) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from functools import lru_cache
 from typing import Any
 
@@ -52,10 +52,13 @@ def compile(problem: Any, free: str | Iterable[str] = (), *, config: Any = None,
         task = Task.of(constants, layer, keys, keeps_atol=False, has_lanes=True)
         times = np.array(grid_times(job) if job.settings.grid.count else [job.settings.end], float)
         asked = unheeded.listed_times(layer, constants) if settings.get("at") is not None else None
+        if asked == []:
+            raise layer["at"].error("the list of times is empty.")
         rows = _rows_for(np.array(asked or times, float), times, layer)
         no_news = [*unheeded.of_rows(layer, job.settings, constants)]
-    no_news += [text for name, text in problem.unused.items() if name not in (key.name for key in keys)]
-    for text in (*job.origin.warnings, *job.first.method.remarks_on(job.settings.rtol)):
+    unused, names = problem.with_varied(keys).unused, {key.name for key in keys}
+    no_news += [text for name, text in unused.items() if name not in names]
+    for text in (*task.job.origin.warnings, *job.first.method.remarks_on(job.settings.rtol)):
         if text not in no_news:
             warnings.warn(text, RuntimeWarning, stacklevel=2)
     return Compiled(task, times, rows)
@@ -63,7 +66,7 @@ def compile(problem: Any, free: str | Iterable[str] = (), *, config: Any = None,
 
 def _names(free: Any) -> list[str]:
     names = split_list(free) if isinstance(free, str) else list(free) if isinstance(free, Iterable) else [free]
-    if isinstance(free, set | frozenset) or not all(isinstance(name, str) for name in names):
+    if isinstance(free, Set | Mapping) or not all(isinstance(name, str) for name in names):
         raise ProblemError(f"expected a list of names, in the order of their values; got {free!r:.80}.", Place("free"))
     return names
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,11 +11,10 @@ import numpy as np
 from odectl.backend.native import MachineCode
 from odectl.errors import ProblemError, SolveError
 from odectl.integrate.batch import ENTRIES
-from odectl.integrate.driver import Driver
 from odectl.integrate.outcome import COMPLETE, Outcome
 from odectl.kernel import NAN, Array, finite
 from odectl.model.setup import Setup, not_finite
-from odectl.solver import auto, suspicions
+from odectl.solver import suspicions
 from odectl.solver.code import Code
 from odectl.solver.integration import Integration, first_budget
 from odectl.solver.integrator import Integrator
@@ -28,7 +26,6 @@ from odectl.studies.compiled.kernels import Members, Rates, Slopes, Start, Value
 from odectl.studies.task import Task
 from odectl.studies.worker import batch_for, lanes_of, run_batch
 
-DONE, CHANGE_METHOD = int(Outcome.DONE), int(Outcome.CHANGE_METHOD)
 MOST_NAMED = 8  # values, in a message
 
 
@@ -41,25 +38,12 @@ class Desk:
         self.integrator, self.kept = Integrator(self.job), list[tuple[Array, Array]]()
         self.integrator.load(self.job)
         self.integration = Integration(self.job, self.integrator, self.monitor, self._keep)
-        self.driver, self.enter = self.integration.driver, self.integration.code
         self.values = Values(task)
-        self.start = MachineCode(
-            Start(self.values, self.driver, first_budget(self.job)), ["begin", "is_in_doubt"]
-        ).get()
+        start = Start(self.values, self.integration.driver, first_budget(self.job))
+        self.start = MachineCode(start, ["begin", "is_in_doubt"]).get()
         self.may_doubt = bool(self.job.model.dynamics.invariants) or not self.job.is_automatic
         self.columns = slice(1, 1 + len(self.job.initial))
         self.buffered = self.integrator.state.cursor.rows[: len(times), self.columns]
-
-    @cached_property
-    def stiff(self) -> tuple[Driver, Code] | None:
-        """What takes over when the first method asks for another, if there is nothing to decide."""
-        if auto.counts_costs(len(self.job.initial)):
-            return None
-        with suppress(ProblemError):
-            return self.integrator.driver(choice := self.job.choice(auto.STIFF)) or self.integrator.add_driver(
-                self.job, choice
-            )
-        return None
 
     @cached_property
     def rates(self) -> Rates:
@@ -78,23 +62,17 @@ class Desk:
         self.values.given[:] = given
         if not self.start("begin"):
             return self._as_a_job(given, member)
-        outcome, driver, relieved_at = self.enter("advance"), self.driver, None
-        if outcome == CHANGE_METHOD and self.stiff:
-            (driver, enter), relieved_at = self.stiff, (driver.counters.ns, driver.position.t)
-            driver.relieve()
-            outcome = enter("advance")
-        if outcome == DONE and not driver.suspects and not (self.may_doubt and self.start("is_in_doubt")):
-            return self.buffered.copy()
         integration = self.integration
+        if integration.run_again() and not (self.may_doubt and self.start("is_in_doubt")):
+            return self.buffered.copy()
         self.kept.clear()
         with self.integrator.arithmetic.active():
-            integration.take_up(outcome, relieved_at)
+            integration.go_on()
             if integration.outcome not in COMPLETE:
                 raise self._failure(given, member)
             if integration.driver.suspects or (self.may_doubt and self.start("is_in_doubt")):
-                integration.job = replace(self.job, parameters=self.values.parameters, initial=self.values.initial)
-                self._warn([*suspicions.of_steps(integration), *suspicions.of_whole(integration)], member)
-                integration.job = self.job
+                ended = integration.as_one_of(replace(self.job, initial=self.values.initial))
+                self._warn([*suspicions.of_steps(ended), *suspicions.of_whole(ended)], member)
         rows = self.kept[0][0] if len(self.kept) == 1 else np.concatenate([rows for rows, _ in self.kept])
         return self._on_the_grid(rows[:, 0], rows[:, self.columns])
 
@@ -107,11 +85,10 @@ class Desk:
         return np.vstack([y[:count], np.full((len(self.times) - count, y.shape[1]), NAN)])
 
     def _failure(self, given: Array, member: int | None) -> SolveError:
-        integration, job = self.integration, self._job_for(given, member)
-        recorder, integration.job = Recorder(job), job
+        recorder = Recorder(job := self._job_for(given, member))
         for rows, fired in self.kept:
             recorder.keep(rows, fired)
-        run, integration.job = recorder.snapshot(integration), self.job
+        run = recorder.snapshot(self.integration.as_one_of(job))
         return SolveError(f"{self._case(given, member)}{run.stats.message}", run)
 
     def _warn(self, texts: list[str], member: int | None) -> None:
@@ -183,7 +160,7 @@ class Desk:
         loading("load")
         run_batch(solving, self.integrator, self.monitor)
         y[:] = batch.y[:count] if len(batch.times) else batch.final[:count, None]
-        is_left = (batch.outcome[:count] != DONE) | (members.is_unusable[:count] > 0)
+        is_left = (batch.outcome[:count] != Outcome.DONE) | (members.is_unusable[:count] > 0)
         if self.job.model.dynamics.invariants:
             is_left |= suspicions.may_drift(
                 batch.drift[:count], batch.first[:count], batch.ns[:count, None], self.job.settings.rtol, 0.0
