@@ -41,6 +41,8 @@ def differences(old, new, path=(), leeway=1e-7):
         return
     elif isinstance(old, list) and old and isinstance(old[0], dict) and "name" in old[0]:  # a listing, which may grow
         yield from differences(*({each["name"]: each for each in listing} for listing in (old, new)), path)
+    elif "__all__" in str(path):  # likewise
+        yield from ((path, name, "is gone") for name in old if name not in new)
     elif isinstance(old, list) and len(old) == len(new):
         for i, pair in enumerate(zip(old, new, strict=True)):
             yield from differences(*pair, (*path, i))
