@@ -10,7 +10,9 @@ import odectl
 from odectl.arithmetic import DOUBLES
 from odectl.linear.bounds import Bounds
 from odectl.linear.hessenberg import Hessenberg
+from odectl.linear.lu import Factors
 from odectl.linear.matrix import Matrix, Pattern
+from odectl.linear.numbers import Reals
 from odectl.readers.loading import from_text
 
 # The square of the distance from (2, 2) is logistic, with the rate 2*mu
@@ -112,20 +114,39 @@ def test_a_fast_swing_is_found_among_the_modes_of_diffusion(mu, drift, w):
     assert stable.ns < 60 and not stable.warnings
 
 
-@pytest.mark.parametrize("direction", [1, -1])
-def test_no_growing_mode_is_faster_than_the_bound(direction):
-    random, is_tight = np.random.default_rng(5), []
+def random_matrices(direction, damping=0):
+    """The bounds of each, and by LAPACK the largest |λ| of its growing modes."""
+    random = np.random.default_rng(5)
     for _ in range(200):
         dense = random.normal(size=(6, 6)) * (random.random((6, 6)) < 0.4) * 10 ** random.uniform(-1, 1, (6, 6))
+        dense -= direction * damping * np.diag(random.random(6) ** 2)
+        scales = 10 ** random.uniform(-damping, damping, 6)
+        dense *= scales[:, None] / scales
         matrix = Matrix(Pattern(6, *dense.nonzero()), DOUBLES)
         matrix.values[:-1] = dense[dense.nonzero()]
         modes = np.linalg.eigvals(direction * dense)
-        fastest, bound = (
-            abs(modes[modes.real > 1e-6]).max(initial=0),
-            Bounds(matrix, DOUBLES).fastest_growing(direction),
-        )
+        yield Bounds(Factors(matrix, Reals(), DOUBLES), DOUBLES), abs(modes[modes.real > 1e-6]).max(initial=0)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_no_growing_mode_is_faster_than_the_bound(direction):
+    is_tight = []
+    for bounds, fastest in random_matrices(direction):
+        bound = bounds.fastest_growing(direction)
         assert fastest <= bound * (1 + 1e-9)
         is_tight.append(bound < 10 * fastest)
+    assert np.mean(is_tight) > 0.5
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_only_modes_that_are_absent_are_ruled_out_whatever_the_units(direction):
+    shift, is_tight = np.array([3.6]), []
+    for bounds, fastest in random_matrices(direction, damping=4):
+        before = bounds.matrix.values.copy()
+        for share in (0.999, 0.5, 1e-3) if fastest else ():
+            assert not bounds.rules_out(share * fastest, direction, shift)
+        is_tight.append(bounds.rules_out(max(3 * fastest, 1), direction, shift))
+        assert (bounds.matrix.values == before).all()
     assert np.mean(is_tight) > 0.5
 
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import Real, Record, maximum, minimum, outlined, peak, positions, sqrt, where
-from odectl.linear.matrix import Matrix
+from odectl.kernel import Array, Real, Record, finite, maximum, minimum, outlined, peak, positions, sqrt, where
+from odectl.linear.lu import Factors
 
 ROUNDING = 1e-14  # of a row's sum, as where diffusion adds up to nothing
+STRICTLY = 1e-13  # of its distance: by so much a scaled disc must stay clear, which is more than rounding could feign
 
 
 class Bounds(Record):
-    def __init__(self, matrix: Matrix, arithmetic: Arithmetic) -> None:
-        size, rows, columns = matrix.pattern
-        self.matrix, self.mirrors = matrix, positions(matrix.places(columns, rows))
+    def __init__(self, factors: Factors, arithmetic: Arithmetic) -> None:
+        size, rows, columns = (matrix := factors.matrix).pattern
+        self.factors, self.matrix, self.mirrors = factors, matrix, positions(matrix.places(columns, rows))
         self.rows, self.columns = positions(rows), positions(columns)
         self.centres, self.radii, self.symmetric, self.skew = (arithmetic.zeros(size) for _ in range(4))
+        self.distances, self.scales, self.entries = (arithmetic.zeros(n) for n in (size, size, matrix.count + 1))
 
     @outlined
     def fastest_growing(self, direction: Real) -> Real:
@@ -27,6 +29,32 @@ class Bounds(Record):
         # Bendixson: the symmetric part bounds Re λ, and the skew part Im λ. So diffusion does not count, however fast.
         real = peak(maximum(self.centres + self.symmetric - ROUNDING * whole, 0.0))
         return minimum(by_discs, sqrt(real**2 + peak(self.skew) ** 2)) if real > 0 else 0.0
+
+    @outlined
+    def rules_out(self, speed: Real, direction: Real, shift: Array) -> bool:
+        """That a mode with |λ| >= speed grows. It spoils the factors; `shift` is any that suits them.
+
+        Gershgorin's discs hold the modes for any scales x of the states. Such a λ is at least some distance d[i] from
+        each centre, so there is none if d[i] x[i] > the sum of |a[i,j]| x[j] in every row. If any x > 0 does that, the
+        solution of (d - |A|) x = d does; and however well that is solved, the inequalities decide.
+        """
+        values, distances, x = self.matrix.values, self.distances, self.scales
+        self.entries[:], distances[:] = values, speed
+        for p in range(self.matrix.count):
+            i, centre = self.rows[p], direction * values[p]
+            values[p] = abs(centre)
+            if i == self.columns[p]:
+                distances[i] = sqrt(centre * centre + speed * speed) if centre < 0 else speed - centre
+                values[p] = speed - (1 - 2 * STRICTLY) * distances[i]
+        self.factors.factor(shift, shift[0] / speed)
+        x[:] = distances / speed
+        self.factors.solve_first(x)
+        values[:], self.radii[:] = self.entries, 0.0
+        for p in range(self.matrix.count):
+            if self.rows[p] != self.columns[p]:
+                self.radii[self.rows[p]] += abs(values[p]) * x[self.columns[p]]
+        room = (1 - STRICTLY) * distances * x
+        return peak(where((x > 0) & (self.radii < room) & finite(room), 0.0, 1.0)) == 0
 
     def _add_up(self, direction: Real) -> None:
         """By row, the diagonal; and the sizes of the other entries, of the matrix and of its two parts."""

@@ -38,7 +38,7 @@ from odectl.linear.lu import Factors
 from odectl.linear.newton import Newton, ToRoundOff, ToTolerance, Verdict
 from odectl.linear.numbers import FourComplex
 from odectl.methods.radau.tables import runge_kutta, tables
-from odectl.methods.radau.unstable import Unstable
+from odectl.methods.radau.unstable import MOST_LENGTHENING, Unstable
 
 FRESH_FACTORS = 1e-3  # a slower contraction than this calls for them
 # So does a state whose damping has fallen by this factor: its corrections would be too small, and feign convergence.
@@ -66,7 +66,7 @@ class Steps(Predictive):
 
     def accepted(self, h: Real, error: Real) -> Real:
         factor = self.predict(h, error, self.stages + 1, self.safety)
-        factor = minimum(maximum(factor, 0.2), 1.0 if self.stepping.retried else 8.0)
+        factor = minimum(maximum(factor, 0.2), 1.0 if self.stepping.retried else MOST_LENGTHENING)
         return minimum(1.0 if self.reusable and 1 <= factor < 1.2 else factor, self.unstable.longest / abs(h))
 
     def rejected(self, h: Real, error: Real) -> Real:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from odectl.integrate.system import Jacobian, System
-from odectl.kernel import INF, Array, Real, Record, maximum, outlined, where
+from odectl.kernel import INF, Array, Real, Record, maximum, minimum, outlined, where
 from odectl.linear.bounds import Bounds
 from odectl.linear.growth import AGREEMENT, DAMPED, SHOWS, GrowingModes
 from odectl.linear.lu import Factors
@@ -16,6 +16,7 @@ LONGER_STEP = 64  # times the step; of many modes, a look sees those within abou
 LONGER_STEP_IF_SMALL = 1000  # likewise where it sees every mode, but for rounding
 STEPS_BETWEEN, STEPS_WHILE_HELD = 256, 4  # fewer while a mode bounds the step, since it may have stopped growing
 SHARE_OF_SPAN = 1 / 4
+MOST_LENGTHENING = 8.0  # from one step to the next
 # Modes far faster than the step take a search, which is a look at each of a ladder of shorter steps:
 RUNG, WIDE_RUNG = 16, 10_000  # the latter where the vectors span all modes, and only rounding hides one
 SHARE_FOR_SEARCH = 1 / 2  # of the span, between two
@@ -33,7 +34,8 @@ class Unstable(Record):
     searched_t: Real = 0.0
     may_be_late: bool = False  # a rejected step has shown a mode that the steps before it may have damped
     may_have_changed: bool = False  # by an event or a switch, since the last look
-    factored: Real = 0.0  # the step for which that has left the factors
+    factored: Real = 0.0  # the step for which that has left the factors; 0 for none
+    is_plainly_stable: bool = True  # so far, a bound has made every look needless
 
     def __init__(self, system: System, jacobian: Jacobian, factors: Factors, steers: bool) -> None:
         state = self.state = system.state
@@ -41,12 +43,14 @@ class Unstable(Record):
         self.request, self.stepping, self.symptoms = state.request, state.stepping, state.symptoms
         self.jacobian, self.factors, self.modes = jacobian, factors, GrowingModes(factors, system.arithmetic)
         self.rung = WIDE_RUNG if self.modes.capacity == system.n else RUNG
-        self.bounds = Bounds(jacobian, system.arithmetic)
+        self.longer_step = LONGER_STEP_IF_SMALL if self.modes.sees_all else LONGER_STEP
+        self.bounds = Bounds(factors, system.arithmetic)
         self.is_free, self.weights = system.arithmetic.zeros(system.n), system.arithmetic.zeros(system.n)
 
     def begin(self) -> None:
         self.longest, self.seen_h, self.held_until = INF, 0.0, self.state.t
         self.may_be_late, self.in_vain, self.searched_t = False, 0, self.state.t
+        self.is_plainly_stable = True
 
     def restart(self) -> None:
         self.may_have_changed = True
@@ -59,16 +63,29 @@ class Unstable(Record):
         return (
             request.is_second
             or self.may_have_changed
-            or abs(h) > (LONGER_STEP_IF_SMALL if self.modes.sees_all else LONGER_STEP) * self.seen_h
+            or abs(h) > self.longer_step * self.seen_h
             or self.steps >= (STEPS_WHILE_HELD if is_held else STEPS_BETWEEN)
             or self._has_passed(t, self.seen_t, SHARE_OF_SPAN)
         )
 
     @outlined
     def allows(self, t: Real, y: Array, h: Real, change: Array, shifts: Array) -> bool:
-        """The step that ends at t and y. It leaves the Jacobian and the factors there."""
+        """The step that ends at t and y. It leaves the Jacobian there, and perhaps factors."""
         request, state = self.request, self.state
         self.jacobian.update_finite(t, where((y < 0) & (state.depths.is_positive > 0) & (y > -request.atol), 0.0, y))
+        if self.is_plainly_stable:  # for any step that may come before the next look
+            reach = minimum(MOST_LENGTHENING * self.longer_step * abs(h), request.ahead(request.end, state.t))
+            self.is_plainly_stable = self._rules_out(FOLLOWED / maximum(reach, abs(h)), shifts)
+        is_allowed = self.is_plainly_stable or self._allows_by_modes(t, y, h, change, shifts)
+        self.seen_h, self.seen_t, self.steps, self.may_have_changed = abs(h), t, 0, False
+        return is_allowed
+
+    def _rules_out(self, speed: Real, shifts: Array) -> bool:
+        self.factored = 0.0
+        return self.bounds.rules_out(speed, self.request.direction, shifts)
+
+    def _allows_by_modes(self, t: Real, y: Array, h: Real, change: Array, shifts: Array) -> bool:
+        request, state = self.request, self.state
         # What has never moved lies on an invariant surface, as an absent species does, and stays there.
         self.is_free[:] = where((change != 0) | (y != state.levels.first), 1.0, 0.0)
         self.weights[:] = state.weights(y, y) + request.eps * state.levels.peak
@@ -80,8 +97,8 @@ class Unstable(Record):
             first, was_hidden = maximum(first, faster), faster > TOO_LONG
         # Far from the shift, rounding can feign a mode; so look again from where it seems to be.
         size = self._look(h, h * FOLLOWED / first, shifts, True) if first > TOO_LONG else first
-        folds = self.modes.rate / abs(self.factored) * request.ahead(request.end, state.t)
-        is_damped = abs(size - first) < AGREEMENT * size and size > DAMPED and folds > SHOWS
+        would_show = self.modes.rate * request.ahead(request.end, state.t) > SHOWS * abs(self.factored)
+        is_damped = abs(size - first) < AGREEMENT * size and size > DAMPED and would_show
         # A step that is rejected may have ended off the solution, so the short ones in its place must see a mode too.
         is_confirmed = self.may_be_late and 0 < size <= TOO_LONG
         if is_confirmed or (is_damped and not self.steers):
@@ -89,7 +106,6 @@ class Unstable(Record):
         if self.steers and is_damped and self.seen_h > 0 and (was_hidden or self.longest == INF):
             self.may_be_late = True
         self._hold(t, abs(h), size)
-        self.seen_h, self.seen_t, self.steps, self.may_have_changed = abs(h), t, 0, False
         return size <= TOO_LONG or not self.steers
 
     @outlined
@@ -120,7 +136,7 @@ class Unstable(Record):
         size, trial, seen = 0.0, h, TOO_LONG / abs(h)  # no mode below this |λ| is left to find
         if self.modes.sees_all:  # so the first has been made
             trial, seen = h / self.rung, self.rung / abs(h)
-        while size <= TOO_LONG and seen < fastest:
+        while size <= TOO_LONG and seen < fastest and not self._rules_out(seen, shifts):
             size, seen = maximum(size, self._look(h, trial, shifts, True)), self.rung / abs(trial)
             trial /= self.rung
         return size
