@@ -123,7 +123,7 @@ def kills(count: int = 200) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "result.h5"
         command = ["odectl", "solve", "harmonic", "--points", "1000000", "--checkpoint", "0.02", "-q", "-o", str(path)]
-        life = min(timed(lambda: subprocess.run(command, check=True))[1] for _ in range(3))
+        life = np.median([timed(lambda: subprocess.run(command, check=True))[1] for _ in range(7)])
         old = odectl.solve("harmonic", points=11)
         for _ in range(count):
             old.save(path)
