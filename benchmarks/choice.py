@@ -7,7 +7,7 @@ import odectl
 from benchmarks.measure import clock, ratio, report
 from odectl.solver.auto import PREFERRED
 
-BUNDLED = ("brusselator_1d", "van_der_pol", "lambert", "heated_room")
+BUNDLED = ("brusselator_1d", "van_der_pol", "hires", "heated_room")
 MOST_STEPS = 10_000  # for a method that does not suit
 
 

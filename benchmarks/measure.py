@@ -8,13 +8,15 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 import odectl
 from odectl.results.tables import markdown
+
+TURNS = 15  # short ones, since a shared machine changes its speed within milliseconds
 
 Point = tuple[float, float]  # correct digits, seconds
 Solver = Callable[[float], tuple[Sequence[float], float]]  # from a tolerance to the final state and the seconds
@@ -89,8 +91,9 @@ def curves(
     """The solvers take turns, so that a slow spell of the machine falls on all."""
     found: dict[str, list[Point]] = {name: [] for name in solvers}
     for tol in tolerances:
-        for name, solver in solvers.items():
-            final, seconds = best(lambda: solver(tol))  # noqa: B023
+        turns = [[best(partial(solver, tol), 3, 0.05) for solver in solvers.values()] for _ in range(TURNS)]
+        for name, runs in zip(solvers, zip(*turns, strict=True), strict=True):
+            final, seconds = min(runs, key=lambda run: run[1])
             found[name].append((digits(final), seconds))
     return found
 

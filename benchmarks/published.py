@@ -19,7 +19,7 @@ from benchmarks.measure import geometric_mean, process, ratio, report, timed
 from benchmarks.peers import sbml
 from odectl.readers.files import bundled
 
-BUNDLED = ("hires", "orego", "vdpol", "lambert", "euler_rigid_body")
+BUNDLED = ("hires", "orego", "vdpol", "rober", "euler_rigid_body")
 ROWS = 101
 PEER_TOLERANCES = (1e-6, 1e-9)  # its default, and ours
 ATOL = 1e-12  # its default
