@@ -91,7 +91,9 @@ def curves(
     """The solvers take turns, so that a slow spell of the machine falls on all."""
     found: dict[str, list[Point]] = {name: [] for name in solvers}
     for tol in tolerances:
-        turns = [[best(partial(solver, tol), 3, 0.05) for solver in solvers.values()] for _ in range(TURNS)]
+        turns, deadline = [], time.perf_counter() + len(solvers)
+        while len(turns) < TURNS and time.perf_counter() < deadline:
+            turns.append([best(partial(solver, tol), 3, 0.05) for solver in solvers.values()])
         for name, runs in zip(solvers, zip(*turns, strict=True), strict=True):
             final, seconds = min(runs, key=lambda run: run[1])
             found[name].append((digits(final), seconds))
