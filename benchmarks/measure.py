@@ -17,6 +17,8 @@ import odectl
 from odectl.results.tables import markdown
 
 TURNS = 15  # short ones, since a shared machine changes its speed within milliseconds
+RUNS_IN_A_TURN, TURN_SECONDS = 3, 0.05  # at most; the first run warms the processor's caches
+PATIENCE = 1.0  # seconds for each solver, after which its best so far counts
 
 Point = tuple[float, float]  # correct digits, seconds
 Solver = Callable[[float], tuple[Sequence[float], float]]  # from a tolerance to the final state and the seconds
@@ -28,7 +30,7 @@ def timed(call: Callable[[], Any]) -> tuple[Any, float]:
     return result, time.perf_counter() - began
 
 
-def best(call: Callable[[], tuple[Any, float]], repeats: int = 25, patience: float = 1.0) -> tuple[Any, float]:
+def best(call: Callable[[], tuple[Any, float]], repeats: int = 25, patience: float = PATIENCE) -> tuple[Any, float]:
     runs, began = [call()], time.perf_counter()
     while len(runs) < repeats and time.perf_counter() - began < patience:
         runs.append(call())
@@ -91,9 +93,9 @@ def curves(
     """The solvers take turns, so that a slow spell of the machine falls on all."""
     found: dict[str, list[Point]] = {name: [] for name in solvers}
     for tol in tolerances:
-        turns, deadline = [], time.perf_counter() + len(solvers)
+        turns, deadline = [], time.perf_counter() + PATIENCE * len(solvers)
         while len(turns) < TURNS and time.perf_counter() < deadline:
-            turns.append([best(partial(solver, tol), 3, 0.05) for solver in solvers.values()])
+            turns.append([best(partial(solver, tol), RUNS_IN_A_TURN, TURN_SECONDS) for solver in solvers.values()])
         for name, runs in zip(solvers, zip(*turns, strict=True), strict=True):
             final, seconds = min(runs, key=lambda run: run[1])
             found[name].append((digits(final), seconds))
