@@ -100,6 +100,21 @@ def cli(capsys, monkeypatch):
     return run
 
 
+@pytest.fixture
+def drawn(monkeypatch):
+    """The axes of each figure, as it is saved."""
+    from matplotlib.figure import Figure
+
+    figures, save = [], Figure.savefig
+
+    def keep(figure, *args, **options):
+        figures.append(figure.axes)
+        save(figure, *args, **options)
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+    return figures
+
+
 def shell(*arguments, **options):
     """A command, in a process of its own."""
     done = subprocess.run(

@@ -16,6 +16,22 @@ from odectl.results.tables import printable
 # Okabe and Ito's colours, which stay apart under colour blindness
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^v<>Pph*"
+DASHES = ("-", "--", ":", "-.", (0, (7, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2.5)), (0, (7, 1.5, 2, 1.5)))
+COLUMN, PAGE = 3.4, 7.0  # inches, of a journal with two columns
+FLATTEST = 0.75  # height over width, which leaves a column room for its labels
+LETTERS_ACROSS, LETTERS_OF_A_SAMPLE = 52, 9  # of a legend in a column
+IN_PRINT = {
+    "font.size": 8,
+    "axes.titlesize": "medium",
+    "figure.titlesize": "medium",
+    "lines.linewidth": 1.0,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,  # TrueType: publishers refuse the default, Type 3
+}
+
+
+def is_for_print(path: Path | None) -> bool:
+    return path is not None and path.suffix.lower() == ".pdf"
 
 
 def plain(text: str) -> str:
@@ -23,12 +39,20 @@ def plain(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def legend(axes: Any, lines: Sequence[Any], names: Sequence[str], outside: bool = True) -> None:
-    """Names are set afterwards, since Matplotlib hides those that start with an underscore."""
-    where = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {"loc": "best"}
-    found = axes.legend(lines, ["."] * len(lines), frameon=False, fontsize="small", ncols=1 + len(lines) // 13, **where)
+def legend(axes: Any, lines: Sequence[Any], names: Sequence[str]) -> None:
+    """Beside the axes, or under them where the figure is a column wide."""
+    columns, where = 1 + len(lines) // 13, {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    if axes.figure.get_figwidth() <= COLUMN:
+        from matplotlib.transforms import offset_copy
+
+        under = offset_copy(axes.transAxes, axes.figure, y=-26, units="points")
+        columns = max(1, min(4, LETTERS_ACROSS // (LETTERS_OF_A_SAMPLE + max(map(len, names), default=0))))
+        where = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under, "columnspacing": 1.2}
+    found = axes.legend(
+        lines, ["."] * len(lines), frameon=False, fontsize="small", ncols=columns, handlelength=2.8, **where
+    )
     for text, name in zip(found.get_texts(), names, strict=True):
-        text.set_text(plain(name))
+        text.set_text(plain(name))  # only now, since Matplotlib hides names that start with an underscore
 
 
 def has_display() -> bool:
@@ -45,8 +69,8 @@ def has_display() -> bool:
 
 
 @contextmanager
-def canvas(path: Path | None, size: tuple[float, float] = (8, 5)) -> Iterator[Any]:
-    """With no path, a window."""
+def canvas(path: Path | None, size: tuple[float, float] = (8, 5), printed_width: float = COLUMN) -> Iterator[Any]:
+    """With no path, a window. A PDF is for a journal: it has that width, and its lines differ without colour."""
     import logging
 
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
@@ -65,6 +89,10 @@ def canvas(path: Path | None, size: tuple[float, float] = (8, 5)) -> Iterator[An
         "agg.path.chunksize": 5000,
         "figure.constrained_layout.use": True,
     }
+    if is_for_print(path):
+        size = printed_width, max(printed_width * size[1] / size[0], COLUMN * FLATTEST)
+        # Seven colours and eight kinds of line: neighbours differ in both
+        style |= IN_PRINT | {"axes.prop_cycle": cycler(color=PALETTE * 8) + cycler(linestyle=DASHES * 7)}
     with matplotlib.rc_context(style), hushed():
         if path is None:
             from matplotlib import pyplot
@@ -74,4 +102,4 @@ def canvas(path: Path | None, size: tuple[float, float] = (8, 5)) -> Iterator[An
         else:
             yield (figure := Figure(figsize=size))
             with drafts.replacing(path) as file:
-                figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
+                figure.savefig(file, format=path.suffix[1:].lower(), dpi=600 if is_for_print(path) else 130)
