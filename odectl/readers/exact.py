@@ -1,0 +1,62 @@
+"""A method's coefficients: expressions that are read without rounding."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from odectl.errors import unknown
+from odectl.readers import limits
+from odectl.readers.document import Item
+from odectl.readers.syntax import Term, parse_expression
+
+BITS = math.ceil((limits.MOST_DIGITS + 30) * math.log2(10))  # of what is irrational: more than any run can tell
+LARGEST = 1e100  # for a coefficient and its inverse, so that products of a few stay within doubles
+FUNCTIONS = ("sqrt", "cbrt", "exp", "log", "sin", "cos", "tan")
+_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+
+
+def exact(item: Item, what: str, names: Mapping[str, Fraction] | None = None) -> Fraction:
+    import gmpy2
+
+    known = {"pi": gmpy2.const_pi(BITS)} | {name: gmpy2.mpq(x) for name, x in (names or {}).items()}
+
+    def value(term: Term) -> Any:
+        found = combined(term, list(map(value, term.args)))
+        if not gmpy2.is_finite(found) or found and not 1 / LARGEST**3 < abs(found) < LARGEST**3:
+            raise item.error(f"{what}: this is no real number of a usual size.", term.at)
+        is_long = isinstance(found, gmpy2.mpq) and found.denominator.bit_length() > 2 * BITS
+        return gmpy2.mpfr(found) if is_long else found
+
+    def combined(term: Term, args: list[Any]) -> Any:
+        match term.kind, term.value, args:
+            case "number", number, _:
+                return gmpy2.mpq(number)
+            case "name", (name, 0), []:
+                if name not in known:
+                    raise unknown(f"name in {what}:", name, known, item.place(term.at))
+                return known[name]
+            case "neg", _, [x]:
+                return -x
+            case "chain", symbols, [result, *rest]:
+                for symbol, x in zip(symbols, rest, strict=True):
+                    result = _OPERATORS[symbol](result, x)
+                return result
+            case "^", _, [base, power]:
+                is_small_whole = abs(power) <= 100 and power == int(power)
+                return base ** int(power) if is_small_whole else gmpy2.mpfr(base) ** power
+            case "call", name, [x] if name in FUNCTIONS:
+                return getattr(gmpy2, name)(x)
+        raise item.error(f"{what}: expected a number, made with + - * / ^ and {', '.join(FUNCTIONS)}.", term.at)
+
+    try:
+        with gmpy2.context(precision=BITS):
+            found = value(parse_expression(item, what))
+    except ZeroDivisionError:
+        raise item.error(f"{what}: this divides by zero.") from None
+    if abs(found) > LARGEST:
+        raise item.error(f"{what}: this is above the limit of {LARGEST:g}.")
+    return Fraction(*map(int, found.as_integer_ratio()))
