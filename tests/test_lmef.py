@@ -1,6 +1,9 @@
 import math
+import shutil
+import subprocess
 from fractions import Fraction as F
 
+import mpmath
 import numpy as np
 import pytest
 from conftest import problem
@@ -154,5 +157,154 @@ def test_the_command(cli):
     record = cli(*asked, "--digits", 30, "--format", "json").record
     assert record["b"] == ["0", "11/6", "-2/3", "5/6"] and record["values"]["b_1"].startswith("1.7431544329965")
     assert "5/12 h^4 (y^(4) + ω^2 y^(2))" in cli(*asked).out
-    assert r"b_{1} &=& \frac{11}{6} - \frac{131}{360} v^{2}" in cli(*asked, "--format", "latex").out
+    assert r"b_{1} &= \frac{11}{6} - \frac{131}{360} v^{2}" in cli(*asked, "--format", "latex").out
     assert cli("lmef", "--a", "1,4,-5").code == 2
+
+
+def evaluated(formula, point):
+    names = {"v" if name == "v" else f"v_{name}": x for name, x in point.items()}
+    return eval(formula.replace("^", "**") if "v" in formula else f"mpf(1)*{formula}", vars(mpmath) | names)
+
+
+def residuals(built, coefficients, point):
+    """Of the method with h = 1, on every t^m e^(qt) that it should be exact on."""
+    given = {
+        f"{letter}_{j}": mpmath.mpf(x.numerator) / x.denominator
+        for letter in "ab"
+        for j, x in enumerate(getattr(built, letter))
+    }
+    c, rates = given | coefficients, []
+    for kind, ratio, level in (fit.split(":") for fit in built.fits):
+        q = point[ratio] if ratio in point else point["v"] * F(ratio).numerator / F(ratio).denominator
+        rates += [q * unit for unit in {"trig": (1j, -1j), "hyp": (1, -1), "exp": (1,)}[kind]] * (int(level) + 1)
+    rates += [0] * (built.steps + 1 + (built.kind == "implicit") - len(rates))
+    for i, q in enumerate(rates):
+        m = rates[:i].count(q)
+        yield sum(
+            (c[f"a_{j}"] - c[f"b_{j}"] * (q + mpmath.mpf(m) / t)) * t**m * mpmath.exp(q * t)
+            for j, t in enumerate(range(built.steps + 1, 0, -1))
+        )
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"preset": "em4", "fit": "trig"},
+        {"preset": "em7", "fit": "trig:1:2"},
+        {"preset": "em7", "fit": "trig:w1,trig:w2:1"},
+        {"preset": "bdf5-paper", "fit": "trig:2/3,trig:2"},
+        {"preset": "bdf5-paper", "fit": "hyp:w,exp:-1/2:1"},
+        {"steps": 3, "fit": "trig:W,exp:q,exp:2"},
+        {"steps": 3, "fit": "trig,trig:1.01"},
+        {"a": "1,0,-1", "fit": "trig:w,exp:w"},
+    ],
+)
+def test_closed_forms_and_values_are_exact_on_what_is_fitted(asked):
+    texts = dict(zip(odectl.lmef(**asked, series=0).frequencies, ["0.3", "-0.5", "0.7"], strict=False))
+    built = odectl.lmef(**asked, series=0, v=texts, digits=50, closed_form=True)
+    with mpmath.workdps(70):
+        point = {name: mpmath.mpf(text) for name, text in texts.items()}
+        closed = {name: evaluated(formula, point) for name, formula in built.closed_form.items()}
+        assert max(map(abs, residuals(built, closed, point))) < 1e-55
+        assert max(abs(closed[name] - mpmath.mpf(built.values[name])) for name in closed) < 1e-47
+
+
+@pytest.mark.parametrize(
+    ("asked", "name", "formula"),
+    [
+        ({"steps": 1, "fit": "trig"}, "b_0", "tan(v/2)/v"),
+        ({"steps": 1, "fit": "hyp:q"}, "b_1", "tanh(v_q/2)/v_q"),
+        ({"kind": "explicit", "steps": 1, "fit": "exp"}, "b_1", "(exp(v) - 1)/v"),
+        ({"kind": "bdf", "steps": 1, "fit": "exp"}, "a_0", "v*exp(v)/(exp(v) - 1)"),
+        ({"preset": "em7", "fit": "trig"}, "b_6", "0"),
+        ({"steps": 2}, "b_2", "-1/12"),
+    ],
+)
+def test_closed_forms_are_short(asked, name, formula):
+    assert odectl.lmef(**asked, closed_form=True).closed_form[name] == formula
+
+
+def test_the_series_in_several_frequencies_is_that_of_the_closed_form():
+    built = odectl.lmef("bdf", steps=4, fit="trig:w,exp:q,exp", series=6, closed_form=True)
+    with mpmath.workdps(120):
+        point = {name: mpmath.mpf(n) / 10**8 for name, n in zip(built.frequencies, (2, 3, 5), strict=True)}
+        for name, terms in built.series_terms.items():
+            summed = sum(math.prod(map(pow, point.values(), p)) * x.numerator / x.denominator for p, x in terms.items())
+            assert abs(summed - evaluated(built.closed_form[name], point)) < 1e-50
+
+
+@pytest.mark.parametrize("method", [{"preset": "em7"}, {"kind": "bdf", "steps": 5}, {"a": "1,0,0,0,-1"}])
+def test_names_agree_with_ratios(method):
+    def at_twice(terms, length):
+        return [sum(x * 2**j for (i, j), x in terms.items() if i + j == s) for s in range(length)]
+
+    named = odectl.lmef(**method, fit="trig:w1:1,exp:w2", v="w2=1/4, w1=1/8")
+    ratios = odectl.lmef(**method, fit="trig:1:1,exp:2", v=1 / 8)
+    assert {name: at_twice(terms, 11) for name, terms in named.series_terms.items()} == ratios.series
+    assert at_twice(named.error_terms, named.order + 2) == ratios.error_term
+    assert named.values == ratios.values
+
+
+@pytest.mark.parametrize(("v", "limit"), [("w1=0.5,w2=-0.5", "trig:1:1"), ("w1=0,w2=0.5", "trig")])
+def test_frequencies_that_meet_give_the_limit(v, limit):
+    assert odectl.lmef(fit="trig:w1,trig:w2", v=v).values == odectl.lmef(fit=limit, v=0.5).values
+
+
+@pytest.mark.parametrize(
+    ("asked", "words"),
+    [
+        ({"fit": "trig:2w"}, "or a name such as w1"),
+        ({"fit": r"trig:\alpha"}, "or a name such as w1"),
+        ({"fit": "trig:pi"}, "cannot name a frequency"),
+        ({"fit": "trig:w,trig:w:1"}, "fitted twice"),
+        ({"fit": "trig:p,trig:q,trig:r"}, "has room for 5"),
+        ({"steps": 9, "fit": [f"exp:q{i}" for i in range(7)]}, "at most 6"),
+        ({"fit": "trig:p,trig:q", "v": "p=1"}, "no value for q"),
+        ({"fit": "trig:p,trig:q", "v": 0.5}, "no value for p, q"),
+        ({"fit": "trig:p,trig:q", "v": "p=1,q=2,3"}, "without a name"),
+        ({"fit": "trig:p,trig:q", "v": "p=1,r=2"}, "unknown frequency"),
+        ({"fit": "trig:p,trig:q", "v": "p=1,q=2,p=3"}, "p twice"),
+        ({"fit": "trig:p,trig:q", "v": "p=1,q=2*pi-1"}, "singular"),
+        ({"fit": "trig,trig:1e99", "closed_form": True}, "fewer digits"),
+        ({"fit": "exp:p,exp:q,exp:r", "series": 200}, r"Use --series \d+ or less"),
+    ],
+)
+def test_refusals_of_names(asked, words):
+    with pytest.raises(odectl.ProblemError, match=words):
+        odectl.lmef(**asked)
+
+
+@pytest.mark.slow
+def test_too_large_a_closed_form_is_refused():
+    with pytest.raises(odectl.ProblemError, match="too large"):
+        odectl.lmef(steps=24, fit="trig:p:3,trig:q:3,exp:r:5", series=0, closed_form=True)
+
+
+def test_running_needs_ratios():
+    with pytest.raises(odectl.ProblemError, match="give ratios"):
+        odectl.solve("harmonic", method="lmef", step=0.1, option={"fit": "trig:w", "frequency": 1})
+
+
+def test_the_command_with_names(cli):
+    asked = ["lmef", "--preset", "em7", "--fit", "trig:w1", "--fit", "trig:w2", "--v", "w1=0.3,w2=0.5", "--closed-form"]
+    assert "286/945 h^7 (y^(7) + (w1^2 + w2^2) y^(5) + w1^2 w2^2 y^(3))" in cli(*asked).out
+    record = cli(*asked, "--format", "json").record
+    assert record["series_terms"]["b_1"]["v_w2^2"] == "-286/945" and record["point"] == {"w1": 0.3, "w2": 0.5}
+    assert evaluated(record["closed_form"]["b_1"], record["point"]) == pytest.approx(record["values"]["b_1"])
+    assert "closed_form.b_1" in cli(*asked, "--format", "csv").out
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_stays_inside_the_page(cli, tmp_path):
+    requests = [
+        "--preset em7 --fit trig:w1 --fit trig:w2:1 --closed-form --v w1=0.3,w2=1e-9 --digits 120",
+        "--kind bdf --steps 4 --fit trig:input --fit exp:W_MW_MW_MW --fit exp:-1 --closed-form --series 3",
+        "--steps 1 --fit trig --series 80",
+        "--steps 16",
+    ]
+    body = "".join(cli("lmef", *asked.split(), "--format", "latex").out for asked in requests)
+    (tmp_path / "a.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+    )
+    log = subprocess.check_output(["pdflatex", "-interaction=nonstopmode", "a.tex"], cwd=tmp_path, text=True)
+    assert "Overfull" not in log and r"\input" not in body

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections import Counter
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +13,7 @@ from odectl.arithmetic import Arithmetic
 from odectl.errors import ProblemError, unknown
 from odectl.kernel import Array, Real
 from odectl.methods.lmef import roots
-from odectl.methods.lmef.scheme import FITS, KINDS, Fit, Scheme
+from odectl.methods.lmef.scheme import BASE, FITS, KINDS, Fit, Scheme, point_text
 
 # The paper's names count coefficients, not steps.
 PRESETS = {
@@ -19,6 +22,10 @@ PRESETS = {
     "bdf5-paper": ("bdf", None, 4),
 }
 MOST_STEPS = 24
+MOST_FREQUENCIES = 6  # each one at least doubles the terms of the local error
+LONGEST_NAME = 12  # so that a function of it fits on a printed line
+TAKEN_NAMES = (BASE, "h", "y", "e", "pi", "inf", "nan")  # in the formulas, or likely to be meant as a ratio
+MOST_SERIES_WORK = 3_000_000  # products of terms: a few seconds
 
 
 def _rational(text: Any, what: str) -> Fraction:
@@ -41,17 +48,48 @@ def count(value: Any, what: str, lowest: int, highest: int) -> int:
     return int(number)
 
 
+def _name(text: str) -> str:
+    if not re.fullmatch(rf"[A-Za-z]\w{{0,{LONGEST_NAME - 1}}}", text, re.ASCII):
+        raise ProblemError(
+            f"lmef: a fit's ratio: expected a number such as 2 or -1/3, or a name such as w1, got `{text[:80]}`. "
+            f"A name is up to {LONGEST_NAME} ASCII letters, digits and _, and starts with a letter."
+        )
+    if text in TAKEN_NAMES:
+        raise ProblemError(f"lmef: `{text}` cannot name a frequency. Use a name such as w1, or a rational ratio.")
+    return text
+
+
 def _fit(text: str) -> Fit:
-    kind, *rest = str(text).strip().lower().split(":")
-    if kind not in FITS or len(rest) > 2:
+    kind, *rest = (part.strip() for part in str(text).split(":"))
+    if kind.lower() not in FITS or len(rest) > 2:
         raise unknown("fit (TYPE[:RATIO[:LEVEL]])", str(text), FITS)
-    fit = Fit(kind, _rational(rest[0], "a fit's ratio") if rest and rest[0] else Fraction(1))
+    fit, ratio = Fit(kind.lower()), rest[0] if rest and rest[0] else "1"
+    if re.fullmatch(r"[-−+\d./][-−+\d./eE]*", ratio):
+        fit = fit._replace(ratio=_rational(ratio, "a fit's ratio"))
+    else:
+        fit = fit._replace(frequency=_name(ratio))
     if fit.ratio == 0:
         raise ProblemError("lmef: a fit's ratio cannot be 0: polynomials are fitted anyway.")
     return fit._replace(level=count(rest[1], "a fit's level", 0, MOST_STEPS)) if rest[1:] else fit
 
 
-def build(kind: str | None, a: Any, steps: Any, preset: str | None, fit: Any) -> Scheme:
+def _check_names(scheme: Scheme, may_name: bool) -> None:
+    named = [fit for fit in scheme.fits if fit.frequency != BASE]
+    if named and not may_name:
+        raise ProblemError(
+            f"lmef: the fit {named[0]} names a frequency, which only `odectl lmef` takes. To run a method, give "
+            "ratios to the option frequency, as in fit=trig:1,trig:5/3."
+        )
+    for zero, times in Counter(zero for fit in named for zero in fit.zeros).items():
+        if times > 1:
+            raise ProblemError(
+                f"lmef: the frequency {zero.frequency} is fitted twice. Give it one fit with a level, or two names."
+            )
+    if len(scheme.frequencies) > MOST_FREQUENCIES:
+        raise ProblemError(f"lmef: at most {MOST_FREQUENCIES} frequencies can be independent. Give the rest as ratios.")
+
+
+def build(kind: str | None, a: Any, steps: Any, preset: str | None, fit: Any, may_name: bool = False) -> Scheme:
     if sum(given is not None for given in (a, steps, preset)) > 1:
         raise ProblemError("lmef: give only one of a, steps and preset.")
     kind = kind and kind.lower()
@@ -76,6 +114,7 @@ def build(kind: str | None, a: Any, steps: Any, preset: str | None, fit: Any) ->
         () if kind == "bdf" else given or adams,
         tuple(_fit(x) for entry in _listed(fit) for x in _listed(str(entry))),
     )
+    _check_names(scheme, may_name)
     if scheme.zeros_at_origin < 1:
         asked = scheme.all_zeros - scheme.zeros_at_origin
         raise ProblemError(
@@ -86,21 +125,38 @@ def build(kind: str | None, a: Any, steps: Any, preset: str | None, fit: Any) ->
     return scheme
 
 
+def checked_series(scheme: Scheme, degree: int) -> list[Array]:
+    n, conditions = len(scheme.frequencies), scheme.all_zeros - scheme.zeros_at_origin
+    stride = 2 if all(fit.kind != "exp" for fit in scheme.fits) else 1  # without exp the series is even
+
+    def work(degree: int) -> int:
+        """For each condition: the pairs of terms, and the moments of each term at each higher degree."""
+        top = degree // stride
+        return conditions * (math.comb(top + 2 * n, top) + 8 * scheme.all_zeros * math.comb(top + n + 1, top))
+
+    if scheme.has_names and work(degree) > MOST_SERIES_WORK:
+        highest = max(lower for lower in range(degree) if work(lower) <= MOST_SERIES_WORK)
+        raise ProblemError(f"lmef: in these frequencies the series is too large. Use --series {highest} or less.")
+    return scheme.series(degree if scheme.fits else 0)
+
+
 def classical_roots(scheme: Scheme) -> list[roots.Root]:
     return roots.check(
         scheme.classical, True, "Use at most 6 steps." if scheme.kind == "bdf" else "Change a, or give steps for Adams."
     )
 
 
-def checked_values(scheme: Scheme, v: Real, arithmetic: Arithmetic) -> Array:
+def checked_values(scheme: Scheme, v: Real | Mapping[str, Real], arithmetic: Arithmetic) -> Array:
     values = scheme.values(v, arithmetic)
     if scheme.kind == "bdf" and scheme.fits:
-        roots.check(values, False, f"That is at v = {float(v):.6g}; use a smaller step, or a lower frequency.")
+        where = point_text(scheme.point(v))
+        roots.check(values, False, f"That is at v = {where}; use a smaller step, or a lower frequency.")
     return values
 
 
-def cautions(scheme: Scheme, v: Real) -> list[str]:
-    widest = max((abs(fit.ratio * float(v)) for fit in scheme.fits if fit.kind == "trig"), default=0)
+def cautions(scheme: Scheme, v: Real | Mapping[str, Real]) -> list[str]:
+    point = scheme.point(v)
+    widest = max((abs(fit.ratio * float(point[fit.frequency])) for fit in scheme.fits if fit.kind == "trig"), default=0)
     large = (
         f"The fitted angle in one step is {widest:.3g}. "
         "Above 1 the coefficients are far from the classical ones, and poles are near."

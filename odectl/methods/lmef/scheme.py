@@ -2,11 +2,15 @@
 
 With v = ωh, the method is exact on t^m e^{qt}, m <= level, when φ(z) = sum((a_j - z b_j) e^{-jz}) has a zero of
 multiplicity level + 1 at z = qh. The zeros that the fits leave over lie at 0. A coefficient vector is (a, b).
+A fit may name a frequency of its own, which then has its own v.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -19,19 +23,33 @@ from odectl import polynomials
 from odectl.arithmetic import Arithmetic, log10
 from odectl.errors import ProblemError
 from odectl.kernel import Array, Real
+from odectl.methods.lmef.multivariate import Polynomial
 
 KINDS = ("explicit", "implicit", "bdf")
 FITS = ("trig", "exp", "hyp")
+BASE = "v"  # stands for ω among the frequencies
 LARGEST_GROWTH = 1e6  # of a coefficient over the classical ones, near a singular v
+
+
+class Zero(NamedTuple):
+    frequency: str
+    ratio: Fraction  # z/v
+    imaginary: bool  # then it stands for a conjugate pair
 
 
 class Fit(NamedTuple):
     kind: str
     ratio: Fraction = Fraction(1)
     level: int = 0
+    frequency: str = BASE
 
     def __str__(self) -> str:
-        return f"{self.kind}:{self.ratio}:{self.level}"
+        return f"{self.kind}:{self.ratio if self.frequency == BASE else self.frequency}:{self.level}"
+
+    @property
+    def zeros(self) -> list[Zero]:
+        ratios = {"trig": [abs(self.ratio)], "exp": [self.ratio], "hyp": [self.ratio, -self.ratio]}[self.kind]
+        return [Zero(self.frequency, ratio, self.kind == "trig") for ratio in ratios]
 
 
 @dataclass(frozen=True)
@@ -42,17 +60,30 @@ class Scheme:
     fits: tuple[Fit, ...]
 
     @cached_property
-    def zeros(self) -> dict[tuple[Fraction, bool], int]:
-        """z/v and whether it is imaginary (then it stands for a conjugate pair), with its multiplicity."""
-        found: dict[tuple[Fraction, bool], int] = {}
-        for kind, ratio, level in self.fits:
-            for zero in {
-                "trig": [(abs(ratio), True)],
-                "exp": [(ratio, False)],
-                "hyp": [(ratio, False), (-ratio, False)],
-            }[kind]:
-                found[zero] = max(found.get(zero, 0), level + 1)
+    def frequencies(self) -> list[str]:
+        """ω, if a fit has a ratio to it, and then the named ones."""
+        return sorted(dict.fromkeys(fit.frequency for fit in self.fits), key=lambda name: name != BASE) or [BASE]
+
+    @property
+    def has_names(self) -> bool:
+        return self.frequencies != [BASE]
+
+    @cached_property
+    def multiplicities(self) -> dict[Zero, int]:
+        found: dict[Zero, int] = {}
+        for fit in self.fits:
+            found |= {zero: max(found.get(zero, 0), fit.level + 1) for zero in fit.zeros}
         return found
+
+    @cached_property
+    def zeros(self) -> dict[tuple[Any, bool], int]:
+        """z/v and whether it is imaginary, with its multiplicity. With named frequencies: z, as a polynomial."""
+        names = self.frequencies
+        v = {name: Polynomial.variable(len(names), i) if self.has_names else 1 for i, name in enumerate(names)}
+        return {
+            (gmpy2.mpq(ratio) * v[name], imaginary): count
+            for (name, ratio, imaginary), count in self.multiplicities.items()
+        }
 
     @property
     def all_zeros(self) -> int:
@@ -87,26 +118,38 @@ class Scheme:
         ]
         return np.array(of_a + of_b, dtype=object)
 
+    @cached_property
+    def _factors(self) -> list[tuple[int, Any]]:
+        """prod(1 - zero*x) over the fitted zeros, as real factors 1 - weight*x^lag."""
+        return [
+            (2, -(zero**2)) if imaginary else (1, zero)
+            for (zero, imaginary), count in self.zeros.items()
+            for _ in range(count)
+        ]
+
+    def _complete(self, degree: int) -> list[Any]:
+        """The series of 1/prod(1 - zero*x)."""
+        complete = [gmpy2.mpq(1), *[gmpy2.mpq(0)] * degree]
+        for lag, weight in self._factors:
+            for s in range(lag, degree + 1):
+                complete[s] += weight * complete[s - lag]
+        return complete
+
     def series(self, degree: int) -> list[Array]:
-        """The exact coefficients of v^0..v^degree. The rows are divided differences of φ; all powers share a matrix."""
+        """The exact coefficients of v^0..v^degree; with named frequencies, the polynomials of each total degree."""
         moments = np.array([self.moment(m) for m in range(self.all_zeros + degree + 1)])
-        rows = moments[self._first_row : self.all_zeros]
+        rows = moments[self._first_row : self.all_zeros]  # divided differences of φ; all degrees share this matrix
         inverse = polynomials.solve(rows[:, self.unknown], np.eye(len(rows), dtype=int) * gmpy2.mpq(1))
-        complete = [gmpy2.mpq(1), *[gmpy2.mpq(0)] * degree]  # the series of 1/prod(1 - zero*x)
-        for (zero, imaginary), count in self.zeros.items():
-            lag, factor = (2, -(gmpy2.mpq(zero) ** 2)) if imaginary else (1, gmpy2.mpq(zero))
-            for s in [*range(lag, degree + 1)] * count:
-                complete[s] += factor * complete[s - lag]
-        terms = [self._given.copy()]
+        complete, terms = self._complete(degree), [self._given.copy()]
         terms[0][self.unknown] = -inverse @ (rows @ self._given)
         fitted = slice(self.zeros_at_origin - self._first_row, len(rows))
         for s in range(1, degree + 1):
             right, term = 0 * rows[:, 0], 0 * self._given
             for t in range(1, s + 1):
                 if complete[t]:
-                    right[fitted] -= complete[t] * (
-                        moments[self.zeros_at_origin + t : self.all_zeros + t] @ terms[s - t]
-                    )
+                    right[fitted] -= (moments[self.zeros_at_origin + t : self.all_zeros + t] @ terms[s - t]) * complete[
+                        t
+                    ]
             term[self.unknown] = inverse @ right
             terms.append(term)
         return terms
@@ -116,24 +159,42 @@ class Scheme:
         return self.series(0)[0]
 
     @cached_property
-    def local_error(self) -> list[Any]:
-        """The residual's leading term is h^n sum(e_s ω^s y^(n-s)); these are e_0..e_n, and the order is n - 1."""
-        terms = self.series(2 * self.steps + 3)
-        found = ([self.moment(n - s) @ terms[s] for s in range(n + 1)] for n in range(len(terms)))
-        return next(errors for errors in found if any(errors))
-
-    @property
     def order(self) -> int:
-        return len(self.local_error) - 2
+        """That of the classical method."""
+        return next(m for m in itertools.count() if self.moment(m + 1) @ self.classical)
 
-    def values(self, v: Real, arithmetic: Arithmetic) -> Array:
+    @cached_property
+    def local_error(self) -> list[Any]:
+        """The residual's leading term is h^n sum(e_s ω^s y^(n-s)); these are e_0..e_n, and the order is n - 1.
+
+        With named frequencies they are the polynomials e_s ω^s. The sum is φ's factor for its zeros times the leading
+        part of the quotient, a divided difference, for which a degree or two of the series are enough.
+        """
+        n = self.order + 1
+        spare = n - self.all_zeros
+        terms, complete = self.series(spare), self._complete(spare)
+        errors = [
+            sum(complete[t] * (self.moment(n - s + t) @ terms[s - t]) for t in range(s + 1)) for s in range(spare + 1)
+        ] + [gmpy2.mpq(0)] * self.all_zeros
+        for lag, weight in self._factors:
+            for s in range(n, lag - 1, -1):
+                errors[s] -= weight * errors[s - lag]
+        return errors
+
+    def point(self, v: Real | Mapping[str, Real]) -> Mapping[str, Real]:
+        """The v of each frequency."""
+        return v if isinstance(v, Mapping) else dict.fromkeys(self.frequencies, v)
+
+    def values(self, v: Real | Mapping[str, Real], arithmetic: Arithmetic) -> Array:
         """The coefficients at v, rounded once. The system is so ill-conditioned that it needs many more bits."""
-        if v == 0 or not self.fits:
+        point = self.point(v)
+        if not any(point.values()) or not self.fits:
             return arithmetic.array(self.classical)
-        bits = arithmetic.bits + 64 + int(self.all_zeros * max(0.0, -log10(v) * math.log2(10)))
+        smallest = min(log10(x) for x in point.values() if x)
+        bits = arithmetic.bits + 64 + int(self.all_zeros * max(0.0, -smallest * math.log2(10)))
         largest = max(abs(self.classical))
         for _ in range(6):
-            rough, fine = self._solved(v, bits), self._solved(v, 2 * bits)
+            rough, fine = self._solved(point, bits), self._solved(point, 2 * bits)
             if (
                 rough is not None
                 and fine is not None
@@ -144,16 +205,25 @@ class Scheme:
                 break
             bits *= 2
         raise ProblemError(
-            f"lmef: v = frequency * step = {float(v):.6g} is singular for this fit: "
+            f"lmef: v = frequency * step = {point_text(point)} is singular for this fit: "
             "the coefficients have a pole there. "
             "Use a smaller step, or a lower frequency."
         )
 
-    def _solved(self, v: Real, bits: int) -> Array | None:
+    def _zeros_at(self, point: Mapping[str, Real]) -> Counter[tuple[Any, bool]]:
+        """Where zeros meet their multiplicities add up, which is the limit of the methods nearby."""
+        found = Counter({(0, False): self.zeros_at_origin})
+        for (name, ratio, imaginary), count in self.multiplicities.items():
+            z = gmpy2.mpq(ratio) * gmpy2.mpq(*point[name].as_integer_ratio())
+            found[abs(z) if imaginary else z, imaginary and z != 0] += 2 * count if imaginary and z == 0 else count
+        return found
+
+    def _solved(self, point: Mapping[str, Real], bits: int) -> Array | None:
+        zeros = self._zeros_at(point)
+        rows = [self.moment(m) for m in range(self._first_row, zeros.pop((0, False)))]
         with gmpy2.context(precision=bits):
-            rows = [self.moment(m) for m in range(self._first_row, self.zeros_at_origin)]
-            for (zero, imaginary), count in self.zeros.items():
-                z = gmpy2.mpq(zero) * gmpy2.mpfr(v) * (gmpy2.mpc(0, 1) if imaginary else 1)
+            for (zero, imaginary), count in zeros.items():
+                z = gmpy2.mpfr(zero) * (gmpy2.mpc(0, 1) if imaginary else 1)
                 decay = [(j, gmpy2.exp(-j * z)) for j in range(self.steps + 1)]
                 for m in range(count):
                     row = [e * (-j) ** m for j, e in decay] + [
@@ -166,3 +236,9 @@ class Scheme:
             except ZeroDivisionError:
                 return None
             return solution if all(map(gmpy2.is_finite, solution)) else None
+
+
+def point_text(point: Mapping[str, Real]) -> str:
+    if list(point) == [BASE]:
+        return f"{float(point[BASE]):.6g}"
+    return f"({', '.join(f'{name}={float(x):.6g}' for name, x in point.items())})"
