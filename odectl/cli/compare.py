@@ -1,14 +1,16 @@
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from odectl.cli import console, flags, signals, streams
-from odectl.errors import Abandoned
-from odectl.results.tables import duration, figure
+from odectl.cli.comparison import Records, cells, failure, print_study
+from odectl.errors import Abandoned, Place, ProblemError
+from odectl.solver.monitor import Monitor
 
-Records = list[dict[str, Any]]
+OF_A_REFERENCE = ("set", "until", "digits", "config")  # the settings that mean something beside --from
 
 
 @flags.with_settings
@@ -19,7 +21,12 @@ def command(
         typer.Option("--method", "-m", metavar="LIST", help="NAME,NAME:OPTION=VALUE,... Default: all that apply."),
     ] = None,
     tol: Annotated[list[str] | None, typer.Option(metavar="LIST", help="Such as 1e-6,1e-9, or 1e-6..1e-12.")] = None,
-    step: Annotated[list[str] | None, typer.Option(metavar="LIST", help="Fixed steps, in place of tolerances.")] = None,
+    step: Annotated[
+        list[str] | None, typer.Option(metavar="LIST", help="Fixed steps, such as 0.1,0.05 or 0.1..0.0125:4.")
+    ] = None,
+    runs: Annotated[
+        Path | None, typer.Option("--from", metavar="FILE", help="Run nothing: take the JSON records of `solve`.")
+    ] = None,
     out: flags.Out = None,
     no_out: flags.NoOut = False,
     plot: flags.Plot = None,
@@ -29,21 +36,38 @@ def command(
 ) -> None:
     """Methods against tolerances or steps: a table, and work against precision."""
     form = flags.check_format(form, "markdown", "latex")
-    if problem is None:
+    lists = {"method": method or None, "tol": tol or None, "step": step or None}
+    if problem is None and runs is None:
         console.note("No problem named; using the bundled problem kepler.")
-    loaded = flags.load_problem(problem or "kepler")
-    from odectl.cli.live import Display
-    from odectl.studies.compare import Study
-
+    loaded = None if runs and problem is None else flags.load_problem(problem or "kepler")
     flags.check_picture(plot)
     flags.check_out(out, no_out)
     from odectl.cli import compiling
 
     compiling.announce(quiet)
-    study = Study(
-        loaded, settings.pop("config"), settings | {"method": method or None, "tol": tol or None, "step": step or None}
-    )
-    signals.listen(study.monitor)
+    monitor = Monitor()
+    if runs:
+        records = _recorded(runs, loaded, settings | lists, monitor, out, form, quiet)
+    else:
+        records = _run(loaded, settings | lists, monitor, out, form, quiet, is_drawn=plot is not None)
+    if plot:
+        from odectl.studies.compare.picture import plot_study
+
+        plot_study(records, plot)
+    failed = [record for record in records if record["status"] == "failed"]
+    for record in failed if form != "table" or quiet else ():
+        console.note(f"error: {failure(record)}")
+    raise typer.Exit(signals.exit_code("interrupted" if monitor.interrupted else "failed" if failed else "ok"))
+
+
+def _run(
+    problem: Any, settings: dict[str, Any], monitor: Monitor, out: Path | None, form: str, quiet: bool, is_drawn: bool
+) -> Records:
+    from odectl.cli.live import Display
+    from odectl.studies.compare import Study
+
+    study = Study(problem, settings.pop("config"), settings, monitor)
+    signals.listen(monitor)
     records: Records = []
     display = Display(quiet or form == "json" and console.is_terminal(sys.stdout), transient=True)
     with display, suppress(Abandoned):
@@ -51,7 +75,7 @@ def command(
             records.append(record | {"output": out and str(out)})
             if form == "json":
                 console.records(records[-1:], form)
-            if streams.is_unread() and not (out or plot):
+            if streams.is_unread() and not (out or is_drawn):
                 break
             display.show(len(records) / len(study.rows), lambda: console.rich_table(*cells(records[-18:])))
     if not records:
@@ -60,73 +84,33 @@ def command(
         if out:
             study.save(records, out)
     finally:
-        if form == "csv" or (form != "json" and not (quiet and form == "table")):
+        if form != "json" and not (quiet and form == "table"):
             print_study(records, form)
         for note in study.notes:
             console.note(note)
-        console.warn(loaded.warnings)
-    if plot:
-        from odectl.studies.pictures import plot_study
-
-        plot_study(records, plot)
-    failed = [record for record in records if record["status"] == "failed"]
-    for record in failed if form != "table" or quiet else ():
-        console.note(f"error: {_failure(record)}")
-    raise typer.Exit(signals.exit_code("interrupted" if study.monitor.interrupted else "failed" if failed else "ok"))
+        console.warn(study.warnings)
+    return records
 
 
-def _control(record: dict[str, Any]) -> str:
-    return (
-        figure(record["step"], 6)
-        if record["step"]
-        else figure(float(record["rtol"])).replace("0.0001", "1e-4").replace("0.001", "1e-3")
-    )
+def _recorded(
+    runs: Path, problem: Any, settings: dict[str, Any], monitor: Monitor, out: Path | None, form: str, quiet: bool
+) -> Records:
+    from odectl.results.study import write_study
+    from odectl.studies.compare import Request
+    from odectl.studies.compare.recorded import recorded
 
-
-def _failure(record: dict[str, Any]) -> str:
-    return f"{record['label']} at {_control(record)} failed. {record['message']}"
-
-
-def cells(records: Records) -> tuple[list[str], list[list[str]]]:
-    def small(value: Any) -> str:
-        return (
-            "-" if value is None else f"{float(value):.1e}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
-        )
-
-    def row(record: dict[str, Any]) -> list[str]:
-        error = small(record["error"]) if record["status"] in ("ok", "stopped") else record["status"]
-        drift = max((x for x in record["invariants"].values() if x is not None), key=float, default=None)
-        return [
-            *(record["label"], _control(record), str(record["ns"]), str(record["nrs"])),
-            *(
-                figure(record["hmin"], 2) if (record["hmin"] or 1) > 0.01 else small(record["hmin"]),
-                figure(record["hmax"], 2),
-                str(record["fcn"]),
-            ),
-            *("~" * (record["error"] is not None and not record["error_trusted"]) + error, small(drift)),
-            *("-" if record["order"] is None else f"{record['order']:.1f}", duration(record["seconds"])),
-        ]
-
-    control = "step" if records and records[0]["step"] else "tol"
-    return ["method", control, "ns", "nrs", "hmin", "hmax", "FCN", "error", "drift", "order", "time"], list(
-        map(row, records)
-    )
-
-
-def print_study(records: Records, form: str) -> None:
-    from odectl.studies.compare import fastest
-
-    if form in ("json", "csv"):
-        console.records(records, form)
-        return
-    console.table(*cells(records), records[0]["problem"] if records else "", form)
-    if form == "table":
-        for record in records:
-            if record["status"] == "failed":
-                print(console.printable(_failure(record)))
-        rows = [
-            (f"{goal:.0e}", best["label"], _control(best), duration(best["seconds"])) for goal, best in fastest(records)
-        ]
-        if rows:
-            print()
-            console.table(("error under", "fastest method", "at", "time"), rows)
+    for key, value in settings.items():
+        if value is not None and not (problem and key in OF_A_REFERENCE):
+            advice = "Name the problem too" if key in OF_A_REFERENCE else "Give it to `odectl solve`"
+            raise ProblemError(f"--from takes the runs as they are. {advice}.", Place("--" + key.replace("_", "-")))
+    job = problem and Request.of(problem, settings.pop("config"), settings).automatic()
+    records, notes = recorded(runs, job, monitor)
+    try:
+        if out:
+            write_study(records, problem.text if problem else "", [], {}, out)
+    finally:
+        if not (quiet and form == "table"):
+            print_study(records, form)
+        for note in notes:
+            console.note(note)
+    return records

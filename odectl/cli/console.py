@@ -58,8 +58,12 @@ def rich_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "", form: str = "table") -> None:
     if form == "table" and is_terminal(sys.stdout):
         rich_console().print(rich_table(header, rows, title))
+    elif form == "latex":
+        from odectl.results.latex import latex
+
+        print(latex(header, list(rows), title))
     else:
-        print(tables.WRITERS[form](header, list(rows), title))
+        print((tables.markdown if form == "markdown" else tables.plain)(header, list(rows), title))
 
 
 def pairs(rows: Iterable[tuple[str, str]], title: str = "") -> None:

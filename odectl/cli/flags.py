@@ -64,7 +64,11 @@ Checkpoint = Annotated[
 
 _SETTINGS = {
     "method": text(
-        "--method", "-m", value="NAME", help="See `odectl methods`. Default: auto.", autocompletion=complete_method
+        "--method",
+        "-m",
+        value="NAME",
+        help="See `odectl methods`; or FILE.yaml. Default: auto.",
+        autocompletion=complete_method,
     ),
     "tol": text("--tol", value="E", help="Sets rtol and atol together. Default: 1e-9."),
     "rtol": text("--rtol", value="E", help="Relative tolerance of a step."),

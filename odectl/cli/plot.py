@@ -32,7 +32,9 @@ def command(
         if isinstance(found, Run):
             pictures.plot_run(found, path, x, names, z)
         elif isinstance(found, list):
-            pictures.plot_study(found, path)
+            from odectl.studies.compare.picture import plot_study
+
+            plot_study(found, path)
         else:
             try:
                 for name in filter(None, [x if x != found.time else None, *names, z]):

@@ -20,7 +20,7 @@ def command(
 
     with opened(result) as found:
         if isinstance(found, list):
-            from odectl.cli.compare import print_study
+            from odectl.cli.comparison import print_study
 
             print_study(found, form)
             console.warn(dict.fromkeys(text for record in found for text in record["warnings"]))

@@ -4,7 +4,7 @@ from enum import Enum
 
 
 class Need(Enum):
-    """Of the model. Its graph gives every derivative, so only the last can be lacking."""
+    """Of the model. Its graph gives every derivative, so only the last two can be lacking."""
 
     RATES = "f"
     SECOND_DERIVATIVE = "y''"
@@ -13,6 +13,7 @@ class Need(Enum):
     JET = "a Taylor jet"
     JET_TO_START = "a Taylor jet to start"
     SECOND_ORDER = "equations x'' = ..."
+    SEPARABLE = "separable equations"
 
 
 class Feature(Enum):

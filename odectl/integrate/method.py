@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from enum import Enum, auto
+from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple
 
 from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature, Need
@@ -31,10 +32,10 @@ class Written(Enum):
 
 
 class Option(NamedTuple):
-    """`kind` is a tuple of words, a range of whole numbers, or float for a positive number."""
+    """`kind` is a tuple of words, a range of whole numbers, or for a positive number float or the exact Fraction."""
 
     help: str
-    kind: tuple[str, ...] | range | type[float] | Written
+    kind: tuple[str, ...] | range | type[float] | type[Fraction] | Written
     default: Any = None
 
 
@@ -69,6 +70,8 @@ class Method(Record):
     interval: ClassVar[float] = 0.0  # of stability on the real axis: steps that stay near it mean stiffness
     exclusive: ClassVar[AbstractContextManager[Any]] = nullcontext()  # a lock, if only one run at a time is safe
 
+    definition: ClassVar[str | None] = None  # of a method that is data: its file's content, as JSON
+
     obstacle: int = Outcome.FINE
 
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
@@ -98,6 +101,10 @@ class Method(Record):
     def report(self) -> tuple[dict[str, Any], list[str]]:
         """After a run: what the method found or chose, and warnings."""
         return {}, []
+
+    def steady_order(self) -> int | None:
+        """After a run: its order, unless it chooses one by the tolerance."""
+        return int(self.order) if str(self.order).isdigit() else None
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         """Forgets the past. Returns a first step; h is the one to expect, or 0 if none is known."""
@@ -149,8 +156,13 @@ class Method(Record):
         raise NotImplementedError
 
     @classmethod
-    def coefficients(cls, options: Mapping[str, Any]) -> dict[str, float]:
-        """Those that its paper prints, by name."""
+    def coefficients(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that its paper prints, by name: each a fraction, a text, or a list of them."""
+        return {}
+
+    @classmethod
+    def properties(cls) -> dict[str, Any]:
+        """Those that have been computed from its coefficients."""
         return {}
 
     @classmethod

@@ -31,9 +31,11 @@ class Polynomial(Segment):
     def __init__(self, arithmetic: Arithmetic, states: int, centres: Sequence[float]) -> None:
         self.centres, self.c = tuple(centres), arithmetic.zeros(len(centres) + 1, states)
 
-    @fused
     def at(self, t: Real, out: Array) -> None:
-        s = (t - self.start) / self.unit
+        self.within((t - self.start) / self.unit, out)
+
+    @fused
+    def within(self, s: Real, out: Array) -> None:
         value = self.c[len(self.centres)]
         for k in unroll(len(self.centres) - 1, -1, -1):
             value = self.c[k] + (s - self.centres[k]) * value

@@ -9,6 +9,7 @@ from odectl.kernel import INF, Array, Real, Record, finite, maximum, rough_power
 from odectl.linear.lu import Factors
 
 ROUND_OFF = 500  # times eps: a change this small that no longer shrinks is noise
+PATIENCE = 4  # iterations with one Jacobian, where the step cannot be shortened for them
 
 
 class Verdict(IntEnum):

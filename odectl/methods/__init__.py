@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import os
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from odectl.errors import Place, ProblemError, unknown
+from odectl.methods import _plugins
+from odectl.methods._plugins import blame as blame
 
 if TYPE_CHECKING:
     from odectl.integrate.method import Method
+    from odectl.readers.document import Item
 
 AUTO = "auto"
 SCIPY = ("scipy-rk45", "scipy-dop853", "scipy-radau", "scipy-bdf", "scipy-lsoda")
@@ -22,17 +26,24 @@ def own() -> tuple[str, ...]:
     return tuple(sorted(stem.replace("_", "-") for stem in files if stem != "scipy"))
 
 
-def _plugins() -> dict[str, object]:
-    from importlib.metadata import entry_points
-
-    return {entry.name.lower(): entry for entry in entry_points(group="odectl.methods")}
+@cache
+def bundled() -> dict[str, Path]:
+    """The methods that are data."""
+    return {path.stem: path for path in sorted((Path(__file__).parent / "_tabulated" / "bundled").glob("*.yaml"))}
 
 
 def names() -> list[str]:
-    return [AUTO, *own(), *SCIPY, *_plugins()]
+    return list(dict.fromkeys([AUTO, *own(), *SCIPY, *bundled(), *_plugins.installed()]))
+
+
+def is_file(name: str) -> bool:
+    return name.strip().lower().endswith((".yaml", ".yml"))
 
 
 def find(name: str, place: Place | None = None) -> type[Method]:
+    """By a name, or a file's path. A plug-in goes before a method that is data, which may have come later."""
+    if is_file(name):
+        return _from_file(Path(name.strip()), place)
     name = name.strip().lower()
     if name in SCIPY:
         return import_module("odectl.methods.scipy").METHODS[name]
@@ -41,11 +52,25 @@ def find(name: str, place: Place | None = None) -> type[Method]:
         if not hasattr(module, "METHOD"):
             raise ProblemError("a method's file must end with METHOD = YourClass.", Place(str(module.__file__)))
         return module.METHOD
-    if name in (plugins := _plugins()):
-        try:
-            return plugins[name].load()  # type: ignore[attr-defined]
-        except Exception as error:
-            raise ProblemError(
-                f"the plug-in {name} cannot be loaded: {type(error).__name__}: {error}.", place
-            ) from error
+    if name in _plugins.installed():
+        return _plugins.load(name)
+    if name in bundled():
+        return _from_file(bundled()[name], place)
     raise unknown("method", name, names(), place)
+
+
+def named(item: Item) -> type[Method] | None:
+    """None for auto. The item may be a method's content; and a path in a file starts from that file's folder."""
+    if not (item.is_text or item.is_list):
+        return import_module("odectl.methods._tabulated").method_of(item)
+    if is_file(name := item.text("method")) and item.lines:
+        name = str(Path(item.source).parent / name)
+    return None if name.lower() == AUTO else find(name, item.place())
+
+
+def _from_file(path: Path, place: Place | None) -> type[Method]:
+    from odectl.methods._tabulated import method_of
+    from odectl.readers import document, files, limits
+
+    path = Path(os.path.expanduser(path))
+    return method_of(document.parse(files.read_text(path, limits.FILE_BYTES, place), str(path)))

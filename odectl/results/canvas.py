@@ -41,7 +41,8 @@ def plain(text: str) -> str:
 
 def legend(axes: Any, lines: Sequence[Any], names: Sequence[str]) -> None:
     """Beside the axes, or under them where the figure is a column wide."""
-    columns, where = 1 + len(lines) // 13, {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    columns = 1 + len(lines) // 13
+    where: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     if axes.figure.get_figwidth() <= COLUMN:
         from matplotlib.transforms import offset_copy
 
@@ -73,7 +74,8 @@ def canvas(path: Path | None, size: tuple[float, float] = (8, 5), printed_width:
     """With no path, a window. A PDF is for a journal: it has that width, and its lines differ without colour."""
     import logging
 
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    for library in ("matplotlib", "fontTools"):
+        logging.getLogger(library).setLevel(logging.ERROR)
     import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.rcsetup import cycler

@@ -79,6 +79,9 @@ class Stats(Summary):
     least_trusted: str | None = None  # what `trusted_digits` is of
     own_scale: bool = False  # an atol that was not given is a share of each state's own size
     relative_drifts: dict[str, Figure | None] = field(default_factory=dict)
+    label: str | None = None  # the method that was asked for, with its options, as `compare` takes it
+    start: Figure | None = None
+    nominal_order: int | None = None  # of the method, if it kept to one
 
     @property
     def is_complete(self) -> bool:

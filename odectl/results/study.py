@@ -17,6 +17,8 @@ NUMBERS = ("rtol", "step", "ns", "nrs", "hmin", "hmax", "fcn", "error", "order",
 def write_study(
     records: list[dict[str, Any]], problem: str, settings: Any, tables: Any, path: str | os.PathLike[str]
 ) -> None:
+    for record in records:
+        record["output"] = os.fspath(path)
     with files.new_file(
         Path(path), files.STUDY, problem, summary=strict_json(records), settings=strict_json(settings)
     ) as file:

@@ -11,27 +11,6 @@ from typing import Any
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _FIGURE = re.compile(r"[-+<~]?[\d.]+(e[-+]?\d+)?( ?[µm]?s)?|-?|nan|inf")
-_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-}
-_LATEX |= {
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "µ": r"$\mu$",
-    "±": r"$\pm$",
-    '"': "''",
-}
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon "
-    "phi chi psi omega"
-)
-_LATEX |= {chr(0x3B1 + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split()) if name != "o"}
 Table = Sequence[Sequence[str]]
 
 
@@ -125,22 +104,6 @@ def markdown(header: Sequence[str], rows: Table, title: str = "") -> str:
 
 
 def latex_text(text: str) -> str:
-    if power := re.fullmatch(r"([-<]?[\d.]+)e(-?\d+)", text):
-        return f"${power[1]} \\times 10^{{{power[2]}}}$"
-    escaped = (
-        _LATEX.get(c, c if ord(c) < 128 or "À" <= c <= "ÿ" and c not in "×÷ÐÞðþ" else f"U+{ord(c):04X}")
-        for c in printable(text)
-    )
-    return "".join(escaped)
+    from odectl.results import latex
 
-
-def latex(header: Sequence[str], rows: Table, title: str = "") -> str:
-    """A tabular that needs no package."""
-    columns = "".join("r" if right else "l" for right in numeric_columns(header, rows))
-    head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in [header, *rows])
-    return "\n".join(
-        [f"\\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
-    )
-
-
-WRITERS = {"table": plain, "markdown": markdown, "latex": latex}
+    return latex.latex_text(text)

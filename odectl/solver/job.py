@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import pickle
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from odectl.kernel import INF, Array, Real
 from odectl.model.model import Model
 from odectl.model.settings import MOST_COMPARED_STEPS, Settings, Timetable
 from odectl.model.setup import Setup
+from odectl.readers.document import from_python
 from odectl.solver import matching
 
 
@@ -23,6 +25,16 @@ class Choice:
     def __init__(self, method: type[Method], options: dict[str, Any]) -> None:
         self.method, self.options = method, options
         self.key = method, tuple((name, tuple(x) if isinstance(x, list) else x) for name, x in options.items())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A class that was made from data is in no module, so it travels as that data."""
+        return _choice_of, (self.method.definition or self.method, self.options)
+
+
+def _choice_of(method: type[Method] | str, options: dict[str, Any]) -> Choice:
+    found = methods.named(from_python(json.loads(method), "method")) if isinstance(method, str) else method
+    assert found
+    return Choice(found, options)
 
 
 class Origin(NamedTuple):
@@ -56,6 +68,12 @@ class Job:
     @cached_property
     def policy(self) -> type[Policy]:
         return POLICIES[self.settings.policy]
+
+    @cached_property
+    def label(self) -> str:
+        options = self.origin.written["options"] | ({"policy": self.policy.name} if self.policy.follows_paper else {})
+        written = (f"{key}={','.join(map(str, x)) if isinstance(x, list) else x}" for key, x in options.items())
+        return f"{self.requested}:{','.join(written)}" if options else self.requested
 
     @cached_property
     def is_automatic(self) -> bool:
@@ -142,13 +160,19 @@ class Job:
         tolerances = {"rtol": export(settings.rtol), "atol": self.atol()}
         return pickle.dumps(
             {key: text for key, text in written.items() if key not in ("options", "set")}
-            | {"method": self.requested, "policy": str(settings.policy), "max_steps": settings.max_steps}
+            | {"method": self._method_as_kept(), "policy": str(settings.policy), "max_steps": settings.max_steps}
             | (tolerances if settings.has_tolerance or self.policy.controls_error else {})
             | ({"own_scale": self._own_scale()} if self.has_own_floors else {})
             | {key: export(value) for key, value in numbers.items() if 0 < value < INF}
             | {"digits": settings.arithmetic.digits or written.get("digits")}
             | {key: written[key] for key in ("options", "set")}
         )
+
+    def _method_as_kept(self) -> str | dict[str, Any]:
+        """A user's own goes with the result, which must not depend on a file that may change."""
+        written, definition = self.origin.written.get("method"), self.first.method.definition
+        is_users = definition and (not isinstance(written, str) or methods.is_file(written))
+        return json.loads(str(definition)) if is_users else self.requested
 
     @cached_property
     def _atol(self) -> bytes:

@@ -11,6 +11,7 @@ from odectl.errors import Place
 from odectl.expr.graph import ordered
 from odectl.expr.switches import HIDING_A_SWITCH, SWITCHING
 from odectl.integrate.abilities import Feature, Need
+from odectl.integrate.equations import Equations
 from odectl.integrate.method import Method
 from odectl.integrate.policies import Adaptive, Fixed, Paper
 from odectl.kernel import INF
@@ -20,6 +21,8 @@ from odectl.solver import auto
 
 if TYPE_CHECKING:
     from odectl.integrate.batch import Lanes
+
+MOST_NAMED = 6  # states, in a message
 
 
 class Mismatch(NamedTuple):
@@ -62,9 +65,9 @@ def _lack(method: type[Method], model: Model, settings: Settings) -> Mismatch | 
     if digits and method.most_digits == 0:
         return Mismatch(f"{name} works in doubles only", "digits")
     if digits and method.most_digits and digits > method.most_digits:
-        return Mismatch(
-            f"the published coefficients of {name} are good to {method.most_digits} digits, not {digits}", "digits"
-        )
+        return Mismatch(f"the coefficients of {name} are good to {method.most_digits} digits, not {digits}", "digits")
+    if Need.SEPARABLE in method.needs and (found := _inseparable(name, model, settings)):
+        return found
     for key, _, place in model.equations if Need.SECOND_ORDER in method.needs else ():
         if key.primes != 2:
             return Mismatch(
@@ -72,6 +75,25 @@ def _lack(method: type[Method], model: Model, settings: Settings) -> Mismatch | 
             )
     if feature := _unsupported(method.supports, model, settings):
         return Mismatch(f"{name} cannot work with {feature.value}", SETTINGS.get(feature, ""))
+    return None
+
+
+def _inseparable(name: str, model: Model, settings: Settings) -> Mismatch | None:
+    from odectl.integrate.separation import NotSeparable, separated
+
+    try:
+        separated(Equations.of(model.dynamics, replace(settings, nonnegative=None)))
+    except NotSeparable as error:
+        labels = [*model.dynamics.states.labels, model.time]
+        ring = [labels[i] for i in error.ring]
+        tied = (
+            f"the rates tie {', '.join(ring[:MOST_NAMED])}{', ...' * (len(ring) > MOST_NAMED)} in a ring of {len(ring)}"
+        )
+        return Mismatch(
+            f"{name} needs separable equations, where the rates of positions read only momenta, those of momenta only "
+            f"positions, and at most one kind reads {model.time}. Here "
+            + (tied if ring[1:] else f"the rate of {ring[0]} reads {ring[0]} itself")
+        )
     return None
 
 

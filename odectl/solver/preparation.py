@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -95,7 +96,11 @@ def job_for(constants: Constants, layer: Layer) -> Job:
         settings = matching.with_own_policy(method, settings)
         _check(method, setup.model, settings, layer)
         given = _inherited(layer, method) | layer["options"]
-        choice = Choice(method, method.resolve(read_options(method, given, constants), settings, setup))
+        try:
+            choice = Choice(method, method.resolve(read_options(method, given, constants), settings, setup))
+        except Exception as error:
+            methods.blame(method, error)
+            raise
         written = {key: item.plain() for key, item in layer.items() if isinstance(item, Item)}
         for key, items in (("options", given), ("set", problem.overrides)):
             written[key] = {name: item.plain() for name, item in items.items()}
@@ -108,8 +113,7 @@ def job_for(constants: Constants, layer: Layer) -> Job:
 
 def _method(layer: Layer, model: Model, settings: Settings) -> tuple[str, type[Method]]:
     """The name that was asked for, and the method to begin with."""
-    if "method" in layer and (name := layer["method"].text("method").lower()) != methods.AUTO:
-        method = methods.find(name, layer["method"].place())
+    if "method" in layer and (method := methods.named(layer["method"])):
         return method.name, method
     if layer["options"] or POLICIES[settings.policy].follows_paper:
         item = next(iter(layer["options"].values())) if layer["options"] else layer["policy"]
@@ -122,7 +126,10 @@ def _method(layer: Layer, model: Model, settings: Settings) -> tuple[str, type[M
 def _inherited(layer: Layer, method: type[Method]) -> dict[str, Item]:
     """The options that the file gives another method hold for one with the very same set, such as its sibling."""
     name, options = layer.get("aside", ("", {}))
-    return options if options and name in methods.names()[1:] and methods.find(name).options is method.options else {}
+    with suppress(ProblemError):  # the other method is not asked for, so its faults are no news
+        if options and method.options and methods.find(name).options is method.options:
+            return options
+    return {}
 
 
 def _check(method: type[Method], model: Model, settings: Settings, layer: Layer) -> None:

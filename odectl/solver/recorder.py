@@ -68,6 +68,9 @@ class Recorder:
             options=details,
             own_scale=job.has_own_floors,
             relative_drifts=relative_drifts,
+            label=job.label,
+            start=settings.arithmetic.export(settings.start),
+            nominal_order=integration.driver.method.steady_order() if len(integration.used) == 1 else None,
             **counted,
         )
         citation = "\n".join(dict.fromkeys([method.citation for method in integration.used]))

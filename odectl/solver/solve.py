@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from odectl import methods
 from odectl.errors import SolveError
 from odectl.integrate.outcome import COMPLETE
 from odectl.kernel import INF, Array, Real, minimum
@@ -65,7 +66,16 @@ def solve_job(
     progress: Callable[[Integration], None] = lambda integration: None,
 ) -> Run:
     """With `estimate` None, one is made if it is cheap."""
-    monitor, recorder = monitor or Monitor(), recorder or Recorder(job)
+    try:
+        return _solve(job, estimate, monitor or Monitor(), recorder or Recorder(job), progress)
+    except Exception as error:
+        methods.blame(job.first.method, error)
+        raise
+
+
+def _solve(
+    job: Job, estimate: bool | None, monitor: Monitor, recorder: Recorder, progress: Callable[[Integration], None]
+) -> Run:
     with job.settings.arithmetic.active():
         job, found, shortfall = _tighten(job, job.accuracy, monitor) if job.accuracy else (job, None, "")
         with integrator_for(job) as integrator:

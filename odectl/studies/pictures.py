@@ -1,8 +1,9 @@
-"""Pictures that need more than a result holds: smooth curves, work against precision, stability regions."""
+"""Pictures that need more than a result holds: smooth curves, stability regions."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from odectl.errors import ProblemError
 from odectl.model.settings import Grid, Rows
 from odectl.results import plots
-from odectl.results.canvas import MARKERS, PALETTE, canvas, legend, plain
+from odectl.results.canvas import DASHES, PALETTE, canvas, legend, plain
 from odectl.results.run import Run
 from odectl.results.spool import whole
 from odectl.solver.resume import job_of
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 CHEAP = 1.0  # seconds: a run this short is made again for its dense output
 DENSE_NUMBERS = 2_000_000
+ON_THE_BOUNDARY = 1 + 1e-9  # a spectral radius
+FARTHEST_DRAWN, HALF_PLANE = 100, 4.0  # |hλ|: at most, and for a region that has no size of its own
 
 
 def _again(run: Run, grid: Grid) -> Run | None:
@@ -85,49 +88,27 @@ def plot_run(run: Run, path: Path | None, x: str | None = None, y: Sequence[str]
             axes.set(xscale=first.get_xscale(), xlim=first.get_xlim())
 
 
-def plot_study(records: Sequence[dict[str, Any]], path: Path | None) -> None:
-    usable = [record for record in records if record["error"]]
-    labels = list(dict.fromkeys(record["label"] for record in usable))
-    with canvas(path, (9.5, 4.4)) as figure:
-        figure.suptitle(plain(f"{records[0]['problem']}: work against precision") if records else "")
-        for axes, (key, name) in zip(
-            figure.subplots(1, 2), [("seconds", "time (s)"), ("fcn", "evaluations (FCN)")], strict=True
-        ):
-            lines = []
-            for i, label in enumerate(labels):
-                points = [(float(record["error"]), record[key]) for record in usable if record["label"] == label]
-                lines += axes.loglog(*zip(*points, strict=True), marker=MARKERS[i % len(MARKERS)], markersize=4.5)
-            axes.set(xlabel="error at the end", ylabel=name)
-            axes.invert_xaxis()
-        legend(axes, lines, labels)
+def _extent(region: Region) -> float:
+    """How far from the origin its boundary goes. The imaginary axis is left out, since it may be the boundary."""
+    lengths = np.geomspace(1e-2, FARTHEST_DRAWN, 120)
+    is_stable = region.radius(np.outer(np.exp(1j * np.pi * np.linspace(0, 1, 12)), lengths)) <= ON_THE_BOUNDARY
+    return lengths[1:][np.diff(is_stable).any(axis=0)].max(initial=0)
 
 
 def draw_region(axes: Any, regions: Sequence[Region]) -> None:
-    extents = [extent for region in regions for extent in (region.real, region.imaginary) if extent]
-    size = (
-        1.25 * max(extents)
-        if extents and all(region.real is not None for region in regions)
-        else max([20, *extents]) * 1.2
-    )
+    size = 1.2 * max(map(_extent, regions)) or HALF_PLANE
     is_bounded = all(region.real is not None for region in regions)
-    x, y = np.linspace(-size, size * (0.35 if is_bounded else 1), 300), np.linspace(0, size, 150)
+    x, y = np.linspace(-size, size * (0.4 if is_bounded else 1), 400), np.linspace(0, size, 200)
     handles = []
-    for region, colour in zip(regions, PALETTE, strict=False):
+    for region, colour, dashes in zip(regions, cycle(PALETTE), cycle(DASHES)):
         upper = region.radius(x + 1j * y[:, None])
         radius, both = np.vstack([upper[:0:-1], upper]), np.concatenate([-y[:0:-1], y])
-        axes.contourf(x, both, radius, levels=[-1, 1 + 1e-9], colors=[colour], alpha=0.25)
-        axes.contour(x, both, radius, levels=[1 + 1e-9], colors=[colour], linewidths=1.2)
-        handles += axes.plot([], [], color=colour)
-    names = [
-        " ".join([region.method, *(f"{key}={value}" for key, value in region.options.items())]) for region in regions
-    ]
+        axes.contourf(x, both, radius, levels=[-1, ON_THE_BOUNDARY], colors=[colour], alpha=0.25 / len(regions) ** 0.5)
+        axes.contour(x, both, radius, levels=[ON_THE_BOUNDARY], colors=[colour], linewidths=1.2, linestyles=[dashes])
+        handles += axes.plot([], [], color=colour, linestyle=dashes)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.axvline(0, color="black", linewidth=0.6)
-    axes.set(
-        xlabel="Re hλ",
-        ylabel="Im hλ",
-        aspect="equal",
-        title=plain(f"{names[0] if len(names) == 1 else regions[0].method}: stable where shaded"),
-    )
+    title = f"{regions[0].label}: stable where shaded" if len(regions) == 1 else "Stable where shaded"
+    axes.set(xlabel=r"Re $h\lambda$", ylabel=r"Im $h\lambda$", aspect="equal", title=plain(title))
     if len(regions) > 1:
-        legend(axes, handles, names)
+        legend(axes, handles, [region.label for region in regions])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from odectl.errors import ProblemError
 from odectl.integrate.method import Method
 from odectl.kernel import Array
 from odectl.readers.constants import Constants
+from odectl.readers.document import Item, from_python
 from odectl.readers.layers import flag_layer
 from odectl.readers.loading import load
 from odectl.solver import auto
 from odectl.solver.options import read_options
+from odectl.studies.contenders import Contender, check_shared, contenders
 
 REAL_SLACK = 1e-9
 IMAGINARY_SLACK = 1e-4  # most methods grow a little all along that axis, by their truncation error
@@ -30,6 +33,10 @@ class Region:
     method: str
     options: dict[str, Any]
     matrices: Callable[[Array], Array]
+
+    @property
+    def label(self) -> str:
+        return " ".join([self.method, *(f"{key}={value}" for key, value in self.options.items())])
 
     def radius(self, z: Any) -> Array:
         z = np.asarray(z, dtype=complex)
@@ -46,12 +53,12 @@ class Region:
             lengths = np.linspace(lengths[unstable[0]], lengths[unstable[0] + 1], 33)
         return float(f"{lengths[0]:.8g}") if lengths[0] > 1e-6 else 0.0
 
-    @property
+    @cached_property
     def real(self) -> float | None:
         """The length of the stable interval from the origin; None if it has no end."""
         return self._extent(-1, REAL_SLACK)
 
-    @property
+    @cached_property
     def imaginary(self) -> float | None:
         return self._extent(1j, IMAGINARY_SLACK)
 
@@ -62,17 +69,30 @@ def options_alone(method: type[Method], written: Any) -> dict[str, Any]:
 
 
 def region(name: str, options: Any = None) -> Region:
-    if name.lower() == methods.AUTO:
+    return regions([name], options)[0]
+
+
+def regions(names: list[str], options: Any = None) -> list[Region]:
+    """Of several methods, each takes those of the options that it has."""
+    listed, shared = contenders(from_python(names, "METHOD")), flag_layer({"options": options or {}})["options"]
+    if len(listed) == 1:
+        return [_region(listed[0], shared | listed[0].options)]
+    check_shared(shared, listed)
+    return [_region(each, each.known(shared)) for each in listed]
+
+
+def _region(contender: Contender, given: dict[str, Item]) -> Region:
+    if not (method := contender.method):
         raise ProblemError(f"auto is no single method. Ask for {', '.join(auto.PREFERRED)} or another.")
-    method = methods.find(name)
-    given = flag_layer({"options": options or {}})["options"]
-    resolved = options_alone(method, options)
-    found = Region(
-        method.name, {key: item.plain() for key, item in given.items()}, lambda z: method.amplification(z, resolved)
-    )
+    resolved, written = options_alone(method, given), {key: item.plain() for key, item in given.items()}
+    name = contender.label if methods.is_file(contender.label) else method.name
+    found = Region(name, written, lambda z: method.amplification(z, resolved))
     try:
         found.radius([-0.1])
     except NotImplementedError as error:
         reason = str(error) or "does not tell us its region of stability"
         raise ProblemError(f"{method.name} {reason}. Try {auto.LARGE} or {auto.STIFF}.") from None
+    except Exception as error:
+        methods.blame(method, error)
+        raise
     return found

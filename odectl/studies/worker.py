@@ -10,6 +10,7 @@ from time import perf_counter
 
 import numpy as np
 
+from odectl import methods
 from odectl.backend.native import MachineCode
 from odectl.errors import Abandoned, ProblemError
 from odectl.integrate.batch import ENTRIES, Batch, BatchSolver, Lanes, OneByOne
@@ -34,10 +35,14 @@ _local = threading.local()
 
 def solve_batch(task: bytes, values: Array, monitor: Monitor | None = None) -> Part:
     """`task` is a pickled `Task`, which each thread compiles once."""
-    if getattr(_local, "task", None) != task or _local.worker.integrator.is_spoilt:
-        _local.worker = Worker(pickle.loads(task))
-        _local.task = task
-    return _local.worker.solve(values, monitor or Monitor())
+    try:
+        if getattr(_local, "task", None) != task or _local.worker.integrator.is_spoilt:
+            _local.worker = Worker(pickle.loads(task))
+            _local.task = task
+        return _local.worker.solve(values, monitor or Monitor())
+    except Exception as error:
+        methods.blame(pickle.loads(task).job.first.method, error)
+        raise
 
 
 def grid_times(job: Job) -> Array:

@@ -2,36 +2,27 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from odectl import polynomials
 from odectl.arithmetic import DOUBLES
 from odectl.errors import ProblemError
 from odectl.expr.evaluate import evaluate
 from odectl.integrate.abilities import Need
-from odectl.integrate.method import Method, Option, Written, if_finite
+from odectl.integrate.method import Option, Written
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.policies import Policy
-from odectl.integrate.segments import PowerSeries, increment
-from odectl.integrate.series import Series, reach
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Array, Real, Record, fused, minimum, outlined, peak, unroll
-from odectl.linear.lu import Factors
-from odectl.linear.newton import Newton, ToRoundOff, Verdict
-from odectl.linear.numbers import Reals
+from odectl.kernel import INF, NAN, Array, Real, fused, unroll
+from odectl.methods._multistep import LinearMultistep, TaylorStarter, companion
 from odectl.methods.lmef import constructor
 from odectl.methods.lmef.scheme import KINDS, Scheme
 from odectl.model.settings import Settings
 from odectl.model.setup import Setup, require_finite
 
 SERIES_DEGREE, SHORT_DEGREE = 24, 8
-MOST_SUBSTEPS = 10**6  # of the starter in one step
-PATIENCE = 4  # iterations with one Jacobian
 
 
 def _scheme(options: Mapping[str, Any]) -> Scheme:
@@ -39,45 +30,7 @@ def _scheme(options: Mapping[str, Any]) -> Scheme:
     return constructor.build(options["kind"], options["a"], options["steps"], options["preset"], fit)
 
 
-def _hermite(points: int) -> Array:
-    """From y and hf at s = 1, 0, -1, ... to the coefficients of the polynomial through them."""
-    powers = range(2 * points)
-    rows = [[Fraction(1 - j) ** p for p in powers] for j in range(points)]
-    rows += [[p * Fraction(1 - j) ** max(p - 1, 0) for p in powers] for j in range(points)]
-    return polynomials.solve(rows, np.eye(2 * points, dtype=int) * Fraction(1))
-
-
-class Corrector(Record):
-    """Solves shift (change - known) = f(t, y + change) to round-off."""
-
-    def __init__(self, system: System) -> None:
-        arithmetic, self.system, self.jacobian = system.arithmetic, system, system.jacobian()
-        self.newton = Newton(Factors(self.jacobian, Reals(), arithmetic), ToRoundOff(arithmetic.eps, ulps=4))
-        self.most_iterations, self.tiny = arithmetic.bits // 2, arithmetic.tiny
-        self.change, self.inverse, self.new = (arithmetic.zeros(system.n) for _ in range(3))
-        self.shift = arithmetic.zeros(1)
-
-    def solve(self, t: Real, y: Array, known: Array, shift: Real, f: Array) -> bool:
-        """From the guess in `change`."""
-        self.inverse[:] = 1 / (abs(y) + abs(self.change) + abs(known) + 1e-3 * peak(y) + self.tiny)
-        self.shift[0] = shift
-        return self.newton.solve(self, self.most_iterations, t, y, known, f) == Verdict.CONVERGED
-
-    @fused
-    def residual(self, out: Array, iteration: int, t: Real, y: Array, known: Array, f: Array) -> None:
-        self.new[:] = y + self.change
-        self.system.rhs(t, self.new, f)
-        if iteration == 1 or iteration > PATIENCE:
-            self.jacobian.update(t, self.new)
-            self.newton.factors.factor(self.shift)
-        out[:, 0] = f - self.shift[0] * (self.change - known)
-
-    def correct(self, correction: Array, *_: Any) -> Real:
-        self.change += correction[:, 0]
-        return peak(correction[:, 0] * self.inverse)
-
-
-class Lmef(Method):
+class Lmef(LinearMultistep):
     name = "lmef"
     summary = "Linear multistep methods with a fixed step, fitted to a known frequency or growth rate."
     citation = (
@@ -104,29 +57,18 @@ class Lmef(Method):
     v: Real = 0.0  # that the coefficients are for
     wanted: Real = 0.0
     widest: Real = 0.0
-    h: Real = 0.0  # of the last step
-    unit: Real = 0.0
-    by_starter: bool = True
 
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
-        arithmetic, n, scheme = system.arithmetic, system.n, options["scheme"]
-        self._scheme, self.k = scheme, scheme.steps
-        self.c = arithmetic.array(scheme.classical)
+        arithmetic, scheme = system.arithmetic, options["scheme"]
+        self._scheme = scheme
+        self.set_formula(scheme.classical, TaylorStarter(system), is_implicit=scheme.kind != "explicit")
         self.frequency = system.formula(system.equations.adopt(options["frequency"].nodes)) if scheme.fits else None
         terms = np.array(scheme.series(SERIES_DEGREE if scheme.fits else 0))
         self.even = not terms[1::2].any()
         self.terms = arithmetic.table(terms[::2] if self.even else terms)
         self.reaches = [self._reach(terms, degree) for degree in (SHORT_DEGREE, SERIES_DEGREE)]
-        self.corrector = Corrector(system) if scheme.kind != "explicit" else None
-        self.extrapolation = arithmetic.table([(-1) ** j * math.comb(self.k, j + 1) for j in range(self.k)])
-        self.points = min(self.k + 1, (self.k + 5) // 2)
-        self.hermite = arithmetic.table(_hermite(self.points))
-        self.degree = max(16, arithmetic.bits // 3)
-        self.series, self.jet = Series(system, self.degree), arithmetic.zeros(self.degree + 1, n)
-        self.segment: PowerSeries = PowerSeries(arithmetic, n, max(self.degree, 2 * self.points - 1))
-        self.Y, self.F = arithmetic.zeros(self.k + 1, n), arithmetic.zeros(self.k + 1, n)  # newest first
-        self.f, self.poly, self.one = arithmetic.zeros(n), arithmetic.zeros(2 * self.points, n), arithmetic.zeros(1)
+        self.one = arithmetic.zeros(1)
 
     def _reach(self, terms: Array, degree: int) -> float:
         """The |v| up to which the series, cut at this degree, is right to round-off."""
@@ -159,38 +101,13 @@ class Lmef(Method):
             scheme, self.widest
         )
 
-    def start(self, t: Real, y: Array, h: Real) -> Real:
-        self.Y[0], self.unit = y, h
-        self.system.rare_rhs(t, y, self.F[0])
-        return h
+    def steady_order(self) -> int | None:
+        return self._scheme.order
 
-    @outlined
-    def _expand(self, t: Real, y: Array) -> Real:
-        """The starter's jet at t, in a new `unit`. Returns the share of that to which it holds to round-off."""
-        jet = self.jet
-        self.unit, obstacle = self.series.expand_anew(t, y, self.unit, self.degree, jet)
-        self.meet(obstacle)
-        return 0.8 * reach(jet, self.degree, self.eps * (abs(y) + 1e-3 * (peak(y) + peak(jet[1]))) + self.tiny)
-
-    @outlined
-    def _start_step(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        """By Taylor steps."""
-        new[:] = y
-        left = h
-        for _ in range(MOST_SUBSTEPS):
-            s = self._expand(t + (h - left), new)
-            if self.obstacle != Outcome.FINE:
-                return NAN
-            new += increment(self.jet, self.degree, minimum(s, left / self.unit))
-            if s >= left / self.unit:
-                self.system.rare_rhs(t + h, new, self.f)
-                return if_finite(self.f, 0.0)
-            self.unit *= s
-            left -= self.unit
-        return self.meet(Outcome.DIVERGED)
-
-    def _fit(self, t: Real, y: Array, h: Real) -> None:
-        self.frequency(t, y, self.one)  # type: ignore[misc]
+    def adapt(self, t: Real, y: Array, h: Real) -> None:
+        if self.frequency is None:
+            return
+        self.frequency(t, y, self.one)
         v = self.one[0] * h
         if v == self.v:
             return
@@ -212,60 +129,13 @@ class Lmef(Method):
             evens, odds = evens * (x * x) + self.terms[s], odds * (x * x) + self.terms[s - 1]
         self.c[:], self.v = self.terms[0] + x * (evens * x + odds), v
 
-    @fused
-    def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
-        k, Y = self.k, self.Y
-        self.by_starter = self.stepping.taken < k - 1 or h != self.stepping.h
-        if self.by_starter:
-            return self._start_step(t, y, h, new)
-        if self.frequency is not None:
-            self._fit(t, y, h)
-            if self.obstacle != Outcome.FINE:
-                return NAN
-        a, b = self.c[: k + 1], self.c[k + 1 :]
-        # As a change of y, since the a add up to 0
-        known = (h * (b[1:] @ self.F[:k]) - a[2:] @ (Y[1:k] - y)) * (1 / a[0])
-        if self.corrector is None:
-            new[:] = y + known
-            self.system.rhs(t + h, new, self.f)
-            return if_finite(self.f, 0.0)
-        self.corrector.change[:] = self.extrapolation @ (Y[:k] - y)
-        if not self.corrector.solve(t + h, y, known, a[0] / (h * b[0]), self.f):
-            return self.meet(Outcome.DIVERGED)
-        new[:] = y + self.corrector.change
-        return 0.0
-
-    def accept(self, t: Real, y: Array, h: Real) -> None:
-        for j in unroll(self.k, 0, -1):
-            self.Y[j], self.F[j] = self.Y[j - 1], self.F[j - 1]
-        self.Y[0], self.F[0], self.h = y, self.f, h
-
-    @outlined
-    def build_segment(self, start: Real, end: Real) -> None:
-        m, unit = self.points, self.unit
-        if self.by_starter:  # one of its Taylor steps at a time
-            reached = start + self._expand(start, self.state.y) * self.unit
-            is_inside = self.request.ahead(end, reached) > 0 and reached != start
-            self.segment.take(self.jet, self.degree)
-            self.segment.cover(start, reached if is_inside else end, self.unit)
-            self.unit = unit
-            return
-        self.poly[:] = self.hermite[:, :m] @ (self.Y[:m] - self.Y[1]) + self.h * (self.hermite[:, m:] @ self.F[:m])
-        self.poly[0] = self.Y[1]
-        self.segment.take(self.poly, 2 * m - 1)
-        self.segment.cover(start, end, self.h)
-
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
         scheme, frequency = _scheme(options), options["frequency"]
         if frequency and frequency.nodes[0].depends:
             raise ProblemError("lmef: for a region of stability, the frequency is the number v.")
         v = require_finite(evaluate(frequency.nodes)[0], "lmef: frequency", None) if frequency else 0
-        a, b = np.split(constructor.checked_values(scheme, v, DOUBLES), 2)
-        characteristic = a - z[:, None] * b
-        companion = np.tile(np.eye(scheme.steps, k=-1, dtype=complex), (len(z), 1, 1))
-        companion[:, 0] = -characteristic[:, 1:] / characteristic[:, :1]
-        return companion
+        return companion(constructor.checked_values(scheme, v, DOUBLES), z)
 
     @classmethod
     def orders(cls) -> list[tuple[dict[str, Any], int]]:

@@ -125,6 +125,9 @@ class Radau(Method):
         self.unstable.begin()
         self.jacobian.values[:] = 0.0
 
+    def steady_order(self) -> int | None:
+        return None if self.variable else 4 * self.given_level + 5
+
     def start(self, t: Real, y: Array, h: Real) -> Real:
         by_tolerance = int(self.request.rtol < FOR_ORDER_9) + int(self.request.rtol < FOR_ORDER_13)
         self.level, self.calm = by_tolerance if self.variable else self.given_level, 0

@@ -76,6 +76,9 @@ class Taylor(Method):
     def report(self) -> tuple[dict[str, Any], list[str]]:
         return {"order": self.degree}, []
 
+    def steady_order(self) -> int | None:
+        return self.degree if self.given_order or not self.policy.controls_error else None
+
     def start(self, t: Real, y: Array, h: Real) -> Real:
         self.now, self.usable = 0, True
         self.carry[:] = 0.0
