@@ -1,3 +1,4 @@
+import sys
 from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,6 +41,7 @@ def command(
     form = flags.check_format(form, "latex")
     from odectl.studies.construction import lmef
 
+    sys.set_int_max_str_digits(0)  # a long series has long fractions
     built = lmef(
         kind, a=a, steps=steps, preset=preset, fit=fit, series=series, v=v, digits=digits, closed_form=closed_form
     )
@@ -90,7 +92,7 @@ def _title(built: "Construction") -> str:
 
 def _rows(built: "Construction") -> list[tuple[str, str]]:
     from odectl.methods.lmef.formulas import error_text, monomials, sum_text, variable
-    from odectl.methods.lmef.roots import complex_text
+    from odectl.methods._roots import complex_text
 
     roots = [complex_text(x) + (f" (μ = {complex_text(mu)})" if mu is not None else "") for x, mu in built.roots]
     rows = [(name, ", ".join(map(str, getattr(built, name))) or "none") for name in ("fits", "a", "b")]

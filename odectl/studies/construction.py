@@ -11,7 +11,7 @@ from typing import Any
 from odectl.arithmetic import Arithmetic, working
 from odectl.errors import ProblemError, unknown
 from odectl.kernel import Real
-from odectl.methods.lmef import roots
+from odectl.methods._roots import Root
 from odectl.methods.lmef.closed_form import closed_forms
 from odectl.methods.lmef.constructor import build, cautions, checked_series, checked_values, classical_roots, count
 from odectl.methods.lmef.formulas import Quotient
@@ -40,7 +40,7 @@ class Construction:
     error_constant: Fraction
     error_term: list[Fraction]  # entry s multiplies h^(order+1) ω^s y^(order+1-s)
     series: dict[str, list[Fraction]]
-    roots: list[roots.Root]
+    roots: list[Root]
     v: Any
     values: dict[str, Any] | None  # at v: doubles, or with `digits` decimal strings
     warnings: list[str]

@@ -12,7 +12,7 @@ from typing import Any
 from odectl.arithmetic import Arithmetic
 from odectl.errors import ProblemError, unknown
 from odectl.kernel import Array, Real
-from odectl.methods.lmef import roots
+from odectl.methods import _roots as roots
 from odectl.methods.lmef.scheme import BASE, FITS, KINDS, Fit, Scheme, point_text
 
 # The paper's names count coefficients, not steps.
@@ -141,16 +141,15 @@ def checked_series(scheme: Scheme, degree: int) -> list[Array]:
 
 
 def classical_roots(scheme: Scheme) -> list[roots.Root]:
-    return roots.check(
-        scheme.classical, True, "Use at most 6 steps." if scheme.kind == "bdf" else "Change a, or give steps for Adams."
-    )
+    advice = "Use at most 6 steps." if scheme.kind == "bdf" else "Change a, or give steps for Adams."
+    return roots.check(scheme.classical, True, advice, "lmef")
 
 
 def checked_values(scheme: Scheme, v: Real | Mapping[str, Real], arithmetic: Arithmetic) -> Array:
     values = scheme.values(v, arithmetic)
     if scheme.kind == "bdf" and scheme.fits:
         where = point_text(scheme.point(v))
-        roots.check(values, False, f"That is at v = {where}; use a smaller step, or a lower frequency.")
+        roots.check(values, False, f"That is at v = {where}; use a smaller step, or a lower frequency.", "lmef")
     return values
 
 
@@ -161,4 +160,4 @@ def cautions(scheme: Scheme, v: Real | Mapping[str, Real]) -> list[str]:
         f"The fitted angle in one step is {widest:.3g}. "
         "Above 1 the coefficients are far from the classical ones, and poles are near."
     )
-    return roots.weak_instability(classical_roots(scheme)) + ([large] if widest > 1 else [])
+    return roots.weak_instability(classical_roots(scheme), "Adams (steps=K) or bdf") + ([large] if widest > 1 else [])
