@@ -88,13 +88,13 @@ class Interpolation:
 
     def coefficients(self) -> list[Ratio]:
         """The unknown ones, in order."""
-        taylor = {node: self._taylor(node) for node in self.nodes}
+        jets = {node: self._taylor(node) for node in self.nodes}
         nodes = [node for node in self.nodes for _ in range(node.multiplicity)]
-        column = [Ratio(taylor[node][0], Counter()) for node in nodes]
+        column = [Ratio(jets[node][0], Counter()) for node in nodes]
         newton = [column[0]]
         for m in range(1, len(nodes)):
             column = [
-                Ratio(taylor[first][m], Counter()) if first is last else self._slope(left, right, first.x, last.x)
+                Ratio(jets[first][m], Counter()) if first is last else self._slope(left, right, first.x, last.x)
                 for first, last, left, right in zip(nodes, nodes[m:], column, column[1:], strict=False)
             ]
             newton.append(column[0])
