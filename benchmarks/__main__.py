@@ -9,7 +9,19 @@ from pathlib import Path
 
 from odectl.results.canvas import MARKERS, canvas
 
-PARTS = ("smooth", "stiff", "published", "calls", "scale", "choice", "commands", "papers", "sweeps", "trust")
+PARTS = (
+    "smooth",
+    "stiff",
+    "published",
+    "calls",
+    "scale",
+    "choice",
+    "commands",
+    "papers",
+    "tabulated",
+    "sweeps",
+    "trust",
+)
 
 
 def draw(curves: dict) -> None:

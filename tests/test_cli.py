@@ -170,7 +170,7 @@ def test_text_stays_text(cli):
     Path("p.yaml").write_text(HOSTILE.replace("../", ""))
     (row,) = csv.DictReader(io.StringIO(cli("solve", "p.yaml", "--no-out", "--set", "θ=-1", "--format", "csv").out))
     assert row["problem"].startswith("'=a_b") and row["final.θ"].startswith("-0.36")
-    from odectl.results.tables import latex_text
+    from odectl.results.latex import latex_text
 
     assert latex_text("a_b%$θ^{2}\\") == r"a\_b\%\$$\theta$\textasciicircum{}\{2\}\textbackslash{}"
 

@@ -108,7 +108,7 @@ def test_dop853_has_order_8_and_a_dense_output_of_order_7():
         stats(SMOOTH, method="dop853", digits=29)
 
 
-@pytest.mark.parametrize("method", [name for name in methods.names() if name != "lmef"])
+@pytest.mark.parametrize("method", [name for name in (methods.AUTO, *methods.own(), *methods.SCIPY) if name != "lmef"])
 def test_forward_and_backward_with_dense_output(method):
     for end in (9, -9):
         run = odectl.solve(SMOOTH, method=method, tol=1e-11, until=end, points=50)

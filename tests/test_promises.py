@@ -17,23 +17,24 @@ SHARED = """--method -m --tol --rtol --atol --step --h0 --hmax --policy --max-st
 WRITING = "--out -o --no-out --plot --quiet -q "
 FLAGS = {
     "solve": SHARED + WRITING + "--estimate --no-estimate --accuracy --checkpoint",
-    "compare": SHARED + WRITING,
+    "compare": SHARED + WRITING + "--from",
     "sweep": SHARED + WRITING + "--vary --from --jobs --scheduler --lanes --no-lanes",
     "check": SHARED,
     "reproduce": "--plot --format --quiet",
-    "lmef": "--kind --a --steps --preset --fit --series --v --digits --format",
+    "lmef": "--kind --a --steps --preset --fit --series --v --digits --closed-form --format",
     "stability": "--option --plot --format",
     "plot": "--x --y --z --plot",
     "show": "--format",
     "resume": "--until --max-steps --estimate --no-estimate --out -o --checkpoint --plot --format --quiet",
-    "methods": "--format",
+    "methods": "--option --format",
     "problems": "--format",
 }
 RECORD = """status message warnings problem method rtol atol step parameters t final ns nrs hmin hmax fcn derivatives
 jacobians error max_error error_estimate invariants events points output seconds """
 KEYS = {
-    "solve harmonic --no-out": RECORD + "digits trusted_digits methods options",
-    "compare harmonic -m taylor --tol 1e-6": RECORD + "order label error_trusted",
+    "solve harmonic --no-out": RECORD + "digits trusted_digits methods options label start nominal_order",
+    "compare harmonic -m taylor --tol 1e-6": RECORD + "order label error_trusted error_doubt",
+    "methods bs3": "order embedded_order a_stable symplectic failed_condition coefficients",
     "sweep harmonic --vary omega=1 --no-out": RECORD + "member varied",
     "reproduce gauss-radau-figure1": "name quantity printed ours verdict band why",
     "stability dop853": "method options real imaginary",
@@ -45,10 +46,12 @@ ARGUMENTS = {
     "solve": "problem config estimate accuracy out settings",
     "compare": "problem config out settings",
     "sweep": "problem vary from_ jobs scheduler lanes config out settings",
-    "lmef": "kind a steps preset fit series v digits",
+    "lmef": "kind a steps preset fit series v digits closed_form",
 }
 METHODS = """auto nordsieck6 vshbm gauss-radau lmef tseries tmultistep taylor dop853 radau
-scipy-rk45 scipy-dop853 scipy-radau scipy-bdf scipy-lsoda"""
+scipy-rk45 scipy-dop853 scipy-radau scipy-bdf scipy-lsoda
+euler rk4 bs3 dopri5 tsit5 gauss2 gauss4 gauss6 verlet yoshida4 yoshida6 yoshida8
+ab2 ab3 ab4 ab5 ab6 am2 am3 am4 am5 am6 bdf1 bdf2 bdf3 bdf4 bdf5 bdf6"""
 
 
 @pytest.mark.parametrize("command", FLAGS)

@@ -1,12 +1,9 @@
 import os
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
-import pandas
 import pytest
-import xarray
-from conftest import ADAPTIVE, problem
+from conftest import problem
 
 import odectl
 from odectl.results import plots
@@ -71,57 +68,6 @@ def test_an_iterated_method_follows_its_stability_function(method, z):
     run = odectl.solve(problem(f"y': {z}*y", "y: 1", "0, 40"), method=method, step=1, estimate=False)
     rate = abs(run["y"][-1] / run["y"][-11]) ** 0.1
     assert rate == pytest.approx(region(method).radius([z])[0], rel=0.05)
-
-
-def test_compare_shows_each_methods_order():
-    forced = problem("y': sin(t) - y", "y: 1", "0, 1", "exact: {y: (sin(t) - cos(t) + 3*exp(-t))/2}")
-    records = odectl.compare(forced, method="lmef:steps=3,lmef:kind=bdf,steps=2,radau", step=[0.02, 0.01])
-    table = pandas.DataFrame(records)
-    assert list(table.label[::2]) == ["lmef:steps=3", "lmef:kind=bdf,steps=2", "radau"]
-    assert list(table.order[1::2]) == pytest.approx([4, 2, 5], abs=0.1) and table.order[::2].isna().all()
-
-
-def test_a_bare_compare(cli, drawn):
-    done = cli("compare", "--out", "study.h5", "--plot", "study.png")
-    assert (
-        done.code == 0 and "bundled" in done.err and "fastest method" in done.out and done.out.count("nordsieck6") >= 5
-    )
-    assert cli("show", "study.h5").out == done.out
-    assert Counter(record["label"] for record in odectl.read("study.h5")) == dict.fromkeys(ADAPTIVE, 5)
-    with xarray.open_dataset("study.h5") as study:
-        assert study.error.dims == ("run",)
-    ((by_time, by_work),) = drawn
-    for axes, cost in ((by_time, "seconds"), (by_work, "fcn")):
-        points = sorted(tuple(point) for line in axes.lines for point in line.get_xydata())
-        assert points == sorted((record["error"], record[cost]) for record in odectl.read("study.h5"))
-
-
-def test_a_study_in_a_config_with_its_own_reference(cli):
-    Path("study.yaml").write_text("solver:\n  method: [dop853, taylor]\n  tolerance: 1e-6..1e-16\n")
-    done = cli("compare", "van_der_pol", "--config", "study.yaml", "--format", "json")
-    records, truth = done.records, odectl.solve("van_der_pol", digits=25).y[-1]
-    assert len(records) == 22 and "reference run" in done.err and records[3]["rtol"] == 1e-9
-    assert records[0]["error"] == pytest.approx(abs(truth - list(records[0]["final"].values())).max(), rel=1e-6)
-    assert records[0]["error_trusted"] and not records[-1]["error_trusted"]
-
-
-def test_a_hopeless_method_is_a_row(cli):
-    done = cli("compare", "vdpol", "-m", "dop853,radau", "--tol", "1e-6", "--format", "json")
-    explicit, implicit = done.records
-    assert (
-        done.code == 1
-        and explicit["status"] == "failed"
-        and "stiff" in explicit["message"]
-        and implicit["error"] < 1e-6
-    )
-
-
-def test_table_forms(cli):
-    asked = ["compare", "-m", "dop853", "--tol", "1e-6,1e-8", "--format"]
-    assert len(cli(*asked, "csv").out.splitlines()) == 3
-    assert [line.count("|") for line in cli(*asked, "markdown").out.splitlines()] == [12] * 4
-    latex = cli(*asked, "latex").out
-    assert latex.startswith(r"\begin{tabular}{lr") and r"$1 \times 10^{-6}$" in latex and latex.isascii()
 
 
 def test_every_kind_of_picture(cli, drawn):

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from odectl.hush import hushed
 from odectl.results import drafts
 from odectl.results.tables import printable
@@ -19,7 +21,8 @@ MARKERS = "osD^v<>Pph*"
 DASHES = ("-", "--", ":", "-.", (0, (7, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2.5)), (0, (7, 1.5, 2, 1.5)))
 COLUMN, PAGE = 3.4, 7.0  # inches, of a journal with two columns
 FLATTEST = 0.75  # height over width, which leaves a column room for its labels
-LETTERS_ACROSS, LETTERS_OF_A_SAMPLE = 52, 9  # of a legend in a column
+LETTERS_ACROSS, LETTERS_OF_A_SAMPLE = 54, 10  # of a legend in a column
+LEGEND_ROW = 0.14  # inches
 IN_PRINT = {
     "font.size": 8,
     "axes.titlesize": "medium",
@@ -39,6 +42,11 @@ def plain(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
+def _letters(names: Sequence[str], columns: int) -> int:
+    parts = np.array_split([len(name) for name in names], columns)
+    return sum(LETTERS_OF_A_SAMPLE + part.max(initial=0) for part in parts)
+
+
 def legend(axes: Any, lines: Sequence[Any], names: Sequence[str]) -> None:
     """Beside the axes, or under them where the figure is a column wide."""
     columns = 1 + len(lines) // 13
@@ -47,7 +55,8 @@ def legend(axes: Any, lines: Sequence[Any], names: Sequence[str]) -> None:
         from matplotlib.transforms import offset_copy
 
         under = offset_copy(axes.transAxes, axes.figure, y=-26, units="points")
-        columns = max(1, min(4, LETTERS_ACROSS // (LETTERS_OF_A_SAMPLE + max(map(len, names), default=0))))
+        columns = max(k for k in range(1, 5) if k == 1 or _letters(names, k) <= LETTERS_ACROSS)
+        axes.figure.set_figheight(axes.figure.get_figheight() + LEGEND_ROW * -(-len(names) // columns))
         where = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under, "columnspacing": 1.2}
     found = axes.legend(
         lines, ["."] * len(lines), frameon=False, fontsize="small", ncols=columns, handlelength=2.8, **where

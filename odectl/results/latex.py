@@ -52,7 +52,7 @@ class Font(NamedTuple):
     line: float
 
 
-FONTS = (Font(r"\small", 4.63, 11), Font(r"\footnotesize", 4.25, 9.5), Font(r"\scriptsize", 3.99, 8))
+FONTS = (Font(r"\small", 4.63, 11.5), Font(r"\footnotesize", 4.25, 10), Font(r"\scriptsize", 3.99, 9.3))
 # In digits, a little more than Computer Modern has
 _WIDTHS = {**dict.fromkeys(".,:;'il[]!| ", 0.68), **dict.fromkeys("ftjr()", 0.85), **dict.fromkeys("0123456789", 1.0)}
 _WIDTHS |= {**dict.fromkeys("mwMW%=+<>~-×±≤≥*&@", 1.75), **dict.fromkeys("acegosz/", 1.0)}
@@ -139,7 +139,7 @@ def _tabular(header: Sequence[str], rows: Table, layout: Layout, numeric: Sequen
         return r"\raggedright " + re.sub(r"(?<=[,:=/])(?=[A-Za-z])|(?<=\\_)", r"\\allowbreak ", latex_text(text))
 
     kinds = [
-        f"p{{{width * layout.font.digit:.0f}pt}}" if i in layout.wrapped else "r" if numeric[i] else "l"
+        f"p{{{int(width * layout.font.digit)}pt}}" if i in layout.wrapped else "r" if numeric[i] else "l"
         for i, width in layout.widths.items()
     ]
     padding = min(max(layout.padding - 0.1, 1), WIDEST)

@@ -78,11 +78,13 @@ def is_symplectic(a: Array, b: Array, slack: float) -> bool:
 def _determinant(m: Array, slack: float) -> Array:
     """det(I - z m) as a polynomial, by Faddeev and LeVerrier."""
     found: list[Any] = [0 * m[0, 0] + 1]
+    expected = 1
     adjugate = identity = np.eye(len(m), dtype=int)
     for k in range(1, len(m) + 1):
         product = m @ adjugate
         coefficient, terms = -product.trace() / k, abs(m * adjugate.T).sum() / k
-        found.append(coefficient * (abs(coefficient) > slack * terms))
+        expected = abs(m).max() * (abs(found[-1]) or expected)  # but for an eigenvalue that is zero
+        found.append(coefficient * (abs(coefficient) > slack * max(terms, expected)))
         adjugate = product + coefficient * identity
     return np.array(found, dtype=object)
 

@@ -31,7 +31,7 @@ def _panels(records: Sequence[Record], curves: dict[str, list[Record]]) -> list[
     }
     are_fixed = {bool(record["step"]) for record in records}
     step = "step $h$" if are_fixed == {True} else "mean step $h$"
-    work = "evaluations of $f$ (FCN)" + ", without methods that use $y''$ or jets" * bool(with_jets)
+    work = "evaluations of $f$ (FCN)" + "\nof the methods without $y''$ or jets" * bool(with_jets)
     panels = [
         Panel(step, step_of, 1),
         Panel(work, lambda record: None if record["label"] in with_jets else record["fcn"] - record["derivatives"], -1),
@@ -41,9 +41,9 @@ def _panels(records: Sequence[Record], curves: dict[str, list[Record]]) -> list[
 
 
 def _draw_slopes(axes: Any, panel: Panel, curves: dict[str, list[Record]]) -> None:
-    """One for each order, under the first curve that should have it."""
+    """One for each order, under the lowest curve that should have it."""
     drawn = set[int]()
-    for curve in curves.values():
+    for curve in sorted(curves.values(), key=lambda curve: min(float(each["error"]) for each in curve)):
         points = [(x, float(each["error"])) for each in curve if (x := panel.abscissa(each)) and shows_order(each)]
         if len(points) < 2 or not (order := curve[-1].get("nominal_order")) or order in drawn:
             continue
@@ -64,7 +64,7 @@ def plot_study(records: Sequence[Record], path: Path | None) -> None:
     for record in usable:
         curves.setdefault(record["label"], []).append(record)
     panels, is_column = _panels(usable, curves), is_for_print(path)
-    size = (3.4, 2.1 * len(panels) + 0.07 * len(curves) + 0.3) if is_column else (4.2 * len(panels) + 1.6, 4.4)
+    size = (3.4, 2.2 * len(panels)) if is_column else (4.2 * len(panels) + 1.6, 4.4)
     with canvas(path, size) as figure:
         from matplotlib.ticker import NullFormatter
 
