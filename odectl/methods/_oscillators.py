@@ -81,6 +81,11 @@ class OscillatorMethod(Method):
         "mode": Option(
             "How the multistep method corrects; the series has no use for it.", ("explicit", "implicit", "pc"), "pc"
         ),
+        "formulas": Option(
+            "The multistep method's: fitted to cos βt and sin βt too, or as printed, with a polynomial alone.",
+            ("fitted", "printed"),
+            "fitted",
+        ),
     }
 
     q: int = 0  # weights of a series step

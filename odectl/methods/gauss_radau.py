@@ -2,11 +2,12 @@
 
 With D_j = f(node j) - f_0, the stages are y + h (c f_0 + D A). All seven are formed at once and evaluated in
 lanes; the eighth lane is the step's end. A state whose rate is another state is integrated twice from that one's D.
+The paper's sweep integrates every state once instead, and renews the D of p before it evaluates the rates of q.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -26,6 +27,7 @@ from odectl.kernel import (
     NAN,
     Array,
     Real,
+    Record,
     constant,
     finite,
     fused,
@@ -73,12 +75,33 @@ def _tables(digits: int | None) -> list[Array]:
         return [arithmetic.table(part) for part in (lanes, [x * x / 2 for x in lanes], first, second, basis, last)]
 
 
+def _p_and_q(n: int, pairs: Array) -> tuple[Array, Array]:
+    """q are the states whose rate is another state; if there are none, the first half."""
+    q = pairs[:, 0] if len(pairs) else np.arange(n // 2)
+    return np.delete(np.arange(n), q), q
+
+
 class LastCoefficient(Controller):
     def accepted(self, h: Real, error: Real) -> Real:
         return minimum(rough_power(error * REJECTED, -1 / 7), 2.0)
 
     def rejected(self, h: Real, error: Real) -> Real:
         return maximum(rough_power(error * REJECTED, -1 / 7), 0.1) if finite(error) else 0.3
+
+
+class Turn(Record):
+    """The states whose rates a sweep evaluates together."""
+
+    def __init__(self, system: System, states: Array, driven: Array, table: Callable[[Any], Array]) -> None:
+        self.states, self.rows = table(states), table(driven.searchsorted(states))
+        self.rates = system.formula(picked(system.equations.rates, states), lanes=8)
+        self.F = system.arithmetic.zeros(len(states), 8)
+
+    def renew(self, times: Array, Y: Array, f: Array, D: Array) -> None:
+        self.rates(times, Y, self.F)
+        for m in range(len(self.states)):
+            row = m if len(self.F) == len(D) else self.rows[m]  # the usual sweep is spared a look-up
+            D[row] = self.F[m] - f[self.states[m]]
 
 
 class GaussRadau(Method):
@@ -95,7 +118,13 @@ class GaussRadau(Method):
     options = {
         "iterations": Option(
             "A fixed number of sweeps after the first step. Default: until converged.", range(1, 1001), 0
-        )
+        ),
+        "sweep": Option(
+            "All states at once, or as in the paper p and then q, each integrated once. "
+            "q are the states whose rate is another state, or else the first half.",
+            ("at-once", "p-then-q"),
+            "at-once",
+        ),
     }
 
     h: Real = 0.0  # of the last step
@@ -112,10 +141,14 @@ class GaussRadau(Method):
         self.at_end = constant(self.to_poly.sum(axis=1))
         self.is_unrolled = n <= LARGEST_UNROLLED
         table = constant if self.is_unrolled else positions
-        driven = np.delete(np.arange(n), pairs[:, 0])  # the states that have a row of D, F and b
+        p, q = _p_and_q(n, pairs)
+        is_in_turn = options["sweep"] == "p-then-q" and len(p) > 0 and len(q) > 0
+        pairs = pairs[:0] if is_in_turn else pairs
+        driven = np.delete(np.arange(n), pairs[:, 0])  # the states that have a row of D and b
         self.driven, self.pairs = table(driven), table(np.column_stack([pairs, driven.searchsorted(pairs[:, 1])]))
-        self.rates = system.formula(picked(system.equations.rates, driven), lanes=8)
-        self.Y, self.D, self.F, self.b = zeros(n, 8), *(zeros(len(driven), 8) for _ in range(3))
+        self.first = Turn(system, p if is_in_turn else driven, driven, table)
+        self.second = Turn(system, q, driven, table) if is_in_turn else None
+        self.Y, self.D, self.b = zeros(n, 8), zeros(len(driven), 8), zeros(len(driven), 8)
         self.f, self.new_f, self.carry, self.change, self.old_f = (zeros(n) for _ in range(5))
         self.unforeseen = zeros(len(driven))
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=[0] * 10)
@@ -170,7 +203,6 @@ class GaussRadau(Method):
         before = INF
         last = self.change.copy()
         for sweep in range(self.most_sweeps + self.iterations):
-            last[:] = self.change
             self._stages(y, h)
             moved = peak((self.change - last) / (abs(y) + abs(h * self.f + self.change) + floor)) if sweep else INF
             is_settled = sweep >= 2 and has_settled(moved, before, sweep, self.goal, self.eps)
@@ -179,11 +211,12 @@ class GaussRadau(Method):
                 return self._finish(t, y, h, new)
             if sweep > 0 and not finite(moved):
                 return NAN
-            before = moved
-            self.rates(times, self.Y, self.F)
+            before, last[:] = moved, self.change
+            self.first.renew(times, self.Y, self.f, self.D)
+            if self.second is not None:
+                self._stages(y, h)
+                self.second.renew(times, self.Y, self.f, self.D)
             self.counters.count_rates(7)
-            for m in range(len(self.driven)):
-                self.D[m] = self.F[m] - self.f[self.driven[m]]
         return self.meet(Outcome.DIVERGED)
 
     @fused

@@ -21,6 +21,7 @@ from odectl.integrate.series import Series
 from odectl.integrate.state import State
 from odectl.integrate.system import System
 from odectl.kernel import NAN, Array, Real, finite, fused, maximum, minimum, peak, rough_power, sqrt, total, unroll
+from odectl.methods._nordsieck6_starter import RungeKuttaStarter
 from odectl.model.settings import Settings
 from odectl.model.setup import Setup
 
@@ -71,6 +72,11 @@ class Nordsieck6(Method):
         ),
         "norm": Option("The error norm of the paper policy.", ("max", "euclidean"), "max"),
         "safety": Option("The safety factor of the paper policy.", float, 0.9),
+        "starter": Option(
+            "What gives the derivatives above y''. runge-kutta is the paper's section 3.1. "
+            "Default: zeros for paper, else taylor.",
+            ("taylor", "runge-kutta", "zeros"),
+        ),
     }
 
     h: Real = 0.0  # of the last step
@@ -89,7 +95,9 @@ class Nordsieck6(Method):
         self.controller = PaperSteps(self.state, options["safety"]) if policy.follows_paper else Steps(self.state)
         self.t1, self.t2 = arithmetic.table(T1), arithmetic.table(T2)
         self.both = system.formula(equations.rates, along_flow(equations.rates, equations.rates))
-        self.series = None if policy.follows_paper else Series(system, 7)
+        starter = options["starter"] or ("zeros" if policy.follows_paper else "taylor")
+        self.series = Series(system, 7) if starter == "taylor" else None
+        self.starter = RungeKuttaStarter(system, self.both) if starter == "runge-kutta" else None
         self.N, self.Z = arithmetic.zeros(8, system.n), arithmetic.zeros(7, system.n)
         self.f, self.g = arithmetic.zeros(system.n), arithmetic.zeros(system.n)
         self.segment: Polynomial = Polynomial(arithmetic, system.n, centres=(0, 1, 1, 1, 1, 1))
@@ -124,6 +132,8 @@ class Nordsieck6(Method):
         N[3:] = 0.0
         if not finite(peak(self.g)):
             self.meet(Outcome.NO_DERIVATIVE if finite(peak(self.f)) else Outcome.NOT_FINITE)
+        elif self.starter is not None:
+            self.starter.fill(t, self.h, self.f, self.g, N)
         return self.h
 
     @fused
@@ -220,6 +230,12 @@ class Nordsieck6(Method):
         if options["mode"] == "pec":
             return once
         return np.concatenate([once[:, :1], corrected(once[:, :1])[:, 1:]], axis=1)
+
+    @classmethod
+    def coefficients(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        from odectl.methods._nordsieck6_derivation import listed
+
+        return listed()
 
 
 METHOD = Nordsieck6

@@ -1,6 +1,7 @@
 """The T-function multistep method: the force is interpolated, at past steps, by cos, sin and a polynomial.
 
-The paper interpolates by a polynomial alone, which is not exact on its own first problem. At β = 0 the two agree.
+The paper interpolates by a polynomial alone, which is not exact on its own first problem. That is the option
+`formulas: printed`. It takes x'' and x''' from the equation at every step, as the paper does at the first.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from odectl.model.settings import Settings
 from odectl.model.setup import Setup
 
 WIDEST_FIXED_ANGLE = 3  # of |βh|: on an even grid the fit is singular at π
+TAIL = {"fitted": 0, "printed": 2}  # weights beyond the nodes' number: D² + β² leaves two of a polynomial
 MOST_SWEEPS = 50
 MOST_PARTS = 10**6
 
@@ -60,6 +62,14 @@ class ForceFit(Record):
         w[m + 1] += mu
 
 
+class PolynomialFit(ForceFit):
+    """The q + 2 weights of the polynomial through q values: the paper's Definitions 4 and 5."""
+
+    def __call__(self, nodes: Array, values: Array, first: int, q: int, b: Real, w: Array) -> None:
+        ForceFit.__call__(self, nodes, values, first, q, 0 * b, w)
+        annihilate(w, b, q + 2)
+
+
 class TMultistep(OscillatorMethod):
     name = "tmultistep"
     summary = "Multistep method for forced, damped oscillators; long steps when the linear part is fast or stiff."
@@ -73,7 +83,8 @@ class TMultistep(OscillatorMethod):
         super().__init__(system, policy, options)
         zeros = system.arithmetic.zeros
         self.mode, self.most = options["mode"], options["most"]
-        self.fit = ForceFit(self.functions, system.arithmetic, self.capacity)
+        self.is_as_printed, self.tail = options["formulas"] == "printed", TAIL[options["formulas"]]
+        self.fit = (PolynomialFit if self.is_as_printed else ForceFit)(self.functions, system.arithmetic, self.capacity)
         # Entry 0 is the step's end; then come the past values, newest first.
         self.times, self.nodes, self.values = zeros(self.most + 2), zeros(self.most + 2), zeros(self.m, self.most + 2)
         self.maps = None if policy.controls_error else zeros(2, self.m, self.most + 1, self.capacity)
@@ -83,7 +94,7 @@ class TMultistep(OscillatorMethod):
     @classmethod
     def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
         options, angle = super().resolve(options, settings, setup), 0.0
-        if settings.step and setup.varied is None:
+        if settings.step and setup.varied is None and options["formulas"] == "fitted":
             found = oscillators(working_rates(setup.model.dynamics, settings.arithmetic), options)
             angle = max(setup.evaluate([each.beta for each in found])) * settings.step
         if angle > WIDEST_FIXED_ANGLE:
@@ -92,7 +103,7 @@ class TMultistep(OscillatorMethod):
                 f"Use a step under {float(3 * settings.step / angle):.3g}, or the T-function series."
             )
         most = options["order"] or min(30, max(12, (settings.arithmetic.digits or 0) // 2))
-        return options | {"most": most, "capacity": max(options["capacity"], most + 2)}
+        return options | {"most": most, "capacity": max(options["capacity"], most + 2 + TAIL[options["formulas"]])}
 
     def prepare(self) -> None:
         self.q, self.count = self.adaptive_order() if self.policy.controls_error else self.most + 2, 0
@@ -137,12 +148,14 @@ class TMultistep(OscillatorMethod):
     @outlined
     def _formula(self, first: int, k: int, new: Array) -> None:
         """On k past values: with first = 1 the predictor, with first = 0 the corrector."""
-        self.count = k + 1 - first
+        self.count = k + 1 - first + self.tail
         for e in range(self.m):
             if self.maps is not None and self.even:
                 self.w[e] = self.values[e, first : k + 1] @ self.maps[first, e, first : k + 1]
             else:
-                self.fit(self.nodes, self.values[e], first, self.count, self.beta[e] * self.h, self.w[e])
+                self.fit(self.nodes, self.values[e], first, k + 1 - first, self.beta[e] * self.h, self.w[e])
+            if self.is_as_printed:  # x''' holds the true slope of F
+                self.w[e, 1] = self.force_jet[1, e] * (self.h / self.unit)
         self.apply(new)
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
@@ -157,7 +170,11 @@ class TMultistep(OscillatorMethod):
             self.evaluate_force(t + h, new)
             return if_finite(self.force, 0.0)
         self.parts = 0
-        self.begin_step(t, y, h, min(k + 2, self.most + 1))
+        self.begin_step(t, y, h, min(k + 2, self.most + 1) + self.tail)
+        if self.is_as_printed:
+            self.unit, obstacle = self.series.expand_anew(t, y, h, 2, self.jet, self.force_jet)
+            if obstacle != Outcome.FINE:
+                return self.meet(obstacle)
         self._place_nodes(t, h)
         if self.reads_state or self.mode == "explicit":  # else nothing looks at the prediction
             self._formula(1, k, self.predicted)

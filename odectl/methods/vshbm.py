@@ -24,9 +24,8 @@ from odectl.integrate.state import State
 from odectl.integrate.system import System
 from odectl.kernel import INF, NAN, Array, Real, Record, finite, fused, minimum, outlined, peak, unroll
 from odectl.linear.newton import has_settled
+from odectl.methods._vshbm_formulas import NODES, POINTS, listed
 
-POINTS = (Fraction(1), Fraction(3, 2), Fraction(2))
-NODES = [(0, -2), (0, -1), (0, 0), *((point, 0) for point in POINTS)]  # θ = first + second*r
 STARTER = 16  # the order of the Taylor series that makes the first block
 MOST_SWEEPS = 10
 SETTLED = 0.1  # of the tolerance, for the change in a sweep
@@ -89,7 +88,7 @@ class Vshbm(Method):
     stride = 2
     interval = 2.0  # where the iteration fails, in steps of 2h; solved exactly, the method is stable much further
     options = {
-        "ratio": Option("For `odectl stability`: the step ratio r at which the coefficients are frozen.", float, 1.0)
+        "ratio": Option("For `odectl stability`: the step ratio r at which the coefficients are frozen.", Fraction, 1.0)
     }
 
     h: Real = 0.0  # the last block's spacing
@@ -196,17 +195,14 @@ class Vshbm(Method):
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
         """From y at θ = -2r, -r, 0 to y at θ = 0, 1, 2, with the corrector solved exactly."""
         corrector = Quadrature(NODES, DOUBLES)
-        corrector.set_ratio(options["ratio"])
+        corrector.set_ratio(float(options["ratio"]))
         weights, last = z[:, None, None] * corrector.weights, np.array([0.0, 0, 1])
         block = np.linalg.solve(np.eye(3) - weights[..., 3:], last + weights[..., :3])
         return np.stack([last + 0 * block[:, 0], block[:, 0], block[:, 2]], axis=1)
 
     @classmethod
-    def coefficients(cls, options: Mapping[str, Any]) -> dict[str, float]:
-        """The weights of the block's last point."""
-        corrector = Quadrature(NODES, DOUBLES)
-        corrector.set_ratio(options["ratio"])
-        return {f"weight {node + 1}": float(weight) for node, weight in enumerate(corrector.weights[2])}
+    def coefficients(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        return listed(Fraction(options["ratio"]))
 
 
 METHOD = Vshbm

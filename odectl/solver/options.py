@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 from odectl.errors import unknown
@@ -11,8 +12,11 @@ from odectl.kernel import INF
 from odectl.model.model import Expressions
 from odectl.readers.constants import Constants
 from odectl.readers.document import Item
+from odectl.readers.exact import exact
 from odectl.readers.settings import whole_number
 from odectl.solver import auto
+
+LONGEST_DENOMINATOR = 10**30  # beyond it a number is taken for irrational, and rounded to a double
 
 
 def read_options(method: type[Method], given: Mapping[str, Item], constants: Constants) -> dict[str, Any]:
@@ -35,13 +39,18 @@ def _read(name: str, option: Option, item: Item, constants: Constants) -> Any:
         return item.word(what, option.kind)
     if isinstance(option.kind, range):
         return whole_number(item, what, constants, option.kind.start, option.kind.stop - 1)
-    if option.kind is float:
+    if option.kind in (float, Fraction):
         if not 0 < (value := float(constants.of(item, what))) < INF:
             raise item.error(f"{what}: expected a positive number, got {item.content}.")
-        return value
+        return value if option.kind is float else _fraction(item, what)
     if option.kind is Written.EXPRESSION:
         return constants.expression(item, name, juxtapose=True)
     return _by_variable(name, item, constants) if option.kind is Written.CONSTANT_BY_VARIABLE else item.plain()
+
+
+def _fraction(item: Item, what: str) -> Fraction:
+    found = exact(item, what)
+    return found if found.denominator <= LONGEST_DENOMINATOR else Fraction(float(found))
 
 
 def _by_variable(name: str, item: Item, constants: Constants) -> tuple[Expressions | None, ...]:
