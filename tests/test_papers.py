@@ -1,31 +1,152 @@
 """The papers' tables and figures."""
 
+import math
+from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
 from conftest import slow
 
 from odectl.studies.reproduce import experiments
+from odectl.studies.reproduce.cells import Band, Cell, Claim, Ground, Reason
+from odectl.studies.reproduce.trial import merged
 
-LONG = ("tfunctions-problem2", "tfunctions-variable-step")
+NAMES = [experiment.name for experiment in experiments(["all"])]
+LONG = ("tfunctions-problem2", "tfunctions-figure6", "tfunctions-variable-step")
+STAND_INS = ("tfunctions-problem1", "tfunctions-figure5")  # SciPy's rows in these take longer than all the others
+PECE, RATIO = {"option": {"mode": "pece"}}, {"option": {"ratio": "3/5"}}
+TAYLOR, NO_BETA = {"method": "taylor"}, {"option": {"beta": "0"}}
+NORDSIECK, BLOCK = {"method": "nordsieck6"}, {"method": "vshbm"}
+ADAMS = {"option": {"preset": "default", "kind": "implicit", "steps": "4"}}
+WRONG = {
+    **dict.fromkeys(["nordsieck-formulas", "nordsieck-matrix", "nordsieck-readings"], BLOCK),
+    "nordsieck-starter": {"option": {"starter": "zeros"}},
+    **{f"nordsieck-table{i}": PECE for i in (1, 2, 3, 4)},
+    **{f"nordsieck-figure{i}": PECE for i in (1, 2, 3, 4, 5, 6)},
+    **{f"vshbm-{part}": RATIO for part in ("formulas", "table1", "table2", "error-constants", "polynomials")},
+    "vshbm-figure2": RATIO,
+    "vshbm-solution": {"set": {"e": "0"}},  # where the printed solution is right
+    **{f"vshbm-table{i}": NORDSIECK for i in (3, 4, 5, 6)},
+    **{f"lmef-{part}": ADAMS for part in ("energy", "figure1", "figure2", "circle")},
+    "lmef-equations": {"method": "lmef", "step": "0.1", "option": {"kind": "explicit", "steps": "1"}},
+    **{f"gauss-radau-{part}": TAYLOR for part in ("figure1", "figure2", "open-problem")},
+    **{f"tfunctions-{part}": NO_BETA for part in ("problem1", "problem2", "figure5", "figure6", "variable-step")},
+    "tfunctions-misprints": {"step": "0.1", "option": {"order": "2"}},
+    "tfunctions-convergence": {"option": {"order": "6"}},
+}
+
+
+def found(name):
+    (experiment,) = experiments([name])
+    return experiment
+
+
+def with_rows(experiment, rows):
+    return replace(experiment, data=experiment.data | {"rows": rows})
+
+
+def assert_sound(experiment):
+    cells = list(experiment.cells())
+    assert cells and [cell for cell in cells if cell.verdict == "failed"] == []
+    assert [cell for cell in cells if cell.verdict in ("erratum", "not reproduced") and not cell.why] == []
+    assert len({cell.quantity for cell in cells}) == len(cells)
+    assert all(math.isfinite(cell.band.high) or cell.band.low == math.inf for cell in cells)
 
 
 @pytest.mark.optimised
+@pytest.mark.parametrize("name", [slow(name) if name in LONG else name for name in NAMES])
+def test_the_papers_are_within_their_bands(name):
+    experiment = found(name)
+    rows = [row.data for row in experiment.rows if name not in STAND_INS or "SciPy" not in row.case]
+    assert_sound(with_rows(experiment, rows))
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.parametrize("name", STAND_INS)
+def test_so_are_the_stand_ins(name):
+    assert_sound(found(name))
+
+
+@pytest.mark.optimised  # to share the machine code of the tests above
+@pytest.mark.parametrize("name", NAMES)
+def test_a_wrong_method_or_option_fails(name):
+    """Every experiment must have an entry in WRONG."""
+    experiment, wrong = found(name), WRONG[name]
+
+    def swapped(settings):
+        return {key: x for key, x in settings.items() if key != "option" or "method" not in wrong}
+
+    rows = [row | {"settings": merged(swapped(row.get("settings", {})), wrong)} for row in experiment.data["rows"]]
+    data = experiment.data | {"rows": rows, "settings": swapped(experiment.data.get("settings", {}))}
+    assert any(cell.verdict == "failed" for cell in replace(experiment, data=data).cells())
+
+
+SMALL = Claim("small", Band(0, 1))
+
+
 @pytest.mark.parametrize(
-    "experiment", [slow(x) if x.name in LONG else x for x in experiments(["all"])], ids=lambda x: x.name
+    ("printed", "ours", "ground", "verdict"),
+    [
+        (None, 3, Ground.PROOF, "ours"),
+        (9787, 9793, None, "reproduced"),
+        (9787, 9793, Ground.PROOF, "reproduced"),
+        (9787, 9793, Ground.OTHER_RUN, "not reproduced"),
+        (6.92e-4, 2.85e-4, Ground.DIFFERENCE, "not reproduced"),
+        (8, 11, None, "not reproduced"),
+        (8, 11, Ground.PROOF, "erratum"),
+        (Fraction(1, 3), Fraction(1, 3), None, "reproduced"),
+        (Fraction(1, 3), Fraction(1 / 3), None, "not reproduced"),
+        (SMALL, 0.5, Ground.PROOF, "consistent"),
+        (SMALL, 2, Ground.DIFFERENCE, "not reproduced"),
+        (SMALL, 2, Ground.PROOF, "erratum"),
+        (1e5, 1e5, None, "failed"),
+        (None, math.nan, None, "failed"),
+    ],
 )
-def test_the_papers_are_within_their_bands(experiment):
-    cells = list(experiment.cells())
-    assert cells and not [cell for cell in cells if cell["verdict"] == "failed"]
+def test_the_verdict_follows_from_the_cell(printed, ours, ground, verdict):
+    cell = Cell("table", "x", printed, ours, Band(0, 1e4), ground and Reason("because", ground))
+    assert cell.verdict == verdict
+    assert cell.why == ("because" if ground and verdict in ("erratum", "not reproduced") else None)
 
 
+@pytest.mark.optimised
+def test_runs_that_are_not_the_papers_reproduce_nothing():
+    names = ["nordsieck-table3", "nordsieck-table4", "vshbm-table4", "vshbm-table5"]
+    cells = [cell for experiment in experiments(names) for cell in experiment.cells()]
+    assert len(cells) == 2 * 4 * 5 + 5 * 5 + 9 * 3 and {cell.verdict for cell in cells} == {"not reproduced"}
+
+
+def test_every_experiment_is_in_the_manual():
+    pages = "".join(page.read_text("utf-8") for page in (Path(__file__).parents[1] / "docs" / "methods").iterdir())
+    assert [name for name in NAMES if f"{name}`" not in pages and f"{name} " not in pages] == []
+
+
+@pytest.mark.optimised
 def test_reproduce(cli, monkeypatch):
     assert "nordsieck-table1" in cli("reproduce").out
-    cells = cli("reproduce", "nordsieck-table3", "--format", "json", "--plot", "orbit.pdf").records
-    assert (cells[0]["printed"], cells[0]["ours"], cells[0]["verdict"]) == (759, 663, "erratum") and Path(
-        "orbit.pdf"
-    ).exists()
+    done = cli("reproduce", "nordsieck-table3", "vshbm-error-constants", "--format", "json")
+    first, fraction = done.records[0], done.records[20]
+    assert (first["printed"], first["ours"], first["verdict"]) == (759, 663, "not reproduced")
+    assert (fraction["ours"], fraction["ours_fraction"]) == (-151 / 120960, "-151/120960")
+    assert done.code == 0 and "3 reproduced, 0 consistent, 20 not reproduced, 0 erratum, 6 ours, 0 failed" in done.err
+    for form in ("table", "markdown", "latex"):
+        text = cli("reproduce", "vshbm-table4", "--format", form).out
+        assert "20.9 to 23.1" in text and "2PVSPCM 30" in text and "ComT 452" in text and "no first step" in text
     monkeypatch.setattr("odectl.methods.nordsieck6.MILNE", 50)
     monkeypatch.setattr("odectl.solver.integrator._idle", {})  # so that the method is put together again
-    done = cli("reproduce", "nordsieck-table3")
-    assert done.code == 1 and "failed: not in" in done.out
+    done = cli("reproduce", "nordsieck-table3", "--quiet")
+    assert done.code == 1 and " 0 failed" not in done.err
+
+
+@pytest.mark.optimised
+def test_the_figures_have_the_papers_panels(cli, drawn):
+    assert cli("reproduce", "vshbm-table4", "vshbm-table3", "lmef-energy", "--plot", "figures.pdf").code == 0
+    _, times, steps, orbit, _, momentum, _ = drawn[0]
+    assert all(axes.get_xlabel() and axes.get_ylabel() and axes.get_legend() for axes in drawn[0])
+    assert [list(line.get_xdata()) for line in steps.lines][1:] == [[18, 37, 93, 242, 502], [30, 61, 137, 322, 781]]
+    assert times.lines[2].get_xydata()[0].tolist() == [944, 9.3294e-2]
+    assert min(orbit.lines[2].get_xdata()) == pytest.approx(-1.2, abs=0.01)
+    unfitted, _, fitted = (max(line.get_ydata()) for line in momentum.lines)
+    assert fitted < unfitted < 1

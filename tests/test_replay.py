@@ -14,6 +14,7 @@ RELEASED = json.loads((HERE / "released" / "014bb05.json").read_text())
 ERRORS = {"error", "max_error", "error_estimate", "invariants"}
 FREE = {"seconds", "elapsed", "ns", "nrs", "hmin", "hmax", "fcn", "derivatives", "jacobians", "methods", "points"}
 FREE |= {"order", "trusted_digits", "last_error", "options", "ours", "message", "summary", "needs", "description"}
+JUDGED = {"verdict", "band"}  # of a cell of `reproduce`: to correct one is no break
 ROUND_OFF = 1e-11
 
 
@@ -24,6 +25,11 @@ def number(x):
         return None
 
 
+def label(entry):
+    """The cells of an experiment share its name."""
+    return f"{entry['name']} {entry['quantity']}" if "quantity" in entry else entry["name"]
+
+
 def differences(old, new, path=(), leeway=1e-7):
     keys = {part for key in path for part in str(key).split(".")}
     if type(old) is not type(new):
@@ -32,6 +38,8 @@ def differences(old, new, path=(), leeway=1e-7):
         # Where max_steps ends a run is the steps' doing, and `error` holds it to the closed form there.
         is_cut_short = "is used up" in str(old.get("message")) and old.get("error") is not None
         for key in old:
+            if "verdict" in old and key in JUDGED and type(new.get(key)) is type(old[key]):
+                continue
             room = max(leeway, 2 * (number(old.get("error")) or 0)) if key == "final" else leeway
             if key not in new:
                 yield (*path, key), "is gone"
@@ -40,7 +48,7 @@ def differences(old, new, path=(), leeway=1e-7):
     elif keys & FREE:
         return
     elif isinstance(old, list) and old and isinstance(old[0], dict) and "name" in old[0]:  # a listing, which may grow
-        yield from differences(*({each["name"]: each for each in listing} for listing in (old, new)), path)
+        yield from differences(*({label(each): each for each in listing} for listing in (old, new)), path)
     elif "__all__" in str(path):  # likewise
         yield from ((path, name, "is gone") for name in old if name not in new)
     elif isinstance(old, list) and len(old) == len(new):
@@ -73,3 +81,10 @@ def test_the_calls_of_the_release():
 )
 def test_a_break_would_be_seen(new):
     assert list(differences({"final": {"x": 1.0}, "error": 1e-9}, new))
+
+
+def test_a_cell_may_change_its_verdict_and_its_band_and_nothing_else():
+    cell = {"name": "table", "quantity": "ns", "printed": "5", "verdict": "reproduced", "band": "0 9"}
+    assert not list(differences([cell], [cell | {"verdict": "ours", "band": "4 6"}, cell | {"quantity": "nrs"}]))
+    for change in ({"printed": "6"}, {"quantity": "nrs"}, {"verdict": None}, {"band": [4, 6]}):
+        assert list(differences([cell], [cell | change]))

@@ -20,6 +20,7 @@ def command(
     form = flags.check_format(form, "markdown", "latex")
     from odectl.cli.live import Display
     from odectl.studies.reproduce import experiments
+    from odectl.studies.reproduce.cells import Verdict
 
     chosen = experiments([name.lower() for name in names or ["all"]])
     if not names:
@@ -39,40 +40,49 @@ def command(
             cells = list(experiment.cells())
         results.append((experiment, cells))
         if form == "json":
-            console.records(cells, form)
+            console.records([cell.record() for cell in cells], form)
         elif form != "csv" and not (quiet and form == "table"):
             _print(experiment, cells, form)
     everything = [cell for _, cells in results for cell in cells]
     if form == "csv":
-        console.records(everything, form)
+        console.records([cell.record() for cell in everything], form)
     if plot:
-        from odectl.studies.figures import plot_experiments
+        from odectl.studies.reproduce.figures import plot_experiments
 
         plot_experiments(results, plot)
-    verdicts = Counter(cell["verdict"] for cell in everything)
-    if not quiet or verdicts["failed"]:
-        console.note(
-            f"{verdicts['reproduced']} reproduced, {verdicts['erratum']} within their band by an erratum, "
-            f"{verdicts['failed']} failed."
-        )
-    raise typer.Exit(1 if verdicts["failed"] else 0)
+    counts = Counter(cell.verdict for cell in everything)
+    if not quiet or counts[Verdict.FAILED]:
+        console.note(", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict) + ".")
+    raise typer.Exit(1 if counts[Verdict.FAILED] else 0)
 
 
-def _print(experiment: Any, cells: list[dict[str, Any]], form: str) -> None:
+def _value(value: Any, digits: int = 5) -> str:
+    return "unbounded" if value == float("inf") else figure(value, digits)
+
+
+def _band(low: Any, high: Any) -> str:
+    return _value(low) if low == high else f"{_value(low, 4)} to {_value(high, 4)}"
+
+
+def _print(experiment: Any, cells: list[Any], form: str) -> None:
     from odectl.results.tables import latex_text
 
-    reasons = list(dict.fromkeys(cell["why"] for cell in cells if cell["verdict"] == "erratum"))
-
-    def verdict(cell: dict[str, Any]) -> str:
-        if cell["verdict"] == "failed":
-            return f"failed: not in [{figure(cell['band'][0])}, {figure(cell['band'][1])}]"
-        return cell["verdict"] + (f" ({reasons.index(cell['why']) + 1})" if cell["why"] else "")
-
-    rows = [(cell["quantity"], figure(cell["printed"], 5), figure(cell["ours"], 5), verdict(cell)) for cell in cells]
+    reasons = list(dict.fromkeys(cell.why for cell in cells if cell.why))
+    columns = {
+        "quantity": [cell.quantity for cell in cells],
+        "printed": [_value(cell.printed) for cell in cells],
+        "ours": [_value(cell.ours) for cell in cells],
+        "band": [_band(*cell.band) for cell in cells],
+        "verdict": [cell.verdict + (f" ({reasons.index(cell.why) + 1})" if cell.why else "") for cell in cells],
+    }
+    if any(cell.beside for cell in cells):
+        columns["also printed; not run"] = [cell.beside or "" for cell in cells]
     title = f"{experiment.name}: {experiment.title}"
-    words = latex_text if form == "latex" else str
-    if form != "table":
-        print(words(title) + "\n")
-    console.table(("quantity", "printed", "ours", "verdict"), rows, title, form)
+    if form == "markdown":
+        print(title + "\n")
+    console.table(list(columns), zip(*columns.values(), strict=True), title, form)
+    notes = [f"({i}) {reason}" for i, reason in enumerate(reasons, 1)]
+    if form == "latex":  # the table floats away from them
+        notes = [latex_text(f"{experiment.name} {note}") for note in notes]
     gap = "" if form == "table" else "\n"
-    print("".join(f"{gap}{words(f'({i}) {reason}')}\n" for i, reason in enumerate(reasons, 1)))
+    print("".join(f"{gap}{note}\n" for note in notes))

@@ -1,28 +1,50 @@
+claims:
+  of the order of 1e-16: [0, 5e-15]  # the paper's last sentence counts 1e-15 as the same
+
+differences:
+  sixth: From a plain extrapolation of the last step, five sweeps of p and then q leave a drift, and it takes six. The paper does not say how it starts a step.
+
 figure1:
   title: The oscillator for 100 periods, with 40 steps a period and 3 sweeps
   problem: oscillator_pq
   settings: {method: gauss-radau}
-  picture: drift
-  columns: &energy
+  panels: &energy [{draw: relative error of the energy}]
+  columns: &columns
     energy error: {measure: relative_drift, band: [0, 2e-14]}
+    sweeps a step: {measure: sweeps, band: [expected - 0.1, expected + 0.1]}
+    FCN: {measure: fcn, band: [0.98*expected, 1.02*expected]}
   rows:
-    - {settings: {step: 2*pi/40, option: {iterations: 3}}, printed: {energy error: of the order of 1e-16}}
+    - settings: {step: 2*pi/40, option: {iterations: 3}}
+      printed: {energy error: of the order of 1e-16}
+      expected: {sweeps a step: 3, FCN: 88000}
+    - settings: {step: 2*pi/40, option: {iterations: 3, sweep: p-then-q}}
+      printed: {energy error: of the order of 1e-16}
+      expected: {sweeps a step: 3, FCN: 88000}
 
 figure2:
-  title: The same with 10 steps a period and 5 sweeps
+  title: The oscillator for 100 periods, with 10 steps a period and 5 sweeps
   problem: oscillator_pq
   settings: {method: gauss-radau}
-  picture: drift
-  columns: *energy
+  panels: *energy
+  columns: *columns
   rows:
-    - {settings: {step: 2*pi/10, option: {iterations: 5}}, printed: {energy error: of the order of 1e-16}}
+    - settings: {step: 2*pi/10, option: {iterations: 5}}
+      printed: {energy error: of the order of 1e-16}
+      expected: {sweeps a step: 5, FCN: 36000}
+    - settings: {step: 2*pi/10, option: {iterations: 5, sweep: p-then-q}}
+      printed: {energy error: of the order of 1e-16}
+      expected: {sweeps a step: 5, FCN: 36000}
+      band: {energy error: [7e-15, 3e-14]}
+      why: {energy error: sixth}
 
 open-problem:
-  title: The same with the loop ended dynamically, which the paper leaves open
+  title: The loop ended dynamically, which the paper leaves open; the cost of each kind of sweep
   problem: oscillator_pq
   settings: {method: gauss-radau}
-  picture: drift
-  columns: *energy
+  panels: *energy
+  columns: *columns
   rows:
-    - {settings: {step: 2*pi/40}, printed: {energy error: sought}}
-    - {settings: {step: 2*pi/10}, printed: {energy error: sought}}
+    - {settings: {step: 2*pi/40}, band: &round_off {energy error: [0, 2e-14]}, expected: {sweeps a step: 2.96, FCN: 86800}}
+    - {settings: {step: 2*pi/10}, band: *round_off, expected: {sweeps a step: 5.89, FCN: 42200}}
+    - {settings: {step: 2*pi/40, option: {sweep: p-then-q}}, band: *round_off, expected: {sweeps a step: 3, FCN: 88000}}
+    - {settings: {step: 2*pi/10, option: {sweep: p-then-q}}, band: *round_off, expected: {sweeps a step: 6, FCN: 43000}}
