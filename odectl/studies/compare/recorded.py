@@ -43,7 +43,8 @@ def _is_count(x: Any) -> bool:
 
 
 NEEDED = {
-    **dict.fromkeys(("status", "problem", "method"), lambda x: isinstance(x, str)),
+    "status": lambda x: x in ("ok", "stopped", "failed", "interrupted"),
+    **dict.fromkeys(("problem", "method"), lambda x: isinstance(x, str)),
     **dict.fromkeys(("ns", "nrs", "fcn", "derivatives", "jacobians"), _is_count),
     **dict.fromkeys(("final", "invariants"), _are_numbers),
     "rtol": _is_size,
