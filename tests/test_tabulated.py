@@ -150,6 +150,12 @@ def test_a_stiff_method_takes_long_steps_from_the_start(method):
     assert stats(SLAVED, method=method, step=0.07, points=200).max_error < 3e-5
 
 
+@pytest.mark.parametrize("method", ["bdf2", slow("bdf1"), slow("bdf5")])
+def test_robertsons_problem_from_where_its_jacobian_shows_no_stiffness(method):
+    final = stats("rober", method=method, step=0.5, until=40).final
+    assert list(final.values()) == pytest.approx([0.7158271, 9.185535e-6, 0.2841637], rel=1e-2)
+
+
 @pytest.mark.parametrize("method", ["verlet", "dopri5", slow("gauss4"), slow("bdf2"), slow("ab3")])
 def test_events(method):
     events = "events: {bounce: {when: x < 0, set: {x': -x'/2}}}"

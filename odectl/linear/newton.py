@@ -9,7 +9,6 @@ from odectl.kernel import INF, Array, Real, Record, finite, maximum, rough_power
 from odectl.linear.lu import Factors
 
 ROUND_OFF = 500  # times eps: a change this small that no longer shrinks is noise
-PATIENCE = 4  # iterations with one Jacobian, where the step cannot be shortened for them
 
 
 class Verdict(IntEnum):
@@ -39,16 +38,28 @@ class Goal(Record):
     def forget(self) -> None:
         """What the last iterations showed no longer holds."""
 
+    def needs_jacobian(self, iteration: int) -> bool:
+        return iteration == 1
+
 
 class ToRoundOff(Goal):
-    """For corrections whose size is relative."""
+    """For corrections whose size is relative. No shorter step can be had, so it spares no Jacobian that may help."""
+
+    PATIENCE = 4  # iterations with one Jacobian
+    FAR = 1e-3  # a correction after which the Jacobian may be another
+
+    last_change: Real = 0.0
 
     def __init__(self, eps: Real, ulps: int) -> None:
         self.eps, self.ulps = eps, ulps
 
     def judge(self, change: Real, before: Real, iteration: int) -> Verdict:
+        self.last_change = change
         is_done = has_settled(change, before, iteration, self.ulps * self.eps, self.eps)
         return Verdict.CONVERGED if is_done else Verdict.UNDECIDED
+
+    def needs_jacobian(self, iteration: int) -> bool:
+        return iteration == 1 or iteration > self.PATIENCE or self.last_change > self.FAR
 
 
 class ToTolerance(Goal):

@@ -44,7 +44,7 @@ def find(name: str, place: Place | None = None) -> type[Method]:
     """By a name, or a file's path. A plug-in goes before a method that is data, which may have come later."""
     if is_file(name):
         return _from_file(Path(name.strip()), place)
-    name = name.strip().lower()
+    name = (written := name.strip()).lower()
     if name in SCIPY:
         return import_module("odectl.methods.scipy").METHODS[name]
     if name.replace("_", "-") in own():
@@ -56,7 +56,7 @@ def find(name: str, place: Place | None = None) -> type[Method]:
         return _plugins.load(name)
     if name in bundled():
         return _from_file(bundled()[name], place)
-    raise unknown("method", name, names(), place)
+    raise unknown("method", name, [*names(), *filter(os.path.isfile, [f"{written}.yaml"])], place)
 
 
 def named(item: Item) -> type[Method] | None:

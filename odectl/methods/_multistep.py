@@ -16,7 +16,7 @@ from odectl.integrate.series import Series, reach
 from odectl.integrate.system import System
 from odectl.kernel import NAN, Array, Real, Record, fused, minimum, outlined, peak, unroll
 from odectl.linear.lu import Factors
-from odectl.linear.newton import PATIENCE, Newton, ToRoundOff, Verdict
+from odectl.linear.newton import Newton, ToRoundOff, Verdict
 from odectl.linear.numbers import Reals
 
 MOST_SUBSTEPS = 10**6  # of the starter in one step
@@ -107,7 +107,7 @@ class Corrector(Record):
     def __init__(self, system: System) -> None:
         arithmetic, self.system, self.jacobian = system.arithmetic, system, system.jacobian()
         self.newton = Newton(Factors(self.jacobian, Reals(), arithmetic), ToRoundOff(arithmetic.eps, ulps=4))
-        self.most_iterations, self.tiny = arithmetic.bits // 2, arithmetic.tiny
+        self.most_iterations, self.tiny = arithmetic.bits, arithmetic.tiny
         self.change, self.inverse, self.new = (arithmetic.zeros(system.n) for _ in range(3))
         self.shift = arithmetic.zeros(1)
 
@@ -121,7 +121,7 @@ class Corrector(Record):
     def residual(self, out: Array, iteration: int, t: Real, y: Array, known: Array, f: Array) -> None:
         self.new[:] = y + self.change
         self.system.rhs(t, self.new, f)
-        if iteration == 1 or iteration > PATIENCE:
+        if self.newton.goal.needs_jacobian(iteration):
             self.jacobian.update(t, self.new)
             self.newton.factors.factor(self.shift)
         out[:, 0] = f - self.shift[0] * (self.change - known)

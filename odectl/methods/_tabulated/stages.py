@@ -12,7 +12,7 @@ from odectl.integrate.system import System
 from odectl.kernel import Array, Real, Record, combination, outlined, peak, positions, unroll
 from odectl.linear.lu import Factors
 from odectl.linear.matrix import Matrix, Pattern
-from odectl.linear.newton import PATIENCE, Newton, ToRoundOff, ToTolerance, Verdict
+from odectl.linear.newton import Newton, ToRoundOff, ToTolerance, Verdict
 from odectl.linear.numbers import Reals
 
 MOST_ITERATIONS = 10  # where a shorter step can be had
@@ -37,7 +37,7 @@ class Stages(Record):
         self.places = positions(self.matrix.places(*np.broadcast_arrays(*self._whole(rows, columns))))
         goal = ToTolerance() if to_tolerance else ToRoundOff(arithmetic.eps, ulps=4)
         self.newton = Newton(Factors(self.matrix, Reals(), arithmetic), goal)
-        self.most_iterations = MOST_ITERATIONS * arithmetic.bits // 53 if to_tolerance else arithmetic.bits // 2
+        self.most_iterations = MOST_ITERATIONS * arithmetic.bits // 53 if to_tolerance else arithmetic.bits
         self.k, self.one = arithmetic.zeros(self.s, n), arithmetic.array([1])
         self.stage, self.f, self.change = (arithmetic.zeros(n) for _ in range(3))
 
@@ -56,7 +56,7 @@ class Stages(Record):
         return verdict == Verdict.CONVERGED
 
     def residual(self, out: Array, iteration: int, t: Real, y: Array, h: Real) -> None:
-        n, renews = self.n, iteration == 1 or iteration > PATIENCE
+        n, renews = self.n, self.newton.goal.needs_jacobian(iteration)
         for i in unroll(self.s):
             self.stage[:] = y + h * combination(self.a[i], self.k)
             if renews and len(self.blocks[i]) > 0:
