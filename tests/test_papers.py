@@ -13,8 +13,8 @@ from odectl.studies.reproduce.cells import Band, Cell, Claim, Ground, Reason
 from odectl.studies.reproduce.trial import merged
 
 NAMES = [experiment.name for experiment in experiments(["all"])]
-LONG = ("tfunctions-problem2", "tfunctions-figure6", "tfunctions-variable-step")
-STAND_INS = ("tfunctions-problem1", "tfunctions-figure5")  # SciPy's rows in these take longer than all the others
+LONG = ("gauss-radau-figure2", "tfunctions-problem2", "tfunctions-figure6", "tfunctions-variable-step")
+CUT = ("tfunctions-problem1", "tfunctions-figure5")  # their rows in doubles, SciPy's among them, take most of the time
 PECE, RATIO = {"option": {"mode": "pece"}}, {"option": {"ratio": "3/5"}}
 TAYLOR, NO_BETA = {"method": "taylor"}, {"option": {"beta": "0"}}
 NORDSIECK, BLOCK = {"method": "nordsieck6"}, {"method": "vshbm"}
@@ -58,14 +58,14 @@ def assert_sound(experiment):
 @pytest.mark.parametrize("name", [slow(name) if name in LONG else name for name in NAMES])
 def test_the_papers_are_within_their_bands(name):
     experiment = found(name)
-    rows = [row.data for row in experiment.rows if name not in STAND_INS or "SciPy" not in row.case]
+    rows = [row.data for row in experiment.rows if name not in CUT or row.trial.settings.get("digits") != "double"]
     assert_sound(with_rows(experiment, rows))
 
 
 @pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.parametrize("name", STAND_INS)
-def test_so_are_the_stand_ins(name):
+@pytest.mark.parametrize("name", CUT)
+def test_so_are_the_rows_that_were_cut(name):
     assert_sound(found(name))
 
 

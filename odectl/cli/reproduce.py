@@ -81,8 +81,7 @@ def _print(experiment: Any, cells: list[Any], form: str) -> None:
     if form == "markdown":
         print(title + "\n")
     console.table(list(columns), zip(*columns.values(), strict=True), title, form)
-    notes = [f"({i}) {reason}" for i, reason in enumerate(reasons, 1)]
-    if form == "latex":  # the table floats away from them
-        notes = [latex_text(f"{experiment.name} {note}") for note in notes]
+    words = latex_text if form == "latex" else str
+    notes = [words(f"({i}) {reason}") for i, reason in enumerate(reasons, 1)]
     gap = "" if form == "table" else "\n"
     print("".join(f"{gap}{note}\n" for note in notes))

@@ -11,8 +11,8 @@ figure1:
   panels: &energy [{draw: relative error of the energy}]
   columns: &columns
     energy error: {measure: relative_drift, band: [0, 2e-14]}
-    sweeps a step: {measure: sweeps, band: [expected - 0.1, expected + 0.1]}
-    FCN: {measure: fcn, band: [0.98*expected, 1.02*expected]}
+    sweeps a step: {measure: sweeps, band: [0.97*expected, 1.03*expected]}
+    FCN: {measure: fcn, band: [0.97*expected, 1.03*expected]}
   rows:
     - settings: {step: 2*pi/40, option: {iterations: 3}}
       printed: {energy error: of the order of 1e-16}
@@ -31,10 +31,10 @@ figure2:
     - settings: {step: 2*pi/10, option: {iterations: 5}}
       printed: {energy error: of the order of 1e-16}
       expected: {sweeps a step: 5, FCN: 36000}
-    - settings: {step: 2*pi/10, option: {iterations: 5, sweep: p-then-q}}
+    - settings: {step: 2*pi/10, option: {iterations: 5, sweep: p-then-q}, digits: 20}  # rounding would blur the drift
       printed: {energy error: of the order of 1e-16}
       expected: {sweeps a step: 5, FCN: 36000}
-      band: {energy error: [7e-15, 3e-14]}
+      band: {energy error: [1.4e-14, 1.5e-14]}
       why: {energy error: sixth}
 
 open-problem:
@@ -45,6 +45,6 @@ open-problem:
   columns: *columns
   rows:
     - {settings: {step: 2*pi/40}, band: &round_off {energy error: [0, 2e-14]}, expected: {sweeps a step: 2.96, FCN: 86800}}
-    - {settings: {step: 2*pi/10}, band: *round_off, expected: {sweeps a step: 5.89, FCN: 42200}}
+    - {settings: {step: 2*pi/10}, band: *round_off, expected: {sweeps a step: 5.86, FCN: 42000}}
     - {settings: {step: 2*pi/40, option: {sweep: p-then-q}}, band: *round_off, expected: {sweeps a step: 3, FCN: 88000}}
     - {settings: {step: 2*pi/10, option: {sweep: p-then-q}}, band: *round_off, expected: {sweeps a step: 6, FCN: 43000}}

@@ -18,7 +18,7 @@ from odectl.studies.reproduce.measures import ANGULAR_MOMENTUM, ENERGY, MEASURES
 from odectl.studies.reproduce.trial import Trial
 
 PANEL = 5.4, 4.9  # inches on a screen, with its legend
-TITLE_LETTERS = 56  # that fit over a panel
+TITLE_LETTERS = 50  # that fit over a panel
 LEGEND_LETTERS = 20  # of a name, for two to fit side by side
 MOST_POINTS = 1500  # at which a closed form is worked out for a curve
 STRETCHES = 250  # of a curve, each drawn at its largest error, so that one oscillating curve hides no other
@@ -121,16 +121,20 @@ def _legend_below(axes: Any) -> None:
     """Beside a panel it would take the room of the next."""
     from matplotlib.transforms import offset_copy
 
-    if (names := axes.get_legend_handles_labels()[1]) and not axes.get_legend():
-        axes.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            bbox_transform=offset_copy(axes.transAxes, axes.figure, y=-32, units="points"),
-            ncols=2 if max(map(len, names)) <= LEGEND_LETTERS else 1,
-            frameon=False,
-            fontsize="small",
-            handlelength=2.8,
-        )
+    samples, names = axes.get_legend_handles_labels()
+    if beside := axes.get_legend():
+        samples, names = beside.legend_handles, [text.get_text() for text in beside.get_texts()]
+    axes.legend(
+        samples,
+        names,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=offset_copy(axes.transAxes, axes.figure, y=-32, units="points"),
+        ncols=2 if max(map(len, names)) <= LEGEND_LETTERS else 1,
+        frameon=False,
+        fontsize="small",
+        handlelength=2.8,
+    )
 
 
 def plot_experiments(results: Sequence[tuple[Experiment, Sequence[Cell]]], path: Path) -> None:
