@@ -72,7 +72,7 @@ def test_the_runge_kutta_starter_is_within_h_to_the_7_of_the_exact_start():
 
     def gap(h):
         settings = {"method": "nordsieck6", "step": h, "until": 3 * h, "digits": 45, "estimate": False}
-        ends = [odectl.solve(forced, option={"starter": name}, **settings) for name in ("runge-kutta", "taylor")]
+        ends = [odectl.solve(forced, option={"starter": name}, **settings) for name in ("runge-kutta", "series")]
         return float(Fraction(ends[0].y_digits[-1, 0]) - Fraction(ends[1].y_digits[-1, 0]))
 
     assert gap(2**-14) / gap(2**-15) == pytest.approx(2**7, rel=0.02)

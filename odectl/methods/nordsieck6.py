@@ -74,8 +74,8 @@ class Nordsieck6(Method):
         "safety": Option("The safety factor of the paper policy.", float, 0.9),
         "starter": Option(
             "What gives the derivatives above y''. runge-kutta is the paper's section 3.1. "
-            "Default: zeros for paper, else taylor.",
-            ("taylor", "runge-kutta", "zeros"),
+            "Default: zeros for paper, else the exact series.",
+            ("series", "runge-kutta", "zeros"),
         ),
     }
 
@@ -95,8 +95,8 @@ class Nordsieck6(Method):
         self.controller = PaperSteps(self.state, options["safety"]) if policy.follows_paper else Steps(self.state)
         self.t1, self.t2 = arithmetic.table(T1), arithmetic.table(T2)
         self.both = system.formula(equations.rates, along_flow(equations.rates, equations.rates))
-        starter = options["starter"] or ("zeros" if policy.follows_paper else "taylor")
-        self.series = Series(system, 7) if starter == "taylor" else None
+        starter = options["starter"] or ("zeros" if policy.follows_paper else "series")
+        self.series = Series(system, 7) if starter == "series" else None
         self.starter = RungeKuttaStarter(system, self.both) if starter == "runge-kutta" else None
         self.N, self.Z = arithmetic.zeros(8, system.n), arithmetic.zeros(7, system.n)
         self.f, self.g = arithmetic.zeros(system.n), arithmetic.zeros(system.n)

@@ -65,7 +65,7 @@ starter:
     order: {slope: error, band: [expected - 0.3, expected + 0.3]}
   rows:
     - {settings: {option: {starter: runge-kutta}}, against: {step: 1/320}, printed: {order: of order six}, expected: {order: 6}}
-    - {settings: {option: {starter: taylor}}, against: {step: 1/320}, expected: {order: 6}}
+    - {settings: {option: {starter: series}}, against: {step: 1/320}, expected: {order: 6}}
     - {settings: {option: {starter: zeros}}, against: {step: 1/320}, expected: {order: 3}}
 
 table1:
