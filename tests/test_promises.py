@@ -62,7 +62,7 @@ def test_flags(command):
 
 @pytest.mark.parametrize("command", KEYS)
 def test_json_keys(cli, command):
-    assert set(cli(*command.split(), "--format", "json").record) >= set(KEYS[command].split())
+    assert set(cli(*command.split(), "--format", "json").records[0]) >= set(KEYS[command].split())
 
 
 def test_names(cli):

@@ -93,3 +93,7 @@ def test_the_starter_is_cut_for_a_stiff_linear_part():
 def test_refusals(name, settings, words):
     with pytest.raises(odectl.ProblemError, match=words):
         odectl.solve(name, method="tmultistep", **settings)
+
+
+def test_a_large_constant_force_does_not_magnify_rounding_at_a_high_order():
+    assert odectl.solve("j2_circular", digits="double", estimate=False).stats.error < 3e-14

@@ -65,7 +65,7 @@ def _band(low: Any, high: Any) -> str:
 
 
 def _print(experiment: Any, cells: list[Any], form: str) -> None:
-    from odectl.results.tables import latex_text
+    from odectl.results.latex import latex_text
 
     reasons = list(dict.fromkeys(cell.why for cell in cells if cell.why))
     columns = {

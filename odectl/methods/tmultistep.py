@@ -111,6 +111,9 @@ class TMultistep(OscillatorMethod):
     def report(self) -> tuple[dict[str, Any], list[str]]:
         return super().report()[0] | {"order": self.most, "mode": self.mode}, []
 
+    def steady_order(self) -> int | None:
+        return None if self.policy.controls_error else self.most + (self.mode != "explicit")
+
     def start(self, t: Real, y: Array, h: Real) -> Real:
         first = OscillatorMethod.start(self, t, y, h)
         self.k, self.stored, self.even = 2 if self.policy.controls_error else self.most, 0, False
@@ -134,10 +137,13 @@ class TMultistep(OscillatorMethod):
                 self.other[:] = new
 
     def _map_even_grid(self, maps: Array, h: Real) -> None:
-        """The fit is linear in F, and with a fixed step its nodes never change."""
+        """The fit is linear in F, and with a fixed step its nodes never change.
+
+        It is mapped for F at the newest node and for the others' differences from that, which are small.
+        """
         for first in range(2):
             for j in range(first, self.k + 1):
-                self.unit_values[:] = 0 * h
+                self.unit_values[:] = self.functions.one if j == first else 0 * h
                 self.unit_values[j] = self.functions.one
                 for e in range(self.m):
                     self.fit(
@@ -151,7 +157,10 @@ class TMultistep(OscillatorMethod):
         self.count = k + 1 - first + self.tail
         for e in range(self.m):
             if self.maps is not None and self.even:
-                self.w[e] = self.values[e, first : k + 1] @ self.maps[first, e, first : k + 1]
+                newest, older = self.values[e, first], self.values[e, first + 1 : k + 1]
+                self.w[e] = (
+                    newest * self.maps[first, e, first] + (older - newest) @ self.maps[first, e, first + 1 : k + 1]
+                )
             else:
                 self.fit(self.nodes, self.values[e], first, k + 1 - first, self.beta[e] * self.h, self.w[e])
             if self.is_as_printed:  # x''' holds the true slope of F

@@ -22,6 +22,9 @@ class TSeries(OscillatorMethod):
     def report(self) -> tuple[dict[str, Any], list[str]]:
         return super().report()[0] | {"order": self.q}, []
 
+    def steady_order(self) -> int | None:
+        return self.q if self.given_order else None
+
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         if self.policy.controls_error:
             return self.adaptive_series_step(t, y, h, new)

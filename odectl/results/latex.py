@@ -31,7 +31,9 @@ _GREEK = (
     "phi chi psi omega"
 )
 _SYMBOLS |= {chr(0x3B1 + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split()) if name != "o"}
-_NUMBER = re.compile(r"(?<![\w.=:])([<~]?-?\d+\.?\d*)e\+?(-?)0*(\d+)(?![\w^]|\.\d)|^[<~]?-?[\d.]+$")
+_NUMBER = re.compile(
+    r"(?<![\w.=:])([<~]?-?\d+\.?\d*)e\+?(-?)0*(\d+)(?![\w^]|\.\d)|^[<~]?-?[\d.]+$|(?<!\S)-\d[\d./]*(?![^\s,])"
+)
 HEADINGS = {
     "ns": "$n_\\mathrm{s}$",
     "nrs": "$n_\\mathrm{rs}$",

@@ -101,9 +101,3 @@ def markdown(header: Sequence[str], rows: Table, title: str = "") -> str:
 
     rule = "|" + "|".join("---:" if right else "---" for right in numeric_columns(header, rows)) + "|"
     return "\n".join([line(header), rule, *map(line, rows)])
-
-
-def latex_text(text: str) -> str:
-    from odectl.results import latex
-
-    return latex.latex_text(text)

@@ -14,6 +14,7 @@ NO_DIGIT = 0.1  # of the final state: an error that large has stopped following 
 # ...unless the state has all but vanished, and the error is within so many atol, and below this
 ATOLS, VANISHED = 1e3, 1e-3
 FEWEST_ROUNDINGS = 100  # of the state, or one for each step: an error of that size may be round-off
+AS_EXPECTED = 0.2  # a slope this near to the method's order shows that it is not
 LEAST_RATIO = 1.15  # of two steps, for a slope between them
 
 
@@ -39,12 +40,20 @@ def has_digits(record: Record) -> bool:
     return float(record["error"]) < max(NO_DIGIT * _size(record), min(ATOLS * atol, VANISHED))
 
 
+def _roundings(record: Record) -> float:
+    """Its error, in roundings of the state, as a power of ten."""
+    return math.log10(float(record["error"]) / (_size(record) or 1e-300)) - log10(working(record["digits"]).eps)
+
+
 def shows_order(record: Record) -> bool:
-    """Its error is truncation's: not the reference's, nor round-off, nor chaos."""
+    """Its error is not the reference's, nor chaos, nor the round-off that its steps must gather."""
     if not (record["error_trusted"] and has_digits(record) and float(record["error"]) > 0):
         return False
-    noise = math.log10(max(record["ns"], FEWEST_ROUNDINGS) * _size(record) or 1e-300)
-    return math.log10(float(record["error"])) > noise + log10(working(record["digits"]).eps)
+    return _roundings(record) > math.log10(max(record["ns"], FEWEST_ROUNDINGS)) / 2
+
+
+def _may_be_round_off(record: Record) -> bool:
+    return _roundings(record) < math.log10(max(record["ns"], FEWEST_ROUNDINGS))
 
 
 def judged(record: Record, doubt: float | None, before: Record | None) -> Record:
@@ -64,7 +73,10 @@ def _order(earlier: Record, record: Record) -> float | None:
         return None
     shrink = math.log((step_of(earlier) or 1) / (step_of(record) or 1))
     gain = math.log(float(earlier["error"])) - math.log(float(record["error"]))
-    return gain / shrink if abs(shrink) > math.log(LEAST_RATIO) and gain * shrink > 0 else None
+    if abs(shrink) < math.log(LEAST_RATIO) or gain * shrink <= 0:
+        return None
+    is_as_expected = abs(gain / shrink - (record.get("nominal_order") or math.inf)) < AS_EXPECTED
+    return gain / shrink if is_as_expected or not any(map(_may_be_round_off, both)) else None
 
 
 def _bound(record: Record) -> float:

@@ -81,7 +81,7 @@ figure5:
     - {settings: {option: {mode: pc}}, expected: {drift of H: 8.9e-24, end error: 2.7e-21}, band: &cosines {error of the cosines: [0, 1e-36]}}
     - {settings: {option: {order: 12}}, expected: {drift of H: 1.7e-20}}
     - {settings: {method: tseries, digits: double}, band: *round_off}
-    - {settings: {digits: double, option: {order: 12}}, band: *round_off}  # order 15 magnifies rounding
+    - {settings: {digits: double}, band: *round_off}
     - {case: *lsoda_for, settings: *lsoda, expected: {drift of H: 1.7e-16}, band: *by_version}
     - {case: *bdf_for, settings: *bdf, expected: {drift of H: 2.9e-14}, band: *by_version}
 
