@@ -142,7 +142,7 @@ def test_reproduce(cli, monkeypatch):
 
 @pytest.mark.optimised
 def test_the_figures_have_the_papers_panels(cli, drawn):
-    assert cli("reproduce", "vshbm-table4", "vshbm-table3", "lmef-energy", "--plot", "figures.pdf").code == 0
+    assert cli("reproduce", "vshbm-table4", "vshbm-table3", "lmef-energy", "--plot", "figures.png").code == 0
     _, times, steps, orbit, _, momentum, _ = drawn[0]
     assert all(axes.get_xlabel() and axes.get_ylabel() and axes.get_legend() for axes in drawn[0])
     assert [list(line.get_xdata()) for line in steps.lines][1:] == [[18, 37, 93, 242, 502], [30, 61, 137, 322, 781]]

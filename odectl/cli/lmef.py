@@ -91,8 +91,8 @@ def _title(built: "Construction") -> str:
 
 
 def _rows(built: "Construction") -> list[tuple[str, str]]:
-    from odectl.methods.lmef.formulas import error_text, monomials, sum_text, variable
     from odectl.methods._roots import complex_text
+    from odectl.methods.lmef.formulas import error_text, monomials, sum_text, variable
 
     roots = [complex_text(x) + (f" (μ = {complex_text(mu)})" if mu is not None else "") for x, mu in built.roots]
     rows = [(name, ", ".join(map(str, getattr(built, name))) or "none") for name in ("fits", "a", "b")]

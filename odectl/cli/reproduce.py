@@ -81,7 +81,8 @@ def _print(experiment: Any, cells: list[Any], form: str) -> None:
     if form == "markdown":
         print(title + "\n")
     console.table(list(columns), zip(*columns.values(), strict=True), title, form)
-    words = latex_text if form == "latex" else str
-    notes = [words(f"({i}) {reason}") for i, reason in enumerate(reasons, 1)]
+    notes = [f"({i}) {reason}" for i, reason in enumerate(reasons, 1)]
+    if form == "latex":
+        notes = [rf"{{\footnotesize\noindent {latex_text(note)}\par}}" for note in notes]
     gap = "" if form == "table" else "\n"
     print("".join(f"{gap}{note}\n" for note in notes))

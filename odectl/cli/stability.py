@@ -33,8 +33,10 @@ def command(
     else:
         console.table(("method", *header), [(x.label, *row) for x, row in zip(found, rows, strict=True)], form=form)
     if plot:
-        from odectl.results.canvas import canvas
+        from odectl.results.canvas import canvas, legend
         from odectl.studies.pictures import draw_region
 
         with canvas(plot, (5.6, 5.2) if len(found) == 1 else (7, 6.5)) as figure:
-            draw_region(figure.subplots(), found)
+            samples = draw_region(axes := figure.subplots(), found)
+            if len(found) > 1:
+                legend(axes, samples, [each.label for each in found])

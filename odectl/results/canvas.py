@@ -15,13 +15,16 @@ from odectl.hush import hushed
 from odectl.results import drafts
 from odectl.results.tables import printable
 
+Size = tuple[float, float]  # inches
+
 # Okabe and Ito's colours, which stay apart under colour blindness
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^v<>Pph*"
 DASHES = ("-", "--", ":", "-.", (0, (7, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2.5)), (0, (7, 1.5, 2, 1.5)))
-COLUMN, PAGE = 3.4, 7.0  # inches, of a journal with two columns
+COLUMN = 3.4  # inches, of a journal with two columns
 FLATTEST = 0.75  # height over width, which leaves a column room for its labels
 LETTERS_ACROSS, LETTERS_OF_A_SAMPLE = 54, 10  # of a legend in a column
+UNDER_THE_LABEL = 3.2  # lines from the axes down to a legend
 LEGEND_ROW = 0.14  # inches
 IN_PRINT = {
     "font.size": 8,
@@ -47,16 +50,16 @@ def _letters(names: Sequence[str], columns: int) -> int:
     return sum(LETTERS_OF_A_SAMPLE + part.max(initial=0) for part in parts)
 
 
-def legend(axes: Any, lines: Sequence[Any], names: Sequence[str]) -> None:
-    """Beside the axes, or under them where the figure is a column wide."""
-    columns = 1 + len(lines) // 13
+def legend(axes: Any, lines: Sequence[Any], names: Sequence[str], below: bool = False) -> None:
+    """Beside the axes, unless the figure is only a column wide."""
+    figure, columns = axes.figure, 1 + len(lines) // 13
     where: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
-    if axes.figure.get_figwidth() <= COLUMN:
+    if (is_column := figure.get_figwidth() <= COLUMN) or below:
         from matplotlib.transforms import offset_copy
 
-        under = offset_copy(axes.transAxes, axes.figure, y=-26, units="points")
+        under = offset_copy(axes.transAxes, figure, y=-UNDER_THE_LABEL * axes.xaxis.label.get_size(), units="points")
         columns = max(k for k in range(1, 5) if k == 1 or _letters(names, k) <= LETTERS_ACROSS)
-        axes.figure.set_figheight(axes.figure.get_figheight() + LEGEND_ROW * -(-len(names) // columns))
+        figure.set_figheight(figure.get_figheight() + is_column * LEGEND_ROW * -(-len(names) // columns))
         where = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under, "columnspacing": 1.2}
     found = axes.legend(
         lines, ["."] * len(lines), frameon=False, fontsize="small", ncols=columns, handlelength=2.8, **where
@@ -79,8 +82,15 @@ def has_display() -> bool:
 
 
 @contextmanager
-def canvas(path: Path | None, size: tuple[float, float] = (8, 5), printed_width: float = COLUMN) -> Iterator[Any]:
-    """With no path, a window. A PDF is for a journal: it has that width, and its lines differ without colour."""
+def canvas(path: Path | None, size: Size = (8, 5)) -> Iterator[Any]:
+    """With no path, a window. A PDF is for a journal: it is a column wide, and its lines differ without colour."""
+    with pages(path, size, 1) as (figure,):
+        yield figure
+
+
+@contextmanager
+def pages(path: Path | None, size: Size, count: int) -> Iterator[list[Any]]:
+    """Only a PDF can have more than one."""
     import logging
 
     for library in ("matplotlib", "fontTools"):
@@ -101,16 +111,27 @@ def canvas(path: Path | None, size: tuple[float, float] = (8, 5), printed_width:
         "figure.constrained_layout.use": True,
     }
     if is_for_print(path):
-        size = printed_width, max(printed_width * size[1] / size[0], COLUMN * FLATTEST)
+        size = COLUMN, COLUMN * max(size[1] / size[0], FLATTEST)
         # Seven colours and eight kinds of line: neighbours differ in both
         style |= IN_PRINT | {"axes.prop_cycle": cycler(color=PALETTE * 8) + cycler(linestyle=DASHES * 7)}
     with matplotlib.rc_context(style), hushed():
         if path is None:
             from matplotlib import pyplot
 
-            yield pyplot.figure(figsize=size)
+            yield [pyplot.figure(figsize=size)]
             pyplot.show()
         else:
-            yield (figure := Figure(figsize=size))
-            with drafts.replacing(path) as file:
-                figure.savefig(file, format=path.suffix[1:].lower(), dpi=600 if is_for_print(path) else 130)
+            yield (figures := [Figure(figsize=size) for _ in range(count)])
+            _save(figures, path)
+
+
+def _save(figures: list[Any], path: Path) -> None:
+    with drafts.replacing(path) as file:
+        if not is_for_print(path):
+            figures[0].savefig(file, format=path.suffix[1:].lower(), dpi=130)
+            return
+        from matplotlib.backends.backend_pdf import PdfPages
+
+        with PdfPages(file) as document:
+            for figure in figures:
+                document.savefig(figure, dpi=600)

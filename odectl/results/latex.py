@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from odectl.results.tables import Table, numeric_columns, printable
@@ -34,6 +35,10 @@ _SYMBOLS |= {chr(0x3B1 + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split
 _NUMBER = re.compile(
     r"(?<![\w.=:])([<~]?-?\d+\.?\d*)e\+?(-?)0*(\d+)(?![\w^]|\.\d)|^[<~]?-?[\d.]+$|(?<!\S)-\d[\d./]*(?![^\s,])"
 )
+_INSIDE_A_WORD = re.compile(r"(?<=[,:=/])(?=[A-Za-z])|(?<=_)")  # where a line may break
+_BREAK = re.compile(f" |{_INSIDE_A_WORD.pattern}")
+KEYS = ("tol", "step")  # columns that tell one row from another
+SPARE = (("hmin", "hmax"), ("Jac",), ("drift",))  # those that a paper misses least, first
 HEADINGS = {
     "ns": "$n_\\mathrm{s}$",
     "nrs": "$n_\\mathrm{rs}$",
@@ -97,30 +102,40 @@ class Layout(NamedTuple):
     def padding(self) -> float:
         return (WIDTH - self.font.digit * sum(self.widths.values())) / (2 * max(1, len(self.widths) - 1))
 
+    @property
+    def fits(self) -> bool:
+        return self.padding >= TIGHTEST
+
 
 def _layout(table: Table, columns: Sequence[int], numeric: Sequence[bool]) -> Layout:
     """The largest font that fits; else the smallest, with the widest words wrapped."""
     natural = {i: max(_width(row[i]) for row in table) for i in columns}
     for font in FONTS:
-        if (layout := Layout(font, natural, set())).padding >= TIGHTEST:
+        if (layout := Layout(font, natural, set())).fits:
             return layout
+    words = {i: max(_width(word) for row in table for word in _BREAK.split(row[i])) for i in columns}
     for most in range(int(min(max(natural.values()), WIDTH / font.digit)), NARROWEST_TEXT - 1, -1):
-        wrapped = {i for i in columns if natural[i] > most and not numeric[i]}
-        if (layout := Layout(font, natural | dict.fromkeys(wrapped, most), wrapped)).padding >= TIGHTEST:
+        narrowed = {i: width for i in columns if natural[i] > (width := max(most, words[i])) and not numeric[i]}
+        if (layout := Layout(font, natural | narrowed, set(narrowed))).fits:
             break
     return layout
 
 
-def _side_by_side(table: Table, numeric: Sequence[bool]) -> Iterator[Layout]:
-    """What is still too wide goes on in another table, which repeats the first two columns."""
-    columns = [i for i in range(len(numeric)) if len(table) == 1 or any(row[i] not in ("", "-") for row in table[1:])]
-    keys, rest = columns[:2], columns[2:]
+def _side_by_side(table: Table, numeric: Sequence[bool]) -> list[Layout]:
+    """What is too wide even without the spare columns goes on in another table, which repeats the first ones."""
+    header, *rows = table
+    columns = [i for i in range(len(header)) if not rows or any(row[i] not in ("", "-") for row in rows)]
+    for spared in ((), *accumulate(SPARE)):
+        if (whole := _layout(table, [i for i in columns if header[i] not in spared], numeric)).fits:
+            return [whole]
+    keys = [i for i in columns if i == columns[0] or header[i] in KEYS]
+    rest = [i for i in columns if i not in keys]
     for parts in range(1, len(rest) + 2):
         size = max(1, -(-len(rest) // parts))
         layouts = [_layout(table, [*keys, *rest[i : i + size]], numeric) for i in range(0, len(rest) or 1, size)]
-        if all(layout.padding >= TIGHTEST for layout in layouts):
+        if all(layout.fits for layout in layouts):
             break
-    yield from layouts
+    return layouts
 
 
 def _pages(rows: Table, layout: Layout) -> Iterator[Table]:
@@ -138,20 +153,20 @@ def _tabular(header: Sequence[str], rows: Table, layout: Layout, numeric: Sequen
     def cell(text: str, i: int) -> str:
         if i not in layout.wrapped:
             return latex_text(text)
-        return r"\raggedright " + re.sub(r"(?<=[,:=/])(?=[A-Za-z])|(?<=\\_)", r"\\allowbreak ", latex_text(text))
+        return r"\raggedright " + r"\allowbreak ".join(map(latex_text, _INSIDE_A_WORD.split(text)))
 
     kinds = [
         f"p{{{int(width * layout.font.digit)}pt}}" if i in layout.wrapped else "r" if numeric[i] else "l"
         for i, width in layout.widths.items()
     ]
     padding = min(max(layout.padding - 0.1, 1), WIDEST)
-    end = r" \tabularnewline" if len(header) - 1 in layout.wrapped else r" \\"  # \raggedright takes \\ for its own
+    end = r" \tabularnewline" if max(layout.widths) in layout.wrapped else r" \\"  # \raggedright takes \\ for its own
     return "\n".join(
         [
             rf"{{\centering{layout.font.command}\setlength{{\tabcolsep}}{{{padding:.1f}pt}}",
             rf"\begin{{tabular}}{{@{{}}{''.join(kinds)}@{{}}}}",
             r"\toprule",
-            " & ".join(HEADINGS.get(header[i]) or latex_text(header[i]) for i in layout.widths) + r" \\",
+            " & ".join(HEADINGS.get(header[i]) or cell(header[i], i) for i in layout.widths) + end,
             r"\midrule",
             *(" & ".join(cell(row[i], i) for i in layout.widths) + end for row in rows),
             r"\bottomrule",
@@ -162,10 +177,10 @@ def _tabular(header: Sequence[str], rows: Table, layout: Layout, numeric: Sequen
 
 def latex(header: Sequence[str], rows: Table, title: str = "") -> str:
     numeric = numeric_columns(header, rows)
-    parts = [
-        _tabular(header, page, layout, numeric)
-        for layout in _side_by_side([header, *rows], numeric)
-        for page in _pages(rows, layout)
-    ]
-    heading = [rf"\par{{\centering\small {latex_text(title)}\par\nobreak\smallskip}}"] if title else []
-    return "\n".join([r"% needs \usepackage{booktabs}", *heading, *parts])
+    layouts = _side_by_side([header, *rows], numeric)
+    lines = [r"% needs \usepackage{booktabs}"]
+    if left_out := [name for i, name in enumerate(header) if all(i not in layout.widths for layout in layouts)]:
+        lines.append(f"% left out: {', '.join(left_out)}")
+    if title:
+        lines.append(rf"\par\bigskip{{\centering\small {latex_text(title)}\par\nobreak\smallskip}}")
+    return "\n".join(lines + [_tabular(header, page, each, numeric) for each in layouts for page in _pages(rows, each)])

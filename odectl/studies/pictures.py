@@ -12,7 +12,7 @@ import numpy as np
 from odectl.errors import ProblemError
 from odectl.model.settings import Grid, Rows
 from odectl.results import plots
-from odectl.results.canvas import DASHES, PALETTE, canvas, legend, plain
+from odectl.results.canvas import DASHES, PALETTE, canvas, plain
 from odectl.results.run import Run
 from odectl.results.spool import whole
 from odectl.solver.resume import job_of
@@ -95,7 +95,8 @@ def _extent(region: Region) -> float:
     return lengths[1:][np.diff(is_stable).any(axis=0)].max(initial=0)
 
 
-def draw_region(axes: Any, regions: Sequence[Region]) -> None:
+def draw_region(axes: Any, regions: Sequence[Region]) -> list[Any]:
+    """Returns a sample of each one's line, for a legend."""
     size = 1.2 * max(map(_extent, regions)) or HALF_PLANE
     is_bounded = all(region.real is not None for region in regions)
     x, y = np.linspace(-size, size * (0.4 if is_bounded else 1), 400), np.linspace(0, size, 200)
@@ -105,10 +106,9 @@ def draw_region(axes: Any, regions: Sequence[Region]) -> None:
         radius, both = np.vstack([upper[:0:-1], upper]), np.concatenate([-y[:0:-1], y])
         axes.contourf(x, both, radius, levels=[-1, ON_THE_BOUNDARY], colors=[colour], alpha=0.25 / len(regions) ** 0.5)
         axes.contour(x, both, radius, levels=[ON_THE_BOUNDARY], colors=[colour], linewidths=1.2, linestyles=[dashes])
-        handles += axes.plot([], [], color=colour, linestyle=dashes)
+        handles += axes.plot([], [], color=colour, linestyle=dashes, label=region.label)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.axvline(0, color="black", linewidth=0.6)
     title = f"{regions[0].label}: stable where shaded" if len(regions) == 1 else "Stable where shaded"
     axes.set(xlabel=r"Re $h\lambda$", ylabel=r"Im $h\lambda$", aspect="equal", title=plain(title))
-    if len(regions) > 1:
-        legend(axes, handles, [region.label for region in regions])
+    return handles

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from odectl.kernel import Array
-from odectl.results.canvas import COLUMN, MARKERS, PAGE, canvas, is_for_print, plain
+from odectl.results.canvas import MARKERS, is_for_print, legend, pages, plain
 from odectl.studies.pictures import draw_region
 from odectl.studies.reproduce.cells import Cell, Claim
 from odectl.studies.reproduce.experiment import Data, Experiment, Row, number
@@ -18,8 +18,7 @@ from odectl.studies.reproduce.measures import ANGULAR_MOMENTUM, ENERGY, MEASURES
 from odectl.studies.reproduce.trial import Trial
 
 PANEL = 5.4, 4.9  # inches on a screen, with its legend
-TITLE_LETTERS = 50  # that fit over a panel
-LEGEND_LETTERS = 20  # of a name, for two to fit side by side
+TITLE_LETTERS = 44  # that fit over a panel
 MOST_POINTS = 1500  # at which a closed form is worked out for a curve
 STRETCHES = 250  # of a curve, each drawn at its largest error, so that one oscillating curve hides no other
 STARTING_SHARE = 0.02  # of a curve, that may lie below the picture
@@ -117,38 +116,24 @@ def _values(axes: Any, cells: Sequence[Cell]) -> None:
 DRAWINGS = {"orbit": _orbits, "efficiency": _efficiency, "stability": _stability} | dict.fromkeys(CURVES, _against_time)
 
 
-def _legend_below(axes: Any) -> None:
-    """Beside a panel it would take the room of the next."""
-    from matplotlib.transforms import offset_copy
-
-    samples, names = axes.get_legend_handles_labels()
-    if beside := axes.get_legend():
-        samples, names = beside.legend_handles, [text.get_text() for text in beside.get_texts()]
-    axes.legend(
-        samples,
-        names,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=offset_copy(axes.transAxes, axes.figure, y=-32, units="points"),
-        ncols=2 if max(map(len, names)) <= LEGEND_LETTERS else 1,
-        frameon=False,
-        fontsize="small",
-        handlelength=2.8,
-    )
+def _draw(axes: Any, experiment: Experiment, cells: Sequence[Cell], panel: Data) -> None:
+    if panel:
+        chosen = [experiment.rows[int(k) - 1] for k in panel.get("rows", [])]
+        DRAWINGS[panel["draw"]](axes, chosen or experiment.rows, panel)
+    else:
+        _values(axes, cells)
+    lines, names = axes.get_legend_handles_labels()
+    legend(axes, lines, names, below=True)
+    title = f"{experiment.name}: {panel.get('title', experiment.title)}"
+    axes.set_title(textwrap.fill(plain(title), TITLE_LETTERS), fontsize="medium")
 
 
 def plot_experiments(results: Sequence[tuple[Experiment, Sequence[Cell]]], path: Path) -> None:
+    """In a PDF each panel has a page. Else they make a grid."""
     panels = [(each, cells, panel) for each, cells in results for panel in each.data.get("panels", [{}])]
-    across = min(len(panels), 2 if len(panels) <= 8 or is_for_print(path) else 4)
-    down = -(-len(panels) // across)
-    with canvas(path, (PANEL[0] * across, PANEL[1] * down), COLUMN if across == 1 else PAGE) as figure:
-        for i, (experiment, cells, panel) in enumerate(panels, 1):
-            axes = figure.add_subplot(down, across, i)
-            if panel:
-                chosen = [experiment.rows[int(k) - 1] for k in panel.get("rows", [])]
-                DRAWINGS[panel["draw"]](axes, chosen or experiment.rows, panel)
-            else:
-                _values(axes, cells)
-            _legend_below(axes)
-            title = f"{experiment.name}: {panel.get('title', experiment.title)}"
-            axes.set_title(textwrap.fill(plain(title), TITLE_LETTERS), fontsize="medium")
+    together = 1 if is_for_print(path) else len(panels)
+    across = min(together, 2 if together <= 8 else 4)
+    down = -(-together // across)
+    with pages(path, (PANEL[0] * across, PANEL[1] * down), len(panels) // together) as figures:
+        for i, panel in enumerate(panels):
+            _draw(figures[i // together].add_subplot(down, across, 1 + i % together), *panel)
