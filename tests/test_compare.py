@@ -96,6 +96,8 @@ def test_ranges(step, expected):
     [
         ({"method": "euler", "step": "0.1..0.05"}, "0.1..0.0125:4 is four values"),
         ({"method": "euler", "step": "0.1..0.05:1"}, "from 2 to"),
+        ({"method": "euler", "policy": "banana"}, "unknown policy"),
+        ({"method": "euler", "policy": "paper"}, "would use the policy paper"),
         ({"method": "euler", "tol": "1e-6"}, "none of these methods would use the tolerances"),
         ({"method": "bs3", "tol": "1e-6,1e-7", "step": 0.1}, "none of these methods would use the steps"),
     ],
@@ -151,12 +153,32 @@ def test_a_shell_sweep_makes_the_same_table(cli, drawn):
         (runs[0] + '\n{"ns": 1}', [], "runs.jsonl:3:1: this is no record"),
         (runs[0] + other, [], "runs.jsonl:2:1: this run is of q"),
         (runs[0], ["p.yaml", "--until", "2"], "another end"),
+        (runs[0], ["p.yaml", "--set", "y=1.001"], "another initial state"),
         (runs[0], ["--tol", "1e-3"], "--tol: --from takes the runs as they are"),
         ("", [], "no record"),
     ):
         Path("runs.jsonl").write_text(text)
         done = cli("compare", "--from", "runs.jsonl", *asked)
         assert done.code == 2 and words in done.err
+
+
+def test_runs_that_differ_get_labels_that_do(cli):
+    Path("p.yaml").write_text(DECAY)
+    runs = []
+    for tableau, more in (
+        ("[1]]\nb: [1/2, 1/2]", []),
+        ("[1/2]]\nb: [0, 1]", []),
+        ("[1/2]]\nb: [0, 1]", ["--set", "y=2"]),
+    ):
+        Path("m.yaml").write_text(f"A: [[], {tableau}")
+        runs.append(cli("solve", "p.yaml", "-m", "m.yaml", "--step", 0.1, "--no-out", "--format", "json", *more).out)
+    Path("runs.jsonl").write_text("".join(runs))
+    labels = [record["label"] for record in cli("compare", "--from", "runs.jsonl", "--format", "json").records]
+    assert labels == ["m initial=#1 file=#1", "m initial=#1 file=#2", "m initial=#2 file=#2"]
+    both = odectl.compare(FORCED, method=[{"A": [[]], "b": [1]}, {"A": [[1]], "b": [1]}], step=0.1)
+    assert [record["label"] for record in both] == ["method #1", "method #2"]
+    fits = odectl.compare(FORCED, method="lmef:frequency=1,fit=trig,exp:-1,euler", step=0.1, digits=20)
+    assert [record["options"].get("fit") for record in fits] == ["trig:1:0 exp:-1:0", None]
 
 
 def test_table_forms(cli):
@@ -169,20 +191,33 @@ def test_table_forms(cli):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX, with booktabs")
 def test_latex_fits_the_page():
-    wide = latex(["method", *"abcdefghijklmno"], [["a_b%$θ^{2}\\ [x]", *["~1.25e-13"] * 15]] * 90, "100% & more")
+    wide = latex(
+        ["method", *"abcdefghijklmno"],
+        [["Cash–Karp √2 Nørsett Erdős a_b%$θ^{2}\\ [x]", *["~1.25e-13"] * 15]] * 90,
+        "100% & more",
+    )
     wordy = latex(
         ["n", "what", "why"], [["1", "a long sentence of Words, " * 4, "lmef:kind=bdf,steps=2,fit=trig" * 2]] * 30
     )
     preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     Path("t.tex").write_text("\n".join([preamble, wide, wordy, r"\end{document}"]))
     done = subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, text=True)
-    assert done.returncode == 0 and "Overfull" not in done.stdout
+    assert done.returncode == 0 and "Overfull" not in done.stdout and "U+" not in wide
 
 
 def test_several_regions_of_stability(cli, drawn):
     done = cli("stability", "euler,rk4", "taylor:order=3", "--plot", "regions.pdf", "--format", "json")
     assert [record["real"] for record in done.records] == pytest.approx([2, 2.785294, 2.512745])
     assert [text.get_text() for text in drawn[0][0].get_legend().get_texts()] == ["euler", "rk4", "taylor order=3"]
+
+
+def test_the_whole_of_a_long_region_is_drawn(cli, drawn):
+    """Euler steps at the zeros of a Chebyshev polynomial, a little damped."""
+    steps = (1 / (64 * (1 - 0.999 * np.cos(np.pi * (np.arange(8) + 0.5) / 8)))).tolist()
+    weights = [x / sum(steps) for x in steps]
+    Path("m.yaml").write_text(json.dumps({"A": [weights[:i] for i in range(8)], "b": weights}))
+    real = cli("stability", "m.yaml", "--plot", "m.png", "--format", "json").record["real"]
+    assert 100 < real < -drawn[0][0].get_xlim()[0] < 1.3 * real
 
 
 @pytest.fixture
@@ -195,7 +230,7 @@ def install(monkeypatch):
         (folder / "entry_points.txt").write_text(f"[odectl.methods]\n{name} = faulty:Heun\n")
         text = (Path(__file__).parent / "released" / "heun.txt").read_text().replace(old, new, 1)
         Path("site/faulty.py").write_text(text)
-        monkeypatch.syspath_prepend("site")
+        monkeypatch.syspath_prepend(Path("site").absolute())
         return 1 + text[: text.index(new)].count("\n")
 
     yield installed
@@ -209,6 +244,7 @@ def install(monkeypatch):
         ("def accept(self,", "def accept(self,,", [], "cannot be loaded: SyntaxError"),
         ("from odectl.kernel import Real", "raise SystemExit(0)", [], "cannot be loaded: SystemExit"),
         ("class Heun(Method):", "class Heun:", [], "no subclass of Method"),
+        ("new[:] = y", "new = y", [], "cannot be loaded: this leaves `new` unfilled"),
         ("least=0.2", "lest=0.2", [], "heun failed: TypeError"),
         ("y + h * self.k[0]", "y + h * self.kk[0]", [], "kk"),
         ("y + h * self.k[0]", "y + h * self.k[2]", ["--digits", "20"], "heun failed: IndexError"),
@@ -221,9 +257,17 @@ def test_a_fault_in_a_plug_in_has_its_place_and_spares_the_others(cli, install, 
     assert done.code == 2 and re.search(rf"faulty\.py:{line}:\d+: .*{words}", done.err), done.err
     listed = cli("methods")
     assert listed.code == 0 and "yoshida8" in listed.out
-    if "heun" in re.findall(r"(?m)^\w+", listed.out):
-        done = cli("compare", "p.yaml", "-m", "heun,euler", "--step", "0.1", "--format", "json", *more)
-        assert [record["status"] for record in done.records] == ["failed", "ok"] and f"faulty.py:{line}" in done.err
+    done = cli("compare", "p.yaml", "-m", "heun,euler", "--step", "0.1", "--format", "json", *more)
+    is_loaded = "loaded" not in words and "subclass" not in words  # else it is bad input, and nothing is run
+    assert [record["status"] for record in done.records] == (["failed", "ok"] if is_loaded else [])
+    assert done.code == (1 if is_loaded else 2) and f"faulty.py:{line}" in done.err
+
+
+def test_a_plug_in_needs_no_summary_and_is_blamed_for_what_it_lacks(cli, install):
+    install("heun", "summary =", "about =")
+    Path("site/faulty.py").write_text(Path("site/faulty.py").read_text().replace("def interpolate", "def between"))
+    done = cli("solve", "harmonic", "-m", "heun", "--no-out")
+    assert done.code == 2 and re.search(r"faulty\.py:\d+:1: the plug-in heun lacks", done.err)
 
 
 def test_a_plug_in_keeps_a_name_that_a_bundled_file_has_too(cli, install):

@@ -64,14 +64,14 @@ def test_the_trees_are_counted_as_cayley_counts_them():
 
 
 def test_what_is_computed_of_the_bundled_methods():
-    found = {name: methods.find(name).properties() for name in methods.bundled()}
+    found = {name: methods.find(name).properties()[0] for name in methods.bundled()}
     assert {name: each["order"] for name, each in found.items()} == ORDERS
     having = {key: {name for name in found if found[name][key]} for key in ("a_stable", "symplectic", "embedded_order")}
     gauss = {"gauss2", "gauss4", "gauss6"}
     assert having["a_stable"] == gauss | {"am2", "bdf1", "bdf2"}
     assert having["symplectic"] == gauss | {"verlet", "yoshida4", "yoshida6", "yoshida8"}
     assert having["embedded_order"] == {"bs3", "dopri5", "tsit5"}
-    assert not any(methods.find(name).remarks for name in found)
+    assert not any(methods.find(name).properties()[1] for name in found)
 
 
 def sdirk(gamma):
@@ -98,6 +98,15 @@ def sdirk(gamma):
         ({"alpha": [-1, 0, 1], "beta": ["1/3", "4/3", "1/3"]}, (4, None, False, False)),
         ({"alpha": [-1, 0, 1], "beta": [1, 0, 1]}, (2, None, True, False)),
         ({"alpha": [-1, 1], "beta": [0.51, 0.49]}, (1, None, False, False)),
+        ("A: [[0.499900]]\nb: [1]", (1, None, False, False)),
+        (
+            "A: [[], [0.5000000000000000], [0, 0.5], [0, 0, 1]]\nb: [1666667e-7, 0.3333333, 0.3333333, 0.1666667]",
+            (4, None, False, False),
+        ),
+        (
+            "let: {w: 1.3512072, v: 1 - 2*w}\ndrift: [w/2, (w + v)/2, (w + v)/2, w/2]\nkick: [w, v, w]",
+            (4, None, False, True),
+        ),
         (KICK_FIRST, (2, None, False, True)),
         (RUTH3, (3, None, False, True)),
     ],
@@ -225,11 +234,14 @@ def test_a_large_system(method):
         (BS3.replace("[], ", ""), "first row is"),
         (BS3.replace("1/8]", "1/8, 0]"), "bhat has 5 entries"),
         (BS3.replace("3/4", "3/0"), "divides by zero"),
-        (BS3.replace("3/4", "g"), "m.yaml:2:20: unknown name in row 3 of A: `g`"),
+        (BS3.replace("3/4", "g"), "m.yaml:2:20: unknown name in A: `g`"),
         (BS3.replace("bhat", "b_hat"), "Did you mean bhat"),
         (BS3.replace("mine", "auto"), "cannot be called"),
         (BS3 + "kick: [1]", "a method has one of"),
         ("", "a method has one of"),
+        ("alpha: [1/2, -2, 3/2]\nbeta: [1]", "alpha has 3 entries and beta 1"),
+        ("A: [[], [1/2], [0, 1/2], [0, 0, 1]]\nb: [0.166767, 0.333333, 0.333333, 0.166667]", "sum b_i = 1.0001"),
+        ("A: [[1e99]]\nb: [1]", "above the limit"),
         ("alpha: [-1, 1]", "`beta` is missing"),
         ("alpha: [0, -1, 1]\nbeta: [-1/2, 5/2, 0]", r"sum \(j alpha_j - beta_j\) = -1, where order 1 needs 0"),
         ("alpha: [-1, 2]\nbeta: [1]", "m.yaml:1:8: .*sum alpha_j = 1"),
@@ -251,6 +263,19 @@ def test_a_slip_that_leaves_a_method_is_a_warning_until_its_order_is_claimed():
     )
     assert not stats(FORCED, method=classical | {"order": 1}, **run).warnings
     assert not stats(FORCED, method=TRBDF2, step=0.5, digits=20).warnings
+
+
+@pytest.mark.parametrize(
+    "content", ["alpha: [0, 0, -1, 1]\nbeta: [-16/12, 5/12, 23/12]", "drift: [1/3, 2/3]\nkick: [1/2, 1/2]"]
+)
+def test_several_stages_of_order_1_are_a_warning(cli, content):
+    assert "m has order 1 only" in described(cli, content).err
+
+
+@pytest.mark.parametrize(("steps", "digits"), [(8, 6), (12, 10), (20, 17)])
+def test_the_order_of_a_long_method_in_decimals(cli, steps, digits):
+    beta = [f"{float(x):.{digits}g}" for x in odectl.lmef("explicit", steps=steps).b[::-1]]
+    assert described(cli, {"alpha": [0] * (steps - 1) + [-1, 1], "beta": beta}).record["order"] == steps
 
 
 def test_rounded_entries_give_their_own_digits(cli):

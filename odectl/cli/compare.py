@@ -96,7 +96,7 @@ def _recorded(
     runs: Path, problem: Any, settings: dict[str, Any], monitor: Monitor, out: Path | None, form: str, quiet: bool
 ) -> Records:
     from odectl.results.study import write_study
-    from odectl.studies.compare import Request
+    from odectl.studies.compare.plan import Request
     from odectl.studies.compare.recorded import recorded
 
     for key, value in settings.items():

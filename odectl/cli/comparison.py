@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from odectl.cli import console
+from odectl.results.record import COMPLETE
 from odectl.results.tables import duration, figure
 
 Record = dict[str, Any]
@@ -31,7 +32,7 @@ def _size(h: float | None) -> str:
 
 
 def _error(record: Record) -> str:
-    if record["status"] not in ("ok", "stopped"):
+    if record["status"] not in COMPLETE:
         return record["status"]
     return "~" * (record["error"] is not None and not record["error_trusted"]) + _small(record["error"])
 

@@ -5,7 +5,6 @@ import typer
 from odectl.cli import console, flags
 from odectl.errors import KernelError, Place, ProblemError
 
-LONGEST_DENOMINATOR = 10**60
 SPELT = {
     "embedded_order": "embedded order",
     "a_stable": "A-stable",
@@ -45,11 +44,11 @@ def command(
 
 def _describe(name: str, options: list[str] | None, form: str) -> None:
     from odectl import methods
-    from odectl.studies.stability import options_alone
+    from odectl.solver.options import options_alone
 
     method = None if name.lower() == methods.AUTO else methods.find(name)
     record = _record(method)
-    properties = method.properties() if method else {}
+    properties, warnings = method.properties() if method else ({}, [])
     coefficients = _plain(method.coefficients(options_alone(method, options))) if method else {}
     if options and not coefficients:
         raise ProblemError(
@@ -64,11 +63,13 @@ def _describe(name: str, options: list[str] | None, form: str) -> None:
         console.pairs(rows, record["name"])
     else:
         console.records([record | properties | ({"coefficients": coefficients} if coefficients else {})], form)
-    console.warn(getattr(method, "remarks", ()))
+    console.warn(warnings)
 
 
 def _plain(x: Any) -> Any:
     """A fraction as text; one that stands for an irrational or a rounded number, as a decimal."""
+    from odectl.readers.exact import LONGEST_DENOMINATOR
+
     if isinstance(x, dict | list):
         return {key: _plain(each) for key, each in x.items()} if isinstance(x, dict) else list(map(_plain, x))
     if getattr(x, "denominator", 1) > LONGEST_DENOMINATOR:
@@ -77,13 +78,11 @@ def _plain(x: Any) -> Any:
 
 
 def _text(x: Any) -> str:
-    return (
-        ", ".join(x)
-        if isinstance(x, list)
-        else {True: "yes", False: "no"}[x]
-        if isinstance(x, bool)
-        else str(x or "none")
-    )
+    if isinstance(x, bool):
+        return "yes" if x else "no"
+    if isinstance(x, list):
+        return ", ".join(x)
+    return "none" if x is None else str(x)
 
 
 def _record(method: Any) -> dict[str, Any]:

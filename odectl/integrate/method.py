@@ -51,9 +51,9 @@ class Interpolant(Segment):
 
 class Method(Record):
     name: ClassVar[str]
-    summary: ClassVar[str]
+    summary: ClassVar[str] = ""
     citation: ClassVar[str]
-    order: ClassVar[str]
+    order: ClassVar[str] = "unknown"
     policies: ClassVar[tuple[str, ...]] = (Adaptive.name, Fixed.name)
     paper_is_fixed: ClassVar[bool] = False  # the policy `paper` means a fixed step
     options: ClassVar[Mapping[str, Option]] = {}
@@ -161,9 +161,9 @@ class Method(Record):
         return {}
 
     @classmethod
-    def properties(cls) -> dict[str, Any]:
-        """Those that have been computed from its coefficients."""
-        return {}
+    def properties(cls) -> tuple[dict[str, Any], list[str]]:
+        """Those that have been computed from its coefficients, and warnings."""
+        return {}, []
 
     @classmethod
     def orders(cls) -> list[tuple[dict[str, Any], int]]:

@@ -29,8 +29,8 @@ def separated(equations: Equations) -> Array:
     is_position = np.isin(np.arange(n + 1), positions)
     if (is_position[rows] != is_position[columns]).all():
         return is_position
-    for own in rows[rows == columns]:
-        raise NotSeparable([own])
+    if (rows == columns).any():
+        raise NotSeparable([rows[rows == columns][0]])
     neighbours: list[list[int]] = [[] for _ in is_position]
     for i, j in zip(rows.tolist(), columns.tolist(), strict=True):
         neighbours[i].append(j)
@@ -42,7 +42,9 @@ def _coloured(neighbours: list[list[int]], seeds: list[int]) -> Array:
     """Breadth first, from each seed that has not been reached."""
     sides, parents = np.ones(len(neighbours), bool), dict[int, int]()
     for seed in seeds:
-        reached = [] if seed in parents else [parents.setdefault(seed, seed)]
+        if seed in parents:
+            continue
+        parents[seed], reached = seed, [seed]
         for i in reached:
             for j in neighbours[i]:
                 if j not in parents:

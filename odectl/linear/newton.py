@@ -9,6 +9,7 @@ from odectl.kernel import INF, Array, Real, Record, finite, maximum, rough_power
 from odectl.linear.lu import Factors
 
 ROUND_OFF = 500  # times eps: a change this small that no longer shrinks is noise
+SMALLEST_SCALE = 1e-3  # of the largest state, for one near zero: it carries the rounding of the others
 
 
 class Verdict(IntEnum):

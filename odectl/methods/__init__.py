@@ -64,7 +64,7 @@ def named(item: Item) -> type[Method] | None:
     if not (item.is_text or item.is_list):
         return import_module("odectl.methods._tabulated").method_of(item)
     if is_file(name := item.text("method")) and item.lines:
-        name = str(Path(item.source).parent / name)
+        name = str(Path(item.source).parent / os.path.expanduser(name))
     return None if name.lower() == AUTO else find(name, item.place())
 
 

@@ -16,7 +16,7 @@ from odectl.integrate.series import Series, reach
 from odectl.integrate.system import System
 from odectl.kernel import NAN, Array, Real, Record, fused, minimum, outlined, peak, unroll
 from odectl.linear.lu import Factors
-from odectl.linear.newton import Newton, ToRoundOff, Verdict
+from odectl.linear.newton import SMALLEST_SCALE, Newton, ToRoundOff, Verdict
 from odectl.linear.numbers import Reals
 
 MOST_SUBSTEPS = 10**6  # of the starter in one step
@@ -73,7 +73,7 @@ class TaylorStarter(Starter):
         """The jet at t, in a new `unit`. Returns the share of that to which it holds to round-off."""
         jet = self.jet
         self.unit, self.obstacle = self.series.expand_anew(t, y, self.unit, self.degree, jet)
-        weights = self.eps * (abs(y) + 1e-3 * (peak(y) + peak(jet[1]))) + self.tiny
+        weights = self.eps * (abs(y) + SMALLEST_SCALE * (peak(y) + peak(jet[1]))) + self.tiny
         return 0.8 * reach(jet, self.degree, weights)
 
     @outlined
@@ -113,7 +113,7 @@ class Corrector(Record):
 
     def solve(self, t: Real, y: Array, known: Array, shift: Real, f: Array) -> bool:
         """From the guess in `change`."""
-        self.inverse[:] = 1 / (abs(y) + abs(self.change) + abs(known) + 1e-3 * peak(y) + self.tiny)
+        self.inverse[:] = 1 / (abs(y) + abs(self.change) + abs(known) + SMALLEST_SCALE * peak(y) + self.tiny)
         self.shift[0] = shift
         return self.newton.solve(self, self.most_iterations, t, y, known, f) == Verdict.CONVERGED
 
@@ -141,7 +141,8 @@ class LinearMultistep(Method):
         self.k, self.c, self.starter = k, arithmetic.array(c), starter
         self.corrector = Corrector(self.system) if is_implicit else None
         self.extrapolation = arithmetic.table([(-1) ** j * math.comb(k, j + 1) for j in range(k)])
-        self.points, self.slopes = (min(k + 1, (k + 5) // 2),) * 2 if interpolates_f else (k + 1, 0)
+        enough = min(k + 1, (k + 5) // 2)  # for a degree above k + 2, the highest order of a stable method
+        self.points, self.slopes = (enough, enough) if interpolates_f else (k + 1, 0)
         self.to_powers = arithmetic.table(_interpolation(self.points, self.slopes))
         self.segment: PowerSeries = PowerSeries(arithmetic, n, max(starter.degree, len(self.to_powers) - 1))
         self.Y, self.F = arithmetic.zeros(k + 1, n), arithmetic.zeros(k + 1, n)  # newest first

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import sys
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from odectl.errors import KernelError, Place, ProblemError, SolveError
@@ -10,11 +12,17 @@ from odectl.errors import KernelError, Place, ProblemError, SolveError
 if TYPE_CHECKING:
     from odectl.integrate.method import Method
 
-DESCRIPTION, KERNELS = ("name", "order", "summary", "citation"), ("start", "attempt", "accept")
+DESCRIPTION, KERNELS = ("name", "citation"), ("start", "attempt", "accept")
+_OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep
 NOT_ITS_FAULT = (ProblemError, SolveError, OSError, MemoryError)
 
 
 def installed() -> dict[str, Any]:
+    return _entry_points(tuple(sys.path))
+
+
+@cache
+def _entry_points(path: tuple[str, ...]) -> dict[str, Any]:
     from importlib.metadata import entry_points
 
     return {entry.name.lower(): entry for entry in entry_points(group="odectl.methods")}
@@ -34,14 +42,40 @@ def load(name: str) -> type[Method]:
     missing = [key for key in DESCRIPTION if not hasattr(method, key)]
     if missing := missing + [key for key in KERNELS if getattr(method, key) is getattr(Method, key)]:
         raise KernelError(f"the plug-in {name} lacks {', '.join(missing)}.", _definition(method, entry.value))
+    for kernel in (method.attempt, method.interpolate):
+        _check_output(name, kernel)
     return method
+
+
+def _check_output(name: str, kernel: Any) -> None:
+    """A kernel that binds the name of its last argument anew, and never fills it, would run and return nothing."""
+    import ast
+    import inspect
+    import textwrap
+
+    try:
+        lines, first = inspect.getsourcelines(kernel)
+        nodes = list(ast.walk(ast.parse(textwrap.dedent("".join(lines)))))
+    except (OSError, TypeError, SyntaxError):
+        return
+    *_, out = inspect.signature(kernel).parameters
+    targets = [target for node in nodes if isinstance(node, ast.Assign) for target in node.targets]
+    bound = [each for each in targets if ast.unparse(each) == out]
+    if bound and not any(ast.unparse(each).startswith(f"{out}[") for each in targets):
+        place = _line(inspect.getfile(kernel), first + bound[0].lineno - 1)
+        raise KernelError(f"the plug-in {name} cannot be loaded: this leaves `{out}` unfilled. Write {out}[:] =", place)
 
 
 def blame(method: type[Method], error: Exception) -> None:
     """If the method is a plug-in, raises the error as a fault of its own."""
-    if not method.__module__.startswith("odectl.") and not isinstance(error, NOT_ITS_FAULT):
+    if method.__module__.startswith("odectl."):
+        return
+    if not isinstance(error, NOT_ITS_FAULT):
         place = _place_in(error, method.__module__) or _definition(method, method.__module__)
         raise KernelError(f"the plug-in {method.name} failed: {_told(error)}", place) from error
+    if isinstance(error, KernelError) and str(error).startswith(_OURS):  # as where it lacks `interpolate`
+        cause = f"the plug-in {method.name} lacks or misuses what is needed at {error}"
+        raise KernelError(cause, _definition(method, method.__module__)._replace(text="")) from error
 
 
 def _told(error: BaseException) -> str:

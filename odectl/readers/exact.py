@@ -14,7 +14,8 @@ from odectl.readers.document import Item
 from odectl.readers.syntax import Term, parse_expression
 
 BITS = math.ceil((limits.MOST_DIGITS + 30) * math.log2(10))  # of what is irrational: more than any run can tell
-LARGEST = 1e100  # for a coefficient and its inverse, so that products of a few stay within doubles
+LARGEST = 1e300  # for a number and its inverse, so that it is a double too
+LONGEST_DENOMINATOR = 10**40  # a fraction with a longer one stands for an irrational or a rounded number
 FUNCTIONS = ("sqrt", "cbrt", "exp", "log", "sin", "cos", "tan")
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -26,7 +27,7 @@ def exact(item: Item, what: str, names: Mapping[str, Fraction] | None = None) ->
 
     def value(term: Term) -> Any:
         found = combined(term, list(map(value, term.args)))
-        if not gmpy2.is_finite(found) or found and not 1 / LARGEST**3 < abs(found) < LARGEST**3:
+        if not gmpy2.is_finite(found) or found and not 1 / LARGEST < abs(found) < LARGEST:
             raise item.error(f"{what}: this is no real number of a usual size.", term.at)
         is_long = isinstance(found, gmpy2.mpq) and found.denominator.bit_length() > 2 * BITS
         return gmpy2.mpfr(found) if is_long else found
@@ -54,9 +55,7 @@ def exact(item: Item, what: str, names: Mapping[str, Fraction] | None = None) ->
 
     try:
         with gmpy2.context(precision=BITS):
-            found = value(parse_expression(item, what))
+            found = value(parse_expression(item, what, juxtapose=True))
     except ZeroDivisionError:
         raise item.error(f"{what}: this divides by zero.") from None
-    if abs(found) > LARGEST:
-        raise item.error(f"{what}: this is above the limit of {LARGEST:g}.")
     return Fraction(*map(int, found.as_integer_ratio()))

@@ -6,6 +6,7 @@ They are no floats, so that they may stand in the author's own, under the author
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
@@ -27,6 +28,11 @@ _SYMBOLS = {c: "\\" + c for c in "&%$#_{}"} | {
     '"': "''",
 }
 _SYMBOLS |= {"≤": r"$\le$", "≥": r"$\ge$", "×": r"$\times$", "²": "$^2$", "³": "$^3$", "Δ": r"$\Delta$", "−": "$-$"}
+_SYMBOLS |= {"–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''", "√": r"$\surd$", "·": r"$\cdot$"}
+_SYMBOLS |= dict(zip("øØłŁßæÆ", (f"\\{name}{{}}" for name in ("o", "O", "l", "L", "ss", "ae", "AE")), strict=True))
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+)
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon "
     "phi chi psi omega"
@@ -74,9 +80,17 @@ def latex_text(text: str) -> str:
 
 
 def _escaped(text: str) -> str:
-    return "".join(
-        _SYMBOLS.get(c, c if ord(c) < 128 or "À" <= c <= "ÿ" and c not in "÷ÐÞðþ" else f"U+{ord(c):04X}") for c in text
-    )
+    return "".join(map(_character, unicodedata.normalize("NFC", text)))
+
+
+def _character(c: str) -> str:
+    """One that LaTeX cannot set without a package shows as its code point."""
+    if c in _SYMBOLS or c.isascii():
+        return _SYMBOLS.get(c, c)
+    parts = unicodedata.normalize("NFD", c)
+    if parts[0].isascii() and parts[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
+    return f"U+{ord(c):04X}"
 
 
 def _mathematics(number: re.Match[str]) -> str:

@@ -9,6 +9,7 @@ from typing import Any, TypedDict
 from odectl.results.spool import RowStore
 
 Figure = float | str  # a decimal string where a double would lose it
+COMPLETE = ("ok", "stopped")  # of the statuses
 
 
 @dataclass(init=False, eq=False, repr=False)
@@ -82,10 +83,11 @@ class Stats(Summary):
     label: str | None = None  # the method that was asked for, with its options, as `compare` takes it
     start: Figure | None = None
     nominal_order: int | None = None  # of the method, if it kept to one
+    digests: dict[str, str | None] = field(default_factory=dict)  # of equations, initial state, and a method as data
 
     @property
     def is_complete(self) -> bool:
-        return self.status in ("ok", "stopped")
+        return self.status in COMPLETE
 
 
 @dataclass(repr=False, eq=False)

@@ -10,6 +10,7 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 from odectl import methods
+from odectl.digests import digest
 from odectl.errors import ProblemError
 from odectl.integrate.method import Method
 from odectl.integrate.policies import POLICIES, Adaptive, Policy
@@ -19,6 +20,9 @@ from odectl.model.settings import MOST_COMPARED_STEPS, Settings, Timetable
 from odectl.model.setup import Setup
 from odectl.readers.document import from_python
 from odectl.solver import matching
+
+DIGEST_LETTERS = 12
+IDLE_BITS = 8  # of a double, in which one number may differ between two arithmetics
 
 
 class Choice:
@@ -74,6 +78,18 @@ class Job:
         options = self.origin.written["options"] | ({"policy": self.policy.name} if self.policy.follows_paper else {})
         written = (f"{key}={','.join(map(str, x)) if isinstance(x, list) else x}" for key, x in options.items())
         return f"{self.requested}:{','.join(written)}" if options else self.requested
+
+    @cached_property
+    def digests(self) -> dict[str, str | None]:
+        """What else tells one run's record from another's."""
+        bits, definition = self.initial.astype(float).view("int64"), self.first.method.definition
+        rounded = (bits + 2 ** (IDLE_BITS - 1)) >> IDLE_BITS
+        found = {
+            "equations": self.model.dynamics.digest,
+            "initial": digest(rounded.tobytes()),
+            "method": definition and digest(definition.encode()),
+        }
+        return {key: text and text[:DIGEST_LETTERS] for key, text in found.items()}
 
     @cached_property
     def is_automatic(self) -> bool:

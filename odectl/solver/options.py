@@ -6,17 +6,20 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+from odectl.arithmetic import DOUBLES
 from odectl.errors import unknown
 from odectl.integrate.method import Method, Option, Written
 from odectl.kernel import INF
 from odectl.model.model import Expressions
 from odectl.readers.constants import Constants
 from odectl.readers.document import Item
-from odectl.readers.exact import exact
+from odectl.readers.exact import LONGEST_DENOMINATOR, exact
+from odectl.readers.layers import flag_layer
+from odectl.readers.loading import load
 from odectl.readers.settings import whole_number
 from odectl.solver import auto
 
-LONGEST_DENOMINATOR = 10**30  # beyond it a number is taken for irrational, and rounded to a double
+NO_PROBLEM = {"span": [0, 1], "equations": {"y'": 0}, "initial": {"y": 0}}
 
 
 def read_options(method: type[Method], given: Mapping[str, Item], constants: Constants) -> dict[str, Any]:
@@ -31,6 +34,11 @@ def read_options(method: type[Method], given: Mapping[str, Item], constants: Con
         else option.default
         for name, option in method.options.items()
     }
+
+
+def options_alone(method: type[Method], written: Any) -> dict[str, Any]:
+    """With no problem to go by."""
+    return read_options(method, flag_layer({"options": written or {}})["options"], Constants(load(NO_PROBLEM), DOUBLES))
 
 
 def _read(name: str, option: Option, item: Item, constants: Constants) -> Any:

@@ -69,6 +69,7 @@ class Recorder:
             own_scale=job.has_own_floors,
             relative_drifts=relative_drifts,
             label=job.label,
+            digests=dict(job.digests),
             start=settings.arithmetic.export(settings.start),
             nominal_order=integration.driver.method.steady_order() if len(integration.used) == 1 else None,
             **counted,

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from odectl import methods
-from odectl.integrate.method import Method
+from odectl.integrate.method import Method, Written
 from odectl.readers import layers
 from odectl.readers.document import Item
 from odectl.readers.numbers import split_list
@@ -35,9 +34,11 @@ def entries(item: Item, what: str) -> list[Item]:
 def contenders(item: Item) -> list[Contender]:
     """A file goes by the name in it, unless another has that name too."""
     found = [_contender(each) for each in _separated(entries(item, "method"))]
-    names = list(map(_short_label, found))
-    uses = Counter(names)
-    return [each._replace(label=name) if uses[name] == 1 else each for each, name in zip(found, names, strict=True)]
+    short = list(map(_short_label, found))
+    labels = [name if short.count(name) == 1 else each.label for each, name in zip(found, short, strict=True)]
+    # Mappings have no path to go by
+    labels = [f"{x} #{labels[: i + 1].count(x)}" if labels.count(x) > 1 else x for i, x in enumerate(labels)]
+    return [each._replace(label=label) for each, label in zip(found, labels, strict=True)]
 
 
 def check_shared(shared: Mapping[str, Item], listed: Sequence[Contender]) -> None:
@@ -57,6 +58,13 @@ def _after_name(label: str) -> str:
     return label[found.end() :] if found else ""
 
 
+def _is_a_listed_word(label: str, part: str) -> bool:
+    """Of an option that takes a list, as the second of `fit=trig,exp`."""
+    name, keys = label.removesuffix(_after_name(label)), re.findall(r"(\w+)=", label)
+    option = methods.find(name).options.get(keys[-1]) if keys and name.lower() != methods.AUTO else None
+    return bool(option and option.kind is Written.TEXT) and part.split(":")[0].lower() not in methods.names()
+
+
 def _separated(listed: list[Item]) -> list[Item]:
     """A comma starts another method, unless what follows goes on with the last one's options."""
     found: list[Item] = []
@@ -66,7 +74,7 @@ def _separated(listed: list[Item]) -> list[Item]:
             continue
         for part in split_list(entry.text("method")):
             is_open = found and found[-1].is_text and _after_name(found[-1].content) and not methods.is_file(part)
-            if is_open and (re.match(r"[-+.\d]|\w+=", part) or part.split(":")[0] in ("trig", "exp", "hyp")):
+            if is_open and (re.match(r"[-+.\d]|\w+=", part) or _is_a_listed_word(found[-1].content, part)):
                 found[-1] = replace(found[-1], content=f"{found[-1].content},{part}")
             else:
                 found.append(replace(entry, content=part))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from odectl.errors import ProblemError
+from odectl.kernel import Array
 from odectl.model.settings import Grid, Rows
 from odectl.results import plots
 from odectl.results.canvas import DASHES, PALETTE, canvas, plain
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 CHEAP = 1.0  # seconds: a run this short is made again for its dense output
 DENSE_NUMBERS = 2_000_000
 ON_THE_BOUNDARY = 1 + 1e-9  # a spectral radius
+LONGEST_DRAWN = 1e4  # real interval, of a stabilised method
+MARGIN, FLATTEST = 1.15, 5  # around a region; its length over its height, up to which it keeps its shape
 FARTHEST_DRAWN, HALF_PLANE = 100, 4.0  # |hλ|: at most, and for a region that has no size of its own
 
 
@@ -95,11 +98,20 @@ def _extent(region: Region) -> float:
     return lengths[1:][np.diff(is_stable).any(axis=0)].max(initial=0)
 
 
+def _window(regions: Sequence[Region]) -> tuple[Array, Array]:
+    """Points along the real axis, and up the imaginary one."""
+    size = MARGIN * max(max(_extent(x), min(x.real or 0, LONGEST_DRAWN)) for x in regions) or HALF_PLANE
+    if any(region.real is None for region in regions):
+        return np.linspace(-size, size, 400), np.linspace(0, size, 200)
+    x, y = np.linspace(-size, size / 2, 200), np.geomspace(size / 1000, size, 60)
+    is_stable = np.any([region.radius(x + 1j * y[:, None]) <= ON_THE_BOUNDARY for region in regions], axis=0)
+    height = MARGIN * y[is_stable.any(axis=1)].max(initial=0) or size
+    return np.linspace(-size, min(size, height) / 2, 600), np.linspace(0, MARGIN * height, 150)
+
+
 def draw_region(axes: Any, regions: Sequence[Region]) -> list[Any]:
     """Returns a sample of each one's line, for a legend."""
-    size = 1.2 * max(map(_extent, regions)) or HALF_PLANE
-    is_bounded = all(region.real is not None for region in regions)
-    x, y = np.linspace(-size, size * (0.4 if is_bounded else 1), 400), np.linspace(0, size, 200)
+    x, y = _window(regions)
     handles = []
     for region, colour, dashes in zip(regions, cycle(PALETTE), cycle(DASHES)):
         upper = region.radius(x + 1j * y[:, None])
@@ -110,5 +122,6 @@ def draw_region(axes: Any, regions: Sequence[Region]) -> list[Any]:
     axes.axhline(0, color="black", linewidth=0.6)
     axes.axvline(0, color="black", linewidth=0.6)
     title = f"{regions[0].label}: stable where shaded" if len(regions) == 1 else "Stable where shaded"
-    axes.set(xlabel=r"Re $h\lambda$", ylabel=r"Im $h\lambda$", aspect="equal", title=plain(title))
+    axes.set(xlabel=r"Re $h\lambda$", ylabel=r"Im $h\lambda$", title=plain(title))
+    axes.set_aspect("equal" if np.ptp(x) < FLATTEST * y[-1] else "auto")
     return handles

@@ -10,22 +10,17 @@ from typing import Any
 import numpy as np
 
 from odectl import methods
-from odectl.arithmetic import DOUBLES
 from odectl.errors import ProblemError
-from odectl.integrate.method import Method
 from odectl.kernel import Array
-from odectl.readers.constants import Constants
 from odectl.readers.document import Item, from_python
 from odectl.readers.layers import flag_layer
-from odectl.readers.loading import load
 from odectl.solver import auto
-from odectl.solver.options import read_options
+from odectl.solver.options import options_alone
 from odectl.studies.contenders import Contender, check_shared, contenders
 
 REAL_SLACK = 1e-9
 IMAGINARY_SLACK = 1e-4  # most methods grow a little all along that axis, by their truncation error
 FARTHEST = 1e7
-NO_PROBLEM = {"span": [0, 1], "equations": {"y'": 0}, "initial": {"y": 0}}
 
 
 @dataclass
@@ -61,11 +56,6 @@ class Region:
     @cached_property
     def imaginary(self) -> float | None:
         return self._extent(1j, IMAGINARY_SLACK)
-
-
-def options_alone(method: type[Method], written: Any) -> dict[str, Any]:
-    """With no problem to go by."""
-    return read_options(method, flag_layer({"options": written or {}})["options"], Constants(load(NO_PROBLEM), DOUBLES))
 
 
 def region(name: str, options: Any = None) -> Region:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
-from pathlib import Path
-
+from odectl.integrate.policies import Adaptive, Fixed
 from odectl.methods._tabulated import tableau
 from odectl.methods._tabulated.analysis import Analysis
 from odectl.methods._tabulated.family import Tabulated
@@ -16,20 +14,27 @@ _known: dict[str, type[Tabulated]] = {}  # so that equal files are one class, an
 
 def method_of(root: Item) -> type[Tabulated]:
     file = MethodFile(root)
-    name = file.text("name", Path(root.source).stem if root.lines else "method")
-    definition = json.dumps({key: item.plain() for key, item in file.given.items()} | {"name": name})
-    if definition not in _known:
-        if name.lower() == "auto" or not name.isprintable():
-            raise file.given.get("name", root).error(f"a method cannot be called `{name}`. Give it another `name`.")
-        kind = _kind(file)
-        described = {
-            "name": name,
-            "summary": file.text("description", kind.summary),
-            "citation": file.text("citation", ""),
-        }
-        members = described | Analysis(file, kind, name).members() | {"definition": definition, "__module__": __name__}
-        _known[definition] = type(kind.__name__, (kind,), members)
-    return _known[definition]
+    if file.definition not in _known:
+        _known[file.definition] = _new(file)
+    return _known[file.definition]
+
+
+def _new(file: MethodFile) -> type[Tabulated]:
+    kind = _kind(file)
+    analysis = Analysis(file, kind)
+    members = {
+        "__module__": __name__,
+        "name": file.name,
+        "summary": file.text("description", kind.summary),
+        "citation": file.text("citation", ""),
+        "definition": file.definition,
+        "entries": file.entries,
+        "order": str(analysis.order.value),
+        "policies": (Adaptive.name, Fixed.name) if analysis.embedded else (Fixed.name,),
+        "most_digits": analysis.digits,
+        "findings": analysis.findings(),
+    }
+    return type(kind.__name__, (kind,), members)
 
 
 def _kind(file: MethodFile) -> type[Tabulated]:

@@ -4,109 +4,113 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import repeat
 from typing import Any
 
 import gmpy2
 import numpy as np
 
 from odectl.arithmetic import log10
-from odectl.integrate.policies import Adaptive, Fixed
 from odectl.methods._tabulated import slips
+from odectl.methods._tabulated.ball import Ball
 from odectl.methods._tabulated.conditions import HIGHEST_CHECKED, Order, order_of
-from odectl.methods._tabulated.family import Tabulated
+from odectl.methods._tabulated.family import Entries, Findings, Tabulated
 from odectl.methods._tabulated.reading import TABLEAU, MethodFile
 
-SLACK = 1e-10  # a condition holds if it is met so well, relatively: what is left of entries rounded to doubles
-FEWEST_ROUNDED = 6  # digits: a shorter decimal is meant as it stands
-AMPLIFIED = 300  # at most, the rounding of the entries in a condition
+SLACK = 1e-8  # a condition that is met so well holds: published entries come from searches, or are near fractions
+WITHIN_SLACK = 1e-14  # a rounding of the entries that need not be followed through the conditions
+AMPLIFIED = 30  # at most, the rounding of the entries in a test of stability or symplecticity
 SPARE_DIGITS = 40  # of the analysis, beyond the longest decimal; a miss in the last half of them is its own rounding
 NO_LOSS = 13  # digits: entries that are good to so many cost a run in doubles nothing to speak of
 
 
 class Analysis:
-    def __init__(self, file: MethodFile, kind: type[Tabulated], name: str) -> None:
-        self.file, self.kind, self.name = file, kind, name
-        longest = max(file.decimals(), default=0)
-        self.slack = max(SLACK, AMPLIFIED * 0.1**longest) if longest >= FEWEST_ROUNDED else SLACK
-        decimals = max(longest, SPARE_DIGITS) + SPARE_DIGITS
+    def __init__(self, file: MethodFile, kind: type[Tabulated]) -> None:
+        self.file, self.kind, self.name = file, kind, file.name
+        entries = file.entries  # first, since it finds what is no expression
+        self.rounding = max(values.max() for key, values in file.roundings.items() if key != "c")
+        decimals = max(file.longest_decimal, SPARE_DIGITS) + SPARE_DIGITS
+        self._check_nodes()
         with gmpy2.context(precision=math.ceil(decimals * math.log2(10))):
-            self.entries = {key: np.frompyfunc(gmpy2.mpfr, 1, 1)(values) for key, values in file.entries.items()}
-            self._check_nodes()
-            self.order = self._order("order", file.kind[1], self.entries)
-            self.embedded = self._embedded() if "bhat" in self.entries or "embedded_order" in file.given else None
-            self.qualities = kind.qualities(self.entries, self.slack)
+            self.entries = {key: np.frompyfunc(gmpy2.mpfr, 1, 1)(values) for key, values in entries.items()}
+            self.order, self.embedded = self._order("order", "b"), self._embedded()
+            self.qualities = kind.qualities(self.entries, max(SLACK, AMPLIFIED * self.rounding))
         self.weakest = max(filter(None, (self.order, self.embedded)), key=lambda order: order.miss).weakest
         digits = -log10(self.weakest.miss) if self.weakest else math.inf
         self.digits = None if digits > decimals - SPARE_DIGITS / 2 else int(digits)
 
-    def members(self) -> dict[str, Any]:
-        """Of the method's class."""
-        qualities, cautions = self.kind.cautions(self.name, self.file.entries)
+    def findings(self) -> Findings:
         failed = self.order.failed or f"none up to order {HIGHEST_CHECKED}, which is as far as they are checked"
         orders = {"order": self.order.value, "embedded_order": self.embedded and self.embedded.value}
-        return {
-            "entries": self.file.entries,
-            "order": str(self.order.value),
-            "policies": (Adaptive.name, Fixed.name) if self.embedded else (Fixed.name,),
-            "most_digits": self.digits,
-            "computed": orders | self.qualities | qualities | {"failed_condition": str(failed)},
-            "remarks": [*self._remarks(), *cautions],
-        }
+        found = Findings(orders | self.qualities | {"failed_condition": str(failed)}, list(self._warnings()))
+        return self.kind.completed(found, self.name, self.file.entries)
 
     def _check_nodes(self) -> None:
         """They follow from A. If they are given, they are a check of its rows."""
-        for i, node in enumerate(self.entries.get("c", ())):
-            if abs((total := sum(row := self.entries["A"][i])) - node) > self.slack * max(1, *abs(row)):
-                raise (
-                    self.file.given["A"]
-                    .content[i]
-                    .error(f"row {i + 1} of A adds up to {float(total):.12g}, and c has {float(node):.12g}. Mend one.")
-                )
+        entries, roundings = self.file.entries, self.file.roundings
+        for i, node in enumerate(entries.get("c", ())):
+            total = sum(entries["A"][i])
+            if abs(total - node) > SLACK + roundings["A"][i].sum() + roundings["c"][i]:
+                sums = f"row {i + 1} of A adds up to {float(total):.12g}, and c has {float(node):.12g}. Mend one."
+                raise self.file.given["A"].content[i].error(sums)
 
-    def _order(self, claim: str, key: str, entries: dict[str, Any]) -> Order:
-        order, given = order_of(self.kind.conditions(entries), self.slack), self.file.given
-        if order.value < 1:
-            blamed = next((each for each in self.file.kind if f"sum {each}_" in str(order.failed)), key)
-            raise given[key if key == "bhat" else blamed].error(
-                f"{self.name} has no {claim.replace('_', ' ')}, so an entry is mistyped: {self._failure(key, order)}."
-            )
+    def _slacks(self, weights: str) -> Iterator[float]:
+        """For each condition."""
+        if self.rounding < WITHIN_SLACK:
+            return repeat(SLACK)
+        ball: Any = np.frompyfunc(Ball, 2, 1)
+        balls: Entries = {key: ball(values, self.file.roundings[key]) for key, values in self.file.entries.items()}
+        return (SLACK + condition.miss.radius for condition in self.kind.conditions(balls, weights))
+
+    def _order(self, claim: str, weights: str) -> Order:
+        order = order_of(self.kind.conditions(self.entries, weights), self._slacks(weights))
+        given, what = self.file.given, claim.replace("_", " ")
+        if order.value < 1 and order.failed:
+            raise given[order.failed.key].error(f"{self.name} has no {what}, so an entry is mistyped: {order.failed}.")
         if claim in given and (claimed := given[claim].text(claim)) != str(order.value):
-            raise given[claim].error(
-                f"{self.name} has {claim.replace('_', ' ')} {order.value}, not {claimed}: {self._failure(key, order)}."
-                + self._slip(order) * (key != "bhat")
-            )
+            message = f"{self.name} has {what} {order.value}, not {claimed}"
+            if not claimed.isdecimal() or float(claimed) < order.value:
+                raise given[claim].error(f"{message}.")
+            if order.failed:  # else the claim is beyond what is checked
+                slip = self._slip(order) if weights == "b" else ""
+                raise given[claim].error(f"{message}: {order.failed}.{slip}")
         return order
 
-    def _embedded(self) -> Order:
-        if "bhat" not in self.entries:
-            raise self.file.given["embedded_order"].error("`bhat` is missing: without it there is no embedded order.")
+    def _embedded(self) -> Order | None:
+        given = self.file.given
+        if "bhat" not in given:
+            if "embedded_order" in given:
+                raise given["embedded_order"].error("`bhat` is missing: without it there is no embedded order.")
+            return None
         if (self.entries["bhat"] == self.entries["b"]).all():
-            raise self.file.given["bhat"].error("bhat equals b, so it estimates no error. Leave it out, or mend it.")
-        return self._order("embedded_order", "bhat", self.entries | {"b": self.entries["bhat"]})
-
-    @staticmethod
-    def _failure(key: str, order: Order) -> str:
-        text = str(order.failed or "no higher order is checked")
-        return text.replace("sum b_i", "sum bhat_i") if key == "bhat" else text
+            raise given["bhat"].error("bhat equals b, so it estimates no error. Leave it out, or mend it.")
+        return self._order("embedded_order", "bhat")
 
     def _slip(self, order: Order) -> str:
         if self.file.kind != TABLEAU:
             return ""
-        if not (found := slips.mended(self.entries["A"].astype(float), self.entries["b"].astype(float), order.value)):
-            return ""
-        return " With entry {1} of row {0} of A at {2:.10g} it would have order {3}.".format(*found)
+        a, b = (self.entries[key].astype(float) for key in TABLEAU)
+        slip = slips.found(a, b, order.value, max(SLACK, AMPLIFIED * self.rounding))
+        return f" {slip}" if slip else ""
 
-    def _remarks(self) -> Iterator[str]:
+    def _is_simplest(self) -> bool:
+        """One stage, one step, or one drift and one kick: only those are commonly of order 1."""
+        entries: dict[str, Any] = self.entries
+        return len(entries["alpha"]) == 2 if "alpha" in entries else len(entries[self.file.kind[0]]) == 1
+
+    def _warnings(self) -> Iterator[str]:
         name, order = self.name, self.order
         if "order" not in self.file.given:
-            is_flat = self.embedded and self.embedded.value == order.value  # pairs are made with two orders
-            if (slip := self._slip(order)) or is_flat:
+            gap = self.embedded and self.embedded.value - order.value
+            is_odd_pair = gap is not None and (gap == 0 or gap > 1)  # bhat has a lower order, or one more
+            beside = f", and its bhat {order.value + gap}" if gap is not None else ""
+            if (slip := self._slip(order)) or is_odd_pair or order.value == 1 and not self._is_simplest():
                 yield (
-                    f"{name} has order {order.value} only{', like its bhat' if is_flat else ''}: {order.failed}.{slip} "
+                    f"{name} has order {order.value} only{beside}: {order.failed}.{slip} "
                     f"If that order is meant, write `order: {order.value}` in its file."
                 )
         if self.digits is not None and self.digits < NO_LOSS:
             yield (
                 f"The entries of {name} are good to {self.digits} digits only, and so at best is a run: "
-                f"{self.weakest}. Write them as fractions, or with more digits."
+                f"{self.weakest}. Mend one that is mistyped, or write them as fractions or with more digits."
             )

@@ -13,6 +13,7 @@ HIGHEST_CHECKED = 14  # there are 53 272 trees up to that order, and twice as ma
 
 class Condition(NamedTuple):
     order: int
+    key: str  # of the file, that is most to blame if it fails
     spelt: Callable[[], str]  # its left side; few are ever shown
     value: Any
     wanted: Any
@@ -35,11 +36,11 @@ class Order(NamedTuple):
         return self.weakest.miss if self.weakest else 0
 
 
-def order_of(conditions: Iterable[Condition], slack: float) -> Order:
-    """The conditions come by rising order."""
+def order_of(conditions: Iterable[Condition], slacks: Iterable[float]) -> Order:
+    """The conditions come by rising order, and each holds if it misses by no more than its slack."""
     weakest: dict[int, Condition] = {}
     failed = None
-    for condition in conditions:
+    for condition, slack in zip(conditions, slacks, strict=False):
         if not condition.miss <= slack:
             failed = condition
             weakest.pop(condition.order, None)

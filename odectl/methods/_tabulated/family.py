@@ -3,25 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+from odectl.errors import ProblemError
 from odectl.integrate.method import Method
 from odectl.integrate.policies import Fixed
 from odectl.kernel import Array, Real
 from odectl.methods._tabulated.conditions import Condition
+from odectl.model.settings import Settings
+from odectl.model.setup import Setup
 
 Entries = Mapping[str, Array]  # by the file's keys
+
+
+class Findings(NamedTuple):
+    properties: dict[str, Any]
+    warnings: list[str]
+    refusal: str = ""  # why it cannot be run
 
 
 class Tabulated(Method):
     policies: ClassVar[tuple[str, ...]] = (Fixed.name,)
     entries: ClassVar[Entries]  # fractions
-    computed: ClassVar[dict[str, Any]]
-    remarks: ClassVar[list[str]]
+    findings: ClassVar[Findings]
 
     @staticmethod
-    def conditions(entries: Entries) -> Iterator[Condition]:
-        """By rising order, in the entries' own arithmetic."""
+    def conditions(entries: Entries, weights: str) -> Iterator[Condition]:
+        """By rising order, in the entries' own arithmetic. `weights` is the key of a tableau's: b or bhat."""
         raise NotImplementedError
 
     @staticmethod
@@ -30,13 +38,19 @@ class Tabulated(Method):
         raise NotImplementedError
 
     @staticmethod
-    def cautions(name: str, entries: Entries) -> tuple[dict[str, Any], list[str]]:
-        """What only the exact entries can tell: more qualities, and warnings."""
-        return {}, []
+    def completed(findings: Findings, name: str, entries: Entries) -> Findings:
+        """With what only the exact entries can tell."""
+        return findings
 
     @classmethod
-    def properties(cls) -> dict[str, Any]:
-        return cls.computed
+    def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
+        if cls.findings.refusal:
+            raise ProblemError(cls.findings.refusal)
+        return options
+
+    @classmethod
+    def properties(cls) -> tuple[dict[str, Any], list[str]]:
+        return cls.findings.properties, [*cls.findings.warnings, *filter(None, [cls.findings.refusal])]
 
     @classmethod
     def coefficients(cls, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,7 +61,7 @@ class Tabulated(Method):
 
     @classmethod
     def remarks_on(cls, rtol: Real) -> list[str]:
-        return cls.remarks
+        return cls.findings.warnings
 
     def report(self) -> tuple[dict[str, Any], list[str]]:
         return {"order": int(self.order)}, []

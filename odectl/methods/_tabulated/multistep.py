@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import count
@@ -22,10 +21,8 @@ from odectl.kernel import Array, Real
 from odectl.methods import _roots
 from odectl.methods._multistep import LinearMultistep, Starter, TaylorStarter, companion
 from odectl.methods._tabulated.conditions import Condition
-from odectl.methods._tabulated.family import Entries, Tabulated
+from odectl.methods._tabulated.family import Entries, Findings, Tabulated
 from odectl.methods._tabulated.stages import Stages, Substeps
-from odectl.model.settings import Settings
-from odectl.model.setup import Setup
 
 VERY_STIFF = -1e6  # a method that is stable at this hλ will be run where Taylor steps cannot follow
 
@@ -42,8 +39,8 @@ def _radius(entries: Entries, z: float) -> float:
 
 def _spelt(q: int) -> str:
     """Of the residual on t^q."""
-    j, lower = (f"j^{power} " if power > 1 else "j " * power for power in (q, max(q - 1, 0)))
-    return f"sum ({j}alpha_j - {f'{q} ' * (q > 1)}{lower}beta_j)" if q else "sum alpha_j"
+    lowest = ("sum alpha_j", "sum (j alpha_j - beta_j)", "sum (j^2 alpha_j - 2 j beta_j)")
+    return lowest[q] if q < len(lowest) else f"sum (j^{q} alpha_j - {q} j^{q - 1} beta_j)"
 
 
 class StiffStarter(Starter):
@@ -82,19 +79,19 @@ class Multistep(Tabulated, LinearMultistep):
             _newest_first(self.entries), starter, self.entries["beta"][-1] != 0, interpolates_f=not is_stiff
         )
 
-    @classmethod
-    def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
-        if not cls.computed["zero_stable"]:
-            raise ProblemError(cls.remarks[-1])
-        return options
-
     @staticmethod
-    def conditions(entries: Entries) -> Iterator[Condition]:
+    def conditions(entries: Entries, weights: str) -> Iterator[Condition]:
+        """The miss is taken about the middle of the steps, where the terms cancel least."""
         alpha, beta = entries["alpha"], entries["beta"]
         j = np.arange(len(alpha)).astype(object)
+
+        def terms(t: Array, h: int, q: int) -> Array:
+            return np.concatenate([alpha * t**q, beta * (-h * q * t ** max(q - 1, 0))])
+
         for q in count():
-            residual = alpha @ j**q - q * (beta @ j ** max(q - 1, 0))
-            yield Condition(q, partial(_spelt, q), residual, 0, abs(residual / alpha[-1]) / math.factorial(q))
+            centred = terms(2 * j - j[-1], 2, q)
+            miss = abs(centred.sum()) / abs(centred).sum()
+            yield Condition(q, "beta" if q else "alpha", partial(_spelt, q), terms(j, 1, q).sum(), 0, miss)
 
     @staticmethod
     def qualities(entries: Entries, slack: float) -> dict[str, Any]:
@@ -107,12 +104,13 @@ class Multistep(Tabulated, LinearMultistep):
         return {"a_stable": bool(beta[-1] and keeps_out and _radius(entries, -1) <= 1 + slack), "symplectic": False}
 
     @staticmethod
-    def cautions(name: str, entries: Entries) -> tuple[dict[str, Any], list[str]]:
+    def completed(findings: Findings, name: str, entries: Entries) -> Findings:
         try:
             roots = _roots.check(_newest_first(entries), sum(entries["alpha"]) == 0, "It cannot converge.", name)
         except ProblemError as error:
-            return {"zero_stable": False}, [str(error)]
-        return {"zero_stable": True}, _roots.weak_instability(roots, "Adams or BDF")
+            return Findings(findings.properties | {"zero_stable": False}, findings.warnings, str(error))
+        weak = _roots.weak_instability(roots, "Adams or BDF")
+        return Findings(findings.properties | {"zero_stable": True}, findings.warnings + weak)
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:

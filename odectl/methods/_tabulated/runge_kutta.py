@@ -30,7 +30,7 @@ class RungeKutta(Tabulated):
         super().__init__(system, policy, options)
         b, order = self.entries["b"], int(self.order)
         self.e = system.arithmetic.table(b - self.entries.get("bhat", b))
-        self.estimate_order = min(order, self.computed["embedded_order"] or order) + 1
+        self.estimate_order = min(order, self.findings.properties["embedded_order"] or order) + 1
         self.controller = Elementary(self.state, self.estimate_order, safety=0.9, least=0.2, most=5.0)
         self.slope = system.arithmetic.zeros(system.n)
         # Of the dense output. One less than the order keeps the order; a tolerance asks for the accuracy of a step.
@@ -48,8 +48,8 @@ class RungeKutta(Tabulated):
         return rms(h * combination(self.e, k) / self.state.weights(y, new))
 
     @staticmethod
-    def conditions(entries: Entries) -> Iterator[Condition]:
-        return tableau.conditions(entries["A"], entries["b"])
+    def conditions(entries: Entries, weights: str) -> Iterator[Condition]:
+        return tableau.conditions(entries["A"], entries[weights], weights)
 
     @staticmethod
     def qualities(entries: Entries, slack: float) -> dict[str, Any]:
@@ -68,7 +68,7 @@ class Explicit(RungeKutta):
         self.a, self.b, self.c = arithmetic.table(a), arithmetic.table(b[: self.s]), arithmetic.table(a.sum(axis=1))
         self.k, self.dense = arithmetic.zeros(self.s + 1, system.n), Bootstrap(system, self.degree)
         self.segment = self.dense.segment
-        self.limit = tableau.real_interval(a.astype(float), b.astype(float))
+        self.limit = tableau.real_interval(a, b)
 
     @fused
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
@@ -98,10 +98,7 @@ class Explicit(RungeKutta):
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:
-        stages = np.zeros((0, len(z)))
-        for row in np.vstack([cls.entries["A"], cls.entries["b"]]).astype(float):
-            stages = np.vstack([stages, 1 + z * (row[: len(stages)] @ stages)])
-        return stages[-1][:, None, None]
+        return tableau.explicit_growth(cls.entries["A"], cls.entries["b"], z)[:, None, None]
 
 
 class Implicit(RungeKutta):

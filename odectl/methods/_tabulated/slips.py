@@ -2,37 +2,51 @@
 
 from __future__ import annotations
 
-from itertools import islice
+from itertools import islice, repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from odectl.kernel import Array
 from odectl.methods._tabulated import tableau
-from odectl.methods._tabulated.conditions import order_of
+from odectl.methods._tabulated.conditions import Condition, order_of
 
-HIGHEST_SUSPECT = 4  # a slip leaves a higher order only in tableaux too large to search
-ROUGH = 1e-9  # the slack of conditions in doubles
-SECANT_STEPS = 6
 COUNTS = (0, 1, 2, 4, 8, 17, 37)  # of the conditions up to each order
+HIGHEST_SUSPECT, MOST_STAGES = 4, 20  # beyond these the search would take seconds
+SECANT_STEPS, FIRST_SECANT, FLAT = 6, 0.01, 1e-14
 
 
-def mended(a: Array, b: Array, order: int) -> tuple[int, int, float, int] | None:
-    """The row, the column and the value of the one entry that would raise the order most, and that order.
+class Slip(NamedTuple):
+    order: int  # with the entry mended
+    row: int
+    column: int
+    value: float
 
-    Any entry can be made to meet one more condition. It is suspect only if that meets another one too.
-    """
-    if order > HIGHEST_SUSPECT:
+    def __str__(self) -> str:
+        entry = f"entry {self.column + 1} of row {self.row + 1} of A"
+        return f"With {entry} at {self.value:.10g} it would have order {self.order}."
+
+
+def _conditions(a: Array, b: Array, count: int) -> list[Condition]:
+    return list(islice(tableau.conditions(a, b), count))
+
+
+def found(a: Array, b: Array, order: int, slack: float) -> Slip | None:
+    """Any entry can be made to meet one more condition. It is suspect only if that meets another one too."""
+    if order > HIGHEST_SUSPECT or len(b) > MOST_STAGES:
         return None
-    listed = list(islice(tableau.conditions(a, b), COUNTS[order + 1]))
-    first = next((k for k, condition in enumerate(listed) if condition.miss > ROUGH), None)
-    best = None
-    for i, j in np.argwhere(np.tri(len(b), k=-1 if tableau.is_explicit(a) else len(b))) if first else ():
-        other = _meeting(a, b, (i, j), first or 0)
-        found = order_of(islice(tableau.conditions(other, b), COUNTS[-1]), ROUGH).value
-        gained = sum(not each.miss <= ROUGH for each in islice(tableau.conditions(a, b), COUNTS[found]))
-        if gained > 1 and (best is None or found > best[3]):
-            best = int(i) + 1, int(j) + 1, float(other[i, j]), found
-    return best
+    failing = [k for k, each in enumerate(_conditions(a, b, COUNTS[-1])) if not each.miss <= slack]
+    if len(failing) < 2:
+        return None
+    suspects = []
+    may_be_used = np.tri(len(b), k=-1) if tableau.is_explicit(a) else np.ones_like(a)
+    for i, j in np.argwhere(may_be_used).tolist():
+        with np.errstate(all="ignore"):
+            other = _meeting(a, b, (i, j), failing[0])
+            reached = order_of(islice(tableau.conditions(other, b), COUNTS[-1]), repeat(slack)).value
+        if reached > order and failing[1] < COUNTS[reached]:
+            suspects.append(Slip(reached, i, j, float(other[i, j])))
+    return max(suspects, default=None)
 
 
 def _meeting(a: Array, b: Array, entry: tuple[int, int], condition: int) -> Array:
@@ -41,13 +55,13 @@ def _meeting(a: Array, b: Array, entry: tuple[int, int], condition: int) -> Arra
 
     def residual(x: float) -> float:
         other[entry] = x
-        found = next(islice(tableau.conditions(other, b), condition, None))
-        return found.value - float(found.wanted)
+        last = _conditions(other, b, condition + 1)[-1]
+        return last.value - float(last.wanted)
 
-    x, before = a[entry], a[entry] + 0.01
+    x, before = a[entry], a[entry] + FIRST_SECANT
     at_before = residual(before)
     for _ in range(SECANT_STEPS):
-        if abs((now := residual(x)) - at_before) < ROUGH**1.5:
+        if abs((now := residual(x)) - at_before) < FLAT:
             break
         x, before, at_before = x - now * (x - before) / (now - at_before), x, now
     other[entry] = x

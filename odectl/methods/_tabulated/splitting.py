@@ -93,7 +93,7 @@ class Splitting(Tabulated):
         self.dense.build(start, end, self.state.y, self.stepping.new, self.first_f, self.f)
 
     @staticmethod
-    def conditions(entries: Entries) -> Iterator[Condition]:
+    def conditions(entries: Entries, weights: str) -> Iterator[Condition]:
         """The product of the flows' exponentials must be exp(D + K), where each word of n letters weighs 1/n!."""
         flows, zero = _flows(entries), 0 * entries["drift"][:1]
         # For the product of the first few flows, by length: the words' weights. A word is the bits of its index.
@@ -105,8 +105,8 @@ class Splitting(Tabulated):
                 for k in range(1, n + 1):
                     after[n][side * (2**k - 1) :: 2**k] += before[n - k] * (weight**k / math.factorial(k))
             for word, value in enumerate(products[-1][n]):
-                wanted = Fraction(1, math.factorial(n))
-                yield Condition(n, partial(_spelt, word, n), value, wanted, abs(value * wanted.denominator - 1))
+                wanted, miss = Fraction(1, math.factorial(n)), abs(value * math.factorial(n) - 1)
+                yield Condition(n, NAMES[word % 2], partial(_spelt, word, n), value, wanted, miss)
 
     @staticmethod
     def qualities(entries: Entries, slack: float) -> dict[str, Any]:

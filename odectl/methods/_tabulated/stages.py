@@ -12,7 +12,7 @@ from odectl.integrate.system import System
 from odectl.kernel import Array, Real, Record, combination, outlined, peak, positions, unroll
 from odectl.linear.lu import Factors
 from odectl.linear.matrix import Matrix, Pattern
-from odectl.linear.newton import Newton, ToRoundOff, ToTolerance, Verdict
+from odectl.linear.newton import SMALLEST_SCALE, Newton, ToRoundOff, ToTolerance, Verdict
 from odectl.linear.numbers import Reals
 
 MOST_ITERATIONS = 10  # where a shorter step can be had
@@ -30,21 +30,18 @@ class Stages(Record):
         self.a, self.b, self.c = arithmetic.table(a), arithmetic.table(b), arithmetic.table(a.sum(axis=1))
         self.jacobian = system.jacobian()
         _, rows, columns = self.jacobian.pattern
-        i, j = (each[:, None] for each in np.nonzero(a))
-        places = np.sort(((i * n + rows) * self.s * n + j * n + columns).ravel())
-        self.matrix = Matrix(Pattern(self.s * n, *np.divmod(places, self.s * n)), arithmetic)
+        starts = n * np.arange(self.s)
+        # By block i, j, where the Jacobian's entries lie in the whole matrix
+        rows, columns = np.broadcast_arrays(starts[:, None, None] + rows, starts[None, :, None] + columns)
+        used = np.sort((rows * self.s * n + columns)[a != 0].ravel())
+        self.matrix = Matrix(Pattern(self.s * n, *np.divmod(used, self.s * n)), arithmetic)
+        self.places = positions(self.matrix.places(rows, columns))
         self.blocks = tuple(tuple(np.flatnonzero(row).tolist()) for row in a)
-        self.places = positions(self.matrix.places(*np.broadcast_arrays(*self._whole(rows, columns))))
         goal = ToTolerance() if to_tolerance else ToRoundOff(arithmetic.eps, ulps=4)
         self.newton = Newton(Factors(self.matrix, Reals(), arithmetic), goal)
         self.most_iterations = MOST_ITERATIONS * arithmetic.bits // 53 if to_tolerance else arithmetic.bits
         self.k, self.one = arithmetic.zeros(self.s, n), arithmetic.array([1])
         self.stage, self.f, self.change = (arithmetic.zeros(n) for _ in range(3))
-
-    def _whole(self, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """By block i, j, where the Jacobian's entries lie in the whole matrix."""
-        starts = self.n * np.arange(self.s)
-        return starts[:, None, None] + rows, starts[None, :, None] + columns
 
     @outlined
     def solve(self, t: Real, y: Array, h: Real) -> bool:
@@ -83,7 +80,7 @@ class Stages(Record):
         change = h * combination(self.b, self.k)
         if self.to_tolerance:
             return peak(size / self.system.state.weights(y, y + change))
-        return peak(size / (abs(y) + abs(change) + 1e-3 * (peak(y) + peak(change)) + self.tiny))
+        return peak(size / (abs(y) + abs(change) + SMALLEST_SCALE * (peak(y) + peak(change)) + self.tiny))
 
 
 class Substeps(Record):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -31,8 +31,8 @@ class Tree:
     def as_branch(self) -> Array:
         return self.a @ self.product
 
-    def spelt(self) -> str:
-        return " ".join(["sum b_i", *self._factors("i", iter(INDICES[1:]))])
+    def spelt(self, weights: str) -> str:
+        return " ".join([f"sum {weights}_i", *self._factors("i", iter(INDICES[1:]))])
 
     def _factors(self, i: str, unused: Iterator[str]) -> Iterator[str]:
         if leaves := sum(not branch.branches for branch in self.branches):
@@ -51,10 +51,11 @@ def _grafted(trees: dict[int, list[Tree]], order: int) -> Iterator[tuple[Tree, T
                     yield trunk, branch
 
 
-def conditions(a: Array, b: Array) -> Iterator[Condition]:
+def conditions(a: Array, b: Array, weights: str = "b") -> Iterator[Condition]:
     def condition(tree: Tree) -> Condition:
         value = b @ tree.product
-        return Condition(tree.rank[0], tree.spelt, value, Fraction(1, tree.density), abs(value * tree.density - 1))
+        spelt, miss = partial(tree.spelt, weights), abs(value * tree.density - 1)
+        return Condition(tree.rank[0], weights, spelt, value, Fraction(1, tree.density), miss)
 
     trees = {1: [Tree(a, (), 0 * b + 1, (1, 0))]}
     yield condition(trees[1][0])
@@ -104,7 +105,8 @@ def is_a_stable(a: Array, b: Array, slack: float) -> bool:
     """R has no pole to the left, and |Q|² - |P|² is nowhere negative on the imaginary axis."""
     if is_explicit(a):
         return False
-    p, q = stability_function(a, b, slack)
+    unit = abs(a).max()  # of z, in which no coefficient overflows
+    p, q = stability_function(a / unit, b / unit, slack)
     for pole in polynomial.polyroots(q.astype(float)):
         terms = p.astype(float) * pole ** np.arange(len(p))
         if pole.real < 0 and abs(terms.sum()) > CANCELLED * abs(terms).sum():
@@ -116,9 +118,16 @@ def is_a_stable(a: Array, b: Array, slack: float) -> bool:
     return bool((polynomial.polyval(np.array(between), margin) >= 0).all())
 
 
+def explicit_growth(a: Array, b: Array, z: Array) -> Array:
+    """R(z), stage by stage: its coefficients would cancel where a stabilised method is of use."""
+    stages = np.zeros((0, len(z)))
+    for row in np.vstack([a, b]).astype(float):
+        stages = np.vstack([stages, 1 + z * (row[: len(stages)] @ stages)])
+    return stages[-1]
+
+
 def real_interval(a: Array, b: Array) -> float:
-    """Of an explicit method's stability: where |R(-x)| first passes 1."""
-    r = np.array([1, *(b @ np.linalg.matrix_power(-a, k) @ -np.ones(len(b)) for k in range(len(b)))])
-    ones = [*polynomial.polyroots(r[1:]), *polynomial.polyroots(polynomial.polyadd(r, [1]))]
-    ends = sorted(root.real for root in ones if root.real > 0)
-    return next((float(x) for x in ends if abs(polynomial.polyval(1.001 * x, r)) > 1), 0.0)
+    """Of an explicit method's stability, to a percent. With s stages it is at most 2s²."""
+    x = np.geomspace(1e-3, 2.1 * len(b) ** 2, 2000)
+    with np.errstate(all="ignore"):
+        return float(x[np.argmin(abs(explicit_growth(a, b, -x)) <= 1 + 1e-9)])

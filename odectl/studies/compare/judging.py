@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from odectl.arithmetic import log10, working
+from odectl.results.record import COMPLETE
 
 Record = dict[str, Any]
 
@@ -15,11 +16,12 @@ NO_DIGIT = 0.1  # of the final state: an error that large has stopped following 
 ATOLS, VANISHED = 1e3, 1e-3
 FEWEST_ROUNDINGS = 100  # of the state, or one for each step: an error of that size may be round-off
 AS_EXPECTED = 0.2  # a slope this near to the method's order shows that it is not
+FLAT = 0.5  # no method has a lower order
 LEAST_RATIO = 1.15  # of two steps, for a slope between them
 
 
 def is_complete(record: Record) -> bool:
-    return record["status"] in ("ok", "stopped")
+    return record["status"] in COMPLETE
 
 
 def step_of(record: Record) -> float | None:
@@ -47,7 +49,7 @@ def _roundings(record: Record) -> float:
 
 def shows_order(record: Record) -> bool:
     """Its error is not the reference's, nor chaos, nor the round-off that its steps must gather."""
-    if not (record["error_trusted"] and has_digits(record) and float(record["error"]) > 0):
+    if not (record["error_trusted"] and 0 < float(record["error"]) < NO_DIGIT * _size(record)):
         return False
     return _roundings(record) > math.log10(max(record["ns"], FEWEST_ROUNDINGS)) / 2
 
@@ -68,12 +70,12 @@ def _order(earlier: Record, record: Record) -> float | None:
     """A method that chooses its order has none to show."""
     both = earlier, record
     is_one_method = all(earlier.get(key) == record.get(key) for key in ("label", "nominal_order"))
-    is_steady = record.get("nominal_order") or all(each["step"] for each in both)
+    is_steady = bool(earlier["step"]) == bool(record["step"]) and (record.get("nominal_order") or record["step"])
     if not (is_one_method and is_steady and all(map(shows_order, both)) and all(map(step_of, both))):
         return None
     shrink = math.log((step_of(earlier) or 1) / (step_of(record) or 1))
     gain = math.log(float(earlier["error"])) - math.log(float(record["error"]))
-    if abs(shrink) < math.log(LEAST_RATIO) or gain * shrink <= 0:
+    if abs(shrink) < math.log(LEAST_RATIO) or gain / shrink < FLAT:
         return None
     is_as_expected = abs(gain / shrink - (record.get("nominal_order") or math.inf)) < AS_EXPECTED
     return gain / shrink if is_as_expected or not any(map(_may_be_round_off, both)) else None

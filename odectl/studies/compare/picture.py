@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odectl.results.canvas import MARKERS, canvas, is_for_print, legend, plain
+from odectl.results.tables import figure as figure_text
 from odectl.studies.compare.judging import Record, shows_order, step_of
 
 FEW_DERIVATIVES = 0.1  # of a method's evaluations, as for its start: the count is still one of f
 UNDER = 0.2  # a reference slope starts at so much of the error of the curve beside it
+SHORT_AXIS = 2.3  # decades, that may hold fewer than two labelled ticks
 SLOPE_DECADES = 2.5  # of the error, that it covers at most
 
 
@@ -58,6 +60,20 @@ def _draw_slopes(axes: Any, panel: Panel, curves: dict[str, list[Record]]) -> No
         axes.annotate(text, (np.sqrt(x.prod()), np.sqrt(y).prod()), ha=side, fontsize="small", color="0.3", **place)
 
 
+def _mark_a_short_axis(axes: Any) -> None:
+    """Matplotlib would label one power of ten alone, or crowd its long labels."""
+    from matplotlib import ticker
+
+    decades = np.ptp(np.log10(axes.get_xlim()))
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    if decades < SHORT_AXIS:
+        few = (
+            ticker.MaxNLocator(4) if decades < 2 / 3 else ticker.LogLocator(subs=(1, 2, 5) if decades < 1.4 else (1, 3))
+        )
+        axes.xaxis.set_major_locator(few)
+        axes.xaxis.set_major_formatter(lambda x, _: figure_text(float(x), 4))
+
+
 def plot_study(records: Sequence[Record], path: Path | None) -> None:
     usable = [record for record in records if 0 < float(record["error"] or 0) < np.inf]
     curves: dict[str, list[Record]] = {}
@@ -65,12 +81,11 @@ def plot_study(records: Sequence[Record], path: Path | None) -> None:
         curves.setdefault(record["label"], []).append(record)
     panels, is_column = _panels(usable, curves), is_for_print(path)
     size = (3.4, 2.2 * len(panels)) if is_column else (4.2 * len(panels) + 1.6, 4.4)
+    shape = (len(panels), 1) if is_column else (1, len(panels))
     with canvas(path, size) as figure:
-        from matplotlib.ticker import NullFormatter
-
         if records and not is_column:  # a journal has captions
             figure.suptitle(plain(f"{records[0]['problem']}: work against precision"))
-        grid = figure.subplots(*(len(panels), 1)[:: 1 if is_column else -1], sharey=True, squeeze=False).ravel()
+        grid = figure.subplots(*shape, sharey=True, squeeze=False).ravel()
         for axes, panel in zip(grid, panels, strict=True):
             lines = []
             for curve, marker in zip(curves.values(), cycle(MARKERS)):
@@ -80,6 +95,6 @@ def plot_study(records: Sequence[Record], path: Path | None) -> None:
                 _draw_slopes(axes, panel, curves)
             axes.set(xlabel=panel.name, **({"xscale": "log", "yscale": "log"} if usable else {}))
             axes.set_ylabel("error at the end" if is_column or axes is grid[0] else "")
-            if np.ptp(np.log10(np.abs(axes.get_xlim()) + 1e-300)) > 1:  # else no power of ten may be in sight
-                axes.xaxis.set_minor_formatter(NullFormatter())
+            if usable:
+                _mark_a_short_axis(axes)
         legend(axes, lines, list(curves))

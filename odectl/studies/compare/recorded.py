@@ -11,11 +11,13 @@ from typing import Any
 
 from odectl.errors import Place, ProblemError
 from odectl.readers import files, limits
+from odectl.results.record import COMPLETE
 from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
 from odectl.studies.compare.judging import Record, is_complete, judged
 from odectl.studies.compare.reference import Reference
 
+OF_THE_PROBLEM = ("equations", "initial")  # among the digests
 _GAP = re.compile(r"[\s,\[\]]*")  # so that a JSON list, as jq makes, is read too
 
 
@@ -43,7 +45,7 @@ def _is_count(x: Any) -> bool:
 
 
 NEEDED = {
-    "status": lambda x: x in ("ok", "stopped", "failed", "interrupted"),
+    "status": lambda x: x in (*COMPLETE, "failed", "interrupted"),
     **dict.fromkeys(("problem", "method"), lambda x: isinstance(x, str)),
     **dict.fromkeys(("ns", "nrs", "fcn", "derivatives", "jacobians"), _is_count),
     **dict.fromkeys(("final", "invariants"), _are_numbers),
@@ -55,6 +57,7 @@ NEEDED = {
     "warnings": lambda x: isinstance(x, list) and all(isinstance(text, str) for text in x),
 }
 MAY_BE_NULL = {
+    "digests": lambda x: isinstance(x, dict) and all(isinstance(each, str | None) for each in x.values()),
     **dict.fromkeys(("step", "hmin", "hmax", "error_doubt"), _is_double),
     **dict.fromkeys(("error", "error_estimate"), _is_size),
     **dict.fromkeys(("label", "message"), lambda x: isinstance(x, str)),
@@ -82,22 +85,40 @@ def _read(path: Path) -> Iterator[tuple[Record, Place]]:
         yield record, place
 
 
-def _circumstances(record: Record) -> dict[str, Any]:
-    end = record["t"] if record["status"] == "ok" else None
-    return record["parameters"] | {
-        "digits": record["digits"],
-        "until": end,
-    }
+def _numbered(digests: list[str | None]) -> list[str | None]:
+    known = list(dict.fromkeys(filter(None, digests)))
+    return [each and f"#{known.index(each) + 1}" for each in digests]
+
+
+def _differences(records: list[Record], columns: dict[str, list[Any]]) -> Iterator[tuple[Record, str]]:
+    """For each column whose known values are not all one, the words that tell a record from the others."""
+    for name, values in columns.items():
+        if len({str(x) for x in values if x is not None}) > 1:
+            yield from ((record, f"{name}={x}") for record, x in zip(records, values, strict=True) if x is not None)
 
 
 def _in_rows(records: list[Record]) -> list[Record]:
     """By method, from coarse to fine. What else differs between the runs goes into their labels."""
-    everything = list(map(_circumstances, records))
-    differing = [key for key in everything[0] if len({str(each.get(key)) for each in everything} - {"None"}) > 1]
-    differing += ["digits"] * ("digits" not in differing and len({each["digits"] for each in everything}) > 1)
-    for record, own in zip(records, everything, strict=True):
-        more = [f"{key}={own[key]}" for key in differing if own.get(key) is not None]
-        record["label"] = " ".join([record["label"] or record["method"], *more])
+    by_label: dict[str, list[Record]] = {}
+    for record in records:
+        record["label"], record["digests"] = record["label"] or record["method"], record["digests"] or {}
+        by_label.setdefault(record["label"], []).append(record)
+    parameters = {name: [x["parameters"].get(name) for x in records] for name in records[0]["parameters"]}
+    of_all: dict[str, list[Any]] = parameters | {
+        "digits": [x["digits"] or "double" for x in records],
+        "until": [float(x["t"]) if x["status"] == "ok" else None for x in records],
+    }
+    words = list(_differences(records, of_all))
+    alike: dict[str, list[Record]] = {}
+    for record in records:  # other parameters often bring another initial state, and are named already
+        alike.setdefault(str(record["parameters"]), []).append(record)
+    for group in alike.values():
+        words += _differences(group, {key: _numbered([x["digests"].get(key) for x in group]) for key in OF_THE_PROBLEM})
+    for group in by_label.values():
+        files = _numbered([x["digests"].get("method") for x in group])
+        words += _differences(group, {"file": files, "policy": ["fixed" if x["step"] else "adaptive" for x in group]})
+    for record, word in words:
+        record["label"] += f" {word}"
     turn = {label: i for i, label in enumerate(dict.fromkeys(record["label"] for record in records))}
     return sorted(records, key=lambda x: (turn[x["label"]], bool(x["step"]), -float(x["step"] or x["rtol"])))
 
@@ -107,8 +128,12 @@ def _check_fit(record: Record, place: Place, job: Job) -> None:
     if record["problem"] != job.origin.name or list(record["final"]) != list(job.model.dynamics.states.labels):
         raise ProblemError(f"this run is of the problem {record['problem']}, not of {job.origin.name}.", place)
     is_elsewhere = record["status"] == "ok" and not math.isclose(float(record["t"]), settings.end, rel_tol=1e-12)
-    if is_elsewhere or record["parameters"] != job.parameters_by_name():
-        raise ProblemError("this run has other parameters or another end. Give the --set and --until it had.", place)
+    known = job.digests | (record["digests"] or {})
+    if known["equations"] != job.digests["equations"]:
+        raise ProblemError(f"this run was made with other equations than {job.origin.name} has now.", place)
+    if is_elsewhere or record["parameters"] != job.parameters_by_name() or known["initial"] != job.digests["initial"]:
+        other = "other parameters, another initial state or another end"
+        raise ProblemError(f"this run has {other}. Give the --set and --until that it had.", place)
 
 
 def recorded(path: Path, job: Job | None, monitor: Monitor) -> tuple[list[Record], list[str]]:

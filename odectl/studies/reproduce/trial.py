@@ -14,6 +14,7 @@ from odectl.kernel import Array
 from odectl.readers.loading import load
 from odectl.results.run import Run
 from odectl.solver.job import Job
+from odectl.solver.options import options_alone
 from odectl.solver.preparation import prepare
 from odectl.solver.solve import solve_job
 from odectl.studies import stability
@@ -54,7 +55,7 @@ class Trial:
     @cached_property
     def coefficients(self) -> dict[str, Any]:
         method = methods.find(self.settings["method"])
-        return method.coefficients(stability.options_alone(method, self.settings.get("option")))
+        return method.coefficients(options_alone(method, self.settings.get("option")))
 
     def drifts(self, invariant: int = 0) -> Array:
         return abs(self.run.invariant_error[:, invariant])
