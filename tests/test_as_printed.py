@@ -12,8 +12,9 @@ from conftest import problem
 import odectl
 from odectl.methods import nordsieck6
 from odectl.methods.vshbm import Vshbm
+from odectl.solver.options import options_alone
 from odectl.studies.reproduce import experiments
-from odectl.studies.stability import options_alone, region
+from odectl.studies.stability import region
 
 r, x = sympy.symbols("r x")
 
@@ -54,8 +55,20 @@ def test_the_stability_polynomial_is_that_of_the_method():
 def test_a_ratio_is_exact_if_it_can_be():
     assert block_coefficients("0.1 + 0.2")["r"] == Fraction(3, 10)
     assert block_coefficients("sqrt(2)")["r"] == math.sqrt(2)
+    assert block_coefficients("min(3, 2)")["r"] == 2
     with pytest.raises(odectl.ProblemError, match="positive"):
         block_coefficients("-1")
+
+
+def test_a_long_ratio_is_printed_in_fractions(cli):
+    found = cli("methods", "vshbm", "--option", "ratio=0.123456789", "--format", "json").record["coefficients"]
+    assert sum(map(Fraction, found["corrector y(2)"])) == 2
+
+
+def test_the_papers_starter_shortens_its_step_with_the_first():
+    quick = {"span": [0, 1], "equations": {"y'": "-1e5*y^2"}, "initial": {"y": 1}}
+    run = odectl.solve(quick, method="nordsieck6", option={"starter": "runge-kutta"}, estimate=False)
+    assert run["y"][-1] == pytest.approx(1 / 100_001, rel=1e-5)
 
 
 def test_the_nordsieck_kernel_has_the_derived_vectors():

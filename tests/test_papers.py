@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from conftest import slow
 
+from odectl.methods._vshbm_formulas import as_printed
 from odectl.studies.reproduce import experiments
 from odectl.studies.reproduce.cells import Band, Cell, Claim, Ground, Reason
 from odectl.studies.reproduce.trial import merged
@@ -17,23 +18,29 @@ LONG = ("gauss-radau-figure2", "tfunctions-problem2", "tfunctions-figure6", "tfu
 CUT = ("tfunctions-problem1", "tfunctions-figure5")  # their rows in doubles, SciPy's among them, take most of the time
 PECE, RATIO = {"option": {"mode": "pece"}}, {"option": {"ratio": "3/5"}}
 TAYLOR, NO_BETA = {"method": "taylor"}, {"option": {"beta": "0"}}
-NORDSIECK, BLOCK = {"method": "nordsieck6"}, {"method": "vshbm"}
+NORDSIECK = {"method": "nordsieck6"}
 ADAMS = {"option": {"preset": "default", "kind": "implicit", "steps": "4"}}
 WRONG = {
-    **dict.fromkeys(["nordsieck-formulas", "nordsieck-matrix", "nordsieck-readings"], BLOCK),
+    "nordsieck-readings": {"option": {"safety": "0.8"}},
     "nordsieck-starter": {"option": {"starter": "zeros"}},
     **{f"nordsieck-table{i}": PECE for i in (1, 2, 3, 4)},
     **{f"nordsieck-figure{i}": PECE for i in (1, 2, 3, 4, 5, 6)},
     **{f"vshbm-{part}": RATIO for part in ("formulas", "table1", "table2", "error-constants", "polynomials")},
     "vshbm-figure2": RATIO,
     "vshbm-solution": {"set": {"e": "0"}},  # where the printed solution is right
-    **{f"vshbm-table{i}": NORDSIECK for i in (3, 4, 5, 6)},
+    **{f"vshbm-table{i}": NORDSIECK for i in (4, 5, 6)},
     **{f"lmef-{part}": ADAMS for part in ("energy", "figure1", "figure2", "circle")},
     "lmef-equations": {"method": "lmef", "step": "0.1", "option": {"kind": "explicit", "steps": "1"}},
     **{f"gauss-radau-{part}": TAYLOR for part in ("figure1", "figure2", "open-problem")},
     **{f"tfunctions-{part}": NO_BETA for part in ("problem1", "problem2", "figure5", "figure6", "variable-step")},
     "tfunctions-misprints": {"step": "0.1", "option": {"order": "2"}},
     "tfunctions-convergence": {"option": {"order": "6"}},
+}
+# Where no setting reaches the values, the derivation gets other data.
+NORDSIECKS_DATA = [(0, 0), (1, 0), (2, 0), (1, -1), (2, -1), (1, -3), (2, -3)]
+MISDERIVED = {
+    **dict.fromkeys(["nordsieck-formulas", "nordsieck-matrix"], ("_nordsieck6_derivation.CARRIED", NORDSIECKS_DATA)),
+    "vshbm-table3": ("_vshbm_formulas.as_printed", lambda t: as_printed(2 * t)),
 }
 
 
@@ -71,16 +78,31 @@ def test_so_are_the_rows_that_were_cut(name):
 
 @pytest.mark.optimised  # to share the machine code of the tests above
 @pytest.mark.parametrize("name", NAMES)
-def test_a_wrong_method_or_option_fails(name):
-    """Every experiment must have an entry in WRONG."""
-    experiment, wrong = found(name), WRONG[name]
+def test_a_wrong_method_or_option_fails(name, monkeypatch):
+    """Every experiment must have an entry in WRONG or MISDERIVED. It must fail by a value, not for the lack of one."""
+    experiment, wrong = found(name), {} if name in MISDERIVED else WRONG[name]
+    if name in MISDERIVED:
+        monkeypatch.setattr(f"odectl.methods.{MISDERIVED[name][0]}", MISDERIVED[name][1])
 
     def swapped(settings):
         return {key: x for key, x in settings.items() if key != "option" or "method" not in wrong}
 
     rows = [row | {"settings": merged(swapped(row.get("settings", {})), wrong)} for row in experiment.data["rows"]]
     data = experiment.data | {"rows": rows, "settings": swapped(experiment.data.get("settings", {}))}
-    assert any(cell.verdict == "failed" for cell in replace(experiment, data=data).cells())
+    assert any(x.verdict == "failed" and not math.isnan(x.ours) for x in replace(experiment, data=data).cells())
+
+
+@pytest.mark.optimised
+def test_a_run_that_fails_meets_no_band():
+    experiment = found("gauss-radau-figure1")
+    cut_short = replace(experiment, data=experiment.data | {"settings": experiment.data["settings"] | {"max_steps": 3}})
+    assert {cell.verdict for cell in cut_short.cells()} == {"failed"}
+
+
+def test_every_value_has_its_column():
+    for experiment in experiments(["all"]):
+        parts = [row.get(key, {}) for row in experiment.data["rows"] for key in ("printed", "expected", "band", "why")]
+        assert {name for part in parts for name in part} <= {*experiment.data["columns"], "ComT"}
 
 
 SMALL = Claim("small", Band(0, 1))

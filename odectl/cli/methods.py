@@ -67,14 +67,9 @@ def _describe(name: str, options: list[str] | None, form: str) -> None:
 
 
 def _plain(x: Any) -> Any:
-    """A fraction as text; one that stands for an irrational or a rounded number, as a decimal."""
-    from odectl.readers.exact import LONGEST_DENOMINATOR
-
-    if isinstance(x, dict | list):
-        return {key: _plain(each) for key, each in x.items()} if isinstance(x, dict) else list(map(_plain, x))
-    if getattr(x, "denominator", 1) > LONGEST_DENOMINATOR:
-        return repr(float(x))
-    return str(x)
+    if isinstance(x, dict):
+        return {key: _plain(each) for key, each in x.items()}
+    return list(map(_plain, x)) if isinstance(x, list) else str(x)
 
 
 def _text(x: Any) -> str:

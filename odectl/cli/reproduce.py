@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from odectl.cli import console, flags
+from odectl.errors import Place, ProblemError
 from odectl.results.tables import figure
 
 
@@ -24,6 +25,8 @@ def command(
 
     chosen = experiments([name.lower() for name in names or ["all"]])
     if not names:
+        if plot:
+            raise ProblemError("name what to draw: a paper, one of its parts, or all.", Place("--plot"))
         if form in ("json", "csv"):
             console.records([{"name": each.name, "title": each.title} for each in chosen], form)
         else:

@@ -43,6 +43,8 @@ def rows(run: Run) -> Iterator[tuple[str, str]]:
     if stats.digits:
         details.append(f"{stats.digits} digits")
     yield "settings", ", ".join([*details, *(f"{name} {value}" for name, value in stats.options.items())])
+    if given := (stats.label or "").removeprefix(stats.method).partition(":")[2]:
+        yield "asked for", given
     if len(stats.methods) > 1:
         yield "methods", ", ".join(f"{name} {steps} steps" for name, steps in stats.methods.items())
     yield run.time, figure(stats.t, 16)

@@ -35,8 +35,10 @@ class RungeKuttaStarter(Record):
         )
 
     @outlined
-    def fill(self, t: Real, h: Real, f: Array, g: Array, N: Array) -> None:
-        """f and g are those at t, where y is N_0."""
+    def fill(self, t: Real, h: Real, unit: Real, N: Array) -> None:
+        """N_0..N_2 are given for a step of `unit`. All come back for h."""
+        f, g = N[1] / unit, 2 * N[2] / (unit * unit)
+        N[1], N[2] = h * f, h * h / 2 * g
         y, k, part = self.y, self.k, h / PARTS
         y[:], k[0] = N[0], f
         for i in range(PARTS):

@@ -82,7 +82,8 @@ class OscillatorMethod(Method):
             "How the multistep method corrects; the series has no use for it.", ("explicit", "implicit", "pc"), "pc"
         ),
         "formulas": Option(
-            "The multistep method's: fitted to cos βt and sin βt too, or as printed, with a polynomial alone.",
+            "The multistep method's: fitted to cos βt and sin βt too, or as printed, with a polynomial alone. "
+            "The series is as printed either way.",
             ("fitted", "printed"),
             "fitted",
         ),

@@ -105,6 +105,12 @@ def order_of(poly: Array) -> int:
     return next(n for n in count() if term(n)) - 1
 
 
+def _zeros(poly: Array) -> list[Any]:
+    """Fractions where they are exact."""
+    rough = sorted(np.roots(poly[::-1].astype(float)).real)
+    return [Fraction(x) if value(list(poly), Fraction(x)) == 0 else float(x) for x in rough]
+
+
 def listed(r: Fraction) -> dict[str, Any]:
     """Weights are in the order of the nodes, and a power of t has the coefficients of 1, H, H² and H³."""
     found: dict[str, Any] = {"r": r, "nodes": placed(NODES, r)}
@@ -116,7 +122,7 @@ def listed(r: Fraction) -> dict[str, Any]:
         found |= {f"{name} t^{k}": list(poly[k]) for k in (3, 2, 1, 0)}
         if r == 1:  # else the blocks differ in length
             found[f"{name} order"] = Fraction(order_of(poly))
-    found["zeros at H = 0"] = sorted(map(Fraction, np.roots(poly[::-1, 0].astype(float))))
+    found["zeros at H = 0"] = _zeros(stability_polynomial(r, as_printed)[:, 0])
     for name, nodes in FORMULAS.items():
         for point in POINTS:
             found[f"{name} y({point}) in r"] = [weight_in_r(nodes, j, point) for j in range(len(nodes))]

@@ -15,6 +15,7 @@ import numpy as np
 
 from odectl import polynomials
 from odectl.arithmetic import DOUBLES, working
+from odectl.errors import ProblemError
 from odectl.expr.elements import picked
 from odectl.integrate.controllers import Controller
 from odectl.integrate.method import Method, Option, first_step, if_finite
@@ -40,6 +41,8 @@ from odectl.kernel import (
     unroll,
 )
 from odectl.linear.newton import has_settled
+from odectl.model.settings import Settings
+from odectl.model.setup import Setup
 
 REJECTED = 2.0**7  # a last coefficient this far over its aim would halve the step
 # The dense output is off by about h/100 times what the nodes did not foresee. Hold that to 10 tolerances, of at least
@@ -142,7 +145,7 @@ class GaussRadau(Method):
         self.is_unrolled = n <= LARGEST_UNROLLED
         table = constant if self.is_unrolled else positions
         p, q = _p_and_q(n, pairs)
-        is_in_turn = options["sweep"] == "p-then-q" and len(p) > 0 and len(q) > 0
+        is_in_turn = options["sweep"] == "p-then-q"
         pairs = pairs[:0] if is_in_turn else pairs
         driven = np.delete(np.arange(n), pairs[:, 0])  # the states that have a row of D and b
         self.driven, self.pairs = table(driven), table(np.column_stack([pairs, driven.searchsorted(pairs[:, 1])]))
@@ -152,6 +155,12 @@ class GaussRadau(Method):
         self.f, self.new_f, self.carry, self.change, self.old_f = (zeros(n) for _ in range(5))
         self.unforeseen = zeros(len(driven))
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=[0] * 10)
+
+    @classmethod
+    def resolve(cls, options: dict[str, Any], settings: Settings, setup: Setup) -> dict[str, Any]:
+        if options["sweep"] == "p-then-q" and len(setup.initial) < 2:
+            raise ProblemError("gauss-radau: the sweep p-then-q needs two states or more. Leave out the option.")
+        return options
 
     def prepare(self) -> None:
         self.aim = self.request.rtol ** (1 / 3)

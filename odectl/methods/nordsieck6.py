@@ -132,13 +132,14 @@ class Nordsieck6(Method):
         N[3:] = 0.0
         if not finite(peak(self.g)):
             self.meet(Outcome.NO_DERIVATIVE if finite(peak(self.f)) else Outcome.NOT_FINITE)
-        elif self.starter is not None:
-            self.starter.fill(t, self.h, self.f, self.g, N)
         return self.h
 
     @fused
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         state, Z = self.state, self.Z
+        if self.starter is not None and self.stepping.taken == 0:  # for each try, as its step may be too long too
+            self.starter.fill(t, h, self.h, self.N)
+            self.h = h
         ratio = h / self.h
         square = ratio * ratio
         cube = square * ratio

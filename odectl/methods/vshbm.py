@@ -100,6 +100,7 @@ class Vshbm(Method):
         arithmetic, n = system.arithmetic, system.n
         self.controller = PaperSteps(self.state) if policy.follows_paper else Steps(self.state)
         self.most_sweeps = MOST_SWEEPS * arithmetic.bits // 53 if policy.controls_error else 4 * arithmetic.bits
+        self._has_ratio = options["ratio"] != 1
         self.points = arithmetic.table(POINTS)
         self.predictor, self.corrector = Quadrature(NODES[:3], arithmetic), Quadrature(NODES, arithmetic)
         self.lower = Quadrature(NODES[1:], arithmetic)
@@ -107,6 +108,9 @@ class Vshbm(Method):
         self.F, self.Y = arithmetic.zeros(6, n), arithmetic.zeros(3, n)
         self.back, self.poly = arithmetic.zeros(3, n), arithmetic.zeros(7, n)
         self.segment: PowerSeries = PowerSeries(arithmetic, n, STARTER)
+
+    def report(self) -> tuple[dict[str, Any], list[str]]:
+        return {}, ["The option ratio is not used: a run takes the ratios that its steps make."] * self._has_ratio
 
     def start(self, t: Real, y: Array, h: Real) -> Real:
         state = self.state

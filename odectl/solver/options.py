@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
 from odectl.arithmetic import DOUBLES
-from odectl.errors import unknown
+from odectl.errors import ProblemError, unknown
 from odectl.integrate.method import Method, Option, Written
 from odectl.kernel import INF
 from odectl.model.model import Expressions
@@ -50,15 +51,18 @@ def _read(name: str, option: Option, item: Item, constants: Constants) -> Any:
     if option.kind in (float, Fraction):
         if not 0 < (value := float(constants.of(item, what))) < INF:
             raise item.error(f"{what}: expected a positive number, got {item.content}.")
-        return value if option.kind is float else _fraction(item, what)
+        return value if option.kind is float else _fraction(item, what, value)
     if option.kind is Written.EXPRESSION:
         return constants.expression(item, name, juxtapose=True)
     return _by_variable(name, item, constants) if option.kind is Written.CONSTANT_BY_VARIABLE else item.plain()
 
 
-def _fraction(item: Item, what: str) -> Fraction:
-    found = exact(item, what)
-    return found if found.denominator <= LONGEST_DENOMINATOR else Fraction(float(found))
+def _fraction(item: Item, what: str, double: float) -> Fraction:
+    """The double, if it is irrational."""
+    with suppress(ProblemError):  # it may use any function
+        if (found := exact(item, what)).denominator <= LONGEST_DENOMINATOR:
+            return found
+    return Fraction(double)
 
 
 def _by_variable(name: str, item: Item, constants: Constants) -> tuple[Expressions | None, ...]:

@@ -18,6 +18,7 @@ from odectl.methods._tabulated.family import Entries, Findings, Tabulated
 from odectl.methods._tabulated.reading import TABLEAU, MethodFile
 
 SLACK = 1e-8  # a condition that is met so well holds: published entries come from searches, or are near fractions
+LOOSEST = 1e-2  # however coarse the entries, a condition that misses by more fails
 WITHIN_SLACK = 1e-14  # a rounding of the entries that need not be followed through the conditions
 AMPLIFIED = 30  # at most, the rounding of the entries in a test of stability or symplecticity
 SPARE_DIGITS = 40  # of the analysis, beyond the longest decimal; a miss in the last half of them is its own rounding
@@ -60,7 +61,7 @@ class Analysis:
             return repeat(SLACK)
         ball: Any = np.frompyfunc(Ball, 2, 1)
         balls: Entries = {key: ball(values, self.file.roundings[key]) for key, values in self.file.entries.items()}
-        return (SLACK + condition.miss.radius for condition in self.kind.conditions(balls, weights))
+        return (min(SLACK + condition.miss.radius, LOOSEST) for condition in self.kind.conditions(balls, weights))
 
     def _order(self, claim: str, weights: str) -> Order:
         order = order_of(self.kind.conditions(self.entries, weights), self._slacks(weights))
@@ -82,7 +83,7 @@ class Analysis:
             if "embedded_order" in given:
                 raise given["embedded_order"].error("`bhat` is missing: without it there is no embedded order.")
             return None
-        if (self.entries["bhat"] == self.entries["b"]).all():
+        if max(abs(self.entries["bhat"] - self.entries["b"])) <= max(SLACK, self.rounding):
             raise given["bhat"].error("bhat equals b, so it estimates no error. Leave it out, or mend it.")
         return self._order("embedded_order", "bhat")
 

@@ -12,6 +12,7 @@ from odectl.kernel import Array, Real
 from odectl.methods._tabulated.conditions import Condition
 from odectl.model.settings import Settings
 from odectl.model.setup import Setup
+from odectl.readers.exact import LONGEST_DENOMINATOR
 
 Entries = Mapping[str, Array]  # by the file's keys
 
@@ -54,10 +55,10 @@ class Tabulated(Method):
 
     @classmethod
     def coefficients(cls, options: Mapping[str, Any]) -> dict[str, Any]:
-        rows: dict[str, Any] = {}
+        rows: dict[str, Array] = {}
         for key, values in cls.entries.items():
-            rows |= {key: list(values)} if values.ndim == 1 else {f"{key}[{i}]": [*x] for i, x in enumerate(values, 1)}
-        return rows
+            rows |= {key: values} if values.ndim == 1 else {f"{key}[{i}]": row for i, row in enumerate(values, 1)}
+        return {key: [float(x) if x.denominator > LONGEST_DENOMINATOR else x for x in row] for key, row in rows.items()}
 
     @classmethod
     def remarks_on(cls, rtol: Real) -> list[str]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -88,7 +87,7 @@ class Multistep(Tabulated, LinearMultistep):
         def terms(t: Array, h: int, q: int) -> Array:
             return np.concatenate([alpha * t**q, beta * (-h * q * t ** max(q - 1, 0))])
 
-        for q in count():
+        for q in range(2 * len(alpha)):  # no method meets them all
             centred = terms(2 * j - j[-1], 2, q)
             miss = abs(centred.sum()) / abs(centred).sum()
             yield Condition(q, "beta" if q else "alpha", partial(_spelt, q), terms(j, 1, q).sum(), 0, miss)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
-from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -13,19 +11,16 @@ from typing import Any
 import numpy as np
 
 from odectl.kernel import Array
+from odectl.methods._tabulated.ball import Ball, ball_of, decimals
 from odectl.methods._tabulated.family import Entries
 from odectl.readers.document import Item
 from odectl.readers.exact import exact
-from odectl.readers.syntax import parse_expression
-from odectl.readers.tokens import tokenize
 
 TABLEAU, MULTISTEP, SPLITTING = ("A", "b"), ("alpha", "beta"), ("drift", "kick")
 OF_A_TABLEAU = ("bhat", "c", "embedded_order")
 KEYS = ("name", "description", "citation", "order", "let", *TABLEAU, *OF_A_TABLEAU, *MULTISTEP, *SPLITTING)
 MOST_ENTRIES = {TABLEAU: 64, MULTISTEP: 25, SPLITTING: 128}  # of a list: each one is written out in machine code
 LARGEST = 1e15  # of an entry: beside a larger one, doubles could not hold a 1
-FEWEST_ROUNDED = 6  # digits: a shorter decimal is meant as it stands
-LAST_PLACES = 2  # by which a longer one may be off: tables are rounded, or cut, and entries are sums
 ZERO = Item("0", "")
 
 
@@ -60,21 +55,16 @@ class MethodFile:
     @cached_property
     def roundings(self) -> Entries:
         """By how much each entry may be off, if its long decimals are rounded."""
-        names: dict[str, float] = {}
-
-        def rounding(item: Item) -> float:
-            places = [int(x.as_tuple().exponent) for x in _decimals(item) if _is_long(x)]
-            inherited = sum(names.get(name, 0) for name in parse_expression(item, "entry", juxtapose=True).names())
-            return LAST_PLACES * sum(10.0**place for place in places) + inherited
-
+        names: dict[str, Ball] = {}
         for name, item in self._lets.items():
-            names[name] = rounding(item)
-        return {key: np.vectorize(rounding, otypes=[float])(items) for key, items in self._written.items()}
+            names[name] = ball_of(item, names)
+        radius = np.vectorize(lambda item: ball_of(item, names).radius, otypes=[float])
+        return {key: radius(items) for key, items in self._written.items()}
 
     @property
     def longest_decimal(self) -> int:
         items = [*self._lets.values(), *(item for each in self._written.values() for item in each.flat)]
-        return max((len(x.as_tuple().digits) for item in items for x in _decimals(item)), default=0)
+        return max((len(x.as_tuple().digits) for item in items for x in decimals(item).values()), default=0)
 
     def _kind(self) -> tuple[str, str]:
         kinds = [kind for kind in MOST_ENTRIES if any(key in self.given for key in kind)]
@@ -126,14 +116,3 @@ class MethodFile:
         if len(items := self._items(item, what)) > length:
             raise items[length].error(f"{what} has {len(items)} entries, and A has only {length} rows.")
         return np.array([*items, *[ZERO] * (length - len(items))], dtype=object)
-
-
-def _decimals(item: Item) -> list[Decimal]:
-    return [
-        Decimal(re.sub("[dD]", "e", token.text.replace("_", ""))) for token in tokenize(item) if token.kind == "number"
-    ]
-
-
-def _is_long(x: Decimal) -> bool:
-    _, digits, place = x.as_tuple()
-    return int(place) < 0 and max(len(digits), -int(place)) >= FEWEST_ROUNDED

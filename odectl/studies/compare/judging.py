@@ -83,9 +83,9 @@ def _order(earlier: Record, record: Record) -> float | None:
 
 def _bound(record: Record) -> float:
     """What its error is known to be under."""
-    if not (has_digits(record) and isinstance(record["error"], float)):
+    if not has_digits(record):
         return math.inf
-    return record["error"] if record["error_trusted"] else (CLEAR + 1) * (record.get("error_doubt") or math.inf)
+    return float(record["error"]) if record["error_trusted"] else (CLEAR + 1) * (record.get("error_doubt") or math.inf)
 
 
 def fastest(records: list[Record]) -> list[tuple[float, Record]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 from odectl import methods
@@ -26,6 +27,13 @@ TOLERANCES = ("1e-4", "1e-6", "1e-8", "1e-10", "1e-12")
 HALVINGS, FEWEST_STEPS = 5, 16  # where no step is given for a method that needs one
 
 
+def _tolerance_keys(asked: Layer) -> tuple[str, ...]:
+    """Those that take the listed values: `tol` gives both the very same item."""
+    if "rtol" not in asked:
+        return ()
+    return ("rtol", "atol") if asked.get("atol") is asked["rtol"] else ("rtol",)
+
+
 class Request(NamedTuple):
     problem: Problem
     asked: Layer  # by the flags and the config
@@ -40,7 +48,7 @@ class Request(NamedTuple):
         if "method" in problem.settings:
             own["aside"] = str(problem.settings["method"].content).strip().lower(), problem.settings.get("options", {})
         layer = layers.merge(own, asked)
-        lists = ("method", "step", *(key for key in ("rtol", "atol") if asked.get(key, ()) is asked.get("rtol")))
+        lists = ("method", "step", *_tolerance_keys(asked))
         common: Layer = {key: item for key, item in layer.items() if key not in lists} | {"set": {}}
         return Request(problem.with_values(layer["set"]), asked, common)
 
@@ -117,8 +125,7 @@ class Plan:
 
     def _tolerances(self, asked: Layer) -> list[Layer]:
         if "rtol" in asked:
-            tied = asked.get("atol") is asked["rtol"]
-            return [{"rtol": tol, "atol": tol} if tied else {"rtol": tol} for tol in numbers(asked["rtol"], "tol")]
+            return [dict.fromkeys(_tolerance_keys(asked), tol) for tol in numbers(asked["rtol"], "tol")]
         rtol, share = self.reference.job.settings.rtol, self.reference.job.atol()
 
         def atol(tol: str) -> Item:
@@ -131,11 +138,11 @@ class Plan:
         return [{"rtol": Item(tol, "tol"), "atol": asked.get("atol") or atol(tol)} for tol in TOLERANCES]
 
     def _own_steps(self) -> list[Layer]:
-        """Halves of the span, from some four times as many as auto takes."""
+        """Halves of the span, from at least twice as many as auto takes."""
         settings = self.reference.job.settings
         with settings.arithmetic.active():
             span = settings.arithmetic.export(abs(settings.end - settings.start) or 1)
-        count = max(FEWEST_STEPS, 2 ** (2 * self.reference.automatically(settings.rtol).ns).bit_length())
+        count = max(FEWEST_STEPS, 2 ** math.ceil(math.log2(1 + 2 * self.reference.automatically(settings.rtol).ns)))
         return [{"step": Item(f"{span}/{count * 2**k}", "--step")} for k in range(HALVINGS)]
 
     def _applicable(self) -> list[Contender]:

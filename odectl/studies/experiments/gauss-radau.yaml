@@ -2,7 +2,7 @@ claims:
   of the order of 1e-16: [0, 5e-15]  # the paper's last sentence counts 1e-15 as the same
 
 differences:
-  sixth: From a plain extrapolation of the last step, five sweeps of p and then q leave a drift, and it takes six. The paper does not say how it starts a step.
+  drift: From a plain extrapolation of the last step, five sweeps of p and then q leave a drift of 1.4e-16 a period, so the claim holds only for some tens of periods. The paper gives neither its span nor how it starts a step.
 
 figure1:
   title: The oscillator for 100 periods, with 40 steps a period and 3 sweeps
@@ -10,7 +10,7 @@ figure1:
   settings: {method: gauss-radau}
   panels: &energy [{draw: relative error of the energy}]
   columns: &columns
-    energy error: {measure: relative_drift, band: [0, 2e-14]}
+    energy error: {measure: relative_drift, band: [0, 1e-14]}
     sweeps a step: {measure: sweeps, band: [0.97*expected, 1.03*expected]}
     FCN: {measure: fcn, band: [0.97*expected, 1.03*expected]}
   rows:
@@ -20,6 +20,7 @@ figure1:
     - settings: {step: 2*pi/40, option: {iterations: 3, sweep: p-then-q}}
       printed: {energy error: of the order of 1e-16}
       expected: {sweeps a step: 3, FCN: 88000}
+    - {settings: {step: 2*pi/40, option: {iterations: 1}}, band: {energy error: [1.65e-12, 1.77e-12]}}
 
 figure2:
   title: The oscillator for 100 periods, with 10 steps a period and 5 sweeps
@@ -35,7 +36,8 @@ figure2:
       printed: {energy error: of the order of 1e-16}
       expected: {sweeps a step: 5, FCN: 36000}
       band: {energy error: [1.4e-14, 1.5e-14]}
-      why: {energy error: sixth}
+      why: {energy error: drift}
+    - {settings: {step: 2*pi/10, option: {iterations: 3}}, band: {energy error: [1.35e-10, 1.39e-10]}}
 
 open-problem:
   title: The loop ended dynamically, which the paper leaves open; the cost of each kind of sweep

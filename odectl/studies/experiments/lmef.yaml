@@ -1,7 +1,6 @@
 claims:
   almost 10: [5, 10]
   leaves the orbit: [0, 112.5]  # the period when lost
-  never: [inf, inf]
   1 + e: [1.74, 1.76]
   stays on the orbit: [0, 0.1]  # the energy error
 
@@ -11,25 +10,29 @@ proofs:
 differences:
   weak: EM-4 is weakly unstable, fitted or not. The paper gives no ω, and with each that we tried the orbit is lost by period 13.
 
+other runs:
+  shorter: The paper claims this for 112.5 periods, and gives no ω. Ours is for five, before the orbit is lost, and for the better of two frequencies.
+
 energy:
   title: Five periods of the orbit with e = 0.2; TF is one trig fit
   problem: two_body
   settings: {method: lmef, step: 0.075, until: 419*0.075, set: {e: 0.2}, option: {preset: em4}}
   panels: &four
-    - {title: (a) position, draw: orbit}
+    - {title: "(a) position, while it is in sight", draw: orbit}
     - {title: (b) energy, draw: relative error of the energy}
     - {title: (c) momentum, draw: relative error of the momentum}
     - {title: (d) angular momentum, draw: relative error of the angular momentum}
   columns:
     energy error: {measure: relative_drift, band: &near [0.98*expected, 1.02*expected]}
     angular momentum error: {measure: angular_drift, band: *near}
-    gain in energy: {gain: relative_drift, band: *near}
-    gain in angular momentum: {gain: angular_drift, band: *near}
+    gain in energy: {gain: relative_drift, band: *near, why: shorter}
+    gain in angular momentum: {gain: angular_drift, band: *near, why: shorter}
   rows:
     - {case: EM-4, expected: {energy error: 2.286e-2, angular momentum error: 8.782e-3}}
     - case: EM-4 TF with ω = 1
       settings: {option: {frequency: 1}}
-      expected: {energy error: 8.490e-3, angular momentum error: 2.240e-3}
+      against: {option: {frequency: default}}
+      expected: {energy error: 8.490e-3, angular momentum error: 2.240e-3, gain in energy: 2.69, gain in angular momentum: 3.92}
     - case: EM-4 TF with ω = r^(-3/2)
       settings: {option: {frequency: r^(-3/2)}}
       against: {option: {frequency: default}}
@@ -42,11 +45,11 @@ figure1:
   settings: {method: lmef, step: 0.075, until: 9425*0.075, set: {e: 0.2}, option: {preset: em4}}
   panels: *four
   columns:
-    period when lost: {measure: lost, band: [11, 12.5], why: weak}
+    period when lost: {measure: lost, band: [11, 12.5], why: weak, claims: {stays on the orbit: [inf, inf]}}
   rows:
     - {case: EM-4, printed: {period when lost: leaves the orbit}, band: {period when lost: [10, 11]}}
-    - {case: EM-4 TF with ω = 1, settings: {option: {frequency: 1}}, printed: {period when lost: never}}
-    - {case: EM-4 TF with ω = r^(-3/2), settings: {option: {frequency: r^(-3/2)}}, printed: {period when lost: never}}
+    - {case: EM-4 TF with ω = 1, settings: {option: {frequency: 1}}, printed: {period when lost: stays on the orbit}}
+    - {case: EM-4 TF with ω = r^(-3/2), settings: {option: {frequency: r^(-3/2)}}, printed: {period when lost: stays on the orbit}}
 
 figure2:
   title: 7.5 periods of the orbit with e = 0.75

@@ -6,7 +6,7 @@ claims:
 
 proofs:
   estimate: The printed ge is the last step's local estimate, which the cell above meets to three digits or more. The global error of that same run is a million times larger.
-  chaos: Lorenz's equations magnify an error some 1e17 times over this span, so rounding alone leaves no correct digit, as the last row shows. The printed ge is of the size of a local estimate.
+  chaos: Lorenz's equations magnify an error some 1e17 times over this span, so local errors of these tolerances leave no correct digit in any arithmetic. The printed ge is of the size of a local estimate.
   sign: With eps = -0.01 this run takes exactly the printed 13365 steps and meets ge to five digits (Table 1), so that is what was run, and not the printed +0.01.
 
 differences:

@@ -1,25 +1,27 @@
 claims:
   exact: [0, 1e-95]  # at 100 digits
-  exact to 40 digits: [0, 1e-36]
+  exact for such a force: [0, 1e-95]
+  integrated exactly: [0, 1e-36]  # at 40 digits
   beats Maple's codes: [0, 1e-18]  # the tightest tolerance that they were given
   similar: [0.1, 10]  # a gain
   convergent: [1, inf]
   none: [0, 1e-15]
 
 proofs:
-  polynomial: Definitions 4 and 5 put a polynomial in the force's place, and D^2 + β^2 cancels no polynomial but 0. Fitting cos βt and sin βt as well makes them exact, as the rows above show.
+  polynomial: Section 6 says that the multistep method is exact where the operator cancels the force. But Definitions 4 and 5 put a polynomial in the force's place, and D^2 + β^2 cancels no polynomial but 0. Fitting cos βt and sin βt as well makes them exact, as the rows above show.
   sign: With +2 x1 the stated solution leaves the residual -8 exp(-t) - 4 sin t in the first equation. It needs -2 x1.
   twelve: Along a solution the printed H has the derivative -24 J u^2 u', which is not 0. The coefficient of u^3 must be 4 J, not 12 J.
 
 differences:
-  series: With as many T-functions the series is over ten times as accurate here, and a billion times on Problem 3. The paper's curves are lost from our copy.
+  series: With as many T-functions the series is a million times as accurate here, and far more on Problem 3. The paper's curves are lost from our copy.
+  ten: Definition 5 with ten T-functions has five steps, and stays above the tolerance that LSODE was given. We have neither the paper's curves nor Maple's codes.
 
 problem1:
-  title: Lambert's stiff problem at 100 digits (Figures 1 and 2)
+  title: Lambert's stiff problem at 100 digits. With four T-functions no term reads the force, so Figures 1 and 2 are both the series
   problem: lambert
   panels:
-    - {title: "Figure 1, the series", draw: relative error of x, rows: [1, 10, 11]}
-    - {title: "Figure 2, predictor and corrector", draw: relative error of x, rows: [4, 7, 10, 11]}
+    - {title: "Figures 1 and 2, four T-functions", draw: relative error of x, rows: [1, 10, 11]}
+    - {title: "with two past values of the force", draw: relative error of x, rows: [4, 7, 10, 11]}
   columns:
     largest error: {measure: max_error, band: [0, 1e-95], why: polynomial}
     steps: {measure: ns, band: [expected, expected]}
@@ -28,9 +30,9 @@ problem1:
     - {settings: {option: {mode: explicit}}, band: &exact {largest error: [0, 1e-95]}}
     - {settings: {option: {mode: implicit}}, band: *exact}
     - {settings: {option: {mode: pc}}, band: *exact}
-    - {settings: {option: {mode: explicit, formulas: printed}}, printed: {largest error: exact}, band: {largest error: [0.45, 0.47]}}
-    - {settings: {option: {mode: implicit, formulas: printed}}, printed: {largest error: exact}, band: {largest error: [0.11, 0.12]}}
-    - {settings: {option: {mode: pc, formulas: printed}}, printed: {largest error: exact}, band: {largest error: [0.11, 0.12]}}
+    - {settings: {option: {mode: explicit, formulas: printed}}, band: {largest error: [0.45, 0.47]}}
+    - {settings: {option: {mode: implicit, formulas: printed}}, band: {largest error: [0.11, 0.12]}}
+    - {settings: {option: {mode: pc, formulas: printed}}, printed: {largest error: exact for such a force}, band: {largest error: [0.11, 0.12]}}
     - {settings: {method: tseries, digits: double}, band: {largest error: [0, 2e-13]}}
     - {settings: {digits: double}, band: {largest error: [0, 2e-13]}}
     # SciPy's have only doubles, and so cannot take the tolerances that Maple's codes were given.
@@ -55,10 +57,14 @@ problem2:
   rows:
     - {case: pc for one period, settings: {until: 2*pi}, expected: {drift of H: 7.39e-21}}
     - settings: {method: tseries}
-      against: &printed {method: tmultistep, option: {mode: pc, formulas: printed}}
+      against: &printed {method: tmultistep, option: {mode: pc, formulas: printed, order: 5}}  # T_0 to T_9
       printed: {drift of H: beats Maple's codes, gain over pc as printed: similar}
-      expected: {drift of H: 1.26e-22, end error: 1.0e-22, gain over pc as printed: 12.6}
-    - {case: "pc, formulas printed", settings: *printed, printed: {drift of H: beats Maple's codes}, expected: {drift of H: 1.59e-21}}
+      expected: {drift of H: 1.26e-22, end error: 1.0e-22, gain over pc as printed: 1.72e6}
+    - case: pc, formulas printed, order 5
+      settings: *printed
+      printed: {drift of H: beats Maple's codes}
+      expected: {drift of H: 2.17e-16}
+      why: {drift of H: ten}
     - {settings: {option: {mode: pc}}, expected: {drift of H: 7.6e-21, end error: 8.9e-21}}
     - {settings: {option: {mode: implicit}}, expected: {drift of H: 7.6e-21, end error: 8.9e-21}}
     - {settings: {option: {mode: explicit}}, expected: {drift of H: 1.36e-17, end error: 1.12e-17}}
@@ -74,10 +80,10 @@ figure5:
   panels: &orbit [{draw: error of H, rows: [1, 2, 3, 7, 8]}]
   columns: *errors
   rows:
-    - {settings: {method: tseries}, printed: {error of the cosines: exact to 40 digits}, expected: {drift of H: 2.0e-33, end error: 3.5e-31}}
-    - settings: {option: {mode: pc, formulas: printed}}
-      printed: &claimed {drift of H: beats Maple's codes, error of the cosines: exact to 40 digits}
-      expected: {drift of H: 5.64e-24}
+    - {settings: {method: tseries}, printed: {error of the cosines: integrated exactly}, expected: {drift of H: 2.0e-33, end error: 3.5e-31}}
+    - settings: &seventeen {option: {mode: pc, formulas: printed, order: 12}}  # T_0 to T_16
+      printed: &claimed {drift of H: beats Maple's codes, error of the cosines: integrated exactly}
+      expected: {drift of H: 2.04e-21}
     - {settings: {option: {mode: pc}}, expected: {drift of H: 8.9e-24, end error: 2.7e-21}, band: &cosines {error of the cosines: [0, 1e-36]}}
     - {settings: {option: {order: 12}}, expected: {drift of H: 1.7e-20}}
     - {settings: {method: tseries, digits: double}, band: *round_off}
@@ -91,8 +97,8 @@ figure6:
   panels: *orbit
   columns: *errors
   rows:
-    - {settings: {method: tseries}, printed: {error of the cosines: exact to 40 digits}, expected: {drift of H: 4.4e-38, end error: 7.6e-36}}
-    - {settings: {option: {mode: pc, formulas: printed}}, printed: *claimed, expected: {drift of H: 1.84e-26}}
+    - {settings: {method: tseries}, printed: {error of the cosines: integrated exactly}, expected: {drift of H: 4.4e-38, end error: 7.6e-36}}
+    - {settings: *seventeen, printed: *claimed, expected: {drift of H: 1.2e-24}}
     - {settings: {option: {mode: pc}}, expected: {drift of H: 2.0e-28, end error: 6.2e-26}, band: *cosines}
     - {settings: {option: {order: 12}}, expected: {drift of H: 3.7e-25}}
     - {settings: {method: tseries, digits: double}, band: *round_off}

@@ -150,7 +150,7 @@ polynomials:
         t^1: {H^3: -2039/432000}
 
 table3:
-  title: The zeros of the stability polynomials at H = 0
+  title: The zeros of the stability polynomials at H = 0, which follow from the shape of a block whatever its weights
   settings: {method: vshbm}
   columns:
     zero: {coefficient: zeros at H = 0, parts: [t1, t2, t3]}
@@ -175,7 +175,7 @@ figure2:
       expected: {real interval: 13.730, interval at ratio 1 over this: 3.026}
 
 solution:
-  title: The solution 29 against a run of the problem 28, with e = 0.1
+  title: The solution 29 against a run of the problem 28, with e = 0.1, on [0, 1]
   settings: {method: vshbm, digits: 20, step: 0.05}
   problem:
     span: [0, 1]

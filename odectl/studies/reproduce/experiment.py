@@ -5,23 +5,23 @@ A column has a `measure` (by default its name); or the `gain` or the `slope` of 
 `expected` and `tol`. Its `why` names the reason that holds where we differ from the paper.
 
 A row has `settings`, and by column what is `printed` and `expected`, and a `band` or a `why` of its own. Printed
-words are among the paper's `claims`. What is printed `beside`, or under no column, is shown and not judged.
+words are among the `claims` of the paper or the column.
+What is printed `beside`, or under no column, is shown and not judged.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from odectl.readers.document import from_python
 from odectl.readers.exact import exact
 from odectl.readers.numbers import value_of
+from odectl.studies.reproduce import measures
 from odectl.studies.reproduce.cells import Band, Cell, Claim, Number, Reason
-from odectl.studies.reproduce.measures import MEASURES
 from odectl.studies.reproduce.trial import Trial, merged
 
 Data = dict[str, Any]
@@ -48,6 +48,15 @@ def _fraction(text: str, let: Data) -> Fraction:
 
 def _band(edges: list[str], names: Data) -> Band:
     return Band(*(float(value_of(edge, names)) for edge in edges))
+
+
+class Entry(NamedTuple):
+    """A cell, but for its row."""
+
+    quantity: str
+    printed: Number | Claim | None
+    ours: Number
+    band: Band
 
 
 @dataclass
@@ -99,32 +108,37 @@ class Experiment:
                     label = ", ".join(filter(None, [quantity, row.case]))
                     yield Cell(self.name, label, printed, ours, band, reason, beside)
 
-    def _claim(self, words: str) -> Claim | None:
-        return Claim(words, _band(self.claims[words], {})) if words in self.claims else None
+    def _claim(self, words: str, column: Data) -> Claim | None:
+        claims = self.claims | column.get("claims", {})
+        return Claim(words, _band(claims[words], {})) if words in claims else None
 
-    def _measured(self, row: Row, name: str, column: Data) -> Iterator[tuple[str, Any, Number, Band]]:
+    def _measured(self, row: Row, name: str, column: Data) -> Iterator[Entry]:
         trial, printed = row.trial, row.entry("printed", name)
-        names = {"printed": printed, "expected": row.entry("expected", name), "tol": trial.settings.get("tol")}
         against = trial.changed(**row.data.get("against", {}))
         if "gain" in column:
-            ours = MEASURES[column["gain"]](against) / MEASURES[column["gain"]](trial)
+            ours = measures.gain(column["gain"], trial, against)
         elif "slope" in column:
-            errors = [MEASURES[column["slope"]](each) for each in (against, trial)]
-            ours = math.log(errors[0] / errors[1]) / math.log(against.job.settings.step / trial.job.settings.step)
+            ours = measures.slope(column["slope"], trial, against)
         else:
-            ours = MEASURES[column.get("measure", name)](trial)
+            ours = measures.MEASURES[column.get("measure", name)](trial)
+        names = {"printed": printed, "expected": row.entry("expected", name), "tol": trial.settings.get("tol")}
         band = _band(row.entry("band", name) or column["band"], names)
-        yield name, printed and (self._claim(printed) or number(printed)), ours, band
+        yield Entry(name, None if printed is None else self._claim(printed, column) or number(printed), ours, band)
 
-    def _exact(self, row: Row, name: str, column: Data) -> Iterator[tuple[str, Any, Number, Band]]:
+    def _exact(self, row: Row, name: str, column: Data) -> Iterator[Entry]:
         """The band is one point: the printed value, unless another is expected."""
-        let, found = row.data.get("let", {}), row.trial.coefficients.get(column["coefficient"], math.nan)
+        let, found = row.data.get("let", {}), row.trial.coefficients[column["coefficient"]]
         printed, expected = row.entry("printed", name), row.entry("expected", name)
-        for i, part in enumerate(column.get("parts", [None])):
-            own, ours = (x[i] if isinstance(x, list) else x for x in (printed, found))
-            point = _fraction((expected.get(part) if part and expected else expected) or own, let)
-            label = " ".join(filter(None, [name, part]))
-            yield label, own and (self._claim(own) or _fraction(own, let)), ours, Band(point, point)
+        parts = [(name, printed, expected, found)]
+        if "parts" in column:
+            parts = [
+                (f"{name} {part}", printed[i] if printed else None, (expected or {}).get(part), found[i])
+                for i, part in enumerate(column["parts"])
+            ]
+        for label, text, instead, ours in parts:
+            point = _fraction(instead or text, let)
+            theirs = None if text is None else self._claim(text, column) or _fraction(text, let)
+            yield Entry(label, theirs, ours, Band(point, point))
 
     def _beside(self, row: Row, name: str, is_last: bool) -> str | None:
         """The comparators' values in this column; and after a row's last cell, those that have no column."""
