@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 from odectl.cli import console
-from odectl.results.record import COMPLETE
 from odectl.results.tables import duration, figure
 
 Record = dict[str, Any]
@@ -32,7 +31,9 @@ def _size(h: float | None) -> str:
 
 
 def _error(record: Record) -> str:
-    if record["status"] not in COMPLETE:
+    from odectl.studies.compare.judging import is_complete
+
+    if not is_complete(record):
         return record["status"]
     return "~" * (record["error"] is not None and not record["error_trusted"]) + _small(record["error"])
 
