@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from conftest import IS_WINDOWS, ended, shell, started, wait_for
+from conftest import IS_WINDOWS, ended, shell, slow, started, wait_for
 from test_sweep import LONG, has_a_batch, long_sweep  # noqa: F401
 
 import odectl
@@ -91,7 +91,7 @@ def cluster(dask):
     return scheduler, dask("worker", address, "--nthreads", "1", "--no-nanny")[0], address
 
 
-@pytest.mark.parametrize("source", ["__version__ = '0.0.1'", None])
+@pytest.mark.parametrize("source", [slow("__version__ = '0.0.1'"), None])
 def test_a_worker_that_joins_late_with_another_odectl(dask, tmp_path, source):
     other = shutil.copytree(Path(odectl.__file__).parent, tmp_path / "other" / "odectl")
     with open(other / "__init__.py", "w" if source else "a") as file:
@@ -105,7 +105,7 @@ def test_a_worker_that_joins_late_with_another_odectl(dask, tmp_path, source):
 
 
 @pytest.mark.optimised
-@pytest.mark.parametrize("lost", ["scheduler", "workers"])
+@pytest.mark.parametrize("lost", ["scheduler", slow("workers")])
 def test_the_same_command_goes_on_after_the_loss_of(dask, long_sweep, lost):  # noqa: F811
     scheduler, worker, address = cluster(dask)
     child = started(*LONG, "--scheduler", address, until=has_a_batch)
@@ -120,7 +120,7 @@ def test_the_same_command_goes_on_after_the_loss_of(dask, long_sweep, lost):  # 
     assert (found := odectl.read("r.h5")).stats.reused > 0 and (found.final == long_sweep.final).all()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, "kill"])
+@pytest.mark.parametrize("number", [signal.SIGINT, slow("kill")])
 def test_the_batches_in_flight_end_with_the_command(dask, number):
     _, worker, address = cluster(dask)
     process = psutil.Process(worker.pid)
