@@ -7,34 +7,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from odectl import methods as methods
 from odectl.errors import Abandoned, KernelError
-from odectl.errors import ProblemError as ProblemError
-from odectl.expr.elements import written_out as written_out
-from odectl.expr.graph import Graph as Graph
-from odectl.expr.oscillators import terms as terms
-from odectl.integrate.abilities import Need as Need
-from odectl.integrate.policies import Adaptive as Adaptive
-from odectl.integrate.policies import Fixed as Fixed
-from odectl.integrate.policies import Paper as Paper
-from odectl.readers import document as document
-from odectl.readers import layers as layers
-from odectl.readers.document import Item as Item
-from odectl.readers.layers import Layer as Layer
 from odectl.readers.loading import load
-from odectl.readers.problem import Problem as Problem
 from odectl.results.files import check_target
 from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
-from odectl.solver.preparation import from_layer as from_layer
-from odectl.studies import catalogue as catalogue
 from odectl.studies.compare.judging import Record, judged
 from odectl.studies.compare.plan import Plan, Request
-from odectl.studies.compare.ranges import numbers as numbers
 from odectl.studies.compare.reference import Reference, stats_of
-from odectl.studies.contenders import Contender as Contender
-from odectl.studies.contenders import check_shared as check_shared
-from odectl.studies.contenders import contenders as contenders
 
 REPEATS, REPEAT_SECONDS = 5, 0.2
 
