@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -11,13 +10,12 @@ from typing import Any
 from odectl.errors import unknown
 from odectl.readers import limits
 from odectl.readers.document import Item
-from odectl.readers.syntax import Term, parse_expression
+from odectl.readers.syntax import Term, chained, parse_expression
 
 BITS = math.ceil((limits.MOST_DIGITS + 30) * math.log2(10))  # of what is irrational: more than any run can tell
 LARGEST = 1e300  # for a number and its inverse, so that it is a double too
 LONGEST_DENOMINATOR = 10**40  # a fraction with a longer one stands for an irrational or a rounded number
 FUNCTIONS = ("sqrt", "cbrt", "exp", "log", "sin", "cos", "tan")
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 def exact(item: Item, what: str, names: Mapping[str, Fraction] | None = None) -> Fraction:
@@ -42,10 +40,8 @@ def exact(item: Item, what: str, names: Mapping[str, Fraction] | None = None) ->
                 return known[name]
             case "neg", _, [x]:
                 return -x
-            case "chain", symbols, [result, *rest]:
-                for symbol, x in zip(symbols, rest, strict=True):
-                    result = _OPERATORS[symbol](result, x)
-                return result
+            case "chain", symbols, _:
+                return chained(symbols, args)
             case "^", _, [base, power]:
                 is_small_whole = abs(power) <= 100 and power == int(power)
                 return base ** int(power) if is_small_whole else gmpy2.mpfr(base) ** power

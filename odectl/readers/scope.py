@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Sequence
 from functools import reduce
 
@@ -17,9 +16,8 @@ from odectl.model.names import MISSING, Key
 from odectl.readers import limits, loops
 from odectl.readers.definitions import MOST_SUGGESTED, Definitions, Rule, Rules
 from odectl.readers.resolved import Resolved
-from odectl.readers.syntax import Loop, Term
+from odectl.readers.syntax import Loop, Term, chained
 
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _ALIASES = {"power": "pow", "absolute": "abs", "fabs": "abs", "maximum": "max", "minimum": "min"}  # NumPy's
 LARGEST_INDEX = 10**18
 
@@ -66,10 +64,7 @@ class Scope:
         args = [self._node(arg, rule) for arg in term.args]
         match term.kind:
             case "chain":
-                result = args[0]
-                for symbol, arg in zip(term.value, args[1:], strict=True):
-                    result = _OPERATORS[symbol](result, arg)
-                return result
+                return chained(term.value, args)
             case "neg":
                 return -args[0]
             case "^":

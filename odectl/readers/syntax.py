@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -12,6 +13,8 @@ from odectl.errors import ProblemError
 from odectl.readers import limits
 from odectl.readers.document import Item
 from odectl.readers.tokens import Token, exact_number, tokenize
+
+_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class Term(NamedTuple):
@@ -34,6 +37,14 @@ class Term(NamedTuple):
 
     def names(self) -> set[str]:
         return {term.value[0] for term in self.walk() if term.kind == "name"}
+
+
+def chained(symbols: Sequence[str], args: Sequence[Any]) -> Any:
+    """The value of a chain, from left to right, in the arithmetic of its `args`."""
+    result = args[0]
+    for symbol, arg in zip(symbols, args[1:], strict=True):
+        result = _OPERATORS[symbol](result, arg)
+    return result
 
 
 class Loop(NamedTuple):

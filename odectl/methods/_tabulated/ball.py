@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
 from odectl.readers.document import Item
-from odectl.readers.syntax import Term, parse_expression
+from odectl.readers.syntax import Term, chained, parse_expression
 from odectl.readers.tokens import tokenize
 
 FEWEST_ROUNDED = 6  # digits: a shorter decimal is meant as it stands
 LAST_PLACES = 2  # by which a longer one may be off: tables are rounded, or cut
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class Ball:
@@ -72,7 +70,8 @@ def ball_of(item: Item, names: Mapping[str, Ball]) -> Ball:
     written = decimals(item)
 
     def ball(term: Term) -> Ball:
-        match term.kind, term.value, list(map(ball, term.args)):
+        args = list(map(ball, term.args))
+        match term.kind, term.value, args:
             case "number", number, _:
                 return Ball(number, _rounding(written[term.at]))
             case "name", (name, _), _:
@@ -84,10 +83,7 @@ def ball_of(item: Item, names: Mapping[str, Ball]) -> Ball:
             case "call", name, [x]:
                 function = getattr(math, name)
                 return Ball(function(x.centre), abs(function(x.centre + x.radius) - function(x.centre)))
-            case _, symbols, [result, *rest]:
-                for symbol, x in zip(symbols, rest, strict=True):
-                    result = _OPERATORS[symbol](result, x)
-        return result
+        return chained(term.value, args)
 
     try:
         return ball(parse_expression(item, "entry", juxtapose=True))
