@@ -24,7 +24,7 @@ def _each(label: str, values: Mapping[str, Any], digits: int) -> Iterator[tuple[
 
 def _trust(stats: Any) -> str:
     if stats.error_estimate is None:
-        return "not made; --estimate makes one" if stats.status in ("ok", "stopped") else "not made"
+        return "not made; --estimate makes one" if stats.is_complete else "not made"
     digits = stats.trusted_digits
     return (
         f"{figure(stats.error_estimate, 2)}: "
