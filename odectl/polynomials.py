@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,11 @@ def derivative(poly: Sequence[Any]) -> list[Any]:
 def integral(poly: Sequence[Any]) -> list[Any]:
     """From zero."""
     return [0 * poly[0], *(coefficient / (k + 1) for k, coefficient in enumerate(poly))]
+
+
+def content(numbers: Collection[Fraction]) -> Fraction:
+    """The largest fraction of which they are all whole multiples."""
+    return Fraction(math.gcd(*(x.numerator for x in numbers)), math.lcm(*(x.denominator for x in numbers)))
 
 
 def lagrange(nodes: Sequence[Any]) -> list[list[Any]]:
@@ -69,6 +75,10 @@ def solve(matrix: Any, right: Any) -> Array:
             if i != k:
                 rows[i] = rows[i] - rows[i, k] * rows[k]
     return rows[:, size:].reshape(np.shape(right))
+
+
+def inverse(matrix: Any) -> Array:
+    return solve(matrix, np.eye(len(matrix), dtype=int))
 
 
 def collocation_growth(a: Array, b: Array, z: Array) -> Array:

@@ -36,7 +36,7 @@ def _interpolation(points: int, slopes: int) -> Array:
     powers = range(points + slopes)
     rows = [[Fraction(1 - j) ** p for p in powers] for j in range(points)]
     rows += [[p * Fraction(1 - j) ** max(p - 1, 0) for p in powers] for j in range(slopes)]
-    return polynomials.solve(rows, np.eye(len(rows), dtype=int) * Fraction(1))
+    return polynomials.inverse(rows)
 
 
 class Starter(Record):

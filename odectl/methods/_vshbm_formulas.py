@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache, lru_cache
 from itertools import count
-from math import factorial, gcd, lcm, prod
+from math import factorial, prod
 from typing import Any
 
 import numpy as np
 
 from odectl.kernel import Array
-from odectl.polynomials import integral, lagrange, value
+from odectl.polynomials import content, integral, lagrange, value
 
 Node = tuple[Any, int]  # θ = first + second*r
 POINTS = (Fraction(1), Fraction(3, 2), Fraction(2))
@@ -49,11 +49,10 @@ def _interpolated(values: Any) -> Array:
 def _primitive(poly: Sequence[Any]) -> tuple[Fraction, str]:
     """A polynomial in r as a number times one with whole coefficients."""
     terms = [(k, Fraction(c)) for k, c in enumerate(poly) if c][::-1]
-    content = Fraction(gcd(*(c.numerator for _, c in terms)), lcm(*(c.denominator for _, c in terms)))
-    content *= 1 if terms[0][1] > 0 else -1
-    words = [f"{c / content}*r^{k}".replace("*r^0", "").replace("^1", "") for k, c in terms]
+    common = content([c for _, c in terms]) * (1 if terms[0][1] > 0 else -1)
+    words = [f"{c / common}*r^{k}".replace("*r^0", "").replace("^1", "") for k, c in terms]
     text = " + ".join(word.removeprefix("1*") for word in words).replace("+ -", "- ")
-    return content, f"({text})" if len(terms) > 1 else text
+    return common, f"({text})" if len(terms) > 1 else text
 
 
 def weight_in_r(nodes: tuple[Node, ...], j: int, point: Fraction) -> str:
@@ -67,7 +66,7 @@ def weight_in_r(nodes: tuple[Node, ...], j: int, point: Fraction) -> str:
         if value(numerator(), -Fraction(first) / second) == 0:
             gaps.remove((first, second))
     (size, above), factors = _primitive(numerator()), [_primitive(gap) for gap in gaps]
-    size /= prod(content for content, _ in factors)
+    size /= prod(common for common, _ in factors)
     below = "*".join([str(size.denominator), *sorted((text for _, text in factors), reverse=True)])
     above = f"{abs(size.numerator)}*{above}".removeprefix("1*").removesuffix("*1")
     return f"{'-' * (size < 0)}{above}/({below.replace('r*r', 'r^2').removeprefix('1*')})"

@@ -7,8 +7,6 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-import numpy as np
-
 from odectl import polynomials
 from odectl.integrate.segments import Polynomial
 from odectl.integrate.system import System
@@ -25,7 +23,7 @@ def _inner_nodes(count: int) -> list[Fraction]:
 def _from_slopes(nodes: list[Fraction]) -> Array:
     """To the weights of θ^k (θ - 1), k from 1, from the slopes less that of the chord."""
     rows = [[(k + 1) * x**k - k * x ** (k - 1) for k in range(1, len(nodes) + 1)] for x in nodes]
-    return polynomials.solve(rows, np.eye(len(nodes), dtype=int) * Fraction(1))
+    return polynomials.inverse(rows)
 
 
 class Bootstrap(Record):

@@ -11,6 +11,7 @@ from itertools import product, starmap
 from operator import and_
 from typing import Any
 
+from odectl import polynomials
 from odectl.methods.lmef.formulas import Atom, Product, Quotient, Sum, Term
 from odectl.methods.lmef.interpolation import Binomial, Interpolation, Ratio, Wave, too_large
 from odectl.methods.lmef.multivariate import Polynomial, Powers
@@ -139,9 +140,7 @@ def _without_shared_variables(terms: RealSum) -> tuple[Counter[str], RealSum]:
 def _primitive(terms: RealSum) -> tuple[Fraction, Sum]:
     """A number, and a sum of whole coefficients with no common divisor. The first is positive."""
     ordered = sorted(terms, key=lambda atoms: ([(x.frequency, x.power) for x in atoms if not x.function], _size(atoms)))
-    common = Fraction(
-        math.gcd(*(x.numerator for x in terms.values())), math.lcm(*(x.denominator for x in terms.values()))
-    )
+    common = polynomials.content(terms.values())
     common *= 1 if terms[ordered[0]] > 0 else -1
     return common, tuple(Term(terms[atoms] / common, atoms) for atoms in ordered)
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import gmpy2
 
+from odectl import polynomials
 from odectl.errors import ProblemError
 from odectl.methods.lmef.multivariate import Polynomial, Powers
 from odectl.methods.lmef.scheme import Scheme
@@ -67,7 +68,7 @@ def _waves(scheme: Scheme) -> dict[Wave, dict[Fraction, int]]:
     waves = {}
     for (frequency, imaginary), counts in groups.items():
         kind = "trig" if imaginary else "hyp" if all(counts.get(-r) == n for r, n in counts.items()) else "exp"
-        unit = Fraction(math.gcd(*(r.numerator for r in counts)), math.lcm(*(r.denominator for r in counts)))
+        unit = polynomials.content(counts)
         if max(map(abs, counts)) > LARGEST_MULTIPLE * unit:
             raise ProblemError("lmef: for closed forms, give ratios with fewer digits, or name the frequencies.")
         waves[Wave(frequency, kind, unit)] = counts

@@ -139,7 +139,7 @@ class Scheme:
         """The exact coefficients of v^0..v^degree; with named frequencies, the polynomials of each total degree."""
         moments = np.array([self.moment(m) for m in range(self.all_zeros + degree + 1)])
         rows = moments[self._first_row : self.all_zeros]  # divided differences of φ; all degrees share this matrix
-        inverse = polynomials.solve(rows[:, self.unknown], np.eye(len(rows), dtype=int) * gmpy2.mpq(1))
+        inverse = polynomials.inverse(rows[:, self.unknown])
         complete, terms = self._complete(degree), [self._given.copy()]
         terms[0][self.unknown] = -inverse @ (rows @ self._given)
         fitted = slice(self.zeros_at_origin - self._first_row, len(rows))
@@ -147,9 +147,8 @@ class Scheme:
             right, term = 0 * rows[:, 0], 0 * self._given
             for t in range(1, s + 1):
                 if complete[t]:
-                    right[fitted] -= (moments[self.zeros_at_origin + t : self.all_zeros + t] @ terms[s - t]) * complete[
-                        t
-                    ]
+                    shifted = moments[self.zeros_at_origin + t : self.all_zeros + t]
+                    right[fitted] -= (shifted @ terms[s - t]) * complete[t]
             term[self.unknown] = inverse @ right
             terms.append(term)
         return terms

@@ -45,8 +45,8 @@ def _tables(s: int) -> list[Array]:
     for k, vector in enumerate(vectors):  # a complex pair adds up to twice the real part of one
         back[k, :s], back[4 + k, :s] = [x.real * (2 if k else 1) for x in vector], [-2 * x.imag for x in vector]
     from_f, from_z, to_poly = (np.zeros((8, 8), dtype=object) for _ in range(3))
-    from_f[:s, used] = polynomials.solve(back[used, :s], np.eye(s, dtype=int))
-    from_z[:s, :s] = polynomials.solve(a.T, np.eye(s, dtype=int))
+    from_f[:s, used] = polynomials.inverse(back[used, :s])
+    from_z[:s, :s] = polynomials.inverse(a.T)
     to_poly[:s, : s + 1] = polynomials.lagrange([2 * x - 1 for x in [0 * c[0], *c]])[1:]  # in u = 2θ - 1
     slope = [basis[1] for basis in polynomials.lagrange([0 * c[0], *c])[1:]]
     padded = eigenvalues + eigenvalues[:1] * (4 - len(eigenvalues))
