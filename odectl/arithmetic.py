@@ -105,6 +105,11 @@ class Digits(Doubles):
         return decimal_text(self.number(value), self.digits or 0)
 
 
+def is_precise(value: object) -> bool:
+    """Whether it is one of gmpy2's reals. Runs in doubles ask too, and must not wait for that import."""
+    return type(value).__name__ == "mpfr"
+
+
 def decimal_text(value: Any, digits: int) -> str:
     """An mpfr in scientific notation."""
     if value == 0 or not abs(value) < math.inf:

@@ -76,13 +76,16 @@ def positions(values: Any) -> Array:
     return array.view(Positions)
 
 
+IN_MPFR = {"floor": "rint_floor", "ceil": "rint_ceil"}  # other functions have libm's name
+
+
 def _elementary(name: str) -> Callable[[Any], Any]:
     def function(x: Real | Array) -> Any:
         if isinstance(x, float | int) or (isinstance(x, np.ndarray) and x.dtype != object):
             return getattr(np, name)(x)
         import gmpy2
 
-        return np.frompyfunc(getattr(gmpy2, name), 1, 1)(x)
+        return np.frompyfunc(getattr(gmpy2, IN_MPFR.get(name, name)), 1, 1)(x)
 
     function.__name__ = name
     return function
@@ -145,6 +148,12 @@ def combination(weights: Array, rows: Array) -> Array:
 
 def rough_power(x: Real, exponent: Real) -> Real:
     """x^exponent for x >= 0 and |exponent| <= 1/2, to a few percent: enough for a step size, and quick."""
-    if x == 0 or x != x:
+    if x == 0 or not finite(x):
         return INF if (exponent < 0) == (x == 0) else 0.0
-    return x**exponent
+    if isinstance(x, float | int):
+        return x ** float(exponent)
+    import gmpy2
+
+    scale, mantissa = gmpy2.frexp(abs(x))
+    part, whole = math.modf(float(exponent) * (scale + math.log2(mantissa)))
+    return gmpy2.mpfr(2.0**part) * gmpy2.mpfr(2) ** int(whole)

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from odectl.arithmetic import is_precise
 from odectl.backend.layout import Emitter, attributes, fields
 from odectl.backend.sources import code_digest
 from odectl.digests import digest
@@ -60,21 +61,23 @@ class Dependencies:
         for record in self.records:
             constants = [f"{name}={self.describe(x)}" for name, x in attributes(record)]
             constants += [record.fingerprint()] if isinstance(record, Emitter) else []
-            block, offset = vars(record)["_block"], vars(record)["_offset"]
-            home = f"{blocks.setdefault(block, len(blocks))}:{offset}/{len(block.memory)}"
+            block, offset = vars(record).get("_block"), vars(record).get("_offset")  # a mirror follows from the rest
+            home = f"{blocks.setdefault(block, len(blocks))}:{offset}/{len(block.memory)}" if block else ""
             lines.append(" ".join([self.describe(type(record)), home, str(fields(record)), *constants]))
         return "\n".join(lines)
 
     def describe(self, x: object) -> str:
         """Raises TypeError for what cannot be described in full."""
-        if x is None or isinstance(x, _PLAIN):
+        if x is None or isinstance(x, _PLAIN) or is_precise(x):
             return repr(x)
         if isinstance(x, Record) and id(x) in self._position:
             return f"#{self._position[id(x)]}"
         if isinstance(x, _SEQUENCE):
             return f"({','.join(map(self.describe, x))}){getattr(x, '_fields', '')}"
         if isinstance(x, np.ndarray):
-            content = "" if x.flags.writeable else digest(x.tobytes())
+            content = (
+                "" if x.flags.writeable else digest(repr(x.tolist()).encode() if x.dtype == object else x.tobytes())
+            )
             return f"{type(x).__name__}{x.dtype.char}{x.shape}{content}"
         if isinstance(x, MethodType):
             return f"{self.describe(x.__self__)}.{self.describe(x.__func__)}"

@@ -2,17 +2,17 @@
 
 Each is called with (t, constants, unit, order, c, extra). From c[0] it fills c[1 : order + 1] and extra[:order].
 
-Machine code adds up a Cauchy product in one order, so that its bits do not depend on the way: as two halves, each of
+In doubles a Cauchy product is added up in one order, so that its bits do not depend on the way: as two halves, each of
 which starts with half of the middle term and goes outward. The newest coefficients then come last, and a square needs
-only one half.
+only one half. At many digits it is the exact sum, rounded once.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from functools import partial
 from itertools import chain
-from operator import mul
 from typing import Any
 
 import numpy as np
@@ -71,37 +71,72 @@ class Looped(Record):
         lower += upper
 
 
-class Precise:
-    """For gmpy2's numbers. The time goes into the inner sums, so lists and `map` keep Python out of those."""
+class Precise(Emitter):
+    """For many digits. The time goes into the inner sums, so lists and `map` keep Python out of those."""
 
-    def __init__(self, rules: Recurrences, inputs: Sequence[Group], arithmetic: Arithmetic, tables: Tables) -> None:
-        self.rules, self.number = rules, arithmetic.number
+    def __init__(
+        self, rules: Recurrences, inputs: Sequence[Group], capacity: int, arithmetic: Arithmetic, tables: Tables
+    ) -> None:
+        self._rules, self._arithmetic, self.capacity = rules, arithmetic, capacity
         self.first, self.tail = (Routine(*part, arithmetic, tables) for part in _parts(rules, inputs))
+        self.counters = arithmetic.table([(k, Fraction(1, k)) for k in range(1, capacity + 1)])
+
+    def fingerprint(self) -> str:
+        return repr(self._rules.products)
 
     def __call__(self, t: Real, constants: Array, unit: Real, order: int, c: Array, extra: Array | None) -> None:
-        rules, zero, one = self.rules, self.number(0), self.number(1)
-        n, roots = rules.n, len(rules.roots)
+        import gmpy2
+
+        rules, zero, counters = self._rules, self._arithmetic.number(0), self.counters[:order].tolist()
+        n, roots, exactly = rules.n, len(rules.roots), gmpy2.context(precision=2 * self._arithmetic.bits).mul
         series: list[list[Real]] = [[] for _ in rules.series]
         pairs = [(series[left], series[right]) for left, right in rules.products]
         values = self.first.values(t, c[0], constants)
         bases, rows = values[roots:], list[list[Real]]()
         for k in range(order):
             if k:
-                sums = [_square(a, zero) if a is b else sum(map(mul, a, reversed(b)), zero) for a, b in pairs]
-                values = self.tail.values((one * k, one / k, one * unit if k == 1 else zero), rows[-1], sums, bases)
+                sums = [gmpy2.fsum([zero, *_terms(exactly, a, b)]) for a, b in pairs]
+                values = self.tail.values((*counters[k - 1], unit if k == 1 else zero), rows[-1], sums, bases)
                 for coefficients, newest in zip(series, values[roots:], strict=True):
                     coefficients.append(newest)
-            factor = one * unit / (k + 1)
+            factor = unit * counters[k][1]
             rows.append([rate * factor for rate in values[:n]])
             if extra is not None:
                 extra[k] = values[n:roots]
         c[1 : order + 1] = np.fromiter(chain.from_iterable(rows), object, order * n).reshape(order, n)
 
+    def emit(self, unit: Any, *args: Any) -> None:
+        unit.outline(self, partial(self._emit, unit), args)
 
-def _square(a: list[Real], zero: Real) -> Real:
-    half, odd = divmod(len(a), 2)
-    sides = 2 * sum(map(mul, a[:half], reversed(a)), zero)
-    return sides + a[half] * a[half] if odd else sides
+    def _emit(self, unit: Any, t: Any, constants: Any, scale: Any, order: Any, c: Any, extra: Any) -> None:
+        code, rules, counters = unit.code, self._rules, unit.array(self.counters)
+        series, zero = unit.temporary([len(rules.series), self.capacity]), unit.adopt(self._arithmetic.number(0))
+
+        def finish(k: Any, roots: Sequence[Any]) -> None:
+            factor = code.mul(scale, counters.at((k, 1)))
+            for i, rate in enumerate(roots[: rules.n]):
+                c.put(code.mul(rate, factor), (code.add(k, 1), i))
+            for i, x in enumerate(roots[rules.n :] if extra is not None else ()):
+                extra.put(x, (k, i))
+
+        roots, bases = self.first.operands(unit, [t, c[0], constants])
+        finish(0, roots)
+        with code.loop(1, order) as k:
+            older, time = code.sub(k, 1), code.select(code.compare("==", k, 1), scale, zero)
+            sums = [code.cauchy(series[left], series[right], older) for left, right in rules.products]
+            given = [counters.at((older, 0)), counters.at((older, 1)), time], c[k], sums, bases
+            roots, newest = self.tail.operands(unit, given)
+            for i, x in enumerate(newest):
+                series.put(x, (i, older))
+            finish(k, roots)
+
+
+def _terms(times: Callable[[Real, Real], Real], a: list[Real], b: list[Real]) -> Iterable[Real]:
+    """Of a Cauchy product. A square has each but the middle one twice."""
+    if a is not b:
+        return map(times, a, reversed(b))
+    sides = list(map(times, a[: (len(a) + 1) // 2], reversed(a)))
+    return sides + sides[: len(a) // 2]
 
 
 class Packed(Emitter):
@@ -137,7 +172,7 @@ def expansion(
     rules: Recurrences, inputs: Sequence[Group], capacity: int, arithmetic: Arithmetic, tables: Tables
 ) -> Looped | Precise | Packed:
     if not arithmetic.compiles:
-        return Precise(rules, inputs, arithmetic, tables)
+        return Precise(rules, inputs, capacity, arithmetic, tables)
     rules.fuse()
     largest = LARGEST_PACKED + len(rules.series)
     parts: list[Any] = [(inputs, [rules.roots]), _parts(rules, inputs)[1]]

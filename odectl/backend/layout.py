@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from types import FunctionType
 from typing import Any, Literal
 
 import numpy as np
 
+from odectl.arithmetic import is_precise
 from odectl.errors import KernelError, Place
 from odectl.kernel import Array, Positions, Record
 
@@ -103,7 +104,9 @@ def _refused(record: Record, message: str) -> KernelError:
 
 def is_visible(value: object) -> bool:
     """Whether compiled code may read a record's attribute."""
-    return isinstance(value, _VISIBLE) or (isinstance(value, tuple | list) and all(map(is_visible, value)))
+    if isinstance(value, tuple | list):
+        return all(map(is_visible, value))
+    return isinstance(value, _VISIBLE) or is_precise(value)
 
 
 def attributes(record: Record) -> list[tuple[str, object]]:
@@ -130,7 +133,7 @@ def records(root: Record) -> list[Record]:
     return found
 
 
-def _writable_arrays(own: list[Record], placed: list[Record]) -> Iterator[tuple[Record, str, Array]]:
+def writable_arrays(own: Sequence[Record], placed: Sequence[Record], reals: Any) -> Iterator[tuple[Record, str, Array]]:
     """Each gets memory of its own, so no two may share any."""
     memories = {id(vars(record)["_block"].memory.base) for record in placed}
     for record in own:
@@ -139,7 +142,7 @@ def _writable_arrays(own: list[Record], placed: list[Record]) -> Iterator[tuple[
                 memory = value
                 while isinstance(memory.base, np.ndarray):
                     memory = memory.base
-                if value.dtype not in (np.float64, np.int64):
+                if value.dtype not in (reals, np.float64, np.int64):
                     raise _refused(record, f"{name} must hold float64 or int64, not {value.dtype}")
                 if id(memory) in memories:
                     raise _refused(record, f"{name} shares its memory with another attribute. Index the one, or copy")
@@ -159,7 +162,7 @@ class Block:
             starts.append(size)
             size += len(fields(record))
         arrays = []
-        for record, name, value in _writable_arrays(own, [record for record in found if "_block" in vars(record)]):
+        for record, name, value in writable_arrays(own, [each for each in found if "_block" in vars(each)], np.float64):
             size += -size % ALIGNMENT
             arrays.append((record, name, value, size))
             size += value.size

@@ -6,9 +6,9 @@ import json
 import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from odectl.backend import cache as store
 from odectl.backend import host, objects
@@ -21,10 +21,13 @@ from odectl.errors import Place
 from odectl.kernel import Record
 from odectl.version import VERSION
 
+if TYPE_CHECKING:
+    from odectl.backend.compiler.unit import Unit
+
 on_compile: Callable[[], AbstractContextManager[Any]] = nullcontext  # the command line shows it; the library is silent
 
 
-class _Notes(NamedTuple):
+class Notes(NamedTuple):
     """What is stored beside an object file."""
 
     scratch_size: int
@@ -32,7 +35,7 @@ class _Notes(NamedTuple):
     faults: list[tuple[Place, str]]
 
 
-_loaded: dict[str, list[tuple[_Notes, Any]]] = {}  # with the engine that holds the code
+_loaded: dict[str, list[tuple[Notes, Any]]] = {}  # with the engine that holds the code
 lock = Lock()  # for LLVM, and so that two threads do not compile the same
 
 
@@ -54,26 +57,40 @@ def checks_are_on() -> bool:
     return os.environ.get("ODECTL_CHECKS", "0") not in ("", "0")
 
 
-def _compile(dependencies: Dependencies, entries: Sequence[str], blocks: Sequence[Block]) -> tuple[_Notes, bytes]:
-    from odectl.backend.compiler.statements import call_entry
-    from odectl.backend.compiler.unit import Unit
-
-    unit = Unit(blocks, dependencies, checks_are_on())
-    for name in entries:
-        unit.export(f"entry.{name}", partial(call_entry, unit, dependencies.attribute(dependencies.records[0], name)))
-    object_file = objects.object_file(str(unit.module))
-    return _Notes(unit.scratch_size, dependencies.steps, unit.module.faults), object_file
-
-
 class MachineCode:
     """The methods `entries` of `root`, in code that is tailored to it."""
 
     def __init__(self, root: Record, entries: Sequence[str]) -> None:
-        Block(root)
-        found = records(root)
-        self._names, self._dependencies = entries, Dependencies(found)
-        self._blocks = list(dict.fromkeys(vars(record)["_block"] for record in found))
-        self.key = digest(f"{toolchain()}{entries}{self._dependencies.layout()}".encode())
+        self._names, self._dependencies = entries, Dependencies(records(root))
+        self._lay_out()
+
+    @cached_property
+    def key(self) -> str:
+        return digest(f"{toolchain()}{self.name}".encode())
+
+    @cached_property
+    def name(self) -> str:
+        """It tells one problem from another, and is known without LLVM."""
+        return digest(f"{self._names}{self._dependencies.layout()}".encode())
+
+    def _lay_out(self) -> None:
+        Block(self._dependencies.records[0])
+        self._blocks = list(dict.fromkeys(vars(record)["_block"] for record in self._dependencies.records))
+
+    def _unit(self) -> Unit:
+        from odectl.backend.compiler.unit import Unit
+
+        return Unit(self._blocks, self._dependencies, checks_are_on())
+
+    def _compile(self) -> tuple[Notes, bytes]:
+        from odectl.backend.compiler.statements import call_entry
+
+        unit, dependencies = self._unit(), self._dependencies
+        for name in self._names:
+            unit.export(
+                f"entry.{name}", partial(call_entry, unit, dependencies.attribute(dependencies.records[0], name))
+            )
+        return Notes(unit.scratch_size, dependencies.steps, unit.module.faults), objects.object_file(str(unit.module))
 
     def find(self) -> Entries | None:
         """In this process, or in the cache."""
@@ -85,7 +102,7 @@ class MachineCode:
             if found := self._find():
                 return found
             with on_compile():
-                notes, object_file = _compile(self._dependencies, self._names, self._blocks)
+                notes, object_file = self._compile()
             store.write(self.key, json.dumps(notes).encode() + b"\n" + object_file)
             return self._load(notes, object_file)
 
@@ -94,14 +111,14 @@ class MachineCode:
             if self._dependencies.still_hold(notes.dependencies):
                 return self._entries(notes, engine)
         header, _, object_file = (store.read(self.key) or b"").partition(b"\n")
-        if header and self._dependencies.still_hold((notes := _Notes(*json.loads(header))).dependencies):
+        if header and self._dependencies.still_hold((notes := Notes(*json.loads(header))).dependencies):
             return self._load(notes, object_file)
         return None
 
-    def _load(self, notes: _Notes, object_file: bytes) -> Entries:
+    def _load(self, notes: Notes, object_file: bytes) -> Entries:
         _loaded[self.key].append((notes, engine := objects.engine_for(object_file)))
         return self._entries(notes, engine)
 
-    def _entries(self, notes: _Notes, engine: Any) -> Entries:
+    def _entries(self, notes: Notes, engine: Any) -> Entries:
         addresses = [block.address for block in self._blocks]
         return Entries(engine, self._names, addresses, notes.scratch_size, notes.faults, self._blocks)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
-from odectl.arithmetic import DOUBLES
 from odectl.backend.compiler.ir import Operand
 from odectl.backend.compiler.statements import call
 from odectl.backend.compiler.unit import Unit
@@ -14,15 +13,19 @@ from odectl.expr import special
 from odectl.expr.evaluate import literal
 from odectl.expr.fusing import FUSED
 from odectl.expr.graph import Node, is_half_integer
-from odectl.kernel import VECTOR, Array
+from odectl.kernel import Array
 
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 
 
 def operation(unit: Unit, data: Array | View, node: Node, args: Sequence[Operand]) -> Operand:
     code, op = unit.code, node.op
+
+    def number(x: object) -> Operand:
+        return cast(Operand, unit.adopt(unit.arithmetic.number(x)))
+
     if not args:
-        return float(literal(node, DOUBLES))
+        return number(literal(node, unit.arithmetic))
     if op in _SYMBOLS:
         return code.binary(_SYMBOLS[op], args[0], args[1])
     x = args[0]
@@ -34,23 +37,23 @@ def operation(unit: Unit, data: Array | View, node: Node, args: Sequence[Operand
     if op == "frozen":
         return x
     if op == "positive":
-        return code.select(code.compare(">", x, 0), 1.0, 0.0)
+        return code.select(code.compare(">", x, 0), number(1), number(0))
     if op == "select":
         return code.select(code.compare(">", x, 0), args[1], code.select(code.compare("<=", x, 0), args[2], x))
     if op == "sign":
-        return code.select(code.compare(">", x, 0), 1.0, code.select(code.compare("<", x, 0), -1.0, x))
+        return code.select(code.compare(">", x, 0), number(1), code.select(code.compare("<", x, 0), number(-1), x))
     if op == "pow" and is_half_integer(node.args[1]):
-        power: Operand = code.math("sqrt", x)
+        power: Operand = code.function("sqrt", x)
         for _ in range(int(abs(node.args[1].value))):
             power = code.mul(x, power)
         return power if node.args[1].value > 0 else code.binary("/", 1.0, power)
     if op == "atan2":
-        return code.math(op, code.binary("+", x, 0.0), args[1])  # the graph does not keep the sign of a zero
+        return code.function(op, code.binary("+", x, 0.0), args[1])  # the graph does not keep the sign of a zero
     if op in special.OF_NUMBERS:
-        return _each_lane(unit, special.OF_NUMBERS[op], [DOUBLES.eps], args)
+        return _each_lane(unit, special.OF_NUMBERS[op], [number(unit.arithmetic.eps)], args)
     if op in special.OF_TABLES:
         return _each_lane(unit, special.OF_TABLES[op], [unit.adopt(data), *node.value], args)
-    return code.math(op, *args)
+    return code.function(op, *args)
 
 
 def _each_lane(unit: Unit, kernel: Callable[..., float], first: Sequence[object], args: Sequence[Operand]) -> Operand:
@@ -69,16 +72,16 @@ def store(array: View, values: Sequence[Operand]) -> None:
         for i, x in enumerate(values):
             array.put(x, (i, 0), array.fixed_shape()[1])
         return
-    for start in range(0, len(values), VECTOR):
-        part = values[start : start + VECTOR]
+    for start in range(0, len(values), array.code.vector):
+        part = values[start : start + array.code.vector]
         array.put(array.code.pack(part), (start,), len(part))
 
 
-def argument(x: View | Operand, i: Any) -> Operand:
+def argument(x: View | list[Operand] | Operand, i: Any) -> Operand:
     """Element i of an array; or without i a scalar, which may be a row of lanes."""
     if not isinstance(x, View):
-        return x
-    return x.at((0,), x.fixed_shape()[0]) if i is None else element(x, i)
+        return x[i] if isinstance(x, list) else x
+    return element(x, i) if i is not None else x.at((0,), x.fixed_shape()[0]) if x.shape else x.at()
 
 
 def _short_lived(nodes: Sequence[Node]) -> list[Node]:

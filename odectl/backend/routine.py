@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from odectl.arithmetic import Arithmetic
 from odectl.backend.binding import Bound, Group, Tables, bind, describe, flatten
@@ -13,7 +12,7 @@ from odectl.backend.layout import Emitter
 from odectl.backend.taped import Taped
 from odectl.expr.evaluate import Interpreter
 from odectl.expr.graph import Node
-from odectl.kernel import Array, Record
+from odectl.kernel import Record
 
 LARGEST_INLINED = 40  # nodes
 
@@ -56,28 +55,34 @@ class Routine(Emitter):
         return self._interpreter([number(inputs[a]) if i is None else inputs[a][i] for a, i in self._given.values()])
 
     def __call__(self, *args: Any) -> None:
-        inputs, outputs = args[: len(self._ranks)], args[len(self._ranks) :]
-        if outputs[0].ndim == 1:
-            self._run(inputs, outputs)
-            return
-        for lane in range(outputs[0].shape[1]):
-            own = [x.T[lane] if np.ndim(x) > rank else x for x, rank in zip(inputs, self._ranks, strict=True)]
-            self._run(own, [output[:, lane] for output in outputs])
+        for own in self._by_lane(args, range):
+            results, start = self.values(*own), 0
+            for group, output in zip(self._outputs, own[len(self._ranks) :], strict=True):
+                output[: len(group)] = results[start : start + len(group)]
+                start += len(group)
 
-    def _run(self, inputs: Sequence[Any], outputs: Sequence[Array]) -> None:
-        results, start = self.values(*inputs), 0
-        for group, output in zip(self._outputs, outputs, strict=True):
-            output[: len(group)] = results[start : start + len(group)]
-            start += len(group)
+    def _by_lane(self, args: Sequence[Any], each: Callable[[int], Iterable[Any]]) -> Iterator[Sequence[Any]]:
+        """The arguments for one lane after the other."""
+        if len(shape := args[len(self._ranks)].shape) == 1:
+            yield args
+            return
+        ranks = self._ranks + [1] * len(self._outputs)
+        for lane in each(shape[1]):
+            keys = (lane, (slice(None), lane))
+            yield [x[keys[r]] if len(getattr(x, "shape", ())) > r else x for x, r in zip(args, ranks, strict=True)]
 
     def emit(self, unit: Any, *args: Any) -> None:
+        from odectl.backend.compiler.arrays import count_to
         from odectl.backend.nodes import store
 
         def body(*passed: Any) -> None:
             for array, values in zip(passed[len(self._ranks) :], self.operands(unit, passed), strict=True):
                 store(array, values)
 
-        if len(self) <= LARGEST_INLINED:
+        if unit.code.vector == 1:
+            for own in self._by_lane(args, partial(count_to, unit.code)):
+                unit.outline(self, body, own)
+        elif len(self) <= LARGEST_INLINED:
             body(*args)
         else:
             unit.outline(self, body, args)
@@ -89,4 +94,4 @@ class Routine(Emitter):
         value = compute(
             unit, self.tables.data, self._nodes, lambda node: argument(args[self._given[node][0]], self._given[node][1])
         )
-        return [[value(node) for node in group] for group in self._outputs]
+        return [[unit.code.kept(value(x)) if x in self._given else value(x) for x in group] for group in self._outputs]

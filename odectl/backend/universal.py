@@ -8,13 +8,13 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from time import perf_counter
 from typing import Any
 
 from odectl.backend import cache as store
 from odectl.backend import native, objects
 from odectl.backend.layout import Block
 from odectl.backend.objects import Effort, Entries
+from odectl.backend.provisional import Provisional
 from odectl.backend.schema import Schema, Table
 from odectl.digests import digest
 from odectl.kernel import Record
@@ -60,21 +60,16 @@ def universal(root: Record, entries: Sequence[str], kind: str, samples: Callable
         return Entries(engine, entries, blocks, schema.grains * table.grain, faults, (root, table))
 
 
-class UntilWorthwhile:
+class UntilWorthwhile(Provisional):
     """Runs universal code, until the time lost there would have paid for tailored code, `gain` times as fast."""
 
+    slowness = 4
+
     def __init__(self, root: Record, entries: Sequence[str], code: Entries, gain: float) -> None:
-        self._root, self._names, self._code, self._lost_share = root, entries, code, 1 - 1 / gain
-        self._spent, self._next_look = 0.0, WORTH_A_LOOK
+        super().__init__(code)
+        self._root, self._names, self._lost_share, self._next_look = root, entries, 1 - 1 / gain, WORTH_A_LOOK
 
-    def __call__(self, entry: str) -> int:
-        began = perf_counter()
-        result = self._code(entry)
-        self._spent += perf_counter() - began
-        return result
-
-    def improve(self) -> None:
-        """Between two calls."""
+    def improve(self, seconds_to_go: float) -> None:
         if self._spent < self._next_look:
             return
         self._next_look, lost = min(2 * self._spent, self._spent + WORTH_COMPILING / 4), self._lost_before
@@ -82,7 +77,7 @@ class UntilWorthwhile:
         if code := self._tailored.get() if lost > WORTH_COMPILING else self._tailored.find():
             self._code, self._next_look = code, float("inf")
         else:
-            store.write(self._account, repr(lost).encode())
+            self._book(lost)
 
     @cached_property
     def _tailored(self) -> native.MachineCode:
@@ -90,8 +85,4 @@ class UntilWorthwhile:
 
     @property
     def _account(self) -> str:
-        return f"lost-{self._tailored.key}"
-
-    @cached_property
-    def _lost_before(self) -> float:
-        return float(store.read(self._account) or 0)
+        return self._tailored.key

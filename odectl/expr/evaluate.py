@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -13,8 +14,8 @@ import numpy as np
 from odectl.arithmetic import DOUBLES, Arithmetic
 from odectl.expr import special
 from odectl.expr.elements import flat, moved
-from odectl.expr.graph import MOVES, Node, ordered
-from odectl.kernel import Array, Real
+from odectl.expr.graph import MOVES, Node, is_half_integer, ordered
+from odectl.kernel import IN_MPFR, Array, Real
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -47,7 +48,7 @@ def function_of(node: Node, arithmetic: Arithmetic, data: Callable[[], Array]) -
     elif arithmetic.is_double:
         return _double(op)
     else:
-        function = _precise(op)
+        function = _precise(node)
     if arithmetic.is_double:
         return _elementwise(function)
     return np.frompyfunc(function, len(node.args), 1) if node.size > 1 else function
@@ -73,27 +74,30 @@ def _double(op: str) -> Callable[..., Any]:
     return getattr(np, name)
 
 
-def _precise(op: str) -> Callable[..., Any]:
+def _precise(node: Node) -> Callable[..., Any]:
     import gmpy2
 
-    match op:
+    match node.op:
         case "select":
             return lambda test, yes, no: yes if test > 0 else no if test <= 0 else test
         case "sign":
-            return lambda x: gmpy2.mpfr(gmpy2.sign(x)) if x == x else x
+            return lambda x: gmpy2.mpfr(gmpy2.sign(x)) if abs(x) > 0 else x
         case "atan2":
             return lambda y, x: gmpy2.atan2(y if y else abs(y), x)
+        case "pow" if is_half_integer(node.args[1]):  # MPFR's general power is far slower than its square root
+            return lambda base, _: _half_power(base, node.args[1].value)
         case "pow":
-            return _power
-    return getattr(gmpy2, op)
+            return lambda base, exponent: gmpy2.mpfr(base) ** exponent
+    return getattr(gmpy2, IN_MPFR.get(node.op, node.op))
 
 
-def _power(base: Real, exponent: Real) -> Real:
+def _half_power(base: Real, exponent: Fraction) -> Real:
     import gmpy2
 
-    if 2 * exponent % 2 == 1:  # MPFR's general power is far slower than its square root
-        return gmpy2.sqrt(base) ** int(2 * exponent)
-    return base**exponent
+    power = gmpy2.sqrt(base)
+    for _ in range(abs(exponent.numerator) // 2):
+        power = base * power
+    return power if exponent.numerator > 0 else 1 / power
 
 
 def literal(node: Node, arithmetic: Arithmetic) -> Any:

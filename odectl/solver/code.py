@@ -20,8 +20,12 @@ GAIN, GAIN_ON_A_TAPE = 6.0, 1.5  # the speed of tailored code over that of unive
 
 
 def for_driver(driver: Driver, job: Job, choice: Choice, sample_driver: Callable[[Job], Driver]) -> Code:
-    if not job.is_compiled:
+    if not job.first.method.compiles:
         return lambda name: getattr(driver, name)()
+    if not job.settings.arithmetic.is_double:
+        from odectl.backend.wide.interpreted import InPython
+
+        return InPython(driver, ENTRIES, job.settings.arithmetic)
     if job.is_one_off and _may_fit(driver, job, choice):
         name = choice.method.name
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import combinations, product
 from time import perf_counter
 
-from odectl.backend.universal import UntilWorthwhile
+from odectl.backend.provisional import Provisional
 from odectl.errors import Abandoned, ProblemError
 from odectl.expr.switches import switch_of
 from odectl.integrate.driver import Driver
@@ -25,14 +25,13 @@ from odectl.solver.monitor import Monitor
 
 SLICE = 0.03  # seconds
 FIRST_SLICE = 100_000  # steps of machine code, times the square of the number of states
-SLOWER = 4  # times as few, in universal code
 PATIENCE = 4  # steps of a stand-in method before the first one is tried again
 ADDITIVE = 1e-9  # of the rates, for what two switches do together and neither does alone
 DONE, CHANGE_METHOD = int(Outcome.DONE), int(Outcome.CHANGE_METHOD)  # as machine code returns them
 
 
 def first_budget(job: Job) -> int:
-    return max(1, FIRST_SLICE * job.is_compiled // len(job.initial) ** 2)
+    return max(1, FIRST_SLICE * job.first.method.compiles // len(job.initial) ** 2)
 
 
 def next_budget(budget: int, spent: float) -> int:
@@ -99,8 +98,9 @@ class Integration:
 
     def _use(self, choice: Choice) -> None:
         (self.driver, self.code), self.choice = self._driver(choice), choice
-        self.used[choice.method], is_slow = None, isinstance(self.code, UntilWorthwhile)
-        self._budget = 1 + self._first_budget // SLOWER if is_slow else self._first_budget
+        self.used[choice.method], self._budget = None, self._first_budget
+        if isinstance(self.code, Provisional):
+            self._budget = 1 + int(self._budget / self.code.slowness)
         self.driver.take_over()
 
     def run(self) -> None:
@@ -173,9 +173,9 @@ class Integration:
         budget, before = 0 if self.outcome == Outcome.FULL else self._budget, self.seconds
         self.state.budget.grant(budget)
         try:
-            if isinstance(self.code, UntilWorthwhile) and self.is_at_rest:
+            if isinstance(self.code, Provisional) and self.is_at_rest:
                 with self.monitor.preparing():
-                    self.code.improve()
+                    self.code.improve(self._seconds_to_go())
             outcome = self._call("advance")
         except Abandoned:
             outcome = Outcome.INTERRUPTED
@@ -183,6 +183,13 @@ class Integration:
             self._budget = next_budget(budget, self.seconds - before)
         self._tally(self.state.counters.ns, self.state.t)
         return outcome
+
+    def _seconds_to_go(self) -> float:
+        """At the pace so far, unless an event may end the run at any time."""
+        covered, events = float(sum(tally.time for tally in self.tallies.values())), self.job.model.dynamics.events
+        if not covered or any(event.stop for event in events):
+            return 0.0
+        return self.seconds * float(abs(self.state.request.end - self.state.t)) / covered
 
     def _call(self, entry: str) -> Outcome:
         began = perf_counter()

@@ -7,10 +7,8 @@ from dataclasses import dataclass
 
 from odectl.backend.compiler.ir import Builder, Kind, Operand, Refusal, Value, kind_of, widest
 from odectl.backend.compiler.views import Index, View, fixed
-from odectl.kernel import VECTOR
 
-UNROLLED = 4  # loops of no more vectors than this are written out
-UNROLLED_TERMS = 16  # of a matrix product
+UNROLLED_TERMS = 4  # of a matrix product, for each vector that a loop may have written out
 
 
 @dataclass(eq=False, repr=False)
@@ -83,7 +81,7 @@ def elementwise(
 
 
 def count_to(code: Builder, stop: Operand, step: int = 1) -> Iterator[Operand]:
-    if isinstance(stop, int) and stop <= UNROLLED * step:
+    if isinstance(stop, int) and stop <= code.unrolled * step:
         yield from range(0, stop, step)
     else:
         with code.loop(0, stop, step) as i:
@@ -95,16 +93,17 @@ def chunks(code: Builder, size: Operand) -> Iterator[tuple[Operand, int]]:
     if not isinstance(size, int):
         yield from ((i, 1) for i in count_to(code, size))
         return
-    yield from ((i, VECTOR) for i in count_to(code, size - size % VECTOR, VECTOR))
-    if size % VECTOR:
-        yield size - size % VECTOR, size % VECTOR
+    rest = size % code.vector
+    yield from ((i, code.vector) for i in count_to(code, size - rest, code.vector))
+    if rest:
+        yield size - rest, rest
 
 
 def spoils(target: View, source: Numbers) -> bool:
     """Whether storing the first elements of the source could change what its later ones are made of."""
     if not isinstance(source, AnyArray) or not target.shape:
         return False
-    if len(target.shape) == 1 and isinstance(target.shape[0], int) and target.shape[0] <= VECTOR:
+    if len(target.shape) == 1 and isinstance(target.shape[0], int) and target.shape[0] <= target.code.vector:
         return False
     in_step, anywhere = ((source,), ()) if isinstance(source, View) else (source.in_step, source.anywhere)
     moved = (view for view in in_step if not view.is_same(target))
@@ -151,11 +150,11 @@ def _accumulate(
         so_far = None
         for j in range(count):
             so_far = more(j, so_far)
-        return 0.0 if so_far is None else so_far
+        return 0.0 if so_far is None else code.kept(so_far)
     cell = code.allocate(width)
-    code.store(cell, 0.0, "real", width)
+    code.store(cell, code.empty_sum, "real", width)
     with code.loop(0, count) as i:
-        code.store(cell, more(i, code.load(cell, "real", width)) or 0.0, "real", width)
+        code.store(cell, more(i, code.peek(cell, "real", width)) or 0.0, "real", width)
     return code.load(cell, "real", width)
 
 
@@ -166,19 +165,21 @@ def reals(x: object) -> AnyArray:
 
 
 def reduce(
-    code: Builder, combine: Callable[[Operand, Operand], Operand], x: AnyArray, is_exact: bool = False
+    code: Builder, combine: Callable[[Operand, Operand], Operand], x: AnyArray, is_peak: bool = False
 ) -> Numbers:
-    """Along the first axis. Zero must be neutral for `combine`; and if that `is_exact`, the order does not matter."""
+    """Along the first axis. Zero must be neutral for `combine`. For a peak the order does not matter."""
 
     def more(index: Index, width: int, so_far: Operand | None) -> Operand:
         return x.at(index, width) if so_far is None else combine(so_far, x.at(index, width))
 
     def column(index: Index, width: int) -> Operand:
-        return _accumulate(code, x.shape[0], width, lambda i, so_far: more((i, *index), width, so_far), UNROLLED)
+        result = _accumulate(code, x.shape[0], width, lambda i, so_far: more((i, *index), width, so_far), code.unrolled)
+        return combine(0.0, result) if is_peak and code.vector == 1 else result  # with Python's own zero
 
     if len(x.shape) > 1:
         return Lazy(x.shape[1:], "real", column, anywhere=_reads(x))
-    return column((), 1) if is_exact and isinstance(x.shape[0], Value) else _in_lanes(code, x.shape[0], more, combine)
+    is_plain = is_peak and (isinstance(x.shape[0], Value) or code.vector == 1)
+    return column((), 1) if is_plain else _in_lanes(code, x.shape[0], more, combine)
 
 
 def _in_lanes(
@@ -188,21 +189,24 @@ def _in_lanes(
     combine: Callable[[Operand, Operand], Operand],
 ) -> Operand:
     """Folds the whole vectors, and the rest apart. The order is the same whether or not the size is known."""
+    lanes = code.vector
 
     def of_whole(count: Operand) -> Operand:
-        vector = lambda i, so_far: more((code.mul(i, VECTOR),), VECTOR, so_far)  # noqa: E731
-        return _accumulate(code, count, VECTOR, vector, UNROLLED)
+        vector = lambda i, so_far: more((code.mul(i, lanes),), lanes, so_far)  # noqa: E731
+        return _accumulate(code, count, lanes, vector, code.unrolled)
 
+    if lanes == 1:
+        return of_whole(size)
     if isinstance(size, int):
-        whole, rest = divmod(size, VECTOR)
+        whole, rest = divmod(size, lanes)
         parts = ([of_whole(whole)] if whole else []) + ([more((size - rest,), rest, None)] if rest else [])
     else:
-        count, cells = code.binary("quotient", size, VECTOR), code.allocate(VECTOR)
-        first, parts = code.mul(count, VECTOR), [of_whole(count)]
-        code.store(cells, 0.0, "real", VECTOR)
+        count, cells = code.binary("quotient", size, lanes), code.allocate(lanes)
+        first, parts = code.mul(count, lanes), [of_whole(count)]
+        code.store(cells, 0.0, "real", lanes)
         with code.loop(first, size) as i:
             code.store(code.address(cells, code.sub(i, first)), more((i,), 1, None), "real")
-        parts.append(code.load(cells, "real", VECTOR))
+        parts.append(code.load(cells, "real", lanes))
     folded = [code.fold_lanes(combine, part) for part in parts] or [0.0]
     return combine(*folded) if len(folded) == 2 else folded[0]
 
@@ -225,10 +229,11 @@ def matmul(code: Builder, left: AnyArray, right: AnyArray, skips_zeros: bool = F
 
     def by_columns(index: Index, width: int) -> Operand:
         def more(j: Operand, so_far: Operand | None) -> Operand | None:
-            weight = left.at((*index[:-1], j), 1)
-            return so_far if skips_zeros and weight == 0 else code.fma(weight, right.at((j, index[-1]), width), so_far)
+            if skips_zeros and isinstance(left, View) and left.known_at((j,)) == 0:
+                return so_far
+            return code.fma(left.at((*index[:-1], j), 1), right.at((j, index[-1]), width), so_far)
 
-        return _accumulate(code, terms, width, more, 2**63 if skips_zeros else UNROLLED_TERMS)
+        return _accumulate(code, terms, width, more, 2**63 if skips_zeros else UNROLLED_TERMS * code.unrolled)
 
     at = by_rows if len(right.shape) == 1 else by_columns
     return Lazy((*left.shape[:-1], *right.shape[1:]), "real", at, anywhere=_reads(left, right))

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from odectl.backend import host
 from odectl.errors import Place
+from odectl.kernel import VECTOR
 
 Kind = Literal["bool", "int", "real", "half"]
 TYPES = {"real": "double", "int": "i64", "bool": "i1", "half": "i32"}
@@ -118,7 +119,11 @@ class Head:
 
 
 class Builder:
-    """One function."""
+    """One function, whose reals are doubles."""
+
+    vector = VECTOR
+    unrolled = 4  # loops of no more vectors than this are written out
+    empty_sum = 0.0
 
     def __init__(self, module: Module) -> None:
         self.module = module
@@ -138,6 +143,12 @@ class Builder:
 
     def name(self) -> str:
         return f"v{next(self._names)}"
+
+    def type_of(self, kind: Kind) -> str:
+        return TYPES[kind]
+
+    def value(self, ref: str, kind: Kind, natural: bool = False) -> Value:
+        return Value(ref, kind, 1, natural)
 
     def do(self, instruction: str) -> None:
         self.lines.append(instruction)
@@ -175,6 +186,12 @@ class Builder:
             first = self.let(f"insertelement {vector} poison, {x}, i32 0", kind, width)
             x = self.let(f"shufflevector {first}, {vector} poison, <{width} x i32> zeroinitializer", kind, width)
         return x
+
+    def truncated(self, x: Operand) -> Value:
+        return self.let(f"fptosi {self.cast(x, 'real')} to i64", "int")
+
+    def as_float(self, x: Operand) -> Value:
+        return self.cast(x, "real")
 
     def reinterpret(self, x: Value, kind: Kind) -> Value:
         return self.let(f"bitcast {x} to {type_of(kind, x.width)}", kind, x.width)
@@ -228,6 +245,25 @@ class Builder:
         result = self.let(f"select {self.cast(test, 'bool', test.width)}, {sides}", kind, width)
         return natural(result) if is_natural(yes) and is_natural(no) else result
 
+    def larger_size(self, a: Operand, b: Operand) -> Operand:
+        """Of two magnitudes. As integers they keep their order, and NaN is the largest."""
+        a, b = (self.reinterpret(self.cast(x, "real", width_of(a, b)), "int") for x in (a, b))
+        return self.reinterpret(self.cast(self.select(self.compare(">", a, b), a, b), "int", a.width), "real")
+
+    def rough_power(self, x: Operand, exponent: Operand) -> Operand:
+        """The upper word of a double is close to a linear function of its logarithm."""
+        width = width_of(x, exponent)
+        bits = self.reinterpret(self.math("fabs", self.cast(x, "real", width)), "int")
+        upper = self.let(f"trunc {self.binary('>>', bits, 32)} to {type_of('half', width)}", "half", width)
+        log2 = self.fma(
+            self.cast(upper, "real", width), self.mul(exponent, 2.0**-20), self.mul(exponent, -1023 + 0.043)
+        )
+        rounder = 1.5 * 2.0**52 + 1023  # adding it leaves the biased nearest integer in the low bits
+        rounded = self.binary("+", log2, rounder)
+        fraction = self.binary("-", log2, self.binary("-", rounded, rounder))
+        scale = self.reinterpret(self.binary("<<", self.reinterpret(rounded, "int"), 52), "real")
+        return self.mul(self.fma(self.fma(fraction, 0.2426, 0.7036), fraction, 1.0), scale)
+
     def external(self, name: str, args: Sequence[Value], kind: Kind, width: int) -> Value:
         result = type_of(kind, width)
         types = ", ".join(arg.type for arg in args)
@@ -245,6 +281,10 @@ class Builder:
         if name in _INSTRUCTIONS:
             return self.intrinsic(name, *args)
         return self.each_lane(lambda *x: self.external(name, [self.cast(v, "real") for v in x], "real", 1), *args)
+
+    def function(self, name: str, *args: Operand) -> Value:
+        """The same in the equations, where its result is never a mere float."""
+        return self.math(name, *args)
 
     # Vectors
 
@@ -305,6 +345,13 @@ class Builder:
         stored: Kind = "real" if kind == "real" else "int"
         value = self.let(f"load {type_of(stored, width)}, ptr {address}, align 8", stored, width)
         return value if kind == stored else self.cast(value, kind, width)
+
+    def peek(self, address: str, kind: Kind, width: int = 1) -> Value:
+        """A load whose result need hold only until the next store, unless it is `kept`."""
+        return self.load(address, kind, width)
+
+    def kept(self, x: Any) -> Any:
+        return x
 
     def store(self, address: str, x: Operand, kind: Kind, width: int = 1) -> None:
         if widest(kind_of(x), kind) != kind:

@@ -8,7 +8,7 @@ from functools import partial, reduce
 from odectl import kernel
 from odectl.backend.compiler import arrays
 from odectl.backend.compiler.arrays import Numbers, element_kind, elementwise, reals, shape_of
-from odectl.backend.compiler.ir import Builder, Kind, Operand, Refusal, Value, kind_of, type_of, widest, width_of
+from odectl.backend.compiler.ir import Builder, Kind, Operand, Refusal, Value, kind_of, widest
 from odectl.backend.compiler.views import View
 
 
@@ -22,12 +22,11 @@ def _truncated(code: Builder, x: Operand) -> Value:
     if kind_of(x) != "real":
         return code.cast(x, "int")
     code.check(lambda: code.compare("<", code.math("fabs", x), 2.0**63), "int() of NaN, infinity or a huge number")
-    return code.let(f"fptosi {code.cast(x, 'real')} to i64", "int")
+    return code.truncated(x)
 
 
 def _converted(kind: Kind, code: Builder, x: Operand) -> Value:
-    kind_of(x)
-    return code.cast(x, kind)
+    return code.as_float(x) if kind_of(x) == kind == "real" else code.cast(x, kind)
 
 
 def _length(code: Builder, x: object) -> Operand:
@@ -55,14 +54,8 @@ def _elementary(name: str, code: Builder, x: Operand) -> Operand:
 
 
 def _peak(code: Builder, values: object) -> Numbers:
-    def larger(a: Operand, b: Operand) -> Operand:
-        """As integers, magnitudes keep their order and NaN is the largest."""
-        a, b = (code.reinterpret(code.cast(x, "real", width_of(a, b)), "int") for x in (a, b))
-        return code.reinterpret(code.cast(_pick(">", code, a, b), "int", a.width), "real")
-
-    return arrays.reduce(
-        code, larger, reals(elementwise(code, partial(code.math, "fabs"), reals(values))), is_exact=True
-    )
+    sizes = reals(elementwise(code, partial(code.math, "fabs"), reals(values)))
+    return arrays.reduce(code, code.larger_size, sizes, is_peak=True)
 
 
 def _total(code: Builder, values: object) -> Numbers:
@@ -74,19 +67,6 @@ def _combination(code: Builder, weights: object, rows: object) -> Numbers:
     if not is_constant or (len(shape_of(weights)), len(shape_of(rows))) != (1, 2):
         raise Refusal("combination takes a vector that is known at compile time, and a matrix")
     return arrays.matmul(code, reals(weights), reals(rows), skips_zeros=True)
-
-
-def _rough_power(code: Builder, x: Operand, exponent: Operand) -> Operand:
-    """The upper word of a double is close to a linear function of its logarithm."""
-    width = width_of(x, exponent)
-    bits = code.reinterpret(code.math("fabs", code.cast(x, "real", width)), "int")
-    upper = code.let(f"trunc {code.binary('>>', bits, 32)} to {type_of('half', width)}", "half", width)
-    log2 = code.fma(code.cast(upper, "real", width), code.mul(exponent, 2.0**-20), code.mul(exponent, -1023 + 0.043))
-    rounder = 1.5 * 2.0**52 + 1023  # adding it leaves the biased nearest integer in the low bits
-    rounded = code.binary("+", log2, rounder)
-    fraction = code.binary("-", log2, code.binary("-", rounded, rounder))
-    scale = code.reinterpret(code.binary("<<", code.reinterpret(rounded, "int"), 52), "real")
-    return code.mul(code.fma(code.fma(fraction, 0.2426, 0.7036), fraction, 1.0), scale)
 
 
 def _each(function: Callable[..., Operand], kind: Kind | None = None) -> Callable[..., Numbers]:
@@ -104,7 +84,7 @@ PRIMITIVES: dict[object, Callable[..., Numbers]] = {
     kernel.maximum: _each(partial(_pick, ">")),
     kernel.minimum: _each(partial(_pick, "<")),
     kernel.where: _where,
-    kernel.rough_power: _each(_rough_power, "real"),
+    kernel.rough_power: _each(lambda code, x, exponent: code.rough_power(x, exponent), "real"),
     kernel.peak: _peak,
     kernel.total: _total,
     kernel.combination: _combination,

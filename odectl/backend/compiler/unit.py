@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from odectl.arithmetic import DOUBLES
 from odectl.backend.compiler import arrays, ir
 from odectl.backend.compiler.arrays import AnyArray, Numbers
 from odectl.backend.compiler.ir import Builder, Head, Kind, Module, Operand, Refusal, Value, kind_of
@@ -61,10 +62,12 @@ class UnknownList:
 class Unit:
     """Every function takes the blocks, the cell for a fault and its scratch memory, and then its own arguments."""
 
+    arithmetic = DOUBLES
+
     def __init__(self, blocks: Sequence[Any], dependencies: Dependencies, checks: bool) -> None:
         self.blocks, self.dependencies, self.checks = list(blocks), dependencies, checks
         self.module = Module()
-        self.code = Builder(self.module)
+        self.code = self.builder()
         self.serials = count()
         self.scratch_size = 0
         self.calling: list[object] = []  # the functions being compiled, outermost first
@@ -74,6 +77,9 @@ class Unit:
         self._storages: dict[object, tuple[str, Storage]] = {}
 
     # Functions
+
+    def builder(self) -> Builder:
+        return Builder(self.module)
 
     def export(self, name: str, body: Callable[[], object]) -> None:
         """An entry returns a whole number."""
@@ -86,7 +92,7 @@ class Unit:
 
     def _define(self, name: str, linkage: str, body: Callable[[], object], parameters: list[str]) -> _Defined:
         outer, outer_room = self.code, self._room
-        code, room = self.code, self._room = Builder(self.module), _Room()
+        code, room = self.code, self._room = self.builder(), _Room()
         code.place, code.checking = outer.place, outer.checking
         result = body()
         if not isinstance(result, Operand | None):
@@ -98,7 +104,9 @@ class Unit:
         own = ["ptr noalias %fault", "ptr noalias %scratch"]
         signature = ", ".join([*(f"ptr {promise}{pointer}" for pointer in self._pointers), *own, *parameters])
         traits = "noinline nounwind" if linkage else "nounwind"
-        code.finish(name, f"define {linkage} {ir.TYPES[kind] if kind else 'void'} @{name}({signature}) {traits}", kind)
+        code.finish(
+            name, f"define {linkage} {code.type_of(kind) if kind else 'void'} @{name}({signature}) {traits}", kind
+        )
         self.code, self._room = outer, outer_room
         return _Defined(name, kind, room.most_scratch, code.may_fault)
 
@@ -120,12 +128,12 @@ class Unit:
         room.most_scratch = max(room.most_scratch, room.scratch + callee.scratch)
         pointers = [*self._pointers, "%fault", code.address("%scratch", self._scratch_offset(room.scratch))]
         call = f"@{callee.name}({', '.join([*(f'ptr {pointer}' for pointer in pointers), *passed])})"
-        result = code.let(f"call {ir.TYPES[callee.result]} {call}", callee.result) if callee.result else None
+        result = code.let(f"call {code.type_of(callee.result)} {call}", callee.result) if callee.result else None
         if not callee.result:
             code.do(f"call void {call}")
         if callee.may_fault:
             code.pass_on_fault()
-        return result
+        return code.kept(result)
 
     def _received(self, names: Iterator[str], arg: object) -> Any:
         """It takes the names of the argument's parts."""
@@ -143,7 +151,7 @@ class Unit:
             return Unknown(
                 arg.role, unknown(arg.index), None if arg.head is None else self.code.top, unknown(arg.exists)
             )
-        return Value(next(names), kind_of(arg), 1, ir.is_natural(arg)) if isinstance(arg, Operand) else arg
+        return self.code.value(next(names), kind_of(arg), ir.is_natural(arg)) if isinstance(arg, Operand) else arg
 
     # Temporaries
 
@@ -191,9 +199,9 @@ class Unit:
         return x.item() if isinstance(x, np.generic) else x
 
     def array(self, x: Array) -> View:
-        if x.dtype not in (np.float64, np.int64) or not x.ndim:
+        if x.dtype not in (np.float64, np.int64, self.arithmetic.dtype) or not x.ndim:
             raise Refusal(f"an array in a kernel has axes, and holds float64 or int64, not {x.dtype}")
-        kind: Kind = "real" if x.dtype == np.float64 else "int"
+        kind: Kind = "int" if x.dtype == np.int64 else "real"
         if not x.flags.writeable:
             name, storage = self._table(x, kind)
             return replace(contiguous(self.code, storage, name, x.shape, kind), known=x.ravel())
@@ -201,18 +209,22 @@ class Unit:
             return contiguous(self.code, Storage(), "%scratch", x.shape, kind)
         for block, pointer in zip(self.blocks, self._pointers, strict=True):
             if (offset := block.offset_of(x)) is not None:
-                _, storage = self._storages.setdefault((pointer, offset), ("", Storage(natural=type(x) is Positions)))
+                new = Storage(natural=type(x) is Positions, rounds=x.dtype == np.float64 != self.arithmetic.dtype)
+                _, storage = self._storages.setdefault((pointer, offset), ("", new))
                 return contiguous(self.code, storage, pointer, x.shape, kind, offset)
         raise Refusal("a writable array must be an attribute of a record. If it never changes, use constant()")
 
     def _table(self, x: Array, kind: Kind) -> tuple[str, Storage]:
-        key = kind, x.tobytes()
+        key = kind, self._bytes_of(x)
         if key not in self._storages:
-            name, element = f"@table{len(self._storages)}", ir.TYPES[kind]
-            items = ", ".join(f"{element} {ir.literal(item, kind)}" for item in x.flat)
-            self.module.parts[name] = f"{name} = private constant [{x.size} x {element}] [{items}], align 64"
+            name, text = f"@table{len(self._storages)}", key[1].hex("\\")
+            contents = f'[{len(key[1])} x i8] c"{text and chr(92)}{text}"'
+            self.module.parts[name] = f"{name} = private constant {contents}, align 64"
             self._storages[key] = name, Storage(constant=True, natural=kind == "int" and bool((x >= 0).all()))
         return self._storages[key]
+
+    def _bytes_of(self, x: Array) -> bytes:
+        return x.tobytes()
 
     def attribute_of(self, owner: Unknown, name: str) -> object:
         raise NotImplementedError
@@ -247,7 +259,8 @@ def _signature(arg: object) -> object:
         return tuple(None if isinstance(x, Value) else x for x in values)
 
     if isinstance(arg, View):
-        return known(*arg.shape, *arg.strides, arg.exists), arg.kind, arg.storage.constant, arg.storage.natural
+        traits = arg.storage.constant, arg.storage.natural, arg.storage.rounds
+        return known(*arg.shape, *arg.strides, arg.exists), arg.kind, traits
     if isinstance(arg, Unknown):
         return arg.role, known(arg.exists)
     return (kind_of(arg), ir.is_natural(arg)) if isinstance(arg, Operand) else arg

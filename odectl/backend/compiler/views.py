@@ -20,6 +20,7 @@ class Storage:
     borrowed: bool = False  # an argument of an outlined function, which may be anything but that one's temporaries
     constant: bool = False
     natural: bool = False  # it holds `Positions`
+    rounds: bool = False  # it holds doubles, among reals of more digits
 
     def may_overlap(self, other: Storage) -> bool:
         return self is other or ((self.borrowed or other.borrowed) and self.serial is None and other.serial is None)
@@ -63,14 +64,20 @@ class View:
     def _neighbours(self, index: Index, width: int) -> list[Index]:
         return [(*index[:-1], self.code.add(index[-1], i)) for i in range(width)]
 
+    def known_at(self, index: Index) -> object:
+        """The element, if it is known at compile time."""
+        if self.known is None or any(isinstance(x, Value) for x in (self.offset, *index, *self.strides)):
+            return None
+        return self.known.item(*fixed([self._position(index)]))
+
     def at(self, index: Index = (), width: int = 1) -> Operand:
         """`width` neighbours along the last axis."""
         if width > 1 and (self.strides[-1] != 1 or self.is_scattered):
             return self.code.pack([self.at(each) for each in self._neighbours(index, width)], self.kind)
-        position = self._position(index)
-        if self.known is not None and width == 1 and isinstance(position, int):
-            return self.known[position].item()
-        value = self.code.load(self.code.address(self.pointer, position), self.kind, width)
+        if width == 1 and isinstance(known := self.known_at(index), int | float):
+            return known
+        read = self.code.peek if index else self.code.load  # an expression of arrays is stored before they change
+        value = read(self.address(index), self.kind, width)
         return natural(value) if self.storage.natural else value
 
     def put(self, x: Operand, index: Index = (), width: int = 1) -> None:
@@ -82,7 +89,7 @@ class View:
             return
         if self.storage.natural and not is_natural(x):
             self.code.check(lambda: self.code.compare(">=", x, 0), "a position is negative")
-        self.code.store(self.address(index), x, self.kind, width)
+        self.code.store(self.address(index), self.code.as_float(x) if self.storage.rounds else x, self.kind, width)
 
     def __getitem__(self, key: object) -> View:
         shape: list[Operand] = []

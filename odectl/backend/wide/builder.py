@@ -1,0 +1,182 @@
+"""The compiler for a format of many digits. A real is then the address of a number, and an operation is a call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from odectl.arithmetic import Arithmetic, is_precise
+from odectl.backend.compiler.ir import Builder, Kind, Module, Operand, Value, kind_of
+from odectl.backend.compiler.unit import Unit
+from odectl.backend.compiler.views import Storage, View, contiguous
+from odectl.backend.dependencies import Dependencies
+from odectl.backend.layout import fields
+from odectl.backend.wide import limbs, mpfr
+from odectl.backend.wide.mirror import Mirror
+from odectl.backend.wide.words import Procedure
+from odectl.kernel import IN_MPFR, Array, Record
+
+MEMORY = "%block0"
+_OPERATIONS = {"+": limbs.add, "-": limbs.sub, "*": limbs.mul, "/": limbs.div}
+
+
+class Number(Value):
+    """Its address."""
+
+    __slots__ = ()
+
+    def __init__(self, ref: str) -> None:
+        super().__init__(ref, "real")
+        self.type = "ptr"
+
+
+class WideBuilder(Builder):
+    """Every element of memory has the size of a number. Each operation has a place of its own for its result."""
+
+    vector = unrolled = 1
+    empty_sum = -0.0  # which changes no first term, since the order of a sum is Python's
+
+    def __init__(self, module: Module, unit: WideUnit) -> None:
+        super().__init__(module)
+        self._unit, self.format = unit, unit.format
+        self._element = f"[{self.format.words} x i64]"
+
+    def type_of(self, kind: Kind) -> str:
+        return "ptr" if kind == "real" else super().type_of(kind)
+
+    def value(self, ref: str, kind: Kind, natural: bool = False) -> Value:
+        return Number(ref) if kind == "real" else super().value(ref, kind, natural)
+
+    def let(self, instruction: str, kind: Kind, width: int = 1) -> Value:
+        assert width == 1
+        return self.value(super().let(instruction, kind).ref, kind)
+
+    def run(self, procedure: Procedure, *args: object) -> str:
+        return f"call {procedure.result} @{procedure.define(self.module, self.format)}({', '.join(map(str, args))})"
+
+    def compute(self, procedure: Procedure, *args: object) -> Number:
+        result = self._fresh()
+        self.do(self.run(procedure, result, *args))
+        return result
+
+    def _fresh(self) -> Number:
+        return Number(self.address(MEMORY, -next(self._unit.places)))
+
+    def _reals(self, *args: Operand) -> list[Value]:
+        return [self.cast(x, "real") for x in args]
+
+    # Numbers
+
+    def cast(self, x: Operand, kind: Kind, width: int = 1) -> Value:
+        if kind != "real" or isinstance(x, Number):
+            return super().cast(x, kind, width)
+        if not isinstance(x, Value):
+            return self._unit.constant(x)
+        return self.cast(self.select(x, 1.0, 0.0), kind) if x.kind == "bool" else self.compute(mpfr.from_whole, x)
+
+    def truncated(self, x: Operand) -> Value:
+        return self.let(self.run(mpfr.to_whole, *self._reals(x)), "int")
+
+    def as_float(self, x: Operand) -> Value:
+        return self.compute(mpfr.as_float, *self._reals(x))
+
+    def binary(self, op: str, a: Operand, b: Operand) -> Value:
+        if op == "/" or (op in _OPERATIONS and "real" in (kind_of(a), kind_of(b))):
+            return self.compute(_OPERATIONS[op], *self._reals(a, b))
+        return super().binary(op, a, b)
+
+    def fma(self, a: Operand, b: Operand, addend: Operand | None) -> Operand:
+        return self.mul(a, b) if addend is None else self.add(addend, self.mul(a, b))
+
+    def negate(self, x: Operand) -> Operand:
+        return self.compute(limbs.neg, x) if isinstance(x, Number) else super().negate(x)
+
+    def compare(self, relation: str, a: Operand, b: Operand) -> Value:
+        if "real" not in (kind_of(a), kind_of(b)):
+            return super().compare(relation, a, b)
+        order = Value(self.let(self.run(limbs.order, *self._reals(a, b)), "int").ref, "real")
+        return super().compare(relation, order, Value("0.0", "real"))
+
+    def larger_size(self, a: Operand, b: Operand) -> Operand:
+        return self.select(self.binary("|", self.compare(">", b, a), self.compare("!=", b, b)), b, a)
+
+    def rough_power(self, x: Operand, exponent: Operand) -> Operand:
+        return self.compute(mpfr.rough_power, *self._reals(x, exponent))
+
+    def math(self, name: str, *args: Operand) -> Value:
+        if name == "fabs":
+            return self.compute(limbs.fabs, *self._reals(*args))
+        return self._by_mpfr(name, mpfr.symbol(self.module, name), args)
+
+    def function(self, name: str, *args: Operand) -> Value:
+        return self.math(name, *args) if name == "fabs" else self._by_mpfr(name, "null", args)
+
+    def _by_mpfr(self, name: str, of_floats: str, args: Sequence[Operand]) -> Value:
+        function = mpfr.symbol(self.module, f"mpfr_{IN_MPFR.get(name, name)}")
+        procedure = mpfr.unary if len(args) == 1 else mpfr.binary
+        return self.compute(procedure, f"ptr {function}", f"ptr {of_floats}", *self._reals(*args))
+
+    def cauchy(self, a: View, b: View, count: Operand) -> Value:
+        procedure = limbs.square if a.is_same(b) else limbs.cauchy
+        return self.compute(procedure, f"ptr {a.address()}", f"ptr {b.address()}", self.cast(count, "int"))
+
+    # Memory
+
+    def allocate(self, elements: int) -> str:
+        self.prologue.append(f"{(ref := '%' + self.name())} = alloca [{elements} x {self._element}], align 32")
+        return ref
+
+    def address(self, pointer: str, offset: Operand) -> str:
+        """Where it is used: most go to a call, and so would each hold a register from the top."""
+        if offset == 0:
+            return pointer
+        return self.let(f"getelementptr inbounds {self._element}, ptr {pointer}, {self.cast(offset, 'int')}", "int").ref
+
+    def load(self, address: str, kind: Kind, width: int = 1) -> Value:
+        return self.kept(Number(address)) if kind == "real" else super().load(address, kind, width)
+
+    def peek(self, address: str, kind: Kind, width: int = 1) -> Value:
+        return Number(address) if kind == "real" else super().load(address, kind, width)
+
+    def kept(self, x: Any) -> Any:
+        return self.compute(limbs.copy, x) if isinstance(x, Number) else x
+
+    def store(self, address: str, x: Operand, kind: Kind, width: int = 1) -> None:
+        if kind == "real":
+            self.do(self.run(limbs.copy, Number(address), *self._reals(x)))
+        else:
+            super().store(address, x, kind, width)
+
+
+class WideUnit(Unit):
+    """Its one block is the mirror's memory, and below that the places for results."""
+
+    def __init__(self, mirror: Mirror, arithmetic: Arithmetic, dependencies: Dependencies, checks: bool) -> None:
+        self.mirror, self.format, self.places = mirror, mirror.format, count(1)
+        super().__init__([mirror], dependencies, checks)
+        self.arithmetic = arithmetic
+
+    def export(self, name: str, body: Callable[[], object]) -> None:
+        super().export(name, body)
+        self.scratch_size = max(self.scratch_size, next(self.places))
+
+    def builder(self) -> Builder:
+        return WideBuilder(self.module, self)
+
+    def adopt(self, x: object) -> object:
+        return self.constant(x) if is_precise(x) else super().adopt(x)
+
+    def constant(self, x: object) -> Number:
+        return Number(self._table(np.array([x], object), "real")[0])
+
+    def _bytes_of(self, x: Array) -> bytes:
+        is_whole = x.dtype == np.int64
+        return (self.mirror.rows_of_wholes(x.ravel()) if is_whole else self.format.encode(x.ravel().tolist())).tobytes()
+
+    def field(self, record: object, name: str) -> View | None:
+        if not isinstance(record, Record) or name not in fields(record):
+            return None
+        return contiguous(self.code, Storage(), MEMORY, (), fields(record)[name][1], self.mirror.place_of(record, name))

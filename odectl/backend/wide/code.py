@@ -1,0 +1,85 @@
+"""Turns the methods of a record into machine code at many digits."""
+
+from __future__ import annotations
+
+import ctypes
+import sys
+from collections.abc import Sequence
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+import gmpy2
+import numpy as np
+
+from odectl.arithmetic import Arithmetic
+from odectl.backend import host, native
+from odectl.backend.objects import Entries
+from odectl.backend.routine import Routine
+from odectl.backend.wide.format import LIMB, Format
+from odectl.backend.wide.mirror import Mirror
+from odectl.digests import digest
+from odectl.expr.functions import PARTIALS
+from odectl.kernel import IN_MPFR, Record
+
+if TYPE_CHECKING:
+    from odectl.backend.compiler.unit import Unit
+
+_OF_MPFR = ("add", "sub", "mul", "div", "sum", "get_d", "get_si", *PARTIALS, *IN_MPFR.values())
+
+
+@cache
+def can_link() -> bool:
+    """Makes the MPFR inside gmpy2 known to LLVM, where it is built as the machine code takes it to be."""
+    library = ctypes.CDLL(gmpy2.gmpy2.__file__)
+    fits = 8 * ctypes.sizeof(ctypes.c_long) == gmpy2.mp_limbsize() == LIMB and sys.byteorder == "little"
+    if not (fits and hasattr(library, "mpfr_buildopt_tls_p") and library.mpfr_buildopt_tls_p()):
+        return False
+    for name in _OF_MPFR:
+        if function := getattr(library, f"mpfr_{name}", None):
+            host.llvm().add_symbol(f"mpfr_{name}", ctypes.cast(function, ctypes.c_void_p).value)
+    return True
+
+
+class WideCode(native.MachineCode):
+    """Only where `can_link`. The records stay as they are, and Python may go on with them at any time."""
+
+    def __init__(self, root: Record, entries: Sequence[str], arithmetic: Arithmetic) -> None:
+        self._arithmetic = arithmetic
+        super().__init__(root, entries)
+
+    @cached_property
+    def name(self) -> str:
+        return digest(f"{self._arithmetic.bits} {super().name}".encode())
+
+    @property
+    def nodes(self) -> int:
+        return sum(len(record) for record in self._dependencies.records if isinstance(record, Routine))
+
+    def _lay_out(self) -> None:
+        pass
+
+    @cached_property
+    def _mirror(self) -> Mirror:
+        return Mirror(self._dependencies.records, Format(self._arithmetic.bits))
+
+    def _unit(self) -> Unit:
+        from odectl.backend.wide.builder import WideUnit
+
+        return WideUnit(self._mirror, self._arithmetic, self._dependencies, native.checks_are_on())
+
+    def _entries(self, notes: native.Notes, engine: Any) -> Entries:
+        return _Mirrored(engine, self._names, self._mirror, notes)
+
+
+class _Mirrored(Entries):
+    def __init__(self, engine: Any, names: Sequence[str], mirror: Mirror, notes: native.Notes) -> None:
+        size, words = notes.scratch_size, mirror.format.words
+        self._mirror, self._memory = mirror, np.zeros((size + mirror.size, words), np.int64)[size:]
+        super().__init__(engine, names, [self._memory.ctypes.data], size * words, notes.faults, mirror)
+
+    def __call__(self, entry: str) -> int:
+        self._mirror.write(self._memory)
+        try:
+            return super().__call__(entry)
+        finally:
+            self._mirror.read(self._memory)

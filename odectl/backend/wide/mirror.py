@@ -1,0 +1,82 @@
+"""An image of records in memory, for machine code. Between two calls of that, Python's own objects are what counts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from odectl.backend.layout import fields, writable_arrays
+from odectl.backend.wide.format import Format
+from odectl.kernel import Array, Record
+
+
+class _Values:
+    """Run-time scalars and the elements of arrays, as one sequence."""
+
+    def __init__(self, scalars: list[tuple[Record, str]], arrays: list[Array], dtype: Any) -> None:
+        self.scalars, self.arrays, self._dtype = scalars, arrays, dtype
+        self.starts = list(accumulate((array.size for array in arrays), initial=len(scalars)))
+        self.size = self.starts[-1]
+
+    def gather(self) -> Array:
+        scalars = np.array([getattr(record, name) for record, name in self.scalars], self._dtype)
+        return np.concatenate([scalars, *self.arrays], axis=None)
+
+    def scatter(self, values: Array, changed: Array) -> None:
+        for i in changed[changed < len(self.scalars)].tolist():
+            record, name = self.scalars[i]
+            setattr(record, name, bool(values[i]) if fields(record)[name][1] == "bool" else values.item(i))
+        for k in np.flatnonzero(np.diff(np.searchsorted(changed, self.starts))).tolist():
+            self.arrays[k].flat[:] = values[self.starts[k] : self.starts[k + 1]]
+
+
+class Mirror:
+    """Only what has changed is converted, either way."""
+
+    def __init__(self, records: Sequence[Record], format: Format) -> None:
+        scalars = [(record, name, kind) for record in records for name, (_, kind) in fields(record).items()]
+        arrays = [array for _, _, array in writable_arrays(records, [], object)]
+        self.format = format
+        self._reals, self._wholes = (
+            _Values(
+                [(record, name) for record, name, kind in scalars if (kind == "real") == (dtype is object)],
+                [array for array in arrays if (array.dtype == np.int64) == (dtype is np.int64)],
+                dtype,
+            )
+            for dtype in (object, np.int64)
+        )
+        self.size = self._reals.size + self._wholes.size
+        self._places: dict[object, int] = {}
+        for first, part in ((0, self._reals), (self._reals.size, self._wholes)):
+            self._places |= {(id(record), name): first + i for i, (record, name) in enumerate(part.scalars)}
+            self._places |= {id(array): first + start for array, start in zip(part.arrays, part.starts, strict=False)}
+        self._seen = np.full(self._reals.size, None)  # it keeps them alive, so an address stands for a number
+
+    def place_of(self, record: Record, name: str) -> int:
+        return self._places[id(record), name]
+
+    def offset_of(self, array: Array) -> int | None:
+        return self._places.get(id(array))
+
+    def rows_of_wholes(self, values: Array) -> Array:
+        return np.pad(values[:, None], [(0, 0), (0, self.format.words - 1)])
+
+    def write(self, memory: Array) -> None:
+        reals, wholes = self._reals.gather(), self._wholes.gather()
+        changed = np.flatnonzero(
+            np.frombuffer(reals.tobytes(), np.intp) != np.frombuffer(self._seen.tobytes(), np.intp)
+        )
+        memory[changed] = self.format.encode(reals[changed].tolist())
+        memory[len(reals) : self.size, 0] = wholes
+        self._seen, self._written = reals, (memory[: len(reals)].copy(), wholes)
+
+    def read(self, memory: Array) -> None:
+        (old_rows, old_wholes), count = self._written, self._reals.size
+        changed = np.flatnonzero((memory[:count] != old_rows).any(axis=1))
+        self._seen[changed] = self.format.decode(memory[changed])
+        self._reals.scatter(self._seen, changed)
+        wholes = memory[count : self.size, 0]
+        self._wholes.scatter(wholes, np.flatnonzero(wholes != old_wholes))

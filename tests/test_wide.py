@@ -1,0 +1,257 @@
+"""Machine code at many digits gives the bits of Python with gmpy2, and those are MPFR's."""
+
+import math
+import random
+from contextlib import contextmanager
+from fractions import Fraction
+
+import gmpy2
+import numpy as np
+import pytest
+from conftest import METHODS, problem, slow
+from gmpy2 import mpfr
+from random_kernels import random_kernel
+from test_compiler import module_of
+from test_universal import EVERY_FUNCTION, chain, compilations
+
+import odectl
+from odectl.arithmetic import Digits
+from odectl.backend.binding import Source, Tables
+from odectl.backend.layout import Emitter
+from odectl.backend.routine import Routine
+from odectl.backend.wide import interpreted
+from odectl.backend.wide.code import WideCode, can_link
+from odectl.expr.functions import PARTIALS
+from odectl.expr.graph import Graph
+from odectl.kernel import Record, ceil, floor, log, peak, rough_power, sqrt, total, where
+from odectl.readers.files import bundled
+from odectl.solver.preparation import prepare
+from odectl.solver.solve import solve_job
+
+pytestmark = pytest.mark.skipif(not can_link(), reason="many digits run in Python here")
+# By their limbs: the fewest digits; as few spare bits as there can be; a limb that MPFR does not know of; and many
+DIGITS = [17, 35, 36, 100, slow(30), slow(37), slow(60), slow(interpreted.MOST_DIGITS)]
+NAN, INF = math.nan, math.inf
+
+
+def exactly(x):
+    """All that tells a number from another, down to whether Python holds it as a float."""
+    if isinstance(x, np.ndarray | list):
+        return list(map(exactly, x))
+    if x != x:
+        return "nan"
+    return float(x).hex() if isinstance(x, float | int | np.generic) else (format(mpfr(x, 0), "a"), "mpfr")
+
+
+def edges(arithmetic):
+    one, two, eps = mpfr(1), mpfr(2), arithmetic.eps
+    sizes = [mpfr(0), one, one + eps, one - eps / 2, two - eps, eps / 2, eps / 4, eps / 2 * (1 + eps), mpfr(INF)]
+    sizes += [two**63, two**-64, two**-65 * 3, two**-1100, two ** (2**29), two ** (2**30 - 2), two ** -(2**30 - 2)]
+    return [sign * x for x in [*sizes, 0.0, 0.1, 3.0, 5e-324, 1e308, INF] for sign in (1, -1)] + [mpfr(NAN), NAN]
+
+
+def drawn(rng, bits, spread):
+    """With long runs of ones and zeros, which make carries and ties."""
+    mantissa = rng.getrandbits(bits) if rng.random() < 0.5 else 0
+    for _ in range(rng.randrange(1, 5)):
+        mantissa ^= (1 << rng.randrange(1, bits + 1)) - 1
+    return rng.choice((1, -1)) * mpfr(mantissa) * mpfr(2) ** (rng.randint(-spread, spread) - bits)
+
+
+class Operations(Record):
+    def __init__(self, arithmetic, pairs):
+        self.pairs, self.out = np.array(pairs, object), arithmetic.zeros(len(pairs), 12)
+
+    def run(self):
+        for i in range(len(self.pairs)):
+            a, b, out = self.pairs[i, 0], self.pairs[i, 1], self.out[i]
+            out[0], out[1], out[2], out[3] = a + b, a - b, a * b, a / b if b != 0 else float(a)
+            out[4] = int(a < b) + 2 * int(a <= b) + 4 * int(a == b) + 8 * int(a != b) + 16 * int(a > b)
+            out[5], out[6], out[7] = -abs(a), floor(a) + ceil(b), int(a) if abs(a) < 1e15 else 0
+            out[8], out[9] = peak(self.pairs[i]), total(self.pairs[i]) + self.pairs[i] @ self.pairs[i]
+            out[10], out[11] = rough_power(abs(a), -1 / (2 + i % 50)), sqrt(where(a > b, a, 0.5)) / 3
+
+
+def compiled(record, arithmetic):
+    WideCode(record, ["run"], arithmetic).get()("run")
+    return record
+
+
+@pytest.mark.optimised
+@pytest.mark.parametrize("digits", DIGITS)
+def test_operations(digits):
+    arithmetic, rng = Digits(digits), random.Random(digits)
+    with arithmetic.active():
+        pairs = [(a, b) for a in edges(arithmetic) for b in edges(arithmetic)]
+        for spread in [0, 1, 3, 40, arithmetic.bits] * 500:
+            a, b = (drawn(rng, arithmetic.bits, spread) for _ in range(2))
+            pairs += [(a, b), (a, a * (1 + b * arithmetic.eps))]
+        (plain := Operations(arithmetic, pairs)).run()
+        found = compiled(Operations(arithmetic, pairs), arithmetic)
+        assert [(pair, a, b) for pair, a, b in zip(pairs, *map(exactly, (found.out, plain.out))) if a != b] == []  # noqa: B905
+
+
+class Cauchy(Emitter):
+    def emit(self, unit, a, b, count):
+        return unit.code.cauchy(a, b, count)
+
+
+class Products(Record):
+    def __init__(self, arithmetic, pairs):
+        self.counts, self.cauchy = np.array([len(a) for a, _ in pairs]), Cauchy()
+        self.series, self.out = arithmetic.zeros(len(pairs), 2, max(self.counts)), arithmetic.zeros(len(pairs), 2)
+        for i, pair in enumerate(pairs):
+            self.series[i, :, : self.counts[i]] = pair
+
+    def run(self):
+        for i in range(len(self.counts)):
+            a, b, count = self.series[i, 0], self.series[i, 1], self.counts[i]
+            self.out[i, 0], self.out[i, 1] = self.cauchy(a, b, count), self.cauchy(a, a, count)
+
+
+@pytest.mark.optimised
+@pytest.mark.parametrize("digits", DIGITS)
+def test_a_cauchy_product_is_rounded_once(digits):
+    arithmetic, rng = Digits(digits), random.Random(digits)
+    with arithmetic.active():
+        one, half_ulp = mpfr(1), arithmetic.eps / 2
+        growth = [one / math.factorial(k) for k in range(40)]
+        pairs = [([], []), (growth, [x * (-1) ** k for k, x in enumerate(growth)]), ([mpfr(0)] * 3, [-one] * 3)]
+        pairs += [([one, half_ulp, tip * half_ulp**3], [one] * 3) for tip in (-1, 0, 1)]  # a tie, and beside it
+        for spread in [0, 2, 20, 60, arithmetic.bits] * 100:
+            count = rng.choice((1, 2, 3, 8, 39))
+            pairs.append([[drawn(rng, arithmetic.bits, spread) for _ in range(count)] for _ in range(2)])
+        wild = [([one, x], [one, y]) for x, y in ((mpfr(INF), one), (mpfr(NAN), one), (mpfr(2) ** (2**30 - 2), one))]
+        found = compiled(Products(arithmetic, pairs + wild), arithmetic).out
+
+        def rounded(a, b):
+            return mpfr(sum(gmpy2.mpq(x) * gmpy2.mpq(y) for x, y in zip(a, b[::-1], strict=True)))
+
+        assert found[: len(pairs)].tolist() == [[rounded(a, b), rounded(a, a)] for a, b in pairs]
+        assert found[-3, 0] == found[-1, 1] == INF and found[-2, 0] != found[-2, 0] and found[-1, 0] == wild[-1][0][1]
+
+
+def _exprel_slope(x):
+    return (gmpy2.exp(x) - gmpy2.expm1(x) / x) / x if x else mpfr(0.5)
+
+
+def _kepler(e, mean):
+    low, high = mean - 1, mean + 1
+    for _ in range(gmpy2.get_context().precision if mean else 0):
+        middle = (low + high) / 2
+        low, high = (low, middle) if middle - e * gmpy2.sin(middle) > mean else (middle, high)
+    return (low + high) / 2
+
+
+# What MPFR does not round at once: the truth, and the most ulps. docs/problem-file.md states these.
+COMPOSED = {
+    "exprel": (lambda x: gmpy2.expm1(x) / x if x else mpfr(1), 2),
+    "exprel_slope": (_exprel_slope, 16),
+    "kepler_E": (_kepler, 8),
+    Fraction(3, 2): (lambda x: x**1.5, 2),
+    Fraction(-15, 2): (lambda x: x**-7.5, 9),
+}
+
+
+class Evaluation(Record):
+    def __init__(self, arithmetic, routine, arguments):
+        self.routine, self.arguments = routine, np.array(arguments, object)
+        self.out = arithmetic.zeros(*self.arguments.shape[:1], len(routine._outputs[0]))
+
+    def run(self):
+        for i in range(len(self.out)):
+            self.routine(self.arguments[i], self.out[i])
+
+
+@pytest.mark.parametrize("digits", [30, slow(17), slow(36), slow(100)])
+def test_every_function_against_mpfr(digits):
+    arithmetic, graph, rng = Digits(digits), Graph(), random.Random(digits)
+    x, y = graph.input("y", 0), graph.input("y", 1)
+    arities = {name: rule.__code__.co_argcount - 1 for name, rule in PARTIALS.items()} | {"floor": 1, "sign": 1}
+    nodes = {name: graph.node(name, *(x, y)[:arity]) for name, arity in arities.items()}
+    nodes |= {name: graph.node("pow", x, graph.number(name)) for name in COMPOSED if isinstance(name, Fraction)}
+    routine = Routine([Source("y", 2)], [list(nodes.values())], arithmetic, Tables(arithmetic.zeros(0)))
+    with arithmetic.active():
+        usual = [[drawn(rng, arithmetic.bits, spread) for _ in range(2)] for spread in [0, 0, 3, 12] * 25]
+        hard = [arithmetic.pi() * k / 2 for k in (1, 2, 10**6)] + [mpfr(10) ** 40, mpfr(710), mpfr(-746)]
+        hard += [a for a in edges(arithmetic) if not 2**64 < abs(a) < INF and not 0 < abs(a) < 2**-80]
+        arguments = usual + [[a, b] for a in hard for b in (mpfr(0), mpfr(-0.5), a)]
+        (plain := Evaluation(arithmetic, routine, arguments)).run()
+        found = compiled(Evaluation(arithmetic, routine, arguments), arithmetic).out
+        assert exactly(found) == exactly(plain.out)
+    with gmpy2.context(precision=3 * arithmetic.bits):
+        for name, values in zip(nodes, found.T, strict=True):
+            truth, most = COMPOSED.get(name) or (vars(gmpy2).get(name, pow), 0.5)
+            truth = {"floor": gmpy2.rint_floor, "sign": lambda a: mpfr(gmpy2.sign(a))}.get(name, truth)
+            for args, value in zip(arguments, values, strict=True):
+                if any(isinstance(a, float) or not gmpy2.is_finite(a) for a in args) or (
+                    name == "atan2" and not args[0]
+                ):
+                    continue
+                if name == "kepler_E" and not (
+                    abs(args[0]) < 0.8 and abs(args[1]) > 1e-9
+                ):  # else it is ill-conditioned
+                    continue
+                right = truth(*args[: arities.get(name, 1)])
+                if gmpy2.is_regular(right):
+                    assert abs(value - right) <= most * mpfr(2) ** (gmpy2.get_exp(right) - arithmetic.bits), (
+                        name,
+                        args,
+                    )
+                else:
+                    assert value == right or (value != value and right != right), (name, args)
+
+
+@contextmanager
+def compiling(monkeypatch, at):
+    """After this many slices of each driver. What the compiler refuses is an error here."""
+    calls = []
+
+    def improve(self, _):
+        calls.append(self)
+        if calls.count(self) == at:
+            self._code = self._tailored.get()
+
+    with monkeypatch.context() as patched:
+        patched.setattr(interpreted.InPython, "improve", improve)
+        patched.setattr(interpreted.InPython, "_lost_before", 0.0)
+        patched.setattr("odectl.solver.integrator._idle", {})
+        yield calls
+
+
+def all_of(run):
+    rows, log = (
+        np.concatenate([*each.blocks(), np.zeros((0, each.width), "S")]).tolist() for each in (run.rows, run.log)
+    )
+    return run.stats.record() | {"seconds": 0}, rows, log, run.carried
+
+
+def assert_same_bits(loaded, monkeypatch, **settings):
+    job = prepare(loaded, **{"digits": 24, "tol": 1e-12, "max_steps": 150} | settings)
+    with compiling(monkeypatch, at=0):
+        plain = solve_job(job)
+    with compiling(monkeypatch, at=1) as calls:
+        changed = solve_job(job)
+    assert calls and plain.stats.ns > 1 and all_of(changed) == all_of(plain)
+
+
+OSCILLATOR = problem("x'': -4*x + x^3/10 + sin(t)", "x: 1, x': 0", "0, 3", "events: {up: {when: x - 0.5}}")
+NEEDS = {"lmef": {"step": 0.05, "tol": None}}
+NATIVE = [each.name for each in METHODS if each.compiles]
+
+
+@pytest.mark.parametrize("method", NATIVE)
+def test_every_method(method, monkeypatch):
+    is_adaptive = "adaptive" in odectl.methods.find(method).policies
+    assert_same_bits(
+        OSCILLATOR, monkeypatch, method=method, points=7, **{} if is_adaptive else {"step": 0.05, "tol": None}
+    )
+
+
+def test_every_function_in_a_run(monkeypatch):
+    assert_same_bits(EVERY_FUNCTION, monkeypatch)
+
+
+@pytest.mark.parametrize("name", sorted(set(bundled("problems")) - {"brusselator_1d"}))
+def test_bundled_problems(name, monkeypatch):
+    assert_same_bits(name, monkeypatch, method="auto", policy="adaptive")
