@@ -18,6 +18,7 @@ PARTS = (
     "choice",
     "commands",
     "papers",
+    "digits",
     "tabulated",
     "sweeps",
     "trust",

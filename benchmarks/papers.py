@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import odectl
-from benchmarks.measure import Solver, best, correct_digits, curves, ours, ratio, report, speedup, timed
+from benchmarks.measure import best, correct_digits, curves, ours, ratio, report, speedup, timed
 from benchmarks.peers import parameters
 from odectl.solver.preparation import prepare
 
@@ -110,60 +110,8 @@ def fast_oscillator() -> None:
     report("The fast oscillator", ("method", "times dop853's speed"), [("tmultistep", speedup(mine, theirs))])
 
 
-def _many_digits(name: str) -> tuple[str, float, float]:
-    import heyoka
-    import mpmath
-
-    mpmath.mp.dps = 70
-    job = prepare(name, digits=70, until=5)
-    start = [mpmath.mpf(job.settings.arithmetic.export(x)) for x in job.initial]
-    constants = {name: job.settings.arithmetic.export(x) for name, x in parameters(job).items()}
-    reference = ours(name, method="taylor", digits=70, until=5)(1e-68)[0]
-
-    def digits(final: Sequence[Any]) -> float:
-        with mpmath.workdps(70):
-            return -float(
-                mpmath.log10(
-                    max(abs(mpmath.mpf(str(a)) - mpmath.mpf(b)) for a, b in zip(final, reference, strict=True))
-                )
-            )
-
-    def rates(y: Sequence[Any], p: dict[str, Any]) -> list[Any]:
-        if name == "kepler":
-            pull = -((y[0] ** 2 + y[2] ** 2) ** -1.5)
-            return [y[1], y[0] * pull, y[3], y[2] * pull]
-        return [p["sigma"] * (y[1] - y[0]), y[0] * (p["rho"] - y[2]) - y[1], y[0] * y[1] - p["beta"] * y[2]]
-
-    def odefun(tol: float) -> tuple[Sequence[Any], float]:
-        p = {key: mpmath.mpf(x) for key, x in constants.items()}
-        with mpmath.workdps(round(-math.log10(tol))):
-            return timed(lambda: mpmath.odefun(lambda t, y: rates(y, p), 0, start)(5))
-
-    def heyoka_real(tol: float) -> tuple[Sequence[Any], float]:
-        real = partial(heyoka.real, prec=171)
-        y = [heyoka.expression(f"y{i}") for i in range(len(start))]
-        system = list(zip(y, rates(y, {key: heyoka.expression(real(x)) for key, x in constants.items()}), strict=True))
-        integrator = heyoka.taylor_adaptive(
-            system, [real(str(x)) for x in start], fp_type=heyoka.real, prec=171, tol=real(str(tol))
-        )
-        return integrator.state, timed(lambda: integrator.propagate_until(real("5")))[1]
-
-    solvers: dict[str, Solver] = {
-        "ours": ours(name, method="taylor", digits=50, until=5),
-        "mpmath": odefun,
-        "heyoka": heyoka_real,
-    }
-    found = curves(solvers, (1e-40, 1e-44, 1e-48), digits)
-    return name, speedup(found["ours"], found["mpmath"]), speedup(found["ours"], found["heyoka"])
-
-
 def main() -> None:
     header = ("problem", "times IAS15's speed", "our energy error", "IAS15's")
     report("gauss-radau at a tolerance of 1e-17", header, [_kepler_orbits(), _solar_system()])
     cost_per_evaluation()
     fast_oscillator()
-    report(
-        "taylor at 50 digits, to t = 5",
-        ("problem", "times odefun's speed", "times heyoka's"),
-        map(_many_digits, ("kepler", "lorenz")),
-    )

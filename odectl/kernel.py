@@ -146,6 +146,16 @@ def combination(weights: Array, rows: Array) -> Array:
     return weights[used] @ rows[used]
 
 
+def dot(weights: Array, rows: Array) -> Array:
+    """`weights @ rows`, of arrays that lie in memory. At many digits each sum is exact, and then rounded once."""
+    if object not in (weights.dtype, rows.dtype):
+        return weights @ rows
+    import gmpy2
+
+    exactly, factors = gmpy2.context(precision=2 * gmpy2.get_context().precision).mul, weights.tolist()
+    return np.array([gmpy2.fsum([0.0, *map(exactly, factors, column)]) for column in rows.T.tolist()], object)
+
+
 def rough_power(x: Real, exponent: Real) -> Real:
     """x^exponent for x >= 0 and |exponent| <= 1/2, to a few percent: enough for a step size, and quick."""
     if x == 0 or not finite(x):

@@ -76,7 +76,11 @@ class Routine(Emitter):
         from odectl.backend.nodes import store
 
         def body(*passed: Any) -> None:
-            for array, values in zip(passed[len(self._ranks) :], self.operands(unit, passed), strict=True):
+            results = [  # an output may overwrite an input that a later one repeats
+                [unit.code.kept(x) if node in self._given else x for node, x in zip(*pair, strict=True)]
+                for pair in zip(self._outputs, self.operands(unit, passed), strict=True)
+            ]
+            for array, values in zip(passed[len(self._ranks) :], results, strict=True):
                 store(array, values)
 
         if unit.code.vector == 1:
@@ -94,4 +98,4 @@ class Routine(Emitter):
         value = compute(
             unit, self.tables.data, self._nodes, lambda node: argument(args[self._given[node][0]], self._given[node][1])
         )
-        return [[unit.code.kept(value(x)) if x in self._given else value(x) for x in group] for group in self._outputs]
+        return [[value(node) for node in group] for group in self._outputs]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, reduce
 
 from odectl import kernel
 from odectl.backend.compiler import arrays
-from odectl.backend.compiler.arrays import Numbers, element_kind, elementwise, reals, shape_of
+from odectl.backend.compiler.arrays import Lazy, Numbers, element_kind, elementwise, reals, shape_of
 from odectl.backend.compiler.ir import Builder, Kind, Operand, Refusal, Value, kind_of, widest
 from odectl.backend.compiler.views import View
 
@@ -69,6 +70,16 @@ def _combination(code: Builder, weights: object, rows: object) -> Numbers:
     return arrays.matmul(code, reals(weights), reals(rows), skips_zeros=True)
 
 
+def _dot(code: Builder, weights: object, rows: object) -> Numbers:
+    if not (isinstance(weights, View) and isinstance(rows, View)) or (len(weights.shape), len(rows.shape)) != (1, 2):
+        raise Refusal("dot takes a vector and a matrix, and no expressions of them")
+    product = arrays.matmul(code, reals(weights), reals(rows))
+    if not hasattr(code, "dot"):
+        return product
+    assert isinstance(product, Lazy)
+    return replace(product, at=lambda index, _: code.dot(weights, rows[:, index[0]]))
+
+
 def _each(function: Callable[..., Operand], kind: Kind | None = None) -> Callable[..., Numbers]:
     return lambda code, *args: elementwise(code, partial(function, code), *args, kind=kind)
 
@@ -88,5 +99,6 @@ PRIMITIVES: dict[object, Callable[..., Numbers]] = {
     kernel.peak: _peak,
     kernel.total: _total,
     kernel.combination: _combination,
+    kernel.dot: _dot,
 }
 PRIMITIVES |= {f: _each(partial(_elementary, f.__name__), "real") for f in kernel.ELEMENTARY}

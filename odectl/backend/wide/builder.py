@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -16,11 +19,13 @@ from odectl.backend.dependencies import Dependencies
 from odectl.backend.layout import fields
 from odectl.backend.wide import limbs, mpfr
 from odectl.backend.wide.mirror import Mirror
+from odectl.backend.wide.products import sum_of_products
 from odectl.backend.wide.words import Procedure
 from odectl.kernel import IN_MPFR, Array, Record
 
 MEMORY = "%block0"
 _OPERATIONS = {"+": limbs.add, "-": limbs.sub, "*": limbs.mul, "/": limbs.div}
+_WORKS_OUT_AN_ADDRESS = re.compile(r"%v\d+ = (getelementptr|add|sub|mul|load|icmp|select) ")
 
 
 class Number(Value):
@@ -43,6 +48,8 @@ class WideBuilder(Builder):
         super().__init__(module)
         self._unit, self.format = unit, unit.format
         self._element = f"[{self.format.words} x i64]"
+        self._latest: tuple[Number | None, int] = None, 0  # result, and its line
+        self._stored_at_once: list[tuple[str, int, int, str]] = []
 
     def type_of(self, kind: Kind) -> str:
         return "ptr" if kind == "real" else super().type_of(kind)
@@ -59,8 +66,20 @@ class WideBuilder(Builder):
 
     def compute(self, procedure: Procedure, *args: object) -> Number:
         result = self._fresh()
+        self._latest = result, len(self.lines)
         self.do(self.run(procedure, result, *args))
         return result
+
+    def finish(self, name: str, header: str, result: Kind | None) -> None:
+        """A result that is stored at once, and read by nothing else, is made where it is to go."""
+        mentions = Counter(re.findall(r"%v\d+", "\n".join(map(str, self.lines))))
+        for ref, made, stored, address in self._stored_at_once:
+            if mentions[ref] == len(("its address", "its making", "the store")):
+                self.lines[made], self.lines[stored] = (
+                    "",
+                    str(self.lines[made]).replace(f"ptr {ref},", f"ptr {address},"),
+                )
+        super().finish(name, header, result)
 
     def _fresh(self) -> Number:
         return Number(self.address(MEMORY, -next(self._unit.places)))
@@ -119,9 +138,14 @@ class WideBuilder(Builder):
         procedure = mpfr.unary if len(args) == 1 else mpfr.binary
         return self.compute(procedure, f"ptr {function}", f"ptr {of_floats}", *self._reals(*args))
 
+    def dot(self, a: View, b: View, is_square: bool = False) -> Value:
+        """Of two vectors, by the length of the first."""
+        runs = [x for view in (a, b) for x in (f"ptr {view.address()}", self.cast(view.strides[0], "int"))]
+        return self.compute(sum_of_products(self.format, is_square), *runs, self.cast(a.shape[0], "int"))
+
     def cauchy(self, a: View, b: View, count: Operand) -> Value:
-        procedure = limbs.square if a.is_same(b) else limbs.cauchy
-        return self.compute(procedure, f"ptr {a.address()}", f"ptr {b.address()}", self.cast(count, "int"))
+        backward = replace(b, offset=self.add(b.offset, self.sub(count, 1)), strides=(-1,))
+        return self.dot(replace(a, shape=(count,)), backward, a.is_same(b))
 
     # Memory
 
@@ -145,10 +169,13 @@ class WideBuilder(Builder):
         return self.compute(limbs.copy, x) if isinstance(x, Number) else x
 
     def store(self, address: str, x: Operand, kind: Kind, width: int = 1) -> None:
-        if kind == "real":
-            self.do(self.run(limbs.copy, Number(address), *self._reals(x)))
-        else:
+        if kind != "real":
             super().store(address, x, kind, width)
+            return
+        x, (latest, made) = self.cast(x, kind), self._latest
+        if x is latest and all(_WORKS_OUT_AN_ADDRESS.match(str(line)) for line in self.lines[made + 1 :]):
+            self._stored_at_once.append((x.ref, made, len(self.lines), address))
+        self.do(self.run(limbs.copy, Number(address), x))
 
 
 class WideUnit(Unit):

@@ -1,7 +1,6 @@
 """Sums, products and comparisons on limbs. Each result is the exact one, rounded once to the nearest.
 
-That leaves one right answer, so whatever is rare can go to MPFR: infinities, the ends of the range, and a Cauchy
-product whose rounding is too close to call.
+That leaves one right answer, so whatever is rare can go to MPFR: infinities, and the ends of the range.
 """
 
 from __future__ import annotations
@@ -13,11 +12,9 @@ from odectl.backend.wide.format import FLOAT, LIMB, NEGATIVE, NOT_A_NUMBER, ZERO
 from odectl.backend.wide.words import Function, Variable, Word, procedure
 
 ORDINARY = 2**29  # exponents up to this size are far from MPFR's limit, which is twice as large
-HEADROOM = 16  # bits above the largest term of a Cauchy product, for the sign and the carries of the highest order
-TERM_ERROR = 3  # units of its sum's last place, at most: for a short product, a shift and a complement
 
 
-def _is_ordinary(exponent: Word) -> Word:
+def is_ordinary(exponent: Word) -> Word:
     return (exponent + ORDINARY).is_below(2 * ORDINARY)
 
 
@@ -25,12 +22,12 @@ def _are_floats(a: Word, b: Word) -> Word:
     return (a.flags & b.flags & FLOAT).differs(0)
 
 
-def _is_zero(exponent: Word) -> Word:
+def is_zero(exponent: Word) -> Word:
     """Of a product, by the sum of two exponents."""
     return exponent < ZERO // 2
 
 
-def _put_rounded(f: Function, out: Word, exponent: Word, sign: Word, mantissa: Word) -> None:
+def put_rounded(f: Function, out: Word, exponent: Word, sign: Word, mantissa: Word) -> None:
     """The mantissa has its top bit set, and one of its last bits if more would follow. A tie goes to the even side."""
     spare = f.format.width - f.format.bits
     rounded = (
@@ -41,7 +38,7 @@ def _put_rounded(f: Function, out: Word, exponent: Word, sign: Word, mantissa: W
     out.put(exponent, sign, rounded)
 
 
-def _normalised(f: Function, x: Word) -> tuple[Word, Word]:
+def normalised(f: Function, x: Word) -> tuple[Word, Word]:
     """With its top bit set, and the shift that this took."""
     zeros = Variable(x.limb(-1).leading_zeros())
     shifted = Variable(x.funnelled("l", zeros.get()))
@@ -54,7 +51,7 @@ def _normalised(f: Function, x: Word) -> tuple[Word, Word]:
 def _sum(name: str, f: Function, out: Word, a: Word, b: Word) -> None:
     width, is_swapped = f.format.width, a.exponent < b.exponent
     large, small = is_swapped.choose(b, a), is_swapped.choose(a, b)
-    with f.when(~_is_ordinary(exponent := large.exponent) | _are_floats(a, b), is_rare=True):
+    with f.when(~is_ordinary(exponent := large.exponent) | _are_floats(a, b), is_rare=True):
         f.give(mpfr.operate(f, out, name, a, b))
     signs = a.flags & NEGATIVE, (b.flags & NEGATIVE) ^ (name == "sub")
     sign, is_difference = is_swapped.choose(signs[1], signs[0]), signs[0].differs(signs[1])
@@ -70,8 +67,8 @@ def _sum(name: str, f: Function, out: Word, a: Word, b: Word) -> None:
     with f.when(total.equals(0), is_rare=True):
         f.answer(out, ZERO, 0, 0)
     turns = is_difference & (total < 0)
-    mantissa, zeros = _normalised(f, total.negated_if(turns))
-    _put_rounded(f, out, exponent + 1 - zeros, sign ^ turns, mantissa)
+    mantissa, zeros = normalised(f, total.negated_if(turns))
+    put_rounded(f, out, exponent + 1 - zeros, sign ^ turns, mantissa)
 
 
 add, sub = (procedure("void", "ptr ptr ptr", name)(partial(_sum, name)) for name in ("add", "sub"))
@@ -80,14 +77,14 @@ add, sub = (procedure("void", "ptr ptr ptr", name)(partial(_sum, name)) for name
 @procedure("void", "ptr ptr ptr")
 def mul(f: Function, out: Word, a: Word, b: Word) -> None:
     width, exponent, sign = f.format.width, a.exponent + b.exponent, (a.flags ^ b.flags) & NEGATIVE
-    with f.when(~_is_ordinary(exponent) | _are_floats(a, b), is_rare=True):
-        with f.when(_is_zero(exponent)):
+    with f.when(~is_ordinary(exponent) | _are_floats(a, b), is_rare=True):
+        with f.when(is_zero(exponent)):
             f.answer(out, ZERO, sign | a.flags & b.flags & FLOAT, 0)
         f.give(mpfr.operate(f, out, "mul", a, b))
     product = a.mantissa.resized(2 * width) * b.mantissa
     upper = (product >> width).resized(width) | product.resized(width).differs(0)
     is_low = upper > -1
-    _put_rounded(f, out, exponent - is_low, sign, upper + (upper & is_low.mask(width)))
+    put_rounded(f, out, exponent - is_low, sign, upper + (upper & is_low.mask(width)))
 
 
 @procedure("void", "ptr ptr ptr")
@@ -122,53 +119,3 @@ def order(f: Function, a: Word, b: Word) -> Word:
         size.set(b.mantissa.is_below(a.mantissa).resized(LIMB) - a.mantissa.is_below(b.mantissa))
     by_size = ((a.flags ^ b.flags) & NEGATIVE).equals(0).choose(size.get(), 1)
     return by_size.negated_if((a.flags & NEGATIVE).differs(0)).to("double", "sitofp")
-
-
-def _short_product(f: Function, a: Word, b: Word) -> Word:
-    """Its upper half and one limb more. What lies two limbs below that is not formed."""
-    limbs = f.format.limbs
-    total = f.whole(0, LIMB * (limbs + 2))
-    for i in range(limbs):
-        skipped = max(0, limbs - 2 - i)
-        total += total.like(a.limb(i)) * (b >> LIMB * skipped) << LIMB * max(0, i + 2 - limbs)
-    return (total >> LIMB).resized(LIMB * (limbs + 1))
-
-
-def _cauchy(is_square: bool, f: Function, out: Word, a: Word, b: Word, count: Word) -> None:
-    """The sum of a[j] * b[count - 1 - j] in fixed point, by its largest term. A square has each term but one twice."""
-    width, last = f.format.width + LIMB, count - 1
-    terms = count + 1 >> 1 if is_square else count
-
-    def factors(j: Word) -> tuple[Word, Word, Word]:
-        x, y = a.after(j), b.after(last - j)
-        return x, y, x.exponent + y.exponent + ((j + j).differs(last) if is_square else 0)
-
-    largest = Variable(f.whole(ZERO))
-    with f.each(terms) as j:
-        exponent = factors(j)[2]
-        largest.set((exponent > largest.get()).choose(exponent, largest.get()))
-    with f.when(~_is_ordinary(top := largest.get() + HEADROOM), is_rare=True):
-        with f.when(_is_zero(top)):
-            f.answer(out, ZERO, 0, 0)
-        f.give(mpfr.exact_cauchy(f, out, a, b, count))
-    total = Variable(f.whole(0, width))
-    with f.each(terms) as j:
-        x, y, exponent = factors(j)
-        product, distance = _short_product(f, x.mantissa, y.mantissa), top - exponent
-        term = Variable(product.funnelled("r", distance))
-        with f.when(distance > LIMB - 1, is_rare=True):
-            term.set((distance < width).choose(product >> distance, 0))
-        total.set(total.get() + (term.get() ^ ((x.flags ^ y.flags) & NEGATIVE).differs(0).mask(width)))
-    is_negative = total.get() < 0
-    mantissa, zeros = _normalised(f, total.get().negated_if(is_negative))
-    half = 2 ** (width - f.format.bits - 1)
-    doubt = mantissa.like(terms * TERM_ERROR) << (zeros & LIMB - 1)
-    is_close = ((mantissa & 2 * half - 1) - half + doubt).is_below(doubt + doubt + 1)
-    with f.when((zeros > LIMB - 1) | is_close | ~doubt.is_below(half // 2), is_rare=True):
-        f.give(mpfr.exact_cauchy(f, out, a, b, count))
-    _put_rounded(f, out, top - zeros, is_negative, (mantissa >> LIMB).resized(f.format.width) | 1)
-
-
-cauchy, square = (
-    procedure("void", "ptr ptr ptr i64", name)(partial(_cauchy, name == "square")) for name in ("cauchy", "square")
-)

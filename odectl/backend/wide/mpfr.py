@@ -119,8 +119,8 @@ def operate(f: Function, out: Word, name: str, a: Word, b: Word) -> Word:
     return binary(f, out, Word(f, symbol(f.code.module, f"mpfr_{name}"), "ptr"), of_doubles.pointer(f), a, b)
 
 
-@procedure("void", "ptr ptr ptr i64")
-def exact_cauchy(f: Function, out: Word, a: Word, b: Word, count: Word) -> None:
+@procedure("void", "ptr ptr i64 ptr i64 i64")
+def sum_of_products(f: Function, out: Word, a: Word, a_stride: Word, b: Word, b_stride: Word, count: Word) -> None:
     """Exact products, and one rounding of their sum with +0."""
     words = _SIZE + 2 * f.format.used_limbs
     terms = f.call("ptr", "malloc", (count + 1) * 8 * (1 + words))
@@ -129,7 +129,7 @@ def exact_cauchy(f: Function, out: Word, a: Word, b: Word, count: Word) -> None:
         terms.at(j).store(_header(term, 2 * f.format.bits, term.at(_SIZE)))
         term.at(_EXPONENT).store(f.whole(_KINDS[ZERO]))
         with f.when(j < count):
-            left, right = _as_mpfr(f, a.after(j)), _as_mpfr(f, b.after(count - 1 - j))
+            left, right = _as_mpfr(f, a.after(j * a_stride)), _as_mpfr(f, b.after(j * b_stride))
             f.call("i32", Word(f, symbol(f.code.module, "mpfr_mul"), "ptr"), term, left, right, _nearest(f))
     _compute(f, out, "mpfr_sum", terms, count + 1)
     f.call("void", "free", terms)

@@ -23,6 +23,7 @@ from odectl.methods.taylor.steps import (
     SAFETY,
     USUAL_CAPACITY,
     advance,
+    advance_by_powers,
     defect,
     interval,
     looks_stiff,
@@ -94,7 +95,8 @@ class Taylor(Method):
         if not self.usable:
             return self.meet(Outcome.NO_DERIVATIVE)
         s = h * (1 / self.unit)
-        advance(here, self.degree, s, self.carry, new, self.new_carry, self.slope)
+        summed = advance if self.in_doubles else advance_by_powers
+        summed(here, self.degree, s, self.carry, new, self.new_carry, self.slope)
         # The next jet is made now: its first coefficient checks this step, and its last ones size the next.
         self.next_unit = h if abs(s) > A_LITTLE else self.unit * A_LITTLE
         self.series.expand(t + h, new, self.next_unit, self.degree, ahead)

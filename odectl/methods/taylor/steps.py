@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from odectl.kernel import Array, Real, ceil, fused, log, peak
+from odectl.kernel import Array, Real, ceil, dot, fused, log, peak
 
 USUAL_CAPACITY = 22  # in doubles, one compiled jet serves every order up to this
 SAFETY = 0.85
@@ -25,9 +25,23 @@ def advance(c: Array, order: int, s: Real, carry: Array, new: Array, new_carry: 
         derivative = derivative * s + value
         value = value * s + c[k]
     slope[:] = derivative * s + value
-    change = value * s + carry
-    new[:] = c[0] + change
-    new_carry[:] = change - (new - c[0])
+    _add(c[0], value * s + carry, new, new_carry)
+
+
+def advance_by_powers(c: Array, order: int, s: Real, carry: Array, new: Array, new_carry: Array, slope: Array) -> None:
+    """The same for many digits, where a rounding costs more than a product."""
+    powers, slopes = c[:, 0].copy(), c[:, 0].copy()
+    powers[0] = 1.0
+    for k in range(1, order + 1):
+        slopes[k] = k * powers[k - 1]
+        powers[k] = s * powers[k - 1]
+    slope[:] = dot(slopes[1 : order + 1], c[1 : order + 1])
+    _add(c[0], dot(powers[1 : order + 1], c[1 : order + 1]) + carry, new, new_carry)
+
+
+def _add(old: Array, change: Array, new: Array, carry: Array) -> None:
+    new[:] = old + change
+    carry[:] = change - (new - old)
 
 
 @fused
