@@ -21,16 +21,17 @@ from odectl.backend.layout import Emitter
 from odectl.backend.routine import Routine
 from odectl.backend.wide import interpreted
 from odectl.backend.wide.code import WideCode, can_link
+from odectl.backend.wide.jet import Series
 from odectl.expr.functions import PARTIALS
 from odectl.expr.graph import Graph
-from odectl.kernel import Record, ceil, floor, log, peak, rough_power, sqrt, total, where
+from odectl.kernel import Record, ceil, floor, peak, rough_power, sqrt, total, where
 from odectl.readers.files import bundled
 from odectl.solver.preparation import prepare
 from odectl.solver.solve import solve_job
 
 pytestmark = pytest.mark.skipif(not can_link(), reason="many digits run in Python here")
 # By their limbs: the fewest digits; as few spare bits as there can be; a limb that MPFR does not know of; and many
-DIGITS = [17, 35, 36, 100, slow(30), slow(37), slow(60), slow(interpreted.MOST_DIGITS)]
+DIGITS = [17, 30, 35, 36, 100, slow(37), slow(60), slow(interpreted.MOST_DIGITS)]
 NAN, INF = math.nan, math.inf
 
 
@@ -92,8 +93,13 @@ def test_operations(digits):
 
 
 class Cauchy(Emitter):
-    def emit(self, unit, a, b, count):
-        return unit.code.cauchy(a, b, count)
+    def emit(self, unit, factors, count, out):
+        series = Series(unit, *factors.shape)
+        with unit.code.loop(0, count) as k:
+            for i in range(2):
+                series.put(i, k, factors.at((i, k)))
+        for i in range(2):
+            out.put(series.cauchy(0, 1 - i, count), (i,))
 
 
 class Products(Record):
@@ -105,8 +111,7 @@ class Products(Record):
 
     def run(self):
         for i in range(len(self.counts)):
-            a, b, count = self.series[i, 0], self.series[i, 1], self.counts[i]
-            self.out[i, 0], self.out[i, 1] = self.cauchy(a, b, count), self.cauchy(a, a, count)
+            self.cauchy(self.series[i], self.counts[i], self.out[i])
 
 
 @pytest.mark.optimised
@@ -118,7 +123,7 @@ def test_a_cauchy_product_is_rounded_once(digits):
         growth = [one / math.factorial(k) for k in range(40)]
         pairs = [([], []), (growth, [x * (-1) ** k for k, x in enumerate(growth)]), ([mpfr(0)] * 3, [-one] * 3)]
         pairs += [([one, half_ulp, tip * half_ulp**3], [one] * 3) for tip in (-1, 0, 1)]  # a tie, and beside it
-        for spread in [0, 2, 20, 60, arithmetic.bits] * 100:
+        for spread in [0, 2, 20, 60, arithmetic.bits, 450] * 100:
             count = rng.choice((1, 2, 3, 8, 39))
             pairs.append([[drawn(rng, arithmetic.bits, spread) for _ in range(count)] for _ in range(2)])
         wild = [([one, x], [one, y]) for x, y in ((mpfr(INF), one), (mpfr(NAN), one), (mpfr(2) ** (2**30 - 2), one))]

@@ -106,29 +106,9 @@ class Precise(Emitter):
         c[1 : order + 1] = np.fromiter(chain.from_iterable(rows), object, order * n).reshape(order, n)
 
     def emit(self, unit: Any, *args: Any) -> None:
-        unit.outline(self, partial(self._emit, unit), args)
+        from odectl.backend.wide.jet import emit
 
-    def _emit(self, unit: Any, t: Any, constants: Any, scale: Any, order: Any, c: Any, extra: Any) -> None:
-        code, rules, counters = unit.code, self._rules, unit.array(self.counters)
-        series, zero = unit.temporary([len(rules.series), self.capacity]), unit.adopt(self._arithmetic.number(0))
-
-        def finish(k: Any, roots: Sequence[Any]) -> None:
-            factor = code.mul(scale, counters.at((k, 1)))
-            for i, rate in enumerate(roots[: rules.n]):
-                c.put(code.mul(rate, factor), (code.add(k, 1), i))
-            for i, x in enumerate(roots[rules.n :] if extra is not None else ()):
-                extra.put(x, (k, i))
-
-        roots, bases = self.first.operands(unit, [t, c[0], constants])
-        finish(0, roots)
-        with code.loop(1, order) as k:
-            older, time = code.sub(k, 1), code.select(code.compare("==", k, 1), scale, zero)
-            sums = [code.cauchy(series[left], series[right], older) for left, right in rules.products]
-            given = [counters.at((older, 0)), counters.at((older, 1)), time], c[k], sums, bases
-            roots, newest = self.tail.operands(unit, given)
-            for i, x in enumerate(newest):
-                series.put(x, (i, older))
-            finish(k, roots)
+        unit.outline(self, partial(emit, unit, self._rules, self.first, self.tail, self.counters), args)
 
 
 def _terms(times: Callable[[Real, Real], Real], a: list[Real], b: list[Real]) -> Iterable[Real]:

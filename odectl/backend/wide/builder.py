@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -62,12 +61,12 @@ class WideBuilder(Builder):
         return self.value(super().let(instruction, kind).ref, kind)
 
     def run(self, procedure: Procedure, *args: object) -> str:
-        return f"call {procedure.result} @{procedure.define(self.module, self.format)}({', '.join(map(str, args))})"
+        given = ", ".join(f"ptr {x.address()}" if isinstance(x, View) else str(x) for x in args)
+        return f"call {procedure.result} @{procedure.define(self.module, self.format)}({given})"
 
     def compute(self, procedure: Procedure, *args: object) -> Number:
-        result = self._fresh()
-        self._latest = result, len(self.lines)
-        self.do(self.run(procedure, result, *args))
+        self.do(self.run(procedure, result := self._fresh(), *args))
+        self._latest = result, len(self.lines) - 1
         return result
 
     def finish(self, name: str, header: str, result: Kind | None) -> None:
@@ -140,12 +139,8 @@ class WideBuilder(Builder):
 
     def dot(self, a: View, b: View, is_square: bool = False) -> Value:
         """Of two vectors, by the length of the first."""
-        runs = [x for view in (a, b) for x in (f"ptr {view.address()}", self.cast(view.strides[0], "int"))]
+        runs = [x for view in (a, b) for x in (view, self.cast(view.strides[0], "int"))]
         return self.compute(sum_of_products(self.format, is_square), *runs, self.cast(a.shape[0], "int"))
-
-    def cauchy(self, a: View, b: View, count: Operand) -> Value:
-        backward = replace(b, offset=self.add(b.offset, self.sub(count, 1)), strides=(-1,))
-        return self.dot(replace(a, shape=(count,)), backward, a.is_same(b))
 
     # Memory
 
@@ -180,6 +175,8 @@ class WideBuilder(Builder):
 
 class WideUnit(Unit):
     """Its one block is the mirror's memory, and below that the places for results."""
+
+    code: WideBuilder
 
     def __init__(self, mirror: Mirror, arithmetic: Arithmetic, dependencies: Dependencies, checks: bool) -> None:
         self.mirror, self.format, self.places = mirror, mirror.format, count(1)

@@ -47,7 +47,7 @@ class InPython(Provisional):
         """Python can run what the compiler refuses, and where no machine code is allowed."""
         with suppress(ProblemError):
             if can_link() and (code := make()):
-                self._code, self.slowness = code, 10 * self._limbs**4
+                self._code, self.slowness = code, 2 * self._limbs**4
         self._is_final = True
 
     @cached_property

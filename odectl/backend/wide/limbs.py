@@ -41,7 +41,7 @@ def put_rounded(f: Function, out: Word, exponent: Word, sign: Word, mantissa: Wo
 def normalised(f: Function, x: Word) -> tuple[Word, Word]:
     """With its top bit set, and the shift that this took."""
     zeros = Variable(x.limb(-1).leading_zeros())
-    shifted = Variable(x.funnelled("l", zeros.get()))
+    shifted = Variable(x.shifted_left(zeros.get()))
     with f.when(x.limb(-1).equals(0), is_rare=True):
         zeros.set(x.leading_zeros())
         shifted.set(x << zeros.get())
@@ -57,7 +57,7 @@ def _sum(name: str, f: Function, out: Word, a: Word, b: Word) -> None:
     sign, is_difference = is_swapped.choose(signs[1], signs[0]), signs[0].differs(signs[1])
     distance, lesser = exponent - small.exponent + 1, small.mantissa
     aligned = Variable(
-        lesser.funnelled("r", distance) | (lesser.limb(0) << (f.whole(LIMB) - distance & LIMB - 1)).differs(0)
+        lesser.shifted_right(distance) | (lesser.limb(0) << (f.whole(LIMB) - distance & LIMB - 1)).differs(0)
     )
     with f.when(distance > LIMB - 1):
         with f.when(distance > width - 1):

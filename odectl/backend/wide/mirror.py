@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, starmap
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ class _Values:
         self.size = self.starts[-1]
 
     def gather(self) -> Array:
-        scalars = np.array([getattr(record, name) for record, name in self.scalars], self._dtype)
+        scalars = np.fromiter(starmap(getattr, self.scalars), self._dtype, len(self.scalars))
         return np.concatenate([scalars, *self.arrays], axis=None)
 
     def scatter(self, values: Array, changed: Array) -> None:
@@ -66,17 +66,21 @@ class Mirror:
 
     def write(self, memory: Array) -> None:
         reals, wholes = self._reals.gather(), self._wholes.gather()
-        changed = np.flatnonzero(
-            np.frombuffer(reals.tobytes(), np.intp) != np.frombuffer(self._seen.tobytes(), np.intp)
-        )
-        memory[changed] = self.format.encode(reals[changed].tolist())
+        changed = np.flatnonzero(_addresses(reals) != _addresses(self._seen))
+        if len(changed):
+            memory[changed] = self.format.encode(reals[changed].tolist())
         memory[len(reals) : self.size, 0] = wholes
         self._seen, self._written = reals, (memory[: len(reals)].copy(), wholes)
 
     def read(self, memory: Array) -> None:
         (old_rows, old_wholes), count = self._written, self._reals.size
-        changed = np.flatnonzero((memory[:count] != old_rows).any(axis=1))
+        words = np.flatnonzero(memory[:count] != old_rows) // self.format.words
+        changed = words[np.diff(words, prepend=-1) > 0]
         self._seen[changed] = self.format.decode(memory[changed])
         self._reals.scatter(self._seen, changed)
         wholes = memory[count : self.size, 0]
         self._wholes.scatter(wholes, np.flatnonzero(wholes != old_wholes))
+
+
+def _addresses(objects: Array) -> Array:
+    return np.frombuffer(objects.tobytes(), np.intp)

@@ -21,11 +21,11 @@ def sum_of_products(format: Format, is_square: bool) -> Procedure:
 
     In a square the second run is the first in reverse, so each term but the middle one comes twice.
     """
-    return _with_limbs(format.limbs + (format.width - format.bits < ENOUGH_SPARE), is_square)
+    return with_limbs(format.limbs + (format.width - format.bits < ENOUGH_SPARE), is_square)
 
 
 @cache
-def _with_limbs(limbs: int, is_square: bool) -> Procedure:
+def with_limbs(limbs: int, is_square: bool) -> Procedure:
     name = f"{'square' if is_square else 'dot'}{limbs}"
     return Procedure(name, partial(_add_up, limbs, is_square), "void", "ptr ptr i64 ptr i64 i64")
 
@@ -53,9 +53,8 @@ def _add_up(limbs: int, is_square: bool, f: Function, out: Word, *given: Word) -
         return x, y, exponent + (j + j + 1).differs(count) if is_square else exponent
 
     largest = Variable(f.whole(ZERO))
-    with f.each(terms) as j:
-        exponent = factors(j)[2]
-        largest.set((exponent > largest.get()).choose(exponent, largest.get()))
+    with f.each(terms + 1 >> 1) as j:  # from both ends, since each comparison waits for the last
+        largest.set(largest.get().larger(factors(j)[2].larger(factors(terms - 1 - j)[2])))
     headroom = f.whole(LIMB + 1) - terms.leading_zeros()  # for the carries and the sign
     with f.when(~is_ordinary(top := largest.get() + headroom), is_rare=True):
         with f.when(is_zero(top)):
@@ -66,18 +65,23 @@ def _add_up(limbs: int, is_square: bool, f: Function, out: Word, *given: Word) -
     with f.each(terms) as j:
         x, y, exponent = factors(j)
         product, distance = _short_product(limbs, x.mantissa, y.mantissa), top - exponent
-        term = Variable(product.funnelled("r", distance))
+        term = Variable(product.shifted_right(distance))
         with f.when(distance > LIMB - 1, is_rare=True):
             term.set((distance < width).choose(product >> distance, 0))
         total.set(total.get() + (term.get() ^ ((x.flags ^ y.flags) & NEGATIVE).differs(0).mask(width)))
 
     # The shift and the complement each move a term by under a unit, in opposite senses; and the headroom makes all
     # the short products together worth less than a unit for each limb.
-    is_negative = total.get() < 0
-    mantissa, zeros = normalised(f, total.get().negated_if(is_negative))
-    half, doubt = 2 ** (width - format.bits - 1), mantissa.like(terms + format.limbs) << (zeros & LIMB - 1)
+    round_if_sure(f, out, top, total.get(), terms + format.limbs)
+    (with_limbs(limbs + 1, is_square) if limbs == format.limbs else mpfr.sum_of_products)(f, out, *given)
+
+
+def round_if_sure(f: Function, out: Word, exponent: Word, total: Word, error: Word) -> None:
+    """Returns from the function, if every sum within `error` units of this signed one is rounded alike."""
+    is_negative, width = total < 0, f.format.width
+    mantissa, zeros = normalised(f, total.negated_if(is_negative))
+    half, doubt = 2 ** (total.bits - f.format.bits - 1), mantissa.like(error) << (zeros & LIMB - 1)
     is_close = ((mantissa & 2 * half - 1) - half + doubt).is_below(doubt + doubt + 1)
-    with f.when((zeros > LIMB - 1) | is_close | ~doubt.is_below(half // 2), is_rare=True):
-        again = _with_limbs(limbs + 1, is_square) if limbs == format.limbs else mpfr.sum_of_products
-        f.give(again(f, out, *given))
-    put_rounded(f, out, top - zeros, is_negative, (mantissa >> width - format.width).resized(format.width) | 1)
+    with f.when((zeros < LIMB) & ~is_close & doubt.is_below(half // 2)):
+        put_rounded(f, out, exponent - zeros, is_negative, (mantissa >> total.bits - width).resized(width) | 1)
+        f.give()

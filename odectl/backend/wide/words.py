@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import reduce
+from itertools import pairwise
+from operator import or_
 from typing import Any
 
 from odectl.backend.compiler.ir import Builder, Module
@@ -58,6 +61,9 @@ class Word:
         model = next((x for x in (yes, no) if isinstance(x, Word)), self.f.whole(0))
         return self.f.let(f"select {self}, {model.like(yes)}, {model.like(no)}", model.type)
 
+    def larger(self, other: Word) -> Word:
+        return (self > other).choose(self, other)
+
     def negated_if(self, test: Word) -> Word:
         return (self ^ (mask := test.mask(self.bits))) - mask
 
@@ -67,16 +73,25 @@ class Word:
     def leading_zeros(self) -> Word:
         return self.f.call(self.type, f"llvm.ctlz.{self.type}", self, self.f.whole(0, 1)).resized(LIMB)
 
-    def funnelled(self, direction: str, distance: Word) -> Word:
-        """Shifted by less than a limb, "l"eft or "r"ight. LLVM's own shift of many limbs goes through memory."""
-        zero, count = self.f.whole(0), self.bits // LIMB
-        limbs = [self.limb(i) for i in range(count)]
-        limbs = [zero, *limbs] if direction == "l" else [*limbs, zero]
-        result = self.like(0)
-        for i in range(count):
-            limb = self.f.call(f"i{LIMB}", f"llvm.fsh{direction}.i{LIMB}", limbs[i + 1], limbs[i], distance)
-            result |= self.like(limb) << LIMB * i
-        return result
+    # LLVM's own shifts of many limbs go through memory, and the processor's double shift is slow.
+
+    def shifted_right(self, distance: Word) -> Word:
+        """By 1 to 63 bits."""
+        limbs, back = self._limbs(), self.f.whole(LIMB) - distance
+        carried = [(low >> distance) + (high << back) for low, high in pairwise(limbs)]
+        return self._joined([*carried, limbs[-1] >> distance])
+
+    def shifted_left(self, distance: Word) -> Word:
+        """By 0 to 63 bits."""
+        limbs, back = self._limbs(), self.f.whole(LIMB - 1) - distance
+        carried = [(high << distance) + (low >> 1 >> back) for low, high in pairwise(limbs)]
+        return self._joined([limbs[0] << distance, *carried])
+
+    def _limbs(self) -> list[Word]:
+        return [self.limb(i) for i in range(self.bits // LIMB)]
+
+    def _joined(self, limbs: list[Word]) -> Word:
+        return reduce(or_, (self.like(limb) << LIMB * i for i, limb in enumerate(limbs)))
 
     # Of a pointer
 

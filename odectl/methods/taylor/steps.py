@@ -11,9 +11,9 @@ GROWTH = 1e4  # of a step over the last, where the series says nothing against i
 
 
 def order_for(rtol: Real, in_doubles: bool) -> int:
-    """Jorba and Zou's -ln(tol)/2 is best where a step costs order^2. In registers it costs less, so go higher."""
+    """Jorba and Zou's -ln(tol)/2 is best where a step costs order^2. Much of its cost grows less, so go higher."""
     theirs = int(ceil(-log(rtol) / 2))
-    return min(USUAL_CAPACITY, theirs + 5) if in_doubles else theirs + 3
+    return min(USUAL_CAPACITY, theirs + 5) if in_doubles else theirs + 8
 
 
 @fused
