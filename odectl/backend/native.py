@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, cached_property, partial
+from itertools import accumulate, pairwise
 from threading import Lock
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,17 +23,19 @@ from odectl.kernel import Record
 from odectl.version import VERSION
 
 if TYPE_CHECKING:
+    from odectl.backend.compiler.ir import Module
     from odectl.backend.compiler.unit import Unit
 
 on_compile: Callable[[], AbstractContextManager[Any]] = nullcontext  # the command line shows it; the library is silent
 
 
 class Notes(NamedTuple):
-    """What is stored beside an object file."""
+    """What is stored beside the object files."""
 
     scratch_size: int
     dependencies: list[Step]
     faults: list[tuple[Place, str]]
+    sizes: list[int]
 
 
 _loaded: dict[str, list[tuple[Notes, Any]]] = {}  # with the engine that holds the code
@@ -90,7 +93,11 @@ class MachineCode:
             unit.export(
                 f"entry.{name}", partial(call_entry, unit, dependencies.attribute(dependencies.records[0], name))
             )
-        return Notes(unit.scratch_size, dependencies.steps, unit.module.faults), objects.object_file(str(unit.module))
+        files = self._object_files(unit.module)
+        return Notes(unit.scratch_size, dependencies.steps, unit.module.faults, list(map(len, files))), b"".join(files)
+
+    def _object_files(self, module: Module) -> list[bytes]:
+        return [objects.object_file(str(module))]
 
     def find(self) -> Entries | None:
         """In this process, or in the cache."""
@@ -102,21 +109,22 @@ class MachineCode:
             if found := self._find():
                 return found
             with on_compile():
-                notes, object_file = self._compile()
-            store.write(self.key, json.dumps(notes).encode() + b"\n" + object_file)
-            return self._load(notes, object_file)
+                notes, code = self._compile()
+            store.write(self.key, json.dumps(notes).encode() + b"\n" + code)
+            return self._load(notes, code)
 
     def _find(self) -> Entries | None:
         for notes, engine in _loaded.setdefault(self.key, []):
             if self._dependencies.still_hold(notes.dependencies):
                 return self._entries(notes, engine)
-        header, _, object_file = (store.read(self.key) or b"").partition(b"\n")
+        header, _, code = (store.read(self.key) or b"").partition(b"\n")
         if header and self._dependencies.still_hold((notes := Notes(*json.loads(header))).dependencies):
-            return self._load(notes, object_file)
+            return self._load(notes, code)
         return None
 
-    def _load(self, notes: Notes, object_file: bytes) -> Entries:
-        _loaded[self.key].append((notes, engine := objects.engine_for(object_file)))
+    def _load(self, notes: Notes, code: bytes) -> Entries:
+        files = (code[start:end] for start, end in pairwise(accumulate(notes.sizes, initial=0)))
+        _loaded[self.key].append((notes, engine := objects.engine_for(*files)))
         return self._entries(notes, engine)
 
     def _entries(self, notes: Notes, engine: Any) -> Entries:

@@ -25,12 +25,12 @@ stage = 0  # of the compilation in hand, for a display
 class Effort(IntEnum):
     """That LLVM spends. The bits of the results are the same."""
 
-    NONE, SOME, ALL = range(3)
+    AS_WRITTEN, NONE, SOME, ALL = range(-1, 3)
 
 
 def _target(effort: Effort) -> Any:
     triple, cpu, features = host.processor()
-    return host.llvm().Target.from_triple(triple).create_target_machine(cpu, features, opt=int(effort), jit=True)
+    return host.llvm().Target.from_triple(triple).create_target_machine(cpu, features, opt=max(int(effort), 0), jit=True)
 
 
 def optimises() -> bool:
@@ -56,7 +56,7 @@ def _run_passes(module: Any, target: Any, effort: Effort) -> None:
 
 
 def object_file(assembly: str, effort: Effort = Effort.ALL) -> bytes:
-    return _interruptibly(partial(_object_file, assembly, effort if optimises() else Effort.NONE))
+    return _interruptibly(partial(_object_file, assembly, effort if optimises() else min(effort, Effort.NONE)))
 
 
 def _interruptibly(work: Callable[[], bytes]) -> bytes:
@@ -83,7 +83,8 @@ def _object_file(assembly: str, effort: Effort) -> bytes:
     module = llvm.parse_assembly(assembly)
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
-    _run_passes(module, target, effort)
+    if effort > Effort.AS_WRITTEN:
+        _run_passes(module, target, effort)
     while meanwhile:
         Thread(target=meanwhile.pop()).start()
     stage = 2

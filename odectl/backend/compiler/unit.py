@@ -122,7 +122,7 @@ class Unit:
             parameters = [f"{text.split()[0]} %arg{i}" for i, text in enumerate(passed)]
             inner = lambda: body(*[self._received(names, arg) for arg in args])  # noqa: E731
             self._outlines[key] = self._define(name, "internal", inner, parameters)
-            if hasattr(identity, "busy"):
+            if self._is_busy(identity):
                 self.module.busy.add(name)
         callee, room = self._outlines[key], self._room
         room.most_scratch = max(room.most_scratch, room.scratch + callee.scratch)
@@ -134,6 +134,9 @@ class Unit:
         if callee.may_fault:
             code.pass_on_fault()
         return code.kept(result)
+
+    def _is_busy(self, identity: object) -> bool:
+        return hasattr(identity, "busy")
 
     def _received(self, names: Iterator[str], arg: object) -> Any:
         """It takes the names of the argument's parts."""

@@ -23,6 +23,7 @@ from odectl.backend.wide.words import Procedure
 from odectl.kernel import IN_MPFR, Array, Record
 
 MEMORY = "%block0"
+LONGEST_BLOCK = 128  # operations without a label; LLVM takes a time that grows as their square
 _OPERATIONS = {"+": limbs.add, "-": limbs.sub, "*": limbs.mul, "/": limbs.div}
 _WORKS_OUT_AN_ADDRESS = re.compile(r"%v\d+ = (getelementptr|add|sub|mul|load|icmp|select) ")
 
@@ -81,7 +82,9 @@ class WideBuilder(Builder):
         super().finish(name, header, result)
 
     def _fresh(self) -> Number:
-        return Number(self.address(MEMORY, -next(self._unit.places)))
+        if not (place := next(self._unit.places)) % LONGEST_BLOCK:
+            self.label(self.name())
+        return Number(self.address(MEMORY, -place))
 
     def _reals(self, *args: Operand) -> list[Value]:
         return [self.cast(x, "real") for x in args]
@@ -186,6 +189,9 @@ class WideUnit(Unit):
     def export(self, name: str, body: Callable[[], object]) -> None:
         super().export(name, body)
         self.scratch_size = max(self.scratch_size, next(self.places))
+
+    def _is_busy(self, identity: object) -> bool:
+        return False
 
     def builder(self) -> Builder:
         return WideBuilder(self.module, self)

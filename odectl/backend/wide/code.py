@@ -12,8 +12,8 @@ import gmpy2
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
-from odectl.backend import host, native
-from odectl.backend.objects import Entries
+from odectl.backend import host, native, objects
+from odectl.backend.objects import Effort, Entries
 from odectl.backend.routine import Routine
 from odectl.backend.wide.format import LIMB, Format
 from odectl.backend.wide.mirror import Mirror
@@ -22,6 +22,7 @@ from odectl.expr.functions import PARTIALS
 from odectl.kernel import IN_MPFR, Record
 
 if TYPE_CHECKING:
+    from odectl.backend.compiler.ir import Module
     from odectl.backend.compiler.unit import Unit
 
 _OF_MPFR = ("add", "sub", "mul", "div", "sum", "get_d", "get_si", *PARTIALS, *IN_MPFR.values())
@@ -51,7 +52,7 @@ class WideCode(native.MachineCode):
     def name(self) -> str:
         return digest(f"{self._arithmetic.bits} {super().name}".encode())
 
-    @property
+    @cached_property
     def nodes(self) -> int:
         return sum(len(record) for record in self._dependencies.records if isinstance(record, Routine))
 
@@ -66,6 +67,10 @@ class WideCode(native.MachineCode):
         from odectl.backend.wide.builder import WideUnit
 
         return WideUnit(self._mirror, self._arithmetic, self._dependencies, native.checks_are_on())
+
+    def _object_files(self, module: Module) -> list[bytes]:
+        """The time goes into the arithmetic. The rest is calls of that, by the thousand, and gains little."""
+        return list(map(objects.object_file, module.apart(), (Effort.ALL, Effort.AS_WRITTEN)))
 
     def _entries(self, notes: native.Notes, engine: Any) -> Entries:
         return _Mirrored(engine, self._names, self._mirror, notes)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
 
 from odectl.arithmetic import Arithmetic
 from odectl.backend.provisional import Provisional
@@ -50,7 +49,7 @@ class InPython(Provisional):
                 self._code, self.slowness = code, 2 * self._limbs**4
         self._is_final = True
 
-    @cached_property
+    @property
     def _cost(self) -> float:
         return COMPILING + FOR_A_NODE * self._tailored.nodes
 
