@@ -98,7 +98,7 @@ def _first_run(*flags: str) -> float:
 
 
 def main() -> None:
-    interpreted.COMPILING = interpreted.FOR_A_NODE = 0  # as after the first seconds with a problem
+    interpreted.COMPILING = -math.inf  # as after the first seconds with a problem
     rows = []
     for digits in DIGITS:
         same, equal = zip(*(_against_heyoka(problem, digits) for problem in PROBLEMS.values()), strict=True)

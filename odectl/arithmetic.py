@@ -13,6 +13,7 @@ import numpy as np
 from odectl.kernel import Array, Real, constant
 
 GUARD_BITS = 4  # so that the last printed digit survives a few roundings
+MOST_COMPILED_DIGITS = 300  # with more, the time goes into GMP's products, and machine code of our own is no faster
 
 
 def _exact(value: Any) -> Any:

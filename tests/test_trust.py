@@ -154,7 +154,7 @@ def test_accuracy():
     stats = odectl.solve("arenstorf", method="dop853", tol=1e-4, accuracy=1e-7).stats
     assert stats.error < 1e-7 and stats.error_estimate < 1e-7 and stats.rtol < 1e-9
     assert odectl.solve("harmonic", method="lmef", step=0.5, accuracy=1e-9).stats.error < 1e-9
-    assert "--digits" in failure("lorenz", accuracy=1e-6).message
+    assert "--digits 30" in failure("lorenz", accuracy=1e-6, digits="double").message
     assert odectl.solve("harmonic", accuracy=1e-18, digits=30, tol=1e-10, until=3).stats.error < 1e-18
 
 

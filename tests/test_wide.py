@@ -10,12 +10,10 @@ import numpy as np
 import pytest
 from conftest import METHODS, problem, slow
 from gmpy2 import mpfr
-from random_kernels import random_kernel
-from test_compiler import module_of
 from test_universal import EVERY_FUNCTION, chain, compilations
 
 import odectl
-from odectl.arithmetic import Digits
+from odectl.arithmetic import MOST_COMPILED_DIGITS, Digits
 from odectl.backend.binding import Source, Tables
 from odectl.backend.layout import Emitter
 from odectl.backend.routine import Routine
@@ -31,7 +29,7 @@ from odectl.solver.solve import solve_job
 
 pytestmark = pytest.mark.skipif(not can_link(), reason="many digits run in Python here")
 # By their limbs: the fewest digits; as few spare bits as there can be; a limb that MPFR does not know of; and many
-DIGITS = [17, 30, 35, 36, 100, slow(37), slow(60), slow(interpreted.MOST_DIGITS)]
+DIGITS = [17, 30, 35, 36, 100, slow(37), slow(60), slow(MOST_COMPILED_DIGITS)]
 NAN, INF = math.nan, math.inf
 
 

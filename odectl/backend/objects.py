@@ -30,7 +30,9 @@ class Effort(IntEnum):
 
 def _target(effort: Effort) -> Any:
     triple, cpu, features = host.processor()
-    return host.llvm().Target.from_triple(triple).create_target_machine(cpu, features, opt=max(int(effort), 0), jit=True)
+    return (
+        host.llvm().Target.from_triple(triple).create_target_machine(cpu, features, opt=max(int(effort), 0), jit=True)
+    )
 
 
 def optimises() -> bool:

@@ -58,7 +58,7 @@ class Watcher:
         self.saved_at = monotonic()
 
     def _progress(self, integration: Integration) -> None:
-        state, settings = integration.state, self.job.settings
+        state, settings = integration.state, integration.job.settings
         share = (
             float((state.t - settings.start) / (settings.end - settings.start))
             if settings.end != settings.start
@@ -98,7 +98,8 @@ class Watcher:
             objects.meanwhile.append(partial(import_module, "h5py"))
         signals.listen(self.monitor)
         with self.display:
-            return solve_job(replace(self.job, is_one_off=True), estimate, self.monitor, self.recorder, self._progress)
+            job, note = replace(self.job, is_one_off=True), (lambda text: None) if self.quiet else console.note
+            return solve_job(job, estimate, self.monitor, self.recorder, self._progress, note)
 
     def finish(self, run: Run) -> None:
         """Saves first, since what reads our words may be gone or stuck."""

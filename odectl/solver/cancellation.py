@@ -1,6 +1,6 @@
-"""Digits that the formulas lose as they are written, as in sqrt(1 + x^2) - 1. Every run in doubles loses the same ones.
+"""Digits that the formulas lose as they are written, as in sqrt(1 + x^2) - 1. A second run loses the same ones.
 
-They are found by working the formulas out with many digits, at a few of the run's rows.
+They are found by working the formulas out with many more digits, at a few of the run's rows.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from odectl.arithmetic import DOUBLES, Digits
+from odectl.arithmetic import Digits
 from odectl.expr.evaluate import Inputs, evaluator
 from odectl.expr.graph import Graph, Node, copied, operations, ordered
 from odectl.expr.limits import with_limits
@@ -20,7 +20,7 @@ from odectl.solver.job import Job
 ROWS = 5
 CANCELLED = 1e-6  # of a term, left in a sum: with more, doubles keep ten digits
 MOST_OPERATIONS = 20_000  # which gmpy2 gets through in some tenths of a second
-DIGITS, NUDGE = 60, 1e-20
+MORE_DIGITS, NUDGE = 28, 1e-20
 NOTHING = 1e-25  # of a value in doubles: the formula is zero, as sin(t)^2 + cos(t)^2 - 1, and has no digits to lose
 
 
@@ -28,31 +28,33 @@ def losses(job: Job, rows: Array, peaks: Array) -> Array:
     """By state: the error that cancelling terms have put into its initial value and its rate."""
     setup, values, rates = job.setup, job.model.values, job.model.dynamics.rates
     constants = [*values.parameters, *values.initial]
-    if not job.settings.arithmetic.is_double or operations(ordered([*rates, *constants])) > MOST_OPERATIONS:
+    if operations(ordered([*rates, *constants])) > MOST_OPERATIONS:
         return 0 * peaks
     rows = rows[np.linspace(0, len(rows) - 1, ROWS).astype(int)]
-    points = {"t": rows[:, :1], "y": rows[:, 1:], "p": job.parameters}
-    if not (_cancels(constants, {}, setup) or _cancels(rates, points, setup)):
+    points: list[Inputs] = [{"t": row[0], "y": row[1:], "p": job.parameters} for row in rows]
+    if not (_cancels(constants, [{}], setup) or _cancels(rates, points, setup)):
         return 0 * peaks
-    precise = Setup(job.model, Digits(DIGITS), setup.varied)
+    precise = Setup(job.model, Digits(2 * setup.arithmetic.decimals + MORE_DIGITS), setup.varied)
     with precise.arithmetic.active():
-        initial = precise.initial.astype(float)
+        initial, off = precise.initial.astype(float), abs(precise.initial - job.initial).astype(float)
         errors, sizes = _errors_of_rates(rows, setup, precise)
     # A state that forgets its past, as a stiff one does, is wrong by the share that its rate is.
-    of_rates = np.minimum(errors * abs(job.settings.end - job.settings.start), errors / sizes * peaks)
-    of_initial = np.where(abs(initial) > NOTHING * abs(job.initial), abs(initial - job.initial), 0)
+    span = float(abs(job.settings.end - job.settings.start))
+    of_rates = np.minimum(errors * span, errors / sizes * peaks.astype(float))
+    of_initial = np.where(abs(initial) > NOTHING * abs(job.initial), off, 0)
     return np.nan_to_num(np.where(sizes > NOTHING * errors, of_rates, 0)) + of_initial
 
 
-def _cancels(roots: Sequence[Node], points: Inputs, setup: Setup) -> bool:
+def _cancels(roots: Sequence[Node], points: Sequence[Inputs], setup: Setup) -> bool:
     """Whether some sum is far smaller than a term that has been rounded, at all points."""
     sums = [node for node in ordered(roots) if node.op in ("add", "sub")]
     pairs = [(node, term) for node in sums for term in node.args if _is_rounded(term) and term.size == node.size]
     if not pairs:
         return False
     both = [node for side in zip(*pairs, strict=True) for node in side]
-    left, terms = np.hsplit(np.atleast_2d(abs(evaluator(both, DOUBLES, lambda: setup.data)(points))), 2)
-    return bool(((left <= CANCELLED * terms).all(axis=0) & terms.any(axis=0)).any())
+    values = evaluator(both, setup.arithmetic, lambda: setup.data)
+    left, terms = np.hsplit(abs(np.array(list(map(values, points)))), 2)
+    return bool(((left <= CANCELLED * terms).all(axis=0) & (terms > 0).any(axis=0)).any())
 
 
 def _is_rounded(node: Node) -> bool:

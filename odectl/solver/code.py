@@ -25,7 +25,7 @@ def for_driver(driver: Driver, job: Job, choice: Choice, sample_driver: Callable
     if not job.settings.arithmetic.is_double:
         from odectl.backend.wide.interpreted import InPython
 
-        return InPython(driver, ENTRIES, job.settings.arithmetic)
+        return InPython(driver, ENTRIES, job.settings.arithmetic, job.compiles_at_once)
     if job.is_one_off and _may_fit(driver, job, choice):
         name = choice.method.name
 

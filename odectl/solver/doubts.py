@@ -51,6 +51,13 @@ def doubts(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
     yield from _shared(first, own_sizes)
 
 
+def horizon(first: FinishedRun, second: FinishedRun) -> float:
+    """The share of the span before the first row that has no digit."""
+    (rows, others), start = _paired(first, second, 0), first.job.settings.start
+    is_lost = (abs(rows[:, 1:] - others[:, 1:]) > NO_DIGIT * first.row_scales()).any(axis=1)
+    return float((rows[is_lost.argmax(), 0] - start) / (first.t - start)) if is_lost.any() and first.t != start else 1.0
+
+
 def clears_regrowth(first: FinishedRun, second: FinishedRun) -> bool:
     """Whether states grew back from below atol, and a run that has followed them down there shows no harm."""
     settings, regrown = first.job.settings, first.has_regrown
@@ -117,7 +124,8 @@ def _paired(first: FinishedRun, second: FinishedRun, blur: Real) -> tuple[Array,
     places = (direction * second.rows[:, 0]).searchsorted(direction * first.rows[:, 0]).clip(max=len(second.rows) - 1)
     is_shared = second.rows[places, 0] == first.rows[:, 0]
     rows, others = first.rows[is_shared], second.rows[places[is_shared]]
-    is_jumping = np.array([bool(event.guard and event.states.nodes) for event in events], bool)
+    are_times_alike = second.job.settings.arithmetic.digits == settings.arithmetic.digits
+    is_jumping = np.array([bool((event.guard or not are_times_alike) and event.states.nodes) for event in events], bool)
     jumps = np.sort(first.firings[is_jumping[first.firings[:, 0].astype(int)], 1])
     if not len(jumps):
         return rows, others

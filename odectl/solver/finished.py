@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from copy import copy
+
+import numpy as np
+
 from odectl.integrate.floors import IN_A_FIELD
 from odectl.integrate.outcome import Outcome
 from odectl.kernel import Array, maximum, minimum, peak, where
@@ -31,6 +35,15 @@ class FinishedRun:
         self.may_be_noise = is_uncontrolled & (job.initial == 0)
         self.has_regrown = state.depths.has_regrown > 0  # by state, from below its atol
         self.smear = state.cells.smear.copy()
+
+    def in_doubles(self) -> FinishedRun:
+        """To be compared with a run in them."""
+        rounded = copy(self)
+        for name, x in vars(self).items():
+            if isinstance(x, np.ndarray) and x.dtype == object:
+                setattr(rounded, name, x.astype(float))
+        rounded.t, rounded.vagueness = float(self.t), {e: float(x) for e, x in self.vagueness.items()}
+        return rounded
 
     def row_scales(self) -> Array:
         """Each state's largest value. The small elements of a field are judged as part of it."""

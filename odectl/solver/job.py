@@ -64,6 +64,7 @@ class Job:
     timetables: list[Timetable]
     accuracy: Real | None = None  # that the estimated error is to meet
     is_one_off: bool = False  # no other will follow in this process, so compiling pays only if it runs for long
+    compiles_at_once: bool = False  # at many digits too, since it is to be timed, or run again and again
 
     @cached_property
     def model(self) -> Model:
@@ -106,6 +107,7 @@ class Job:
 
     @cached_property
     def is_compiled(self) -> bool:
+        """Whether all of it is machine code, in memory that Python shares."""
         return self.settings.arithmetic.compiles and self.first.method.compiles
 
     @cached_property
@@ -123,6 +125,7 @@ class Job:
             settings.policy,
             self.is_compiled,
             self.is_one_off,
+            self.compiles_at_once,
             self.has_own_floors,
             shapes,
         )

@@ -23,7 +23,12 @@ class Recorder:
     """`spool` makes the stores for rows and events; `earlier` is a run to go on from."""
 
     def __init__(self, job: Job, spool: Callable[..., Spool] = Spool, earlier: Run | None = None) -> None:
-        dynamics, digits, self.earlier = job.model.dynamics, job.settings.arithmetic.digits, earlier
+        self._spool, self.earlier = spool, earlier
+        self.begin(job)
+
+    def begin(self, job: Job) -> None:
+        """Before any row is kept, a job with other digits may take the place of the first."""
+        dynamics, digits, spool = job.model.dynamics, job.settings.arithmetic.digits, self._spool
         self.rows = spool(1 + len(dynamics.states) + len(dynamics.invariants) + len(job.settings.columns), digits)
         self.log = spool(2 + len(dynamics.states), digits)
 

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from odectl import methods
-from odectl.expr.graph import ordered
+from odectl.errors import ProblemError
+from odectl.expr.graph import operations, ordered
 from odectl.expr.switches import SWITCHING
 from odectl.integrate.floors import IN_A_FIELD
 from odectl.kernel import INF, Array, minimum, where
 from odectl.model.model import Dynamics
-from odectl.model.settings import Grid, PolicyName, Rows, default_tolerance
+from odectl.model.settings import Grid, PolicyName, Rows, Settings, default_tolerance
 from odectl.solver import auto
+from odectl.solver.cancellation import MOST_OPERATIONS
 from odectl.solver.finished import FinishedRun
 from odectl.solver.job import Job
 
@@ -25,6 +28,8 @@ STEP_FACTOR, SPARE_STEPS = 30, 5000  # a second run that needs more is given up
 VISIBLE = 1e-4  # of a state's size, for its atol at most: else both runs would leave a small state to chance
 LOW_BITS = 0xFFFF  # a double with none of these set is taken to be exact
 REFERENCE = 1e-14  # the tolerance in doubles, for a run that checks one whose steps follow other rules
+NEAR_ROUND_OFF = 5e-14  # below this tolerance, a 50 times tighter one is within a few roundings of a double
+WIDE_TOLERANCE = "1e-21"  # for a second run in digits
 REFERENCE_VALUES = 500_000  # steps times states that such a run may always take: some hundredths of a second
 
 
@@ -32,7 +37,12 @@ def tightened(job: Job, factor: float) -> Job:
     return replace(job, settings=job.policy.tightened(job.settings, factor))
 
 
-def second_jobs(first: FinishedRun) -> Iterator[Job]:
+def is_near_round_off(job: Job) -> bool:
+    """Of a run in doubles: a second one in them could not be much better."""
+    return job.settings.arithmetic.is_double and job.policy.controls_error and job.settings.rtol < NEAR_ROUND_OFF
+
+
+def second_jobs(first: FinishedRun, may_widen: bool = True) -> Iterator[Job]:
     """The best first; the next is for when one takes too many steps. Each has rows at the first run's times."""
     job, sizes, times = first.job.with_settings(passed_stops=first.passed_stops()), first.row_scales(), first.rows[:, 0]
     settings = job.settings
@@ -41,6 +51,9 @@ def second_jobs(first: FinishedRun) -> Iterator[Job]:
     job = job.with_settings(
         grid=grid, shortest=0, longest=longest, max_steps=STEP_FACTOR * first.steps + SPARE_STEPS, is_second=True
     )
+    if may_widen and is_near_round_off(job) and operations(ordered(job.model.dynamics.rates)) <= MOST_OPERATIONS:
+        with suppress(ProblemError):  # as for a constant that only rounding has kept finite
+            yield _in_digits(first.job, job.settings, times)
     parameters = where(_decide_branches(job.model.dynamics), job.parameters, _rounded_otherwise(job.parameters))
     job = replace(job, parameters=parameters, initial=_rounded_otherwise(job.initial))
     order = job.first.method.fixed_order(job.first.options)
@@ -56,6 +69,24 @@ def second_jobs(first: FinishedRun) -> Iterator[Job]:
     elif (atol < finer.settings.atol).any():
         yield finer.with_settings(atol=atol)
     yield finer
+
+
+def _in_digits(job: Job, second: Settings, times: Array) -> Job:
+    """By `auto`, which has a method for any digits."""
+    from odectl.solver.widening import USUAL_DIGITS, widened
+
+    usual = dict.fromkeys(("atol", "own_scale", "h0", "hmin", "hmax", "options"))
+    wide = widened(
+        job, USUAL_DIGITS, **usual, method=methods.AUTO, policy=PolicyName.ADAPTIVE.value, rtol=WIDE_TOLERANCE
+    )
+    number = wide.settings.arithmetic.number
+    return wide.with_settings(
+        grid=Grid(Rows.LISTED, len(times), times=list(map(number, times))),
+        longest=number(second.longest),
+        max_steps=second.max_steps,
+        is_second=True,
+        passed_stops=second.passed_stops,
+    )
 
 
 def _on_own_scales(job: Job, keeps: Array) -> Job:

@@ -39,7 +39,8 @@ def _warning(job: Job, stats: Stats, found: Estimate) -> list[str]:
         if doubt.kind == "cancellation" and doubt.relative > max(LOST, job.settings.rtol):
             return [
                 f"Terms cancel in the rate or the initial value of {doubt.what}, or in a parameter: {error} at any "
-                "tolerance. Write the formula without the difference of nearly equal numbers, or use --digits 30."
+                "tolerance. Write the formula without the difference of nearly equal numbers, or use "
+                f"--digits {2 * (job.settings.arithmetic.digits or 15)}."
             ]
         if doubt.kind in ("cancellation", "pulses"):  # the run itself warns of the latter
             continue
@@ -48,7 +49,7 @@ def _warning(job: Job, stats: Stats, found: Estimate) -> list[str]:
         if doubt.relative > NO_DIGIT and doubt.is_news:
             drifts = list(stats.invariants.items())[:MOST_NAMED]
             drifted = "".join(f", and {name} drifted by {float(drift):.2g}" for name, drift in drifts)
-            cure = f"{advice}; if the problem is chaotic, shorten the span or add --digits."
+            cure = f"{advice}; if the problem is chaotic, shorten the span, or add --digits or --accuracy."
             return [f"No digit of {doubt.what} can be trusted: {error}{drifted}. {cure}"]
         if doubt.kind in ("event_times", "stop") and doubt.relative > max(
             VAGUE, FAR_WORSE * max(of_states, job.settings.rtol)

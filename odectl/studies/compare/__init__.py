@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from odectl.errors import Abandoned, KernelError
@@ -55,7 +56,7 @@ class Study:
             yield record
 
     def _measure(self, job: Job) -> Record:
-        allowed = None
+        allowed, job = None, replace(job, compiles_at_once=True)
         if "max_steps" not in self.request.common and not job.settings.step:
             needed = self.reference.automatically(job.settings.rtol).ns
             allowed = min(job.settings.max_steps, 1000 * needed + 20_000 if job.is_compiled else 100 * needed + 5000)

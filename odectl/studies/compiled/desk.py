@@ -118,7 +118,7 @@ class Desk:
             job = task.job_for(values).with_settings(start=start, end=end)
         except ProblemError as error:
             raise SolveError(f"{self._case(given, member)}{error}") from None
-        return replace(job, setup=setup, parameters=setup.parameters, initial=setup.initial)
+        return replace(job, setup=setup, parameters=setup.parameters, initial=setup.initial, compiles_at_once=True)
 
     def _as_a_job(self, given: Array, member: int | None) -> Array:
         with self.job.settings.arithmetic.active():
