@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import gmpy2
 import numpy as np
 import pytest
 from conftest import problem
@@ -230,3 +231,52 @@ def test_a_drift_is_absolute_with_the_relative_one_beside_it(cli):
     stats = odectl.solve("kepler").stats
     assert stats.relative_drifts["energy"] == pytest.approx(2 * stats.invariants["energy"])
     assert "absolute, " in (out := cli("solve", "kepler", "--no-out").out) and "relative" in out and "worst: " in out
+
+
+def test_accuracy_raises_the_digits(cli):
+    done = cli("solve", "lorenz", "--accuracy", "1e-6", "--save", "final", "--format", "json", "--out", "l.h5")
+    assert done.code == 0 and done.record["error"] < 1e-6 and done.record["digits"] == 30
+    assert "30 digits" in done.err and "30 digits" in done.record["warnings"][0]
+    assert odectl.read("l.h5").y_digits[-1].tolist() == list(done.record["final"].values())
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_accuracy_far_into_chaos():
+    """Against heyoka with 400 bits."""
+    run = odectl.solve("lorenz", until=200, accuracy=1e-6)
+    assert run.y[-1] == pytest.approx([7.06321475916739, 10.6108584993025, 18.7567280603890], abs=1e-6)
+
+
+def test_an_accuracy_that_doubles_cannot_hold():
+    stats = odectl.solve("harmonic", until=3, accuracy=1e-40).stats
+    assert stats.digits > 40 and stats.error < 1e-40
+
+
+@pytest.mark.parametrize("settings", [{"digits": "double"}, {"digits": 18}, {"method": "scipy-dop853"}])
+def test_digits_that_were_given_or_that_the_method_lacks_are_not_raised(settings):
+    with pytest.raises(odectl.SolveError, match="out of reach .* Try --digits 3"):
+        odectl.solve("harmonic", until=3, accuracy=1e-24, **settings)
+
+
+def test_accuracy_where_terms_cancel_beyond_the_first_digits_tried():
+    cancelling = problem("y': (sqrt(1 + x^2) - 1)/x^2", "y: 0", more="parameters: {x: 1e-18}")
+    assert odectl.solve(cancelling, accuracy=1e-8).y[-1, 0] == pytest.approx(0.5, abs=1e-8)
+
+
+@pytest.mark.parametrize("estimate", [None, True])
+def test_near_round_off_the_estimate_is_the_error(estimate):
+    """Here the rounding of k is most of it, which no second run in doubles can know."""
+    run = odectl.solve(problem("y': k*y", "y: 1", "0, 300", "parameters: {k: 0.1}"), tol=1e-16, estimate=estimate)
+    with gmpy2.context(precision=200):
+        true = float(abs(run.y[-1, 0] - gmpy2.exp(30)))
+    assert (
+        run.stats.estimates["final"] == pytest.approx(true, abs=np.spacing(run.y[-1, 0])) and run.stats.digits is None
+    )
+    assert true > 4 * np.spacing(run.y[-1, 0])
+
+
+def test_near_round_off_a_row_at_a_timed_jump_is_no_error():
+    kicked = with_events("y': -y", "y: 1", "0, 0.9", "kick: {every: 0.1, set: {y: y + 1}}")
+    stats = odectl.solve(kicked, tol=1e-15, estimate=True).stats
+    assert stats.error_estimate < 1e-13 and not stats.warnings

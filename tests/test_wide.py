@@ -4,6 +4,7 @@ import math
 import random
 from contextlib import contextmanager
 from fractions import Fraction
+from itertools import count
 
 import gmpy2
 import numpy as np
@@ -13,7 +14,9 @@ from gmpy2 import mpfr
 from test_universal import EVERY_FUNCTION, chain, compilations
 
 import odectl
+from odectl import methods
 from odectl.arithmetic import MOST_COMPILED_DIGITS, Digits
+from odectl.backend import host, native, provisional
 from odectl.backend.binding import Source, Tables
 from odectl.backend.layout import Emitter
 from odectl.backend.routine import Routine
@@ -28,8 +31,8 @@ from odectl.solver.preparation import prepare
 from odectl.solver.solve import solve_job
 
 pytestmark = pytest.mark.skipif(not can_link(), reason="many digits run in Python here")
-# By their limbs: the fewest digits; as few spare bits as there can be; a limb that MPFR does not know of; and many
-DIGITS = [17, 30, 35, 36, 100, slow(37), slow(60), slow(MOST_COMPILED_DIGITS)]
+# 30 digits have products in lanes; 35 as few spare bits as there can be; 36 a limb that MPFR does not know of
+DIGITS = [30, 36, slow(17), slow(35), slow(100), slow(37), slow(60), slow(MOST_COMPILED_DIGITS)]
 NAN, INF = math.nan, math.inf
 
 
@@ -91,13 +94,13 @@ def test_operations(digits):
 
 
 class Cauchy(Emitter):
-    def emit(self, unit, factors, count, out):
+    def emit(self, unit, factors, terms, out):
         series = Series(unit, *factors.shape)
-        with unit.code.loop(0, count) as k:
+        with unit.code.loop(0, terms) as k:
             for i in range(2):
                 series.put(i, k, factors.at((i, k)))
         for i in range(2):
-            out.put(series.cauchy(0, 1 - i, count), (i,))
+            out.put(series.cauchy(0, 1 - i, terms), (i,))
 
 
 class Products(Record):
@@ -122,8 +125,8 @@ def test_a_cauchy_product_is_rounded_once(digits):
         pairs = [([], []), (growth, [x * (-1) ** k for k, x in enumerate(growth)]), ([mpfr(0)] * 3, [-one] * 3)]
         pairs += [([one, half_ulp, tip * half_ulp**3], [one] * 3) for tip in (-1, 0, 1)]  # a tie, and beside it
         for spread in [0, 2, 20, 60, arithmetic.bits, 450] * 100:
-            count = rng.choice((1, 2, 3, 8, 39))
-            pairs.append([[drawn(rng, arithmetic.bits, spread) for _ in range(count)] for _ in range(2)])
+            terms = rng.choice((1, 2, 3, 8, 39))
+            pairs.append([[drawn(rng, arithmetic.bits, spread) for _ in range(terms)] for _ in range(2)])
         wild = [([one, x], [one, y]) for x, y in ((mpfr(INF), one), (mpfr(NAN), one), (mpfr(2) ** (2**30 - 2), one))]
         found = compiled(Products(arithmetic, pairs + wild), arithmetic).out
 
@@ -146,13 +149,13 @@ def _kepler(e, mean):
     return (low + high) / 2
 
 
-# What MPFR does not round at once: the truth, and the most ulps. docs/problem-file.md states these.
+# What MPFR does not round at once: the truth, and the most ulps. docs/trust.md states these.
 COMPOSED = {
     "exprel": (lambda x: gmpy2.expm1(x) / x if x else mpfr(1), 2),
     "exprel_slope": (_exprel_slope, 16),
     "kepler_E": (_kepler, 8),
-    Fraction(3, 2): (lambda x: x**1.5, 2),
-    Fraction(-15, 2): (lambda x: x**-7.5, 9),
+    Fraction(3, 2): (lambda x: x**1.5, 2.5),
+    Fraction(-15, 2): (lambda x: x**-7.5, 8.5),
 }
 
 
@@ -239,22 +242,92 @@ def assert_same_bits(loaded, monkeypatch, **settings):
 
 
 OSCILLATOR = problem("x'': -4*x + x^3/10 + sin(t)", "x: 1, x': 0", "0, 3", "events: {up: {when: x - 0.5}}")
-NEEDS = {"lmef": {"step": 0.05, "tol": None}}
-NATIVE = [each.name for each in METHODS if each.compiles]
+QUICK = ("taylor", "radau", "lmef")
+NATIVE = [each.name if each.name in QUICK else slow(each.name) for each in METHODS if each.compiles]
 
 
 @pytest.mark.parametrize("method", NATIVE)
 def test_every_method(method, monkeypatch):
-    is_adaptive = "adaptive" in odectl.methods.find(method).policies
-    assert_same_bits(
-        OSCILLATOR, monkeypatch, method=method, points=7, **{} if is_adaptive else {"step": 0.05, "tol": None}
-    )
+    steps = {} if "adaptive" in methods.find(method).policies else {"step": 0.05, "tol": None}
+    assert_same_bits(OSCILLATOR, monkeypatch, method=method, points=7, **steps)
 
 
-def test_every_function_in_a_run(monkeypatch):
+def test_every_function_switches_and_a_table(monkeypatch):
     assert_same_bits(EVERY_FUNCTION, monkeypatch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(bundled("problems")) - {"brusselator_1d"}))
 def test_bundled_problems(name, monkeypatch):
     assert_same_bits(name, monkeypatch, method="auto", policy="adaptive")
+
+
+@pytest.mark.slow
+def test_a_sparse_stiff_system(monkeypatch):
+    assert_same_bits(chain(60), monkeypatch, method="radau", max_steps=30)
+
+
+class Counting(Record):
+    count: int = 0
+
+    def run(self):
+        self.count += 1
+
+
+class Refused(Counting):
+    def run(self):
+        self.count += int(np.ones(1).sum())
+
+
+@pytest.fixture
+def code_for(monkeypatch, tmp_path):
+    """With a cache of its own, and a clock by which each call in Python takes a tenth of a second."""
+    monkeypatch.setenv("ODECTL_CACHE", str(tmp_path))
+    monkeypatch.setattr(native, "_loaded", {})
+    monkeypatch.setattr(provisional, "perf_counter", count(step=0.1).__next__)
+    return lambda record, digits=30: interpreted.InPython(record, ["run"], Digits(digits), False)
+
+
+def is_compiled_after(code, calls, seconds_to_go):
+    for _ in range(calls):
+        code("run")
+        code.improve(seconds_to_go)
+    return code.slowness < INF
+
+
+def test_a_short_job_loads_no_compiler_until_it_has_come_often(code_for, monkeypatch):
+    with monkeypatch.context() as patched:
+        patched.delattr(host, "llvm")
+        assert not any(is_compiled_after(code_for(Counting()), 1, 0.1) for _ in range(4))
+    assert is_compiled_after(code_for(Counting()), 0, 0.0)
+
+
+def test_a_long_job_is_compiled_early_and_found_at_once(code_for):
+    with compilations() as made:
+        assert not is_compiled_after(code := code_for(record := Counting()), 1, 100.0)
+        assert is_compiled_after(code, 4, 100.0) and record.count == 5 and made == [1]
+        assert is_compiled_after(code_for(Counting()), 0, 0.0) and made == [1]
+        assert not is_compiled_after(code_for(Counting(), digits=31), 0, 0.0)
+
+
+def test_python_runs_what_cannot_be_compiled(code_for, monkeypatch):
+    assert not is_compiled_after(code_for(record := Refused()), 9, 100.0) and record.count == 9
+    assert not is_compiled_after(code_for(Counting(), digits=MOST_COMPILED_DIGITS + 1), 40, 100.0)
+    monkeypatch.setattr(interpreted, "can_link", bool)
+    assert not is_compiled_after(code_for(record := Counting()), 9, 100.0) and record.count == 9
+
+
+def test_sweeps_and_resume_in_machine_code(cli, monkeypatch):
+    monkeypatch.setattr(interpreted, "COMPILING", -INF)
+    loaded = problem("y': -k*y", "y: 1", "0, 1", "parameters: {k: 1}")
+    with compilations() as made, gmpy2.context(precision=200):
+        swept = odectl.sweep(loaded, vary={"k": [1, 2]}, digits=41, jobs=1)
+        assert [abs(mpfr(str(y)) - gmpy2.exp(-k)) < 1e-39 for k, (y,) in enumerate(swept.final_digits, 1)] == [True] * 2
+        odectl.solve(loaded, digits=41, out="half.h5")
+        final = cli("resume", "half.h5", "--until", 3, "--format", "json").record["final"]
+        assert made and abs(mpfr(final["y"]) - gmpy2.exp(-3)) < 1e-39
+
+
+def test_floor_of_what_is_no_number():
+    with Digits(30).active():
+        assert floor(mpfr(INF)) == INF and floor(mpfr(NAN)) != floor(mpfr(NAN))

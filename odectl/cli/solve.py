@@ -13,7 +13,8 @@ def command(
         bool | None, typer.Option(help="Estimate the global error by a second run. Default: where that is cheap.")
     ] = None,
     accuracy: Annotated[
-        str | None, typer.Option(metavar="E", help="Tighten the tolerance until that estimate is below E.")
+        str | None,
+        typer.Option(metavar="E", help="Tighten the tolerance, and add digits, until that estimate is below E."),
     ] = None,
     out: flags.Out = None,
     no_out: flags.NoOut = False,
