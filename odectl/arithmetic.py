@@ -13,7 +13,8 @@ import numpy as np
 from odectl.kernel import Array, Real, constant
 
 GUARD_BITS = 4  # so that the last printed digit survives a few roundings
-MOST_COMPILED_DIGITS = 300  # with more, the time goes into GMP's products, and machine code of our own is no faster
+MOST_COMPILED_DIGITS = 320  # with more, the time goes into GMP's products, and machine code of our own is no faster
+SMALLEST = "1e-2000"  # size to which the error of a state is followed, at least. Steps that collapse at t = 0 go as far
 
 
 def _exact(value: Any) -> Any:
@@ -24,8 +25,7 @@ def _exact(value: Any) -> Any:
 class Doubles:
     digits: int | None = None  # as asked for
     decimals = 16  # that a number holds
-    is_double = True
-    compiles = True  # to machine code; else kernels run as Python, on arrays of objects
+    is_double = True  # else arrays hold objects
     bits = 53
     dtype: Any = np.float64
     eps: Real = 2.0**-52
@@ -70,7 +70,7 @@ class Doubles:
 
 
 class Digits(Doubles):
-    dtype, is_double, compiles = object, False, False
+    dtype, is_double = object, False
 
     def __init__(self, digits: int) -> None:
         import gmpy2
@@ -78,7 +78,7 @@ class Digits(Doubles):
         self.digits = self.decimals = digits
         self.bits = math.ceil(digits * math.log2(10)) + GUARD_BITS
         self.eps = gmpy2.mpfr(2) ** (1 - self.bits)
-        self.tiny = self.eps**20
+        self.tiny = min(self.eps**20, gmpy2.mpfr(SMALLEST, 53))
 
     @contextmanager
     def active(self) -> Iterator[None]:

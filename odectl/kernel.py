@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -150,10 +150,16 @@ def dot(weights: Array, rows: Array) -> Array:
     """`weights @ rows`, of arrays that lie in memory. At many digits each sum is exact, and then rounded once."""
     if object not in (weights.dtype, rows.dtype):
         return weights @ rows
+    (times, rounded_sum), factors = exact_products(), weights.tolist()
+    return np.array([rounded_sum(map(times, factors, column)) for column in rows.T.tolist()], object)
+
+
+def exact_products() -> tuple[Callable[[Real, Real], Real], Callable[[Iterable[Real]], Real]]:
+    """For use outside kernels, at many digits: a product that is not rounded, and the sum of such."""
     import gmpy2
 
-    exactly, factors = gmpy2.context(precision=2 * gmpy2.get_context().precision).mul, weights.tolist()
-    return np.array([gmpy2.fsum([0.0, *map(exactly, factors, column)]) for column in rows.T.tolist()], object)
+    zero = gmpy2.mpfr(0)  # so that a sum of zeros has no sign
+    return gmpy2.context(precision=2 * gmpy2.get_context().precision).mul, lambda terms: gmpy2.fsum([zero, *terms])
 
 
 def rough_power(x: Real, exponent: Real) -> Real:

@@ -6,7 +6,7 @@ from pathlib import Path
 import gmpy2
 import numpy as np
 import pytest
-from conftest import problem
+from conftest import problem, slow
 
 import odectl
 from odectl.readers.loading import from_text
@@ -255,13 +255,50 @@ def test_an_accuracy_that_doubles_cannot_hold():
 
 @pytest.mark.parametrize("settings", [{"digits": "double"}, {"digits": 18}, {"method": "scipy-dop853"}])
 def test_digits_that_were_given_or_that_the_method_lacks_are_not_raised(settings):
-    with pytest.raises(odectl.SolveError, match="out of reach .* Try --digits 3"):
+    with pytest.raises(odectl.SolveError, match="out of reach .* Try --digits [23]"):
         odectl.solve("harmonic", until=3, accuracy=1e-24, **settings)
 
 
-def test_accuracy_where_terms_cancel_beyond_the_first_digits_tried():
-    cancelling = problem("y': (sqrt(1 + x^2) - 1)/x^2", "y: 0", more="parameters: {x: 1e-18}")
-    assert odectl.solve(cancelling, accuracy=1e-8).y[-1, 0] == pytest.approx(0.5, abs=1e-8)
+CANCELLING = problem("y': (sqrt(1 + x^2) - 1)*1e36", "y: 0", more="parameters: {x: 1e-18}")
+
+
+def logistic(turns):
+    with gmpy2.context(precision=2 * turns + 100):
+        return float(gmpy2.sin(2**turns * gmpy2.asin(gmpy2.sqrt(gmpy2.mpq(1, 10)))) ** 2)
+
+
+def iterated(formula, turns):
+    return with_events("y': 0", "y: 0.1", f"0, {turns}.5", f"m: {{every: 1, start: 1, set: {{y: '{formula}'}}}}")
+
+
+@pytest.mark.parametrize(
+    ("loaded", "truth"),
+    [
+        (CANCELLING, 0.5),
+        (iterated("4*y*(1 - y)", 100), logistic(100)),
+        slow(iterated("mod(2*y, 1)", 200), 0.6),
+        slow(problem("y'': -sin(y) - y'/2", "y: pi, y': 0", "0, 200"), math.pi),
+        (problem("y': y - 1", "y: 1 + 1e-24", "0, 55"), 1 + math.exp(55) * 1e-24),
+        (problem("y'': -y", "y: 1, y': 0", "1e15 + 0.1, 1e15 + 10.3"), math.cos(10.2)),
+    ],
+)
+def test_accuracy_where_two_runs_in_one_arithmetic_would_round_alike(loaded, truth):
+    run = odectl.solve(loaded, accuracy=1e-6)
+    assert run["y"][-1] == pytest.approx(truth, abs=1e-6) and run.stats.digits
+
+
+@pytest.mark.parametrize("digits", [40, 340, 400])
+def test_terms_that_cancel_at_many_digits(digits):
+    stats = odectl.solve(CANCELLING, set={"x": "1.1e-18"}, digits=digits, estimate=True).stats
+    with gmpy2.context(precision=2000):
+        true = abs(gmpy2.mpfr(stats.final["y"]) - (gmpy2.sqrt(1 + gmpy2.mpfr("1.21e-36")) - 1) * 10**36)
+        assert 0.5 < gmpy2.mpfr(stats.error_estimate) / true < 2
+
+
+def test_problems_that_set_makes_alike_are_kept_apart():
+    one, two = (problem("y': -k*y", "y: 1", more=f"parameters: {{k: {k}}}") for k in (1, 2))
+    finals = [odectl.solve(one, set={"k": 2}, accuracy=1e-20).y[-1, 0], odectl.solve(two, accuracy=1e-20).y[-1, 0]]
+    assert finals == pytest.approx([math.exp(-2)] * 2)
 
 
 @pytest.mark.parametrize("estimate", [None, True])

@@ -2,7 +2,9 @@
 
 import math
 import random
+import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 
@@ -11,6 +13,8 @@ import numpy as np
 import pytest
 from conftest import METHODS, problem, slow
 from gmpy2 import mpfr
+from random_kernels import random_kernel
+from test_compiler import probe_class
 from test_universal import EVERY_FUNCTION, chain, compilations
 
 import odectl
@@ -19,10 +23,12 @@ from odectl.arithmetic import MOST_COMPILED_DIGITS, Digits
 from odectl.backend import host, native, provisional
 from odectl.backend.binding import Source, Tables
 from odectl.backend.layout import Emitter
+from odectl.backend.objects import Entries
 from odectl.backend.routine import Routine
 from odectl.backend.wide import interpreted
 from odectl.backend.wide.code import WideCode, can_link
 from odectl.backend.wide.jet import Series
+from odectl.errors import KernelError
 from odectl.expr.functions import PARTIALS
 from odectl.expr.graph import Graph
 from odectl.kernel import Record, ceil, floor, peak, rough_power, sqrt, total, where
@@ -208,21 +214,66 @@ def test_every_function_against_mpfr(digits):
                     assert value == right or (value != value and right != right), (name, args)
 
 
+@pytest.mark.parametrize("seed", [*range(8), *map(slow, range(8, 150))])
+def test_random_kernels(seed):
+    kind, arithmetic = probe_class(random_kernel(seed)), Digits(30)
+    arrays = ("a", "b", "c", "long", "square")
+
+    def contents(n, m, x, run):
+        probe = kind()
+        vars(probe).update({name: arithmetic.array(getattr(probe, name)) / 3 for name in arrays})
+        vars(probe).update(n=n, m=m, flag=n > 0, x=mpfr(x), z=mpfr("0.1"))
+        run(probe)
+        scalars = [probe.n, probe.m, probe.x, probe.z, probe.out, probe.whole, probe.one.x, probe.other.x]
+        return exactly([scalars, *(getattr(probe, name) for name in arrays)])
+
+    with arithmetic.active():
+        for given in [(3, -7, 0.3), (0, 2, -1.7), (-2, 5, NAN)]:
+            assert contents(*given, lambda probe: compiled(probe, arithmetic)) == contents(*given, kind.run)
+
+
+class InPlace(Record):
+    def __init__(self, arithmetic):
+        graph, self.y = Graph(), arithmetic.array([1, 2])
+        a, b = graph.input("y", 0), graph.input("y", 1)
+        self.swap = Routine([Source("y", 2)], [[b, graph.select(b, a, b)]], arithmetic, Tables(arithmetic.zeros(0)))
+
+    def run(self):
+        self.swap(self.y, self.y)
+
+
+def test_a_routine_may_write_over_its_inputs_and_code_may_be_loaded_twice():
+    with (arithmetic := Digits(30)).active():
+        code = WideCode(record := InPlace(arithmetic), ["run"], arithmetic)
+        assert [(code.get()("run"), record.y.tolist())[1] for _ in range(2)] == [[2, 1], [1, 2]]
+
+
+@pytest.mark.slow
+def test_large_numbers_are_not_on_the_stack():
+    many = problem('"u[i]\' for i in 1..500": -u[i]^2*i/7', '"u[i] for i in 1..500": 1', "0, 0.01")
+    job, runs = replace(prepare(many, digits=300, tol=1e-8, save="final"), compiles_at_once=True), []
+    usual = threading.stack_size(256 * 1024)
+    (thread := threading.Thread(target=lambda: runs.append(solve_job(job)))).start()
+    threading.stack_size(usual)
+    thread.join()
+    assert runs[0].y[-1, -1] == pytest.approx(1 / (1 + 5 / 7))
+
+
 @contextmanager
-def compiling(monkeypatch, at):
-    """After this many slices of each driver. What the compiler refuses is an error here."""
-    calls = []
+def changing(monkeypatch, is_on):
+    """Between Python and machine code, at every third step. What the compiler refuses is an error here."""
+    others = {}
 
     def improve(self, _):
-        calls.append(self)
-        if calls.count(self) == at:
-            self._code = self._tailored.get()
+        if is_on:
+            others[self], self._code = self._code, others.get(self) or self._tailored.get()
 
     with monkeypatch.context() as patched:
-        patched.setattr(interpreted.InPython, "improve", improve)
-        patched.setattr(interpreted.InPython, "_lost_before", 0.0)
+        patched.setattr(interpreted.FirstInPython, "improve", improve)
+        patched.setattr(interpreted, "MOST_NODES", -1)  # so it makes no change of its own
+        patched.setattr("odectl.solver.integration.next_budget", lambda budget, spent: 3)
         patched.setattr("odectl.solver.integrator._idle", {})
-        yield calls
+        yield others
 
 
 def all_of(run):
@@ -234,9 +285,9 @@ def all_of(run):
 
 def assert_same_bits(loaded, monkeypatch, **settings):
     job = prepare(loaded, **{"digits": 24, "tol": 1e-12, "max_steps": 150} | settings)
-    with compiling(monkeypatch, at=0):
+    with changing(monkeypatch, False):
         plain = solve_job(job)
-    with compiling(monkeypatch, at=1) as calls:
+    with changing(monkeypatch, True) as calls:
         changed = solve_job(job)
     assert calls and plain.stats.ns > 1 and all_of(changed) == all_of(plain)
 
@@ -285,32 +336,35 @@ def code_for(monkeypatch, tmp_path):
     monkeypatch.setenv("ODECTL_CACHE", str(tmp_path))
     monkeypatch.setattr(native, "_loaded", {})
     monkeypatch.setattr(provisional, "perf_counter", count(step=0.1).__next__)
-    return lambda record, digits=30: interpreted.InPython(record, ["run"], Digits(digits), False)
+    return lambda record, digits=30: interpreted.FirstInPython(record, ["run"], Digits(digits), False)
 
 
 def is_compiled_after(code, calls, seconds_to_go):
     for _ in range(calls):
         code("run")
         code.improve(seconds_to_go)
-    return code.slowness < INF
+    return isinstance(code._code, Entries)
 
 
 def test_a_short_job_loads_no_compiler_until_it_has_come_often(code_for, monkeypatch):
     with monkeypatch.context() as patched:
         patched.delattr(host, "llvm")
-        assert not any(is_compiled_after(code_for(Counting()), 1, 0.1) for _ in range(4))
+        assert not any(is_compiled_after(code_for(Counting()), 1, 0.1) for _ in range(5))
     assert is_compiled_after(code_for(Counting()), 0, 0.0)
 
 
 def test_a_long_job_is_compiled_early_and_found_at_once(code_for):
     with compilations() as made:
         assert not is_compiled_after(code := code_for(record := Counting()), 1, 100.0)
-        assert is_compiled_after(code, 4, 100.0) and record.count == 5 and made == [1]
+        assert is_compiled_after(code, 2, 100.0) and record.count == 3 and made == [1]
         assert is_compiled_after(code_for(Counting()), 0, 0.0) and made == [1]
         assert not is_compiled_after(code_for(Counting(), digits=31), 0, 0.0)
 
 
 def test_python_runs_what_cannot_be_compiled(code_for, monkeypatch):
+    with pytest.raises(KernelError, match="cannot call"):
+        is_compiled_after(code_for(Refused()), 9, 100.0)
+    monkeypatch.setenv("ODECTL_CHECKS", "0")
     assert not is_compiled_after(code_for(record := Refused()), 9, 100.0) and record.count == 9
     assert not is_compiled_after(code_for(Counting(), digits=MOST_COMPILED_DIGITS + 1), 40, 100.0)
     monkeypatch.setattr(interpreted, "can_link", bool)
@@ -331,3 +385,14 @@ def test_sweeps_and_resume_in_machine_code(cli, monkeypatch):
 def test_floor_of_what_is_no_number():
     with Digits(30).active():
         assert floor(mpfr(INF)) == INF and floor(mpfr(NAN)) != floor(mpfr(NAN))
+
+
+def test_states_beyond_the_range_of_doubles(cli):
+    with gmpy2.context(precision=200):
+        for rate in (1, -1):
+            run = odectl.solve(problem(f"y': {rate}*y", "y: 1", "0, 1000"), digits=20, estimate=True, out="far.h5")
+            assert abs(mpfr(run.stats.final["y"]) / gmpy2.exp(1000 * rate) - 1) < 1e-16 and not run.stats.warnings
+            assert gmpy2.is_regular(mpfr(run.stats.error_estimate)) and cli("plot", "far.h5").code == 0
+    (warning,) = odectl.solve(problem("y': -y", "y: 1", "0, 1300"), digits=20).stats.warnings
+    (beyond,) = odectl.solve(problem("y': -y", "y: 1e-3000"), digits=20, atol=0).stats.warnings
+    assert "below 1e-500" in warning and "--atol 0" in warning and "Rescale" in beyond

@@ -25,7 +25,7 @@ from odectl.backend.routine import Routine
 from odectl.expr.graph import Node, count
 from odectl.expr.recurrences import Recurrences
 from odectl.expr.vectors import starts_of
-from odectl.kernel import Array, Real, Record, busy, fused, positions
+from odectl.kernel import Array, Real, Record, busy, exact_products, fused, positions
 
 LARGEST_PACKED = 2000  # nodes in the tail
 
@@ -85,17 +85,15 @@ class Precise(Emitter):
         return repr(self._rules.products)
 
     def __call__(self, t: Real, constants: Array, unit: Real, order: int, c: Array, extra: Array | None) -> None:
-        import gmpy2
-
         rules, zero, counters = self._rules, self._arithmetic.number(0), self.counters[:order].tolist()
-        n, roots, exactly = rules.n, len(rules.roots), gmpy2.context(precision=2 * self._arithmetic.bits).mul
+        n, roots, (times, rounded_sum) = rules.n, len(rules.roots), exact_products()
         series: list[list[Real]] = [[] for _ in rules.series]
         pairs = [(series[left], series[right]) for left, right in rules.products]
         values = self.first.values(t, c[0], constants)
         bases, rows = values[roots:], list[list[Real]]()
         for k in range(order):
             if k:
-                sums = [gmpy2.fsum([zero, *_terms(exactly, a, b)]) for a, b in pairs]
+                sums = [rounded_sum(_terms(times, a, b)) for a, b in pairs]
                 values = self.tail.values((*counters[k - 1], unit if k == 1 else zero), rows[-1], sums, bases)
                 for coefficients, newest in zip(series, values[roots:], strict=True):
                     coefficients.append(newest)
@@ -151,7 +149,7 @@ def _parts(rules: Recurrences, inputs: Sequence[Group]) -> list[tuple[Sequence[G
 def expansion(
     rules: Recurrences, inputs: Sequence[Group], capacity: int, arithmetic: Arithmetic, tables: Tables
 ) -> Looped | Precise | Packed:
-    if not arithmetic.compiles:
+    if not arithmetic.is_double:
         return Precise(rules, inputs, capacity, arithmetic, tables)
     rules.fuse()
     largest = LARGEST_PACKED + len(rules.series)

@@ -33,6 +33,7 @@ class Notes(NamedTuple):
     """What is stored beside the object files."""
 
     scratch_size: int
+    places: int
     dependencies: list[Step]
     faults: list[tuple[Place, str]]
     sizes: list[int]
@@ -94,7 +95,9 @@ class MachineCode:
                 f"entry.{name}", partial(call_entry, unit, dependencies.attribute(dependencies.records[0], name))
             )
         files = self._object_files(unit.module)
-        return Notes(unit.scratch_size, dependencies.steps, unit.module.faults, list(map(len, files))), b"".join(files)
+        return Notes(
+            unit.scratch_size, unit.places, dependencies.steps, unit.module.faults, list(map(len, files))
+        ), b"".join(files)
 
     def _object_files(self, module: Module) -> list[bytes]:
         return [objects.object_file(str(module))]

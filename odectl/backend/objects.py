@@ -25,13 +25,15 @@ stage = 0  # of the compilation in hand, for a display
 class Effort(IntEnum):
     """That LLVM spends. The bits of the results are the same."""
 
-    AS_WRITTEN, NONE, SOME, ALL = range(-1, 3)
+    NONE, TIDYING, SOME, ALL = range(4)
 
 
 def _target(effort: Effort) -> Any:
     triple, cpu, features = host.processor()
     return (
-        host.llvm().Target.from_triple(triple).create_target_machine(cpu, features, opt=max(int(effort), 0), jit=True)
+        host.llvm()
+        .Target.from_triple(triple)
+        .create_target_machine(cpu, features, opt=max(effort - Effort.TIDYING, 0), jit=True)
     )
 
 
@@ -58,7 +60,7 @@ def _run_passes(module: Any, target: Any, effort: Effort) -> None:
 
 
 def object_file(assembly: str, effort: Effort = Effort.ALL) -> bytes:
-    return _interruptibly(partial(_object_file, assembly, effort if optimises() else min(effort, Effort.NONE)))
+    return _interruptibly(partial(_object_file, assembly, effort if optimises() else min(effort, Effort.TIDYING)))
 
 
 def _interruptibly(work: Callable[[], bytes]) -> bytes:
@@ -85,7 +87,7 @@ def _object_file(assembly: str, effort: Effort) -> bytes:
     module = llvm.parse_assembly(assembly)
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
-    if effort > Effort.AS_WRITTEN:
+    if effort > Effort.NONE:
         _run_passes(module, target, effort)
     while meanwhile:
         Thread(target=meanwhile.pop()).start()

@@ -34,18 +34,18 @@ def is_straight(bound: Bound, outputs: Sequence[Sequence[Node]], largest: int) -
 def plainest(outputs: Sequence[Sequence[Node]], arithmetic: Arithmetic) -> Sequence[Sequence[Node]]:
     """Written out if that gives straight-line code; and always for Python to run."""
     roots = flatten(outputs)
-    if is_written_out(roots) or (arithmetic.compiles and not is_small(roots)):
+    if is_written_out(roots) or (arithmetic.is_double and not is_small(roots)):
         return outputs
     written = [written_out(group, roots[0].graph) for group in outputs]
     size = sum(bool(node.args) and node.varies for node in ordered(flatten(written))) + count(roots)
-    return written if size <= LARGEST_STRAIGHT or not arithmetic.compiles else outputs
+    return written if size <= LARGEST_STRAIGHT or not arithmetic.is_double else outputs
 
 
 def routine(
     inputs: Sequence[Group], outputs: Sequence[Sequence[Node]], arithmetic: Arithmetic, tables: Tables, lanes: int = 0
 ) -> Routine | Taped | Program:
     given, nodes = bound = bind(inputs, outputs)
-    if not arithmetic.compiles or is_straight(bound, outputs, LARGEST_STRAIGHT):
+    if not arithmetic.is_double or is_straight(bound, outputs, LARGEST_STRAIGHT):
         return Routine(inputs, outputs, arithmetic, tables, bound, lanes)
     is_indexed = any(node.size > 1 for node in (*given, *nodes) if node.op not in (*MOVES, "numbers"))
     return (Program if is_indexed else Taped)(inputs, outputs, tables, bound, lanes)

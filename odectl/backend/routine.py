@@ -76,14 +76,11 @@ class Routine(Emitter):
         from odectl.backend.nodes import store
 
         def body(*passed: Any) -> None:
-            results = [  # an output may overwrite an input that a later one repeats
-                [unit.code.kept(x) if node in self._given else x for node, x in zip(*pair, strict=True)]
-                for pair in zip(self._outputs, self.operands(unit, passed), strict=True)
-            ]
+            results = [list(map(unit.code.kept, group)) for group in self.operands(unit, passed)]
             for array, values in zip(passed[len(self._ranks) :], results, strict=True):
                 store(array, values)
 
-        if unit.code.vector == 1:
+        if unit.code.is_wide:
             for own in self._by_lane(args, partial(count_to, unit.code)):
                 unit.outline(self, body, own)
         elif len(self) <= LARGEST_INLINED:

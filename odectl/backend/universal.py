@@ -35,7 +35,7 @@ def _compile(samples: Sequence[Record], entries: Sequence[str]) -> bytes:
     for name in entries:
         unit.export(f"entry.{name}", partial(call_entry, unit, unit.attribute_of(unit.root, name)))
     # It is large, and most of it runs once a step or less. All of it optimised would take three times as long to make.
-    busy, rest = map(objects.object_file, unit.module.apart(), (Effort.SOME, Effort.NONE))
+    busy, rest = map(objects.object_file, unit.module.apart(), (Effort.SOME, Effort.TIDYING))
     return json.dumps([unit.schema(), unit.module.faults, len(busy)]).encode() + b"\n" + busy + rest
 
 

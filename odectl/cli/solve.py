@@ -38,6 +38,7 @@ def command(
 
     if (
         job.settings.arithmetic.digits
+        and job.settings.has_tolerance
         and job.settings.rtol > 1e-16
         and not (settings["tol"] or settings["rtol"] or quiet)
     ):

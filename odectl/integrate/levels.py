@@ -8,6 +8,7 @@ from odectl.kernel import Array, Record, maximum, minimum, where
 # Of its peak, down to which a state keeps its digits; or of 1, from a start at zero. Each decade costs steps, and
 # this many hold one molecule in a tonne.
 DEPTH = 1e-30
+DEPTH_IN_DIGITS = "1e-500"  # for a state that does not start at zero: beyond doubles, which is a reason to ask for them
 FADING = 0.98  # of a level in each step: slow enough to bridge a zero, which the shortest steps pass in some dozens
 ABOVE_PRESENT = 30  # times its present size, for the level at most, since long steps follow a decay in very few
 CLEARLY = 1e3  # times atol: a change of sign that is no noise
@@ -17,6 +18,7 @@ class Levels(Record):
     """The arrays may have a last axis of lanes."""
 
     def __init__(self, arithmetic: Arithmetic, *shape: int) -> None:
+        self.depth = DEPTH if arithmetic.is_double else arithmetic.number(DEPTH_IN_DIGITS)
         self.first, self.peak, self.recent = (arithmetic.zeros(*shape) for _ in range(3))
         self.swings = arithmetic.zeros(*shape)  # 1 for a state that goes through zero
         self.present = arithmetic.zeros(*shape)  # its size; on the way through zero, that of the step
@@ -46,6 +48,6 @@ class Levels(Record):
 
     def floors(self) -> Array:
         """The size below which each state's error need not shrink with it."""
-        deepest = DEPTH * where(self.first == 0, maximum(self.peak, 1.0), self.peak)
+        deepest = where(self.first == 0, DEPTH * maximum(self.peak, 1.0), self.depth * self.peak)
         amplitude = self.swings * minimum(self.recent, ABOVE_PRESENT * self.present)
         return maximum(maximum(amplitude, self.least), deepest)

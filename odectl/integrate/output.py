@@ -10,7 +10,7 @@ from odectl.kernel import INF, NAN, Array, Real, Record, larger_or_nan, maximum,
 from odectl.model.model import Dynamics
 from odectl.model.settings import Rows, Settings
 
-SAME_INSTANT = 32  # resolutions of t: a row so near an event is the row at that event, and holds what it has set
+SAME_INSTANT = 128  # roundings of t: a row so near an event is the row at that event, and holds what it has set
 
 
 class Output(Record):
@@ -56,7 +56,7 @@ class Output(Record):
 
     def write_before(self, t: Real, may_jump: bool) -> bool:
         """The rows of the grid, from the segment."""
-        margin = SAME_INSTANT * self.request.resolution(t) if may_jump else 0.0
+        margin = SAME_INSTANT * self.request.row_eps * abs(t) if may_jump else 0.0
         return not self.request.ahead(t, self.cursor.next_time) > margin or self._write_grid(t, margin, True)
 
     def write_present(self) -> bool:

@@ -27,6 +27,7 @@ class Request(Record):
     max_steps: int = 0
     automatic: bool = False  # hand over to another method when the stiffness changes
     is_second: bool = False
+    row_eps: Real = 0.0  # of the times of rows
     resumed: bool = False
     rows: int = Rows.STEPS
     row_count: int = 0
@@ -48,7 +49,7 @@ class Request(Record):
         self.shortest, self.longest = settings.shortest, settings.longest
         self.max_steps, self.automatic, self.resumed = settings.max_steps, automatic, False
         self.is_own[:], self.is_second = ~settings.has_atol * 1.0, settings.is_second
-        grid = settings.grid
+        grid, self.row_eps = settings.grid, settings.first_eps or self.eps
         self.rows, self.row_count = grid.kind, 1 if grid.kind == Rows.FINAL else grid.count
         self.spacing_numerator, self.spacing_denominator = grid.numerator, grid.denominator
         times = list(grid.times)

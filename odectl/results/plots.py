@@ -12,12 +12,14 @@ from odectl.results.canvas import PALETTE, legend, plain
 from odectl.results.run import Run
 
 MOST_DRAWN = 100_000  # rows
+LARGEST_DRAWN = 1e300  # Matplotlib's ticks overflow near the end of doubles
 BUCKETS = 1500
 MOST_LINES = 24
 
 
 def _blocks(run: Run) -> Iterator[Array]:
-    return (block.astype(float, copy=False) for block in run.rows.blocks() if len(block))
+    blocks = (block.astype(float, copy=False) for block in run.rows.blocks() if len(block))
+    return (np.where(abs(block) < LARGEST_DRAWN, block, np.nan) for block in blocks)
 
 
 def _span(run: Run) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from odectl.arithmetic import MOST_COMPILED_DIGITS, log10
+from odectl.arithmetic import log10
 from odectl.errors import Abandoned
 from odectl.integrate.outcome import COMPLETE
 from odectl.kernel import INF, Real, minimum, where
@@ -29,60 +29,77 @@ FEW_DIGITS = 3  # with fewer, the error need not follow the tolerance yet, so it
 # A tightening aims this far under the goal, by a factor between these two; and leaves room for the estimate's own run
 OVERSHOOT, LEAST_TIGHTENING, MOST_TIGHTENING, ROOM = 10, 4, 1e4, 5
 LEAST_ROOM = 1.5  # a smaller tightening is not worth a run
-SPARE_DIGITS = 4  # beyond the decades of the tolerance, for the estimate's run
+MOST_DIGITS = 300  # with those of its second run, about as many as are machine code
+SPARE_DIGITS = 3  # beyond the decades of the tolerance
 FIRST_GUESS = 10  # decades, to learn the pace of chaos from
 CAUTION = 1.35  # times the decades that it is then foreseen to take
+MOST_IN_VAIN = 2  # doublings of the digits in a row that change nothing
+PROBES = 200  # rows, to tell when the digits are lost
 
 
 class Found(NamedTuple):
     job: Job
-    estimate: Estimate | None  # None if its run fails
+    estimate: Estimate | None  # None if the job fails
+    end: Real = 0.0  # the time that it reaches
     shortfall: str = ""
 
 
-class _Attempt(NamedTuple):
-    """The best that one arithmetic can do."""
-
-    job: Job
-    estimate: Estimate | None
-    is_met: bool = False
-
-
 class _Reach(NamedTuple):
-    """How far an attempt has come."""
+    """How far the best run in one arithmetic has come."""
 
     decades: float  # of its tolerance
     error: float  # as a power of ten
     horizon: float  # the share of the span over which it keeps a digit
 
     def is_beyond(self, other: _Reach) -> bool:
-        return self.error < other.error - math.log10(2) or self.horizon > other.horizon
+        return self.error < other.error - 1 or self.horizon > other.horizon
 
 
-def meet(job: Job, goal: Real, monitor: Monitor, note: Callable[[str], None]) -> Found:
+def search(job: Job, goal: Real, monitor: Monitor, note: Callable[[str], None]) -> Found:
     if job.policy.controls_error:  # else rtol would run out of room before a loose atol had come down
         job = job.with_settings(atol=minimum(job.settings.atol, goal))
-    most, before = _most_digits(job), None
+    (most, limit), before, in_vain = _most_digits(job), None, 0
     while True:
-        have = job.settings.arithmetic.decimals
+        digits = job.settings.arithmetic.decimals
         with job.settings.arithmetic.active():
-            job, found, is_met = _tighten(job, goal, monitor, may_widen=have < most)
-            if is_met or found is None or monitor.interrupted:
-                return Found(job, found)
-            reach = _reach(job, found, monitor)
-        decades = math.ceil(_decades_needed(reach, before, goal))
-        wanted = max(USUAL_DIGITS, max(decades, have) + SPARE_DIGITS)
-        digits = wanted if wanted <= most else min(2 * USUAL_DIGITS, most)  # it may have been foreseen from too little
-        if digits <= have or found.error is None or (before and not reach.is_beyond(before)) or monitor.interrupted:
-            return Found(job, found, _shortfall(job, found, goal, wanted))
-        note(f"Round-off is the limit {_in_words(job)}. Trying {digits} digits.")
-        job, before = _at_decades(widened(job, digits), min(decades, digits - SPARE_DIGITS)), reach
+            job, estimate, *_ = found = _tighten(job, goal, monitor, before is not None, digits < most)
+            if estimate is None or _meets(estimate, goal, before is not None) or monitor.interrupted:
+                return found
+            if estimate.error is None:
+                why = "no second run came to its end, so there is no estimate. Try a shorter span, or --digits 30."
+                return found._replace(shortfall=f"The accuracy {float(goal):g} is out of reach: {why}")
+            reach = _reach(found, estimate, monitor)
+        in_vain = 0 if before is None or reach.is_beyond(before) else in_vain + 1
+        decades = 2 * digits if in_vain else math.ceil(_decades_needed(reach, before, goal))
+        wanted = max(USUAL_DIGITS, max(decades, digits) + SPARE_DIGITS)
+        more = wanted if wanted <= most else _worth_a_try(reach, most)
+        if more <= digits or in_vain > MOST_IN_VAIN or monitor.interrupted:
+            return found._replace(shortfall=_shortfall(job, estimate.error, goal, wanted, limit * (wanted > most)))
+        note(f"Round-off is the limit {_in_words(job)}. Trying {more} digits.")
+        job, before = _at_decades(widened(job, more), min(decades, more - SPARE_DIGITS)), reach
 
 
-def says_so(job: Job, wide: Job) -> list[str]:
-    if (digits := wide.settings.arithmetic.digits) == job.settings.arithmetic.digits:
+def remarks(asked: Job, found: Job) -> list[str]:
+    if (digits := found.settings.arithmetic.digits) == asked.settings.arithmetic.digits:
         return []
-    return [f"Round-off in doubles is too large for the accuracy {job.accuracy:g}, so this run has {digits} digits."]
+    return [f"Round-off in doubles is too large for the accuracy {asked.accuracy:g}, so this run has {digits} digits."]
+
+
+def _most_digits(job: Job) -> tuple[int, str]:
+    """With the reason."""
+    method = job.first.method
+    if method.most_digits is not None and method.most_digits < MOST_DIGITS and not job.is_automatic:
+        most = f"{method.most_digits} digits" if method.most_digits else "doubles"
+        own = f" with another method, since {method.name} has no more than {most}"
+        return 0 if job.origin.written.get("digits") else method.most_digits, own
+    if job.origin.written.get("digits"):
+        return 0, ""
+    return MOST_DIGITS, f", since --accuracy takes no more than {MOST_DIGITS} by itself"
+
+
+def _worth_a_try(reach: _Reach, most: int) -> int:
+    """Where more digits are wanted than there are. In chaos, they may have been foreseen from too little."""
+    return min(2 * USUAL_DIGITS, most) if reach.horizon < 1 or most < USUAL_DIGITS else 0
 
 
 def _at_decades(job: Job, decades: int) -> Job:
@@ -93,56 +110,54 @@ def _at_decades(job: Job, decades: int) -> Job:
         return job.with_settings(rtol=settings.rtol, atol=where(settings.has_atol, settings.atol, settings.rtol))
 
 
-def _most_digits(job: Job) -> int:
-    if job.origin.written.get("digits"):
-        return 0
-    most = job.first.method.most_digits
-    return MOST_COMPILED_DIGITS if most is None or job.is_automatic else min(most, MOST_COMPILED_DIGITS)
-
-
-def _estimate(job: Job, monitor: Monitor) -> Estimate | None:
+def _try(job: Job, monitor: Monitor) -> Found:
     with integrator_for(job) as integrator:
         try:
             integration = Integration(job, integrator, monitor, (sample := OutputSample(job)).keep)
         except Abandoned:
-            return None
+            return Found(job, None)
         integration.run()
         if integration.outcome not in COMPLETE:
-            return None
+            return Found(job, None)
         finished = FinishedRun(integration, sample)
-    return trust.estimate(finished, monitor)
+    return Found(job, trust.estimate(finished, monitor), finished.t)
 
 
-def _is_lost(found: Estimate) -> bool:
-    return found.error is None or any(each.relative > NO_DIGIT and each.is_news for each in found.doubts)
+def _is_lost(estimate: Estimate) -> bool:
+    return any(each.relative > NO_DIGIT and each.is_news for each in estimate.doubts)
 
 
-def _tighten(job: Job, goal: Real, monitor: Monitor, may_widen: bool) -> _Attempt:
-    best, stalls = INF, 0
+def _meets(estimate: Estimate, goal: Real, is_widened: bool) -> bool:
+    """Small states should have a digit too. But one that has none even with more digits may well be zero."""
+    is_lost = any(each.kind == "event_counts" for each in estimate.doubts) if is_widened else _is_lost(estimate)
+    return estimate.error is not None and estimate.error <= goal / 2 and not is_lost
+
+
+def _tighten(job: Job, goal: Real, monitor: Monitor, is_widened: bool, may_widen: bool) -> Found:
+    """As far as it helps in the job's arithmetic."""
+    best, stalls, arithmetic = INF, 0, job.settings.arithmetic
     while True:
-        if (found := _estimate(job, monitor)) is None or monitor.interrupted:
-            return _Attempt(job, found)
-        error, arithmetic = INF if found.error is None else found.error, job.settings.arithmetic
-        if error <= goal / 2 and not _is_lost(found):
-            return _Attempt(job, found, is_met=True)
-        stalls, best = 0 if error < best / 2 or (found.digits or 0) < FEW_DIGITS else stalls + 1, min(best, error)
+        estimate = (found := _try(job, monitor)).estimate
+        if estimate is None or _meets(estimate, goal, is_widened) or monitor.interrupted:
+            return found
+        error = INF if estimate.error is None else estimate.error
+        stalls, best = 0 if error < best / 2 or (estimate.digits or 0) < FEW_DIGITS else stalls + 1, min(best, error)
         wanted, room = OVERSHOOT * error / goal, job.settings.rtol / (ROOM * finest_tolerance(arithmetic))
-        if job.policy.controls_error and may_widen and not arithmetic.is_double and wanted > room:
-            return _Attempt(job, found)  # runs at many digits are too costly to try what can hardly do
-        if stalls >= MOST_STALLS or (room < LEAST_ROOM and job.policy.controls_error):
-            return _Attempt(job, found)
+        is_too_costly = may_widen and not arithmetic.is_double and wanted > room  # to try what can hardly do
+        if stalls >= MOST_STALLS or (job.policy.controls_error and (room < LEAST_ROOM or is_too_costly)):
+            return found
         job = tightened(job, min(max(wanted, LEAST_TIGHTENING), MOST_TIGHTENING, room))
 
 
-def _reach(job: Job, found: Estimate, monitor: Monitor) -> _Reach:
-    decades, error = job.settings.arithmetic.decimals, found.error
-    if _is_lost(found) and error is not None and job.settings.grid.kind != Rows.STEPS:
-        found = _estimate(job.with_settings(grid=Grid()), monitor) or found
-    return _Reach(
-        min(-log10(job.settings.rtol), decades) if job.policy.controls_error else decades,
-        log10(error) if error and error < INF else 0.0,
-        found.horizon,
-    )
+def _reach(found: Found, estimate: Estimate, monitor: Monitor) -> _Reach:
+    job, settings, error, horizon = found.job, found.job.settings, estimate.error, None
+    if _is_lost(estimate):
+        has_rows = settings.grid.count >= PROBES or (settings.grid.kind == Rows.STEPS and not job.model.dynamics.events)
+        times = [settings.start + (found.end - settings.start) * (i + 0.5) / PROBES for i in range(PROBES)]
+        probe = job.with_settings(grid=Grid(Rows.LISTED, PROBES, times=times))
+        horizon = (estimate if has_rows else _try(probe, monitor).estimate or estimate).horizon
+    decades = min(-log10(settings.rtol) if job.policy.controls_error else INF, settings.arithmetic.decimals)
+    return _Reach(decades, log10(error) if error and error < INF else 0.0, 1.0 if horizon is None else horizon)
 
 
 def _decades_needed(reach: _Reach, before: _Reach | None, goal: Real) -> float:
@@ -160,11 +175,9 @@ def _in_words(job: Job) -> str:
     return f"at {digits} digits" if (digits := job.settings.arithmetic.digits) else "in doubles"
 
 
-def _shortfall(job: Job, found: Estimate, goal: Real, digits: int) -> str:
-    most, error = job.first.method.most_digits, INF if found.error is None else found.error
-    method = " with another method" if most is not None and most < digits and not job.is_automatic else ""
+def _shortfall(job: Job, error: Real, goal: Real, digits: int, limit: str) -> str:
     return (
         f"The accuracy {float(goal):g} is out of reach {_in_words(job)}: the estimated error stays at "
-        f"{float(error):.2g}, where round-off is the limit. Try --digits {digits}{method}; if the problem is chaotic, "
+        f"{float(error):.2g}, where round-off is the limit. Try --digits {digits}{limit}; if the problem is chaotic, "
         "more, or a shorter span."
     )

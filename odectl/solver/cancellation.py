@@ -13,7 +13,7 @@ from odectl.arithmetic import Digits
 from odectl.expr.evaluate import Inputs, evaluator
 from odectl.expr.graph import Graph, Node, copied, operations, ordered
 from odectl.expr.limits import with_limits
-from odectl.kernel import Array, patternless
+from odectl.kernel import Array, finite, minimum, patternless, where
 from odectl.model.setup import Setup
 from odectl.solver.job import Job
 
@@ -36,13 +36,12 @@ def losses(job: Job, rows: Array, peaks: Array) -> Array:
         return 0 * peaks
     precise = Setup(job.model, Digits(2 * setup.arithmetic.decimals + MORE_DIGITS), setup.varied)
     with precise.arithmetic.active():
-        initial, off = precise.initial.astype(float), abs(precise.initial - job.initial).astype(float)
         errors, sizes = _errors_of_rates(rows, setup, precise)
-    # A state that forgets its past, as a stiff one does, is wrong by the share that its rate is.
-    span = float(abs(job.settings.end - job.settings.start))
-    of_rates = np.minimum(errors * span, errors / sizes * peaks.astype(float))
-    of_initial = np.where(abs(initial) > NOTHING * abs(job.initial), off, 0)
-    return np.nan_to_num(np.where(sizes > NOTHING * errors, of_rates, 0)) + of_initial
+        summed = errors * abs(job.settings.end - job.settings.start)
+        # A state that forgets its past, as a stiff one does, is wrong by the share that its rate is.
+        of_rates = where(peaks > 0, minimum(summed, errors / sizes * peaks), summed)
+        of_initial = where(abs(precise.initial) > NOTHING * abs(job.initial), abs(precise.initial - job.initial), 0)
+        return setup.arithmetic.array(where((sizes > NOTHING * errors) & finite(of_rates), of_rates, 0) + of_initial)
 
 
 def _cancels(roots: Sequence[Node], points: Sequence[Inputs], setup: Setup) -> bool:
@@ -67,13 +66,14 @@ def _errors_of_rates(rows: Array, setup: Setup, precise: Setup) -> tuple[Array, 
     Where it is the difference of two flows, it responds as much as they do, and the second run shows what that costs.
     """
     rough, exact = _rates(setup), _rates(precise)
-    errors, sizes, width = 0.0, 0.0, rows.shape[1]
+    width = rows.shape[1]
+    errors, sizes = (precise.arithmetic.zeros(width - 1) for _ in range(2))
     for seed, row in enumerate(rows):
         x = np.concatenate([precise.arithmetic.array(row), precise.parameters])
         nudged = x + x * NUDGE * patternless(len(x), seed)
         value, moved = (exact({"t": z[0], "y": z[1:width], "p": z[width:]}) for z in (x, nudged))
-        errors += abs(rough({"t": row[0], "y": row[1:], "p": setup.parameters}) - value).astype(float)
-        sizes += (abs(value) + abs(moved - value) / NUDGE).astype(float)
+        errors += abs(rough({"t": row[0], "y": row[1:], "p": setup.parameters}) - value)
+        sizes += abs(value) + abs(moved - value) / NUDGE
     return np.divide(errors, len(rows)), np.divide(sizes, len(rows))
 
 

@@ -23,9 +23,9 @@ def for_driver(driver: Driver, job: Job, choice: Choice, sample_driver: Callable
     if not job.first.method.compiles:
         return lambda name: getattr(driver, name)()
     if not job.settings.arithmetic.is_double:
-        from odectl.backend.wide.interpreted import InPython
+        from odectl.backend.wide.interpreted import FirstInPython
 
-        return InPython(driver, ENTRIES, job.settings.arithmetic, job.compiles_at_once)
+        return FirstInPython(driver, ENTRIES, job.settings.arithmetic, job.compiles_at_once)
     if job.is_one_off and _may_fit(driver, job, choice):
         name = choice.method.name
 

@@ -124,8 +124,7 @@ def _paired(first: FinishedRun, second: FinishedRun, blur: Real) -> tuple[Array,
     places = (direction * second.rows[:, 0]).searchsorted(direction * first.rows[:, 0]).clip(max=len(second.rows) - 1)
     is_shared = second.rows[places, 0] == first.rows[:, 0]
     rows, others = first.rows[is_shared], second.rows[places[is_shared]]
-    are_times_alike = second.job.settings.arithmetic.digits == settings.arithmetic.digits
-    is_jumping = np.array([bool((event.guard or not are_times_alike) and event.states.nodes) for event in events], bool)
+    is_jumping = np.array([bool(event.guard and event.states.nodes) for event in events], bool)
     jumps = np.sort(first.firings[is_jumping[first.firings[:, 0].astype(int)], 1])
     if not len(jumps):
         return rows, others

@@ -6,6 +6,7 @@ from copy import copy
 
 import numpy as np
 
+from odectl.arithmetic import Arithmetic
 from odectl.integrate.floors import IN_A_FIELD
 from odectl.integrate.outcome import Outcome
 from odectl.kernel import Array, maximum, minimum, peak, where
@@ -36,14 +37,16 @@ class FinishedRun:
         self.has_regrown = state.depths.has_regrown > 0  # by state, from below its atol
         self.smear = state.cells.smear.copy()
 
-    def in_doubles(self) -> FinishedRun:
-        """To be compared with a run in them."""
-        rounded = copy(self)
+    def rounded(self, arithmetic: Arithmetic) -> FinishedRun:
+        """To be compared with a run of fewer digits."""
+        if arithmetic.digits == self.job.settings.arithmetic.digits:
+            return self
+        other, number = copy(self), arithmetic.number
         for name, x in vars(self).items():
             if isinstance(x, np.ndarray) and x.dtype == object:
-                setattr(rounded, name, x.astype(float))
-        rounded.t, rounded.vagueness = float(self.t), {e: float(x) for e, x in self.vagueness.items()}
-        return rounded
+                setattr(other, name, arithmetic.array(x))
+        other.t, other.vagueness = number(self.t), {e: number(x) for e, x in self.vagueness.items()}
+        return other
 
     def row_scales(self) -> Array:
         """Each state's largest value. The small elements of a field are judged as part of it."""

@@ -108,7 +108,7 @@ class Job:
     @cached_property
     def is_compiled(self) -> bool:
         """Whether all of it is machine code, in memory that Python shares."""
-        return self.settings.arithmetic.compiles and self.first.method.compiles
+        return self.settings.arithmetic.is_double and self.first.method.compiles
 
     @cached_property
     def room_for_times(self) -> int:

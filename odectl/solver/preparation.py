@@ -37,7 +37,8 @@ def prepare(problem: Any, config: Any = None, accuracy: Any = None, **keywords: 
     if accuracy is not None:
         job.accuracy = constants.of(item := from_python(accuracy, "--accuracy"), "accuracy")
         if not 0 < job.accuracy < INF:
-            raise item.error(f"accuracy: expected a positive number, got {item.content}.")
+            limit = "" if constants.arithmetic.digits else ", and without --digits one above 1e-308"
+            raise item.error(f"accuracy: expected a positive number{limit}, got {item.content}.")
         job.origin.warnings.extend(unheeded.beside_accuracy(job.settings))
     return job
 

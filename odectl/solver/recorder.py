@@ -147,7 +147,7 @@ def _guards(integration: Integration) -> Carried:
 
 
 def as_figure(job: Job, value: Real) -> Figure:
-    """A double, unless that would lose the number: at thousands of digits an error is below their range."""
-    if job.settings.arithmetic.digits and value != 0 and finite(value) and float(value) < 1e-300:
-        return decimal_text(value, 6)
+    """A double, unless that would lose the number: with many digits an error may be beyond their range."""
+    if job.settings.arithmetic.digits and value != 0 and finite(value) and not 1e-300 <= float(value) < INF:
+        return decimal_text(job.settings.arithmetic.number(value), 6)
     return float(value)

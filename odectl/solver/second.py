@@ -9,17 +9,20 @@ from dataclasses import replace
 import numpy as np
 
 from odectl import methods
+from odectl.arithmetic import Digits
 from odectl.errors import ProblemError
 from odectl.expr.graph import operations, ordered
 from odectl.expr.switches import SWITCHING
 from odectl.integrate.floors import IN_A_FIELD
 from odectl.kernel import INF, Array, minimum, where
 from odectl.model.model import Dynamics
-from odectl.model.settings import Grid, PolicyName, Rows, Settings, default_tolerance
+from odectl.model.settings import Grid, PolicyName, Rows, default_tolerance
+from odectl.model.setup import Setup
+from odectl.readers.limits import MOST_DIGITS
 from odectl.solver import auto
-from odectl.solver.cancellation import MOST_OPERATIONS
 from odectl.solver.finished import FinishedRun
 from odectl.solver.job import Job
+from odectl.solver.widening import USUAL_DIGITS, widened
 
 TIGHTER = 50  # costs at most 2.7 times the steps, for the lowest order here
 MORE_STEPS = 2.5  # at most, for a method that was given a low order
@@ -29,7 +32,11 @@ VISIBLE = 1e-4  # of a state's size, for its atol at most: else both runs would 
 LOW_BITS = 0xFFFF  # a double with none of these set is taken to be exact
 REFERENCE = 1e-14  # the tolerance in doubles, for a run that checks one whose steps follow other rules
 NEAR_ROUND_OFF = 5e-14  # below this tolerance, a 50 times tighter one is within a few roundings of a double
-WIDE_TOLERANCE = "1e-21"  # for a second run in digits
+LATE = 1e3  # spans from zero, at which the rounding of the times may count for more than the tolerance
+HIDDEN = 1e-55  # of a value; less is the rounding of the digits that are to show it
+WIDE_TOLERANCE = "1e-21"  # for a second run in digits, of one in doubles
+MOST_OPERATIONS = 20_000  # in the rates, for that: they are all written out
+MORE_DIGITS = 10  # than a first run that has many
 REFERENCE_VALUES = 500_000  # steps times states that such a run may always take: some hundredths of a second
 
 
@@ -37,25 +44,74 @@ def tightened(job: Job, factor: float) -> Job:
     return replace(job, settings=job.policy.tightened(job.settings, factor))
 
 
-def is_near_round_off(job: Job) -> bool:
-    """Of a run in doubles: a second one in them could not be much better."""
-    return job.settings.arithmetic.is_double and job.policy.controls_error and job.settings.rtol < NEAR_ROUND_OFF
-
-
-def second_jobs(first: FinishedRun, may_widen: bool = True) -> Iterator[Job]:
+def second_jobs(first: FinishedRun, steps_in_digits: float = INF) -> Iterator[Job]:
     """The best first; the next is for when one takes too many steps. Each has rows at the first run's times."""
-    job, sizes, times = first.job.with_settings(passed_stops=first.passed_stops()), first.row_scales(), first.rows[:, 0]
-    settings = job.settings
-    grid = Grid(Rows.LISTED, len(times), times=times.tolist()) if settings.grid.kind == Rows.STEPS else settings.grid
-    longest = OTHER_STEPS * min(settings.longest, abs(settings.end - settings.start)) or INF
-    job = job.with_settings(
-        grid=grid, shortest=0, longest=longest, max_steps=STEP_FACTOR * first.steps + SPARE_STEPS, is_second=True
-    )
-    if may_widen and is_near_round_off(job) and operations(ordered(job.model.dynamics.rates)) <= MOST_OPERATIONS:
+    job, steps = first.job, STEP_FACTOR * first.steps + SPARE_STEPS
+    if not job.settings.arithmetic.is_double:
+        yield from _finer(first, _checking(first, _with_more_digits(job), steps))
+        return
+    if steps_in_digits and _is_beyond_doubles(first):
         with suppress(ProblemError):  # as for a constant that only rounding has kept finite
-            yield _in_digits(first.job, job.settings, times)
+            wide = _general(job, USUAL_DIGITS, WIDE_TOLERANCE)
+            yield _checking(first, wide, int(min(steps, steps_in_digits)))
     parameters = where(_decide_branches(job.model.dynamics), job.parameters, _rounded_otherwise(job.parameters))
     job = replace(job, parameters=parameters, initial=_rounded_otherwise(job.initial))
+    yield from _finer(first, _checking(first, job, steps))
+
+
+def _is_beyond_doubles(first: FinishedRun) -> bool:
+    """Whether a second run in them would share much of the first one's error."""
+    job, settings = first.job, first.job.settings
+    if operations(ordered(job.model.dynamics.rates)) > MOST_OPERATIONS:
+        return False
+    span, start = abs(settings.end - settings.start), abs(settings.start)
+    is_late = start > LATE * span and settings.arithmetic.eps * start * first.steps > settings.rtol * span
+    is_tight = job.policy.controls_error and settings.rtol < NEAR_ROUND_OFF
+    return is_tight or is_late or (bool(job.accuracy) and _hides_a_rounding(job))
+
+
+def _hides_a_rounding(job: Job) -> bool:
+    """As 1 + 1e-24 does, whose double looks exact."""
+    precise = Setup(job.model, Digits(2 * USUAL_DIGITS), job.setup.varied)
+    with precise.arithmetic.active():
+        values, exact = (np.concatenate([each.parameters, each.initial]) for each in (job, precise))
+        return bool(((values == _rounded_otherwise(values)) & (abs(values - exact) > HIDDEN * abs(values))).any())
+
+
+def _with_more_digits(job: Job) -> Job:
+    """Else both runs would round alike: the file's numbers, and all that events and exact steps make of them."""
+    arithmetic, most = job.settings.arithmetic, job.first.method.most_digits or INF
+    digits = min(arithmetic.decimals + MORE_DIGITS, MOST_DIGITS)
+    with suppress(ProblemError):
+        return widened(job, digits) if digits <= most else _general(job, digits, arithmetic.export(job.settings.rtol))
+    return job
+
+
+def _general(job: Job, digits: int, rtol: str) -> Job:
+    """By `auto`, which has a method for any digits."""
+    dropped = dict.fromkeys(("atol", "own_scale", "step", "h0", "hmin", "options"))
+    return widened(job, digits, **dropped, method=methods.AUTO, policy=PolicyName.ADAPTIVE.value, rtol=rtol)
+
+
+def _checking(first: FinishedRun, job: Job, max_steps: int) -> Job:
+    """With other steps, and the first run's rows."""
+    settings, own, times = job.settings, first.job.settings.arithmetic, first.rows[:, 0]
+    is_wider, grid = settings.arithmetic.digits != own.digits, settings.grid
+    if is_wider or grid.kind == Rows.STEPS:
+        grid = Grid(Rows.LISTED, len(times), times=(settings.arithmetic.array(times) if is_wider else times).tolist())
+    return job.with_settings(
+        grid=grid,
+        shortest=0,
+        longest=OTHER_STEPS * min(settings.longest, abs(settings.end - settings.start)) or INF,
+        max_steps=max_steps,
+        is_second=True,
+        first_eps=own.eps,
+        passed_stops=first.passed_stops(),
+    )
+
+
+def _finer(first: FinishedRun, job: Job) -> Iterator[Job]:
+    settings, sizes = job.settings, first.row_scales()
     order = job.first.method.fixed_order(job.first.options)
     finer = tightened(job, min(TIGHTER, MORE_STEPS ** (order - 1)) if order else TIGHTER)
     atol = where(settings.has_atol & (sizes > 0), minimum(finer.settings.atol, VISIBLE * sizes), finer.settings.atol)
@@ -71,24 +127,6 @@ def second_jobs(first: FinishedRun, may_widen: bool = True) -> Iterator[Job]:
     yield finer
 
 
-def _in_digits(job: Job, second: Settings, times: Array) -> Job:
-    """By `auto`, which has a method for any digits."""
-    from odectl.solver.widening import USUAL_DIGITS, widened
-
-    usual = dict.fromkeys(("atol", "own_scale", "h0", "hmin", "hmax", "options"))
-    wide = widened(
-        job, USUAL_DIGITS, **usual, method=methods.AUTO, policy=PolicyName.ADAPTIVE.value, rtol=WIDE_TOLERANCE
-    )
-    number = wide.settings.arithmetic.number
-    return wide.with_settings(
-        grid=Grid(Rows.LISTED, len(times), times=list(map(number, times))),
-        longest=number(second.longest),
-        max_steps=second.max_steps,
-        is_second=True,
-        passed_stops=second.passed_stops,
-    )
-
-
 def _on_own_scales(job: Job, keeps: Array) -> Job:
     """As if no atol had been given, but to the states that keep it."""
     return job.with_settings(atol=where(keeps, job.settings.atol, job.settings.rtol), has_atol=keeps)
@@ -96,8 +134,6 @@ def _on_own_scales(job: Job, keeps: Array) -> Job:
 
 def _rounded_otherwise(values: Array) -> Array:
     """Doubles that are not exact, moved by their last bit. Equal ones stay equal."""
-    if values.dtype != float:
-        return values
     bits = np.ascontiguousarray(values).view(np.int64)
     return np.where((bits & LOW_BITS != 0) & np.isfinite(values), bits ^ 1, bits).view(float)
 
@@ -116,7 +152,7 @@ def _decide_branches(dynamics: Dynamics) -> Array:
 def _by_auto(job: Job) -> Job:
     """A smaller step of the same method may be cut by the same events, and pass over the same features."""
     arithmetic = job.settings.arithmetic
-    rtol = arithmetic.number(REFERENCE) if arithmetic.is_double else default_tolerance(arithmetic)
+    rtol = arithmetic.number(REFERENCE) if arithmetic.is_double else default_tolerance(arithmetic) * 10**MORE_DIGITS
     steps = max(job.settings.max_steps, REFERENCE_VALUES // len(job.initial) if arithmetic.is_double else 0)
     job = job.with_settings(policy=PolicyName.ADAPTIVE, step=0, first_step=0, rtol=rtol, max_steps=steps)
     job = _on_own_scales(job, keeps=np.zeros(len(job.initial), bool))

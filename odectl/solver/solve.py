@@ -8,7 +8,7 @@ from typing import Any
 
 from odectl import methods
 from odectl.errors import SolveError
-from odectl.kernel import Array
+from odectl.kernel import INF, Array
 from odectl.results.files import check_target
 from odectl.results.run import Run
 from odectl.solver import suspicions, trust, verdict
@@ -61,10 +61,10 @@ def solve_job(
             return _solve(job, estimate, None, monitor, recorder, progress)
         from odectl.solver import accuracy
 
-        found = accuracy.meet(job, job.accuracy, monitor, note)
+        found = accuracy.search(job, job.accuracy, monitor, note)
         recorder.begin(found.job)
         run = _solve(found.job, estimate, found.estimate, monitor, recorder, progress)
-        run.stats.warnings += accuracy.says_so(job, found.job)
+        run.stats.warnings += accuracy.remarks(job, found.job)
         if found.shortfall and run.stats.is_complete:
             run.stats.status, run.stats.message = "failed", found.shortfall
         return run
@@ -100,11 +100,11 @@ def _solve(
             if not run.stats.is_complete:
                 return run
             run.stats.warnings += suspicions.of_whole(integration)
-            is_wanted = sample and (estimate or (job.first.method.compiles and trust.work(integration) < trust.CHEAP))
+            is_wanted = sample and (estimate or trust.is_cheap(integration))
             finished = FinishedRun(integration, sample) if sample and is_wanted else None
-            may_widen = bool(finished) and bool(estimate or trust.is_cheap_in_digits(integration))
+            steps_in_digits = INF if estimate or not finished else trust.cheap_steps_in_digits(integration)
             of_troughs = suspicions.troughs(integration) if integration.driver.suspects else []
-        if found := trust.estimate(finished, monitor, may_widen) if finished else found:
+        if found := trust.estimate(finished, monitor, steps_in_digits) if finished else found:
             verdict.note(job, run.stats, found)
             if found.clears_regrowth:
                 for warnings in (run.stats.warnings, run.carried["warnings"]):

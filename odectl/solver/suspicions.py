@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from odectl.arithmetic import log10
 from odectl.integrate.health import MUCH
 from odectl.integrate.policies import Adaptive
 from odectl.integrate.state import State
@@ -43,7 +44,19 @@ def of_whole(integration: Integration) -> list[str]:
     if integration.driver.suspects & Suspect.ALL_SMALL:
         cure = "Lower --atol" if job.settings.has_atol.any() else "Give an --atol far below them"
         found.append(f"Every state is as small as atol, so the error was hardly controlled. {cure}, or rescale them.")
-    return found
+    return found + (_too_small(integration) if job.settings.arithmetic.digits and job.is_steered else [])
+
+
+def _too_small(integration: Integration) -> list[str]:
+    """With many digits no state underflows, but its error is followed only so far down."""
+    state, settings = integration.state, integration.job.settings
+    by_peak = where(settings.has_atol | (state.levels.first == 0), 0, state.levels.depth * state.levels.peak)
+    by_size = where(settings.has_atol & (settings.atol > 0), 0, settings.arithmetic.tiny / settings.rtol)
+    for floors, cure in ((by_size, "Rescale it, or solve for its logarithm"), (by_peak, "Use --atol 0")):
+        if len(below := ((state.y != 0) & (abs(state.y) < floors)).nonzero()[0]):
+            name, floor = integration.job.model.dynamics.states.key_at(int(below[0])), log10(floors[below[0]])
+            return [f"{name} ends below 1e{floor:.0f}, where its error is no longer held to rtol. {cure}."]
+    return []
 
 
 def _stiff_method_is_cheaper(integration: Integration) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from odectl.arithmetic import log10
@@ -9,19 +10,20 @@ from odectl.errors import Abandoned
 from odectl.expr.graph import operations, ordered
 from odectl.integrate.abilities import Need
 from odectl.integrate.outcome import COMPLETE, FAILURES, Outcome
-from odectl.kernel import Real
+from odectl.kernel import INF, Real
 from odectl.solver.doubts import Doubt, clears_regrowth, doubts, horizon
 from odectl.solver.finished import FinishedRun
 from odectl.solver.integration import Integration
 from odectl.solver.integrator import integrator_for
 from odectl.solver.monitor import Monitor
 from odectl.solver.sample import OutputSample
-from odectl.solver.second import is_near_round_off, second_jobs
+from odectl.solver.second import second_jobs
+from odectl.solver.widening import USUAL_DIGITS
 
 JET_COST, JACOBIAN_COST, PYTHON_COST = 20, 4, 300  # in evaluations of f by machine code
 STAGE_COST = 4  # operations for each state, beside each evaluation
 CHEAP = 3e7  # operations, or some hundredths of a second
-CHEAP_IN_DIGITS, WIDER_BITS = 6 * CHEAP, 104  # some tenths, which is less than compiling takes
+CHEAP_STEP_FACTOR = 3  # times the first run's steps
 
 
 class Estimate(NamedTuple):
@@ -29,7 +31,7 @@ class Estimate(NamedTuple):
     failure: str = ""
     seconds: float = 0.0
     clears_regrowth: bool = False
-    horizon: float = 1.0  # the share of the span over which the rows keep a digit
+    horizon: float | None = None  # in a search for an accuracy: the share of the span over which the rows keep a digit
 
     @property
     def error(self) -> Real | None:
@@ -44,26 +46,32 @@ class Estimate(NamedTuple):
         return max(0.0, -log10(min(self.worst.relative, 1.0))) if self.doubts else None
 
 
-def work(integration: Integration, bits: int = 0) -> float:
-    """A rough count of a run's operations, or of the same in Python at other digits. Not timed, so that runs repeat."""
+def is_cheap(integration: Integration) -> bool:
+    job = integration.job
+    cost = _work(integration, job.settings.arithmetic.bits) * (1 if job.is_compiled else PYTHON_COST)
+    return job.first.method.compiles and cost < CHEAP
+
+
+def cheap_steps_in_digits(integration: Integration) -> float:
+    """For a second run that nobody has asked for. A stiff method would need too many, since its order does not grow."""
+    if any(method.stiff for method in integration.tallies):
+        return 0
+    work = _work(integration, USUAL_DIGITS * math.log2(10)) * PYTHON_COST
+    return CHEAP_STEP_FACTOR * integration.state.counters.ns if work < CHEAP else 0
+
+
+def _work(integration: Integration, bits: float) -> float:
+    """A rough count of a run's operations. Counted and not timed, so that runs repeat."""
     state, integrator = integration.state, integration.integrator
     size = operations(ordered(integrator.equations.rates)) + STAGE_COST * len(state.y)
     is_series = any(Need.JET in method.needs for method in integration.tallies)
-    jet = JET_COST * ((bits or integrator.arithmetic.bits) / 53) ** 2 if is_series else 1
-    return (
-        size
-        * (state.counters.fcn + jet * state.counters.derivatives + JACOBIAN_COST * state.counters.jacobians)
-        * (1 if integration.job.is_compiled and not bits else PYTHON_COST)
-    )
+    jet = JET_COST * (bits / 53) ** 2 if is_series else 1
+    return size * (state.counters.fcn + jet * state.counters.derivatives + JACOBIAN_COST * state.counters.jacobians)
 
 
-def is_cheap_in_digits(integration: Integration) -> bool:
-    return is_near_round_off(integration.job) and work(integration, WIDER_BITS) < CHEAP_IN_DIGITS
-
-
-def estimate(first: FinishedRun, monitor: Monitor, may_widen: bool = True) -> Estimate:
-    found = Estimate()
-    for job in second_jobs(first, may_widen):
+def estimate(first: FinishedRun, monitor: Monitor, steps_in_digits: float = INF) -> Estimate:
+    found, arithmetic = Estimate(), first.job.settings.arithmetic
+    for job in second_jobs(first, steps_in_digits):
         with job.settings.arithmetic.active(), integrator_for(job) as integrator:
             sample = OutputSample(job, first.rows[:, 0])
             try:
@@ -72,10 +80,10 @@ def estimate(first: FinishedRun, monitor: Monitor, may_widen: bool = True) -> Es
                 return Estimate()
             run.run()
             if run.outcome in COMPLETE:
-                second = FinishedRun(run, sample)
-                second = second.in_doubles() if first.job.settings.arithmetic.is_double else second
-                found = Estimate(tuple(doubts(first, second)), "", run.seconds, clears_regrowth(first, second))
-                return found._replace(horizon=horizon(first, second)) if first.job.accuracy else found
+                second = FinishedRun(run, sample).rounded(arithmetic)
+                with arithmetic.active():
+                    found = Estimate(tuple(doubts(first, second)), "", run.seconds, clears_regrowth(first, second))
+                    return found._replace(horizon=horizon(first, second)) if first.job.accuracy else found
             if run.outcome == Outcome.INTERRUPTED:
                 return Estimate()
             if run.outcome in FAILURES - {Outcome.TOO_MANY_STEPS}:

@@ -49,7 +49,8 @@ def _warning(job: Job, stats: Stats, found: Estimate) -> list[str]:
         if doubt.relative > NO_DIGIT and doubt.is_news:
             drifts = list(stats.invariants.items())[:MOST_NAMED]
             drifted = "".join(f", and {name} drifted by {float(drift):.2g}" for name, drift in drifts)
-            cure = f"{advice}; if the problem is chaotic, shorten the span, or add --digits or --accuracy."
+            more = "give more --digits" if job.accuracy else "add --digits or --accuracy"
+            cure = f"{advice}; if the problem is chaotic, shorten the span, or {more}."
             return [f"No digit of {doubt.what} can be trusted: {error}{drifted}. {cure}"]
         if doubt.kind in ("event_times", "stop") and doubt.relative > max(
             VAGUE, FAR_WORSE * max(of_states, job.settings.rtol)

@@ -14,14 +14,15 @@ from odectl.solver.preparation import prepare
 
 USUAL_DIGITS = 30  # fewer are no faster
 
-_problems: WeakKeyDictionary[Model, Problem] = WeakKeyDictionary()  # so that the next job finds its drivers again
+# By name and text too, since `set` may lead from others to one model. So the next job finds its drivers again.
+_problems: WeakKeyDictionary[Model, dict[tuple[str, str], Problem]] = WeakKeyDictionary()
 
 
 def widened(job: Job, digits: int, **changes: Any) -> Job:
     """Its numbers are read anew from their text, and so have all those digits. Raises ProblemError."""
-    origin = job.origin
-    if job.model not in _problems:
+    origin, known = job.origin, _problems.setdefault(job.model, {})
+    if (key := (origin.name, origin.text)) not in known:
         problem = from_text(origin.text, origin.name, tables=job.model.stored_tables)
-        _problems[job.model] = replace(problem, name=origin.name, settings={})
-    wide = prepare(_problems[job.model], **job.keywords() | changes | {"digits": digits})
+        known[key] = replace(problem, name=origin.name, settings={})
+    wide = prepare(known[key], **job.keywords() | changes | {"digits": digits})
     return replace(wide, origin=wide.origin._replace(warnings=origin.warnings), accuracy=job.accuracy)

@@ -174,11 +174,11 @@ def reduce(
 
     def column(index: Index, width: int) -> Operand:
         result = _accumulate(code, x.shape[0], width, lambda i, so_far: more((i, *index), width, so_far), code.unrolled)
-        return combine(0.0, result) if is_peak and code.vector == 1 else result  # with Python's own zero
+        return combine(0.0, result) if is_peak and code.is_wide else result  # with Python's own zero
 
     if len(x.shape) > 1:
         return Lazy(x.shape[1:], "real", column, anywhere=_reads(x))
-    is_plain = is_peak and (isinstance(x.shape[0], Value) or code.vector == 1)
+    is_plain = is_peak and (isinstance(x.shape[0], Value) or code.is_wide)
     return column((), 1) if is_plain else _in_lanes(code, x.shape[0], more, combine)
 
 
@@ -195,7 +195,7 @@ def _in_lanes(
         vector = lambda i, so_far: more((code.mul(i, lanes),), lanes, so_far)  # noqa: E731
         return _accumulate(code, count, lanes, vector, code.unrolled)
 
-    if lanes == 1:
+    if code.is_wide:
         return of_whole(size)
     if isinstance(size, int):
         whole, rest = divmod(size, lanes)

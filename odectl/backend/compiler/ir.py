@@ -121,6 +121,8 @@ class Head:
 class Builder:
     """One function, whose reals are doubles."""
 
+    is_wide = False  # else they have many digits, and every bit must be the one that Python gives
+    words = 1  # of memory, for an element
     vector = VECTOR
     unrolled = 4  # loops of no more vectors than this are written out
     empty_sum = 0.0

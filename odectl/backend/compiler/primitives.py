@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
+from typing import Any
 
 from odectl import kernel
 from odectl.backend.compiler import arrays
@@ -74,10 +75,9 @@ def _dot(code: Builder, weights: object, rows: object) -> Numbers:
     if not (isinstance(weights, View) and isinstance(rows, View)) or (len(weights.shape), len(rows.shape)) != (1, 2):
         raise Refusal("dot takes a vector and a matrix, and no expressions of them")
     product = arrays.matmul(code, reals(weights), reals(rows))
-    if not hasattr(code, "dot"):
-        return product
     assert isinstance(product, Lazy)
-    return replace(product, at=lambda index, _: code.dot(weights, rows[:, index[0]]))
+    wide: Any = code
+    return replace(product, at=lambda index, _: wide.dot(weights, rows[:, index[0]])) if code.is_wide else product
 
 
 def _each(function: Callable[..., Operand], kind: Kind | None = None) -> Callable[..., Numbers]:

@@ -21,7 +21,7 @@ from odectl.backend.dependencies import Dependencies
 from odectl.backend.layout import ALIGNMENT, fields
 from odectl.kernel import Array, Positions, Record
 
-# In elements. On the stack, LLVM can keep an array in registers; but a thread's stack may be small.
+# In words. On the stack, LLVM can keep an array in registers; but a thread's stack may be small.
 ALWAYS_ON_STACK = 32
 LARGEST_ON_STACK = 512
 STACK_OF_A_FUNCTION = 2048
@@ -70,6 +70,7 @@ class Unit:
         self.code = self.builder()
         self.serials = count()
         self.scratch_size = 0
+        self.places = 0  # for results that registers cannot hold
         self.calling: list[object] = []  # the functions being compiled, outermost first
         self._pointers = [f"%block{i}" for i in range(len(blocks))]
         self._room = _Room()
@@ -161,9 +162,10 @@ class Unit:
     def temporary(self, shape: Sequence[Operand], kind: Kind = "real") -> View:
         sizes, room = fixed(shape), self._room
         size = math.prod(sizes)
-        if size > ALWAYS_ON_STACK and (size > LARGEST_ON_STACK or room.stack + size > STACK_OF_A_FUNCTION):
+        words = size * self.code.words
+        if words > ALWAYS_ON_STACK and (words > LARGEST_ON_STACK or room.stack + words > STACK_OF_A_FUNCTION):
             return self._in_scratch(sizes, kind, size + -size % ALIGNMENT)
-        room.stack += size if size > ALWAYS_ON_STACK else 0
+        room.stack += words if words > ALWAYS_ON_STACK else 0
         return contiguous(self.code, Storage(next(self.serials)), self.code.allocate(size), sizes, kind)
 
     def _in_scratch(self, shape: Sequence[Operand], kind: Kind, size: int) -> View:
@@ -220,8 +222,8 @@ class Unit:
     def _table(self, x: Array, kind: Kind) -> tuple[str, Storage]:
         key = kind, self._bytes_of(x)
         if key not in self._storages:
-            name, text = f"@table{len(self._storages)}", key[1].hex("\\")
-            contents = f'[{len(key[1])} x i8] c"{text and chr(92)}{text}"'
+            name, escaped = f"@table{len(self._storages)}", "".join(map("\\{:02x}".format, key[1]))
+            contents = f'[{len(key[1])} x i8] c"{escaped}"'
             self.module.parts[name] = f"{name} = private constant {contents}, align 64"
             self._storages[key] = name, Storage(constant=True, natural=kind == "int" and bool((x >= 0).all()))
         return self._storages[key]

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from itertools import count
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from odectl.kernel import IN_MPFR, Array, Record
 MEMORY = "%block0"
 LONGEST_BLOCK = 128  # operations without a label; LLVM takes a time that grows as their square
 _OPERATIONS = {"+": limbs.add, "-": limbs.sub, "*": limbs.mul, "/": limbs.div}
-_WORKS_OUT_AN_ADDRESS = re.compile(r"%v\d+ = (getelementptr|add|sub|mul|load|icmp|select) ")
+_PLACE = re.compile(r"%place\.(\d+)")  # stands for an address that is worked out anew wherever it is used
 
 
 class Number(Value):
@@ -38,18 +37,28 @@ class Number(Value):
         self.type = "ptr"
 
 
+class _Store(NamedTuple):
+    """Of a result that has just been made."""
+
+    place: str
+    address: str
+    line_of_making: int
+    line: int
+
+
 class WideBuilder(Builder):
     """Every element of memory has the size of a number. Each operation has a place of its own for its result."""
 
+    is_wide = True
     vector = unrolled = 1
-    empty_sum = -0.0  # which changes no first term, since the order of a sum is Python's
+    empty_sum = -0.0  # which changes no first term
 
     def __init__(self, module: Module, unit: WideUnit) -> None:
         super().__init__(module)
-        self._unit, self.format = unit, unit.format
-        self._element = f"[{self.format.words} x i64]"
-        self._latest: tuple[Number | None, int] = None, 0  # result, and its line
-        self._stored_at_once: list[tuple[str, int, int, str]] = []
+        self._unit, self.format, self.words = unit, unit.format, unit.format.words
+        self._element = f"[{self.words} x i64]"
+        self._latest: tuple[Number, int] | None = None  # a result and its line, until something else has an effect
+        self._stores: list[_Store] = []
 
     def type_of(self, kind: Kind) -> str:
         return "ptr" if kind == "real" else super().type_of(kind)
@@ -59,32 +68,36 @@ class WideBuilder(Builder):
 
     def let(self, instruction: str, kind: Kind, width: int = 1) -> Value:
         assert width == 1
+        if instruction.startswith("call"):
+            self._latest = None
         return self.value(super().let(instruction, kind).ref, kind)
 
     def run(self, procedure: Procedure, *args: object) -> str:
         given = ", ".join(f"ptr {x.address()}" if isinstance(x, View) else str(x) for x in args)
         return f"call {procedure.result} @{procedure.define(self.module, self.format)}({given})"
 
+    def do(self, instruction: str) -> None:
+        super().do(instruction)
+        self._latest = None
+
     def compute(self, procedure: Procedure, *args: object) -> Number:
-        self.do(self.run(procedure, result := self._fresh(), *args))
+        self._unit.places += 1
+        if not self._unit.places % LONGEST_BLOCK:
+            self.label(self.name())
+        self.do(self.run(procedure, result := Number(f"%place.{self._unit.places}"), *args))
         self._latest = result, len(self.lines) - 1
         return result
 
     def finish(self, name: str, header: str, result: Kind | None) -> None:
-        """A result that is stored at once, and read by nothing else, is made where it is to go."""
-        mentions = Counter(re.findall(r"%v\d+", "\n".join(map(str, self.lines))))
-        for ref, made, stored, address in self._stored_at_once:
-            if mentions[ref] == len(("its address", "its making", "the store")):
-                self.lines[made], self.lines[stored] = (
-                    "",
-                    str(self.lines[made]).replace(f"ptr {ref},", f"ptr {address},"),
-                )
+        lines = list(map(str, self.lines))
+        mentions = Counter(found[0] for line in lines for found in _PLACE.finditer(line))
+        for place, address, made, stored in self._stores:
+            if mentions[place] == 2:  # nothing but the store reads it, so it is made where it is to go
+                lines[made], lines[stored] = "", lines[made].replace(f"{place},", f"{address},")
+        self.lines = []
+        for line in lines:  # an address that was kept for later would take room on the stack
+            self.do(_PLACE.sub(lambda place: self.address(MEMORY, -int(place[1])), line))
         super().finish(name, header, result)
-
-    def _fresh(self) -> Number:
-        if not (place := next(self._unit.places)) % LONGEST_BLOCK:
-            self.label(self.name())
-        return Number(self.address(MEMORY, -place))
 
     def _reals(self, *args: Operand) -> list[Value]:
         return [self.cast(x, "real") for x in args]
@@ -164,15 +177,15 @@ class WideBuilder(Builder):
         return Number(address) if kind == "real" else super().load(address, kind, width)
 
     def kept(self, x: Any) -> Any:
-        return self.compute(limbs.copy, x) if isinstance(x, Number) else x
+        return self.compute(limbs.copy, x) if isinstance(x, Number) and not _PLACE.fullmatch(x.ref) else x
 
     def store(self, address: str, x: Operand, kind: Kind, width: int = 1) -> None:
         if kind != "real":
             super().store(address, x, kind, width)
             return
-        x, (latest, made) = self.cast(x, kind), self._latest
-        if x is latest and all(_WORKS_OUT_AN_ADDRESS.match(str(line)) for line in self.lines[made + 1 :]):
-            self._stored_at_once.append((x.ref, made, len(self.lines), address))
+        x = self.cast(x, kind)
+        if self._latest and x is self._latest[0]:
+            self._stores.append(_Store(x.ref, address, self._latest[1], len(self.lines)))
         self.do(self.run(limbs.copy, Number(address), x))
 
 
@@ -182,13 +195,9 @@ class WideUnit(Unit):
     code: WideBuilder
 
     def __init__(self, mirror: Mirror, arithmetic: Arithmetic, dependencies: Dependencies, checks: bool) -> None:
-        self.mirror, self.format, self.places = mirror, mirror.format, count(1)
+        self.mirror, self.format = mirror, mirror.format
         super().__init__([mirror], dependencies, checks)
         self.arithmetic = arithmetic
-
-    def export(self, name: str, body: Callable[[], object]) -> None:
-        super().export(name, body)
-        self.scratch_size = max(self.scratch_size, next(self.places))
 
     def _is_busy(self, identity: object) -> bool:
         return False

@@ -9,7 +9,6 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import gmpy2
-import numpy as np
 
 from odectl.arithmetic import Arithmetic
 from odectl.backend import host, native, objects
@@ -57,34 +56,32 @@ class WideCode(native.MachineCode):
         return sum(len(record) for record in self._dependencies.records if isinstance(record, Routine))
 
     def _lay_out(self) -> None:
-        pass
+        """Each piece of loaded code gets a mirror of its own."""
 
-    @cached_property
-    def _mirror(self) -> Mirror:
-        return Mirror(self._dependencies.records, Format(self._arithmetic.bits))
+    def _mirror(self, places: int = 0) -> Mirror:
+        return Mirror(self._dependencies.records, Format(self._arithmetic.bits), places)
 
     def _unit(self) -> Unit:
         from odectl.backend.wide.builder import WideUnit
 
-        return WideUnit(self._mirror, self._arithmetic, self._dependencies, native.checks_are_on())
+        return WideUnit(self._mirror(), self._arithmetic, self._dependencies, native.checks_are_on())
 
     def _object_files(self, module: Module) -> list[bytes]:
         """The time goes into the arithmetic. The rest is calls of that, by the thousand, and gains little."""
-        return list(map(objects.object_file, module.apart(), (Effort.ALL, Effort.AS_WRITTEN)))
+        return list(map(objects.object_file, module.apart(), (Effort.ALL, Effort.NONE)))
 
     def _entries(self, notes: native.Notes, engine: Any) -> Entries:
-        return _Mirrored(engine, self._names, self._mirror, notes)
+        return _Mirrored(engine, self._names, self._mirror(notes.places), notes)
 
 
 class _Mirrored(Entries):
     def __init__(self, engine: Any, names: Sequence[str], mirror: Mirror, notes: native.Notes) -> None:
-        size, words = notes.scratch_size, mirror.format.words
-        self._mirror, self._memory = mirror, np.zeros((size + mirror.size, words), np.int64)[size:]
-        super().__init__(engine, names, [self._memory.ctypes.data], size * words, notes.faults, mirror)
+        self._mirror, scratch = mirror, notes.scratch_size * mirror.format.words
+        super().__init__(engine, names, [mirror.memory.ctypes.data], scratch, notes.faults, mirror)
 
     def __call__(self, entry: str) -> int:
-        self._mirror.write(self._memory)
+        self._mirror.write()
         try:
             return super().__call__(entry)
         finally:
-            self._mirror.read(self._memory)
+            self._mirror.read()

@@ -20,6 +20,7 @@ FLOAT = 2  # Python holds it as a float, and so rounds to a double what it makes
 # Exponents that stand for the kind. No sum of two is that of a regular number.
 ZERO, INFINITE, NOT_A_NUMBER = -(2**40), 2**50, 2**51
 SPARE_BITS = 5  # below a mantissa, at least: a sum needs one for its carry, and four to be rounded rightly
+FRACTION, BIAS = 52, 1023  # of a double
 
 # gmpy2's portable bytes, which its pickles hold too. No other way makes a number as quickly.
 _MPFR, _REGULAR, _MINUS, _NAN, _INFINITE, _SMALL, _LONG_LIMBS = 4, 1, 2, 8, 16, 32, 64

@@ -4,59 +4,69 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 from odectl.arithmetic import MOST_COMPILED_DIGITS, Arithmetic
+from odectl.backend import cache as store
+from odectl.backend import native
 from odectl.backend.provisional import Provisional
 from odectl.backend.wide.code import WideCode, can_link
 from odectl.backend.wide.format import Format
-from odectl.errors import ProblemError
+from odectl.errors import KernelError, ProblemError
 from odectl.kernel import Record
 
-COMPILING, FOR_A_NODE, FOR_A_PRODUCT = 0.7, 2.5e-4, 5e-3  # seconds that it takes; the last for each pair of limbs
-MOST_NODES = 100_000  # each takes room on the stack
+COMPILING, FOR_A_NODE, FOR_A_PRODUCT = 0.8, 2.5e-4, 5e-3  # seconds that it takes; the last for each pair of limbs
+MOST_NODES = 100_000  # the addresses of their inputs lie on the stack
 FORESIGHT = 3  # times the seconds so far, to which a forecast of the rest is believed
-WORTH_BOOKING = 0.02  # seconds
+# Lost time is written down when it has grown by so many seconds and by this share, since a write takes a millisecond
+WORTH_BOOKING, SHARE_WORTH_BOOKING = 0.02, 0.25
+SLOWNESS = 2  # times limbs^4, of a step over one in doubles: a product grows as their square, and so does a series
 
 
-class InPython(Provisional):
-    """Its account is infinite once the code is in the cache, so no run loads LLVM only to look."""
+class FirstInPython(Provisional):
+    """A note in the cache says that the code is there, so that no run loads LLVM only to look."""
 
     slowness = math.inf
 
     def __init__(self, root: Record, entries: Sequence[str], arithmetic: Arithmetic, compiles_at_once: bool) -> None:
         super().__init__(lambda name: getattr(root, name)())
         self._tailored, self._limbs = WideCode(root, entries, arithmetic), Format(arithmetic.bits).limbs
-        self._is_final = arithmetic.decimals > MOST_COMPILED_DIGITS or self._tailored.nodes > MOST_NODES
+        self._may_change = arithmetic.decimals <= MOST_COMPILED_DIGITS and self._tailored.nodes <= MOST_NODES
         self._booked = 0.0
-        if self._is_final:
-            return
-        if self._lost_before == math.inf and not self._change_to(self._tailored.find):
-            self._lost_before = 0.0  # it has left the cache, or was made by another release
-        foreseen = 2 * self._lost_before  # a job that comes again may lose as much again
-        if not self._is_final and (compiles_at_once or foreseen >= self._cost):
+        if self._may_change and store.read(f"made-{self._account}"):
+            self._change_to(self._tailored.find)
+        # A job that comes again may lose as much again.
+        if self._may_change and (compiles_at_once or 2 * self._lost_before >= self._cost):
             self._compile()
 
     def improve(self, seconds_to_go: float) -> None:
-        if self._is_final:
+        if not self._may_change:
             return
         lost = self._lost_before + self._spent
-        if lost + min(seconds_to_go, FORESIGHT * self._spent) >= self._cost <= max(lost, seconds_to_go):
+        will_lose_the_cost = lost + min(seconds_to_go, FORESIGHT * self._spent) >= self._cost
+        is_nearly_over = seconds_to_go < self._cost and lost < self._cost
+        if will_lose_the_cost and not is_nearly_over:
             self._compile()
-        elif self._spent > 1.25 * self._booked + WORTH_BOOKING:
+        elif self._spent - self._booked > WORTH_BOOKING + SHARE_WORTH_BOOKING * self._booked:
             self._book(lost)
             self._booked = self._spent
 
     def _compile(self) -> None:
-        self._book(math.inf if self._change_to(self._tailored.get) else 0.0)
-        self._is_final = True
+        if self._change_to(self._tailored.get):
+            store.write(f"made-{self._account}", b"yes")
+        self._book(0.0)
+        self._may_change = False
 
     def _change_to(self, make: Callable[[], Callable[[str], int] | None]) -> bool:
-        """Python goes on where no machine code is allowed, and with a plug-in that the compiler refuses."""
-        with suppress(ProblemError):
-            if can_link() and (code := make()):
-                self._code, self.slowness, self._is_final = code, 2 * self._limbs**4, True
-        return self._is_final
+        """Python goes on where no machine code is allowed; and with what the compiler refuses, unless checks are on."""
+        try:
+            code = make() if can_link() else None
+        except ProblemError as error:
+            if isinstance(error, KernelError) and native.checks_are_on():
+                raise
+            return False
+        if code:
+            self._code, self.slowness, self._may_change = code, SLOWNESS * self._limbs**4, False
+        return bool(code)
 
     @property
     def _cost(self) -> float:

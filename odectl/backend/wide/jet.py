@@ -20,7 +20,7 @@ class Series:
     def __init__(self, unit: WideUnit, count: int, capacity: int) -> None:
         self.code, self.capacity = unit.code, unit.code.cast(capacity, "int")
         self.numbers, self.parts = unit.temporary([count, capacity]), None
-        if lanes.serve(unit.format, capacity):
+        if lanes.can_serve(unit.format, capacity):
             self.parts = unit.temporary([count, -(-lanes.doubles_for(capacity) // unit.format.words)], "int")
 
     def put(self, i: int, k: Operand, x: Operand) -> None:

@@ -8,19 +8,18 @@ from __future__ import annotations
 
 from odectl.backend import host
 from odectl.backend.compiler.ir import Operand, Value
-from odectl.backend.wide.format import LIMB, NEGATIVE, ZERO, Format
+from odectl.backend.wide.format import BIAS, FRACTION, LIMB, NEGATIVE, ZERO, Format
 from odectl.backend.wide.products import round_if_sure, with_limbs
 from odectl.backend.wide.words import Function, Variable, Word, procedure
 
 LANES = 4
-FRACTION, BIAS = 52, 1023  # of a double
 HEADROOM = 8  # bits, for the carries of as many terms as a series may have
 STEP = FRACTION - HEADROOM  # bits that each of the two large doubles takes
 RANGE = 400  # of the exponents for which no part of a product leaves that of doubles
 ERROR = 3  # units in the last place of the sum: two cuts, and the roundings of what was left over
 
 
-def serve(format: Format, capacity: int) -> bool:
+def can_serve(format: Format, capacity: int) -> bool:
     return format.bits <= 2 * (FRACTION + 1) and capacity < 2**HEADROOM and host.fuses()
 
 

@@ -36,7 +36,7 @@ class _Values:
 class Mirror:
     """Only what has changed is converted, either way."""
 
-    def __init__(self, records: Sequence[Record], format: Format) -> None:
+    def __init__(self, records: Sequence[Record], format: Format, room_below: int = 0) -> None:
         scalars = [(record, name, kind) for record in records for name, (_, kind) in fields(record).items()]
         arrays = [array for _, _, array in writable_arrays(records, [], object)]
         self.format = format
@@ -53,6 +53,7 @@ class Mirror:
         for first, part in ((0, self._reals), (self._reals.size, self._wholes)):
             self._places |= {(id(record), name): first + i for i, (record, name) in enumerate(part.scalars)}
             self._places |= {id(array): first + start for array, start in zip(part.arrays, part.starts, strict=False)}
+        self.memory = np.zeros((room_below + self.size, format.words), np.int64)[room_below:]
         self._seen = np.full(self._reals.size, None)  # it keeps them alive, so an address stands for a number
 
     def place_of(self, record: Record, name: str) -> int:
@@ -64,16 +65,16 @@ class Mirror:
     def rows_of_wholes(self, values: Array) -> Array:
         return np.pad(values[:, None], [(0, 0), (0, self.format.words - 1)])
 
-    def write(self, memory: Array) -> None:
-        reals, wholes = self._reals.gather(), self._wholes.gather()
+    def write(self) -> None:
+        memory, reals, wholes = self.memory, self._reals.gather(), self._wholes.gather()
         changed = np.flatnonzero(_addresses(reals) != _addresses(self._seen))
         if len(changed):
             memory[changed] = self.format.encode(reals[changed].tolist())
         memory[len(reals) : self.size, 0] = wholes
         self._seen, self._written = reals, (memory[: len(reals)].copy(), wholes)
 
-    def read(self, memory: Array) -> None:
-        (old_rows, old_wholes), count = self._written, self._reals.size
+    def read(self) -> None:
+        memory, (old_rows, old_wholes), count = self.memory, self._written, self._reals.size
         words = np.flatnonzero(memory[:count] != old_rows) // self.format.words
         changed = words[np.diff(words, prepend=-1) > 0]
         self._seen[changed] = self.format.decode(memory[changed])

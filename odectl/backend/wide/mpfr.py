@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from odectl.backend.compiler.ir import Module
 from odectl.backend.wide.format import (
+    BIAS,
     EXPONENT,
     FLAGS,
     FLOAT,
+    FRACTION,
     INFINITE,
     LIMB,
     NEGATIVE,
@@ -18,7 +20,6 @@ from odectl.backend.wide.words import Function, Word, procedure
 # An mpfr_t, by word; and the exponents that stand for its kinds
 _PRECISION, _SIGN, _EXPONENT, _LIMBS, _SIZE = range(5)
 _KINDS = {ZERO: 1 - 2**63, NOT_A_NUMBER: 2 - 2**63, INFINITE: 3 - 2**63}
-_FRACTION, _BIAS = 52, 1022  # of a double
 
 
 def symbol(module: Module, name: str) -> str:
@@ -71,14 +72,14 @@ def to_double(f: Function, x: Word) -> Word:
 @procedure("void", "ptr double")
 def from_double(f: Function, out: Word, x: Word) -> None:
     bits = x.to("i64", "bitcast")
-    biased, fraction, flags = bits >> _FRACTION & 0x7FF, bits & 2**_FRACTION - 1, bits >> 63 | FLOAT
+    biased, fraction, flags = bits >> FRACTION & 0x7FF, bits & 2**FRACTION - 1, bits >> 63 | FLOAT
     with f.when(biased.equals(0x7FF)):
         f.answer(out, fraction.equals(0).choose(INFINITE, NOT_A_NUMBER), flags, 0)
-    whole = biased.equals(0).choose(fraction << 1, fraction | 2**_FRACTION)
+    whole = biased.equals(0).choose(fraction << 1, fraction | 2**FRACTION)
     with f.when(whole.equals(0)):
         f.answer(out, ZERO, flags, 0)
     zeros = whole.leading_zeros()
-    exponent = biased - zeros + (LIMB - 1 - _FRACTION - _BIAS)
+    exponent = biased - zeros + (LIMB - FRACTION - BIAS)
     out.put(exponent, flags, (whole << zeros).resized(f.format.width) << f.format.width - LIMB)
 
 
