@@ -10,6 +10,7 @@ import numpy as np
 from odectl.kernel import Array
 from odectl.results.canvas import PALETTE, legend, plain
 from odectl.results.run import Run
+from odectl.results.spool import as_doubles
 
 MOST_DRAWN = 100_000  # rows
 LARGEST_DRAWN = 1e300  # Matplotlib's ticks overflow near the end of doubles
@@ -18,7 +19,7 @@ MOST_LINES = 24
 
 
 def _blocks(run: Run) -> Iterator[Array]:
-    blocks = (block.astype(float, copy=False) for block in run.rows.blocks() if len(block))
+    blocks = (as_doubles(block) for block in run.rows.blocks() if len(block))
     return (np.where(abs(block) < LARGEST_DRAWN, block, np.nan) for block in blocks)
 
 

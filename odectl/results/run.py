@@ -9,7 +9,7 @@ from typing import NamedTuple
 from odectl.errors import nearest
 from odectl.kernel import Array
 from odectl.results.record import Recorded
-from odectl.results.spool import whole
+from odectl.results.spool import as_doubles, whole
 from odectl.results.writing import write_run
 
 
@@ -36,7 +36,7 @@ class Run(Recorded):
 
     @cached_property
     def _doubles(self) -> Array:
-        return self._table.astype(float) if self.stats.digits else whole(self.rows)
+        return as_doubles(self._table) if self.stats.digits else whole(self.rows)
 
     @property
     def t(self) -> Array:
@@ -66,7 +66,7 @@ class Run(Recorded):
 
     @cached_property
     def events(self) -> dict[str, Firings]:
-        log = whole(self.log).astype(float)
+        log = as_doubles(whole(self.log))
         return {
             name: Firings(log[log[:, 0] == i, 1], log[log[:, 0] == i, 2:]) for i, name in enumerate(self.stats.events)
         }

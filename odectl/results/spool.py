@@ -29,6 +29,12 @@ def row_type(digits: int | None) -> np.dtype:
     return np.dtype(f"S{digits + 16}" if digits else float)
 
 
+def as_doubles(rows: Array) -> Array:
+    """What is beyond their range becomes zero or infinite."""
+    with np.errstate(all="ignore"):
+        return rows.astype(float, copy=False)
+
+
 def rows_per_block(width: int, digits: int | None) -> int:
     return max(1, BLOCK_BYTES // (width * row_type(digits).itemsize))
 

@@ -58,7 +58,7 @@ def _write_rows(file: Any, run: Recorded) -> Any:
         }
     start, parts = 0, run.parts()
     for block in run.rows.blocks():
-        rows, doubles = slice(start, start + len(block)), block.astype(float, copy=False)
+        rows, doubles = slice(start, start + len(block)), as_doubles(block)
         for name, dataset in datasets.items():
             if dataset.size:
                 dataset[rows] = doubles[:, parts[name]]
@@ -86,7 +86,7 @@ def _write_events(file: Any, run: Recorded, state: Any) -> None:
             own = block[block[:, 0].astype(float) == number]
             rows = slice(start, start + len(own))
             if len(own):
-                t[rows], y[rows] = own[:, 1].astype(float), own[:, 2:].astype(float)
+                t[rows], y[rows] = own[:, 1].astype(float), as_doubles(own[:, 2:])
                 for dataset, part in zip(texts, (own[:, 1], own[:, 2:]), strict=False):
                     dataset[rows] = part.astype(object)
             start = rows.stop

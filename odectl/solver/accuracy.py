@@ -32,7 +32,7 @@ LEAST_ROOM = 1.5  # a smaller tightening is not worth a run
 MOST_DIGITS = 300  # with those of its second run, about as many as are machine code
 SPARE_DIGITS = 3  # beyond the decades of the tolerance
 FIRST_GUESS = 10  # decades, to learn the pace of chaos from
-CAUTION = 1.35  # times the decades that it is then foreseen to take
+CAUTION = 1.15  # times the decades that it is then foreseen to take
 MOST_IN_VAIN = 2  # doublings of the digits in a row that change nothing
 PROBES = 200  # rows, to tell when the digits are lost
 
@@ -47,6 +47,7 @@ class Found(NamedTuple):
 class _Reach(NamedTuple):
     """How far the best run in one arithmetic has come."""
 
+    digits: int
     decades: float  # of its tolerance
     error: float  # as a power of ten
     horizon: float  # the share of the span over which it keeps a digit
@@ -89,8 +90,8 @@ def _most_digits(job: Job) -> tuple[int, str]:
     """With the reason."""
     method = job.first.method
     if method.most_digits is not None and method.most_digits < MOST_DIGITS and not job.is_automatic:
-        most = f"{method.most_digits} digits" if method.most_digits else "doubles"
-        own = f" with another method, since {method.name} has no more than {most}"
+        most = f"stops at {method.most_digits}" if method.most_digits else "works in doubles only"
+        own = f" with another method, since {method.name} {most}"
         return 0 if job.origin.written.get("digits") else method.most_digits, own
     if job.origin.written.get("digits"):
         return 0, ""
@@ -156,18 +157,19 @@ def _reach(found: Found, estimate: Estimate, monitor: Monitor) -> _Reach:
         times = [settings.start + (found.end - settings.start) * (i + 0.5) / PROBES for i in range(PROBES)]
         probe = job.with_settings(grid=Grid(Rows.LISTED, PROBES, times=times))
         horizon = (estimate if has_rows else _try(probe, monitor).estimate or estimate).horizon
-    decades = min(-log10(settings.rtol) if job.policy.controls_error else INF, settings.arithmetic.decimals)
-    return _Reach(decades, log10(error) if error and error < INF else 0.0, 1.0 if horizon is None else horizon)
+    digits = settings.arithmetic.decimals
+    decades = min(-log10(settings.rtol), digits) if job.policy.controls_error else digits
+    return _Reach(digits, decades, log10(error) if error and error < INF else 0.0, 1.0 if horizon is None else horizon)
 
 
 def _decades_needed(reach: _Reach, before: _Reach | None, goal: Real) -> float:
-    """Once no digit is left the error grows no further. In chaos each decade then puts that moment off by as much."""
+    """Once no digit is left the error grows no further. In chaos each digit then puts that moment off by as much."""
     lacking = max(0.0, reach.error - log10(goal / OVERSHOOT))
     if reach.horizon == 1:
         return reach.decades + lacking
     if before is None or reach.horizon <= before.horizon:
         return reach.decades + FIRST_GUESS
-    pace = (reach.decades - before.decades) / (reach.horizon - before.horizon)
+    pace = (reach.digits - before.digits) / (reach.horizon - before.horizon)
     return reach.decades + lacking + CAUTION * pace * (1 - reach.horizon)
 
 
