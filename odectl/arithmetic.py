@@ -113,7 +113,7 @@ def is_precise(value: object) -> bool:
 
 def decimal_text(value: Any, digits: int) -> str:
     """An mpfr in scientific notation."""
-    if value == 0 or not abs(value) < math.inf:
+    if not value.is_regular():
         return str(float(value))
     mantissa, exponent, _ = value.digits(10, digits)
     mantissa = mantissa.lstrip("-")

@@ -53,10 +53,11 @@ class Spool:
         if not self.keep or not len(rows):
             return
         if rows.dtype == object:
-            import gmpy2
+            from gmpy2 import mpfr
 
-            texts = [[decimal_text(gmpy2.mpfr(x, 0) + 0, self.digits or 0) for x in row] for row in rows.tolist()]
-            rows = np.array(texts, dtype=row_type(self.digits))
+            numbers = (x if type(x) is mpfr and x else mpfr(x, 0) + 0 for x in rows.flat)  # a zero loses its sign
+            texts = [decimal_text(x, self.digits or 0) for x in numbers]
+            rows = np.array(texts, dtype=row_type(self.digits)).reshape(rows.shape)
         if self._file:
             self._write(self._file, rows)
             return

@@ -11,6 +11,7 @@ import numpy as np
 from odectl.results import files
 from odectl.results.files import along, scale
 from odectl.results.record import Recorded
+from odectl.results.spool import as_doubles
 from odectl.results.tables import strict_json
 
 
