@@ -69,7 +69,8 @@ def _mpmath(problem: dict[str, Any], tol: float) -> tuple[Sequence[Any], float]:
     with mpmath.workdps(round(-math.log10(tol))):
         rates = lambda t, y: _rates(problem, y, mpmath.sin, mpmath.mpf)  # noqa: E731
         start = list(map(mpmath.mpf, problem["initial"].values()))
-        return timed(lambda: mpmath.odefun(rates, 0, start)(problem["span"][1]))
+        final, seconds = timed(lambda: mpmath.odefun(rates, 0, start)(problem["span"][1]))
+        return list(map(str, final)), seconds
 
 
 def _judge(problem: dict[str, Any], digits: int) -> Callable[[Sequence[Any]], float]:
@@ -87,8 +88,9 @@ def _judge(problem: dict[str, Any], digits: int) -> Callable[[Sequence[Any]], fl
 def _against_heyoka(problem: dict[str, Any], digits: int) -> tuple[float, float]:
     """Our speed at one tolerance, and at equal achieved error."""
     solvers = {"ours": ours(problem, method="taylor", digits=digits), "heyoka": _heyoka(problem, digits)}
-    mine, theirs = curves(solvers, [10.0 ** (spare - digits) for spare in (8, 5, 2)], _judge(problem, digits)).values()
-    return theirs[-1][1] / mine[-1][1], speedup(mine, theirs)
+    tolerances = [10.0 ** -round(share * digits) for share in (0.7, 0.78, 0.86)]  # clear of round-off, for the fit
+    mine, theirs = curves(solvers, [*tolerances, 10.0 ** (2 - digits)], _judge(problem, digits)).values()
+    return theirs[-1][1] / mine[-1][1], speedup(mine[:-1], theirs[:-1])
 
 
 def _first_run(*flags: str) -> float:
