@@ -160,6 +160,7 @@ COMPOSED = {
     "exprel": (lambda x: gmpy2.expm1(x) / x if x else mpfr(1), 2),
     "exprel_slope": (_exprel_slope, 16),
     "kepler_E": (_kepler, 8),
+    Fraction(-63): (lambda x: x**-63, 63),
     Fraction(3, 2): (lambda x: x**1.5, 2.5),
     Fraction(-15, 2): (lambda x: x**-7.5, 8.5),
 }
@@ -181,7 +182,7 @@ def test_every_function_against_mpfr(digits):
     x, y = graph.input("y", 0), graph.input("y", 1)
     arities = {name: rule.__code__.co_argcount - 1 for name, rule in PARTIALS.items()} | {"floor": 1, "sign": 1}
     nodes = {name: graph.node(name, *(x, y)[:arity]) for name, arity in arities.items()}
-    nodes |= {name: graph.node("pow", x, graph.number(name)) for name in COMPOSED if isinstance(name, Fraction)}
+    nodes |= {name: x**name for name in COMPOSED if isinstance(name, Fraction)}
     routine = Routine([Source("y", 2)], [list(nodes.values())], arithmetic, Tables(arithmetic.zeros(0)))
     with arithmetic.active():
         usual = [[drawn(rng, arithmetic.bits, spread) for _ in range(2)] for spread in [0, 0, 3, 12] * 25]

@@ -62,12 +62,12 @@ def second_jobs(first: FinishedRun, steps_in_digits: float = INF) -> Iterator[Jo
 def _is_beyond_doubles(first: FinishedRun) -> bool:
     """Whether a second run in them would share much of the first one's error."""
     job, settings = first.job, first.job.settings
-    if operations(ordered(job.model.dynamics.rates)) > MOST_OPERATIONS:
-        return False
     span, start = abs(settings.end - settings.start), abs(settings.start)
     is_late = start > LATE * span and settings.arithmetic.eps * start * first.steps > settings.rtol * span
     is_tight = job.policy.controls_error and settings.rtol < NEAR_ROUND_OFF
-    return is_tight or is_late or (bool(job.accuracy) and _hides_a_rounding(job))
+    if not (is_tight or is_late or job.accuracy) or operations(ordered(job.model.dynamics.rates)) > MOST_OPERATIONS:
+        return False
+    return is_tight or is_late or _hides_a_rounding(job)
 
 
 def _hides_a_rounding(job: Job) -> bool:
