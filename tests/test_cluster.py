@@ -105,7 +105,7 @@ def test_a_worker_that_joins_late_with_another_odectl(dask, tmp_path, source):
 
 
 @pytest.mark.optimised
-@pytest.mark.parametrize("lost", ["scheduler", slow("workers")])
+@pytest.mark.parametrize("lost", [slow("scheduler"), slow("workers")])
 def test_the_same_command_goes_on_after_the_loss_of(dask, long_sweep, lost):  # noqa: F811
     scheduler, worker, address = cluster(dask)
     child = started(*LONG, "--scheduler", address, until=has_a_batch)

@@ -38,7 +38,7 @@ from odectl.solver.solve import solve_job
 
 pytestmark = pytest.mark.skipif(not can_link(), reason="many digits run in Python here")
 # 30 digits have products in lanes; 35 as few spare bits as there can be; 36 a limb that MPFR does not know of
-DIGITS = [30, 36, slow(17), slow(35), slow(100), slow(37), slow(60), slow(MOST_COMPILED_DIGITS)]
+DIGITS = [30, slow(36), slow(17), slow(35), slow(100), slow(37), slow(60), slow(MOST_COMPILED_DIGITS)]
 NAN, INF = math.nan, math.inf
 
 
