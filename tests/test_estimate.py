@@ -9,7 +9,11 @@ import pytest
 from conftest import problem, slow
 
 import odectl
+from odectl.errors import Abandoned
 from odectl.readers.loading import from_text
+from odectl.solver.monitor import Monitor
+from odectl.solver.preparation import prepare
+from odectl.solver.solve import solve_job
 
 
 def with_events(equations, initial, span, events, more=""):
@@ -317,3 +321,9 @@ def test_near_round_off_a_row_at_a_timed_jump_is_no_error():
     kicked = with_events("y': -y", "y: 1", "0, 0.9", "kick: {every: 0.1, set: {y: y + 1}}")
     stats = odectl.solve(kicked, tol=1e-15, estimate=True).stats
     assert stats.error_estimate < 1e-13 and not stats.warnings
+
+
+def test_a_signal_in_the_search_for_an_accuracy_leaves_no_run():
+    monitor = Monitor()
+    with pytest.raises(Abandoned):
+        solve_job(prepare("harmonic", until=3, accuracy=1e-20), monitor=monitor, note=lambda text: monitor.hear())

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from odectl import methods
-from odectl.errors import SolveError
+from odectl.errors import Abandoned, SolveError
 from odectl.kernel import INF, Array
 from odectl.results.files import check_target
 from odectl.results.run import Run
@@ -62,6 +62,8 @@ def solve_job(
         from odectl.solver import accuracy
 
         found = accuracy.search(job, job.accuracy, monitor, note)
+        if monitor.interrupted:  # a part of a run at settings that may be too coarse is not worth keeping
+            raise Abandoned
         recorder.begin(found.job)
         run = _solve(found.job, estimate, found.estimate, monitor, recorder, progress)
         run.stats.warnings += accuracy.remarks(job, found.job)
