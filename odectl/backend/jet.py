@@ -77,7 +77,7 @@ class Precise(Emitter):
     def __init__(
         self, rules: Recurrences, inputs: Sequence[Group], capacity: int, arithmetic: Arithmetic, tables: Tables
     ) -> None:
-        self._rules, self._arithmetic, self.capacity = rules, arithmetic, capacity
+        self._rules, self._arithmetic = rules, arithmetic
         self.first, self.tail = (Routine(*part, arithmetic, tables) for part in _parts(rules, inputs))
         self.counters = arithmetic.table([(k, Fraction(1, k)) for k in range(1, capacity + 1)])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,11 @@ def load(problem: str | os.PathLike[str] | Mapping[str, Any] | Problem) -> Probl
     path, is_bundled = files.locate(os.fspath(problem), "problems")
     source = "stdin" if str(path) == "-" else path.name if is_bundled else str(path)
     return from_text(files.read_text(path, limits.FILE_BYTES), source, path.parent)
+
+
+def from_stored(text: str, source: str, name: str, tables: Stored) -> Problem:
+    """As a run has kept it. Its settings are the run's to give."""
+    return replace(from_text(text, source, tables=tables), name=name, settings={})
 
 
 def from_text(text: str, source: str, folder: Path = Path(), tables: Stored | None = None) -> Problem:

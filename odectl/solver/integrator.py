@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary, ref
 from odectl.backend.layout import Block
 from odectl.expr.derivatives import sizes
 from odectl.expr.evaluate import evaluator
-from odectl.expr.graph import Graph, Node, copied
+from odectl.expr.graph import Graph, Node, copied, operations, ordered
 from odectl.expr.switches import slide
 from odectl.integrate.driver import Driver
 from odectl.integrate.equations import Equations
@@ -61,6 +61,11 @@ class Integrator:
     def invariant_terms(self) -> list[Node]:
         """For each invariant, the size of the terms that it is made of."""
         return sizes(copied(self._invariants.nodes, Graph()))
+
+    @cached_property
+    def operations(self) -> int:
+        """In one evaluation of the rates."""
+        return operations(ordered(self.equations.rates))
 
     @cached_property
     def guards_digest(self) -> str:

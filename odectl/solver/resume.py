@@ -11,7 +11,7 @@ from odectl.errors import Place, ProblemError, SolveError
 from odectl.kernel import NAN, Array
 from odectl.model.settings import Rows
 from odectl.readers.layers import assignments
-from odectl.readers.loading import from_text
+from odectl.readers.loading import from_stored
 from odectl.readers.problem import Problem
 from odectl.results.run import Run
 from odectl.results.spool import Spool
@@ -24,8 +24,7 @@ AS_PRINTED = 1e3  # units of round-off by which a time may have moved on its way
 
 
 def problem_of(run: Run, source: str) -> Problem:
-    """From the run alone. Its settings are the run's to give."""
-    return replace(from_text(run.problem, source, tables=run.tables), name=run.stats.problem, settings={})
+    return from_stored(run.problem, source, run.stats.problem, run.tables)
 
 
 def job_of(run: Run, source: str) -> Job:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from odectl.arithmetic import log10
 from odectl.errors import Abandoned
-from odectl.expr.graph import operations, ordered
 from odectl.integrate.abilities import Need
 from odectl.integrate.outcome import COMPLETE, FAILURES, Outcome
 from odectl.kernel import INF, Real
@@ -62,8 +61,8 @@ def cheap_steps_in_digits(integration: Integration) -> float:
 
 def _work(integration: Integration, bits: float) -> float:
     """A rough count of a run's operations. Counted and not timed, so that runs repeat."""
-    state, integrator = integration.state, integration.integrator
-    size = operations(ordered(integrator.equations.rates)) + STAGE_COST * len(state.y)
+    state = integration.state
+    size = integration.integrator.operations + STAGE_COST * len(state.y)
     is_series = any(Need.JET in method.needs for method in integration.tallies)
     jet = JET_COST * (bits / 53) ** 2 if is_series else 1
     return size * (state.counters.fcn + jet * state.counters.derivatives + JACOBIAN_COST * state.counters.jacobians)

@@ -7,7 +7,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from odectl.model.model import Model
-from odectl.readers.loading import from_text
+from odectl.readers.loading import from_stored
 from odectl.readers.problem import Problem
 from odectl.solver.job import Job
 from odectl.solver.preparation import prepare
@@ -22,7 +22,6 @@ def widened(job: Job, digits: int, **changes: Any) -> Job:
     """Its numbers are read anew from their text, and so have all those digits. Raises ProblemError."""
     origin, known = job.origin, _problems.setdefault(job.model, {})
     if (key := (origin.name, origin.text)) not in known:
-        problem = from_text(origin.text, origin.name, tables=job.model.stored_tables)
-        known[key] = replace(problem, name=origin.name, settings={})
+        known[key] = from_stored(origin.text, origin.name, origin.name, job.model.stored_tables)
     wide = prepare(known[key], **job.keywords() | changes | {"digits": digits})
     return replace(wide, origin=wide.origin._replace(warnings=origin.warnings), accuracy=job.accuracy)
