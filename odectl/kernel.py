@@ -76,13 +76,18 @@ def positions(values: Any) -> Array:
     return array.view(Positions)
 
 
-IN_MPFR = {"floor": "rint_floor", "ceil": "rint_ceil"}  # other functions have libm's name
+# Other functions have libm's name
+IN_MPFR = {"floor": "rint_floor", "ceil": "rint_ceil", "tgamma": "gamma", "lgamma": "lngamma"}
+
+
+def in_numpy(name: str) -> str:
+    return "arc" + name[1:] if name[0] == "a" else name
 
 
 def _elementary(name: str) -> Callable[[Any], Any]:
     def function(x: Real | Array) -> Any:
         if isinstance(x, float | int) or (isinstance(x, np.ndarray) and x.dtype != object):
-            return getattr(np, name)(x)
+            return getattr(np, in_numpy(name))(x)
         import gmpy2
 
         return np.frompyfunc(getattr(gmpy2, IN_MPFR.get(name, name)), 1, 1)(x)
@@ -92,8 +97,8 @@ def _elementary(name: str) -> Callable[[Any], Any]:
 
 
 # Any other that has one name in libm, NumPy and gmpy2 may be added here.
-ELEMENTARY = tuple(map(_elementary, ("sqrt", "floor", "ceil", "sin", "cos", "exp", "expm1", "log")))
-sqrt, floor, ceil, sin, cos, exp, expm1, log = ELEMENTARY
+ELEMENTARY = tuple(map(_elementary, ("sqrt", "floor", "ceil", "sin", "cos", "atan", "exp", "expm1", "log")))
+sqrt, floor, ceil, sin, cos, atan, exp, expm1, log = ELEMENTARY
 
 
 def number_like(x: Real, value: int) -> Real:

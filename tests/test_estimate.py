@@ -159,7 +159,7 @@ def test_times_that_an_event_moves():
         ("it: {when: 'atan2(sin(2*t), cos(2*t)) < -1'}", "against its slope"),
         ("it: {when: 'mod(t, 0.7) - 0.3', direction: down}", "against its slope"),
         ("it: {at: [1, 2/2]}", "twice"),
-        ("it: {every: k, set: {k: k/2}}", "keeps its first value"),
+        ("it: {every: 1, until: k, set: {k: k/2}}", "keeps its first value"),
     ],
 )
 def test_an_event_that_passes_unfired(events, words):

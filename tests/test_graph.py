@@ -13,7 +13,7 @@ from odectl.backend import jet, packed, program
 from odectl.backend.native import MachineCode
 from odectl.expr.derivatives import along_flow
 from odectl.expr.evaluate import evaluate
-from odectl.expr.functions import PARTIALS
+from odectl.expr.functions import COSTLY, PARTIALS
 from odectl.expr.graph import Graph, copied
 from odectl.integrate.system import System
 from odectl.kernel import Record
@@ -107,7 +107,9 @@ def probe(loaded, **settings):
 
 
 def test_every_function_is_tried():
-    assert all(f"{name}(" in " ".join(FORMS) for name in PARTIALS if name != "exprel_slope")
+    assert all(
+        f"{name}(" in " ".join(FORMS) for name in PARTIALS if name not in ("exprel_slope", *COSTLY)
+    )  # see test_spellings
 
 
 @pytest.mark.parametrize("seed", range(6))

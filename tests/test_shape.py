@@ -48,6 +48,9 @@ def test_each_record_has_one_writer_beside_its_own_methods():
         "cells": {"switching.py"},
         "search": {"crossings.py"},
         "schedule": {"actions.py"},
+        "turns": {"timing.py"},
+        "truths": {"conditions.py"},
+        "queue": {"postponed.py"},
         "drift": {"output.py"},
         "cursor": {"output.py"},
     }

@@ -29,7 +29,7 @@ from odectl.backend.wide import interpreted
 from odectl.backend.wide.code import WideCode, can_link
 from odectl.backend.wide.jet import Series
 from odectl.errors import KernelError
-from odectl.expr.functions import PARTIALS
+from odectl.expr.functions import COSTLY, PARTIALS
 from odectl.expr.graph import Graph
 from odectl.kernel import Record, ceil, floor, peak, rough_power, sqrt, total, where
 from odectl.readers.files import bundled
@@ -180,7 +180,8 @@ class Evaluation(Record):
 def test_every_function_against_mpfr(digits):
     arithmetic, graph, rng = Digits(digits), Graph(), random.Random(digits)
     x, y = graph.input("y", 0), graph.input("y", 1)
-    arities = {name: rule.__code__.co_argcount - 1 for name, rule in PARTIALS.items()} | {"floor": 1, "sign": 1}
+    arities = {name: rule.__code__.co_argcount - 1 for name, rule in PARTIALS.items() if name not in COSTLY}
+    arities |= {"floor": 1, "sign": 1}
     nodes = {name: graph.node(name, *(x, y)[:arity]) for name, arity in arities.items()}
     nodes |= {name: x**name for name in COMPOSED if isinstance(name, Fraction)}
     routine = Routine([Source("y", 2)], [list(nodes.values())], arithmetic, Tables(arithmetic.zeros(0)))

@@ -77,6 +77,7 @@ BASE = {
 VALUES = [None, True, 0, 1, 20, 0.5, "x", "s", "k", "k/4", "1/k", "10*k", "up", "final", "paper", "adaptive", "linear"]
 VALUES += ["taylor", "f.csv", [], [0, 1], ["x"], [[0, 1]], {}, {"x": 1}, {"x'": 1}, {"z": 1}, {"g(a)": "a"}]
 VALUES += [{"order": 9}, {"z": None}, {"z": {"when": "x"}}, {"z": {"x": [0, 1], "y": [0, 1]}}, {"max": 1}]
+VALUES += ["x > 1", ["x' = 1"], {"k -> 0": 1}, [{"k -> 0": 1}]]
 FIXED_KEYS = [(), ("tables", "f"), ("events", "e"), ("output",), ("solver",), ("solver", "step")]
 
 
@@ -93,6 +94,10 @@ def with_value(path, key, value):
     home = reduce(dict.get, path, written)
     if path[:1] == ("events",) and key in ("every", "at", "start"):
         home |= {"when": None, "every": None if key == "at" else 1}
+    if path[:1] == ("events",) and key in ("whenever", "delay"):
+        home |= {"when": None} if key == "whenever" else {"stop": True}
+    if key in ("guess", "complex"):
+        home |= {"equations": {"x'": "-x"}, "initial": {"others": 1}}
     if path[:1] == ("tables",) and isinstance(value, str) and key != "interpolation":
         home |= {"file": "f.csv", "x": "s", "y": "k"}
     home[key] = value

@@ -150,6 +150,12 @@ def writable_arrays(own: Sequence[Record], placed: Sequence[Record], reals: Any)
                 yield record, name, value
 
 
+def release(record: Record) -> None:
+    """From its block, if it has one, so that its arrays may be bound anew. It must have no run-time scalars."""
+    if vars(record).pop("_block", None):
+        record.__class__ = _class_of(record).__mro__[1]
+
+
 class Block:
     """Takes in the records that no other block holds yet."""
 

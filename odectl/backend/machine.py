@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from odectl.backend import nodes
@@ -12,12 +12,13 @@ from odectl.backend import operations as tape
 from odectl.backend.compiler.ir import Operand, natural
 from odectl.backend.compiler.unit import Unit
 from odectl.backend.compiler.views import View
+from odectl.expr import past
 from odectl.expr.functions import PARTIALS
 from odectl.expr.fusing import FUSED
 from odectl.expr.graph import Graph, Node
 from odectl.kernel import busy
 
-_ARITIES = {"mul": 2, "div": 2, "select": 3, **dict.fromkeys(FUSED, 3)}
+_ARITIES = {"mul": 2, "div": 2, "select": 3, **dict.fromkeys(FUSED, 3), **past.ARITIES}
 _ARITIES |= {name: rule.__code__.co_argcount - 1 for name, rule in PARTIALS.items()}
 _IN_VECTORS = (
     tape.SUM,
@@ -31,28 +32,34 @@ _IN_VECTORS = (
 )  # the others go lane by lane, in less code
 
 
-def run(unit: Unit, memory: View, batches: View, reads: View, signs: View, data: View) -> None:
-    unit.outline(_batches, partial(_batches, unit), [memory, batches, reads, signs, data])
+def run(unit: Unit, others: str, memory: View, batches: View, reads: View, signs: View, data: View) -> None:
+    machine = _machine(others)
+    unit.outline(machine, partial(machine, unit), [memory, batches, reads, signs, data])
 
 
-@busy
-def _batches(unit: Unit, memory: View, batches: View, reads: View, signs: View, data: View) -> None:
-    with unit.code.loop(0, batches.shape[0]) as b:
-        batch = _Batch(unit, memory, reads, batches[natural(b)])
-        for operation in batch.cases(_IN_VECTORS):
-            if operation is None:
-                unit.outline(_rare, partial(_rare, unit), [memory, reads, batches[natural(b)], data])
-            elif operation == tape.SUM:
-                batch.add_up(signs)
-            else:
+@cache
+def _machine(others: str) -> Callable[..., None]:
+    known = [each for each in tape.OPERATIONS if each not in (*_IN_VECTORS, *tape.UNUSUAL)] + others.split()
+
+    @busy
+    def _batches(unit: Unit, memory: View, batches: View, reads: View, signs: View, data: View) -> None:
+        with unit.code.loop(0, batches.shape[0]) as b:
+            batch = _Batch(unit, memory, reads, batches[natural(b)])
+            for operation in batch.cases(_IN_VECTORS):
+                if operation is None:
+                    unit.outline(_rare, partial(_rare, unit), [memory, reads, batches[natural(b)], data])
+                elif operation == tape.SUM:
+                    batch.add_up(signs)
+                else:
+                    batch.apply(operation, data)
+
+    def _rare(unit: Unit, memory: View, reads: View, columns: View, data: View) -> None:
+        batch = _Batch(unit, memory, reads, columns)
+        for operation in batch.cases(known):
+            if operation is not None:
                 batch.apply(operation, data)
 
-
-def _rare(unit: Unit, memory: View, reads: View, columns: View, data: View) -> None:
-    batch = _Batch(unit, memory, reads, columns)
-    for operation in batch.cases([each for each in tape.OPERATIONS if each not in _IN_VECTORS]):
-        if operation is not None:
-            batch.apply(operation, data)
+    return _batches
 
 
 class _Batch:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
-from odectl.expr.functions import PARTIALS, PIECEWISE_CONSTANT
+from odectl.expr import past
+from odectl.expr.functions import COSTLY, PARTIALS, PIECEWISE_CONSTANT
 from odectl.expr.fusing import FUSED
 
 SUM = "sum"  # of any number of terms, each with a sign
@@ -20,8 +21,10 @@ OPERATIONS: list[Any] = [
     "select",
     *PIECEWISE_CONSTANT,
     *PARTIALS,
+    "past",
     *HALF_POWERS,
 ]
+UNUSUAL = (*COSTLY, *past.KERNELS)
 NUMBERS = {operation: i for i, operation in enumerate(OPERATIONS)}
 # The columns of a batch: so many instructions of one operation, whose results lie side by side
 OPERATION, COUNT, FIRST_RESULT, FIRST_READ, ARITY, KNOTS = range(6)

@@ -12,7 +12,7 @@ import numpy as np
 
 from odectl.backend.binding import Tables
 from odectl.backend.layout import Emitter
-from odectl.backend.operations import NUMBERS, SUM, WIDTH
+from odectl.backend.operations import NUMBERS, OPERATION, SUM, UNUSUAL, WIDTH
 from odectl.expr.graph import VIEWS, Node, is_half_integer
 from odectl.expr.special import OF_TABLES
 from odectl.expr.vectors import Where
@@ -63,10 +63,18 @@ def _sum(node: Node, depth: Mapping[Node, int], found: dict[Node, Instruction], 
 
 
 class Machine(Emitter):
+    """It knows all the usual operations, and these others."""
+
+    def __init__(self, others: Iterable[str]) -> None:
+        self._others = " ".join(others)
+
+    def fingerprint(self) -> str:
+        return self._others
+
     def emit(self, unit: Any, *args: Any) -> None:
         from odectl.backend.machine import run
 
-        run(unit, *args)
+        run(unit, self._others, *args)
 
 
 class Recording(NamedTuple):
@@ -102,7 +110,8 @@ class Tape(Record):
     """A stage of a program."""
 
     def __init__(self, recorded: Recording, tables: Tables) -> None:
-        self.machine, self.tables = Machine(), tables
+        used = set(recorded.batches[:, OPERATION].tolist())
+        self.machine, self.tables = Machine(each for each in UNUSUAL if NUMBERS[each] in used), tables
         self.batches, self.reads, self.signs = (part.copy() for part in recorded)
 
     def __call__(self, memory: Array) -> None:

@@ -27,11 +27,12 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
             for text in [" ".join(written.split())]
             for label in key.labels()
         },
+        "reduction": model.reduction.notes if model.reduction else [],
         "parameters": dict(zip(dynamics.parameters.labels, map(export, job.parameters), strict=True)),
         "invariants": list(dynamics.invariants.labels),
         "exact": [states[i] for i in sorted(dynamics.exact.positions)],
         "reference": [states[i] for i in sorted(model.values.reference.positions)],
-        "events": [event.name for event in dynamics.events],
+        "events": list(dynamics.event_names),
         "tables": {
             name: f"{len(table.x)} points, {table.interpolation}" for name, table in model.values.tables.items()
         },
@@ -56,4 +57,8 @@ def _rows(key: str, value: Any, most: int = 24) -> list[tuple[str, str]]:
         return [(key, str(value))]
     items = [f"{name} = {item}" for name, item in value.items()] if isinstance(value, dict) else list(map(str, value))
     items = items if len(items) <= most else [*items[: most - 2], f"... {len(items) - most + 1} more ...", items[-1]]
-    return [(key * (not i), item) for i, item in enumerate(items)] if key == "equations" else [(key, ", ".join(items))]
+    return (
+        [(key * (not i), item) for i, item in enumerate(items)]
+        if key in ("equations", "reduction")
+        else [(key, ", ".join(items))]
+    )

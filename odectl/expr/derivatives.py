@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
+from odectl.expr import past
 from odectl.expr.elements import Mask, dependence, where_it_holds
 from odectl.expr.functions import PARTIALS, PIECEWISE_CONSTANT, magnitude
 from odectl.expr.graph import MOVES, STATE, TIME, Node, like, ordered
@@ -26,6 +27,8 @@ def partials(node: Node) -> tuple[Node, ...]:
             return args[1], args[0]
         case "div":
             return 1 / args[1], -node * (1 / args[1])
+        case "past":
+            return node.graph.zero, past.slope(node), node.graph.zero, node.graph.zero
     return PARTIALS[node.op](node, *args)
 
 

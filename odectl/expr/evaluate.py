@@ -15,7 +15,7 @@ from odectl.arithmetic import DOUBLES, Arithmetic
 from odectl.expr import special
 from odectl.expr.elements import flat, moved
 from odectl.expr.graph import MOVES, Node, is_half_integer, ordered
-from odectl.kernel import IN_MPFR, Array, Real
+from odectl.kernel import IN_MPFR, Array, Real, in_numpy
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -28,7 +28,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 
 
 def _elementwise(function: Callable[..., Real]) -> Callable[..., Any]:
-    return lambda *args: np.vectorize(function, otypes=[float])(*args)[()]
+    return lambda *args: np.vectorize(lambda *x: function(*map(np.float64, x)), otypes=[float])(*args)[()]
 
 
 def function_of(node: Node, arithmetic: Arithmetic, data: Callable[[], Array]) -> Callable[..., Any]:
@@ -44,7 +44,7 @@ def function_of(node: Node, arithmetic: Arithmetic, data: Callable[[], Array]) -
     if op in special.OF_NUMBERS:
         function: Callable[..., Any] = partial(special.OF_NUMBERS[op], arithmetic.eps)
     elif op in special.OF_TABLES:
-        function = lambda x: special.OF_TABLES[op](data(), *node.value, x)  # noqa: E731
+        function = lambda *x: special.OF_TABLES[op](data(), *node.value, *x)  # noqa: E731
     elif arithmetic.is_double:
         return _double(op)
     else:
@@ -69,9 +69,18 @@ def _double(op: str) -> Callable[..., Any]:
             return _elementwise(getattr(math, op))
         case "pow":
             return np.power
-    name = "arc" + op[1:] if op[0] == "a" else op
+        case "tgamma" | "lgamma":
+            return _elementwise(partial(_gamma, math.gamma if op == "tgamma" else math.lgamma))
+    name = in_numpy(op)
     assert hasattr(np, name), f"NumPy has no {name}, so it needs a kernel in OF_NUMBERS of expr/special.py"
     return getattr(np, name)
+
+
+def _gamma(function: Callable[[float], float], x: float) -> float:
+    try:
+        return function(x)
+    except (OverflowError, ValueError):
+        return math.inf if x >= 0 else math.nan
 
 
 def _precise(node: Node) -> Callable[..., Any]:

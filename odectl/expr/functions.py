@@ -32,6 +32,21 @@ def _kepler_partials(f: Node, e: Node, _: Node) -> tuple[Node, Node]:
     return call("sin", f) * by_anomaly, by_anomaly
 
 
+def _bessel_partials(lower: int, higher: int) -> Callable[..., tuple[Node, ...]]:
+    """With these signs for the neighbouring orders. There is no formula for the derivative by the order."""
+
+    def rule(f: Node, order: Node, shift: Node, x: Node) -> tuple[Node, ...]:
+        unknown = 0 * x.graph.node("inf")
+        below, above = (call(f.op, order, shift + k, x) for k in (-1, 1))
+        return unknown, unknown, HALF * (lower * below + higher * above)
+
+    return rule
+
+
+BESSEL = {"besselj": (1, -1), "bessely": (1, -1), "besseli": (1, 1), "besselk": (-1, -1)}
+ENDLESS_CHAINS = ("hurwitz", *BESSEL)  # each derivative brings in a new function
+COSTLY = ("tgamma", "lgamma", "lambertw", *ENDLESS_CHAINS)  # to compile, so that only code which needs them has them
+
 # The partial derivatives of f(x, ...), given f itself. They serve y'', the Jacobian and the Taylor recurrences.
 PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
     "sin": lambda f, x: (call("cos", x),),
@@ -62,9 +77,14 @@ PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
     "erfc": lambda f, x: (-_gaussian(x),),
     "kepler_E": _kepler_partials,
     "pow": _power_partials,
+    "tgamma": lambda f, x: (-f * call("hurwitz", x.graph.one, x),),
+    "lgamma": lambda f, x: (-call("hurwitz", x.graph.one, x),),
+    "hurwitz": lambda f, s, x: (x.graph.zero, -s * call("hurwitz", s + 1, x)),
+    "lambertw": lambda f, x: (call("exp", -f) / (1 + f),),
+    **{name: _bessel_partials(*signs) for name, signs in BESSEL.items()},
 }
 # Derivatives take these as constant. The last two are no switches: x > 0 as 1 or, also for NaN, 0; and x itself.
-PIECEWISE_CONSTANT = ("sign", "floor", "search", "lookup", "positive", "frozen")
+PIECEWISE_CONSTANT = ("sign", "floor", "search", "lookup", "piece", "drafted", "nearness", "positive", "frozen")
 
 
 def truth(test: Node) -> Node:
@@ -96,6 +116,19 @@ def magnitude(x: Node) -> Node:
     return call("select", x, x, -x)
 
 
+def _bessel(name: str, order: Node, x: Node) -> Node:
+    return call(name, order, x.graph.zero, x)
+
+
+def _sinc(x: Node) -> Node:
+    """Where x moves, the quotient gets its limit as any other does."""
+    return call("sin", x) / x if x.varies else call("select", magnitude(x), call("sin", x) / x, x + 1)
+
+
+def _reciprocal(name: str, x: Node) -> Node:
+    return 1 / call(name, x)
+
+
 MANY = -1
 # name: (number of arguments, builder)
 BUILT_IN: dict[str, tuple[int, Callable[..., Node]]] = {
@@ -114,4 +147,22 @@ BUILT_IN: dict[str, tuple[int, Callable[..., Node]]] = {
     "if": (3, lambda test, yes, no: call("select", is_true(test), yes, no)),
 }
 BUILT_IN |= {f"arc{name[1:]}": BUILT_IN[name] for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
-del BUILT_IN["exprel_slope"]  # only derivatives use it
+del BUILT_IN["exprel_slope"], BUILT_IN["hurwitz"], BUILT_IN["tgamma"]  # only derivatives use the first two
+
+_RECIPROCALS = {"sec": "cos", "csc": "sin", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
+# Files may have these as names of their own, and then call them by mistake, or at a time: gamma(1 - x), gamma(t).
+YIELDING: dict[str, tuple[int, Callable[..., Node]]] = {
+    **{name: BUILT_IN[name] for name in ("lgamma", "lambertw")},
+    **{name: (2, partial(_bessel, name)) for name in BESSEL},
+    **{name: (1, partial(_reciprocal, inverse)) for name, inverse in _RECIPROCALS.items()},
+    "gamma": (1, partial(call, "tgamma")),
+    "cot": (1, lambda x: call("cos", x) / call("sin", x)),
+    "sigmoid": (1, lambda x: 1 / (1 + call("exp", -x))),
+    "softplus": (1, lambda x: call("log1p", call("exp", x))),
+    "sinc": (1, _sinc),
+    "round": (1, lambda x: call("floor", x + HALF)),
+    "heaviside": BUILT_IN["step"],
+    "ifelse": BUILT_IN["if"],
+    "where": BUILT_IN["if"],
+}
+BUILT_IN |= YIELDING

@@ -20,6 +20,8 @@ from odectl.expr.vectors import Index, Rationals, Where, one_if_alike, pick, run
 from odectl.kernel import Array
 
 TIME, STATE, HELD, VARIED = 1, 2, 4, 8  # what a node depends on; held values are constant in a step
+PAST, COMPLEX = 16, 32  # earlier values of the states; the imaginary unit
+BRINGS_IN = {"search": HELD, "imaginary": COMPLEX, **dict.fromkeys(("piece", "past", "drafted", "nearness"), PAST)}
 DEPENDS = {"t": TIME, "p": HELD, "cell": HELD, "varied": VARIED}  # by the kind of an input; others count as states
 EXACT = ("number", "numbers")
 VIEWS = ("take", "concat")  # they only say where to read
@@ -114,6 +116,7 @@ class Graph:
         self._known: dict[Any, Node] = {}
         self.has_vectors = False
         self.made: dict[Any, Any] = {}  # of its nodes at some cost, by whoever may need it again
+        self.nonnegative: set[Node] = set()  # whose root, when it is squared, may give way to them
         self.zero, self.one = self.number(0), self.number(1)
         self.time = self.input("t", 0)
         for op, args, value, depends, size in steps:
@@ -232,7 +235,7 @@ class Graph:
         n = exponent.numerator
         if a.op == "number" and a is not self.zero:
             return self.number(a.value**n) if _bits(a.value) * abs(n) < EXACT_BITS else self.node("pow", a, b)
-        if a.op == "sqrt" and n % 2:
+        if a.op == "sqrt" and (n % 2 or a.args[0] in self.nonnegative):
             return a.args[0] ** Fraction(n, 2)
         if abs(n) > LARGEST_EXPANDED_POWER:
             return self.node("pow", a, b)
@@ -352,6 +355,17 @@ class Graph:
         """Likewise. As a tree of products of two, they need no calculus of their own."""
         return self._in_pairs(self.mul, self.one, x, counts)
 
+    def extremes(self, pick: Callable[[Node, Node], Node], x: Node, counts: Array) -> Node:
+        """Likewise the largest or the smallest, of at least one each. No element meets itself, or a stand-in."""
+        while x.size > 1 and (counts != 1).any():
+            halves = (counts + 1) // 2
+            owners, ranks = runs(0, halves)
+            left, has_pair = starts_of(counts)[owners] + 2 * ranks, 2 * ranks + 1 < counts[owners]
+            paired, single = np.flatnonzero(has_pair), np.flatnonzero(~has_pair)
+            pieces = [(paired, pick(self.take(x, left[paired]), self.take(x, left[paired] + 1)))]
+            x, counts = self.join(pieces + ([(single, self.take(x, left[single]))] if len(single) else [])), halves
+        return x
+
     def _in_pairs(self, combine: Callable[[Node, Node], Node], neutral: Node, x: Node, counts: Array) -> Node:
         while (counts != 1).any():
             starts, halves = starts_of(counts), np.maximum((counts + 1) // 2, 1)
@@ -382,7 +396,7 @@ class Graph:
                 return self.concat(args, np.diff(value.array).tolist())
             case "sums":
                 return self.sums(args[0], np.diff(value.array))
-        return self.node(op, *args, value=value, depends=HELD if op == "search" else 0)
+        return self.node(op, *args, value=value, depends=BRINGS_IN.get(op, 0))
 
 
 def is_half_integer(node: Node) -> bool:

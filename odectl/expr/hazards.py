@@ -15,7 +15,7 @@ from odectl.expr.functions import LOGARITHMS, PARTIALS, call, magnitude
 from odectl.expr.graph import MOVES, Node, ordered
 
 HIGH_POWER = 8  # from here on, a power of something that rises and falls is a peak
-PERIODIC = ("sin", "cos", "tan", "kepler_E")
+PERIODIC = ("sin", "cos", "tan", "kepler_E", "besselj")
 EXPONENTIAL = ("exp", "expm1", "exprel", "sinh", "cosh")
 
 
@@ -84,8 +84,12 @@ def _of_function(node: Node) -> Iterator[tuple[Kind, Node]]:
             yield Kind.POLE, call("cos", x)
         case "kepler_E":
             yield Kind.KINK, 1 - x * call("cos", node)
-        case op if op in LOGARITHMS:
-            yield Kind.POLE, x
+        case "lambertw":
+            yield Kind.KINK, 1 + node
+        case "besseli":
+            yield Kind.GROWTH, last
+        case op if op in (*LOGARITHMS, "tgamma", "lgamma", "hurwitz", "bessely", "besselk"):
+            yield Kind.POLE, last
         case op if op in EXPONENTIAL:
             yield Kind.GROWTH, x
         case op if op not in PERIODIC:

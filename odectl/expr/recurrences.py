@@ -15,7 +15,7 @@ import numpy as np
 
 from odectl.expr.derivatives import ALWAYS_FINITE, partials
 from odectl.expr.elements import dependence, is_written_out, where_it_holds
-from odectl.expr.functions import PARTIALS, PIECEWISE_CONSTANT
+from odectl.expr.functions import ENDLESS_CHAINS, PARTIALS, PIECEWISE_CONSTANT
 from odectl.expr.fusing import fused
 from odectl.expr.graph import MOVES, STATE, TIME, Node, count, like, ordered, rewrite
 
@@ -41,9 +41,9 @@ def _constants_outside(node: Node, args: tuple[Node, ...]) -> Node | None:
 
 
 class Recurrences:
-    """For y' = rates. `extra` nodes get their coefficients too."""
+    """For y' = rates, up to this order. `extra` nodes get their coefficients too."""
 
-    def __init__(self, rates: Sequence[Node], extra: Sequence[Node] = ()) -> None:
+    def __init__(self, rates: Sequence[Node], extra: Sequence[Node], order: int) -> None:
         graph = self.graph = rates[0].graph
         self.n = count(rates)
         self.roots = rewrite([*rates, *extra], _constants_outside)
@@ -56,11 +56,13 @@ class Recurrences:
         self._coefficient = {graph.time: self.time}
         self._pending = list(self.roots)
         while self._pending:
-            roots, self._pending = self._pending, []
+            roots, self._pending, order = self._pending, [], order - 1
             masks = {} if is_written_out(roots) else dependence(roots, TIME | STATE)
             for node in ordered(roots, stop=lambda node: node in self._coefficient or self._is_still(node)):
                 if node not in self._coefficient:
-                    newest = graph.zero if self._is_still(node) else self._rule(node)
+                    # Each round brings in derivatives, which reach the roots one order later than the last round's.
+                    is_too_deep = order < 0 and node.op in ENDLESS_CHAINS
+                    newest = graph.zero if self._is_still(node) or is_too_deep else self._rule(node)
                     is_safe = node.op in ALWAYS_FINITE or node not in masks
                     self._coefficient[node] = newest if is_safe else where_it_holds(masks[node], newest)
         self.series = list(dict.fromkeys(series for pair in self._sums for series in pair))

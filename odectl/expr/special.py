@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from odectl.kernel import NAN, Array, Real, cos, exp, expm1, finite, number_like, outlined, sin
+from odectl.expr import past
+from odectl.expr.bessel import SPARE, besseli, besselj, besselk, bessely, pi_for
+from odectl.kernel import NAN, Array, Real, atan, cos, exp, expm1, finite, log, number_like, outlined, sin, sqrt
+
+MOST_ROUNDS = 200
+MOST_SHIFTS = 10**6  # of an argument by one, to bring it where a formula holds
 
 
 @outlined
@@ -36,7 +41,7 @@ def kepler_E(eps: Real, e: Real, mean: Real) -> Real:
     low = mean - abs(e)
     high = mean + abs(e)
     anomaly = mean + e * sin(mean)
-    for _ in range(200):
+    for _ in range(MOST_ROUNDS):
         residual = (anomaly - mean) - e * sin(anomaly)
         if residual == 0:
             break
@@ -49,6 +54,59 @@ def kepler_E(eps: Real, e: Real, mean: Real) -> Real:
             return better
         anomaly = better if low < better < high else (low + high) / 2
     return anomaly
+
+
+@outlined
+def lambertw(eps: Real, x: Real) -> Real:
+    """The principal branch, by Halley's method."""
+    if x == 0 or not finite(x):
+        return x if x >= 0 else x * NAN
+    above = exp(number_like(x, 1)) * x + 1  # the branch point
+    if above <= 0:
+        return number_like(x, -1) if above > -4 * eps else x * NAN
+    w = (
+        sqrt(2 * above) - 1 - 2 * above / 3
+        if above < 0.25
+        else x / (1 + x)
+        if x < 1
+        else log(x) - log(1 + log(x)) + 0.5
+    )
+    before = w * NAN
+    for _ in range(MOST_ROUNDS):
+        gap = w - x * exp(-w)
+        change = gap / (w + 1 - (w + 2) * gap / (2 * w + 2))
+        if change == 0 or abs(change) >= before:
+            break
+        w, before = w - change, abs(change)
+    return w
+
+
+@outlined
+def hurwitz(eps: Real, s: Real, x: Real) -> Real:
+    """The sum of 1/(x + k)^s for a whole s; for s = 1, minus the digamma function.
+
+    The sum of f(x + k) is the mean of its integral from x - 1/2 + it on, with the weight sech(πt)^2 (Abel and Plana).
+    The trapezoidal rule gives that mean to any precision, and needs no Bernoulli numbers.
+    """
+    if not (x > -MOST_SHIFTS and finite(x)):
+        return x * NAN
+    first_terms = 0 * x
+    while x < s / 2 + 2:
+        term = 1 / x
+        for _ in range(int(s) - 1):
+            term /= x
+        first_terms, x = first_terms + term, x + 1
+    pi, reach, a = pi_for(eps), SPARE - log(eps), x - 0.5
+    mean, weights = 0 * x, 0 * x
+    for k in range(int(reach * reach / (2 * pi * pi)) + 1):
+        t = (2 * k + 1) * pi / (2 * reach)
+        fall, stretch = exp(-2 * pi * t), log(1 + (t / a) * (t / a)) / 2
+        weight = fall / ((1 + fall) * (1 + fall))
+        value = stretch if s == 1 else exp((1 - s) * stretch) * cos((s - 1) * atan(t / a))
+        mean, weights = mean + weight * value, weights + weight
+    if s == 1:
+        return first_terms - log(a) - mean / weights
+    return first_terms + exp((1 - s) * log(a)) / (s - 1) * mean / weights
 
 
 @outlined
@@ -71,5 +129,8 @@ def lookup(data: Array, start: int, cell: Real) -> Real:
     return data[start + int(cell)] if cell == cell else cell
 
 
-OF_NUMBERS: dict[str, Callable[..., Real]] = {"exprel": exprel, "exprel_slope": exprel_slope, "kepler_E": kepler_E}
-OF_TABLES: dict[str, Callable[..., Real]] = {"search": search, "lookup": lookup}
+OF_NUMBERS: dict[str, Callable[..., Real]] = {
+    kernel.__name__: kernel
+    for kernel in (exprel, exprel_slope, kepler_E, lambertw, hurwitz, besselj, bessely, besseli, besselk)
+}
+OF_TABLES: dict[str, Callable[..., Real]] = {"search": search, "lookup": lookup, **past.KERNELS}

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from odectl.expr.graph import Node
 
 _INFIX = {"add": (" + ", 1), "sub": (" - ", 1), "mul": ("*", 2), "div": ("/", 2), "pow": ("^", 4)}
-_NAMES = {"select": "if", "search": "table", "lookup": "table", "exprel_slope": "exprel'"}
+_NAMES = {"select": "if", "search": "table", "lookup": "table", "exprel_slope": "exprel'", "tgamma": "gamma"}
 
 
 def text(node: Node, names: Mapping[Node, str], depth: int = 5, outer: int = 0) -> str:
@@ -15,6 +15,9 @@ def text(node: Node, names: Mapping[Node, str], depth: int = 5, outer: int = 0) 
         return names[node]
     if node.op == "number":
         return f"{float(node.value):g}" if abs(node.value) < 1e300 else "huge"
+    if node.op == "past" and node.args[2].exact is not None:
+        state = names.get(node.graph.input("y", int(node.args[2].value)), "past")
+        return f"{state}({text(node.args[1], names, depth - 1)})"
     if not node.args or depth == 0:
         return "..." if node.args else node.op
     if node.op == "mul" and node.args[0] is node.args[1]:

@@ -29,6 +29,9 @@ class Feature(Enum):
     FIRST_STEP = "a first step"
     SHORTEST_STEP = "a smallest step"
     LONGEST_STEP = "a largest step"
+    DELAYS = "delays"
+    CONSTRAINTS = "constraints"
+    ALGEBRAIC = "equations that cannot be solved for the highest derivatives"
 
 
 # Listed, so that a feature which asks more of a method is not supported before that method says so.

@@ -1,19 +1,22 @@
-"""A problem's events as tables, so that their number costs no time to compile: what each one sets, and when."""
+"""A problem's events as tables, so that their number costs no time to compile: what each one watches, and sets."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from odectl.expr.graph import Node
-from odectl.expr.vectors import starts_of
+from odectl.integrate.bymember import Shares
 from odectl.integrate.outcome import Outcome
-from odectl.integrate.request import DENOMINATOR, FIRST, NUMERATOR, PAST
-from odectl.integrate.system import Formula, System
-from odectl.kernel import INF, NAN, Real, Record, finite, floor, maximum, outlined, peak, positions
+from odectl.integrate.system import System
+from odectl.integrate.timing import Timing
+from odectl.kernel import NAN, Real, Record, finite, positions
 from odectl.model.model import Direction, Event
+
+if TYPE_CHECKING:
+    from odectl.integrate.consistency import Consistency
 
 AT_ONCE = 1e-3  # of the span: a guard that starts flat may need so long to get out of its rounding
 TIMED = -1  # in place of a guard
@@ -25,45 +28,35 @@ class Mishap(IntEnum):
     TRUE_AT_START, JUMPED_OVER, LEAPT, LEFT_ZERO, TOUCHED, JITTERED, MOVED_BACK = range(7)
 
 
-def _formula(system: System, nodes: Sequence[Node]) -> Formula | None:
-    return system.formula(system.equations.adopt(nodes)) if nodes else None
-
-
 class Actions(Record):
-    """`e` is an event's number. Its share of `values` and of `times` lies between two neighbours in a table."""
+    """`e` is an event's number."""
 
-    def __init__(self, system: System, events: Sequence[Event]) -> None:
-        state, zeros = system.state, system.arithmetic.zeros
+    def __init__(self, system: System, events: Sequence[Event], consistency: Consistency | None) -> None:
+        state, sizes = system.state, [event.size for event in events]
         self.system, self.request, self.position = system, state.request, state.position
         self.schedule, self.depths, self.levels = state.schedule, state.depths, state.levels
-        self.cells, self.search, self.count = state.cells, state.search, len(events)
+        self.cells, self.search, self.count, self.timing = state.cells, state.search, sum(sizes), Timing(system, events)
 
-        is_timed = np.array([event.guard is None for event in events], bool)
-        self.guard, self.timed = np.full(len(events), TIMED, np.int64), positions(np.flatnonzero(is_timed))
-        self.guard[~is_timed] = np.arange(state.sizes.guards - len(system.equations.event_guards), state.sizes.guards)
-        self.direction = np.array([event.direction for event in events], np.int64)
-        self.stop, self.is_periodic = positions([e.stop for e in events]), positions([e.is_periodic for e in events])
-        self.fired_at = zeros(len(events))
+        self.consistency = consistency
+        self.guard = np.full(self.count, TIMED, np.int64)
+        guarded = np.setdiff1d(np.arange(self.count), self.timing.timed)
+        self.guard[guarded] = np.arange(state.sizes.guards - len(guarded), state.sizes.guards)
+        self.direction = np.repeat([event.direction for event in events], sizes).astype(np.int64)
+        self.stop = positions(np.repeat([event.stop for event in events], sizes))
+        self.has_condition = positions(np.repeat([event.condition is not None for event in events], sizes))
+        self.fired_at = system.arithmetic.zeros(self.count)
 
-        parts = [part for event in events for part in (event.states, event.parameters)]
-        starts = starts_of([len(part.positions) for part in parts])
-        self.first_value, self.first_parameter = positions(starts[::2]), positions(starts[1::2])
-        self.targets = positions(np.concatenate([[], *(part.positions for part in parts)]))
-        self.assign, self.values = _formula(system, [node for part in parts for node in part.nodes]), zeros(starts[-1])
-
-        self.first_time = positions(starts_of([len(event.moving_times) for event in events]))
-        self.moving = _formula(system, [node for event in events for node in event.moving_times])
-        self.times, self.earlier_times = zeros(self.first_time[-1]), zeros(self.first_time[-1])
+        # A target is a state, or from their number on a parameter.
+        targets = [part for e in events for part in (e.states.positions, system.n + e.parameters.positions)]
+        self.targets = positions(np.concatenate([[], *targets]))
+        members = [np.append(event.states.members, event.parameters.members) for event in events]
+        self.values = Shares(system, events, [[*e.states.nodes, *e.parameters.nodes] for e in events], members)
 
     def sets(self, e: int) -> bool:
-        return self.assign is not None and self.first_value[e] < self.first_value[e + 1]
-
-    def moves(self, e: int) -> bool:
-        """Whether its times read what an event sets."""
-        return self.moving is not None and self.first_time[e] < self.first_time[e + 1]
+        return self.values.has(e)
 
     def is_timed(self, e: int) -> bool:
-        return len(self.timed) > 0 and self.guard[e] == TIMED
+        return len(self.timing.timed) > 0 and self.guard[e] == TIMED
 
     def wants(self, e: int, side: Real) -> bool:
         if self.direction[e] == Direction.BECOMES_TRUE:
@@ -72,9 +65,16 @@ class Actions(Record):
 
     def time_of(self, e: int, mishap: int) -> Real:
         """The first, or NaN."""
+        t = self._first_time(e, mishap)
+        if t != t or (self.has_condition[e] and mishap != Mishap.TOUCHED and mishap != Mishap.JITTERED):
+            return NAN
+        has_ended = 0 < self.timing.most[e] <= self.schedule.counts[e] and self.request.ahead(t, self.fired_at[e]) > 0
+        return t if self.timing.is_within(e, t) and not has_ended else NAN
+
+    def _first_time(self, e: int, mishap: int) -> Real:
         request, cells, i, direction = self.request, self.cells, self.guard[e], self.direction[e]
         if i == TIMED:
-            return self.schedule.passed[e] if mishap == Mishap.MOVED_BACK else NAN
+            return self.timing.turns.passed[e] if mishap == Mishap.MOVED_BACK else NAN
         if mishap == Mishap.TRUE_AT_START and direction == Direction.BECOMES_TRUE and cells.first_side[i] > 0:
             return request.start
         if mishap == Mishap.JUMPED_OVER and (self.stop[e] or self.sets(e) or direction != Direction.ANY):
@@ -97,84 +97,47 @@ class Actions(Record):
         return False
 
     def begin(self) -> None:
-        request, schedule = self.request, self.schedule
-        schedule.landing, schedule.logged, schedule.passed[:], self.fired_at[:] = NAN, 0, NAN, NAN
-        if not request.resumed:
-            schedule.counts[:] = 0
-        for k in range(len(self.timed)):
-            e = self.timed[k]
-            schedule.turn[e], period = request.listed[e, FIRST], request.period[e]
-            if self.is_periodic[e]:
-                turns = (self.position.t - period[FIRST]) * period[DENOMINATOR] / period[NUMERATOR]
-                schedule.turn[e] = maximum(floor(turns) - 1, 0.0)
-            self.plan(e, request.resumed)
-        self.earlier_times[:] = self.times
+        self.schedule.landing, self.schedule.logged, self.fired_at[:] = NAN, 0, NAN
+        if not self.request.resumed:
+            self.schedule.counts[:] = 0
+        self.timing.begin()
 
-    def fire(self, e: int, so_far: Outcome) -> Outcome:
-        """Returns what is to come of this instant, given what the events before it there have made of it."""
+    def fire(self, e: int) -> bool:
+        """Counts it. True if this is the firing that stops the run."""
         position, schedule = self.position, self.schedule
         entry = schedule.log[schedule.logged]
         entry[0], entry[1], entry[2:] = e, position.t, position.y
         schedule.logged, self.fired_at[e] = schedule.logged + 1, position.t
         schedule.counts[e] += 1
-        if self.assign is not None and self.sets(e):
-            self.assign(position.t, position.y, self.values)
-            if not finite(peak(self.values[self.first_value[e] : self.first_value[e + 1]])):
-                schedule.culprit = e
-                return Outcome.BAD_ASSIGNMENT
+        return schedule.counts[e] == self.stop[e]
+
+    def act(self, e: int, stops: bool, so_far: Outcome) -> Outcome:
+        """Returns what is to come of this instant, given what the events before it there have made of it."""
+        values = self.values
+        if values.formula is not None and self.sets(e):
+            values.work_out()
+            for k in range(values.first[e], values.first[e + 1]):
+                if not finite(values.at(k)):
+                    self.schedule.blame(e)
+                    return Outcome.BAD_ASSIGNMENT
             self._set(e)
-        if schedule.counts[e] == self.stop[e] and self.request.may_stop[e] and so_far == Outcome.FINE:
-            schedule.culprit = e
+        if stops and self.request.may_stop[e] and so_far == Outcome.FINE:
+            self.schedule.blame(e)
             return Outcome.STOPPED
         return so_far
 
     def _set(self, e: int) -> None:
-        for k in range(self.first_value[e], self.first_parameter[e]):
-            self.position.set_state(self.targets[k], self.values[k])
-            self.depths.excuse(self.targets[k], self.values[k])
-            self.levels.note_jump(self.targets[k], self.values[k])
-        for k in range(self.first_parameter[e], self.first_value[e + 1]):
-            self.position.set_parameter(self.targets[k], self.values[k])
+        values, consistency = self.values, self.consistency
+        for k in range(values.first[e], values.first[e + 1]):
+            target, value = self.targets[values.slots[k]], values.at(k)
+            if target >= self.system.n:
+                self.position.set_parameter(target - self.system.n, value)
+                continue
+            self.position.set_state(target, value)
+            self.depths.excuse(target, value)
+            self.levels.note_jump(target, value)
+            if consistency is not None:
+                consistency.hold(target)
         self.system.refresh()
-
-    # Timed events
-
-    def _time(self, e: int, turn: Real) -> Real:
-        request = self.request
-        if self.is_periodic[e]:
-            return request.period[e, FIRST] + turn * request.period[e, NUMERATOR] / request.period[e, DENOMINATOR]
-        return request.times[int(turn)] if turn < request.listed[e, PAST] else request.direction * INF
-
-    def _instant(self, e: int, t: Real) -> Real:
-        """How far rounding may move a time near t that is counted from the event's start."""
-        return 2 * self.request.resolution(abs(t) + abs(self.request.period[e, FIRST]))
-
-    @outlined
-    def plan(self, e: int, after: bool) -> None:
-        """The next turn: after the present instant, or from it on."""
-        request, schedule, t = self.request, self.schedule, self.position.t
-        least = self._instant(e, t) + request.tiny if after else -self._instant(e, t)
-        if self.moving is not None and self.moves(e):
-            self.moving(t, self.position.y, self.times)
-            due = request.direction * INF
-            for k in range(self.first_time[e], self.first_time[e + 1]):
-                if request.ahead(self.times[k], t) >= least and request.ahead(due, self.times[k]) > 0:
-                    due = self.times[k]
-        else:
-            while request.ahead(self._time(e, schedule.turn[e]), t) < least:
-                schedule.turn[e] += 1
-            due = self._time(e, schedule.turn[e])
-        schedule.due[e] = request.end if abs(due - request.end) <= self._instant(e, request.end) else due
-
-    def follow_times(self, e: int) -> None:
-        """After all that has happened at this instant. A time before the span is a way to say never."""
-        request, t = self.request, self.position.t
-        self.plan(e, True)
-        for k in range(self.first_time[e], self.first_time[e + 1]):
-            is_past = request.ahead(t, self.times[k]) >= 0 and request.ahead(self.times[k], request.start) >= 0
-            if is_past and self.times[k] != self.earlier_times[k] and self.times[k] != self.fired_at[e]:
-                self.schedule.passed[e] = t
-            self.earlier_times[k] = self.times[k]
-
-    def is_due(self, e: int) -> bool:
-        return self.request.ahead(self.schedule.due[e], self.position.t) <= self._instant(e, self.position.t)
+        if consistency is not None:  # the algebraic unknowns, which the next event may read
+            consistency.reconcile(consistency.stages - 1)

@@ -15,8 +15,10 @@ from odectl.integrate.troughs import Troughs
 from odectl.kernel import NAN, Array, Real, Record, busy, finite, maximum, minimum, outlined, peak
 
 if TYPE_CHECKING:
+    from odectl.integrate.consistency import Consistency
     from odectl.integrate.events import Events
     from odectl.integrate.floors import Floors
+    from odectl.integrate.history import History
     from odectl.integrate.lookout import Lookout
 
 ENTRIES = ("advance", "close", "compare")
@@ -27,6 +29,7 @@ HOP = 32  # shortest steps
 LONGEST_HOP = 1e3  # tolerances that a hop may move the state by
 MOST_HOPS = 8  # with no step between them that is this many shortest ones long:
 REAL_STEP = 1e6
+ENDLESS = 1e100  # a time at which an open span is given up
 AFTER_A_HOP = 1024  # hops, for the next step
 
 
@@ -44,7 +47,14 @@ class Driver(Record):
     suspects: int = 0  # of a run that has ended
 
     def __init__(
-        self, method: Method, output: Output, events: Events | None, lookout: Lookout | None, floors: Floors | None
+        self,
+        method: Method,
+        output: Output,
+        events: Events | None,
+        lookout: Lookout | None,
+        floors: Floors | None,
+        history: History | None,
+        consistency: Consistency | None,
     ) -> None:
         state = method.state
         self.system, self.method, self.policy = method.system, method, method.policy
@@ -53,7 +63,9 @@ class Driver(Record):
         self.output, self.events, self.lookout, self.health = output, events, lookout, Health(method)
         self.floors, self.levels, self.troughs = floors, state.levels, Troughs(method.system)
         self.resting = Resting(method.system)
-        self.lifts = self.policy.controls_error and not self.policy.follows_paper
+        self.history, self.consistency = history, consistency
+        self.watches_troughs = self.policy.controls_error and method.system.mass is None  # which go by the rates
+        self.lifts = self.watches_troughs and not self.policy.follows_paper
         self.searches = events is not None and events.searches
         self.y = method.system.arithmetic.zeros(method.system.n)
 
@@ -72,25 +84,42 @@ class Driver(Record):
     @outlined
     def _begin(self) -> Outcome:
         self.begins_anew = False
-        request, stepping = self.request, self.stepping
+        request, stepping, outcome = self.request, self.stepping, Outcome.FINE
         if not request.resumed:
             self.counters.reset()
+        request.begin_leg(self.position.t)
         stepping.reached, stepping.target = self.position.t, request.end
         stepping.h = request.direction * request.first_step * self.method.stride
         stepping.fresh, stepping.undefined, stepping.taken = True, False, 0
         self.hops, self.size, self.is_located, stepping.is_tentative = 0, 0.0, False, False
         self.system.refresh()
-        self.levels.begin(self.position.y)
-        if self.floors is not None:
-            self.floors.restart()
+        self._take_start()
+        if self.consistency is not None:
+            self.consistency.begin()
+        if self.events is not None:
+            self.events.begin()
+        if self.consistency is not None:
+            self.consistency.reconcile(0)
+            outcome = self.consistency.verdict()
+            self._take_start()
         self.health.begin()
         self.troughs.begin()
         self.output.begin()
         if self.lookout is not None:
             self.lookout.begin()
-        outcome = Outcome.FINE if self.events is None else self.events.begin()
+        if self.history is not None:
+            self.history.take_over()
+        if self.events is not None and outcome == Outcome.FINE:
+            outcome = self.events.happen(False, not request.resumed)
         self.output.track()
         return outcome
+
+    def _take_start(self) -> None:
+        self.levels.begin(self.position.y)
+        if self.floors is not None:
+            self.floors.restart()
+        if self.history is not None:
+            self.history.begin()
 
     # Entries
 
@@ -103,6 +132,8 @@ class Driver(Record):
         if self.takes_over:
             self.takes_over = False
             self.method.prepare()
+            if self.history is not None:
+                self.history.take_over()
         outcome = self._begin() if self.begins_anew else Outcome.FINE
         if outcome != Outcome.FINE:
             return outcome
@@ -110,9 +141,12 @@ class Driver(Record):
             if not self.is_located:
                 if not self.output.write_present() or (self.events is not None and self.events.log_is_full()):
                     return Outcome.FULL
-                if self.position.t == self.request.end:
+                outcome = Outcome.FINE if self.history is None else self.history.look_back()
+                if outcome != Outcome.FINE:
+                    return outcome
+                if self.position.t == self.request.end and not self._goes_on():
                     self._note_suspects()
-                    return Outcome.DONE
+                    return Outcome.DONE if finite(self.request.last) else Outcome.ENDLESS
                 if not self.budget.spend():
                     return Outcome.PAUSED
                 if self.position.t == self.stepping.reached:
@@ -129,6 +163,14 @@ class Driver(Record):
             outcome = self._arrive()
             if outcome != Outcome.FINE:
                 return outcome
+
+    def _goes_on(self) -> bool:
+        """With the next leg of an open span."""
+        if finite(self.request.last) or abs(self.position.t) > ENDLESS:
+            return False
+        self.request.begin_leg(self.position.t)
+        self.stepping.fresh = True
+        return True
 
     def close(self) -> Outcome:
         """A run that ends early gets a last row where it ended."""
@@ -155,7 +197,10 @@ class Driver(Record):
         size, end = self._choose()
         h = policy.length(size, end, self.is_cut)
         stepping.is_tentative = True
-        error = method.attempt(position.t, position.y, h, stepping.new)
+        if self.history is None:
+            error = method.attempt(position.t, position.y, h, stepping.new)
+        else:
+            error = self.history.attempt(position.t, position.y, h, stepping.new)
         stepping.is_tentative = False
         obstacle = method.take_obstacle()
         if obstacle != Outcome.FINE and obstacle != Outcome.DIVERGED:
@@ -179,7 +224,10 @@ class Driver(Record):
             stepping.h = self.lookout.accept(end, stepping.new, h, stepping.h, self.is_cut)
         stepping.retried, stepping.reached = False, end
         self.size, self.has_segment = size, False
-        if self.policy.controls_error:
+        if self.history is not None:
+            self._build_segment()
+            self.history.keep()
+        if self.watches_troughs:
             self.troughs.watch(end, h)
         return True, Outcome.FINE
 
@@ -192,7 +240,7 @@ class Driver(Record):
         position, stepping = self.position, self.stepping
         self.system.refresh()
         if self.events is not None:
-            outcome = self.events.settle()
+            outcome = self._settle(self.events)
             if outcome != Outcome.FINE:
                 return outcome
             stepping.target = self.events.next_stop()
@@ -209,6 +257,14 @@ class Driver(Record):
         if obstacle == Outcome.FINE:
             stepping.fresh, stepping.h = False, self._opening(stepping.h, proposed)
         return obstacle
+
+    def _settle(self, events: Events) -> Outcome:
+        outcome = events.settle()
+        if self.history is not None and outcome == Outcome.FINE:
+            if self.history.notes_kink(events.take_jump()):
+                outcome = events.settle()
+            self.history.take_over()
+        return outcome
 
     def _opening(self, expected: Real, proposed: Real) -> Real:
         if self.method.chooses_steps:  # it has taken this one already
@@ -228,6 +284,8 @@ class Driver(Record):
 
     def _choose(self) -> tuple[Real, Real]:
         """The size of the next step, and where it ends."""
+        if self.history is not None and self.policy.controls_error:
+            self.stepping.h = self.history.limited(self.stepping.h)
         size, end, slack = self.policy.plan()
         target = self.stepping.target
         beyond = self.request.ahead(end, target)
@@ -284,9 +342,7 @@ class Driver(Record):
         self.stop = stepping.reached
         if self.searches or self.output.is_due_before(stepping.reached):
             if not self.has_segment or position.t == segment.end:
-                segment.cover(position.t, stepping.reached, stepping.reached - position.t)
-                self.method.build_segment(position.t, stepping.reached)
-                self.has_segment = True
+                self._build_segment()
             self.stop = segment.end
         if self.events is not None and self.searches:
             self.stop = self.events.locate(self.stop)
@@ -298,6 +354,12 @@ class Driver(Record):
                 self.size = 0.0
                 return False
         return True
+
+    def _build_segment(self) -> None:
+        start, end = self.position.t, self.stepping.reached
+        self.method.segment.cover(start, end, end - start)
+        self.method.build_segment(start, end)
+        self.has_segment = True
 
     def _has_found_root(self) -> bool:
         return self.events is not None and self.searches and self.events.has_found_root()
@@ -316,8 +378,13 @@ class Driver(Record):
         else:
             self._move_inside()
         outcome, is_notable = Outcome.FINE, self._has_found_root() or position.t == stepping.reached
-        if self.events is not None:
+        is_projected = is_notable and self._has_drifted()
+        if self.consistency is not None and is_projected:
+            outcome = self.consistency.project(self.policy.controls_error)
+        if self.events is not None and outcome == Outcome.FINE:
             outcome = self._apply(self.events, abs(position.t - before))
+        if is_projected and (self.searches or not self.method.takes_nudges):
+            stepping.fresh, stepping.reached = True, position.t
         if self.output.lower_bounds is not None and self.is_clipped and is_notable:
             position.hold_above(self.output.lower_bounds)
             stepping.fresh, stepping.reached = True, position.t
@@ -334,6 +401,11 @@ class Driver(Record):
         if position.t == stepping.reached:
             self.output.note_step_end()
         return outcome
+
+    def _has_drifted(self) -> bool:
+        if self.consistency is None or not self.consistency.drifting_stages:
+            return False
+        return self.consistency.has_drifted(self._has_found_root())
 
     def _move(self, y: Array) -> None:
         """Sizes are taken here, since what a step does beyond a root says nothing of them."""

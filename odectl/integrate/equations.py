@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,11 +14,12 @@ from odectl.backend.binding import flatten
 from odectl.backend.program import plainest
 from odectl.expr import switches
 from odectl.expr.elements import LARGEST_WRITTEN_OUT
-from odectl.expr.graph import Graph, Node, copied, count
+from odectl.expr.graph import Graph, Node, copied, count, rewrite
 from odectl.expr.hazards import Hazard, hazards
 from odectl.expr.limits import with_limits
+from odectl.expr.past import drawn_to_the_present
 from odectl.kernel import Array
-from odectl.model.model import Dynamics
+from odectl.model.model import Constraints, Dynamics
 from odectl.model.settings import Settings
 
 
@@ -30,6 +32,11 @@ def working_rates(dynamics: Dynamics, arithmetic: Arithmetic) -> list[Node]:
     return list(plainest([copied(dynamics.rates, graph)], arithmetic)[0])
 
 
+def _like(groups: Sequence[Sequence[Node]], nodes: Sequence[Node]) -> list[list[Node]]:
+    rest = iter(nodes)
+    return [list(islice(rest, len(group))) for group in groups]
+
+
 class Equations(NamedTuple):
     """With every switch held."""
 
@@ -39,23 +46,31 @@ class Equations(NamedTuple):
     hazards: list[Hazard]
     event_guards: list[Node]
     arithmetic: Arithmetic
+    constraints: Constraints | None
 
     @staticmethod
     def of(dynamics: Dynamics, settings: Settings) -> Equations:
         arithmetic, pairs = settings.arithmetic, dynamics.pairs
         rates = switches.with_hidden_switches(working_rates(dynamics, arithmetic))
         conditions = copied([event.guard for event in dynamics.events if event.guard], rates[0].graph)
-        held, found = switches.hold([*rates, *switches.with_free_kinks(plainest([conditions], arithmetic)[0])])
-        parts = [held[: len(rates)], [switch.guard for switch in found], held[len(rates) :]]
+        watched, constraints = switches.with_free_kinks(plainest([conditions], arithmetic)[0]), dynamics.constraints
+        groups = [constraints.residuals, constraints.entries.nodes] if constraints else [[], []]
+        groups = [switches.with_hidden_switches(plainest([copied(x, rates[0].graph)], arithmetic)[0]) for x in groups]
+        held, found = switches.hold(flatten([rates, watched, *groups]))
+        parts = _like([rates, watched, *groups], held)
+        parts.insert(1, [switch.guard for switch in found])
         mended, denominators = with_limits(flatten(parts), arithmetic)
-        rates, guards, event_guards = (list(islice(rest, len(part))) for rest in [iter(mended)] for part in parts)
+        rates, guards, event_guards, residuals, entries = _like(parts, mended)
+        if constraints:
+            constraints = replace(constraints, residuals=residuals, entries=constraints.entries._replace(nodes=entries))
+        if dynamics.has_delays:
+            rates = rewrite(rates, drawn_to_the_present)
         found = [switch._replace(guard=guard) for switch, guard in zip(found, guards, strict=True)]
         if settings.nonnegative:
             is_held = np.isin(np.arange(count(rates)), settings.nonnegative.array)
             rates, pairs = switches.nonnegative(rates, is_held), pairs[~is_held[pairs].any(axis=1)]
-        return Equations(
-            rates, pairs, found, hazards(parts[0], flatten(parts[1:]), denominators), event_guards, arithmetic
-        )
+        in_view = hazards(parts[0], flatten(parts[1:3]), denominators)
+        return Equations(rates, pairs, found, in_view, event_guards, arithmetic, constraints)
 
     @property
     def graph(self) -> Graph:
@@ -67,7 +82,7 @@ class Equations(NamedTuple):
 
     @property
     def guard_count(self) -> int:
-        return self.cell_count + len(self.event_guards)
+        return self.cell_count + count(self.event_guards)
 
     def adopt(self, nodes: Sequence[Node]) -> list[Node]:
         """Nodes of the model, in this graph."""

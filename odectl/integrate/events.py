@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from odectl.expr.graph import Node
 from odectl.integrate.actions import Actions
+from odectl.integrate.bymember import Each
+from odectl.integrate.conditions import Conditions
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
+from odectl.integrate.postponed import Postponed
 from odectl.integrate.segments import PowerSeries
 from odectl.integrate.switching import Switching
 from odectl.kernel import NAN, Array, Real, Record, maximum, minimum, outlined, peak, where
 from odectl.model.model import Direction, Event
+
+if TYPE_CHECKING:
+    from odectl.integrate.consistency import Consistency
 
 # How far inside a step a root must lie, as a share of it, for another step to be aimed at it
 NEAR_FOR_COARSE_OUTPUT = 1e-4
@@ -20,39 +29,64 @@ SWOLLEN = 10  # times its size at the root: a state's error there would then be 
 
 class Events(Record):
     needs_restart: bool = False  # after `happen`
+    has_jumped: bool = False  # since the method last started
 
-    def __init__(self, method: Method, guards: Sequence[Node], events: Sequence[Event]) -> None:
+    def __init__(
+        self, method: Method, guards: Sequence[Node], events: Sequence[Event], consistency: Consistency | None
+    ) -> None:
         state, system = method.state, method.system
         self.request, self.position = state.request, state.position
         self.stepping, self.schedule = state.stepping, state.schedule
-        self.actions = Actions(system, events)
-        self.sets_values = self.actions.assign is not None
+        self.actions = Actions(system, events, consistency)
+        self.timing, self.consistency = self.actions.timing, consistency
+        self.firings = state.sizes.firings
+        self.sets_values = self.actions.values.formula is not None or (self.consistency is not None and bool(guards))
         self.sets_parameters = any(event.parameters.nodes for event in events)
         self.is_coarse, self.has_guards = method.coarse_dense_output, bool(guards)
         self.levels, is_series = state.levels, isinstance(method.segment, PowerSeries)  # which is exact near its start
         self.may_swell = method.policy.controls_error and not (is_series or method.chooses_steps)
         if guards:
-            self.switching = Switching(system, method.segment, guards)
+            self.switching = Switching(system, method.segment, guards, consistency)
         self.searches = self.has_guards and not self.switching.guards.all_linear
+        delays, self.priorities, values = (
+            Each.of(system, events, [getattr(event, part) for event in events])
+            for part in ("delay", "priority", "condition")
+        )
+        self.postponed = Postponed(system, delays) if delays else None
+        self.conditions = Conditions(self.actions, self.switching, events, values) if values else None
+        self.has_had_turn = np.zeros(self.actions.count if self.priorities else 0, np.int64)
 
-    def begin(self) -> Outcome:
+    def begin(self) -> None:
+        self.has_jumped = False
         self.actions.begin()
+        if self.postponed is not None:
+            self.postponed.begin()
+        if self.conditions is not None:
+            self.conditions.begin()
         if self.has_guards:
             self.switching.begin()
-        return self.happen(False)
 
     def log_is_full(self) -> bool:
-        """Each may fire twice before the next look: as the step ends, and as a state is then put to rest."""
-        return self.schedule.logged + 2 * self.actions.count > len(self.schedule.log)
+        return self.schedule.logged + self.firings > len(self.schedule.log)
+
+    def take_jump(self) -> bool:
+        has_jumped, self.has_jumped = self.has_jumped, False
+        return has_jumped
 
     def settle(self) -> Outcome:
         """Before the method starts: branches that fit the state."""
-        return self.switching.settle() if self.has_guards else Outcome.FINE
+        if self.consistency is None or not self.has_guards:
+            return self.switching.settle() if self.has_guards else Outcome.FINE
+        self.consistency.hold_what_is_continuous()
+        outcome = self.switching.settle()
+        return self.consistency.verdict() if outcome == Outcome.FINE else outcome
 
     def next_stop(self) -> Real:
         target = self.request.end
-        for k in range(len(self.actions.timed)):
-            target = self._earlier(target, self.schedule.due[self.actions.timed[k]])
+        for k in range(len(self.timing.timed)):
+            target = self._earlier(target, self.timing.turns.due[self.timing.timed[k]])
+        if self.postponed is not None:
+            target = self._earlier(target, self.postponed.next_time())
         if self.has_guards:
             target = self._earlier(self._earlier(target, self.schedule.landing), self.switching.horizon)
         return target
@@ -103,31 +137,101 @@ class Events(Record):
         return self.has_guards and self.switching.has_flipped
 
     @outlined
-    def happen(self, found: bool) -> Outcome:
-        """All that is due at this instant, events in the order of the file."""
-        actions, t, outcome, has_jumped = self.actions, self.position.t, Outcome.FINE, False
+    def happen(self, found: bool, is_start: bool = False) -> Outcome:
+        """All that is due at this instant; and then, round after round, the conditions that this has turned true."""
+        t, outcome, has_jumped = self.position.t, Outcome.FINE, False
+        if self.consistency is not None:
+            self.consistency.hold_what_is_continuous()
+        if self.postponed is not None:
+            self.postponed.collect()
         if self.has_guards:
             self.switching.guards.measure(t, self.position.y)
             self.switching.mark(found, t == self.request.end and self._is_set_to_jump(found))
-        for e in range(actions.count):
-            if actions.moves(e) and has_jumped:
-                actions.plan(e, False)
-            if self._fires(e):
+        if self.conditions is not None:
+            self.conditions.mark(is_start)
+        while True:
+            outcome, jumps = self._round(found and not has_jumped, outcome)
+            has_jumped = has_jumped or jumps
+            if jumps:
+                outcome = self._follow(outcome)
+            if self.has_guards:
+                outcome = self.switching.flip(jumps, outcome)
+            elif self.consistency is not None and jumps:
+                self.consistency.reconcile(0)
+            if self.conditions is None or not jumps or outcome > Outcome.STOPPED or not self.conditions.have_risen():
+                break
+            self.switching.forget_exits()
+            if self.schedule.logged + 2 * self.actions.count > len(self.schedule.log):
+                return Outcome.CASCADE
+        return self._close(has_jumped, outcome)
+
+    def _round(self, found: bool, outcome: Outcome) -> tuple[Outcome, bool]:
+        """Each event's turn. Returns whether any has set something, too."""
+        actions, timing, has_jumped = self.actions, self.timing, False
+        self.has_had_turn[:] = 0
+        for k in range(actions.count):
+            e = k if self.priorities is None else self._most_urgent(self.priorities)
+            if e < 0:
+                break
+            if timing.moves(e) and has_jumped:
+                timing.plan(e, False)
+            owed, stops = (0, False) if self.postponed is None else self.postponed.take(e)
+            is_due = self._fires(e)
+            if is_due and timing.is_awake(e):
                 if self.has_guards and not actions.is_timed(e) and found and not has_jumped:
                     self.switching.note_jitter(actions.guard[e])
-                outcome = actions.fire(e, outcome)
+                is_last = actions.fire(e)
+                if self.postponed is None or not self.postponed.puts_off(e, is_last):
+                    owed, stops = owed + 1, stops or is_last
+            for _ in range(owed):
+                outcome = actions.act(e, stops, outcome)
                 has_jumped = has_jumped or (actions.sets(e) and outcome != Outcome.BAD_ASSIGNMENT)
-                if actions.is_timed(e):
-                    actions.plan(e, True)
-        for e in range(actions.count if actions.moving is not None else 0):
-            if actions.moves(e) and has_jumped:
-                actions.follow_times(e)
-        self.needs_restart = has_jumped or t == self.stepping.target
-        if self.has_guards:
-            outcome = self.switching.flip(has_jumped, outcome)
-            self.needs_restart = self.needs_restart or self.switching.has_switched
+            if is_due and actions.is_timed(e):
+                timing.plan(e, True)
+        return outcome, has_jumped
+
+    def _most_urgent(self, priorities: Each) -> int:
+        """Of those that may have something to do, and have not had their turn; or -1. Ties go by the file's order."""
+        actions, best = self.actions, -1
+        priorities.work_out()
+        for e in range(actions.count):
+            is_owed = self.postponed is not None and self.postponed.owed[e] > 0
+            has_risen = self.conditions is not None and self.conditions.rises[e] > 0
+            if actions.is_timed(e):
+                is_owed = is_owed or self.timing.is_due(e) or self.timing.moves(e)
+            elif self.has_guards:
+                is_owed = is_owed or has_risen or self.switching.exits[actions.guard[e]] != 0
+            if is_owed and not self.has_had_turn[e] and (best < 0 or priorities.values[e] > priorities.values[best]):
+                best = e
+        self.has_had_turn[max(best, 0)] = 1
+        return best
+
+    def _follow(self, outcome: Outcome) -> Outcome:
+        """The times that read what has been set."""
+        timing = self.timing
+        for e in range(self.actions.count if timing.times.formula is not None else 0):
+            if timing.moves(e):
+                timing.follow_times(e, self.actions.fired_at[e])
+        return outcome if timing.periods is None or timing.follow_periods(timing.periods) else Outcome.BAD_TIME
+
+    def _close(self, has_jumped: bool, outcome: Outcome) -> Outcome:
+        t = self.position.t
+        self.has_jumped = self.has_jumped or has_jumped
+        self.needs_restart = (
+            has_jumped or t == self.stepping.target or (self.has_guards and self.switching.has_switched)
+        )
+        if self.conditions is not None:
+            self.conditions.close()
+        if self.postponed is not None:
+            self.needs_restart = (
+                self.needs_restart or self.request.ahead(self.stepping.target, self.postponed.next_time()) > 0
+            )
+            outcome = outcome if self.postponed.fault == Outcome.FINE else self.postponed.fault  # type: ignore[assignment]
         if t == self.schedule.landing or self.needs_restart or self.stepping.fresh:
             self.schedule.aim_at(NAN)
+        if self.consistency is not None and (outcome == Outcome.FINE or outcome == Outcome.STOPPED):
+            verdict = self.consistency.verdict()
+            return outcome if verdict == Outcome.FINE else verdict
         return outcome
 
     def _is_set_to_jump(self, found: bool) -> bool:
@@ -135,7 +239,7 @@ class Events(Record):
         actions, is_due = self.actions, False
         for e in range(actions.count):
             if actions.sets(e) and actions.is_timed(e):
-                is_due = is_due or actions.is_due(e)
+                is_due = is_due or self.timing.is_due(e)
             elif actions.sets(e):
                 side = self.switching.certain_exit(actions.guard[e], found)
                 is_due = is_due or (side != 0 and actions.wants(e, side))
@@ -144,7 +248,9 @@ class Events(Record):
     def _fires(self, e: int) -> bool:
         actions = self.actions
         if not self.has_guards or actions.is_timed(e):
-            return actions.is_due(e)
+            return self.timing.is_due(e)
+        if self.conditions is not None and actions.has_condition[e]:
+            return self.conditions.rises[e] > 0
         switching, i, direction = self.switching, actions.guard[e], actions.direction[e]
         is_comparison, has_leapt = direction == Direction.BECOMES_TRUE, switching.has_leapt[i] > 0
         if (is_comparison and has_leapt) or switching.crosses(i):

@@ -19,6 +19,7 @@ SECOND_ROUNDINGS = 2  # for a second run, which must be the better one even wher
 LINKS = 2  # states through which one's noise is followed to another
 STEPS_BETWEEN = 16  # two measurements of the noise, unless a step is rejected
 SHRUNK = 100  # or a state has become so many times smaller, and its noise with it
+MOST_OPEN = 1e3  # roundings of the largest state
 COLLAPSE = 1e6  # shortest steps: a rejection below this means a start or an arrival that is not smooth
 
 
@@ -69,6 +70,13 @@ class Floors(Record):
 
     def _memory(self, size: Real) -> Array:
         """For how long, in a step, each state gathers what disturbs its rate."""
+        if self.system.mass is not None:  # an algebraic state has what its equation leaves open, within reason
+            most = MOST_OPEN * self.request.eps * peak(self.levels.peak) / (self.noise + self.request.tiny)
+            return where(
+                self.system.mass > 0,
+                size / (1 + size * self.damping),
+                minimum(1 / (self.damping + self.request.tiny), most),
+            )
         return size / (1 + size * self.damping) if self.method.stiff else size + 0 * self.damping
 
     @outlined

@@ -6,6 +6,7 @@ Each guard sits in a cell with a lower and an upper bound, and something happens
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from odectl.expr.switches import SWITCHING
 from odectl.integrate.system import System
 from odectl.kernel import INF, NAN, Array, Real, Record, constant, finite, floor, maximum, outlined, where
 
+if TYPE_CHECKING:
+    from odectl.integrate.consistency import Consistency
+
 SIGN, FLOOR, SEARCH = range(3)
 KIND, FIRST_KNOT, KNOTS = range(3)  # the columns of `kinds`
 
@@ -23,7 +27,7 @@ KIND, FIRST_KNOT, KNOTS = range(3)  # the columns of `kinds`
 class Guards(Record):
     """In order: the switches, and then the events."""
 
-    def __init__(self, system: System, nodes: Sequence[Node]) -> None:
+    def __init__(self, system: System, nodes: Sequence[Node], consistency: Consistency | None) -> None:
         equations = system.equations
         self.request, self.tables, self.count = system.state.request, system.state.tables, count(nodes)
         self.switches = equations.cell_count
@@ -35,15 +39,28 @@ class Guards(Record):
         linear = [not (node.depends & STATE or slope.varies or _jumps(node)) for node, slope in slopes]
         self.linear, self.all_linear = constant(np.repeat(linear, [node.size for node in nodes]), int), all(linear)
         of_events = ordered(equations.event_guards)
-        self.switches_move_events = any(node.kind == "cell" for node in of_events)
+        of_constraints = ordered(equations.constraints.residuals if equations.constraints and of_events else [])
+        self.switches_move_events = any(node.kind == "cell" for node in (*of_events, *of_constraints))
         self.one, self.values = system.arithmetic.number(1), system.formula(nodes)
-        self.motion = system.formula(nodes, along_flow(nodes, equations.rates), sizes(nodes))
+        self.slopes = None
+        if consistency:
+            from odectl.integrate.consistency import Slopes
+
+            self.slopes = Slopes.if_read(nodes, system, consistency)
+        if self.slopes:
+            self.motion = system.formula(nodes, self.slopes.along_flow(nodes), sizes(nodes), more=self.slopes.source)
+        else:
+            self.motion = system.formula(nodes, along_flow(nodes, equations.rates), sizes(nodes))
         self.g, self.rate, self.noise, self.low, self.high = (system.arithmetic.zeros(self.count) for _ in range(5))
 
     @outlined
     def measure(self, t: Real, y: Array) -> None:
         """Values, rates in the direction of the run, and how far rounding may have moved the values."""
-        self.motion(t, y, self.g, self.rate, self.noise)
+        if self.slopes is None:
+            self.motion(t, y, self.g, self.rate, self.noise)
+        else:
+            self.slopes.update(t, y)
+            self.motion(t, y, self.slopes.values, self.g, self.rate, self.noise)
         self.rate[:] = where(finite(self.rate), self.request.direction * self.rate, 0.0)
         self.noise[:] = 4 * self.request.eps * (where(finite(self.noise), self.noise, 0.0) + 2 * abs(t * self.rate))
 

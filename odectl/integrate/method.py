@@ -67,6 +67,7 @@ class Method(Record):
     iterates_to_tolerance: ClassVar[bool] = False  # also with a fixed step
     stride: ClassVar[int] = 1  # a step of the driver, in the method's own h
     coarse_dense_output: ClassVar[bool] = False  # so much less accurate than a step that a root is stepped to
+    takes_nudges: ClassVar[bool] = False  # it need not start anew when y is moved by about the tolerance
     interval: ClassVar[float] = 0.0  # of stability on the real axis: steps that stay near it mean stiffness
     exclusive: ClassVar[AbstractContextManager[Any]] = nullcontext()  # a lock, if only one run at a time is safe
 
@@ -123,6 +124,10 @@ class Method(Record):
 
         The segment covers the step, with the step as its unit. If it is made to `cover` less, this is called again.
         """
+
+    def draft_segment(self, t: Real, h: Real) -> None:
+        """The same for the last attempt, which may be made again. Delays need it, in a `Polynomial` of degree 7."""
+        raise NotImplementedError
 
     def interpolate(self, t: Real, out: Array) -> None:
         """The solution inside the step last accepted, for a method without a segment of its own."""

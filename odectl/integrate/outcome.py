@@ -13,6 +13,7 @@ class Outcome(IntEnum):
     NO_DERIVATIVE = auto()
     CHANGE_SLIDING = auto()
     ASSIST = auto()
+    NO_ROOM = auto()  # for the past
 
     # It has ended
     DONE = auto()
@@ -30,10 +31,20 @@ class Outcome(IntEnum):
     CRAWLING = auto()
     AMBIGUOUS_SLIDING = auto()
     REFUSED = auto()
+    ENDLESS = auto()
+    BAD_TIME = auto()
+    TOO_MANY_DELAYED = auto()
+    CASCADE = auto()
+    LOOKS_AHEAD = auto()
+    FORGOTTEN = auto()
+    INCONSISTENT = auto()
+    CONTRADICTED = auto()
 
 
 OUTCOMES = tuple(Outcome)  # by number, which is quicker than a call
-REQUESTS = frozenset((Outcome.CHANGE_METHOD, Outcome.NO_DERIVATIVE, Outcome.CHANGE_SLIDING, Outcome.ASSIST))
+REQUESTS = frozenset(
+    (Outcome.CHANGE_METHOD, Outcome.NO_DERIVATIVE, Outcome.CHANGE_SLIDING, Outcome.ASSIST, Outcome.NO_ROOM)
+)
 PAUSES = frozenset((Outcome.PAUSED, Outcome.FULL))
 UNFINISHED = REQUESTS | PAUSES | {Outcome.FINE}
 COMPLETE = frozenset((Outcome.DONE, Outcome.STOPPED))

@@ -238,6 +238,10 @@ class Cells(Kept):
         self.cell[len(self.cell) - len(sides) :] = sides
         self.waits[len(self.waits) - len(waits) :] = waits
 
+    def renumber(self, i: int, dropped: int) -> None:
+        """So many knots after the first have left the table that this guard searches."""
+        self.cell[i] = maximum(self.cell[i] - dropped, 1.0) if self.cell[i] > 0 else self.cell[i]
+
     def drop_slack(self, i: int) -> None:
         self.slack[i] = 0.0
 
@@ -266,21 +270,62 @@ class Schedule(Record):
     culprit: int = 0  # the event that ended the run
     logged: int = 0
 
-    def __init__(self, arithmetic: Arithmetic, events: int, states: int) -> None:
+    def __init__(self, arithmetic: Arithmetic, events: int, firings: int, states: int) -> None:
         self.counts = np.zeros(events, dtype=np.int64)
-        self.turn, self.due = arithmetic.zeros(events), arithmetic.zeros(events)
-        self.passed = arithmetic.zeros(events)  # when an event first moved this one's time into the past
-        entries = max(3 * events, _rows_that_fit(states + 2, arithmetic)) if events else 0
+        entries = max(events + firings, _rows_that_fit(states + 2, arithmetic)) if events else 0
         self.log = arithmetic.zeros(entries, states + 2)  # the event, t, y
 
     def restore(self, counts: Sequence[int]) -> None:
         self.counts[:] = counts
+
+    def blame(self, e: int) -> None:
+        self.culprit = e
 
     def aim_at(self, root: Real) -> None:
         self.landing = root
 
     def empty(self) -> None:
         self.logged = 0
+
+
+class Turns(Kept):
+    """By event. Written by timing.py."""
+
+    KEPT = ("first", "numerator", "denominator")
+
+    def __init__(self, arithmetic: Arithmetic, events: int) -> None:
+        # One with `every` is due at first + turn*numerator/denominator
+        self.first, self.numerator, self.denominator = (arithmetic.zeros(events) for _ in range(3))
+        self.turn, self.due = arithmetic.zeros(events), arithmetic.zeros(events)
+        self.passed = arithmetic.zeros(events)  # when an event first moved this one's time into the past
+
+    def forget(self) -> None:
+        self.denominator[:] = 0.0
+
+
+class Truths(Kept):
+    """By event. Written by conditions.py."""
+
+    KEPT = ("holds",)
+
+    def __init__(self, arithmetic: Arithmetic, events: int) -> None:
+        self.holds = arithmetic.zeros(events)  # 1 while its `whenever` does
+
+
+class Queue(Record):
+    """Of events that have fired and are yet to act. Written by postponed.py."""
+
+    count: int = 0
+
+    def __init__(self, arithmetic: Arithmetic, room: int) -> None:
+        self.entries = arithmetic.zeros(room, 3)
+
+    def save(self, arithmetic: Arithmetic) -> list[Any]:
+        return arithmetic.export_all(self.entries[: self.count].ravel())
+
+    def restore(self, saved: Sequence[Any], arithmetic: Arithmetic) -> None:
+        self.count = len(saved) // 3
+        self.entries[: self.count] = arithmetic.array(list(saved)).reshape(-1, 3)
 
 
 class Drift(Record):

@@ -1,4 +1,4 @@
-"""What a run is asked to do. Nothing in it changes while the run lasts, but for the floors in `atol`."""
+"""What a run is asked to do. Only the floors in `atol` and the legs of an open span change while it lasts."""
 
 from __future__ import annotations
 
@@ -7,15 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
-from odectl.kernel import INF, Array, Real, Record, fused, maximum, where
+from odectl.kernel import INF, Array, Real, Record, finite, fused, maximum, where
 from odectl.model.settings import Rows, Settings, Timetable
 
 FIRST, NUMERATOR, DENOMINATOR = range(3)  # the columns of `period`
-PAST = 1  # `listed` has the columns FIRST and PAST
+PAST = 1  # `listed` and `window` have the columns FIRST and PAST
+LONGER_LEG = 15  # times the way so far
 
 
 class Request(Record):
     start: Real = 0.0
+    last: Real = 0.0  # the span's end. If that is infinite, the run goes leg by leg, and this ends the one in hand:
     end: Real = 0.0
     direction: Real = 1.0
     rtol: Real = 0.0
@@ -41,7 +43,7 @@ class Request(Record):
         self.times = arithmetic.zeros(times)  # listed ones: of the rows, then of each event
         # A timed event is due at start + turn*numerator/denominator, or at times[turn] in a range of them.
         self.period, self.listed = arithmetic.zeros(events, 3), np.zeros((events, 2), dtype=np.int64)
-        self.may_stop = np.zeros(events, dtype=np.int64)
+        self.may_stop, self.window = np.zeros(events, dtype=np.int64), arithmetic.zeros(events, 2)
 
     def load(self, settings: Settings, timetables: Sequence[Timetable], automatic: bool) -> None:
         self.load_member(settings.start, settings.end, settings.rtol, settings.atol)
@@ -54,15 +56,20 @@ class Request(Record):
         self.spacing_numerator, self.spacing_denominator = grid.numerator, grid.denominator
         times = list(grid.times)
         for e, timetable in enumerate(timetables):
-            self.may_stop[e] = e not in settings.passed_stops
+            self.may_stop[e], self.window[e] = e not in settings.passed_stops, timetable.window
             self.period[e], self.listed[e] = timetable.period, (len(times), len(times) + len(timetable.times))
             times += timetable.times
         self.times[: len(times)] = times
 
     def load_member(self, start: Real, end: Real, rtol: Real, atol: Array) -> None:
         """What may differ between the members of a sweep."""
-        self.start, self.end, self.direction = start, end, 1 if end >= start else -1
+        self.start, self.last, self.end, self.direction = start, end, end, 1 if end >= start else -1
         self.rtol, self.atol[:], self.given_atol[:] = rtol, atol, atol
+
+    def begin_leg(self, t: Real) -> None:
+        """Many checks go by the length of the span, so an open one is given an end for a while."""
+        length = maximum(LONGER_LEG * abs(t - self.start), maximum(abs(self.start), 1.0))
+        self.end = self.last if finite(self.last) else t + self.direction * length
 
     def set_floors(self, floors: Array) -> None:
         self.atol[:] = where(self.is_own > 0, floors, self.given_atol)
@@ -90,4 +97,4 @@ class Request(Record):
             return self.times[i]
         if self.rows == Rows.EVEN and i < self.row_count - 1:
             return self.start + i * self.spacing_numerator / self.spacing_denominator
-        return self.end
+        return self.last

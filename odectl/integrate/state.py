@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from odectl.arithmetic import Arithmetic
@@ -10,6 +11,10 @@ from odectl.integrate import records
 from odectl.integrate.levels import Levels
 from odectl.integrate.request import Request
 from odectl.kernel import Array, Real, Record
+from odectl.model.model import Event
+
+LONGEST_CASCADE = 1000  # firings at one instant, beyond two for each event, by conditions that turn each other true
+LEAST_QUEUE, QUEUE_FOR_EACH = 4000, 50  # firings that wait for their delay
 
 
 class Sizes(NamedTuple):
@@ -20,7 +25,20 @@ class Sizes(NamedTuple):
     columns: int
     guards: int
     events: int
+    firings: int  # that there may be between two looks at the log
+    postponed: int
     times: int  # listed ones, of output and of events
+
+
+def most_firings(events: Sequence[Event]) -> int:
+    """Between two looks at the log. Each may fire as the step ends, and as a state is then put to rest."""
+    count = sum(event.size for event in events)
+    return 2 * count + (2 * count + LONGEST_CASCADE if any(event.condition for event in events) else 0)
+
+
+def most_postponed(events: Sequence[Event]) -> int:
+    delayed = sum(event.size for event in events if event.delay)
+    return delayed and LEAST_QUEUE + QUEUE_FOR_EACH * delayed
 
 
 class State(Record):
@@ -36,7 +54,9 @@ class State(Record):
         self.symptoms, self.sighting = records.Symptoms(), records.Sighting()
         self.levels, self.depths = Levels(arithmetic, n), records.Depths(arithmetic, n)
         self.cells, self.search = records.Cells(arithmetic, sizes.guards, n), records.Search(arithmetic, sizes.guards)
-        self.schedule = records.Schedule(arithmetic, sizes.events, n)
+        self.schedule = records.Schedule(arithmetic, sizes.events, sizes.firings, n)
+        self.turns, self.truths = records.Turns(arithmetic, sizes.events), records.Truths(arithmetic, sizes.events)
+        self.queue = records.Queue(arithmetic, sizes.postponed)
         self.drift = records.Drift(arithmetic, sizes.invariants)
         self.cursor = records.Cursor(arithmetic, 1 + n + sizes.invariants + sizes.columns)
 

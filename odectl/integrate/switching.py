@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from odectl.expr.graph import Node
 from odectl.integrate.crossings import Crossings
@@ -11,6 +12,9 @@ from odectl.integrate.outcome import Outcome
 from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
 from odectl.kernel import NAN, Array, Real, Record, finite, maximum, minimum, outlined, peak, sqrt, where
+
+if TYPE_CHECKING:
+    from odectl.integrate.consistency import Consistency
 
 PILE = 16  # hits in a row, each at once after the last
 # "At once" is this many resolutions of t at least and at most; between them, this share of the span
@@ -41,11 +45,13 @@ class Switching(Record):
     is_piled_up: bool = False
     has_sliding_changed: bool = False
 
-    def __init__(self, system: System, segment: Segment, nodes: Sequence[Node]) -> None:
+    def __init__(
+        self, system: System, segment: Segment, nodes: Sequence[Node], consistency: Consistency | None
+    ) -> None:
         state, zeros = system.state, system.arithmetic.zeros
         self.system, self.request, self.position = system, state.request, state.position
         self.cells, self.search = state.cells, state.search
-        self.guards = Guards(system, nodes)
+        self.guards, self.consistency = Guards(system, nodes, consistency), consistency
         self.crossings = Crossings(system, self.guards, segment)
         self.exits, self.noise, self.f = zeros(self.guards.count), zeros(self.guards.count), zeros(system.n)
         self.nearby, self.before_leap = zeros(self.guards.count), zeros(self.guards.count)
@@ -178,7 +184,13 @@ class Switching(Record):
         self.crossings.go_on()
         if has_jumped:
             self._after_jump(so_far)
+        elif self.consistency is not None and self.has_switched and self._outcome(so_far) == Outcome.FINE:
+            self._fit_switches()
         return self._outcome(so_far)
+
+    def forget_exits(self) -> None:
+        """For another round of events at the same instant."""
+        self.exits[:] = 0.0
 
     @outlined
     def _leave(self, i: int, side: Real, has_jumped: bool) -> None:
@@ -232,7 +244,7 @@ class Switching(Record):
             if cells.sliding[i]:
                 cells.sliding[i], cells.cell[i] = 0, NAN
                 self.has_sliding_changed = True
-        if guards.switches and self._outcome(so_far) == Outcome.FINE:
+        if self.consistency is not None or (guards.switches and self._outcome(so_far) == Outcome.FINE):
             self._fit_switches()
         guards.measure(self.position.t, self.position.y)
         for i in range(guards.switches, guards.count):
@@ -254,8 +266,10 @@ class Switching(Record):
         cells, guards = self.cells, self.guards
         for i in range(guards.count):
             self._place(i, cells.cell[i])
-        for _ in range(guards.switches + 1):
+        for _ in range(guards.switches + 1 if self.consistency is None else 2 * guards.switches + 2):
             self.system.refresh()
+            if self.consistency is not None:
+                self.consistency.reconcile(0)
             guards.measure(self.position.t, self.position.y)
             has_moved = False
             for i in range(guards.switches):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from odectl.arithmetic import Arithmetic
 from odectl.backend import jet
 from odectl.backend.binding import Group, Source, flatten
 from odectl.backend.program import plainest, routine
@@ -48,9 +47,9 @@ class Jet(Record):
 
 
 class Jacobian(Matrix):
-    def __init__(self, pattern: Pattern, entries: Formula, state: State, arithmetic: Arithmetic) -> None:
-        super().__init__(pattern, arithmetic)
-        self.entries, self.counters = entries, state.counters
+    def __init__(self, pattern: Pattern, entries: Formula, system: System) -> None:
+        super().__init__(pattern, system.arithmetic, system.mass)
+        self.entries, self.counters = entries, system.state.counters
 
     def update(self, t: Real, y: Array) -> None:
         self.counters.count_jacobians(1)
@@ -69,17 +68,27 @@ class System(Record):
         self.n = state.sizes.states
         self.formulas: list[Formula] = []
         self.rates = self.formula(equations.rates)
+        constraints = equations.constraints
+        # By state: 1, or 0 where its rate is the residual of an algebraic equation. None if there is no such state.
+        self.mass = 1.0 - constraints.is_algebraic if constraints and constraints.is_algebraic.any() else None
 
-    def formula(self, *outputs: Sequence[Node], lanes: int = 0, members: int = 0) -> Formula:
-        """With `lanes`, t, y and the outputs have a last axis of that length; with `members` the parameters too."""
+    def formula(
+        self, *outputs: Sequence[Node], lanes: int = 0, members: int = 0, more: Source | None = None
+    ) -> Formula:
+        """With `lanes`, t, y and the outputs have a last axis of that length; with `members` the parameters too.
+
+        `more` is another argument, before the outputs.
+        """
         plain = plainest(outputs, self.arithmetic)
         formula = self._new(plain, members)
+        formula.inputs += [more] if more else []
         formula.body = routine(formula.inputs, plain, self.arithmetic, self.state.tables, lanes or members)
         return formula
 
     def jet(self, capacity: int, extra: Sequence[Node] = (), members: int = 0) -> Jet:
         """`extra` nodes get their coefficients too."""
-        rules = Recurrences(*plainest([self.equations.rates, extra], self.arithmetic))
+        rates, extra = plainest([self.equations.rates, extra], self.arithmetic)
+        rules = Recurrences(rates, extra, capacity)
         formula = self._new([rules.roots, rules.base_values], members)
         formula.body = jet.expansion(rules, formula.inputs, capacity, self.arithmetic, self.state.tables)
         return Jet(formula)
@@ -95,7 +104,7 @@ class System(Record):
 
         rows, columns, slopes = jacobian(self.equations.rates)
         entries = self.formula([slopes.graph.spread(slopes, len(rows))] if len(rows) else [])
-        return Jacobian(Pattern(self.n, rows, columns), entries, self.state, self.arithmetic)
+        return Jacobian(Pattern(self.n, rows, columns), entries, self)
 
     @outlined
     def refresh(self) -> None:

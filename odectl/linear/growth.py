@@ -77,6 +77,8 @@ class GrowingModes(Record):
             v[:] = self.basis[k] * self.weights
             self.factors.solve_first(v)
             v /= self.weights
+            if self.factors.matrix.mass is not None:  # the algebraic states follow the others, and have no modes
+                v *= self.factors.matrix.mass
             whole = sqrt(total(v * v))
             for _ in range(2):  # since once leaves a small remainder far from orthogonal
                 self._orthogonalise(k)

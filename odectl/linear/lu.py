@@ -1,4 +1,4 @@
-"""Sparse LU factors of shift*I - scale*A, row by row.
+"""Sparse LU factors of shift*I - scale*A, or of shift*mass - scale*A, row by row.
 
 The pivots are first taken from the diagonal, in an order that is planned once; a small system's loops are written
 out for it. That is as good as any other choice unless a pivot is nearly zero, and since the product of the pivots is
@@ -97,7 +97,7 @@ class Factors(Record):
             i = self.planned.order[position]
             for p in over(spans[i, START], spans[i, END]):
                 numbers.set_real(row[columns[p]], -self.scale * self.matrix.values[self.source[p]])
-            row[i] += shift
+            row[i] += shift if self.matrix.mass is None else self.matrix.mass[i] * shift
             allowed = MOST_GROWTH**2 * numbers.square_sizes(row[i])
             for p in over(spans[i, START], spans[i, PIVOT]):
                 k = columns[p]
@@ -161,7 +161,7 @@ class Factors(Record):
             if self.source[p] < self.matrix.count or planned.columns[p] == i:
                 end = self._include(planned.columns[p], position, end)
                 self.numbers.set_real(self.x[planned.columns[p]], -self.scale * self.matrix.values[self.source[p]])
-        self.x[i] += shift
+        self.x[i] += shift if self.matrix.mass is None else self.matrix.mass[i] * shift
         return end
 
     def _include(self, column: int, position: int, end: int) -> int:

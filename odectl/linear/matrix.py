@@ -19,8 +19,9 @@ class Pattern(NamedTuple):
 
 
 class Matrix(Record):
-    def __init__(self, pattern: Pattern, arithmetic: Arithmetic) -> None:
-        self._pattern, self.count = pattern, len(pattern.rows)
+    def __init__(self, pattern: Pattern, arithmetic: Arithmetic, mass: Array | None = None) -> None:
+        """`mass` is a diagonal of ones and zeros that goes with it, in place of the identity."""
+        self._pattern, self.count, self.mass = pattern, len(pattern.rows), None if mass is None else mass.copy()
         self.values = arithmetic.zeros(self.count + 1)  # the last stands for every entry outside the pattern
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from odectl.arithmetic import DOUBLES, Arithmetic
+from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature
 from odectl.integrate.controllers import Elementary
 from odectl.integrate.method import Method, first_step, if_finite
 from odectl.integrate.outcome import Outcome
@@ -67,6 +68,7 @@ class Dop853(Method):
     most_digits = 28
     is_universal = True
     interval = INTERVAL
+    supports = DONE_BY_THE_DRIVER | {Feature.DELAYS, Feature.CONSTRAINTS}
 
     h: Real = 0.0  # of the last step
 
@@ -134,6 +136,10 @@ class Dop853(Method):
         if not finite(peak(c[7])):  # an extra stage left f's domain: the cubic is all there is
             c[4:] = 0.0
         self.segment.cover(start, end, h)
+
+    def draft_segment(self, t: Real, h: Real) -> None:
+        self.h = h
+        self.build_segment(t, t + h)
 
     def note_radius(self, radius: Real) -> None:
         self.controller.radius = radius

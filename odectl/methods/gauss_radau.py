@@ -17,6 +17,7 @@ from odectl import polynomials
 from odectl.arithmetic import DOUBLES, working
 from odectl.errors import ProblemError
 from odectl.expr.elements import picked
+from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature
 from odectl.integrate.controllers import Controller
 from odectl.integrate.method import Method, Option, first_step, if_finite
 from odectl.integrate.outcome import Outcome
@@ -116,6 +117,7 @@ class GaussRadau(Method):
     )
     order = "15"
     interval = 3.0  # where the iteration grows slow; solved exactly, the method is stable to 61
+    supports = DONE_BY_THE_DRIVER | {Feature.CONSTRAINTS}
     coarse_dense_output = True
     iterates_to_tolerance = True
     options = {

@@ -6,18 +6,18 @@ In the graph, inputs of the kind "y" are states, "p" parameters, and "varied" th
 from __future__ import annotations
 
 import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from odectl.digests import hasher
 from odectl.errors import Place
-from odectl.expr.graph import Node, ordered
+from odectl.expr.graph import PAST, Node, ordered
 from odectl.kernel import Array
 from odectl.model.names import Key, Names
 from odectl.model.tables import Stored, Table
@@ -99,16 +99,63 @@ class Direction(IntEnum):
     BECOMES_TRUE = 2  # up, whichever way time runs
 
 
+class Assigned(NamedTuple):
+    """As `Placed`; and for each value, the member of the family of events that sets it."""
+
+    positions: Array
+    nodes: list[Node]
+    members: Array
+
+
 class Event(NamedTuple):
-    name: str
+    """A family of them. Its nodes, but for those that are assigned, have an element for each member."""
+
+    names: tuple[str, ...]
     guard: Node | None  # None for a timed event
     direction: Direction
     is_periodic: bool
     stop: int  # at which firing; 0 for never
-    states: Placed  # what it sets
-    parameters: Placed
-    moving_times: tuple[Node, ...] = ()  # its `at`, where that reads what an event sets
-    has_stale_period: bool = False  # its `every` or `start` does, and does not follow
+    most: int  # firings; 0 for no limit
+    states: Assigned  # what it sets
+    parameters: Assigned
+    condition: Node | None  # of `whenever`: 1 where it holds
+    delay: Node | None
+    priority: Node | None
+    moving_times: tuple[Node, ...]  # its `at`, where that reads what an event sets
+    moving_period: Node | None  # likewise its `every`
+    has_stale_window: bool  # its `start` or `until` does, and does not follow
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+
+@dataclass(eq=False, repr=False)
+class Constraints(Plain):
+    """Equations that the states must meet, in stages: on positions, then on velocities, and last on algebraic unknowns.
+
+    One square matrix, the Jacobian of the system by its highest derivatives, serves Newton's method in all stages.
+    """
+
+    residuals: list[Node]
+    rows: Array  # by residual: its row of the matrix
+    first_residual: Array  # by stage, and where the last one ends
+    states: Array  # that the stages correct
+    columns: Array  # by one of those: its column of the matrix
+    first_state: Array
+    size: int
+    entries: Placed  # by row*size + column
+    is_algebraic: Array  # by state: its rate is no rate, but a residual of the last stage
+    is_given: Array  # by state: its initial value is held
+
+    @property
+    def last_states(self) -> Array:
+        return self.states[self.first_state[-2] :]
+
+    @cached_property
+    def are_guesses_last(self) -> bool:
+        """Whether the last stage alone makes the initial values fit, and moves none that is held."""
+        return bool(np.array_equal(np.flatnonzero(~self.is_given), np.sort(self.last_states)))
 
 
 @dataclass(eq=False, repr=False)
@@ -123,22 +170,62 @@ class Dynamics(Plain):
     invariants: Expressions
     exact: Placed
     events: list[Event]
+    constraints: Constraints | None = None
 
     @cached_property
     def event_names(self) -> list[str]:
-        return [event.name for event in self.events]
+        return [name for event in self.events for name in event.names]
+
+    @cached_property
+    def families(self) -> list[Event]:
+        """By the number of a single event."""
+        return [event for event in self.events for _ in event.names]
 
     @cached_property
     def leaders(self) -> Array:
         """The positions of the parameters that follow no other."""
         return np.flatnonzero(~self.is_follower)
 
+    @cached_property
+    def is_algebraic(self) -> bool:
+        """Whether some states have a residual in place of a rate."""
+        return bool(self.constraints and self.constraints.is_algebraic.any())
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        return nodes_in(self)
+
+    @cached_property
+    def has_delays(self) -> bool:
+        return any(node.depends & PAST for node in self.nodes)
+
+
+def nodes_in(x: Any) -> list[Node]:
+    """All that plain data holds."""
+    found = list[Node]()
+    with_nodes(x, lambda node: found.append(node) or node)  # type: ignore[func-returns-value]
+    return found
+
+
+def with_nodes(x: Any, new: Callable[[Node], Node]) -> Any:
+    """Plain data, with others in their place."""
+    if isinstance(x, Node):
+        return new(x)
+    if isinstance(x, Plain):
+        return type(x)(*(with_nodes(getattr(x, name), new) for name in type(x).__annotations__))
+    if isinstance(x, dict):
+        return {key: with_nodes(part, new) for key, part in x.items()}
+    if isinstance(x, list | tuple) and not (x and isinstance(x[0], str) and type(x) is tuple):
+        return getattr(x, "_make", type(x))([with_nodes(part, new) for part in x])
+    return x
+
 
 class Times(NamedTuple):
-    """Of a timed event; empty for one with a guard."""
+    """Of a family of events. Each has an element for every member."""
 
     every: Node | None = None
     start: Node | None = None
+    until: Node | None = None
     at: tuple[Node, ...] = ()
     place: Place | None = None
 
@@ -154,6 +241,47 @@ class Values(Plain):
     times: list[Times]  # by event
     tables: dict[str, Table]
     fits_exact: bool  # the closed forms are for these initial values
+
+
+class Written(NamedTuple):
+    """One of implicit equations, in all passes of its loops."""
+
+    text: str
+    place: Place
+    loops: dict[str, Array] = {}  # the values of their variables
+
+    def label(self, element: int) -> str:
+        passes = ", ".join(f"{name} = {values[element]}" for name, values in self.loops.items())
+        return f"`{' '.join(self.text.split())}`{f' for {passes}' * bool(passes)} (line {self.place.line})"
+
+
+class Implicit(NamedTuple):
+    """Equations `residual = 0`. Their inputs may be derivatives that are no states, as `Names.derivatives` has them."""
+
+    residuals: list[Node]
+    written: list[Written]  # by residual
+    is_guess: Array  # by state
+
+
+class Reduction(NamedTuple):
+    """How implicit equations became rates and constraints."""
+
+    written_states: int  # the others follow them
+    order: int  # the differentiation index
+    equations: list[Written]
+    sources: list[tuple[tuple[int, int], ...]]  # by row of the constraints' matrix: equations, each with an element
+    unknowns: Array  # by column: a state
+    notes: list[str]
+
+    def label(self, rows: Sequence[int], most: int = 4) -> str:
+        found = list(dict.fromkeys(source for row in rows for source in self.sources[row]))
+        return listed([self.equations[i].label(element) for i, element in found[:most]], len(found))
+
+
+def listed(names: Sequence[str], count: int) -> str:
+    """Some of so many."""
+    names = [*names, f"{count - len(names)} more"] if count > len(names) else names
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 class Equation(NamedTuple):
@@ -172,6 +300,9 @@ class Model(Plain):
     # For messages
     equations: list[Equation]
     lets: list[tuple[Key, Node]]
+    arrays: Stored  # parameters from files
+    implicit: Implicit | None = None  # in place of the rates, until a transform has made those
+    reduction: Reduction | None = None
 
     @property
     def has_exact(self) -> bool:
@@ -183,4 +314,5 @@ class Model(Plain):
 
     @property
     def stored_tables(self) -> Stored:
-        return {name: (list(table.x), list(table.y)) for name, table in self.values.tables.items() if table.from_file}
+        tables = self.values.tables.items()
+        return {**{name: (list(table.x), list(table.y)) for name, table in tables if table.from_file}, **self.arrays}

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from odectl.expr.vectors import Where, pick
+from odectl.expr.vectors import Where, one_if_alike, pick
 from odectl.kernel import Array
 
 FEWEST_IN_A_FIELD = 11
@@ -50,8 +50,15 @@ class Key(NamedTuple):
 
     def labels(self) -> list[str]:
         indices = f"[{','.join(['%d'] * len(self.indices))}]" if self.indices else ""
-        form = self.name.replace("%", "%%") + indices + "'" * self.primes
+        stem = self.name.removesuffix(")") if self.name.startswith(("re(", "im(")) else self.name
+        form = stem.replace("%", "%%") + indices + "'" * self.primes + self.name[len(stem) :]
         return [form % row for row in self.rows()]
+
+    def distinct(self) -> Key:
+        """With each element once, in the order in which they first come."""
+        if self.size == 1 or not self.indices:
+            return self.at(0)
+        return self.at(np.sort(np.unique(np.column_stack(self.columns()), axis=0, return_index=True)[1]))
 
     def repeated(self) -> Key | None:
         """An element that it holds twice."""
@@ -170,6 +177,7 @@ class Names(Directory):
         super().add(key, numbers)
         self.families.append((key, numbers))
         self._size += key.size
+        vars(self).pop("_owners", None)
 
     def append(self, key: Key) -> None:
         self.add(key, self._size if key.size == 1 else np.arange(self._size, self._size + key.size))
@@ -199,6 +207,33 @@ class Names(Directory):
         """The families that are large enough to be one quantity, as on a grid."""
         large = [np.asarray(positions) for key, positions in self.families if key.size >= FEWEST_IN_A_FIELD]
         return [(int(x[0]), int(x[-1]) + 1, int(x[1] - x[0])) for x in large]
+
+    def keys_at(self, positions: Where) -> Iterator[tuple[Array, Key]]:
+        """Family by family: which of the positions are its, and their key."""
+        families, ranks = self._owners[:, np.atleast_1d(positions)]
+        for family in dict.fromkeys(families.tolist()):
+            where = np.flatnonzero(families == family)
+            yield where, self.families[family][0].at(ranks[where])
+
+    def derivatives(self, positions: Where) -> Where:
+        """Where those of these states are. Position p + k*len(self) is for derivative k of a last state p."""
+        is_inside = (positions < self._size) & ~self.is_last[positions % self._size]
+        return one_if_alike(np.atleast_1d(positions + np.where(is_inside, 1, self._size)))
+
+    @cached_property
+    def is_last(self) -> Array:
+        """By state: whether its derivative is none."""
+        found = np.ones(self._size, bool)
+        for key, positions in self.families:
+            found[np.atleast_1d(positions)] = self.find_all(key._replace(primes=key.primes + 1)) == MISSING
+        return found
+
+    @cached_property
+    def _owners(self) -> Array:
+        owners = np.zeros((2, self._size), np.int64)
+        for family, (key, positions) in enumerate(self.families):
+            owners[0, positions], owners[1, np.atleast_1d(positions)] = family, np.arange(key.size)
+        return owners
 
     def key_at(self, position: int) -> Key:
         found = ((key, np.flatnonzero(positions == position)) for key, positions in self.families)

@@ -8,8 +8,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from odectl.arithmetic import Arithmetic
+from odectl.expr.graph import PAST
 from odectl.expr.vectors import Index
-from odectl.kernel import Array, Real
+from odectl.kernel import NAN, Array, Real
 from odectl.model.model import Expressions
 
 MOST_COMPARED_STEPS = 255  # rows of a run that saves every step, at whose times a second run is asked for its own
@@ -67,12 +68,17 @@ class Settings:
     first_eps: Real = 0  # of that run, if it has fewer digits: its rows' times are no more exact
     passed_stops: tuple[int, ...] = ()  # events that do not stop it, since the run that it checks was resumed there
 
+    @property
+    def has_delays(self) -> bool:
+        return any(node.depends & PAST for node in self.columns.nodes)
+
 
 class Timetable(NamedTuple):
     """When a timed event is due: at start + k*numerator/denominator, or at the listed times."""
 
     period: tuple[Real, Real, Real] = (0, 0, 1)
     times: tuple[Real, ...] = ()
+    window: tuple[Real, Real] = (NAN, NAN)  # outside which no event fires; NaN for no bound
 
 
 def default_tolerance(arithmetic: Arithmetic) -> Real:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from odectl.arithmetic import Arithmetic, Digits
 from odectl.errors import Place, ProblemError
@@ -12,9 +15,12 @@ from odectl.expr.evaluate import evaluate
 from odectl.expr.functions import PARTIALS
 from odectl.expr.graph import Node, ordered
 from odectl.expr.limits import with_limits
-from odectl.kernel import Array, Real, finite, where
-from odectl.model.model import Model, Times
+from odectl.kernel import INF, NAN, Array, Real, finite, where
+from odectl.model.model import Event, Model, Times
 from odectl.model.settings import Timetable
+
+if TYPE_CHECKING:
+    from odectl.model.start import Start
 
 SHORT_RATIO = 10**7  # a numerator and a denominator below this are exact, and so are their multiples for a long time
 WIDE = 30  # digits
@@ -49,8 +55,26 @@ class Setup:
         return self.constants(self.model.values.parameters)
 
     @cached_property
-    def initial(self) -> Array:
+    def guessed(self) -> Array:
+        """The initial values as they are written."""
         return self.constants(self.model.values.initial)
+
+    @cached_property
+    def initial(self) -> Array:
+        """With the guesses solved for, as far as they can be. For many members, the driver does that if it can."""
+        constraints = self.model.dynamics.constraints
+        if not constraints or (self.varied is not None and self.varied.ndim == 2 and constraints.are_guesses_last):
+            return self.guessed
+        if self.varied is not None and self.varied.ndim == 2:
+            return np.array([Setup(self.model, self.arithmetic, values).initial for values in self.varied])
+        return self.start.y
+
+    @cached_property
+    def start(self) -> Start:
+        from odectl.model.start import Start
+
+        with self.arithmetic.active():
+            return Start(self.model, self.arithmetic, self.span[0], self.guessed, self.parameters, self.data)
 
     @cached_property
     def span(self) -> Array:
@@ -77,34 +101,49 @@ class Setup:
         )
 
     def ratio(self, spacing: Node) -> tuple[Real, Real]:
+        return self._ratio(spacing.exact, self.constants([spacing])[0])
+
+    def _ratio(self, exact: Fraction | None, value: Real) -> tuple[Real, Real]:
         """As a quotient where it is a short one, so that three times 0.1 is 0.3."""
-        exact, number = spacing.exact, self.arithmetic.number
+        number = self.arithmetic.number
         if exact is not None and max(exact.numerator, exact.denominator) < SHORT_RATIO:
             return number(exact.numerator), number(exact.denominator)
-        return self.constants([spacing])[0], number(1)
+        return value, number(1)
 
     def timetables(self, end: Real) -> list[Timetable]:
+        """By single event."""
         events = zip(self.model.dynamics.events, self.model.values.times, strict=True)
-        return [
-            Timetable() if event.moving_times else self._timetable(f"event {event.name}", times, end)
-            for event, times in events
-        ]
+        return [table for event, times in events for table in self._timetables(event, times, end)]
 
-    def _timetable(self, what: str, times: Times, end: Real) -> Timetable:
+    def _timetables(self, event: Event, times: Times, end: Real) -> Iterator[Timetable]:
+        if times.place is None:
+            yield from [Timetable()] * event.size
+            return
         begin, direction = self.span[0], 1 if end >= self.span[0] else -1
-        if not times.every:
-            listed = (
-                [require_finite(t, f"{what}: at", times.place) for t in self.constants(times.at)] if times.at else []
-            )
-            return Timetable(times=tuple(sorted(set(listed), reverse=direction < 0)))
-        numerator, denominator = self.ratio(times.every)
-        start = (
-            require_finite(self.constants([times.start])[0], f"{what}: start", times.place) if times.start else begin
+        at = (
+            self.constants(times.at).reshape(-1, event.size)
+            if times.at and not event.moving_times
+            else np.zeros((0, event.size))
         )
-        finest = CLOSEST_TURNS * self.arithmetic.eps * max(abs(start), abs(begin), abs(end))
-        if not require_finite(numerator, f"{what}: every", times.place) / denominator > finest:
-            raise ProblemError(f"{what}: every: expected a positive time above the resolution of t.", times.place)
-        return Timetable((start, direction * numerator, denominator))
+        every, starts, ends = (self.constants([x]) if x else [NAN] * event.size for x in times[:3])
+        for i, name in enumerate(event.names):
+            what = f"event {name}"
+            start = require_finite(starts[i], f"{what}: start", times.place) if times.start else begin
+            if (
+                times.until
+                and not direction * (ends[i] - (start if times.start else ends[i])) >= 0
+                and ends[i] != direction * INF
+            ):
+                raise ProblemError(f"{what}: `until` must be a time, and cannot come before `start`.", times.place)
+            if not times.every:
+                listed = {require_finite(t, f"{what}: at", times.place) for t in at[:, i]}
+                yield Timetable(times=tuple(sorted(listed, reverse=direction < 0)), window=(starts[i], ends[i]))
+                continue
+            numerator, denominator = self._ratio(times.every.graph.take(times.every, i).exact, every[i])
+            finest = CLOSEST_TURNS * self.arithmetic.eps * max(abs(t) for t in (start, begin, end) if finite(t))
+            if not require_finite(numerator, f"{what}: every", times.place) / denominator > finest:
+                raise ProblemError(f"{what}: every: expected a positive time above the resolution of t.", times.place)
+            yield Timetable((start, direction * numerator, denominator), window=(NAN, ends[i]))
 
 
 def not_finite(value: Real, what: str) -> str:

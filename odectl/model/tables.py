@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from odectl.expr.graph import Node
@@ -22,13 +23,18 @@ class Table(NamedTuple):
     interpolation: str
     start: int = 0
     from_file: bool = False
+    jumps: tuple[int, ...] = ()  # the entries whose x repeats the one before
+
+    @property
+    def knots(self) -> int:
+        return len(self.x) - len(self.jumps)
 
     @property
     def size(self) -> int:
-        return len(self.x) + (DEGREES[self.interpolation] + 2) * (len(self.x) + 1)
+        return self.knots + (DEGREES[self.interpolation] + 2) * (self.knots + 1)
 
     def __call__(self, x: Node) -> Node:
-        graph, count = x.graph, len(self.x)
+        graph, count = x.graph, self.knots
         cell = graph.apply("search", x, value=(self.start, count))
         origin, *coefficients = (
             graph.node("lookup", cell, value=(start,))
@@ -40,9 +46,18 @@ class Table(NamedTuple):
         return result
 
     def data(self, x: list[Any], y: list[Any]) -> list[Any]:
-        """From the knots and values in the working arithmetic."""
-        widths = [b - a for a, b in zip(x, x[1:], strict=False)]
-        secants = [(b - a) / width for a, b, width in zip(y, y[1:], widths, strict=False)]
+        """From the knots and values in the working arithmetic. Between two jumps it is a table of its own."""
+        parts = [self._cells(x[a:b], y[a:b]) for a, b in pairwise((0, *self.jumps, len(x))) if b - a > 1]
+        knots, values, *higher = (
+            [c for part in parts for c in part[k]] for k in range(DEGREES[self.interpolation] + 2)
+        )
+        knots.append(x[-1])
+        return [*knots, x[0], *knots, y[0], *values, y[-1], *(c for column in higher for c in [0, *column, 0])]
+
+    def _cells(self, x: list[Any], y: list[Any]) -> list[list[Any]]:
+        """The origins, and then each coefficient."""
+        widths = [b - a for a, b in pairwise(x)]
+        secants = [(b - a) / width for (a, b), width in zip(pairwise(y), widths, strict=True)]
         higher = [secants] if self.interpolation == "linear" else []
         if DEGREES[self.interpolation] == 3:
             rule = _spline_slopes if self.interpolation == "cubic" else _monotone_slopes
@@ -50,7 +65,7 @@ class Table(NamedTuple):
             pieces = list(zip(slopes, slopes[1:], secants, widths, strict=False))
             squares = [(3 * secant - 2 * a - b) / width for a, b, secant, width in pieces]
             higher = [slopes[:-1], squares, [(a + b - 2 * secant) / width**2 for a, b, secant, width in pieces]]
-        return [*x, x[0], *x, y[0], *y, *(c for column in higher for c in [0, *column, 0])]
+        return [x[:-1], y[:-1], *higher]
 
 
 def _spline_slopes(h: list[Any], d: list[Any]) -> list[Any]:

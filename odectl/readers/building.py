@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from odectl.expr.elements import dependent
-from odectl.expr.graph import HELD, STATE, TIME, Node, copied, substitute
+from odectl.expr.graph import HELD, PAST, STATE, Node, copied
 from odectl.expr.vectors import Where
 from odectl.kernel import Array
-from odectl.model.model import Dynamics, Expressions, Placed, Values
+from odectl.model.model import Dynamics, Expressions, Implicit, Placed, Values, Written
 from odectl.model.names import MISSING, Key
-from odectl.readers import events
+from odectl.readers import delays, events, initial
 from odectl.readers.declarations import read_span
 from odectl.readers.definitions import Definitions, Entry, Rule
 from odectl.readers.document import Item
@@ -30,16 +30,19 @@ def dynamics(sections: Mapping[str, Item], definitions: Definitions, shape: Scop
         is_set[positions[positions != MISSING]] = True
     is_follower = _followers(definitions, is_set, shape)
     scope = Scope(definitions, ~is_follower, shape)
-    rates, pairs = _rates(scope)
+    rates, pairs = ([], np.zeros((0, 2), np.int64)) if definitions.relations else _rates(scope)
     invariants = labelled(sections.get("invariants"), "invariants", scope)
     exact = _by_state(sections, "exact", scope)
     for entry, node in exact:
-        if node.depends & STATE:
+        if node.depends & (STATE | PAST):
             raise entry.rule.error(
                 f"an exact solution is a function of {definitions.time} and the parameters, not of the states."
             )
     of_set = Scope(definitions, is_set, shape)
     resolved = [events.resolve(event, scope, of_set) for event in written]
+    for entry in definitions.history.entries:
+        if delays.history_of(of_set, entry.key).depends & HELD:
+            raise entry.rule.error("this history reads a parameter that an event sets. Give it one of its own.")
     for entry in definitions.section("let"):  # a slip in a let that nothing reads is still a slip
         if not entry.key.indices:
             scope.elements(entry.key)
@@ -56,6 +59,20 @@ def dynamics(sections: Mapping[str, Item], definitions: Definitions, shape: Scop
         _placed(exact, definitions),
         resolved,
     ), scope
+
+
+def implicit(scope: Scope) -> Implicit:
+    from odectl.readers.unknowns import residuals
+
+    definitions, nodes, written = scope.definitions, list[Node](), list[Written]()
+    for relation in definitions.relations:
+        loops = {name: x for name, x in relation.right.bound.items() if name and isinstance(x, np.ndarray)}
+        nodes += (found := residuals(relation, scope))
+        written += [Written(relation.text, relation.place, loops)] * len(found)
+    is_guess = np.zeros(len(definitions.states), bool)
+    for key, _ in definitions.guessed.families:
+        is_guess[definitions.states.find_all(key)] = True
+    return Implicit(nodes, written, is_guess)
 
 
 def _followers(definitions: Definitions, is_set: Array, shape: Scope) -> Array:
@@ -92,7 +109,7 @@ def _rates(scope: Scope) -> tuple[list[Node], Array]:
 
 def _by_state(sections: Mapping[str, Item], section: str, scope: Scope) -> list[tuple[Entry, Node]]:
     definitions, found = scope.definitions, []
-    for entry, left in collect(lines(sections.get(section), section, definitions.time), section, scope.shape):
+    for entry, left in collect(lines(sections.get(section), section, definitions), section, scope.shape):
         require_states(entry.key, left, definitions)
         found.append((entry, scope.graph.spread(scope.resolve(entry.rule), entry.key.size)))
     return found
@@ -143,25 +160,13 @@ def values(sections: Mapping[str, Item], scope: Scope) -> Values:
         name: table if table.from_file else table._replace(x=copied(table.x, graph), y=copied(table.y, graph))
         for name, table in definitions.tables.items()
     }
-    times = events.times(sections.get("events"), constant)
+    times = events.times(sections.get("events"), constant, scope.shape)
     return Values(
         parameters,
-        _initial(scope, span[0]),
+        _in_order(initial.values(scope, span[0]), len(definitions.states)),
         span,
         _placed(reference, definitions),
         times,
         tables,
         "initial" not in definitions.changed,
     )
-
-
-def _initial(scope: Scope, start: Node) -> list[Node]:
-    definitions = scope.definitions
-    nodes = _in_order(
-        [(positions, scope.elements(key, definitions.initial)) for key, positions in definitions.states.families],
-        len(definitions.states),
-    )
-    if any(node.depends & STATE for node in nodes):
-        rule = definitions.initial.rule_for(definitions.states.key_at(int(dependent(nodes, STATE).argmax())))
-        require_constant(scope.graph.time, rule, "initial value")
-    return substitute(nodes, {scope.graph.time: start}) if any(node.depends & TIME for node in nodes) else nodes

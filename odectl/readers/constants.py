@@ -56,14 +56,27 @@ class Constants:
 
     def expression(self, item: Item, what: str, juxtapose: bool = False) -> Expressions:
         """One that may read time, the states, and parameters as events have set them."""
-        return Expressions((what,), (self._of_dynamics().resolve(Rule.of(item, what, juxtapose)),))
+        return self._by_rates(
+            Expressions((what,), (self._of_dynamics().resolve(Rule.of(item, what, juxtapose)),)), item
+        )
+
+    def _by_rates(self, found: Expressions, item: Item) -> Expressions:
+        """With the derivatives that implicit equations give."""
+        if not self.definitions.relations:
+            return found
+        from odectl.model.reduction import in_states
+
+        return Expressions(
+            found.labels,
+            tuple(in_states(found.nodes, self.problem.model.dynamics, len(self.definitions.states), item.place())),
+        )
 
     def columns(self, section: Item | None) -> Expressions:
         if section is None:
             return NO_EXPRESSIONS
-        if section is self.problem.settings.get("columns"):  # the file's own, which were read with the dynamics
-            return self.problem.reading.columns
-        return building.labelled(section, "columns", self._of_dynamics())
+        is_own = section is self.problem.settings.get("columns")  # the file's, which were read with the dynamics
+        found = self.problem.reading.columns if is_own else building.labelled(section, "columns", self._of_dynamics())
+        return self._by_rates(found, section)
 
     def check_values(self) -> None:
         """Those of the model are finite, but for a parameter that is written as infinite."""
@@ -77,15 +90,14 @@ class Constants:
                 raise entry.rule.error(not_finite(setup.parameters[first], f"parameter {key}"))
             is_wrong[definitions.parameters.find_all(entry.key) if node.size == 1 else first] = False
         if not finite(setup.span).all():
-            for rule in read_span(sections["span"]):
-                self.all_of(rule, "span")
-        if (is_wrong := ~finite(setup.initial)).any():
+            start, end = read_span(sections["span"])
+            self.all_of(start, "span")
+            self.all_of(end, "span", may_be_infinite="inf" in (node := self.scope.resolve(end)).op + (-node).op)
+        if (is_wrong := ~finite(setup.guessed)).any():
             first = int(is_wrong.argmax())
             raise definitions.initial.rule_for(definitions.states.key_at(first)).error(
-                not_finite(setup.initial[first], "initial value")
+                not_finite(setup.guessed[first], "initial value")
             )
         if not finite(setup.constants(self.problem.model.values.reference.nodes)).all():
-            for entry, _ in collect(
-                lines(sections["reference"], "reference", definitions.time), "reference", self.scope
-            ):
+            for entry, _ in collect(lines(sections["reference"], "reference", definitions), "reference", self.scope):
                 self.all_of(entry.rule, "reference")

@@ -16,11 +16,12 @@ from odectl.readers import limits
 from odectl.readers.files import read_text
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]{1,4})?")
-_NUMERIC = re.compile(r"[-+]?[.,]?[0-9][0-9.,' ]*([eEdD][-+]?[0-9]+)?")
+NUMERIC = re.compile(r"[-+]?[.,]?[0-9][0-9.,' ]*([eEdD][-+]?[0-9]+)?")
 _GROUPED = r"[-+]?[1-9][0-9]{0,2}(%s[0-9]{3})+"
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$|\s+/\s*\S+$")
-_MISSING = re.compile(r"#[A-Z¡/0]{2,}[!?]|#N/?[AVD]|#{4,}|(?i:n/?a|nan|null|none|[-+]?inf(inity)?)")
+MISSING = re.compile(r"#[A-Z¡/0]{2,}[!?]|#N/?[AVD]|#{4,}|(?i:n/?a|nan|null|none|[-+]?inf(inity)?)")
 _TIDY = str.maketrans("−–\xa0\u202f\u2009’′０１２３４５６７８９．－", "--   ''0123456789.-", "\u200b")
+SAMPLE = 60  # rows, from which the layout is told
 Row = tuple[int, list[str]]  # the line's number and its cells
 
 
@@ -30,16 +31,16 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         cells = [cell.strip().removeprefix("=").strip('"').removeprefix("'") for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and (not re.match(r"#|sep=", cells[0]) or _MISSING.fullmatch(cells[0])):
+        if cells and (not re.match(r"#|sep=", cells[0]) or MISSING.fullmatch(cells[0])):
             yield reader.line_num, cells
 
 
 def _is_data(cells: list[str]) -> bool:
-    return any(map(_NUMERIC.fullmatch, cells))
+    return any(map(NUMERIC.fullmatch, cells))
 
 
 def _is_units(cells: list[str]) -> bool:
-    return not any(_NUMERIC.fullmatch(cell.strip("()")) or _MISSING.fullmatch(cell) for cell in cells)
+    return not any(NUMERIC.fullmatch(cell.strip("()")) or MISSING.fullmatch(cell) for cell in cells)
 
 
 def _loosely(name: str) -> str:
@@ -65,7 +66,7 @@ def _header_position(rows: list[Row], expected: Collection[str] = ()) -> int | N
 def _fit(text: str, delimiter: str) -> tuple[float, int]:
     """How well a delimiter explains the first rows: the share that match the header's width, and that width."""
     try:
-        rows = list(islice(_rows(text, delimiter), 60))
+        rows = list(islice(_rows(text, delimiter), SAMPLE))
     except csv.Error:
         return 0, 0
     header = _header_position(rows)
@@ -75,26 +76,17 @@ def _fit(text: str, delimiter: str) -> tuple[float, int]:
     return (width > 1) + sum(len(cells) == width and _is_data(cells) for _, cells in data) / len(data), width
 
 
-class CsvFile:
-    def __init__(self, path: Path, expected: Collection[str], place: Place) -> None:
-        self.source = str(path)
-        text = read_text(path, limits.CSV_BYTES, place).translate(_TIDY)
-        text = re.sub(r"\A\s*#\s*(?=[^\n]*\n\s*[-+.0-9])", "", text)  # NumPy writes its header as a comment
-        fits = {delimiter: _fit(text[:200_000], delimiter) for delimiter in ";\t,|"}
-        best = max(fits, key=fits.__getitem__)
-        spaced = _fit(text[:200_000], " ")
-        self._text, self._delimiter = text, " " if fits[best][1] <= 1 and spaced[0] > 1.5 else best
-        start = self._guarded(lambda: list(islice(_rows(text, self._delimiter), 60)))
-        header = _header_position(start, expected)
-        if header is None:
-            raise ProblemError(
-                "expected a header row that names the columns, and rows of numbers below it.", Place(self.source)
-            )
-        self.header_line, self.names = start[header]
-        line, below = start[header + 1]
-        self._last_heading = line if _is_units(below) else self.header_line
+class Cells:
+    """A file's text, and how its cells are read once the delimiter is known."""
 
-    def _guarded(self, read: Callable[[], Any]) -> Any:
+    def __init__(self, path: Path, place: Place) -> None:
+        self.source, self.delimiter = str(path), ","
+        self._text = read_text(path, limits.CSV_BYTES, place).translate(_TIDY)
+
+    def rows(self) -> Iterator[Row]:
+        return _rows(self._text, self.delimiter)
+
+    def guarded(self, read: Callable[[], Any]) -> Any:
         try:
             return read()
         except csv.Error as error:
@@ -103,56 +95,15 @@ class CsvFile:
     def place(self, line: int) -> Place:
         return Place(self.source, line, 1, self._text.split("\n", line)[line - 1])
 
-    def position(self, name: str, place: Place | None = None) -> int:
-        """A column by its name: as written, else without its unit, else in any case."""
-        for form in (str.strip, without_unit, _loosely):
-            matches = [i for i, header in enumerate(self.names) if form(header) == form(name)]
-            if len(matches) > 1:
-                raise ProblemError(f"two columns are named `{name}`. Rename one.", self.place(self.header_line))
-            if matches:
-                return matches[0]
-        raise unknown(f"column of {self.source}", name, self.names, place)
-
-    def _data(self) -> Iterator[Row]:
-        for line, cells in _rows(self._text, self._delimiter):
-            if line <= self._last_heading or cells == self.names:
-                continue
-            if len(cells) > len(self.names):
-                hint = "With decimal commas, separate the columns by semicolons."
-                raise ProblemError(f"{len(cells)} cells under {len(self.names)} headers. {hint}", self.place(line))
-            yield line, cells + [""] * (len(self.names) - len(cells))
-
-    def is_remark(self, position: int) -> bool:
-        """Whether a column holds no number at all."""
-        return self._guarded(lambda: not any(_is_data([cells[position]]) for _, cells in self._data()))
-
-    def columns(self, positions: list[int]) -> tuple[list[int], list[list[str]]]:
-        """The line of each row, and the columns as plain decimals."""
-        lines, columns = list[int](), [list[str]() for _ in positions]
-
-        def gather() -> None:
-            for line, cells in self._data():
-                lines.append(line)
-                for column, i in zip(columns, positions, strict=True):
-                    column.append(cells[i])
-
-        self._guarded(gather)
-        point = self._decimal_mark([cell for column in columns for cell in column])
-        for column, i in zip(columns, positions, strict=True):
-            column[:] = [
-                self._number(cell, point, line, self.names[i]) for line, cell in zip(lines, column, strict=True)
-            ]
-        return lines, columns
-
-    def _decimal_mark(self, cells: list[str]) -> str | None:
+    def decimal_mark(self, cells: list[str]) -> str | None:
         """As shown by a cell that can be read in one way only."""
         for cell in cells:
             marks = re.findall("[.,]", cell)
-            if marks and _NUMERIC.fullmatch(cell) and not re.fullmatch(_GROUPED % re.escape(marks[0]), cell):
+            if marks and NUMERIC.fullmatch(cell) and not re.fullmatch(_GROUPED % re.escape(marks[0]), cell):
                 return marks[-1]
-        return None if self._delimiter == ";" or any("," in cell for cell in cells) else "."
+        return None if self.delimiter == ";" or any("," in cell for cell in cells) else "."
 
-    def _number(self, cell: str, point: str | None, line: int, name: str) -> str:
+    def number(self, cell: str, point: str | None, line: int, name: str) -> str:
         if point == "." and _NUMBER.fullmatch(cell):
             return cell.lower().replace("d", "e")
         if point is None and re.fullmatch(_GROUPED % "[.,]", cell):
@@ -166,6 +117,68 @@ class CsvFile:
                 f"column {name}: expected a number, got {found}. Mend or remove this row.", self.place(line)
             )
         return plain.replace(",", ".").lower().replace("d", "e")
+
+
+class CsvFile(Cells):
+    """With a header that names its columns."""
+
+    def __init__(self, path: Path, expected: Collection[str], place: Place) -> None:
+        super().__init__(path, place)
+        text = re.sub(r"\A\s*#\s*(?=[^\n]*\n\s*[-+.0-9])", "", self._text)  # NumPy writes its header as a comment
+        fits = {delimiter: _fit(text[:200_000], delimiter) for delimiter in ";\t,|"}
+        best = max(fits, key=fits.__getitem__)
+        spaced = _fit(text[:200_000], " ")
+        self._text, self.delimiter = text, " " if fits[best][1] <= 1 and spaced[0] > 1.5 else best
+        start = self.guarded(lambda: list(islice(self.rows(), SAMPLE)))
+        header = _header_position(start, expected)
+        if header is None:
+            raise ProblemError(
+                "expected a header row that names the columns, and rows of numbers below it.", Place(self.source)
+            )
+        self.header_line, self.names = start[header]
+        line, below = start[header + 1]
+        self._last_heading = line if _is_units(below) else self.header_line
+
+    def position(self, name: str, place: Place | None = None) -> int:
+        """A column by its name: as written, else without its unit, else in any case."""
+        for form in (str.strip, without_unit, _loosely):
+            matches = [i for i, header in enumerate(self.names) if form(header) == form(name)]
+            if len(matches) > 1:
+                raise ProblemError(f"two columns are named `{name}`. Rename one.", self.place(self.header_line))
+            if matches:
+                return matches[0]
+        raise unknown(f"column of {self.source}", name, self.names, place)
+
+    def _data(self) -> Iterator[Row]:
+        for line, cells in self.rows():
+            if line <= self._last_heading or cells == self.names:
+                continue
+            if len(cells) > len(self.names):
+                hint = "With decimal commas, separate the columns by semicolons."
+                raise ProblemError(f"{len(cells)} cells under {len(self.names)} headers. {hint}", self.place(line))
+            yield line, cells + [""] * (len(self.names) - len(cells))
+
+    def is_remark(self, position: int) -> bool:
+        """Whether a column holds no number at all."""
+        return self.guarded(lambda: not any(_is_data([cells[position]]) for _, cells in self._data()))
+
+    def columns(self, positions: list[int]) -> tuple[list[int], list[list[str]]]:
+        """The line of each row, and the columns as plain decimals."""
+        lines, columns = list[int](), [list[str]() for _ in positions]
+
+        def gather() -> None:
+            for line, cells in self._data():
+                lines.append(line)
+                for column, i in zip(columns, positions, strict=True):
+                    column.append(cells[i])
+
+        self.guarded(gather)
+        point = self.decimal_mark([cell for column in columns for cell in column])
+        for column, i in zip(columns, positions, strict=True):
+            column[:] = [
+                self.number(cell, point, line, self.names[i]) for line, cell in zip(lines, column, strict=True)
+            ]
+        return lines, columns
 
 
 def without_unit(header: str) -> str:

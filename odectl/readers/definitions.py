@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odectl.errors import ProblemError, nearest
+from odectl.errors import Place, ProblemError, nearest
 from odectl.expr.graph import Node
 from odectl.expr.vectors import Where, pick
 from odectl.kernel import Array
@@ -49,6 +49,23 @@ class Entry:
 
     def __init__(self, key: Key, rule: Rule, section: str) -> None:
         self.key, self.rule, self.section = key, rule, section
+
+    @property
+    def text(self) -> str:
+        """Its right side, as it is written."""
+        term, written = self.rule.term, self.rule.item.content
+        if term.kind == "element":
+            return "the sum of its reactions"
+        return f"{term.value[1:]}({written})" if term.kind == "call" and term.value in (".re", ".im") else written
+
+
+class Relation(NamedTuple):
+    """An equation among implicit ones, in all passes of its loops."""
+
+    left: Key | Rule
+    right: Rule
+    text: str
+    place: Place
 
 
 class Rules:
@@ -103,6 +120,12 @@ class Definitions:
     parameters: Names = field(default_factory=Names)
     named: Rules = field(default_factory=Rules)  # parameters, lets and highest derivatives
     initial: Rules = field(default_factory=Rules)
+    guessed: Names = field(default_factory=Names)  # the states whose initial values are solved for
+    history: Rules = field(default_factory=Rules)
+    relations: list[Relation] = field(default_factory=list)  # all equations, if they are implicit
+    complex: frozenset[str] = frozenset()
+    arrays: dict[str, tuple[list[str], list[str]]] = field(default_factory=dict)  # from files, as a result keeps them
+    warnings: dict[str, None] = field(default_factory=dict)
     functions: dict[str, tuple[tuple[str, ...], Rule]] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
     changed: frozenset[str] = frozenset()  # the sections in which an override has changed something

@@ -48,6 +48,12 @@ class Item:
         line = min(line, len(self.lines) - 1)
         return Place(self.source, line + 1, column + 1, self.lines[line])
 
+    def part(self, start: int, end: int | None = None) -> Item:
+        """Of the scalar, with its own place."""
+        text = self.content[start:end]
+        place = self.place(start + len(text) - len(text.lstrip()))
+        return Item(text.strip(), self.source, self.lines, max(place.line - 1, 0), place.column - 1)
+
     def error(self, message: str, offset: int = 0) -> ProblemError:
         return ProblemError(message, self.place(offset))
 

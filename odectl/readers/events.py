@@ -2,124 +2,183 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from odectl.expr.functions import PIECEWISE_CONSTANT, compare, larger, smaller
 from odectl.expr.graph import HELD, Node, ordered
-from odectl.model.model import Direction, Event, Placed, Times
+from odectl.expr.vectors import Where, one_if_alike
+from odectl.model.model import Assigned, Direction, Event, Placed, Times
 from odectl.model.names import MISSING, Key, Names
-from odectl.readers.definitions import Definitions, Entry, Rule
+from odectl.readers import limits
+from odectl.readers.definitions import Definitions, Entry, Rule, Rules
 from odectl.readers.document import Item
-from odectl.readers.families import collect, lines, require_states
+from odectl.readers.families import expand, lines, list_elements, require_new, require_states
+from odectl.readers.namespace import Namespace
 from odectl.readers.scope import Scope
-from odectl.readers.syntax import Term
+from odectl.readers.syntax import Term, parse_head
 
-_KEYS = ("when", "every", "start", "at", "direction", "stop", "set")
+_TRIGGERS = ("when", "whenever", "every", "at")
+_KEYS = (*_TRIGGERS, "start", "until", "count", "direction", "stop", "set", "delay", "priority")
 _CONDITIONS = ("compare", "and", "or", "not")
 _STOPS = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
+MEMBER = "member of the family"  # a loop variable that no formula can name
 
 
 class WrittenEvent(NamedTuple):
-    name: str
+    names: tuple[str, ...]
+    loop: Rule  # with a pass for each name
     fields: dict[str, Item]
     assignments: list[Entry]
 
+    def rule(self, item: Item, juxtapose: bool = False) -> Rule:
+        return Rule.of(item, f"event {self.names[0]}", juxtapose)._replace(bound=self.loop.bound, size=self.loop.size)
 
-def _fields(section: Item | None) -> dict[str, dict[str, Item]]:
-    found: dict[str, dict[str, Item]] = {}
+    def listed(self, shape: Namespace) -> list[Rule]:
+        """The times of `at`. The name of a list stands for its elements."""
+        at = self.fields.get("at")
+        rules = [self.rule(item) for item in ([] if at is None else [at] if at.is_text else at.items("at"))]
+        return [element for rule in rules for element in list_elements(rule, shape.definitions)]
+
+
+def _family(left: Item, shape: Namespace) -> tuple[tuple[str, ...], Rule]:
+    name, loop = left.text("events"), Rule(Term("number", 0), left)
+    if not (" for " in name and "[" in name):
+        return (name,), loop._replace(bound={MEMBER: 0})
+    head = parse_head(left, "")
+    loop, _ = shape.passes(head.loops, loop, limits.EVENTS)
+    indices = tuple(shape.whole(index, loop) for index in head.indices) if loop.size else ()
+    members = np.arange(loop.size) if loop.size != 1 else 0
+    return tuple(Key(head.name, indices, 0, loop.size).labels()), loop._replace(bound={**loop.bound, MEMBER: members})
+
+
+def _written(section: Item | None, shape: Namespace) -> Iterator[WrittenEvent]:
+    taken = set[str]()
     for left, item in section.pairs("events") if section else []:
-        name = left.text("events")
-        if name in found or "/" in name or name == "." or not name.isprintable():
-            raise left.error(
-                f"duplicate event {name}." if name in found else "an event's name is plain text without `/`."
-            )
-        given = found[name] = item.fields(f"event {name}", _KEYS)
-        if sum(key in given for key in ("when", "every", "at")) != 1:
-            raise item.error(f"event {name} needs exactly one of `when`, `every` and `at`.")
-        for key, partner in (("direction", "when"), ("start", "every")):
-            if key in given and partner not in given:
-                raise given[key].error(f"event {name}: `{key}` goes with `{partner}`.")
+        names, loop = _family(left, shape)
+        for name in names:
+            if name in taken or "/" in name or name == "." or not name.isprintable():
+                raise left.error(
+                    f"duplicate event {name}." if name in taken else "an event's name is plain text without `/`."
+                )
+            taken.add(name)
+        given = item.fields(what := f"event {left.content}", _KEYS)
+        if sum(key in given for key in _TRIGGERS) != 1:
+            raise item.error(f"{what} needs exactly one of `when`, `whenever`, `every` and `at`.")
+        for key, partners in (("direction", ("when",)), ("delay", ("set", "stop"))):
+            if key in given and given.keys().isdisjoint(partners):
+                raise given[key].error(f"{what}: `{key}` goes with `{'` or `'.join(partners)}`.")
+        if names:
+            yield WrittenEvent(names, loop, given, [])
+
+
+def read(section: Item | None, definitions: Definitions, shape: Namespace) -> list[WrittenEvent]:
+    found = list(_written(section, shape))
+    for event in found:
+        once = Rules()
+        for line in lines(event.fields.get("set"), "set", definitions):
+            for entry in (entry for entry in expand(line, "set", shape, event.loop) if entry.key.size):
+                if len(others := np.flatnonzero(definitions.parameters.find_all(entry.key) == MISSING)):
+                    require_states(entry.key.at(others), line.left, definitions)
+                member = (cast(Where, entry.rule.bound[MEMBER]),) * (len(event.names) > 1)
+                own = Entry(entry.key._replace(indices=entry.key.indices + member), entry.rule, "set")
+                require_new(own, once, line.left)
+                once.add(own)
+                event.assignments.append(entry)
     return found
 
 
-def _listed(at: Item) -> list[Item]:
-    return [at] if at.is_text else at.items("at")
+def times(section: Item | None, constant: Callable[[Rule, str], Node], shape: Namespace) -> list[Times]:
+    def read_times(event: WrittenEvent) -> Times:
+        def node(rule: Rule, what: str) -> Node:
+            return (found := constant(rule, what)).graph.spread(found, rule.size)
 
+        given = event.fields
+        every, start, until = (node(event.rule(given[key]), key) if key in given else None for key in Times._fields[:3])
+        place = next((given[key].place() for key in ("every", "at", "start", "until") if key in given), None)
+        return Times(every, start, until, tuple(node(rule, "at") for rule in event.listed(shape)), place)
 
-def read(section: Item | None, definitions: Definitions, shape: Scope) -> list[WrittenEvent]:
-    found = []
-    for name, given in _fields(section).items():
-        found.append(WrittenEvent(name, given, []))
-        for entry, left in collect(lines(given.get("set"), "set", definitions.time), "set", shape):
-            if len(others := np.flatnonzero(definitions.parameters.find_all(entry.key) == MISSING)):
-                require_states(entry.key.at(others), left, definitions)
-            found[-1].assignments.append(entry)
-    return found
-
-
-def times(section: Item | None, constant: Callable[[Rule, str], Node]) -> list[Times]:
-    def read_times(name: str, given: dict[str, Item]) -> Times:
-        def node(item: Item, what: str) -> Node:
-            return constant(Rule.of(item, f"event {name}"), what)
-
-        if "every" in given:
-            start = node(given["start"], "start") if "start" in given else None
-            return Times(node(given["every"], "every"), start, place=given["every"].place())
-        if "at" in given:
-            return Times(at=tuple(node(item, "at") for item in _listed(given["at"])), place=given["at"].place())
-        return Times()
-
-    return [read_times(name, given) for name, given in _fields(section).items()]
+    return list(map(read_times, _written(section, shape)))
 
 
 def resolve(event: WrittenEvent, scope: Scope, of_set: Scope) -> Event:
     """`of_set` holds only the parameters that events set."""
-    given, definitions, graph = event.fields, scope.definitions, scope.graph
-    guard, direction = _when(given, scope) if "when" in given else (None, Direction.ANY)
-    stop = _stop(event.name, given["stop"], scope) if "stop" in given else 0
-    values = [(entry.key, scope.resolve(entry.rule)) for entry in event.assignments]
+    given, definitions, size = event.fields, scope.definitions, event.loop.size
 
-    what = f"event {event.name}"
-    listed = [Rule.of(item, what) for item in _listed(given["at"])] if "at" in given else []
-    period = [Rule.of(given[key], what) for key in ("every", "start") if key in given]
+    def node(rule: Rule) -> Node:
+        return scope.graph.spread(scope.resolve(rule), size)
+
+    def rules(*keys: str) -> list[Rule]:
+        return [event.rule(given[key]) for key in keys if key in given]
 
     def moves(rules: list[Rule]) -> bool:
         return bool(np.any(of_set.held)) and any(of_set.resolve(x).depends & HELD for x in rules)
 
-    def placed(names: Names) -> Placed:
-        found = [
-            (positions, np.flatnonzero(positions != MISSING), node)
-            for key, node in values
-            for positions in [names.find_all(key)]
-        ]
-        return Placed.of(
-            [
-                (positions[own], graph.spread(graph.take(node, own), len(own)))
-                for positions, own, node in found
-                if len(own)
-            ]
-        )
+    guard, direction, condition = _trigger(event, scope)
+    stop, most = (_count(key, event, scope) if key in given else 0 for key in ("stop", "count"))
+    if stop > most > 0:
+        raise given["stop"].error(f"event {event.names[0]} ends after {most} firings, so it would never stop the run.")
+    delay, priority = (next(map(node, rules(key)), None) for key in ("delay", "priority"))
+    if delay and (delay.exact or 0) < 0:
+        raise given["delay"].error("a delay cannot be negative. It has no sign, also on a backward span.")
+    listed = event.listed(scope.shape)
+    return Event(
+        event.names,
+        guard and scope.graph.spread(guard, size),
+        direction,
+        "every" in given,
+        stop,
+        most,
+        _assigned(event, definitions.states, scope),
+        _assigned(event, definitions.parameters, scope),
+        condition and scope.graph.spread(condition, size),
+        delay,
+        priority,
+        tuple(map(node, listed)) if moves(listed) else (),
+        node(*rules("every")) if moves(rules("every")) else None,
+        moves(rules("start", "until")),
+    )
 
-    sets = placed(definitions.states), placed(definitions.parameters)
-    moving = tuple(map(scope.resolve, listed)) if moves(listed) else ()
-    return Event(event.name, guard, direction, "every" in given, stop, *sets, moving, moves(period))
+
+def _assigned(event: WrittenEvent, names: Names, scope: Scope) -> Assigned:
+    graph, pieces, members = scope.graph, [], [np.zeros(0, np.int64)]
+    for entry in event.assignments:
+        positions = names.find_all(entry.key)
+        if len(own := np.flatnonzero(positions != MISSING)):
+            pieces.append((positions[own], graph.spread(graph.take(scope.resolve(entry.rule), own), len(own))))
+            members.append(np.broadcast_to(cast(Where, entry.rule.bound[MEMBER]), entry.key.size)[own])
+    return Assigned(*Placed.of(pieces), np.concatenate(members))
 
 
-def _stop(name: str, item: Item, scope: Scope) -> int:
-    if (word := item.text("stop").lower()) in _STOPS:
+def _count(key: str, event: WrittenEvent, scope: Scope) -> int:
+    item = event.fields[key]
+    if (word := item.text(key).lower()) in _STOPS and key == "stop":
         return _STOPS[word]
-    rule = Rule.of(item, f"event {name}")
-    if word.startswith("-") or (count := int(scope.shape.whole(rule.term, rule))) < 1:
-        raise item.error(f"event {name}: stop: expected true, false or a positive count, got {word}.")
+    rule = event.rule(item)
+    count = 0 if word.startswith("-") else one_if_alike(scope.shape.whole(rule.term, rule))
+    if not isinstance(count, int) or count < 1:
+        wanted = f"{'true, false or ' * (key == 'stop')}a positive count{', the same for all' * (rule.size > 1)}"
+        raise item.error(f"event {event.names[0]}: {key}: expected {wanted}, got {word}.")
     return count
 
 
-def _when(given: dict[str, Item], scope: Scope) -> tuple[Node, Direction]:
-    rule = Rule.of(given["when"], "when", juxtapose=True)
+def _trigger(event: WrittenEvent, scope: Scope) -> tuple[Node | None, Direction, Node | None]:
+    """The guard, its direction, and the condition of `whenever`."""
+    given = event.fields
+    if "when" in given:
+        return *_when(event.rule(given["when"], juxtapose=True), given, scope), None
+    if "whenever" not in given:
+        return None, Direction.ANY, None
+    rule = _unfolded(event.rule(given["whenever"], juxtapose=True), scope)
+    if rule.term.kind not in _CONDITIONS:
+        raise given["whenever"].error("`whenever` takes a condition, such as v > 1. For a zero crossing write `when`.")
+    return *_when(rule, given, scope), scope.resolve(rule)
+
+
+def _when(rule: Rule, given: dict[str, Item], scope: Scope) -> tuple[Node, Direction]:
     direction = (
         Direction[given["direction"].word("direction", ("any", "up", "down")).upper()]
         if "direction" in given
@@ -143,8 +202,11 @@ def _unfolded(rule: Rule, scope: Scope) -> Rule:
     """A `let` that names a condition stands for it."""
     definitions = scope.definitions
     scope.resolve(rule)  # which also rules out a circle
-    while rule.term.kind == "name" and not rule.term.args and definitions.section_of(Key(rule.term.value[0])) == "let":
-        rule = definitions.named.rule_for(Key(rule.term.value[0]))
+    while rule.term.kind == "name" and rule.term.value[0] not in rule.bound:
+        found = list(definitions.named.find_all(key := scope.key(rule.term, rule)))
+        if len(found) != 1 or found[0][0].section != "let" or len(found[0][1]) != key.size:
+            break
+        rule = found[0][0].rule.at(found[0][1])
     return rule
 
 

@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 from odectl.model.names import MISSING, Key
 from odectl.readers import limits
+from odectl.readers.complexes import PARTS, as_a_name, part_of
 from odectl.readers.definitions import Definitions, Entry, Rule, Rules
 from odectl.readers.document import Item
-from odectl.readers.scope import Scope
+from odectl.readers.namespace import Namespace
 from odectl.readers.syntax import Head, Term, parse_expression, parse_head
 
-_FORMULAS = ("equations", "let", "invariants", "exact", "set", "columns")  # where 2x cannot be a number with a unit
+_FORMULAS = (
+    "equations",
+    "let",
+    "invariants",
+    "exact",
+    "set",
+    "columns",
+    "history",
+)  # where 2x is no number with a unit
 _ORDERED = ("equations", "parameters", "invariants", "columns")  # where the order of the elements shows
+_LABELLED = ("invariants", "columns")
+_FOR_FAMILIES = ("initial", "guess", "history", "--set")  # where one value may serve a whole family of states
 
 
 class Line(NamedTuple):
@@ -22,22 +34,56 @@ class Line(NamedTuple):
     right: Item
 
 
-def lines(section: Item | None, what: str, time: str) -> list[Line]:
-    return [Line(parse_head(left, time), left, right) for left, right in (section.pairs(what) if section else [])]
+def lines(section: Item | None, what: str, definitions: Definitions) -> list[Line]:
+    return [
+        Line(as_a_name(parse_head(left, definitions.time), definitions), left, right)
+        for left, right in (section.pairs(what) if section else [])
+    ]
 
 
-def _elements(item: Item, what: str, indices: tuple[int, ...] = ()) -> Iterator[tuple[tuple[int, ...], Term, Item]]:
+def is_for_a_family(line: Line, definitions: Definitions) -> bool:
+    """Whether it gives one value to all states of a name."""
+    head, name = line.head, line.head.name
+    key = Key(part_of(PARTS[0], name) if name in definitions.complex else name, (), head.primes)
+    is_bare = not (head.indices or head.loops or line.right.is_list or definitions.section_of(key))
+    return is_bare and any(other.stem[:2] == key.stem[:2] for other, _ in definitions.states.families)
+
+
+def elements_of(item: Item, what: str, indices: tuple[int, ...] = ()) -> Iterator[tuple[tuple[int, ...], Term, Item]]:
     if item.is_list:
         for i, element in enumerate(item.items(what), 1):
-            yield from _elements(element, what, (*indices, i))
+            yield from elements_of(element, what, (*indices, i))
     else:
         yield indices, parse_expression(item, what, juxtapose=what.partition(":")[0] in _FORMULAS), item
 
 
-def expand(line: Line, what: str, shape: Scope) -> list[Entry]:
-    """An entry for each element of a list, with all passes of the loops."""
+def expand(line: Line, what: str, shape: Namespace, around: Rule | None = None) -> list[Entry]:
+    """An entry for each element of a list and each part of a complex name, with all passes of the loops."""
+    definitions = shape.definitions
+    line = line._replace(head=as_a_name(line.head, definitions))
+    entries = _entries(line, what, shape, around)
+    if line.head.name in definitions.complex and what not in _LABELLED:
+        entries = [_part(entry, part) for entry in entries for part in PARTS]
+    if what in _FOR_FAMILIES and is_for_a_family(line, definitions):
+        return [
+            Entry(key, entry.rule._replace(size=key.size), what)
+            for entry in entries
+            for key, _ in definitions.states.families
+            if key.stem[:2] == entry.key.stem[:2]
+        ]
+    return entries
+
+
+def _part(entry: Entry, part: str) -> Entry:
+    key, rule = entry.key._replace(name=part_of(part, entry.key.name)), entry.rule
+    term = rule.term if entry.section == "atol" else Term("call", rule.term.at, f".{part}", (rule.term,))
+    return Entry(key, rule._replace(term=term), entry.section)
+
+
+def _entries(line: Line, what: str, shape: Namespace, around: Rule | None) -> list[Entry]:
     head, left, right = line
-    elements, rule = list(_elements(right, f"{what}: {left.content}")), Rule(Term("number", 0), left)
+    elements, rule = list(elements_of(right, f"{what}: {left.content}")), Rule(Term("number", 0), left)
+    rule = rule._replace(bound=around.bound, size=around.size) if around else rule
     if head.loops:
         rule, _ = shape.passes(
             head.loops, rule, limits.STATES // max(1, head.primes) if what == "equations" else limits.LOOP_PASSES
@@ -51,6 +97,16 @@ def expand(line: Line, what: str, shape: Scope) -> list[Entry]:
     return found
 
 
+def list_elements(rule: Rule, definitions: Definitions) -> list[Rule]:
+    """If it is the bare name of a list among the parameters; else itself."""
+    term = rule.term
+    if term.kind != "name" or term.args or term.value[0] in rule.bound or definitions.section_of(Key(term.value[0])):
+        return [rule]
+    rows = [row for key, _ in definitions.parameters.families if key.name == term.value[0] for row in key.rows()]
+    indices = [tuple(Term("number", term.at, Fraction(index)) for index in row) for row in rows]
+    return [rule._replace(term=term._replace(args=each)) for each in indices] or [rule]
+
+
 def require_new(entry: Entry, rules: Rules, left: Item) -> None:
     """An element is given once in a section."""
     key = entry.key.repeated() or rules.directory.first_found(entry.key)
@@ -62,7 +118,7 @@ def require_new(entry: Entry, rules: Rules, left: Item) -> None:
         )
 
 
-def collect(found: Iterable[Line], what: str, shape: Scope) -> Iterator[tuple[Entry, Item]]:
+def collect(found: Iterable[Line], what: str, shape: Namespace) -> Iterator[tuple[Entry, Item]]:
     """The entries of a section, each with its left side."""
     rules = Rules()
     for line in found:

@@ -18,7 +18,7 @@ from odectl.readers.problem import Problem, Reading
 
 KEYS = (
     *("name", "description", "time", "span", "parameters", "functions", "let", "tables", "equations", "initial"),
-    *("invariants", "exact", "reference", "events", "output", "solver"),
+    *("reactions", "complex", "guess", "history", "invariants", "exact", "reference", "events", "output", "solver"),
 )
 
 
@@ -44,9 +44,10 @@ def from_text(text: str, source: str, folder: Path = Path(), tables: Stored | No
     root = document.parse(text, source)
     sections = root.fields("problem file", KEYS)
     written = {key: item for key, item in sections.items() if item.content}
-    for key in ("equations", "span", "initial"):
-        if key not in written:
+    for key, *others in (("equations", "reactions"), ("span",), ("initial", "guess", "history")):
+        if written.keys().isdisjoint((key, *others)):
             raise sections.get(key, root).error(f"`{key}` is missing: a problem needs span, equations and initial.")
+    sections = {key: item for key, item in sections.items() if key in written or key not in ("complex", "reactions")}
     name = written["name"].text("name") if "name" in written else Path(source).stem
     description = written["description"].text("description") if "description" in written else ""
     reading = Reading.of(sections, (), folder, tables or {})

@@ -70,6 +70,13 @@ def misfits(lines: Sequence[Line], now: Definitions, before: Definitions | None)
             yield f"{right.source} gives {given} values, where the problem has {size}. {rest}"
 
 
+def guesses(lines: Sequence[Line], shape: Scope) -> Iterator[str]:
+    for line in lines if shape.definitions.guessed else ():
+        for entry in expand(line, "--set", shape):
+            if key := shape.definitions.guessed.first_found(entry.key):
+                yield f"{key} is under `guess`, so {line.right.source} only says where the search for it begins."
+
+
 def _count(item: Item) -> int:
     return sum(map(_count, item.content)) if item.is_list else 1
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from odectl.expr.graph import COMPLEX
 from odectl.model.model import Equation, Expressions, Model
 from odectl.model.names import Key
 from odectl.model.tables import Stored
@@ -18,6 +19,8 @@ from odectl.readers.definitions import Definitions, Entry
 from odectl.readers.document import Item
 from odectl.readers.families import Line, expand
 from odectl.readers.layers import Layer, file_layer
+from odectl.readers.namespace import BY_A_PARAMETER
+from odectl.readers.resolved import Entangled
 from odectl.readers.scope import Scope
 
 
@@ -35,19 +38,32 @@ class Reading(NamedTuple):
 
     @staticmethod
     def of(sections: Mapping[str, Item], given: Sequence[Line], folder: Path, stored: Stored) -> Reading:
-        declared = Declarations(sections, given, folder, stored)
+        try:
+            return Reading._of(Declarations(sections, given, folder, stored, is_implicit=False))
+        except Entangled:
+            return Reading._of(Declarations(sections, given, folder, stored, is_implicit=True))
+
+    @staticmethod
+    def _of(declared: Declarations) -> Reading:
+        sections, given = declared.sections, declared.given
         definitions, shape = declared.definitions, declared.shape
         dynamics, scope = building.dynamics(sections, definitions, shape)
         constants = Scope(definitions, shape=shape)
+        implicit = building.implicit(scope) if definitions.relations else None
         model = Model(
             time=definitions.time,
             dynamics=dynamics,
             values=building.values(sections, constants),
             equations=[
-                Equation(x.key, x.rule.item.content, x.rule.item.place(x.rule.term.at))
-                for x in definitions.section("equations")
+                Equation(x.key, x.text, x.rule.item.place(x.rule.term.at)) for x in definitions.section("equations")
             ],
-            lets=[(part.key, node) for part, node in scope.resolved.nodes.items() if part.entry.section == "let"],
+            lets=[
+                (part.key, node)
+                for part, node in scope.resolved.nodes.items()
+                if part.entry.section == "let" and not node.depends & COMPLEX
+            ],
+            arrays=definitions.arrays,
+            implicit=implicit,
         )
         of_columns = Scope(definitions, ~dynamics.is_follower, shape)
         columns = building.labelled(file_layer(sections).get("columns"), "columns", of_columns)
@@ -79,11 +95,15 @@ class Reading(NamedTuple):
     def _may_change_dynamics(self, line: Line, shape: Scope) -> bool:
         if line.right.is_list or line.head.loops or any(index.kind != "number" for index in line.head.indices):
             return True
-        (entry,), dynamics = expand(line, "--set", shape), self.model.dynamics
-        if entry.key not in dynamics.parameters:
+        return any(map(self._reaches_dynamics, expand(line, "--set", shape)))
+
+    def _reaches_dynamics(self, entry: Entry) -> bool:
+        key, dynamics = entry.key, self.model.dynamics
+        if key.size > 1 or key not in dynamics.parameters:
             return False
         may_follow = bool(entry.rule.term.names()) and any(event.parameters.nodes for event in dynamics.events)
-        return self.is_shaping(entry.key) or may_follow or dynamics.is_follower[dynamics.parameters.find(entry.key)]
+        is_inside = BY_A_PARAMETER in self.used_by_dynamics or dynamics.is_follower[dynamics.parameters.find(key)]
+        return self.is_shaping(key) or may_follow or is_inside
 
     def is_shaping(self, key: Key) -> bool:
         return (found := self.definitions.named.find(key)) is not None and found[0] in self.shaping
@@ -109,7 +129,11 @@ class Problem:
     @cached_property
     def model(self) -> Model:
         """What is solved. It may have more states than the file, after the file's own."""
-        return self.reading.model
+        if not self.reading.model.implicit:
+            return self.reading.model
+        from odectl.model.reduction import reduced
+
+        return reduced(self.reading.model)
 
     @cached_property
     def jobs(self) -> dict[object, Any]:
@@ -133,7 +157,7 @@ class Problem:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.misfits, *self.unused.values()]
+        return [*self.misfits, *self.definitions.warnings, *self.unused.values()]
 
     @cached_property
     def unused(self) -> dict[str, str]:
@@ -162,7 +186,8 @@ class Problem:
             not line.right.is_list and reading.is_shaping(Key(line.head.name)) for line in lines
         )
         misfits = overrides.misfits(lines, reading.definitions, None if is_reshaped else self.definitions)
-        return replace(self, reading=reading, overrides={**self.overrides, **given}, misfits=(*self.misfits, *misfits))
+        remarks = (*self.misfits, *misfits, *overrides.guesses(lines, Scope(reading.definitions)))
+        return replace(self, reading=reading, overrides={**self.overrides, **given}, misfits=remarks)
 
     def with_varied(self, keys: Sequence[Key | None]) -> Problem:
         """Likewise, with the values that each member of a sweep will give."""

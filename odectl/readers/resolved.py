@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from odectl.errors import ProblemError
-from odectl.expr.graph import Graph, Node
+from odectl.expr.graph import COMPLEX, Graph, Node
 from odectl.expr.vectors import Index, Where, one_if_alike
 from odectl.model.names import Key
 from odectl.readers import limits
@@ -16,6 +16,7 @@ from odectl.readers.definitions import Entry, Rule, Rules
 from odectl.readers.loops import distinct
 
 DEEPEST = 12  # definitions inside one another; the next is made on its own first, so that a chain needs no deep stack
+TAKE_A_PART = "or take re(...), im(...) or abs(...)."
 Result = TypeVar("Result")
 
 
@@ -32,6 +33,10 @@ class Part(NamedTuple):
     @property
     def key(self) -> Key:
         return self.entry.key.at(self.where)
+
+
+class Entangled(ProblemError):
+    """Highest derivatives that read each other."""
 
 
 class _Later(Exception):
@@ -117,6 +122,10 @@ class Resolved:
             raise part.entry.rule.error(
                 f"the parameter {part.key} must be constant. Put it under `let` if it depends on time or a state."
             )
+        if node.depends & COMPLEX and part.entry.section != "let":
+            raise part.entry.rule.error(
+                f"this is complex, and {part.key} is real. List it under `complex`, {TAKE_A_PART}"
+            )
         self.nodes[part] = node
         return node
 
@@ -137,4 +146,7 @@ class Resolved:
 
 def _circular(cycle: Sequence[Part]) -> ProblemError:
     names = [str(part.key) for part in cycle]
-    return cycle[0].entry.rule.error(f"circular definition: {names[0]} depends on itself ({' -> '.join(names)}).")
+    rule, sections = cycle[0].entry.rule, {part.entry.section for part in cycle}
+    kind = Entangled if "equations" in sections and "initial" not in sections else ProblemError
+    message = f"circular definition: {names[0]} depends on itself ({' -> '.join(names)})."
+    return kind(message, rule.item.place(rule.term.at))

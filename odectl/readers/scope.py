@@ -1,67 +1,67 @@
-"""Gives names their meaning: from parsed expressions to nodes of a graph, for all passes of a loop at once."""
+"""From parsed expressions to nodes of a graph, for all passes of a loop at once."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial, reduce
+from typing import cast
 
 import numpy as np
 
 from odectl.errors import ProblemError, nearest
-from odectl.expr.functions import BUILT_IN, MANY, call, compare, is_true
-from odectl.expr.graph import EXACT, Graph, Node, copied
-from odectl.expr.vectors import Where, one_if_alike
+from odectl.expr import complex
+from odectl.expr.functions import BESSEL, BUILT_IN, MANY, YIELDING, compare, is_true, larger, smaller
+from odectl.expr.graph import COMPLEX, TIME, Node
+from odectl.expr.vectors import Where
 from odectl.kernel import Array
-from odectl.model.names import MISSING, Key
-from odectl.readers import limits, loops
-from odectl.readers.definitions import MOST_SUGGESTED, Definitions, Rule, Rules
-from odectl.readers.resolved import Resolved
-from odectl.readers.syntax import Loop, Term, chained
+from odectl.model.names import Key
+from odectl.readers import loops
+from odectl.readers.definitions import Rule
+from odectl.readers.namespace import Namespace
+from odectl.readers.resolved import TAKE_A_PART
+from odectl.readers.syntax import Term, chained
 
 _ALIASES = {"power": "pow", "absolute": "abs", "fabs": "abs", "maximum": "max", "minimum": "min"}  # NumPy's
-LARGEST_INDEX = 10**18
+_EXTREMES = {"max": larger, "min": smaller}
+UNYIELDING = BUILT_IN.keys() - YIELDING.keys()
 
 
-class Scope:
-    """Parameters that are `held`, by position, stay inputs of the graph; the others give way to their definitions.
+class Scope(Namespace):
+    @cached_property
+    def _vectors(self) -> dict[int, Node]:
+        return {}
 
-    Indices are worked out in `shape`, where none is held. So what that has resolved is what shapes the equations.
-    """
+    def sibling(self, held: Array) -> Scope:
+        return Scope(self.definitions, held, self.shape, self.graph)
 
-    def __init__(self, definitions: Definitions, held: Array | None = None, shape: Scope | None = None) -> None:
-        self.definitions, self.held, self.graph, self.shape = definitions, held, Graph(), shape or self
-        self.resolved = Resolved(self.graph, lambda rule: self._node(rule.term, rule))
-        self.used: set[str] = set()
-        self._passes = 0
-
-    def resolve(self, rule: Rule) -> Node:
-        """With an element for each pass, or one for all."""
-        return self.resolved.patiently(lambda: self._node(rule.term, rule), rule)
-
-    def elements(self, key: Key, rules: Rules | None = None) -> Node:
-        """Of a key that is known to be defined; by default, by the rules of parameters, lets and equations."""
-        chosen = rules or self.definitions.named
-        pieces = self.resolved.patiently(lambda: self.resolved.pieces(chosen, key), chosen.rule_for(key.at(0)))
-        return pieces[0][1] if len(pieces) == 1 else self.graph.join(pieces)
-
-    def _node(self, term: Term, rule: Rule) -> Node:
+    def node(self, term: Term, rule: Rule) -> Node:
         graph = self.graph
-        if rule.size > 1 and term.kind not in ("number", "name") and (found := loops.fewer_passes(term, rule)):
-            return graph.take(self._node(term, found[0]), found[1])
+        if (
+            rule.size > 1
+            and term.kind not in ("number", "name", "element")
+            and (found := loops.fewer_passes(term, rule))
+        ):
+            return graph.take(self.node(term, found[0]), found[1])
         match term.kind:
             case "number":
                 return graph.number(term.value)
             case "varied":
                 return graph.input("varied", term.value)
             case "name":
-                return self._name(term, rule)
+                return self.name(term, rule)
+            case "element":
+                if id(term.value) not in self._vectors:
+                    self._vectors[id(term.value)] = term.value.vector(self)
+                return graph.take(self._vectors[id(term.value)], cast(Where, rule.bound[""]))
+            case "prime":
+                return self.calculus(term, rule)
             case "at":
                 return self._at_time(term, term.args[0], term.args[1:], rule)
             case "call":
                 return self._call(term, rule)
             case "loop":
                 return self._fold(term, rule)
-        args = [self._node(arg, rule) for arg in term.args]
+        args = [self.node(arg, rule) for arg in term.args]
         match term.kind:
             case "chain":
                 return chained(term.value, args)
@@ -69,6 +69,11 @@ class Scope:
                 return -args[0]
             case "^":
                 return args[0] ** args[1]
+        if any(arg.depends & COMPLEX for arg in args):
+            raise rule.error(
+                f"complex numbers have no order, and are no conditions. Compare real parts, {TAKE_A_PART}", term
+            )
+        match term.kind:
             case "not":
                 return graph.select(is_true(args[0]), graph.zero, graph.one)
             case "or":
@@ -77,60 +82,33 @@ class Scope:
                 args = list(map(compare, term.value, args, args[1:]))
         return reduce(lambda a, b: graph.select(a, b, graph.zero), map(is_true, args))
 
-    # Names
+    # Derivatives and delays
 
-    def _name(self, term: Term, rule: Rule) -> Node:
-        name, primes = term.value
-        if name in rule.bound and not primes and not term.args:
-            return x if isinstance(x := rule.bound[name], Node) else self.graph.numbers(x)
-        indices = tuple([one_if_alike(self.shape.whole(index, rule)) for index in term.args])
-        self.used.add(name)
-        if not all(isinstance(index, int) for index in indices):
-            return self._family(Key(name, indices, primes, rule.size), term, rule)
-        if node := self._element(key := Key(name, indices, primes)):
-            return node
-        if str(key) == self.definitions.time:
-            return self.graph.time
-        if str(key).lstrip(".") in ("pi", "π", "inf"):
-            return self.graph.node("inf" if name.endswith("inf") else "pi")
-        if str(key) == ".e":
-            return call("exp", self.graph.one)
-        raise rule.error(_unknown(key, self.definitions), term)
+    def calculus(self, term: Term, rule: Rule) -> Node:
+        from odectl.readers import calculus
 
-    def _element(self, key: Key) -> Node | None:
-        definitions = self.definitions
-        if (position := definitions.states.find(key)) != MISSING:
-            return self.graph.input("y", position)
-        if self.held is not None and (position := definitions.parameters.find(key)) != MISSING and self.held[position]:
-            return self.graph.input("p", position)
-        return self.resolved.elements(*found) if (found := definitions.named.find(key)) else None
+        if term.kind == "prime":
+            return calculus.along_solution(self, self.node(term.args[0], rule))
+        return calculus.diff(self, term, rule)
 
-    def _family(self, key: Key, term: Term, rule: Rule) -> Node:
-        """Its elements may be of any mixture of kinds."""
-        definitions, graph, left = self.definitions, self.graph, np.arange(key.size)
-        pieces: list[tuple[Where, Node]] = []
-        for kind, names in [("y", definitions.states), *([] if self.held is None else [("p", definitions.parameters)])]:
-            positions = names.find_all(key.at(left))
-            is_input = positions != MISSING
-            if kind == "p" and self.held is not None:
-                is_input[is_input] = self.held[positions[is_input]]
-            if is_input.any():
-                pieces.append((left[is_input], graph.input(kind, positions[is_input])))
-            if not len(left := left[~is_input]):
-                break
-        else:
-            if len(missing := definitions.named.missing(key.at(left))):
-                raise rule.error(_unknown(key.at(int(left[missing[0]])), definitions), term)
-            pieces += [(left[where], node) for where, node in self.resolved.pieces(definitions.named, key.at(left))]
-        return pieces[0][1] if len(pieces) == 1 else graph.join(pieces)
+    def earlier(self, key: Key, when: Node, term: Term, rule: Rule) -> Node:
+        from odectl.readers import delays
+
+        return delays.earlier(self, key, when, term, rule)
 
     def _at_time(self, term: Term, name: Term, args: Sequence[Term], rule: Rule) -> Node:
-        if len(args) != 1 or self._node(args[0], rule) is not self.graph.time:
-            written = name.value[0]
-            raise rule.error(
-                f"{written} is not a function. For a product write {written}*(...); there are no delays.", term
-            )
-        return self._name(name, rule)
+        written, when = name.value[0], self.node(args[0], rule) if len(args) == 1 else self.graph.zero
+        if when is self.graph.time:
+            return self.name(name, rule)
+        if written in self.definitions.complex:
+            return self.from_parts(name, lambda part: self._at_time(term, part, args, rule))
+        is_constant = (key := self.key(name, rule)).at(0) in self.definitions.parameters
+        if written in rule.bound or is_constant or not when.depends & TIME:
+            time = self.definitions.time
+            past = "" if written in rule.bound or is_constant else f"; for a past value, {written}({time} - lag)"
+            raise rule.error(f"{written} is not a function. For a product write {written}*(...){past}.", term)
+        self.used.add(written)
+        return self.earlier(key, when, name, rule)
 
     # Calls
 
@@ -140,28 +118,51 @@ class Scope:
             names, body = definitions.functions[name]
             args = self._arguments(term, len(names), rule)
             size = max((arg.size for arg in args), default=1)
-            return self._node(body.term, body._replace(bound=dict(zip(names, args, strict=True)), size=size))
+            return self.node(body.term, body._replace(bound=dict(zip(names, args, strict=True)), size=size))
         if name in definitions.tables:
-            return definitions.tables[name](*self._arguments(term, 1, rule))
+            return self._if_complex(definitions.tables[name].__call__, self._arguments(term, 1, rule), term, rule)
         built_in = _ALIASES.get(name.lstrip("."), name.lstrip("."))
-        if built_in in BUILT_IN:
-            count, build = BUILT_IN[built_in]
+        is_hidden = built_in not in UNYIELDING and (self.is_variable(name) or name in rule.bound)
+        if built_in in BUILT_IN and not is_hidden:
             try:
-                return build(*self._arguments(term, count, rule))
+                return self._built_in(built_in, term, rule)
             except ProblemError:
-                if built_in == "if" and len(term.args) == 3 and rule.bound and (node := self._taken_sides(term, rule)):
+                is_choice = BUILT_IN[built_in] is BUILT_IN["if"] and len(term.args) == 3
+                if is_choice and rule.bound and (node := self._taken_sides(term, rule)):
                     return node
                 raise
-        if (section := definitions.section_of(Key(name))) or name in rule.bound:
-            if section == "parameters":
+        if is_hidden:
+            if definitions.section_of(Key(name)) == "parameters":
                 raise rule.error(f"{name} is not a function. For a product write {name}*(...).", term)
             return self._at_time(term, Term("name", term.at, (name, 0)), term.args, rule)
+        if built_in == "diff":
+            return self.calculus(term, rule)
+        if built_in in complex.FUNCTIONS:
+            return complex.FUNCTIONS[built_in](*self._arguments(term, 1, rule))
         if built_in in ("sum", "prod"):
             raise rule.error(f"{name} takes a loop: {name}(x[i] for i in 1..N).", term)
-        raise rule.error(
-            f"unknown function `{name}`.{nearest(name, [*definitions.functions, *definitions.tables, *BUILT_IN])}",
-            term,
+        known = [*definitions.functions, *definitions.tables, *BUILT_IN, *complex.FUNCTIONS, "diff"]
+        raise rule.error(f"unknown function `{name}`.{nearest(name, known)}", term)
+
+    def _built_in(self, name: str, term: Term, rule: Rule) -> Node:
+        count, build = BUILT_IN[name]
+        args = self._arguments(term, count, rule)
+        if name in BESSEL and args[0].varies:
+            raise rule.error(f"the order of {name} comes first, and must be constant.", term)
+        return self._if_complex(
+            complex.modulus if name == "abs" and args[0].depends & COMPLEX else build, args, term, rule
         )
+
+    def _if_complex(self, build: Callable[..., Node], args: Sequence[Node], term: Term, rule: Rule) -> Node:
+        """What `build` makes of the arguments, if that has a meaning."""
+        try:
+            if (node := build(*args)).depends & COMPLEX:
+                complex.parts(node)
+        except complex.NotForComplex:
+            raise rule.error(
+                f"this function takes real arguments. Write it in real parts, {TAKE_A_PART}", term
+            ) from None
+        return node
 
     def _taken_sides(self, term: Term, rule: Rule) -> Node | None:
         """In if(i < N, u[i+1], 0), the side that is not taken may index past an end."""
@@ -170,71 +171,26 @@ class Scope:
             return None
         holds = np.broadcast_to(test.rationals.numerators != 0, rule.size)
         sides = zip(map(np.flatnonzero, (holds, ~holds)), term.args[1:], strict=True)
-        return self.graph.join([(where, self._node(side, rule.at(where))) for where, side in sides if len(where)])
+        return self.graph.join([(where, self.node(side, rule.at(where))) for where, side in sides if len(where)])
 
     def _arguments(self, term: Term, count: int, rule: Rule) -> list[Node]:
         if len(term.args) != count and (count != MANY or len(term.args) < 2):
             wanted = "2 or more arguments" if count == MANY else f"{count} argument{'s' * (count != 1)}"
             raise rule.error(f"{term.value} takes {wanted}, got {len(term.args)}.", term)
-        return [self._node(arg, rule) for arg in term.args]
+        return [self.node(arg, rule) for arg in term.args]
 
     def _fold(self, term: Term, rule: Rule) -> Node:
         name, written = term.value
-        if name not in ("sum", "prod"):
-            raise rule.error(f"only sum and prod take a loop, not {name}.", term)
+        if name not in ("sum", "prod", *_EXTREMES):
+            raise rule.error(f"only sum, prod, max and min take a loop, not {name}.", term)
         inner, outer = self.shape.passes(written, rule)
+        counts = np.bincount(outer, minlength=rule.size)
+        if name in _EXTREMES:
+            if not counts.all():
+                raise rule.error(f"{name} of an empty loop has no value.", term)
+            extremes = partial(self.graph.extremes, _EXTREMES[name], counts=counts)
+            return self._if_complex(extremes, [self.node(term.args[0], inner)], term, rule)
         if not inner.size:
             return self.graph.zero if name == "sum" else self.graph.one
         fold = self.graph.sums if name == "sum" else self.graph.products
-        return fold(self._node(term.args[0], inner), np.bincount(outer, minlength=rule.size))
-
-    # Indices
-
-    def passes(self, written: Sequence[Loop], rule: Rule, limit: int = limits.LOOP_PASSES) -> tuple[Rule, Array]:
-        inner, outer = loops.passes(written, rule, self.whole, limit)
-        self._passes += inner.size
-        if self._passes > limits.ALL_PASSES:
-            raise rule.error(f"all loops together are past the limit of {limits.ALL_PASSES} passes.", written[0].last)
-        return inner, outer
-
-    def whole(self, term: Term, rule: Rule) -> Where:
-        if term.kind == "name" and not term.args and isinstance(x := rule.bound.get(term.value[0]), int | np.ndarray):
-            return x
-        node = self.exactly(term, rule)
-        if node and node.exact is not None and node.exact.denominator == 1 and abs(node.exact) <= LARGEST_INDEX:
-            return node.exact.numerator
-        if node and node.size > 1 and node.value.is_whole and abs(node.value.numerators).max() <= LARGEST_INDEX:
-            return node.value.numerators
-        if rule.size > 1:  # a branch that is not taken may have spoilt the whole
-            return np.array([self.whole(term, rule.at(i)) for i in range(rule.size)])
-        got = f", got {node.exact}" if node and node.exact is not None and abs(node.exact) <= LARGEST_INDEX else ""
-        raise rule.error(f"expected a whole number made of loop variables and parameters{got}.", term)
-
-    def exactly(self, term: Term, rule: Rule) -> Node | None:
-        node = self.resolve(Rule(term, rule.item, {name: self._own(x) for name, x in rule.bound.items()}, rule.size))
-        return node if node.op in EXACT else None
-
-    def _own(self, x: Where | Node) -> Where | Node:
-        """A function's argument comes from another graph; only a number can be an index."""
-        if not isinstance(x, Node) or x.graph is self.graph:
-            return x
-        return copied([x], self.graph)[0] if x.op in EXACT else self.graph.time
-
-
-def _unknown(key: Key, definitions: Definitions) -> str:
-    keys = definitions.keys()
-    if family := [other for other in keys if other.name == key.name]:
-        ends = sorted({other.at(int(end)) for other in family for end in _ends(other)})
-        return f"{key} is not defined; there {f'are {ends[0]} to {ends[-1]}' if ends[1:] else f'is only {ends[0]}'}."
-    if key.name in BUILT_IN or key.name in definitions.functions or key.name in definitions.tables:
-        return f"{key.name} is a function. Write {key.name}(...)."
-    if key.name == "e":
-        return "unknown name `e`. Write exp(x) for e^x, or define e under `parameters`."
-    if key.name[0] == "d" and any(other.name == key.name[1:] for other, _ in definitions.states.families):
-        return f"unknown name `{key}`. In an expression, write the derivative as {key.name[1:]}'."
-    names = {definitions.time, "pi", *(other.name for other in keys[:MOST_SUGGESTED])}
-    return f"unknown name `{key}`.{nearest(key.name, names)}"
-
-
-def _ends(family: Key) -> Sequence[int] | Array:
-    return np.lexsort(family.columns()[::-1])[[0, -1]] if family.size > 1 else [0]
+        return fold(self.node(term.args[0], inner), counts)

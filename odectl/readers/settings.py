@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from odectl.arithmetic import DOUBLES, Arithmetic, working
+from odectl.expr.graph import PAST
 from odectl.expr.vectors import Index
-from odectl.kernel import INF, Array, Real
+from odectl.kernel import INF, Array, Real, finite
 from odectl.model.names import MISSING, Key
 from odectl.model.settings import Grid, PolicyName, Rows, Settings, default_tolerance, finest_tolerance
 from odectl.readers import limits
@@ -44,7 +45,8 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
         return _positive(layer[key], key, constants, zero) if key in layer else arithmetic.number(default)
 
     start, end = constants.setup.span
-    end = constants.of(layer["until"], "until", may_be_infinite=False) if "until" in layer else end
+    end = constants.of(layer["until"], "until") if "until" in layer else end
+    _check_span(start, end, layer, constants)
     rtol = positive("rtol", default_tolerance(arithmetic))
     if rtol < finest_tolerance(arithmetic):
         have = f"{arithmetic.digits} digits" if arithmetic.digits else "doubles"
@@ -78,9 +80,23 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
         grid=_grid(layer, constants, start, end),
         columns=constants.columns(layer.get("columns")),
     )
+    if settings.nonnegative and constants.problem.model.dynamics.is_algebraic:
+        raise layer["nonnegative"].error("no state can be held nonnegative in equations that stay implicit.")
     if settings.shortest > settings.longest:
         raise layer["hmin"].error("the smallest step allowed is larger than the largest.")
     return settings
+
+
+def _check_span(start: Real, end: Real, layer: Layer, constants: Constants) -> None:
+    item, dynamics = layer.get("until") or constants.problem.reading.sections["span"], constants.problem.model.dynamics
+    if not finite(end) and not any(event.stop for event in dynamics.events):
+        raise item.error("expected a finite end: only an event with `stop` can end an infinite span.")
+    if not finite(end) and "points" in layer:
+        raise layer["points"].error("an infinite span cannot be cut into so many parts. Give `every` or `at`.")
+    if end < start and (
+        dynamics.has_delays or any(x.depends & PAST for x in constants.columns(layer.get("columns")).nodes)
+    ):
+        raise item.error("with delays, the span must run forward.")
 
 
 def _policy(layer: Layer) -> PolicyName:
@@ -128,7 +144,7 @@ def _atol(item: Item | None, constants: Constants, rtol: Real) -> tuple[Array, A
     if item and item.is_text:
         return atol + _positive(item, "atol", constants, zero=True), np.ones(len(atol), bool)
     atol, is_given = atol + min(rtol, default_tolerance(arithmetic)), np.zeros(len(atol), bool)
-    for line in lines(item, "atol", definitions.time):
+    for line in lines(item, "atol", definitions):
         for entry in expand(line, "atol", constants.scope):
             if ((values := constants.all_of(entry.rule, "atol")) < 0).any():
                 raise entry.rule.error(f"atol: expected zero or more, got {entry.rule.item.content}.")
@@ -154,19 +170,20 @@ def _chosen_states(item: Item, what: str, constants: Constants) -> Array:
 
 
 def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:
-    arithmetic, length = constants.arithmetic, end - start
+    arithmetic, length, is_open = constants.arithmetic, end - start, not finite(end)
+    largest = abs(start) if is_open else max(abs(start), abs(end))
     if "points" in layer:
         count = whole_number(layer["points"], "points (rows of output)", constants, 2, limits.OUTPUT_ROWS)
         return _even(layer["points"], Grid(Rows.EVEN, count, length, count - 1), start, end, arithmetic)
     if "every" in layer:
         item = layer["every"]
         spacing = _positive(item, "every", constants)
-        if not abs(length) / spacing < limits.OUTPUT_ROWS:
+        if not (abs(length) / spacing < limits.OUTPUT_ROWS or is_open):
             raise item.error(
                 f"every: this gives more rows than the limit of {limits.OUTPUT_ROWS}. Use a longer spacing."
             )
-        slack = 8 * arithmetic.eps * max(abs(start), abs(end)) / spacing
-        count = max(1, int(math.ceil(abs(length) / spacing - slack))) + 1
+        slack = 8 * arithmetic.eps * largest / spacing
+        count = limits.OUTPUT_ROWS if is_open else max(1, int(math.ceil(abs(length) / spacing - slack))) + 1
         numerator, denominator = constants.setup.ratio(constants.node(Rule.of(item, "every"), "every"))
         return _even(
             item, Grid(Rows.EVEN, count, numerator if length >= 0 else -numerator, denominator), start, end, arithmetic
@@ -174,7 +191,7 @@ def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:
     if "at" in layer:
         items = [layer["at"]] if layer["at"].is_text else layer["at"].items("at")
         times = [constants.of(item, "at", may_be_infinite=False) for item in items]
-        slack = 8 * arithmetic.eps * max(abs(start), abs(end))
+        slack = 8 * arithmetic.eps * largest
         low, high = min(start, end), max(start, end)
         if "until" in layer:
             times = [t for t in times if low - slack <= t <= high + slack]
@@ -189,6 +206,6 @@ def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:
 def _even(item: Item, grid: Grid, start: Real, end: Real, arithmetic: Arithmetic) -> Grid:
     if start == end:
         return Grid(Rows.FINAL)
-    if abs(grid.numerator) / grid.denominator < 2 * arithmetic.eps * max(abs(start), abs(end)):
+    if abs(grid.numerator) / grid.denominator < 2 * arithmetic.eps * max(abs(start), abs(end) if finite(end) else 0):
         raise item.error("the output times are closer together than the resolution of t. Ask for fewer rows.")
     return grid

@@ -6,6 +6,7 @@ import operator
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -20,7 +21,8 @@ _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": oper
 class Term(NamedTuple):
     """By kind, `value` is: number, a Fraction; name, (name, primes), with the indices as `args`; call, the name;
     chain and compare, the operators between the `args`; loop, (sum or prod, Loops). Also neg, not, ^, and, or;
-    and varied, for one of a sweep's values by its number."""
+    prime; at, for a name at a time; varied, for one of a sweep's values by its number; and element, for those of
+    `value.vector(scope)` that the nameless loop variable picks."""
 
     kind: str
     at: int
@@ -137,7 +139,7 @@ class Parser:
             left = left.args[0]
         if left.kind == "number" and self.tokens[self.position - 1].kind == "number":
             broken_exponent = token.text in ("e", "E", "d", "D") or token.text.startswith("_")
-            if (self.juxtapose or token.text in ("pi", "π")) and not broken_exponent:
+            if (self.juxtapose or token.text in ("pi", "π", "i")) and not broken_exponent:
                 return _PRODUCT
         return -1
 
@@ -147,6 +149,8 @@ class Parser:
             operand = self.expression(_NOT if prefix.kind == "not" else _UNARY)
             return operand if prefix.kind == "+" else Term("neg" if prefix.kind == "-" else "not", at, None, (operand,))
         base = self._atom()
+        for _ in token.text if self.tokens[self.position - 1].kind == ")" and (token := self.take("primes")) else "":
+            base = Term("prime", at, None, (base,))
         return Term("^", at, None, (base, self.expression(_UNARY))) if self.take("^") else base
 
     def _atom(self) -> Term:
@@ -172,8 +176,7 @@ class Parser:
             return Term("call", at, name, (argument,))
         self.position -= 1
         term = Term("name", at, *self._name())
-        if self.next.kind == "(" and self.tokens[self.position + 1].kind == "name":  # x'(t)
-            self.take("(")
+        if self.take("("):  # x'(t)
             return Term("at", at, None, (term, *self._list(")")))
         return term
 
@@ -197,7 +200,7 @@ class Parser:
             return Term("call", at, name)
         first = self.expression()
         if self.next.kind == "for":
-            term = Term("loop", at, (name.lstrip("."), self._loops()), (first,))
+            term = Term("loop", at, (name.lstrip("."), self.loops()), (first,))
         elif self.take(","):
             return Term("call", at, name, (first, *self._list(")")))
         else:
@@ -205,7 +208,7 @@ class Parser:
         self.expect(")")
         return term
 
-    def _loops(self) -> tuple[Loop, ...]:
+    def loops(self) -> tuple[Loop, ...]:
         loops: list[Loop] = []
         while self.take("for") or (loops and self.take(",")):
             variable = self.expect("name", "a loop variable").text
@@ -215,10 +218,26 @@ class Parser:
             loops.append(Loop(variable, first, self.expression(_SUM), self.expression() if self.take("if") else None))
         return tuple(loops)
 
+    def counted_names(self) -> Iterator[tuple[Term, Term]]:
+        """A side of a reaction: `A + 2 B + n*C`."""
+        while True:
+            count = Term("number", self.next.start, Fraction(1))
+            is_counted = self.next.kind == "name" and self.tokens[self.position + 1].kind in ("name", "*")
+            if is_counted or self.next.kind in ("number", "("):
+                count = Term("name", self.next.start, *self._name()) if is_counted else self._atom()
+                self.take("*")
+            if self.next.kind != "name":
+                raise self.item.error("expected a species, as in A + 2 B. Write 0 for none.", self.next.start)
+            yield count, (species := Term("name", self.next.start, *self._name()))
+            if species.value[1] or self.next.kind not in ("+", "end"):
+                raise self.item.error("expected `+`, an arrow or the colon after this species.", species.at)
+            if not self.take("+"):
+                return
+
     def head(self) -> Head:
         (name, primes), indices = self._name()
         arguments = None if not self.take("(") else () if self.take(")") else self._list(")")
-        head = Head(name, indices, primes, arguments, self._loops())
+        head = Head(name, indices, primes, arguments, self.loops())
         if self.next.kind != "end":
             raise self.item.error(f"expected a name such as k, x' or u[i] for i in 1..N, got `{self.item.content}`.")
         return head
@@ -232,6 +251,13 @@ def parse_expression(item: Item, what: str, juxtapose: bool = False) -> Term:
         parser.expect("end", "an operator")
         item.parsed[juxtapose] = term
     return item.parsed[juxtapose]
+
+
+def parse_loops(item: Item) -> tuple[Loop, ...]:
+    parser = Parser(item)
+    loops = parser.loops()
+    parser.expect("end", "the end of the loops")
+    return loops
 
 
 def parse_head(item: Item, time: str) -> Head:

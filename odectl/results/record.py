@@ -45,6 +45,8 @@ class Carried(TypedDict, total=False):
     # Older files have none of these
     sides: Sequence[float | None]  # of the events' guards
     guards: dict[str, Any]  # all that is known of them and of the switches, with a digest of which those are
+    events: dict[str, Any]  # periods that have changed, conditions that hold, and firings that have yet to act
+    past: dict[str, Any]  # as far back as a delay may reach
     is_dead_end: bool
     sunk: list[int]  # the states that have been below atol
     warnings: list[str]  # of what the steps have met

@@ -80,6 +80,8 @@ class Run(Recorded):
         raise KeyError(f"there is no state, column or invariant `{name}`.{nearest(name, names[:20_000])}")
 
     def __getitem__(self, name: str) -> Array:
+        if name not in self.names and f"re({name})" in self.stats.final:
+            return self[f"re({name})"] + 1j * self[f"im({name})"]
         return self._doubles[:, self.position(name)]
 
     def save(self, path: str | os.PathLike[str]) -> None:

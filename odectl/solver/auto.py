@@ -5,9 +5,11 @@ from __future__ import annotations
 from weakref import WeakKeyDictionary
 
 from odectl.arithmetic import Arithmetic
+from odectl.expr.functions import ENDLESS_CHAINS
 from odectl.expr.graph import count, is_root, operations, ordered
 from odectl.integrate.equations import working_rates
 from odectl.model.model import Dynamics, Model
+from odectl.model.settings import Settings
 
 SMOOTH, MANY_BODIES, LARGE, STIFF = PREFERRED = ("taylor", "gauss-radau", "dop853", "radau")
 SUMMARY = f"Picks a method from the equations, and changes to {STIFF} and back as the stiffness does."
@@ -20,7 +22,12 @@ FEWEST_PAIRS = 10  # of bodies, whose forces are roots and products, for lanes o
 _chosen: WeakKeyDictionary[Dynamics, str] = WeakKeyDictionary()
 
 
-def first(model: Model, arithmetic: Arithmetic) -> str:
+def first(model: Model, settings: Settings) -> str:
+    arithmetic = settings.arithmetic
+    if model.dynamics.is_algebraic:
+        return STIFF
+    if model.dynamics.has_delays or settings.has_delays:
+        return explicit(model, settings)
     if not arithmetic.is_double:
         return SMOOTH
     if model.dynamics not in _chosen:
@@ -28,9 +35,16 @@ def first(model: Model, arithmetic: Arithmetic) -> str:
     return _chosen[model.dynamics]
 
 
+def explicit(model: Model, settings: Settings) -> str:
+    """For a run that is not stiff. With delays at many digits, only the stiff method can serve it."""
+    if not (model.dynamics.has_delays or settings.has_delays):
+        return SMOOTH
+    return LARGE if settings.arithmetic.is_double else STIFF
+
+
 def _for_doubles(model: Model, arithmetic: Arithmetic) -> str:
     is_large = len(model.dynamics.states) > MOST_STATES_FOR_SERIES
-    jumps = sum(bool(event.guard and event.states.nodes) for event in model.dynamics.events)
+    jumps = sum(event.size for event in model.dynamics.events if event.guard and event.states.nodes)
     if (is_large and not model.is_second_order) or min(jumps, len(model.dynamics.states)) >= MANY_JUMPS:
         return LARGE
     nodes = ordered(working_rates(model.dynamics, arithmetic))
@@ -39,9 +53,10 @@ def _for_doubles(model: Model, arithmetic: Arithmetic) -> str:
         for node in nodes
         if node.varies and (is_root(node) or node.op == "hypot")
     }
-    if model.is_second_order and count(distances) >= FEWEST_PAIRS:
+    if model.is_second_order and not model.dynamics.constraints and count(distances) >= FEWEST_PAIRS:
         return MANY_BODIES
-    return LARGE if is_large or operations(nodes) > MOST_NODES_FOR_SERIES else SMOOTH
+    has_costly_series = any(node.varies and node.op in ("tgamma", "lgamma", *ENDLESS_CHAINS) for node in nodes)
+    return LARGE if is_large or has_costly_series or operations(nodes) > MOST_NODES_FOR_SERIES else SMOOTH
 
 
 def counts_costs(states: int) -> bool:
@@ -54,5 +69,5 @@ def without_derivatives(arithmetic: Arithmetic) -> str:
     return LARGE if arithmetic.is_double else MANY_BODIES
 
 
-def second_opinion(is_stiff: bool) -> str:
-    return STIFF if is_stiff else MANY_BODIES
+def second_opinion(model: Model, is_stiff: bool) -> str:
+    return STIFF if is_stiff or model.dynamics.has_delays or model.dynamics.is_algebraic else MANY_BODIES

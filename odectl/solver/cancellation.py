@@ -28,7 +28,7 @@ def losses(job: Job, rows: Array, peaks: Array) -> Array:
     """By state: the error that cancelling terms have put into its initial value and its rate."""
     setup, values, rates = job.setup, job.model.values, job.model.dynamics.rates
     constants = [*values.parameters, *values.initial]
-    if operations(ordered([*rates, *constants])) > MOST_OPERATIONS:
+    if operations(ordered([*rates, *constants])) > MOST_OPERATIONS or job.model.dynamics.has_delays:
         return 0 * peaks
     rows = rows[np.linspace(0, len(rows) - 1, ROWS).astype(int)]
     points: list[Inputs] = [{"t": row[0], "y": row[1:], "p": job.parameters} for row in rows]
@@ -37,10 +37,10 @@ def losses(job: Job, rows: Array, peaks: Array) -> Array:
     precise = Setup(job.model, Digits(2 * setup.arithmetic.decimals + MORE_DIGITS), setup.varied)
     with precise.arithmetic.active():
         errors, sizes = _errors_of_rates(rows, setup, precise)
-        summed = errors * abs(job.settings.end - job.settings.start)
+        summed = errors * abs((job.settings.end if finite(job.settings.end) else rows[-1, 0]) - job.settings.start)
         # A state that forgets its past, as a stiff one does, is wrong by the share that its rate is.
         of_rates = where(peaks > 0, minimum(summed, errors / sizes * peaks), summed)
-        of_initial = where(abs(precise.initial) > NOTHING * abs(job.initial), abs(precise.initial - job.initial), 0)
+        of_initial = where(abs(precise.guessed) > NOTHING * abs(setup.guessed), abs(precise.guessed - setup.guessed), 0)
         return setup.arithmetic.array(where((sizes > NOTHING * errors) & finite(of_rates), of_rates, 0) + of_initial)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 
 from odectl.backend.native import MachineCode, toolchain
 from odectl.backend.schema import Unfit
@@ -19,14 +20,26 @@ KERNELS = ("linear", "integrate", "methods", "solver")  # the last has the sampl
 GAIN, GAIN_ON_A_TAPE = 6.0, 1.5  # the speed of tailored code over that of universal code, roughly
 
 
-def for_driver(driver: Driver, job: Job, choice: Choice, sample_driver: Callable[[Job], Driver]) -> Code:
+def when_called(driver: Driver, job: Job) -> Code:
+    """Tailored, and made only if it is needed."""
+    if not job.is_compiled:
+        return _tailored(driver, job)
+    made = cache(lambda: _tailored(driver, job))
+    return lambda name: made()(name)
+
+
+def _tailored(driver: Driver, job: Job) -> Code:
     if not job.first.method.compiles:
         return lambda name: getattr(driver, name)()
     if not job.settings.arithmetic.is_double:
         from odectl.backend.wide.interpreted import FirstInPython
 
         return FirstInPython(driver, ENTRIES, job.settings.arithmetic, job.compiles_at_once)
-    if job.is_one_off and _may_fit(driver, job, choice):
+    return MachineCode(driver, ENTRIES).get()
+
+
+def for_driver(driver: Driver, job: Job, choice: Choice, sample_driver: Callable[[Job], Driver]) -> Code:
+    if job.is_compiled and job.is_one_off and _may_fit(driver, job, choice):
         name = choice.method.name
 
         def samples() -> list[Driver]:
@@ -39,7 +52,7 @@ def for_driver(driver: Driver, job: Job, choice: Choice, sample_driver: Callable
             code = universal(driver, ENTRIES, name + toolchain(*KERNELS), samples)
             gain = GAIN_ON_A_TAPE if isinstance(driver.system.rates.body, Taped) else GAIN
             return UntilWorthwhile(driver, ENTRIES, code, gain)
-    return MachineCode(driver, ENTRIES).get()
+    return _tailored(driver, job)
 
 
 def _may_fit(driver: Driver, job: Job, choice: Choice) -> bool:
@@ -48,4 +61,5 @@ def _may_fit(driver: Driver, job: Job, choice: Choice) -> bool:
     is_indexed = len(driver.system.equations.rates) < driver.system.n
     has_defaults = all(choice.options.get(name) == option.default for name, option in method.options.items())
     is_universal = method.is_universal and method.__module__.startswith("odectl.")  # as no plug-in's subclass is
-    return is_universal and has_defaults and job.policy is Adaptive and not is_indexed
+    is_plain = not (driver.history or driver.consistency)
+    return is_universal and is_plain and has_defaults and job.policy is Adaptive and not is_indexed

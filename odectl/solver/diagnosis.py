@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from odectl.expr.elements import element_of, elements
 from odectl.expr.graph import Graph, Node, ordered
 from odectl.expr.switches import switch_of
@@ -34,6 +36,8 @@ class Diagnosis:
         labels = [label for key, _ in lets for label in key.labels()]
         names |= {part: label for part, label in zip(parts, labels, strict=True) if part.args}
         for node in ordered([root]):
+            if node.op == "past":
+                names[self.graph.input("y", int(node.args[2].value))] = self._state(int(node.args[2].value))
             if node.kind in ("y", "p"):
                 names[node] = str(
                     (self.dynamics.states if node.kind == "y" else self.dynamics.parameters).key_at(int(node.where))
@@ -65,14 +69,25 @@ class Diagnosis:
             case Outcome.REFUSED:
                 return self.integration.refusal
             case Outcome.BAD_ASSIGNMENT:
+                return f"the event {self._event()} sets a value that is not finite (NaN or infinite)."
+            case Outcome.BAD_TIME:
+                return f"the `delay` or `every` of {self._event()} has become negative, too short or not finite."
+            case Outcome.TOO_MANY_DELAYED:
                 return (
-                    f"the event {self.dynamics.events[state.schedule.culprit].name} sets a value that is not finite "
-                    "(NaN or infinite)."
+                    f"{self._event()} fires while {state.queue.count} firings wait for their delay: that is the limit."
                 )
+            case Outcome.CASCADE:
+                return f"events such as {self._busiest()} turn each other's `whenever` true without end."
+            case Outcome.ENDLESS:
+                return "no event has stopped the run, and its span has no end. Check the `when`, or give --until."
+            case Outcome.LOOKS_AHEAD | Outcome.FORGOTTEN:
+                return self._out_of_reach()
+            case Outcome.INCONSISTENT | Outcome.CONTRADICTED:
+                return self._impasse() or self._inconsistency()
             case Outcome.NOT_FINITE:
-                return self._undefined() or self._overflow()
+                return self._impasse() or self._undefined() or self._overflow()
             case Outcome.STEP_TOO_SMALL:
-                return self._underflow()
+                return self._impasse() or self._underflow()
             case Outcome.TOO_MANY_STEPS:
                 advice = self._held_back() or "Raise --max-steps, or loosen --tol."
                 return f"max_steps = {state.request.max_steps} is used up; {self._fastest()} sets the pace. {advice}"
@@ -105,16 +120,52 @@ class Diagnosis:
                 )
         return self._pile_up()
 
+    def _event(self) -> str:
+        return self.dynamics.event_names[self.state.schedule.culprit]
+
+    def _busiest(self) -> str:
+        return self.dynamics.event_names[int(self.state.schedule.counts.argmax())]
+
+    def _out_of_reach(self) -> str:
+        roots = [*self.dynamics.nodes, *self.integration.job.settings.columns.nodes]
+        pasts = [node for node in ordered(roots) if node.op == "past"]
+        times = [node.graph.spread(node.args[1], node.size) for node in pasts]
+        values = np.concatenate([self.integrator.values_at([x], self.state.t, self.state.y) for x in times])
+        if self.integration.outcome == Outcome.LOOKS_AHEAD:
+            i = int(where(finite(values), values, -INF).argmax())
+            return (
+                f"{self.written(pasts, i)} lies in the future, at {self.time} = {float(values[i]):.10g}. A delay "
+                "reaches back only. If a product was meant, write its `*`."
+            )
+        i = int(where(values >= self.state.request.start, values, INF).argmin())
+        lag = float(self.state.t - values[i])
+        return (
+            f"{self.written(pasts, i)} reaches back by {lag:.6g}, more than twice as far as any lag before it, and "
+            "that part of the past has been let go. To keep it, add a column that reads a state with the longest lag."
+        )
+
+    def _impasse(self) -> str:
+        if not self.dynamics.constraints:
+            return ""
+        from odectl.solver.impasse import impasse
+
+        return impasse(self.integration)
+
+    def _inconsistency(self) -> str:
+        from odectl.solver.impasse import inconsistency
+
+        return inconsistency(self.integration)
+
     def _guard(self, i: int) -> str:
         switch, element = switch_of(self.integrator.equations.switches, i)
         return f"at {self.written([switch.written], element)} = {'0' if switch.op == 'sign' else 'a step'}"
 
     def _pile_up(self) -> str:
-        events = [event for event in self.dynamics.events if event.guard]
+        events = [name for event in self.dynamics.events if event.guard for name in event.names]
         position = self.state.cells.culprit - (len(self.state.cells.cell) - len(events))
         if position >= 0:
             return (
-                f"the event {events[position].name} fires again and again at one instant: "
+                f"the event {events[position]} fires again and again at one instant: "
                 "the events pile up, as when a "
                 "ball comes to rest. End the span earlier, or add an event that stops the run."
             )

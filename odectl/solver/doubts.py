@@ -92,9 +92,9 @@ def _of_states(kind: str, first: FinishedRun, errors: Array, scales: Array, word
 
 
 def _of_events(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
-    settings, events = first.job.settings, first.job.model.dynamics.events
+    settings, events = first.job.settings, first.job.model.dynamics.families
     span = max(abs(first.t - settings.start), abs(second.t - settings.start)) + settings.arithmetic.tiny
-    times, counts = list[Doubt](), list[Doubt]()
+    times, counts, names = list[Doubt](), list[Doubt](), first.job.model.dynamics.event_names
     for e, event in enumerate(events):
         own, other = first.times_of(e), second.times_of(e)
         earlier = first.counts[e] - len(own) if first.has_all_firings else 0  # those before a `resume`
@@ -102,29 +102,30 @@ def _of_events(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
         error = peak(own[:shared] - other[earlier : earlier + shared]) if shared > 0 else 0
         if shared > 0 and event.guard:
             error = max(error, second.vagueness[e])
-            times.append(Doubt("event_times", f"the times of the event {event.name}", error, error / span, error))
+            times.append(Doubt("event_times", f"the times of the event {names[e]}", error, error / span, error))
         # One that is as near the end as the times are sure may fall on either side of it.
         margin = NEAR_A_FIRING * max(error, abs(first.t - second.t), settings.rtol * span)
         late = sum(int((abs(x - run.t) <= margin).sum()) for x, run in ((own, first), (other, second)))
         if (apart := abs(int(first.counts[e] - second.counts[e]))) > late:
-            what = f"the count of the event {event.name}: {first.counts[e]}, and in a tighter run {second.counts[e]}"
+            what = f"the count of the event {names[e]}: {first.counts[e]}, and in a tighter run {second.counts[e]}"
             counts.append(Doubt("event_counts", what, apart, INF, apart))
     yield from (max(found, key=lambda doubt: doubt.error) for found in (counts, times) if found)
     if (stop := first.stopped_by if first.stopped_by is not None else second.stopped_by) is not None:
         error = max(abs(first.t - second.t), second.vagueness.get(stop, 0))
-        yield Doubt("stop", f"the time of the stop by {events[stop].name}", error, error / span, error)
+        yield Doubt("stop", f"the time of the stop by {names[stop]}", error, error / span, error)
 
 
 def _paired(first: FinishedRun, second: FinishedRun, blur: Real) -> tuple[Array, Array]:
     """The rows that both have, away from the jumps."""
-    settings, events = first.job.settings, first.job.model.dynamics.events
+    settings, events = first.job.settings, first.job.model.dynamics.families
     if not len(second.rows):
         return second.rows, second.rows
     direction = 1 if settings.end >= settings.start else -1
     places = (direction * second.rows[:, 0]).searchsorted(direction * first.rows[:, 0]).clip(max=len(second.rows) - 1)
     is_shared = second.rows[places, 0] == first.rows[:, 0]
     rows, others = first.rows[is_shared], second.rows[places[is_shared]]
-    is_jumping = np.array([bool(event.guard and event.states.nodes) for event in events], bool)
+    has_constraints = first.job.model.dynamics.constraints is not None
+    is_jumping = np.array([bool(event.guard and (event.states.nodes or has_constraints)) for event in events], bool)
     jumps = np.sort(first.firings[is_jumping[first.firings[:, 0].astype(int)], 1])
     if not len(jumps):
         return rows, others

@@ -25,7 +25,7 @@ class FinishedRun:
         self.job, self.t, self.y, self.steps = job, state.t, state.y.copy(), state.counters.ns
         self.rows, self.firings, self.counts = sample.rows, sample.firings, state.schedule.counts.copy()
         self.has_all_firings = len(self.firings) == sample.fired
-        guarded = [e for e, event in enumerate(job.model.dynamics.events) if event.guard]
+        guarded = [e for e, event in enumerate(job.model.dynamics.families) if event.guard]
         self.vagueness = dict(zip(reversed(guarded), state.search.vagueness[::-1], strict=False))
         self.stopped_by = state.schedule.culprit if integration.outcome == Outcome.STOPPED else None
         self.peaks = maximum(state.levels.peak, maximum(abs(job.initial), abs(self.y)))
@@ -63,7 +63,7 @@ class FinishedRun:
 
     def passed_stops(self) -> tuple[int, ...]:
         """The events whose stop the run was resumed from."""
-        events = enumerate(self.job.model.dynamics.events)
+        events = enumerate(self.job.model.dynamics.families)
         return tuple(e for e, event in events if 0 < event.stop <= self.counts[e] and e != self.stopped_by)
 
     def times_of(self, event: int) -> Array:

@@ -9,8 +9,11 @@ from functools import cached_property
 from itertools import combinations, product
 from time import perf_counter
 
+import numpy as np
+
 from odectl.backend.provisional import Provisional
 from odectl.errors import Abandoned, ProblemError
+from odectl.expr.graph import ordered
 from odectl.expr.switches import switch_of
 from odectl.integrate.driver import Driver
 from odectl.integrate.health import FIRST_LOOK, SHORTEST_WAIT
@@ -26,6 +29,8 @@ from odectl.solver.monitor import Monitor
 SLICE = 0.03  # seconds
 FIRST_SLICE = 100_000  # steps of machine code, times the square of the number of states
 PATIENCE = 4  # steps of a stand-in method before the first one is tried again
+MORE_ROOM = 16  # times that for the past, when it is full: each time, the driver is compiled anew
+MOST_PAST, MOST_PAST_IN_DIGITS = 2**26, 2**21  # numbers, beyond which it does not grow again
 ADDITIVE = 1e-9  # of the rates, for what two switches do together and neither does alone
 DONE, CHANGE_METHOD = int(Outcome.DONE), int(Outcome.CHANGE_METHOD)  # as machine code returns them
 
@@ -221,6 +226,8 @@ class Integration:
                 self.seconds += perf_counter() - began
             elif request == Outcome.CHANGE_SLIDING:
                 return self._slide()
+            elif request == Outcome.NO_ROOM:
+                self._make_room()
             elif request == Outcome.NO_DERIVATIVE:
                 self._use(self._stand_in())
             elif not self._is_put_off():
@@ -232,16 +239,38 @@ class Integration:
             return Outcome.INTERRUPTED
         return Outcome.FINE
 
+    def _make_room(self) -> None:
+        size, is_double = MORE_ROOM * len(self.state.tables.data), self.integrator.arithmetic.is_double
+        if size > MORE_ROOM * (most := MOST_PAST if is_double else MOST_PAST_IN_DIGITS):
+            raise ProblemError(
+                f"the past that the lags reach has over {most} numbers. Loosen --tol, or shorten the lags."
+            )
+        self.integrator.make_room(self.job, size)
+        self.driver, self.code = self._driver(self.choice)
+        self._first = self._first[0], *(self.integrator.driver(self._first[0]) or self._first[1:])
+        vars(self).pop("_stiff", None)
+
     def _now_sliding(self) -> tuple[int, ...]:
         return tuple(self.state.cells.sliding.nonzero()[0].tolist())
 
     def _slide(self) -> Outcome:
         self._sliding = self._now_sliding()
+        if self._slides_on_a_constraint():
+            raise ProblemError(
+                "the solution sticks to a switch, and a sliding motion is not supported where the switch is part of "
+                "the constraints, or of equations that cannot be solved for their derivatives. Smooth it, as with tanh."
+            )
         if not all(self._act_additively(*pair) for pair in combinations(self._sliding, 2)):
             return Outcome.AMBIGUOUS_SLIDING
         self.state.stepping.hand_over(keeps_step=True)
         self._use(self.choice)
         return Outcome.FINE
+
+    def _slides_on_a_constraint(self) -> bool:
+        if not (self._sliding and (constraints := self.integrator.equations.constraints)):
+            return False
+        cells = [node.where for node in ordered(constraints.residuals) if node.kind == "cell"]
+        return self.job.model.dynamics.is_algebraic or any(np.isin(where, self._sliding).any() for where in cells)
 
     def _act_additively(self, i: int, j: int) -> bool:
         """Only then is Filippov's field unique on the surfaces of both switches at once."""
@@ -278,7 +307,10 @@ class Integration:
         self._displaced, self._returned = None, steps
         if displaced or self.choice.method.stiff:
             self._hand_over(0)
-            self._use(displaced or (job.choice(auto.SMOOTH) if job.first.method.stiff else job.first))
+            self._use(
+                displaced
+                or (job.choice(auto.explicit(job.model, job.settings)) if job.first.method.stiff else job.first)
+            )
         else:
             self._use(job.choice(auto.STIFF))
             self.driver.relieve()

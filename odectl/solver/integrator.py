@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cached_property, lru_cache, partial
 from weakref import WeakKeyDictionary, ref
 
-from odectl.backend.layout import Block
+from odectl.backend.layout import Block, release
 from odectl.expr.derivatives import sizes
 from odectl.expr.evaluate import evaluator
 from odectl.expr.graph import Graph, Node, copied, operations, ordered
@@ -17,7 +17,7 @@ from odectl.integrate.equations import Equations
 from odectl.integrate.floors import Floors
 from odectl.integrate.lookout import Lookout
 from odectl.integrate.output import Output
-from odectl.integrate.state import Sizes, State
+from odectl.integrate.state import Sizes, State, most_firings, most_postponed
 from odectl.integrate.system import System
 from odectl.kernel import Array, Real
 from odectl.model.model import Dynamics, digest_of
@@ -35,14 +35,21 @@ class Integrator:
     def __init__(self, job: Job) -> None:
         dynamics, settings = job.model.dynamics, job.settings
         self.arithmetic, self.equations = settings.arithmetic, Equations.of(dynamics, settings)
+        self.past = None
+        if dynamics.has_delays or settings.has_delays:
+            from odectl.integrate.past import Layout
+
+            self.past = Layout.of([*dynamics.nodes, *settings.columns.nodes], len(dynamics.states), self.arithmetic)
         room = Sizes(
             states=len(dynamics.states),
             parameters=len(dynamics.parameters),
-            table_data=len(job.setup.data),
+            table_data=self.past.size(2 * self.past.least_kept) if self.past else len(job.setup.data),
             invariants=len(dynamics.invariants),
             columns=len(settings.columns),
             guards=self.equations.guard_count,
-            events=len(dynamics.events),
+            events=len(dynamics.event_names),
+            firings=most_firings(dynamics.events),
+            postponed=most_postponed(dynamics.events),
             times=job.room_for_times,
         )
         self.state = State(self.arithmetic, room)
@@ -85,14 +92,42 @@ class Integrator:
         system = System(state, equations._replace(rates=rates))
         method = choice.method(system, job.policy(state, choice.method.stride), choice.options)
         guards += equations.event_guards
-        events = None
-        if guards or dynamics.events:
+        events, consistency = None, None
+        if equations.constraints:
+            from odectl.integrate.consistency import Consistency
+
+            consistency = Consistency(system, equations.constraints)
+        if guards or dynamics.events or self.past:
             from odectl.integrate.events import Events
 
-            events = Events(method, guards, dynamics.events)
+            events = Events(method, guards, dynamics.events, consistency)
         lookout = Lookout(system, job.is_steered) if equations.hazards else None
         floors = Floors(method, dynamics.states.fields()) if job.has_own_floors else None
-        return Driver(method, Output(system, method.segment, dynamics, job.settings), events, lookout, floors)
+        history = None
+        if self.past:
+            from odectl.integrate.history import History
+
+            history = History(method, self.past, dynamics.rates, [*dynamics.nodes, *job.settings.columns.nodes])
+        return Driver(
+            method,
+            Output(system, method.segment, dynamics, job.settings),
+            events,
+            lookout,
+            floors,
+            history,
+            consistency,
+        )
+
+    def make_room(self, job: Job, size: int) -> None:
+        """In the tables' array, for more of the past. Each driver stays as it is, and gets code for the new array."""
+        tables = self.state.tables
+        release(tables)
+        tables.data, earlier = self.arithmetic.zeros(size), tables.data
+        tables.data[: len(earlier)] = earlier
+        if job.is_compiled:
+            Block(tables)
+        for key, (driver, _) in self._drivers.items():
+            self._drivers[key] = driver, code.when_called(driver, job)
 
     def driver(self, choice: Choice, sliding: tuple[int, ...] = ()) -> tuple[Driver, Code] | None:
         """If it has been added."""
@@ -111,7 +146,7 @@ class Integrator:
         request, settings = self.state.request, job.settings
         if self._loaded() is not job or request.resumed:
             request.load(settings, job.timetables, job.is_automatic)
-            self.state.tables.data[:], self._loaded = job.setup.data, ref(job)
+            self.state.tables.data[: len(job.setup.data)], self._loaded = job.setup.data, ref(job)
         self.state.position.restore(settings.start, job.initial, job.parameters)
 
     def values_at(self, nodes: Sequence[Node], t: Real, y: Array, cells: Array | None = None) -> Array:

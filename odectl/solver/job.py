@@ -19,7 +19,7 @@ from odectl.model.model import Model
 from odectl.model.settings import MOST_COMPARED_STEPS, Settings, Timetable
 from odectl.model.setup import Setup
 from odectl.readers.document import from_python
-from odectl.solver import matching
+from odectl.solver import auto, matching
 
 DIGEST_LETTERS = 12
 IDLE_BITS = 8  # of a double, in which one number may differ between two arithmetics
@@ -94,7 +94,9 @@ class Job:
 
     @cached_property
     def is_automatic(self) -> bool:
-        return self.requested == methods.AUTO and self.policy is Adaptive
+        """Whether the method may change as the run goes on."""
+        has_choice = not self.model.dynamics.is_algebraic and auto.explicit(self.model, self.settings) != auto.STIFF
+        return self.requested == methods.AUTO and self.policy is Adaptive and has_choice
 
     @cached_property
     def is_steered(self) -> bool:

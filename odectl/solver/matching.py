@@ -10,7 +10,7 @@ from odectl import methods
 from odectl.errors import Place
 from odectl.expr.graph import ordered
 from odectl.expr.switches import HIDING_A_SWITCH, SWITCHING
-from odectl.integrate.abilities import Feature, Need
+from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature, Need
 from odectl.integrate.equations import Equations
 from odectl.integrate.method import Method
 from odectl.integrate.policies import Adaptive, Fixed, Paper
@@ -46,6 +46,9 @@ HAS: dict[Feature, Callable[[Model, Settings], object]] = {
     Feature.FIRST_STEP: lambda _, settings: settings.first_step,
     Feature.SHORTEST_STEP: lambda _, settings: settings.shortest,
     Feature.LONGEST_STEP: lambda _, settings: settings.longest < INF,
+    Feature.DELAYS: lambda model, settings: model.dynamics.has_delays or settings.has_delays,
+    Feature.CONSTRAINTS: lambda model, _: model.dynamics.constraints,
+    Feature.ALGEBRAIC: lambda model, _: model.dynamics.is_algebraic,
 }
 SETTINGS = {
     Feature.COLUMNS: "columns",
@@ -66,6 +69,8 @@ def _lack(method: type[Method], model: Model, settings: Settings) -> Mismatch | 
         return Mismatch(f"{name} works in doubles only", "digits")
     if digits and method.most_digits and digits > method.most_digits:
         return Mismatch(f"the coefficients of {name} are good to {method.most_digits} digits, not {digits}", "digits")
+    if feature := _unsupported(method.supports | DONE_BY_THE_DRIVER, model, settings):
+        return Mismatch(f"{name} cannot work with {feature.value}", "method")
     if Need.SEPARABLE in method.needs and (found := _inseparable(name, model, settings)):
         return found
     for key, _, place in model.equations if Need.SECOND_ORDER in method.needs else ():

@@ -96,6 +96,8 @@ def job_for(constants: Constants, layer: Layer) -> Job:
         requested, method = _method(layer, setup.model, settings)
         settings = matching.with_own_policy(method, settings)
         _check(method, setup.model, settings, layer)
+        if setup.model.dynamics.constraints and setup.varied is None:
+            setup.start.require_consistent(settings.rtol)
         given = _inherited(layer, method) | layer["options"]
         try:
             choice = Choice(method, method.resolve(read_options(method, given, constants), settings, setup))
@@ -106,6 +108,7 @@ def job_for(constants: Constants, layer: Layer) -> Job:
         for key, items in (("options", given), ("set", problem.overrides)):
             written[key] = {name: item.plain() for name, item in items.items()}
         warnings = [*problem.warnings, *unheeded.warnings(layer, settings, method, constants)]
+        warnings += setup.start.remarks() if setup.model.dynamics.constraints and setup.varied is None else []
         origin = Origin(problem.name, problem.text, written, warnings)
         return Job(
             origin, setup, settings, requested, choice, setup.parameters, setup.initial, setup.timetables(settings.end)
@@ -121,7 +124,7 @@ def _method(layer: Layer, model: Model, settings: Settings) -> tuple[str, type[M
         raise item.error(
             "auto has no options and no paper policy. Name a method with --method; `odectl methods` lists them."
         )
-    return methods.AUTO, methods.find(auto.first(model, settings.arithmetic))
+    return methods.AUTO, methods.find(auto.first(model, settings))
 
 
 def _inherited(layer: Layer, method: type[Method]) -> dict[str, Item]:
@@ -136,5 +139,5 @@ def _inherited(layer: Layer, method: type[Method]) -> dict[str, Item]:
 def _check(method: type[Method], model: Model, settings: Settings, layer: Layer) -> None:
     if found := matching.mismatch(method, model, settings) or matching.policy_mismatch(method, settings):
         raise ProblemError(found.message, layer[found.setting].place() if found.setting in layer else found.place)
-    if settings.step and settings.step < SMALLEST_STEP * abs(settings.end - settings.start):
+    if settings.step and settings.step < SMALLEST_STEP * abs(settings.end - settings.start) < INF:
         raise layer["step"].error("this step is too small to cross the span. Use a longer one.")

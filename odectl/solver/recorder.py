@@ -16,7 +16,11 @@ from odectl.solver.integration import Integration
 from odectl.solver.job import Job
 
 STATUS = {Outcome.DONE: "ok", Outcome.STOPPED: "stopped", **dict.fromkeys(FAILURES, "failed")}
-DEAD_ENDS = (Outcome.BAD_ASSIGNMENT, Outcome.AMBIGUOUS_SLIDING)  # a resumed run would begin past them, unaware
+# A resumed run would begin past them, unaware
+DEAD_ENDS = (
+    *(Outcome.BAD_ASSIGNMENT, Outcome.AMBIGUOUS_SLIDING, Outcome.BAD_TIME, Outcome.TOO_MANY_DELAYED, Outcome.CASCADE),
+    *(Outcome.INCONSISTENT, Outcome.CONTRADICTED),
+)
 
 
 class Recorder:
@@ -110,7 +114,7 @@ class Recorder:
             return None
         when = f"{model.time} = {float(state.t):.10g}"
         if integration.outcome == Outcome.STOPPED:
-            return f"Stopped by the event {model.dynamics.events[state.schedule.culprit].name} at {when}."
+            return f"Stopped by the event {model.dynamics.event_names[state.schedule.culprit]} at {when}."
         if integration.outcome not in FAILURES:
             return f"Interrupted at {when}."
         from odectl.solver.diagnosis import Diagnosis
@@ -136,6 +140,12 @@ def _carried(integration: Integration, warnings: list[str]) -> Carried:
         "warnings": warnings,
         "is_dead_end": integration.outcome in DEAD_ENDS,
     }
+    arithmetic, events = integration.integrator.arithmetic, integration.job.model.dynamics.events
+    if any(event.condition or event.delay or event.moving_period for event in events):
+        kept = state.turns.save(arithmetic) | state.truths.save(arithmetic)
+        carried["events"] = kept | {"postponed": state.queue.save(arithmetic)}
+    if past := integration.integrator.past:
+        carried["past"] = past.save(state.tables.data, state.t, arithmetic)
     return carried | _guards(integration) if state.sizes.guards else carried
 
 

@@ -87,6 +87,15 @@ def restore(job: Job, recorder: Recorder, integrator: Integrator) -> None:
     state.depths.restore(carried.get("sunk", ()))
     state.schedule.restore(list(stats.events.values()))
     state.counters.restore(stats.record())
+    state.turns.forget()
+    if kept := carried.get("events"):
+        state.turns.restore(kept, arithmetic)
+        state.truths.restore(kept, arithmetic)
+        state.queue.restore(kept["postponed"], arithmetic)
+    if past := integrator.past:
+        if (size := past.base + 2 * len(carried["past"]["pieces"])) > len(state.tables.data):
+            integrator.make_room(job, 1 << size.bit_length())
+        past.restore(state.tables.data, carried["past"], arithmetic)
     for block in earlier.log.blocks():
         recorder.log.add(block)
     before = _restore_rows(job, earlier, recorder.rows)
@@ -110,7 +119,7 @@ def _restore_guards(job: Job, earlier: Run, integrator: Integrator, before: Arra
 
 def _may_be_arriving(job: Job, earlier: Run, integrator: Integrator, before: Array | None) -> list[bool]:
     """By event with a guard: if that is zero at the seam, whether it has just come there by itself, and not fired."""
-    events, fired = job.model.dynamics.events, set[int]()
+    events, fired = job.model.dynamics.families, set[int]()
     for entries in (block[:, :2].astype(float) for block in earlier.log.blocks()):
         fired.update(map(int, entries[entries[:, 1] == float(earlier.stats.t), 0]))
     has_jumped = any(events[e].states.nodes or events[e].parameters.nodes for e in fired)

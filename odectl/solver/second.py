@@ -14,8 +14,8 @@ from odectl.errors import ProblemError
 from odectl.expr.graph import operations, ordered
 from odectl.expr.switches import SWITCHING
 from odectl.integrate.floors import IN_A_FIELD
-from odectl.kernel import INF, Array, minimum, where
-from odectl.model.model import Dynamics
+from odectl.kernel import INF, Array, finite, minimum, where
+from odectl.model.model import Dynamics, nodes_in
 from odectl.model.settings import Grid, PolicyName, Rows, default_tolerance
 from odectl.model.setup import Setup
 from odectl.readers.limits import MOST_DIGITS
@@ -62,7 +62,7 @@ def second_jobs(first: FinishedRun, steps_in_digits: float = INF) -> Iterator[Jo
 def _is_beyond_doubles(first: FinishedRun) -> bool:
     """Whether a second run in them would share much of the first one's error."""
     job, settings = first.job, first.job.settings
-    span, start = abs(settings.end - settings.start), abs(settings.start)
+    span, start = abs((settings.end if finite(settings.end) else first.t) - settings.start), abs(settings.start)
     is_late = start > LATE * span and settings.arithmetic.eps * start * first.steps > settings.rtol * span
     is_tight = job.policy.controls_error and settings.rtol < NEAR_ROUND_OFF
     if not (is_tight or is_late or job.accuracy) or operations(ordered(job.model.dynamics.rates)) > MOST_OPERATIONS:
@@ -140,8 +140,7 @@ def _rounded_otherwise(values: Array) -> Array:
 
 def _decide_branches(dynamics: Dynamics) -> Array:
     """By parameter. In `if(k == 0.1, a, b)` the last bit is meant as it is."""
-    events = [node for event in dynamics.events for node in (event.guard, *event.states.nodes, *event.parameters.nodes)]
-    nodes = ordered([*dynamics.rates, *filter(None, events)])
+    nodes = ordered(nodes_in([dynamics.rates, dynamics.events, dynamics.constraints]))
     decides = np.zeros(len(dynamics.parameters), bool)
     for node in ordered(node for node in nodes if node.op in SWITCHING and not node.varies):
         if node.kind == "p":
@@ -156,4 +155,4 @@ def _by_auto(job: Job) -> Job:
     steps = max(job.settings.max_steps, REFERENCE_VALUES // len(job.initial) if arithmetic.is_double else 0)
     job = job.with_settings(policy=PolicyName.ADAPTIVE, step=0, first_step=0, rtol=rtol, max_steps=steps)
     job = _on_own_scales(job, keeps=np.zeros(len(job.initial), bool))
-    return replace(job, requested=methods.AUTO, first=job.choice(auto.first(job.model, arithmetic)))
+    return replace(job, requested=methods.AUTO, first=job.choice(auto.first(job.model, job.settings)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import accumulate
 
 from odectl.integrate.actions import Mishap
 from odectl.solver.integration import Integration
@@ -10,11 +11,11 @@ from odectl.solver.integration import Integration
 WORDS = {
     Mishap.TRUE_AT_START: (
         "did not fire at {when}: its `when` is true from the start, and fires only where it becomes true. "
-        "To act there too, add an event with `at: {t:g}`."
+        "To act there too, write `whenever`."
     ),
     Mishap.JUMPED_OVER: (
         "did not fire at {when}: another event's `set` carried its `when` over, and a jump is no crossing. "
-        "Put the test into that `set`, as in `v: if(v + 1 > 5, 0, v + 1)`."
+        "To fire on a jump too, write a condition under `whenever`."
     ),
     Mishap.LEAPT: (
         "did not fire at {when}: its `when` leaps there against its slope, as at a pole or at the cut of atan2, "
@@ -39,7 +40,11 @@ WORDS = {
 def warnings(integration: Integration) -> Iterator[str]:
     model, events = integration.job.model, integration.driver.events
     assert events
-    for e, event in enumerate(model.dynamics.events):
+    for event, first in zip(
+        model.dynamics.events, accumulate((x.size for x in model.dynamics.events), initial=0), strict=False
+    ):
         for mishap, words in WORDS.items():
-            if (t := float(events.actions.time_of(e, mishap))) == t:
-                yield f"The event {event.name} " + words.format(when=f"{model.time} = {t:.6g}", t=t)
+            times = {name: float(events.actions.time_of(e, mishap)) for e, name in enumerate(event.names, first)}
+            if met := [(name, t) for name, t in times.items() if t == t]:
+                more = f" So it is with {len(met) - 1} more of its family." * (len(met) > 1)
+                yield f"The event {met[0][0]} " + words.format(when=f"{model.time} = {met[0][1]:.6g}") + more

@@ -58,10 +58,11 @@ def _beside_a_step(layer: Layer, settings: Settings, method: type[Method]) -> It
 def _of_events(constants: Constants) -> Iterator[str]:
     model = constants.problem.model
     for event, times in zip(model.dynamics.events, model.values.times, strict=True):
-        if len(times.at) > 1 and len({*constants.setup.constants(times.at)}) < len(times.at) and not event.moving_times:
-            yield f"The event {event.name} lists a time twice, and fires there once. To act twice, write two events."
-        if event.has_stale_period:
+        name, is_listed = event.names[0], len(times.at) > 1 and not event.moving_times
+        if is_listed and len({*constants.setup.constants(times.at)[:: event.size]}) < len(times.at):
+            yield f"The event {name} lists a time twice, and fires there once. To act twice, write two events."
+        if event.has_stale_window:
             yield (
-                f"`every` or `start` of the event {event.name} reads a parameter that an event sets, and keeps its "
-                "first value. For times that move, write `at: next` with `set: {next: t + period}`."
+                f"`start` or `until` of the event {name} reads a parameter that an event sets, and keeps its first "
+                "value. Put the test into its condition, or write `at: next` with `set: {next: t + period}`."
             )

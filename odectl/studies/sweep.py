@@ -191,7 +191,7 @@ class Plan:
             keeps_atol=self.task.keeps_atol,
         )
         labels = {"variable": list(map(str, self.variation.keys)), "state": dynamics.states.labels}
-        labels |= {"invariant": list(dynamics.invariants.labels), "event": [event.name for event in dynamics.events]}
+        labels |= {"invariant": list(dynamics.invariants.labels), "event": list(dynamics.event_names)}
         labels |= {"column": list(settings.columns.labels)} if settings.columns else {}
         with settings.arithmetic.active():
             t = grid_times(job).astype(float) if settings.grid.count else None

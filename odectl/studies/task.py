@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from odectl.errors import ProblemError
 from odectl.expr.elements import dependent
 from odectl.expr.graph import VARIED, Node
-from odectl.kernel import Array
+from odectl.kernel import Array, finite
 from odectl.model.names import Key
+from odectl.model.settings import Rows
 from odectl.readers.constants import Constants
 from odectl.readers.definitions import Rule
 from odectl.readers.document import Item
@@ -38,7 +39,7 @@ class Task:
             if key in definitions.parameters:
                 nominal[i] = setup.parameters[definitions.parameters.find(key)]
             elif key in definitions.states:
-                nominal[i] = setup.initial[definitions.states.find(key)]
+                nominal[i] = setup.guessed[definitions.states.find(key)]
         problem = constants.problem.with_varied(own)
         probe = Constants(problem, constants.arithmetic, nominal)
         job, (start, end) = job_for(probe, layer), problem.model.values.span
@@ -48,12 +49,14 @@ class Task:
             for key, written in layer.items()
             if any(item is other for item in _texts(written) for other in probe.varying)
         }
+        if job.settings.grid.kind == Rows.EVEN and not finite(job.settings.end):
+            raise layer["every"].error("an open span has no common grid. List the times with `at`, or give --until.")
         if job.settings.grid.count and (_vary(span) or varying & set(GRIDS)):
             raise ProblemError(
                 "the span or the output times depend on what is varied, so there is no common grid. "
                 "Keep final values only."
             )
-        timed = [node for each in job.model.values.times for node in (each.every, each.start, *each.at) if node]
+        timed = [node for each in job.model.values.times for node in (*each[:3], *each.at) if node]
         differs = varying - {"until"} or _vary(timed) or (timed and _vary(span))
         tolerance = own.index(None) if None in own else None
         if tolerance is not None:

@@ -16,7 +16,7 @@ from odectl.errors import Abandoned, ProblemError
 from odectl.integrate.batch import ENTRIES, Batch, BatchSolver, Lanes, OneByOne
 from odectl.integrate.outcome import FAILURES, UNFINISHED, Outcome
 from odectl.integrate.system import System
-from odectl.kernel import Array, minimum
+from odectl.kernel import Array, finite, minimum
 from odectl.model.settings import Rows, default_tolerance
 from odectl.model.setup import Setup
 from odectl.results.sweep import FAILED, OK, STOPPED, Part
@@ -134,6 +134,7 @@ class Worker:
         batch, count = self.batch, len(values)
         self._load(values)
         inputs = np.column_stack([batch.start[:count], batch.end[:count], batch.initial[:count]]).astype(float)
+        inputs[:, 1] = inputs[:, 1] if finite(self.job.settings.end) else 0
         unusable = ~np.isfinite(inputs).all(axis=1)
         batch.start[:count][unusable] = batch.end[:count][unusable] = 0
         batch.open(count)

@@ -10,7 +10,7 @@ import numpy as np
 
 from odectl import polynomials
 from odectl.arithmetic import DOUBLES
-from odectl.integrate.abilities import Need
+from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature, Need
 from odectl.integrate.controllers import Elementary
 from odectl.integrate.method import first_step, if_finite, rms
 from odectl.integrate.outcome import Outcome
@@ -26,6 +26,8 @@ from odectl.methods._tabulated.stages import Stages, Substeps
 
 
 class RungeKutta(Tabulated):
+    supports = DONE_BY_THE_DRIVER | {Feature.CONSTRAINTS}
+
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
         super().__init__(system, policy, options)
         b, order = self.entries["b"], int(self.order)

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from odectl.arithmetic import DOUBLES
-from odectl.integrate.abilities import Need
+from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature, Need
 from odectl.integrate.controllers import Predictive
 from odectl.integrate.method import Method, Option, first_step, if_finite, rms
 from odectl.integrate.outcome import Outcome
@@ -85,7 +85,8 @@ class Radau(Method):
     )
     order = "5, 9, 13"
     needs = (Need.RATES, Need.JACOBIAN)
-    stiff = True
+    supports = DONE_BY_THE_DRIVER | {Feature.DELAYS, Feature.CONSTRAINTS, Feature.ALGEBRAIC}
+    stiff = takes_nudges = True
     is_universal = True
     options = {"order": Option("Keep to one order. Default: chosen as it runs; 5 with a fixed step.", ("5", "9", "13"))}
 
@@ -103,10 +104,12 @@ class Radau(Method):
         self.variable = policy.controls_error and not options["order"]
         self.given_level = int(options["order"] or 5) // 4 - 1
         found = tables(system.arithmetic.digits)
-        self.c, self.shifts, self.from_f, self.from_z, self.back, self.to_poly, self.to_slope = found
+        self.c, self.shifts, self.from_f, self.from_z, self.back, self.to_poly, *slopes = found
+        self.to_slope, self.to_inner_slope = slopes
         self.most_iterations = 7 + system.arithmetic.bits // 50 if policy.controls_error else system.arithmetic.bits
         self.jacobian = system.jacobian()
-        if policy.controls_error:  # which can shorten a step where an iteration fails
+        self.mass = None if system.mass is None else system.mass.copy()
+        if policy.controls_error and self.mass is None:  # it can shorten a step where an iteration fails
             self.factors = factors_for(self.jacobian, system.arithmetic)
         else:
             self.factors = Factors(self.jacobian, FourComplex(), system.arithmetic)
@@ -173,7 +176,8 @@ class Radau(Method):
     def _has_relaxed(self, h: Real) -> bool:
         """Sets `relaxation`: how many times too small the factors make a state's corrections, by the Jacobian now."""
         self.damping(self.relaxation)
-        self.relaxation[:] = (1 + abs(h) * self.factored_damping) / (1 + abs(h) * self.relaxation)
+        mass = 1 if self.mass is None else self.mass + self.tiny
+        self.relaxation[:] = (mass + abs(h) * self.factored_damping) / (mass + abs(h) * self.relaxation)
         return peak(self.relaxation) > RELAXED
 
     def _has_feigned(self, end: Real, new: Array, h: Real) -> bool:
@@ -213,7 +217,10 @@ class Radau(Method):
         self.Y[:] = y[:, None] + self.Z
         self.rates(times, self.Y, self.F)
         self.counters.count_rates(3 + 2 * self.level)
-        self.Y[:] = h * self.F - self.Z[:, :7] @ self.from_z[self.level, :7]
+        if self.mass is None:
+            self.Y[:] = h * self.F - self.Z[:, :7] @ self.from_z[self.level, :7]
+        else:
+            self.Y[:] = h * self.F - self.mass[:, None] * (self.Z[:, :7] @ self.from_z[self.level, :7])
         out[:] = self.Y[:, :7] @ self.from_f[self.level, :7]
 
     def correct(self, correction: Array, times: Array, y: Array, h: Real) -> Real:
@@ -245,7 +252,7 @@ class Radau(Method):
         self.error[:] = self.F[:, 7]
         error = 0.0
         for again in range(2):
-            x[:] = h * (self.error - slope)
+            x[:] = h * (self.error - (slope if self.mass is None else self.mass * slope))
             self.factors.solve_first(x)
             error = rms(x * inverse)
             if error <= 1 or again or (self.stepping.taken and not self.stepping.retried):
@@ -253,11 +260,17 @@ class Radau(Method):
             self.system.rare_rhs(t, y + x, self.error)  # filtered twice, it vanishes for very stiff modes
         # The filter hides how well a stiff state is interpolated; the kink between two polynomials shows it.
         stages = 3 + 2 * self.level
+        if self.mass is not None and self.stepping.taken == 0:
+            self.last_slope[:] = where(self.mass > 0, self.last_slope, self._slopes_by_fewer_stages(h))
         error = maximum(rms((self.last_slope - slope) * inverse) * abs(h) / (stages * stages), error)
         if error <= 1 and peak(minimum(new * y, 0.0)) > 0:  # across zero, the last iterate may be out of f's domain
             self.system.rare_rhs(t + h, new, self.error)
             return if_finite(self.error, error)
         return error
+
+    def _slopes_by_fewer_stages(self, h: Real) -> Array:
+        """At the step's start, by the stages alone. After a restart, an algebraic state has no other to compare."""
+        return self.Z @ self.to_inner_slope[self.level] * (1 / h)
 
     def accept(self, t: Real, y: Array, h: Real) -> None:
         self.poly[:] = self.Z[:, :7] @ self.to_poly[self.level, :7]
@@ -280,12 +293,20 @@ class Radau(Method):
             out[i] = abs(self.jacobian.values[self.diagonal[i]])
 
     def build_segment(self, start: Real, end: Real) -> None:
+        self._fill_segment(self.poly)
+        self.segment.cover(start, end, self.h / 2)
+
+    def draft_segment(self, t: Real, h: Real) -> None:
+        self.Y[:] = self.Z[:, :7] @ self.to_poly[self.level, :7]
+        self._fill_segment(self.Y)
+        self.segment.cover(t, t + h, h / 2)
+
+    def _fill_segment(self, poly: Array) -> None:
         """With the factor u + 1 taken out, so that it is exact at the step's start."""
         c = self.segment.c
-        c[0], c[7] = self.state.y, self.poly[:, 7]
+        c[0], c[7] = self.state.y, poly[:, 7]
         for k in unroll(6, 0, -1):
-            c[k] = self.poly[:, k] - c[k + 1]
-        self.segment.cover(start, end, self.h / 2)
+            c[k] = poly[:, k] - c[k + 1]
 
     @classmethod
     def amplification(cls, z: Array, options: Mapping[str, Any]) -> Array:

@@ -15,7 +15,7 @@ from odectl.backend.sources import own_digest
 from odectl.digests import digest
 from odectl.kernel import Array, constant
 
-SHAPES = [(3, 8), (3, 8), *[(3, 8, 8)] * 4, (3, 8)]
+SHAPES = [(3, 8), (3, 8), *[(3, 8, 8)] * 4, (3, 8), (3, 8)]
 
 
 def runge_kutta(s: int) -> tuple[list[Any], Array]:
@@ -29,7 +29,8 @@ def runge_kutta(s: int) -> tuple[list[Any], Array]:
 
 
 def _tables(s: int) -> list[Array]:
-    """Nodes; eigenvalues of 1/A; and maps: into its eigenvectors, Z to hF, back, Z to u, and Z to h u'(0)."""
+    """Nodes; eigenvalues of 1/A; and maps: into its eigenvectors, Z to hF, back, Z to u, and Z to h u'(0),
+    with the step's start among the points and without it."""
     from odectl import polynomials
 
     c, a = runge_kutta(s)
@@ -59,6 +60,7 @@ def _tables(s: int) -> list[Array]:
         back,
         to_poly,
         np.array(slope + [0] * (8 - s)),
+        np.array([basis[1] for basis in polynomials.lagrange(c)] + [0] * (8 - s)),
     ]
 
 

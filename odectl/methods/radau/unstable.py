@@ -82,12 +82,14 @@ class Unstable(Record):
 
     def _rules_out(self, speed: Real, shifts: Array) -> bool:
         self.factored = 0.0
-        return self.bounds.rules_out(speed, self.request.direction, shifts)
+        return self.jacobian.mass is None and self.bounds.rules_out(speed, self.request.direction, shifts)
 
     def _allows_by_modes(self, t: Real, y: Array, h: Real, change: Array, shifts: Array) -> bool:
         request, state = self.request, self.state
         # What has never moved lies on an invariant surface, as an absent species does, and stays there.
         self.is_free[:] = where((change != 0) | (y != state.levels.first), 1.0, 0.0)
+        if self.jacobian.mass is not None:
+            self.is_free *= self.jacobian.mass
         self.weights[:] = state.weights(y, y) + request.eps * state.levels.peak
         first, was_hidden = self._look(h, h, shifts, False), False
         if not self.modes.sees_all and first == 0 and self.longest < INF:  # a quick look may lose a mode from sight

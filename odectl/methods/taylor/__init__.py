@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from odectl.errors import ProblemError
-from odectl.integrate.abilities import Need
+from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature, Need
 from odectl.integrate.controllers import Proposed
 from odectl.integrate.method import Method, Option, if_finite
 from odectl.integrate.outcome import Outcome
@@ -42,6 +42,7 @@ class Taylor(Method):
     )
     order = "any"
     needs = (Need.JET,)
+    supports = DONE_BY_THE_DRIVER | {Feature.CONSTRAINTS}
     is_universal = True
     options = {"order": Option("The degree of the series. Default: from the tolerance.", range(2, 20_001))}
 

@@ -52,7 +52,7 @@ class Reference:
             finest = 10 * finest_tolerance(arithmetic)
             rtol = max(finest, tightest * BEYOND) if arithmetic.digits else finest
             first, other = self.automatically(rtol), self._at(10 * rtol)
-            name = auto.second_opinion(self.is_stiff(rtol))
+            name = auto.second_opinion(self.job.model, self.is_stiff(rtol))
             other = other if arithmetic.digits else replace(other, requested=name, first=other.choice(name))
             second = stats_of(other, self.monitor)
             if not first.is_complete:

@@ -124,6 +124,10 @@ class Compiled:
         return self._at("jacobian", t, y, values)
 
     def _at(self, what: str, t: Any, y: Any, values: Any) -> Array:
+        if (dynamics := self._task.job.model.dynamics).is_algebraic or dynamics.has_delays:
+            raise ProblemError(
+                "these equations have delays or are implicit, so their rates are no function of t and y."
+            )
         time, state, given = _numbers(t, "t"), _numbers(y, "y"), self._checked(values, may_be_many=False)
         if time.shape or state.shape != (len(self.states),):
             shapes = f"the shapes {time.shape} and {state.shape}"

@@ -32,7 +32,9 @@ MOST_NAMED = 8  # values, in a message
 class Desk:
     def __init__(self, task: Task, times: Array) -> None:
         self.task, self.job, self.times, self.monitor = task, task.job, times, Monitor()
-        self.is_quick = self.job.is_compiled and not task.written  # else each call makes a job, as `solve` does
+        constraints = self.job.model.dynamics.constraints
+        # Else each call makes a job, as `solve` does.
+        self.is_quick = self.job.is_compiled and not task.written and (not constraints or constraints.are_guesses_last)
         if not self.is_quick:
             return
         self.integrator, self.kept = Integrator(self.job), list[tuple[Array, Array]]()
@@ -110,7 +112,7 @@ class Desk:
         for names, numbers, is_wrong in (
             (dynamics.parameters.labels, setup.parameters, setup.parameters != setup.parameters),
             (dynamics.states.labels, setup.initial, ~finite(setup.initial)),
-            (["the span"] * 2, span, ~finite(span)),
+            (["the span"] * 2, span, ~finite(span) & [True, finite(self.job.settings.end)]),
         ):
             if len(wrong := np.flatnonzero(is_wrong)):
                 raise SolveError(self._case(given, member) + not_finite(numbers[wrong[0]], names[wrong[0]]))

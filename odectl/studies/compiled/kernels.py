@@ -28,6 +28,7 @@ class Values(Record):
         self.tables, self.given = Tables(np.array(task.job.setup.data, float)), np.zeros(len(task.keys))
         parts = [_mended(copied(nodes, graph)) for nodes in (values.parameters, values.initial, task.span)]
         self.routine = routine([Source("varied", len(task.keys))], parts, DOUBLES, self.tables)
+        self.ends = 2 if finite(task.job.settings.end) else 1  # of the span, that must be finite
         self.parameters, self.initial, self.span = (np.zeros(count(nodes)) for nodes in parts)
 
     @outlined
@@ -35,7 +36,7 @@ class Values(Record):
         """Whether a run can begin with them. A parameter may be infinite."""
         self.routine(self.given, self.parameters, self.initial, self.span)
         undefined = peak(where(self.parameters != self.parameters, 1.0, 0.0))
-        return undefined == 0 and finite(peak(self.initial)) and finite(peak(self.span))
+        return undefined == 0 and finite(peak(self.initial)) and finite(peak(self.span[: self.ends]))
 
 
 def _mended(nodes: Sequence[Node]) -> list[Node]:

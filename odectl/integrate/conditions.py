@@ -1,0 +1,64 @@
+"""`whenever`: conditions that fire each time they turn true, whatever makes them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from odectl.integrate.actions import Actions
+from odectl.integrate.bymember import Each
+from odectl.integrate.switching import Switching
+from odectl.kernel import Record, positions
+from odectl.model.model import Direction, Event
+
+
+class Conditions(Record):
+    """The side of its guard says whether one holds. On the guard's zero, where > and >= differ, its own value does."""
+
+    def __init__(self, actions: Actions, switching: Switching, events: Sequence[Event], values: Each) -> None:
+        state = actions.system.state
+        self.actions, self.switching, self.values = actions, switching, values
+        self.request, self.cells, self.truths = state.request, state.cells, state.truths
+        has_condition = np.repeat([event.condition is not None for event in events], [event.size for event in events])
+        self.events, self.rises = positions(np.flatnonzero(has_condition)), np.zeros(actions.count, np.int64)
+
+    def begin(self) -> None:
+        if not self.request.resumed:
+            self.truths.holds[:] = 0.0
+
+    def _is_inside(self, e: int, side: float) -> bool:
+        return side > 0 and self.actions.direction[e] == Direction.BECOMES_TRUE
+
+    def _holds_on_zero(self, e: int) -> bool:
+        i = self.actions.guard[e]
+        return (self.cells.cell[i] == 0 or self.switching.guards.g[i] == 0) and self.values.values[e] > 0
+
+    def mark(self, is_start: bool) -> None:
+        """Those that the motion has turned true, or the start finds so."""
+        switching, holds = self.switching, self.truths.holds
+        self.values.work_out()
+        for k in range(len(self.events)):
+            e, i = self.events[k], self.actions.guard[self.events[k]]
+            side, held = switching.exits[i] if switching.exits[i] != 0 else self.cells.cell[i], holds[e] > 0
+            is_met = self.actions.direction[e] == Direction.ANY and switching.crosses(i)  # an equality, in passing
+            is_on_zero = self._holds_on_zero(e) and (held or is_start or (self.cells.cell[i] == 0 and side == 0))
+            now = self._is_inside(e, side) or is_met or is_on_zero
+            self.rises[e], holds[e] = int(now and not held), 1.0 if now else 0.0
+
+    def have_risen(self) -> bool:
+        """By what has just been set, with the guards placed anew. If none has, the instant is over."""
+        holds, count = self.truths.holds, 0
+        self.values.work_out()
+        for k in range(len(self.events)):
+            e = self.events[k]
+            now = self._is_inside(e, self.cells.cell[self.actions.guard[e]]) or self._holds_on_zero(e)
+            self.rises[e], holds[e] = int(now and holds[e] == 0), 1.0 if now else 0.0
+            count += self.rises[e]
+        return count > 0
+
+    def close(self) -> None:
+        """One that holds only at this instant is false from here on."""
+        for k in range(len(self.events)):
+            e, cell = self.events[k], self.cells.cell[self.actions.guard[self.events[k]]]
+            self.truths.holds[e] = self.truths.holds[e] if cell == 0 or self._is_inside(e, cell) else 0.0

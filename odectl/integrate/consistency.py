@@ -1,0 +1,227 @@
+"""Holds the states to the constraints: at the start, after a jump or a switch, and where the steps let them drift.
+
+A correction goes the way that an impulse of the algebraic unknowns would take. So a rod's force keeps the momentum
+along its circle, and a capacitor its charge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from odectl.backend.binding import Source
+from odectl.expr.derivatives import directional, roundings
+from odectl.expr.elements import picked
+from odectl.expr.graph import STATE, TIME, Node, count, ordered
+from odectl.integrate.outcome import Outcome
+from odectl.integrate.system import Formula, System
+from odectl.kernel import NAN, Array, Real, Record, finite, maximum, outlined, peak, positions, where
+from odectl.linear.lu import Factors
+from odectl.linear.matrix import Matrix, Pattern
+from odectl.linear.numbers import Reals
+from odectl.model.model import Constraints
+
+ROUNDINGS = 4  # of a residual, within which it is zero
+MOST_ITERATIONS = 300  # an exponential, as a diode's, is descended one e-fold at a time
+SMALLEST_SHARE = 1e-12  # of a correction, in the search along it
+OF_THE_LARGEST = 1e-6  # state, which is the least size that any is judged by
+# Corrections, in tolerances
+NEGLIGIBLE = 0.01
+DRIFTED, DRIFTED_AT_A_ROOT = 0.3, 5  # worth making after a step; at a root it may move the guard off its zero
+UNMOVED = 3  # not made after a jump, for that same reason
+CONTRADICTS = 30  # a value that was given
+OFF_THE_BRANCH = 1e4  # after a step: what has been found is another solution
+
+
+class Consistency(Record):
+    has_failed: bool = False
+    culprit: int = 0  # the state that had to move, or the stage that had no solution
+
+    def __init__(self, system: System, constraints: Constraints) -> None:
+        state, zeros, size = system.state, system.arithmetic.zeros, constraints.size
+        self.request, self.position, self.levels = state.request, state.position, state.levels
+        self.rows, self.first_row = positions(constraints.rows), positions(constraints.first_residual)
+        self.states, self.columns = positions(constraints.states), positions(constraints.columns)
+        self.first_state, self.stages = positions(constraints.first_state), len(constraints.first_state) - 1
+        # A method that solves the last stage's equations itself does not let them drift.
+        self.drifting_stages = self.stages - int(constraints.is_algebraic.any())
+        self.is_given = constraints.is_given * 1.0
+        deep = constraints.states[: constraints.first_state[max(self.stages - 2, 0)]]
+        self.is_continuous = np.isin(np.arange(system.n), deep) * 1.0  # it could jump only by an infinite impulse
+
+        self.equations = system.formula(constraints.residuals, roundings(constraints.residuals))
+        self.entries = system.formula(constraints.entries.nodes)
+        self.matrix = Matrix(Pattern(size, *np.divmod(constraints.entries.positions, size)), system.arithmetic)
+        self.factors, self.no_shift = Factors(self.matrix, Reals(), system.arithmetic), zeros(1)
+        self.residuals, self.noise = zeros(len(self.rows)), zeros(len(self.rows))
+        self.y, self.before, self.step, self.left, self.given = (zeros(system.n) for _ in range(5))
+
+    # What must not move
+
+    def begin(self) -> None:
+        is_checked = not (
+            self.request.resumed or self.request.is_second
+        )  # whose tolerance the values were not made for
+        self.given[:], self.has_failed = where(self.is_given * int(is_checked) > 0, self.position.y, NAN), False
+
+    def hold_what_is_continuous(self) -> None:
+        self.given[:] = where(self.is_continuous > 0, self.position.y, NAN)
+
+    def hold(self, i: int) -> None:
+        self.given[i] = self.position.y[i]
+
+    @outlined
+    def verdict(self) -> Outcome:
+        """On the last `reconcile`."""
+        self.left[:] = where(self.given == self.given, abs(self.position.y - self.given) / self._tolerances(), 0.0)
+        self.given[:], worst = NAN, peak(self.left)
+        if self.has_failed or worst <= CONTRADICTS:
+            return Outcome.INCONSISTENT if self.has_failed else Outcome.FINE
+        for i in range(len(self.left)):
+            self.culprit = i if self.left[i] == worst else self.culprit
+        return Outcome.CONTRADICTED
+
+    def _sizes(self) -> Array:
+        return self.levels.peak + OF_THE_LARGEST * peak(self.levels.peak) + self.request.tiny
+
+    def _tolerances(self) -> Array:
+        """By what the states have been, since one near zero is moved by the errors of the others."""
+        request, y = self.request, self.position.y
+        return request.weights(y, y) + maximum(request.rtol, ROUNDINGS * request.eps) * self._sizes()
+
+    # Corrections
+
+    @outlined
+    def reconcile(self, first_stage: int) -> None:
+        """After something has jumped."""
+        y = self.position.y
+        self.has_failed = not self._solve_from(first_stage)
+        if not self.has_failed:
+            self.position.move(self.position.t, where(abs(self.y - y) <= UNMOVED * self._tolerances(), y, self.y))
+
+    @outlined
+    def has_drifted(self, is_at_root: bool) -> bool:
+        self.y[:] = self.position.y
+        self._measure()
+        if peak(self.residuals[: self.first_row[self.drifting_stages]]) == 0:
+            return False
+        self._factor()
+        for stage in range(self.drifting_stages):
+            self._correction(stage, self.step)
+            if not peak(self.step / self.request.weights(self.y, self.y)) <= (
+                DRIFTED_AT_A_ROOT if is_at_root else DRIFTED
+            ):
+                return True
+        return False
+
+    @outlined
+    def project(self, controls_error: bool) -> Outcome:
+        if not self._solve_from(0):
+            return Outcome.INCONSISTENT
+        if controls_error and peak((self.y - self.position.y) / self._tolerances()) > OFF_THE_BRANCH:
+            return Outcome.INCONSISTENT
+        self.position.move(self.position.t, self.y)
+        return Outcome.FINE
+
+    @outlined
+    def _solve_from(self, first_stage: int) -> bool:
+        self.y[:] = self.position.y
+        self._measure()
+        for stage in range(first_stage, self.stages):
+            if not self._solve(stage):
+                self.culprit = stage
+                return False
+        return True
+
+    def _solve(self, stage: int) -> bool:
+        """Newton's method. A correction is cut until the next, by the same factors, is smaller (Deuflhard)."""
+        request = self.request
+        for _ in range(MOST_ITERATIONS):
+            if peak(self.residuals[self.first_row[stage] : self.first_row[stage + 1]]) == 0:
+                return True
+            self._factor()
+            self._correction(stage, self.step)
+            self.before[:], share = self.y, 1.0
+            scale = abs(self.before) + abs(self.step) + self._sizes()
+            size = peak(self.step / scale)
+            is_last = size < ROUNDINGS * request.eps or peak(self.step / request.weights(self.y, self.y)) < NEGLIGIBLE
+            while True:
+                self.y[:] = self.before - share * self.step
+                self._measure()
+                if is_last:
+                    return True
+                self._correction(stage, self.left)
+                if peak(self.left / scale) <= (1 - share / 2) * size:
+                    break
+                share /= 2
+                if share < SMALLEST_SHARE or not finite(size):
+                    return False
+        return False
+
+    @outlined
+    def _measure(self) -> None:
+        self.equations(self.position.t, self.y, self.residuals, self.noise)
+        is_noise = (abs(self.residuals) <= ROUNDINGS * self.request.eps * self.noise) & finite(self.noise)
+        self.residuals[:] = where(is_noise, 0.0, self.residuals)
+
+    def _factor(self) -> None:
+        self.factor_at(self.position.t, self.y)
+
+    @outlined
+    def factor_at(self, t: Real, y: Array) -> None:
+        self.entries(t, y, self.matrix.values[: self.matrix.count])
+        self.factors.factor(self.no_shift, -1.0)
+
+    @outlined
+    def _correction(self, stage: int, out: Array) -> None:
+        x = self.factors.x
+        x[:], out[:] = 0.0, 0.0
+        for k in range(self.first_row[stage], self.first_row[stage + 1]):
+            x[self.rows[k], 0] = self.residuals[k]
+        self.factors.solve()
+        for k in range(self.first_state[stage], self.first_state[stage + 1]):
+            out[self.states[k]] = x[self.columns[k], 0]
+
+    def slopes_by(self, changes: Formula, t: Real, y: Array, out: Array) -> None:
+        """Of the algebraic states, given how the last stage's residuals would change if those stood still."""
+        changes(t, y, self.residuals[self.first_row[self.stages - 1] :])
+        self.factor_at(t, y)
+        self._correction(self.stages - 1, out)
+        out[:] = -out
+
+
+class Slopes(Record):
+    """The rates of the algebraic states, for formulas that take them as an input of their own."""
+
+    @staticmethod
+    def if_read(nodes: Sequence[Node], system: System, consistency: Consistency) -> Slopes | None:
+        mass, constraints = system.mass, system.equations.constraints
+        if mass is None or not constraints or all(np.all(mass[x.where]) for x in ordered(nodes) if x.kind == "y"):
+            return None
+        return Slopes(system, consistency, constraints)
+
+    def __init__(self, system: System, consistency: Consistency, constraints: Constraints) -> None:
+        graph, self.consistency, self.values = system.equations.graph, consistency, system.arithmetic.zeros(system.n)
+        self._is_algebraic, self._flow = constraints.is_algebraic, graph.concat(system.equations.rates)
+        last = picked(constraints.residuals, np.arange(constraints.first_residual[-2], count(constraints.residuals)))
+        self.changes = system.formula(self.along_flow(last, are_held=True))
+
+    @property
+    def source(self) -> Source:
+        return Source("slope", len(self.values))
+
+    def along_flow(self, roots: Sequence[Node], are_held: bool = False) -> list[Node]:
+        graph = self._flow.graph
+
+        def seed(x: Node) -> Node:
+            if x is graph.time:
+                return graph.one
+            slope = graph.zero if are_held else graph.input("slope", x.where)
+            is_algebraic = graph.numbers(np.atleast_1d(self._is_algebraic[x.where]))
+            return graph.select(is_algebraic, slope, graph.take(self._flow, x.where))
+
+        return directional(roots, TIME | STATE, seed)
+
+    def update(self, t: Real, y: Array) -> None:
+        self.consistency.slopes_by(self.changes, t, y, self.values)

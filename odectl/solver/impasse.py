@@ -1,0 +1,68 @@
+"""Says why a run with constraints could not go on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from odectl.integrate.outcome import Outcome
+from odectl.kernel import Array, finite
+from odectl.model.model import listed
+from odectl.solver.integration import Integration
+
+LARGEST = 600  # rows of a matrix that is looked into
+COLLAPSED = 1e-3  # of what it was at the start, for the least singular value
+INVOLVED = 0.1  # of the largest entry of a singular vector
+MOST_NAMED = 6
+
+
+def impasse(integration: Integration) -> str:
+    """Where the equations cease to determine some unknowns, as at a fold; else nothing."""
+    job, state, integrator = integration.job, integration.state, integration.integrator
+    constraints, reduction = job.model.dynamics.constraints, job.model.reduction
+    assert constraints and reduction
+    if constraints.size > LARGEST:
+        return ""
+    first, now = matrices = np.zeros((2, constraints.size, constraints.size))
+    for matrix, point in zip(matrices, ((job.settings.start, job.initial), (state.t, state.y)), strict=True):
+        matrix.flat[constraints.entries.positions] = integrator.values_at(constraints.entries.nodes, *point)
+    for axis in (1, 0):
+        matrices /= np.maximum(abs(first), abs(now)).max(axis, keepdims=True) + 1e-300
+    if not finite(matrices).all():
+        return ""
+    left, values, right = np.linalg.svd(now)
+    if values[-1] > COLLAPSED * np.linalg.svd(first, compute_uv=False)[-1]:
+        return ""
+    rows, states = _involved(left[:, -1]), np.unique(reduction.unknowns[_involved(right[-1])])
+    return (
+        f"an impasse: {reduction.label(rows.tolist())} can no longer be solved for {_values(integration, states)}. "
+        "The solution ends here, or must jump. End the span earlier, or add the small term that was left out."
+    )
+
+
+def inconsistency(integration: Integration) -> str:
+    model, consistency = integration.job.model, integration.driver.consistency
+    constraints, reduction = model.dynamics.constraints, model.reduction
+    assert consistency and constraints and reduction
+    if integration.outcome == Outcome.CONTRADICTED:
+        state = consistency.culprit
+        column = constraints.columns[constraints.states == state][0]
+        rows = constraints.rows[: constraints.first_residual[-2]] if state not in constraints.last_states else [column]
+        return (
+            f"{model.dynamics.states.key_at(state)} would have to leave the value that it has, or was given, to meet "
+            f"{reduction.label(list(rows))}. Give values that fit the constraints, or change these smoothly."
+        )
+    stage = slice(*constraints.first_residual[consistency.culprit : consistency.culprit + 2])
+    states = constraints.states[slice(*constraints.first_state[consistency.culprit : consistency.culprit + 2])]
+    return (
+        f"{reduction.label(constraints.rows[stage].tolist())} cannot be met near {_values(integration, states)}. "
+        "There may be no solution here. If there is, set a value near it in the event, or tighten --tol."
+    )
+
+
+def _involved(vector: Array) -> Array:
+    return np.flatnonzero(abs(vector) > INVOLVED * abs(vector).max())
+
+
+def _values(integration: Integration, states: Array) -> str:
+    names, y = integration.job.model.dynamics.states, integration.state.y
+    return listed([f"{names.key_at(i)} = {float(y[i]):.6g}" for i in states[:MOST_NAMED].tolist()], len(states))
