@@ -12,6 +12,8 @@ from odectl.results.canvas import MARKERS, canvas
 PARTS = (
     "smooth",
     "stiff",
+    "implicit",
+    "delays",
     "published",
     "calls",
     "scale",

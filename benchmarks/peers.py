@@ -142,25 +142,33 @@ def scipy_solver(name: str, method: str) -> Solver:
     return solver
 
 
-def cvode_solver(name: str, floor: float) -> Solver:
-    """BDF with the dense direct solver, and the right-hand side and the exact Jacobian in C."""
+def with_sundials(solver: str, parts: dict[str, str]) -> Any:
+    """The function `run` of that solver's C file, with these parts filled in."""
     if not (prefix := os.environ.get("SUNDIALS")):  # Debian's is built without optimisation
         raise SystemExit("Set SUNDIALS to a folder with conda-forge's build. docs/performance.md says how.")
+    source = Path(__file__).with_name(f"{solver}.c").read_text()
+    for mark, text in parts.items():
+        source = source.replace(mark, text)
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["gcc", "-O3", "-march=native", "-shared", "-fPIC", "-x", "c", "-", "-o", f"{folder}/peer.so"]
+        command += [f"-I{prefix}/include", f"-I{prefix}/include/suitesparse", f"-L{prefix}/lib", f"-Wl,-rpath,{prefix}/lib"]
+        libraries = [f"-lsundials_{name}" for name in (solver, "nvecserial", "sunlinsolklu", "core")]
+        subprocess.run([*command, *libraries, "-lm"], input=source, text=True, check=True)
+        run = ctypes.CDLL(f"{folder}/peer.so").run
+    run.restype = ctypes.c_double
+    return run
+
+
+def cvode_solver(name: str, floor: float) -> Solver:
+    """BDF with the dense direct solver, and the right-hand side and the exact Jacobian in C."""
     job = prepare(name)
     rates, n = _rates(job), len(job.initial)
     rows, columns, slopes = jacobian(rates)
     entries = zip((f"J[{k}]" for k in columns * n + rows), written_out([slopes], slopes.graph), strict=True)
     parts = {"RATES": {f"f[{i}]": rate for i, rate in enumerate(rates)}, "JACOBIAN": dict(entries)}
-    source = Path(__file__).with_name("cvode.c").read_text()
-    for mark, targets in parts.items():
-        source = source.replace(mark, "\n".join(statements(job, targets, "double ")))
-    with tempfile.TemporaryDirectory() as folder:
-        command = ["gcc", "-O3", "-march=native", "-shared", "-fPIC", "-x", "c", "-", "-o", f"{folder}/peer.so"]
-        command += [f"-DSTATES={n}", f"-I{prefix}/include", f"-L{prefix}/lib", f"-Wl,-rpath,{prefix}/lib"]
-        libraries = ["-lsundials_cvode", "-lsundials_nvecserial", "-lsundials_core", "-lm"]
-        subprocess.run([*command, *libraries], input=source, text=True, check=True)
-        run = ctypes.CDLL(f"{folder}/peer.so").run
-    run.restype, run.argtypes = ctypes.c_double, [ctypes.c_void_p, *[ctypes.c_double] * 3]
+    bodies = {mark: "\n".join(statements(job, targets, "double ")) for mark, targets in parts.items()}
+    run = with_sundials("cvode", bodies | {"STATES": str(n)})
+    run.argtypes = [ctypes.c_void_p, *[ctypes.c_double] * 3]
 
     def solver(tol: float) -> tuple[Sequence[float], float]:
         y = np.array(job.initial)

@@ -117,7 +117,7 @@ def test_memory_follows_the_lag_and_grows_with_it(monkeypatch):
 @pytest.mark.parametrize(
     "rate, words",
     [
-        ("y(2*t)", r"y\(2\*t\) lies in the future"),
+        ("y(2*t)", r"y\(t\*2\) lies in the future"),
         slow("-y(t - if(t < 40, 0.1, 30))/100 + sin(9*t)", "has been let go"),
     ],
 )

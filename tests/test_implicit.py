@@ -81,6 +81,9 @@ def test_a_method_that_cannot_says_so():
         prepare(turning, method="dop853")
 
 
+DIODE = 5 - 0.026 * float(mpmath.lambertw(1e-9 / 0.026 * mpmath.exp(5 / 0.026)))
+
+
 def rates(problem, y, t=0.0):
     job = prepare(problem)
     return job.setup.evaluate(job.model.dynamics.rates, t=t, y=np.array(y, float))
@@ -136,7 +139,7 @@ def test_a_branch_that_is_zero_at_first_is_not_dropped():
         ("x' = -x; i = 2*x", "i: 6", "x: 0", {"x": 3}),
         ("x' = 2 - x^3", "x': 1", "x: 3", {"x": 1}),
         ("x'^2 = 4*x", "x: 9", "x': -1", {"x'": -6}),
-        ("x' = i; i = 1e-12*(exp(v/0.026) - 1); v + 1000*i = 5", "x: 0", "i: 0, v: 0", {"v": 0.5774375}),
+        ("x' = i; i = 1e-12*(exp(v/0.026) - 1); v + 1000*i = 5", "x: 0", "i: 0, v: 0", {"v": DIODE}),
         ("u = sin(t + 1); u'' = w", "", "u: 0, u': 0, w: 0", {"u'": math.cos(1), "w": -math.sin(1)}),
         ("x' + y' = 1; 2*x' + 2*y' = x", "y: 0", "x: 0", {"x": 2}),
     ],
@@ -166,7 +169,7 @@ def test_guesses_that_are_left_open_or_set_get_a_warning():
         ("x' = z; z^2 = -1 - x", "x: 1", "z: 1", r"4:5: no values were found that meet `z\^2 = -1 - x`"),
         ("x' = z; log(z) = x", "x: 1", "z: -1", "no finite value at the start"),
         ("x'' = -T*x; y'' = -T*y; x^2 + y^2 = 1", "x: 1, y: 0, x': 1, y': 0", "T: 0", "contradict the derivative of"),
-        ("x' = z; x + z = 1", "x: 1", "", "3:11: unknown name `z`.* give it a `guess`"),
+        ("x' = z; x + z = 1", "x: 1", "", "3:10: unknown name `z`.* give it a `guess`"),
         ("x' = y; y = 2*x", "x: 0, y: 0", "", "4:5: an equation needs a derivative"),
         ("x' = z; x = z", "x: 1, z: 1", "z: 0", "under both"),
         ("x' = z; x = z; y' = 1", "x: 1, y: z", "z: 0", "cannot read z, which is only a guess"),
@@ -184,7 +187,7 @@ def test_errors_name_the_equations(equations, initial, guess, words):
 def test_events_and_switches_keep_the_charge(either_form):
     """A source steps up behind a resistor and a floating capacitor, whose two ends then jump together."""
     more = "parameters: {E: 0}\nevents: {on: {at: 1, set: {E: 2}}, low: {when: b - 0.5, direction: down}}"
-    circuit = load("(a - b)' = E + step(t - 3) - a; (b - a)' = -b", "a: 0, b: 0", span="0, 4", more=more)
+    circuit = load("(a - b)' = E + step(t - 3) - a; (b - a)' = -b", "a: 0, b: 0", span="0, 5", more=more)
     run = odectl.solve(circuit, at=[1, 2, 3, 4])
     right = np.exp(-(run.t - 1) / 2) + (run.t >= 3) * np.exp(-(run.t - 3) / 2) / 2
     assert run["b"] == pytest.approx(right, rel=1e-7) and not run.stats.warnings

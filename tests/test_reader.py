@@ -114,7 +114,7 @@ def test_as_editors_save_it(tmp_path, encoding):
         ("  x': -0.5\n", "", "8:3", "missing initial value for x'"),
         ("  x': -0.5\n", "  x': 0\n  x: 2\n", "10:3", "duplicate"),
         ("  x: 1", "  x(1): 1", "8:3", "span's start"),
-        ("  x: 1", "  x: 2*x", "8:7", "circular"),
+        ("  x: 1", "  x: 2*x", "8:6", "circular"),
         ("  x: 1", "  x: sqrt(-1)", "8:6", "not a number"),
         ("name:", "nmae:", "1:1", "Did you mean name"),
         ("name: spring", "span: [0, 1]", "2:1", "duplicate key"),

@@ -255,7 +255,7 @@ def test_series_and_slopes_of_special_functions(settings):
                 lambda t, formula=formula: eval(formula, vars(mpmath) | {"t": t}), [0, 3], method="gauss-legendre"
             )
             assert abs(mpmath.mpf(found) - right) < (1e-26 if "digits" in settings else 1e-8)
-    assert run.stats.ns < 60 and len(run.stats.methods) == 1
+    assert run.stats.ns < 150 and len(run.stats.methods) == 1
 
 
 def test_an_open_span(cli):

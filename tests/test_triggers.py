@@ -40,7 +40,8 @@ def test_whenever_fires_by_motion_by_a_jump_and_at_the_start():
 
 
 def test_counts_windows_lists_and_periods():
-    events = """few: {every: 1, count: 3}; window: {when: sin(pi*x), start: 2.5, until: 5.5}; last: {every: 0.1, start: 9.1, until: 9.3};
+    events = """few: {every: 1, count: 3}; window: {when: sin(pi*x), start: 2.5, until: 5.5};
+        last: {every: 0.1, start: 9.1, until: 9.3};
         listed: {at: doses, start: 2}; slower: {every: k, until: 8, set: {k: 2*k}}; follows: {every: 3*k/2}"""
     assert times(odectl.solve(clock(events, parameters="k: 1, doses: [1, 4, 6]"))) == {
         "few": [0, 1, 2],
@@ -48,7 +49,7 @@ def test_counts_windows_lists_and_periods():
         "last": [9.1, 9.2, 9.3],
         "listed": [4, 6],
         "slower": [0, 2, 6],
-        "follows": [0],
+        "follows": [0, 6],
     }
 
 

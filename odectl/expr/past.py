@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from odectl.expr.graph import Node
-from odectl.kernel import Array, Real, number_like, outlined, unroll
+from odectl.kernel import Array, Real, fused, number_like, outlined
 
 MOST_KNOTS = 512
 DEGREE = 7
@@ -20,8 +20,10 @@ BASE, WIDTH, PIECES, KNOTS = range(4)
 KNOWN, HAS_STRAYED, STEP = range(4, 7)
 # The longest lag so far; the number of pieces at which old ones are dropped
 LONGEST, TRIM_AT = range(7, 9)
+# The piece that was found last, unless its cell is negative
+LAST_CELL, LAST_PIECE, LAST_PLACE, LAST_FROM, LAST_TO = range(9, 14)
 # By knot: its time, or infinity; the lowest derivative that may jump there; the first piece after it
-TIME_OF, ORDER_OF, FIRST_OF = range(9, 9 + 3 * MOST_KNOTS, MOST_KNOTS)
+TIME_OF, ORDER_OF, FIRST_OF = range(14, 14 + 3 * MOST_KNOTS, MOST_KNOTS)
 SLOT_OF = FIRST_OF + MOST_KNOTS  # by state: where in a piece its coefficients begin
 BEGINNING, SCALE, COEFFICIENTS = range(3)  # of a piece
 NEAR = 8  # a lag of a step over this is half as near as no lag
@@ -59,44 +61,68 @@ def drawn_to_the_present(node: Node, args: tuple[Node, ...]) -> Node | None:
     )
 
 
-@outlined
 def piece(data: Array, start: int, cell: Real, when: Real) -> Real:
-    """Where it lies."""
+    """Where it lies. Most often that is where the last one did."""
+    if cell == data[start + LAST_CELL] and data[start + LAST_FROM] <= when < data[start + LAST_TO]:
+        return data[start + LAST_PLACE]
+    return _searched_piece(data, start, cell, when)
+
+
+@outlined
+def _searched_piece(data: Array, start: int, cell: Real, when: Real) -> Real:
     base, width = int(data[start + BASE]), int(data[start + WIDTH])
     if not cell > 0:
         return data[start + BASE]
-    low, high = int(data[start + FIRST_OF + int(cell) - 1]), int(data[start + PIECES])
+    low, end = int(data[start + FIRST_OF + int(cell) - 1]), int(data[start + PIECES])
     if cell < data[start + KNOTS]:
-        high = int(data[start + FIRST_OF + int(cell)])
+        end = int(data[start + FIRST_OF + int(cell)])
     elif when > data[start + KNOWN]:
         data[start + HAS_STRAYED] = 1.0
+    high, near = end, int(data[start + LAST_PIECE])
+    if low < near < end - 2 and data[base + (near - 1) * width] <= when < data[base + (near + 2) * width]:
+        low, high = near - 1, near + 2
     while high - low > 1:
         middle = (low + high) // 2
         is_begun = data[base + middle * width + BEGINNING] <= when
         low, high = middle if is_begun else low, high if is_begun else middle
-    return number_like(data[start + BASE], base + low * width)
+    place = base + low * width
+    if low + 1 < end:
+        data[start + LAST_CELL], data[start + LAST_PIECE], data[start + LAST_PLACE] = cell, low, place
+        data[start + LAST_FROM], data[start + LAST_TO] = data[place + BEGINNING], data[place + width + BEGINNING]
+    return number_like(data[start + BASE], place)
 
 
-@outlined
+@fused
 def past(data: Array, start: int, place: Real, when: Real, state: Real, order: Real) -> Real:
     """A state's derivative of this order."""
     first, scale = int(place) + int(data[start + SLOT_OF + int(state)]), data[int(place) + SCALE]
-    s, value = (when - data[int(place) + BEGINNING]) * scale, 0.0
-    if order == 0:
-        for k in unroll(DEGREE, -1, -1):
-            value = value * s + data[first + k]
-        return value
-    for k in range(DEGREE, int(order) - 1, -1):
-        term = data[first + k]
-        for j in range(int(order)):
+    s, c = (when - data[int(place) + BEGINNING]) * scale, data[first : first + DEGREE + 1]
+    if order != 0:
+        return _derivative(c, s, scale, int(order))
+    square = s * s  # Estrin's scheme, whose products do not wait for each other
+    low, high = (c[3] * s + c[2]) * square + (c[1] * s + c[0]), (c[7] * s + c[6]) * square + (c[5] * s + c[4])
+    return high * (square * square) + low
+
+
+@outlined
+def _derivative(c: Array, s: Real, scale: Real, order: int) -> Real:
+    value = 0 * s
+    for k in range(DEGREE, order - 1, -1):
+        term = c[k]
+        for j in range(order):
             term *= (k - j) * scale
         value = value * s + term
-    return value + 0 * s
+    return value
 
 
 def drafted(data: Array, start: int, t: Real, state: Real) -> Real:
     if data[start + STEP] == 0:
         return 0 * t
+    return _newest(data, start, t, state)
+
+
+@outlined
+def _newest(data: Array, start: int, t: Real, state: Real) -> Real:
     return past(data, start, data[start + BASE] + (data[start + PIECES] - 1) * data[start + WIDTH], t, state, 0.0)
 
 

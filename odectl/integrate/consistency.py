@@ -40,7 +40,12 @@ class Consistency(Record):
 
     def __init__(self, system: System, constraints: Constraints) -> None:
         state, zeros, size = system.state, system.arithmetic.zeros, constraints.size
-        self.request, self.position, self.levels = state.request, state.position, state.levels
+        self.request, self.position, self.levels, self.depths = (
+            state.request,
+            state.position,
+            state.levels,
+            state.depths,
+        )
         self.rows, self.first_row = positions(constraints.rows), positions(constraints.first_residual)
         self.states, self.columns = positions(constraints.states), positions(constraints.columns)
         self.first_state, self.stages = positions(constraints.first_state), len(constraints.first_state) - 1
@@ -97,8 +102,12 @@ class Consistency(Record):
         """After something has jumped."""
         y = self.position.y
         self.has_failed = not self._solve_from(first_stage)
-        if not self.has_failed:
-            self.position.move(self.position.t, where(abs(self.y - y) <= UNMOVED * self._tolerances(), y, self.y))
+        self.left[:] = abs(self.y - y) / self._tolerances()
+        for i in range(0 if self.has_failed else len(y)):
+            if self.left[i] > UNMOVED:
+                self.position.set_state(i, self.y[i])
+                self.depths.excuse(i, self.y[i])
+                self.levels.note_jump(i, self.y[i])
 
     @outlined
     def has_drifted(self, is_at_root: bool) -> bool:

@@ -16,6 +16,7 @@ from odectl.expr.past import (
     HAS_STRAYED,
     KNOTS,
     KNOWN,
+    LAST_CELL,
     LONGEST,
     MOST_KNOTS,
     ORDER_OF,
@@ -82,7 +83,7 @@ class History(Record):
 
     def begin(self) -> None:
         data = self.tables.data[self.start :]
-        data[STEP] = 0.0
+        data[STEP], data[LAST_CELL] = 0.0, -1.0
         if not self.request.resumed:
             data[BASE], data[WIDTH], data[PIECES], data[KNOTS] = self.base, self.width, 1, 0
             data[LONGEST], data[TRIM_AT], data[TIME_OF:ORDER_OF] = 0.0, self.least_kept, INF
@@ -132,7 +133,7 @@ class History(Record):
             old += 1
         for k in range(self.base + self.width, self.base + (count - old) * self.width):
             self.tables.data[k] = self.tables.data[k + old * self.width]
-        data[FIRST_OF:SLOT_OF] = maximum(data[FIRST_OF:SLOT_OF] - old, 1.0)
+        data[FIRST_OF:SLOT_OF], data[LAST_CELL] = maximum(data[FIRST_OF:SLOT_OF] - old, 1.0), -1.0
         data[PIECES], data[TRIM_AT] = count - old, max(2 * (count - old), self.least_kept)
 
     @outlined
@@ -236,7 +237,7 @@ class History(Record):
             data[TIME_OF + k] = data[TIME_OF + k + old] if is_left else INF
             if is_left:
                 data[ORDER_OF + k], data[FIRST_OF + k] = data[ORDER_OF + k + old], data[FIRST_OF + k + old]
-        data[KNOTS] -= old
+        data[KNOTS], data[LAST_CELL] = data[KNOTS] - old, -1.0
         for i in range(len(self.seen)):
             if self.is_lag[i]:
                 self.cells.renumber(i, old)

@@ -72,8 +72,12 @@ class Start:
             ~self.constraints.is_given,
         )
         roots, self.rows, self.columns = _formulas(self.constraints, len(data), arithmetic)
-        values = evaluator(roots, arithmetic, lambda: data)
-        self._values, self.count = lambda y: values({"t": t, "y": y, "p": parameters}), len(self.constraints.rows)
+        self.count, self._inputs = len(self.constraints.rows), {"t": t, "p": parameters}
+        self._values = evaluator(roots, arithmetic, lambda: data)
+        self._solve()
+        del self._values  # which does not pickle
+
+    def _solve(self) -> None:
         rows, states = self.constraints.first_residual, self.constraints.first_state
         self._look()
         for stage in range(len(rows) - 1):
@@ -87,7 +91,9 @@ class Start:
                     self._look()
 
     def _look(self) -> None:
-        self.residuals, self.noise, slopes = np.split(self._values(self.y), [self.count, 2 * self.count])
+        self.residuals, self.noise, slopes = np.split(
+            self._values({**self._inputs, "y": self.y}), [self.count, 2 * self.count]
+        )
         self.slopes = np.nan_to_num(slopes.astype(float), nan=0.0, posinf=0.0, neginf=0.0)
 
     def _misses(self) -> Array:

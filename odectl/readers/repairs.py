@@ -18,7 +18,7 @@ _SPACES = str.maketrans(
 _BRACKETS = re.compile(r"[(\[\])]")
 _PROSE = re.compile(r"(description|name) *[:=]", re.IGNORECASE)
 _HEAD = r"^( *(?:- )?[^\W\d][^:=#<>!{\"]{0,200}?)"
-_EQUALS = re.compile(_HEAD + r"(?::=|=(?![=>]))")
+_EQUALS = re.compile(_HEAD + r"(?::=|=(?![=>]) ?)")
 _TIGHT_COLON = re.compile(_HEAD + r":(?=[^\s=])")
 _LEADING_MINUS = re.compile(r"(?<=: )( {0,40})-(?= )")
 _NEXT_LOOP = re.compile(r",(?= {0,8}\w{1,40} in [^,:]{1,80}\.\.)")

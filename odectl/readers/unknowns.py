@@ -91,7 +91,7 @@ def declare(sections: Mapping[str, Item], shape: Scope) -> Iterator[tuple[Key, I
     if any(line.head.name == OTHERS for line in written["guess"]):
         guessed = np.maximum(guessed, 1)
     counts = np.maximum(orders, guessed)
-    _require_derivatives(counts, held, scope)
+    _require_derivatives(np.maximum(counts, held) if written["guess"] else counts, held, scope)
     return _families(np.maximum(counts, held), scope)
 
 
@@ -118,7 +118,7 @@ def _require_derivatives(counts: Array, held: Array, scope: FirstReading) -> Non
                 name=part_of(PARTS[0], name) if name in scope.definitions.complex else name
             )
             found = scope.unknowns.find_all(key)
-            if (is_plain := (found != MISSING) & (counts[found] == 0)).any():
+            if (is_plain := np.append(counts, 1)[found] == 0).any():
                 key = key._replace(name=name).at(int(is_plain.argmax()))
                 raise left.error(
                     f"an equation needs a derivative on the left: {key}'. Plain definitions go under `let`, and an "

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from odectl.expr.derivatives import directional
 from odectl.expr.elements import elements
 from odectl.expr.functions import PIECEWISE_CONSTANT
-from odectl.expr.graph import Node, ordered
+from odectl.expr.graph import STATE, Node, ordered
 from odectl.kernel import Array
 from odectl.model.reduction.structure import Structure, sparse
 from odectl.model.reduction.system import Piece, System, positions_read
@@ -85,11 +86,20 @@ def _with_matrices(system: System, structure: Structure, groups: list[list[Piece
         elif len(group) == 1:
             own = np.flatnonzero(np.isin(structure.rows, group[0].rows) & np.isin(structure.columns, unknowns[0]))
             if len(own) == len(unknowns[0]):  # each element has an equation of its own
-                matrix = {(0, 0): graph.take(slopes, structure.entries[own])}
+                matrix = {(0, 0): _slope(group[0].node, highest[unknowns[0]])}
         switches = [node for node in ordered(piece.node for piece in group) if node.op in PIECEWISE_CONSTANT]
         is_linear = not np.isin(positions_read([*matrix.values(), *switches]), highest[np.concatenate(unknowns)]).any()
         pivots = None if not matrix else [(0, 0)] if len(group) == 1 else _pivots(system, matrix, len(group))
         yield Block(group, unknowns, matrix, pivots, is_linear)
+
+
+def _slope(node: Node, positions: Array) -> Node:
+    """Where all these inputs change alike."""
+    graph = node.graph
+    (found,) = directional(
+        [node], STATE, lambda x: graph.numbers(np.atleast_1d(np.isin(x.where, positions)))
+    )
+    return found.args[0] if found.op == "take" and found.args[0].size == 1 else found
 
 
 def _pivots(system: System, matrix: dict[tuple[int, int], Node], size: int) -> list[tuple[int, int]] | None:
