@@ -101,7 +101,9 @@ def desolve(lagged: Lagged, floor: float, interpol: int) -> Solver:
     subprocess.run([*command, "-o", f"{folder.name}/model.so"], input=source, text=True, check=True)
     fields = lagged._asdict() | {"folder": folder.name, "initial": initial, "floor": floor, "interpol": interpol}
     (script := Path(folder.name, "server.R")).write_text(SERVER.format(**fields))
-    server: Any = subprocess.Popen([f"{prefix}/bin/Rscript", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    server: Any = subprocess.Popen(
+        [f"{prefix}/bin/Rscript", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
 
     def solver(tol: float, kept: Any = folder) -> tuple[Sequence[float], float]:
         print(tol, file=server.stdin, flush=True)

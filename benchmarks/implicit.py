@@ -101,7 +101,10 @@ def ida_solvers(problem: Any, floor: float) -> dict[int, Solver]:
         "ida",
         {mark: "\n".join(statements(job, targets, "double ")) for mark, targets in bodies.items()}
         | {"STATES": str(n), "WIDTH": str(abs(np.diff(places)).max())}
-        | {"STARTS": ", ".join(map(str, places[:, 0].searchsorted(range(n + 1)))), "ROWS": ", ".join(map(str, places[:, 1]))},
+        | {
+            "STARTS": ", ".join(map(str, places[:, 0].searchsorted(range(n + 1)))),
+            "ROWS": ", ".join(map(str, places[:, 1])),
+        },
     )
     run.argtypes = [ctypes.c_void_p, ctypes.c_int, *[ctypes.c_double] * 3]
     nudge = 1e-9 * job.settings.end

@@ -151,7 +151,12 @@ def with_sundials(solver: str, parts: dict[str, str]) -> Any:
         source = source.replace(mark, text)
     with tempfile.TemporaryDirectory() as folder:
         command = ["gcc", "-O3", "-march=native", "-shared", "-fPIC", "-x", "c", "-", "-o", f"{folder}/peer.so"]
-        command += [f"-I{prefix}/include", f"-I{prefix}/include/suitesparse", f"-L{prefix}/lib", f"-Wl,-rpath,{prefix}/lib"]
+        command += [
+            f"-I{prefix}/include",
+            f"-I{prefix}/include/suitesparse",
+            f"-L{prefix}/lib",
+            f"-Wl,-rpath,{prefix}/lib",
+        ]
         libraries = [f"-lsundials_{name}" for name in (solver, "nvecserial", "sunlinsolklu", "core")]
         subprocess.run([*command, *libraries, "-lm"], input=source, text=True, check=True)
         run = ctypes.CDLL(f"{folder}/peer.so").run

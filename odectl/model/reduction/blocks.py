@@ -96,9 +96,7 @@ def _with_matrices(system: System, structure: Structure, groups: list[list[Piece
 def _slope(node: Node, positions: Array) -> Node:
     """Where all these inputs change alike."""
     graph = node.graph
-    (found,) = directional(
-        [node], STATE, lambda x: graph.numbers(np.atleast_1d(np.isin(x.where, positions)))
-    )
+    (found,) = directional([node], STATE, lambda x: graph.numbers(np.atleast_1d(np.isin(x.where, positions))))
     return found.args[0] if found.op == "take" and found.args[0].size == 1 else found
 
 
