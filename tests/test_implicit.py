@@ -228,7 +228,7 @@ def test_a_large_system_with_a_mass_matrix_stays_indexed():
 
 
 @pytest.mark.slow
-def test_a_chain_of_rods_against_its_lagrangian():
+def test_a_chain_of_rods_against_its_lagrangian(either_form):
     let = "let: {x[0]: 0, y[0]: 0, T[4]: 0, x[4]: 0, y[4]: 0}"
     force = "{0}[i]'' = T[i+1]*({0}[i+1] - {0}[i]) - T[i]*({0}[i] - {0}[i-1]) - {1} for i in 1..3"
     equations = (

@@ -167,6 +167,11 @@ def test_a_list_from_a_file(text, more):
         ("0,1,2\n4,5,6", "may be a header"),
         ("id,a\n1,5\n2,6\n3,7", "may be labels"),
         ("1,5\n2,25", "decimal commas"),
+        ("k,a,b\nx,1,5\ny,2,6\nTotal,3,11", "m.csv:4:1: the last row or column looks like a total"),
+        ("m\n\n1\n2", "m.csv:3:1: the line before this is empty"),
+        ("m\nn/a\n1\n2", "m.csv:2:1: column 1: expected a number"),
+        ("a,b\nabout 3,1\n1.5,2\n4,1", "m.csv:2:1: column 1: expected a number"),
+        (",3,1\n1.5,2,4", "may be a header"),
         ("a,b", "expected rows of numbers"),
     ],
 )

@@ -21,12 +21,7 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
         "span": [export(job.settings.start), export(job.settings.end)],
         "states": states,
         "initial": job.by_state(job.initial),
-        "equations": {
-            label: text
-            for key, written, _ in model.equations
-            for text in [" ".join(written.split())]
-            for label in key.labels()
-        },
+        "equations": _equations(model),
         "reduction": model.reduction.notes if model.reduction else [],
         "parameters": dict(zip(dynamics.parameters.labels, map(export, job.parameters), strict=True)),
         "invariants": list(dynamics.invariants.labels),
@@ -52,10 +47,27 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
     console.warn(job.origin.warnings)
 
 
+def _equations(model: Any) -> dict[str, str]:
+    """By the derivative that each gives; implicit ones by their number."""
+    if model.reduction:
+        texts = dict.fromkeys((each.text, each.place) for each in model.reduction.equations)
+        return {f"({number})": " ".join(text.split()) for number, (text, _) in enumerate(texts, 1)}
+    return {
+        label: text
+        for key, written, _ in model.equations
+        for text in [" ".join(written.split())]
+        for label in key.labels()
+    }
+
+
 def _rows(key: str, value: Any, most: int = 24) -> list[tuple[str, str]]:
     if not isinstance(value, dict | list):
         return [(key, str(value))]
-    items = [f"{name} = {item}" for name, item in value.items()] if isinstance(value, dict) else list(map(str, value))
+    items = (
+        [f"{name}{' =' * (name[0] != '(')} {item}" for name, item in value.items()]
+        if isinstance(value, dict)
+        else list(map(str, value))
+    )
     items = items if len(items) <= most else [*items[: most - 2], f"... {len(items) - most + 1} more ...", items[-1]]
     return (
         [(key * (not i), item) for i, item in enumerate(items)]

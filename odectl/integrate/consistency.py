@@ -16,7 +16,7 @@ from odectl.expr.elements import picked
 from odectl.expr.graph import STATE, TIME, Node, count, ordered
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.system import Formula, System
-from odectl.kernel import NAN, Array, Real, Record, finite, maximum, outlined, peak, positions, where
+from odectl.kernel import NAN, Array, Real, Record, finite, maximum, outlined, patternless, peak, positions, where
 from odectl.linear.lu import Factors
 from odectl.linear.matrix import Matrix, Pattern
 from odectl.linear.numbers import Reals
@@ -60,6 +60,7 @@ class Consistency(Record):
         self.matrix = Matrix(Pattern(size, *np.divmod(constraints.entries.positions, size)), system.arithmetic)
         self.factors, self.no_shift = Factors(self.matrix, Reals(), system.arithmetic), zeros(1)
         self.residuals, self.noise = zeros(len(self.rows)), zeros(len(self.rows))
+        self.signs = np.where(patternless(len(self.rows)) < 1, -1, 1) * patternless(len(self.rows), seed=1)
         self.y, self.before, self.step, self.left, self.given = (zeros(system.n) for _ in range(5))
 
     # What must not move
@@ -191,6 +192,17 @@ class Consistency(Record):
         self.factors.solve()
         for k in range(self.first_state[stage], self.first_state[stage + 1]):
             out[self.states[k]] = x[self.columns[k], 0]
+
+    @outlined
+    def leaves_open(self, t: Real, y: Array, out: Array) -> None:
+        """How far rounding moves the algebraic states, in units of eps: with all its signs alike, or mixed."""
+        self.equations(t, y, self.residuals, self.noise)
+        self.factor_at(t, y)
+        out[:] = 0.0
+        for mixed in range(2):
+            self.residuals[:] = self.noise * where(mixed > 0, self.signs, abs(self.signs))
+            self._correction(self.stages - 1, self.step)
+            out[:] = maximum(abs(self.step), out)
 
     def slopes_by(self, changes: Formula, t: Real, y: Array, out: Array) -> None:
         """Of the algebraic states, given how the last stage's residuals would change if those stood still."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from odectl.expr.derivatives import roundings
 from odectl.integrate.method import Method
 from odectl.kernel import Array, Real, Record, finite, maximum, minimum, outlined, peak, positions, where
 from odectl.model.names import Stride
+
+if TYPE_CHECKING:
+    from odectl.integrate.consistency import Consistency
 
 # Of a large family's level, below which its elements are not followed each on its own. The tail of a front falls by
 # decades from cell to cell, and would set the steps.
@@ -19,23 +23,27 @@ SECOND_ROUNDINGS = 2  # for a second run, which must be the better one even wher
 LINKS = 2  # states through which one's noise is followed to another
 STEPS_BETWEEN = 16  # two measurements of the noise, unless a step is rejected
 SHRUNK = 100  # or a state has become so many times smaller, and its noise with it
-MOST_OPEN = 1e3  # roundings of the largest state
+SLOPE_OF_NOISE = 4  # times an algebraic state's noise, which a polynomial through its stages may show as an error
 COLLAPSE = 1e6  # shortest steps: a rejection below this means a start or an arrival that is not smooth
 
 
 class Floors(Record):
-    def __init__(self, method: Method, fields: Sequence[Stride]) -> None:
+    def __init__(self, method: Method, fields: Sequence[Stride], consistency: Consistency | None) -> None:
         state, system = method.state, method.system
         self.system, self.method, self.fields = system, method, positions(np.reshape(fields, (-1, 3)))
         self.request, self.position, self.stepping = state.request, state.position, state.stepping
         self.levels, self.rounding = state.levels, system.formula(roundings(system.equations.rates))
         self.noise, self.measured_at, self.damping, self.floor = (system.arithmetic.zeros(system.n) for _ in range(4))
+        self.consistency = None if system.mass is None else consistency
+        self.left_open = system.arithmetic.zeros(system.n if self.consistency else 0)  # by algebraic equations
         self.blur, self.f, self.moved = (system.arithmetic.zeros(system.n) for _ in range(3))
 
     @outlined
     def restart(self) -> None:
         self.levels.note(self.position.y)
         self.noise[:] = 0.0
+        if self.consistency is not None:
+            self.left_open[:] = 0.0
         self._set(0.0)
 
     def before_move(self, t: Real, y: Array) -> None:
@@ -60,6 +68,8 @@ class Floors(Record):
             self._raise_in_field(self.fields[k, 0], self.fields[k, 1], self.fields[k, 2])
         floor[:] = maximum(self.noise * self._memory(size), request.given_atol * floor)
         request.set_floors(floor)
+        if self.consistency is not None:
+            request.raise_floors(self.left_open)
 
     def _raise_in_field(self, start: int, stop: int, step: int) -> None:
         count, level = (stop - start + step - 1) // step, 0.0
@@ -70,13 +80,6 @@ class Floors(Record):
 
     def _memory(self, size: Real) -> Array:
         """For how long, in a step, each state gathers what disturbs its rate."""
-        if self.system.mass is not None:  # an algebraic state has what its equation leaves open, within reason
-            most = MOST_OPEN * self.request.eps * peak(self.levels.peak) / (self.noise + self.request.tiny)
-            return where(
-                self.system.mass > 0,
-                size / (1 + size * self.damping),
-                minimum(1 / (self.damping + self.request.tiny), most),
-            )
         return size / (1 + size * self.damping) if self.method.stiff else size + 0 * self.damping
 
     @outlined
@@ -89,6 +92,10 @@ class Floors(Record):
         allowed = SECOND_ROUNDINGS if request.is_second else ROUNDINGS
         unit = maximum(minimum(allowed * request.eps, OF_RTOL * request.rtol), request.eps)
         noise[:] = where(finite(noise), unit * noise, 0.0)
+        if self.consistency is not None and self.system.mass is not None:
+            self.consistency.leaves_open(t, y, self.left_open)
+            self.left_open[:] = where(finite(self.left_open), SLOPE_OF_NOISE * unit * self.left_open, 0.0)
+            noise *= self.system.mass
         for link in range(LINKS):
             blur[:] = noise * self._memory(size)
             blur[:] = where(blur > request.rtol * abs(y), blur, 0.0)  # where it rules the state

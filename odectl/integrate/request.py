@@ -74,6 +74,9 @@ class Request(Record):
     def set_floors(self, floors: Array) -> None:
         self.atol[:] = where(self.is_own > 0, floors, self.given_atol)
 
+    def raise_floors(self, least: Array) -> None:
+        self.atol[:] = maximum(least, self.atol)
+
     def resume(self) -> None:
         self.resumed, self.first_step = True, 0
 

@@ -72,7 +72,7 @@ class Start:
             ~self.constraints.is_given,
         )
         roots, self.rows, self.columns = _formulas(self.constraints, len(data), arithmetic)
-        self.count, self._inputs = len(self.constraints.rows), {"t": t, "p": parameters}
+        self.count, self.t, self.parameters = len(self.constraints.rows), t, parameters
         self._values = evaluator(roots, arithmetic, lambda: data)
         self._solve()
         del self._values  # which does not pickle
@@ -92,7 +92,7 @@ class Start:
 
     def _look(self) -> None:
         self.residuals, self.noise, slopes = np.split(
-            self._values({**self._inputs, "y": self.y}), [self.count, 2 * self.count]
+            self._values({"t": self.t, "y": self.y, "p": self.parameters}), [self.count, 2 * self.count]
         )
         self.slopes = np.nan_to_num(slopes.astype(float), nan=0.0, posinf=0.0, neginf=0.0)
 

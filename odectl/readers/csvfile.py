@@ -81,10 +81,10 @@ class Cells:
 
     def __init__(self, path: Path, place: Place) -> None:
         self.source, self.delimiter = str(path), ","
-        self._text = read_text(path, limits.CSV_BYTES, place).translate(_TIDY)
+        self.text = read_text(path, limits.CSV_BYTES, place).translate(_TIDY)
 
-    def rows(self) -> Iterator[Row]:
-        return _rows(self._text, self.delimiter)
+    def all_rows(self) -> Iterator[Row]:
+        return _rows(self.text, self.delimiter)
 
     def guarded(self, read: Callable[[], Any]) -> Any:
         try:
@@ -93,7 +93,7 @@ class Cells:
             raise ProblemError(f"not a CSV file: {error}.", Place(self.source)) from None
 
     def place(self, line: int) -> Place:
-        return Place(self.source, line, 1, self._text.split("\n", line)[line - 1])
+        return Place(self.source, line, 1, self.text.split("\n", line)[line - 1])
 
     def decimal_mark(self, cells: list[str]) -> str | None:
         """As shown by a cell that can be read in one way only."""
@@ -124,12 +124,12 @@ class CsvFile(Cells):
 
     def __init__(self, path: Path, expected: Collection[str], place: Place) -> None:
         super().__init__(path, place)
-        text = re.sub(r"\A\s*#\s*(?=[^\n]*\n\s*[-+.0-9])", "", self._text)  # NumPy writes its header as a comment
+        text = re.sub(r"\A\s*#\s*(?=[^\n]*\n\s*[-+.0-9])", "", self.text)  # NumPy writes its header as a comment
         fits = {delimiter: _fit(text[:200_000], delimiter) for delimiter in ";\t,|"}
         best = max(fits, key=fits.__getitem__)
         spaced = _fit(text[:200_000], " ")
-        self._text, self.delimiter = text, " " if fits[best][1] <= 1 and spaced[0] > 1.5 else best
-        start = self.guarded(lambda: list(islice(self.rows(), SAMPLE)))
+        self.text, self.delimiter = text, " " if fits[best][1] <= 1 and spaced[0] > 1.5 else best
+        start = self.guarded(lambda: list(islice(self.all_rows(), SAMPLE)))
         header = _header_position(start, expected)
         if header is None:
             raise ProblemError(
@@ -150,7 +150,7 @@ class CsvFile(Cells):
         raise unknown(f"column of {self.source}", name, self.names, place)
 
     def _data(self) -> Iterator[Row]:
-        for line, cells in self.rows():
+        for line, cells in self.all_rows():
             if line <= self._last_heading or cells == self.names:
                 continue
             if len(cells) > len(self.names):

@@ -102,7 +102,8 @@ class Integrator:
 
             events = Events(method, guards, dynamics.events, consistency)
         lookout = Lookout(system, job.is_steered) if equations.hazards else None
-        floors = Floors(method, dynamics.states.fields()) if job.has_own_floors else None
+        has_floors = job.has_own_floors or (dynamics.is_algebraic and job.is_steered)
+        floors = Floors(method, dynamics.states.fields(), consistency) if has_floors else None
         history = None
         if self.past:
             from odectl.integrate.history import History

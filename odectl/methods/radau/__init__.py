@@ -10,6 +10,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from odectl.arithmetic import DOUBLES
 from odectl.integrate.abilities import DONE_BY_THE_DRIVER, Feature, Need
 from odectl.integrate.controllers import Predictive
@@ -116,6 +118,10 @@ class Radau(Method):
         self.unstable = Unstable(system, self.jacobian, self.factors, policy.controls_error)
         self.controller: Steps = Steps(self.state, self.unstable)
         self.diagonal = positions(self.jacobian.diagonal())
+        if self.mass is not None:  # the rows and the numbers of the entries that tie algebraic states together
+            _, rows, columns = self.jacobian.pattern
+            entries = np.flatnonzero(self.mass[rows] + self.mass[columns] == 0)
+            self.algebraic = positions(np.column_stack([rows[entries], entries]))
         self.goal = ToTolerance()
         self.newton = Newton(self.factors, self.goal if policy.controls_error else ToRoundOff(self.eps, ulps=2))
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=(0, 1, 1, 1, 1, 1, 1))
@@ -291,6 +297,10 @@ class Radau(Method):
     def damping(self, out: Array) -> None:
         for i in range(len(out)):
             out[i] = abs(self.jacobian.values[self.diagonal[i]])
+        if self.mass is not None:  # an algebraic equation has no diagonal that means more than its other entries
+            out *= self.mass
+            for k in range(len(self.algebraic)):
+                out[self.algebraic[k, 0]] += abs(self.jacobian.values[self.algebraic[k, 1]])
 
     def build_segment(self, start: Real, end: Real) -> None:
         self._fill_segment(self.poly)

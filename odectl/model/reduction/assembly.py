@@ -243,7 +243,7 @@ class Assembly:
             unknowns, written = structure.partners[rows], system.written[system.sources[rows[0]][0][0]]
             for order in np.unique(structure.d[unknowns]).tolist():
                 for _, key in self.states.keys_at(system.firsts[unknowns[structure.d[unknowns] == order]]):
-                    yield Equation(key._replace(primes=order), f"by {written.text}", written.place)
+                    yield Equation(key._replace(primes=order), written.text, written.place)
 
     def notes(self, index: int) -> Iterator[str]:
         system, c, d = self.system, self.structure.c, self.structure.d
