@@ -98,7 +98,7 @@ def test_resume_keeps_the_past(cli, tmp_path):
 def pieces_kept(job):
     run = solve_job(job)
     with integrator_for(job) as integrator:
-        return run, len(integrator.state.tables.data) // integrator.past.width
+        return run, (len(integrator.state.tables.data) - integrator.past.base) // integrator.past.width
 
 
 def test_memory_follows_the_lag_and_grows_with_it(monkeypatch):
@@ -109,7 +109,7 @@ def test_memory_follows_the_lag_and_grows_with_it(monkeypatch):
     rooms = []
     for lag in (1, 100):
         run, room = pieces_kept(prepare(wave, set={"lag": lag}, tol=1e-10))
-        assert run["y"] == pytest.approx(np.sin(run.t), abs=1e-7)
+        assert run.status == "ok" and run["y"] == pytest.approx(np.sin(run.t), abs=1e-7)
         rooms.append(room / run.stats.ns)
     assert rooms[0] < 0.3 < rooms[1]
 
@@ -132,6 +132,7 @@ def test_a_time_that_is_out_of_reach(rate, words, monkeypatch):
     [
         ("y(1 - y)", "", {}, r"2:17: y is not a function. For a product write y\*\("),
         ("y'(t - 1)", "", {}, "neutral|circular"),
+        ("r(1 - t/10)", "let: {r: 2}", {}, r"For a product write r\*"),
         ("f(t - 1)", "let: {f: y^2}", {}, "f is no state"),
         ("y(t - 1)", "history: {y: y}", {}, "4:14: a history is a function of t"),
         ("y(t - 1)", "history: {z: 1}", {}, "z is not a state"),
@@ -143,3 +144,11 @@ def test_a_time_that_is_out_of_reach(rate, words, monkeypatch):
 def test_errors(rate, more, settings, words):
     with pytest.raises(odectl.ProblemError, match=words):
         prepare(problem(f"y': {rate}", "y: 1", more=more), **settings)
+
+
+@pytest.mark.slow
+def test_a_pulse_among_many_jumps_is_found_or_warned_of():
+    more = "parameters: {gap: 1}\nevents: {tick: {every: gap, until: 3, set: {n: n + 1}}, on: {at: 4, set: {z: 1000}}, "
+    pulse = problem("y': z(t - 5), z': 0, n': 0", "others: 0", "0, 10", more + "off: {at: 4.001, set: {z: 0}}}")
+    assert odectl.solve(pulse, set={"gap": 0.001}).stats.final["y"] == pytest.approx(1)
+    assert "too many jumps" in odectl.solve(pulse, set={"gap": 0.0003}).stats.warnings[0]

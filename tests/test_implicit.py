@@ -129,8 +129,16 @@ def test_a_parameter_may_make_the_mass_singular():
         prepare(problem, set={"eps": 0, "y": 2})
 
 
-def test_a_branch_that_is_zero_at_first_is_not_dropped():
-    assert not load("if(t > 100, 1, 0)*x' = -x", "x: 0").model.dynamics.constraints
+@pytest.mark.parametrize("term", ["if(t > 100, 1, 0)*x'", "tanh(200*x)'", "(1 + exp(-900*x))*x' - x'"])
+def test_a_derivative_that_matters_only_in_places_is_not_dropped(term):
+    assert not load(f"{term} = -x", "x: 0").model.dynamics.constraints
+
+
+def test_diff_by_an_argument():
+    more = "parameters: {k: 2}\nfunctions: {F(a, b): 'diff(a^2*b, a)', g(u): 'diff(u, k)'}"
+    assert rates(load("x' = F(x, x) + F(k, 1)", "x: F(1, 5)", more=more), [3]) == pytest.approx([22])
+    with pytest.raises(odectl.ProblemError, match="through the argument u"):
+        load("x' = 1", "x: g(k^2)", more=more)
 
 
 @pytest.mark.parametrize(
@@ -141,6 +149,7 @@ def test_a_branch_that_is_zero_at_first_is_not_dropped():
         ("x'^2 = 4*x", "x: 9", "x': -1", {"x'": -6}),
         ("x' = i; i = 1e-12*(exp(v/0.026) - 1); v + 1000*i = 5", "x: 0", "i: 0, v: 0", {"v": DIODE}),
         ("u = sin(t + 1); u'' = w", "", "u: 0, u': 0, w: 0", {"u'": math.cos(1), "w": -math.sin(1)}),
+        ("N' = 1; z + z^3 = 2; M = 3*N", "N: 1e25", "z: 3, M: 0", {"z": 1}),
         ("x' + y' = 1; 2*x' + 2*y' = x", "y: 0", "x: 0", {"x": 2}),
     ],
 )
@@ -263,3 +272,20 @@ def test_check_shows_what_was_made(cli):
 def test_bundled_problems_meet_their_references(name):
     run = odectl.solve(name, tol=1e-11)
     assert run.stats.error < 1e-7 and not run.stats.warnings
+
+
+@pytest.mark.slow
+def test_a_large_state_does_not_excuse_the_others():
+    more = "parameters: {k: 2}\nevents: {up: {at: 0.5, set: {k: 10}}}"
+    run = odectl.solve(load("N' = 1; z + z^3 = k; x' = z", "N: 1e20, x: 0", "z: 3", more=more))
+    assert final(run, "z", "x") == pytest.approx([2, 1.5])
+
+
+@pytest.mark.slow
+def test_a_jump_through_a_mass_that_changes():
+    divider = "(a + k*a^3)' = b'; a + b = 2*step(t - 0.5)"
+    assert odectl.solve(load(divider, "a: 0, b: 0", more="parameters: {k: 0}")).stats.final["a"] == pytest.approx(1)
+    with pytest.raises(odectl.SolveError, match="depends on the way"):
+        odectl.solve(load(divider, "a: 0, b: 0", more="parameters: {k: 1}"))
+    charged = load("q' = b'; q = a + a^3; a + b = 3*step(t - 0.5)", "q: 0, b: 0", "a: 0")
+    assert odectl.solve(charged).stats.final["a"] == pytest.approx(1)

@@ -50,6 +50,7 @@ def test_each_record_has_one_writer_beside_its_own_methods():
         "schedule": {"actions.py"},
         "turns": {"timing.py"},
         "truths": {"conditions.py"},
+        "kinks": {"knots.py"},
         "queue": {"postponed.py"},
         "drift": {"output.py"},
         "cursor": {"output.py"},

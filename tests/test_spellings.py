@@ -52,6 +52,7 @@ def test_a_family_of_reactions_beside_an_equation():
         ("A -> B: [1, 2]", "", "takes one constant"),
         ("A -> B - A: 1", "", "3:8: expected `.`, an arrow"),
         ("A -> 2: 1", "", "expected a species"),
+        ("2E+3B -> C: 1", "", "Put a space after the count"),
         ("A -> B: q", "", "3:11: unknown name `q`"),
         ("A -> B: 1", "equations: {B': 1}", "3:8: B has an equation, and is in a reaction"),
     ],
@@ -205,7 +206,8 @@ def test_special_functions(arithmetic):
             (f"bessel{kind}", (order, 0, x))
             for kind, order, x in product("jyik", (0, 1, 2.25, 30, -2, -0.5), (2**-9, 3.5, 90))
         ),
-        *(("besselj", (3, 0, x)) for x in (0, -2, 1e5)),
+        *(("besselj", (3, 0, x)) for x in (0, -2, 1e5, 1e-20)),
+        *((name, (0, 0, 1e-307)) for name in ("besselj", "besseli")),
         *(("lambertw", (x,)) for x in (-0.359375, -1e-9, 1, 1e300)),
         *(("hurwitz", pair) for pair in product((1, 2, 9), (2**-7, 7.25, -2.25))),
     ]

@@ -99,6 +99,10 @@ def test_errors(events, words):
         prepare(clock(events))
 
 
+def test_a_name_that_only_looks_like_a_family():
+    assert clock("wait for x[1]: {at: 1}").model.dynamics.event_names == ["wait for x[1]"]
+
+
 def cells(count):
     events = """events:
       spike[i] for i in 1..N:
@@ -120,3 +124,17 @@ def test_a_family(count):
 
 def test_a_family_is_as_few_nodes_at_any_size():
     assert len(ordered(cells(10).model.dynamics.nodes)) == len(ordered(cells(1000).model.dynamics.nodes))
+
+
+@pytest.mark.slow
+def test_a_condition_that_falls_and_rises_at_one_instant():
+    events = "events: {A: {whenever: a > 1, set: {a: 0}}, B: {whenever: b > 1, set: {b: 0, a: a + 1.5}}}"
+    run = odectl.solve(problem("a': 1, b': 1", "others: 0", "0, 2.5", events))
+    assert run.stats.events == {"A": 4, "B": 2} and run.stats.final["a"] == pytest.approx(0.5)
+
+
+@pytest.mark.slow
+def test_a_period_is_followed_alike_in_each_run_that_changes_its_method():
+    more = "parameters: {p: 1}\nevents: {tick: {every: p}, faster: {at: 5.5, set: {p: 0.25}}}"
+    stiff = problem("x': -1e6*(x - cos(t))", "x: 1", "0, 10", more)
+    assert [odectl.solve(stiff).stats.events["tick"] for _ in range(3)] == [24] * 3

@@ -153,7 +153,7 @@ def writable_arrays(own: Sequence[Record], placed: Sequence[Record], reals: Any)
 def release(record: Record) -> None:
     """From its block, if it has one, so that its arrays may be bound anew. It must have no run-time scalars."""
     if vars(record).pop("_block", None):
-        record.__class__ = _class_of(record).__mro__[1]
+        object.__setattr__(record, "__class__", _class_of(record).__mro__[1])
 
 
 class Block:

@@ -6,7 +6,23 @@ carries them upward, where they dominate. J and I, which do not, follow from a c
 
 from __future__ import annotations
 
-from odectl.kernel import INF, NAN, Real, atan, cos, exp, expm1, finite, floor, log, minimum, outlined, sin, sqrt
+from odectl.kernel import (
+    INF,
+    NAN,
+    Real,
+    atan,
+    cos,
+    exp,
+    expm1,
+    finite,
+    floor,
+    log,
+    maximum,
+    minimum,
+    outlined,
+    sin,
+    sqrt,
+)
 
 HIGHEST_ORDER = 10**6
 SPARE = 6  # e-folds beyond eps, for the factors that the bound on the rule's error leaves out
@@ -87,7 +103,10 @@ def _bessel(eps: Real, order: Real, x: Real, is_modified: bool, is_regular: bool
     rest, parity = abs(order) - whole, 1 - 2 * (whole - 2 * floor(whole / 2))
     if not (whole < HIGHEST_ORDER and finite(x) and (x >= 0 or (is_regular and rest == 0))):
         return x * NAN
-    regular, singular = _both(eps, abs(order), abs(x), is_modified)
+    # Nearer to zero the regular function is a mere power, while the singular one, from which it is had, may overflow.
+    least = sqrt(eps) if is_regular and (order >= 0 or rest == 0) and x != 0 else 0.0
+    regular, singular = _both(eps, abs(order), maximum(abs(x), least), is_modified)
+    regular = regular * exp(abs(order) * log(abs(x) / least)) if abs(x) < least else regular
     regular = parity * regular if x < 0 else regular
     if order >= 0 or (is_modified and not is_regular):
         return regular if is_regular else singular

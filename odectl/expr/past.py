@@ -1,4 +1,4 @@
-"""The past of the states, as operations on a part of the tables' array, which integrate/history.py keeps up to date.
+"""The past of the states, as operations on a part of the tables' array. integrate/pieces.py and knots.py fill it.
 
 From `start` on lie the fields below. A piece is a polynomial in (t - its start)*its scale for each state that is read;
 piece 0 is what holds before the run. A knot is a time at which the past is not smooth. The knots are a table that is
@@ -12,7 +12,7 @@ from collections.abc import Callable
 from odectl.expr.graph import Node
 from odectl.kernel import Array, Real, fused, number_like, outlined
 
-MOST_KNOTS = 512
+MOST_KNOTS = 8192
 DEGREE = 7
 # Single numbers: where the pieces begin, their length and their number; that of the knots
 BASE, WIDTH, PIECES, KNOTS = range(4)

@@ -44,7 +44,6 @@ class Actions(Record):
         self.direction = np.repeat([event.direction for event in events], sizes).astype(np.int64)
         self.stop = positions(np.repeat([event.stop for event in events], sizes))
         self.has_condition = positions(np.repeat([event.condition is not None for event in events], sizes))
-        self.fired_at = system.arithmetic.zeros(self.count)
 
         # A target is a state, or from their number on a parameter.
         targets = [part for e in events for part in (e.states.positions, system.n + e.parameters.positions)]
@@ -68,7 +67,9 @@ class Actions(Record):
         t = self._first_time(e, mishap)
         if t != t or (self.has_condition[e] and mishap != Mishap.TOUCHED and mishap != Mishap.JITTERED):
             return NAN
-        has_ended = 0 < self.timing.most[e] <= self.schedule.counts[e] and self.request.ahead(t, self.fired_at[e]) > 0
+        has_ended = (
+            0 < self.timing.most[e] <= self.schedule.counts[e] and self.request.ahead(t, self.schedule.fired_at[e]) > 0
+        )
         return t if self.timing.is_within(e, t) and not has_ended else NAN
 
     def _first_time(self, e: int, mishap: int) -> Real:
@@ -97,7 +98,8 @@ class Actions(Record):
         return False
 
     def begin(self) -> None:
-        self.schedule.landing, self.schedule.logged, self.fired_at[:] = NAN, 0, NAN
+        self.schedule.landing, self.schedule.logged, self.schedule.fired_at[:] = NAN, 0, NAN
+        self.schedule.has_jumped = False
         if not self.request.resumed:
             self.schedule.counts[:] = 0
         self.timing.begin()
@@ -107,7 +109,7 @@ class Actions(Record):
         position, schedule = self.position, self.schedule
         entry = schedule.log[schedule.logged]
         entry[0], entry[1], entry[2:] = e, position.t, position.y
-        schedule.logged, self.fired_at[e] = schedule.logged + 1, position.t
+        schedule.logged, schedule.fired_at[e] = schedule.logged + 1, position.t
         schedule.counts[e] += 1
         return schedule.counts[e] == self.stop[e]
 
@@ -138,6 +140,7 @@ class Actions(Record):
             self.levels.note_jump(target, value)
             if consistency is not None:
                 consistency.hold(target)
+        self.schedule.has_jumped = True
         self.system.refresh()
         if consistency is not None:  # the algebraic unknowns, which the next event may read
             consistency.reconcile(consistency.stages - 1)

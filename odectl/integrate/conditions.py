@@ -20,6 +20,7 @@ class Conditions(Record):
         state = actions.system.state
         self.actions, self.switching, self.values = actions, switching, values
         self.request, self.cells, self.truths = state.request, state.cells, state.truths
+        self.position, self.g = state.position, actions.system.arithmetic.zeros(switching.guards.count)
         has_condition = np.repeat([event.condition is not None for event in events], [event.size for event in events])
         self.events, self.rises = positions(np.flatnonzero(has_condition)), np.zeros(actions.count, np.int64)
 
@@ -45,6 +46,18 @@ class Conditions(Record):
             is_on_zero = self._holds_on_zero(e) and (held or is_start or (self.cells.cell[i] == 0 and side == 0))
             now = self._is_inside(e, side) or is_met or is_on_zero
             self.rises[e], holds[e] = int(now and not held), 1.0 if now else 0.0
+
+    def note_falls(self) -> None:
+        """Those that a `set` has turned false, so that a later one at this instant can turn them true again."""
+        guards = self.switching.guards
+        self.values.work_out()
+        guards.values(self.position.t, self.position.y, self.g)
+        for k in range(len(self.events)):
+            e, i = self.events[k], self.actions.guard[self.events[k]]
+            if self.values.values[e] == 0 and (
+                self.g[i] < guards.g[i] - guards.noise[i] or self.g[i] == guards.g[i] > guards.noise[i]
+            ):
+                self.truths.holds[e] = 0.0
 
     def have_risen(self) -> bool:
         """By what has just been set, with the guards placed anew. If none has, the instant is over."""

@@ -6,14 +6,9 @@ along its circle, and a capacitor its charge.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from odectl.backend.binding import Source
-from odectl.expr.derivatives import directional, roundings
-from odectl.expr.elements import picked
-from odectl.expr.graph import STATE, TIME, Node, count, ordered
+from odectl.expr.derivatives import roundings
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.system import Formula, System
 from odectl.kernel import NAN, Array, Real, Record, finite, maximum, outlined, patternless, peak, positions, where
@@ -21,21 +16,18 @@ from odectl.linear.lu import Factors
 from odectl.linear.matrix import Matrix, Pattern
 from odectl.linear.numbers import Reals
 from odectl.model.model import Constraints
+from odectl.model.start import MOST_ITERATIONS, ROUNDINGS, SMALLEST_SHARE
 
-ROUNDINGS = 4  # of a residual, within which it is zero
-MOST_ITERATIONS = 300  # an exponential, as a diode's, is descended one e-fold at a time
-SMALLEST_SHARE = 1e-12  # of a correction, in the search along it
-OF_THE_LARGEST = 1e-6  # state, which is the least size that any is judged by
 # Corrections, in tolerances
 NEGLIGIBLE = 0.01
 DRIFTED, DRIFTED_AT_A_ROOT = 0.3, 5  # worth making after a step; at a root it may move the guard off its zero
 UNMOVED = 3  # not made after a jump, for that same reason
-CONTRADICTS = 30  # a value that was given
+CONTRADICTS = 30  # a value that was given. More than at the start, since the others have the errors of the steps
 OFF_THE_BRANCH = 1e4  # after a step: what has been found is another solution
 
 
 class Consistency(Record):
-    has_failed: bool = False
+    fault: int = Outcome.FINE  # of the last `reconcile`
     culprit: int = 0  # the state that had to move, or the stage that had no solution
 
     def __init__(self, system: System, constraints: Constraints) -> None:
@@ -62,17 +54,18 @@ class Consistency(Record):
         self.residuals, self.noise = zeros(len(self.rows)), zeros(len(self.rows))
         self.signs = np.where(patternless(len(self.rows)) < 1, -1, 1) * patternless(len(self.rows), seed=1)
         self.y, self.before, self.step, self.left, self.given = (zeros(system.n) for _ in range(5))
+        self.reach, self.at_once, self.aim = zeros(system.n), zeros(system.n), zeros(len(self.rows))
+        self.terms, self.left_over = zeros(len(self.rows)), zeros(len(self.rows))
 
     # What must not move
 
     def begin(self) -> None:
-        is_checked = not (
-            self.request.resumed or self.request.is_second
-        )  # whose tolerance the values were not made for
-        self.given[:], self.has_failed = where(self.is_given * int(is_checked) > 0, self.position.y, NAN), False
+        """A second run has a tolerance that the given values were not made for."""
+        is_checked = not (self.request.resumed or self.request.is_second)
+        self.given[:] = where(self.is_given * int(is_checked) > 0, self.position.y, NAN)
 
     def hold_what_is_continuous(self) -> None:
-        self.given[:] = where(self.is_continuous > 0, self.position.y, NAN)
+        self.given[:], self.fault = where(self.is_continuous > 0, self.position.y, NAN), Outcome.FINE
 
     def hold(self, i: int) -> None:
         self.given[i] = self.position.y[i]
@@ -82,33 +75,53 @@ class Consistency(Record):
         """On the last `reconcile`."""
         self.left[:] = where(self.given == self.given, abs(self.position.y - self.given) / self._tolerances(), 0.0)
         self.given[:], worst = NAN, peak(self.left)
-        if self.has_failed or worst <= CONTRADICTS:
-            return Outcome.INCONSISTENT if self.has_failed else Outcome.FINE
+        if self.fault != Outcome.FINE or worst <= CONTRADICTS:
+            return self.fault  # type: ignore[return-value]
         for i in range(len(self.left)):
             self.culprit = i if self.left[i] == worst else self.culprit
         return Outcome.CONTRADICTED
 
-    def _sizes(self) -> Array:
-        return self.levels.peak + OF_THE_LARGEST * peak(self.levels.peak) + self.request.tiny
-
     def _tolerances(self) -> Array:
-        """By what the states have been, since one near zero is moved by the errors of the others."""
+        """A state near zero is moved by the errors of all terms in its equations, which is its `reach`."""
         request, y = self.request, self.position.y
-        return request.weights(y, y) + maximum(request.rtol, ROUNDINGS * request.eps) * self._sizes()
+        return request.weights(y, y) + maximum(request.rtol, ROUNDINGS * request.eps) * (self.levels.peak + self.reach)
 
     # Corrections
 
     @outlined
     def reconcile(self, first_stage: int) -> None:
         """After something has jumped."""
-        y = self.position.y
-        self.has_failed = not self._solve_from(first_stage)
-        self.left[:] = abs(self.y - y) / self._tolerances()
-        for i in range(0 if self.has_failed else len(y)):
+        self.fault = Outcome.FINE if self._solve_from(first_stage) else Outcome.INCONSISTENT
+        if self.fault == Outcome.FINE and first_stage < self.stages - 1 and self._depends_on_the_way():
+            self.fault = Outcome.AMBIGUOUS_JUMP
+        self.left[:] = abs(self.y - self.position.y) / self._tolerances()
+        for i in range(len(self.y) if self.fault == Outcome.FINE else 0):
             if self.left[i] > UNMOVED:
                 self.position.set_state(i, self.y[i])
                 self.depths.excuse(i, self.y[i])
                 self.levels.note_jump(i, self.y[i])
+
+    def _depends_on_the_way(self) -> bool:
+        """Whether an impulse in two halves would end elsewhere than it has at once."""
+        stage = max(self.stages - 2, 0)
+        if self._moved(stage, self.y - self.position.y) <= UNMOVED:
+            return False
+        self.at_once[:], self.y[:] = self.y, self.position.y
+        self._measure()
+        self.aim[:], is_solved = self.residuals / 2, True
+        for _ in range(2):
+            self._measure()
+            is_solved = self._solve(stage) and is_solved
+            self.aim[:] = 0.0
+        self.before[:], self.y[:] = self.y, self.at_once
+        return not is_solved or self._moved(stage, self.before - self.at_once) > CONTRADICTS
+
+    def _moved(self, stage: int, change: Array) -> Real:
+        """The most, in tolerances, of a stage's states."""
+        self.left[:], most = abs(change) / self._tolerances(), 0.0
+        for k in range(self.first_state[stage], self.first_state[stage + 1]):
+            most = maximum(self.left[self.states[k]], most)
+        return most
 
     @outlined
     def has_drifted(self, is_at_root: bool) -> bool:
@@ -142,10 +155,12 @@ class Consistency(Record):
             if not self._solve(stage):
                 self.culprit = stage
                 return False
+        self.respond(self.position.t, self.y, 0, self.reach)
         return True
 
+    @outlined
     def _solve(self, stage: int) -> bool:
-        """Newton's method. A correction is cut until the next, by the same factors, is smaller (Deuflhard)."""
+        """Newton's method. A correction is cut until the residuals, or the next correction, are smaller."""
         request = self.request
         for _ in range(MOST_ITERATIONS):
             if peak(self.residuals[self.first_row[stage] : self.first_row[stage + 1]]) == 0:
@@ -153,8 +168,9 @@ class Consistency(Record):
             self._factor()
             self._correction(stage, self.step)
             self.before[:], share = self.y, 1.0
-            scale = abs(self.before) + abs(self.step) + self._sizes()
-            size = peak(self.step / scale)
+            scale = abs(self.before) + abs(self.step) + self.levels.peak + request.tiny
+            self.terms[:] = self.noise + abs(self.residuals) + request.tiny
+            size, miss = peak(self.step / scale), self._miss(stage)
             is_last = size < ROUNDINGS * request.eps or peak(self.step / request.weights(self.y, self.y)) < NEGLIGIBLE
             while True:
                 self.y[:] = self.before - share * self.step
@@ -162,16 +178,22 @@ class Consistency(Record):
                 if is_last:
                     return True
                 self._correction(stage, self.left)
-                if peak(self.left / scale) <= (1 - share / 2) * size:
+                if peak(self.left / scale) <= (1 - share / 2) * size or self._miss(stage) <= (1 - share / 2) * miss:
                     break
                 share /= 2
                 if share < SMALLEST_SHARE or not finite(size):
                     return False
         return False
 
+    def _miss(self, stage: int) -> Real:
+        first, last = self.first_row[stage], self.first_row[stage + 1]
+        self.left_over[:] = self.residuals / self.terms
+        return peak(self.left_over[first:last])
+
     @outlined
     def _measure(self) -> None:
         self.equations(self.position.t, self.y, self.residuals, self.noise)
+        self.residuals -= self.aim
         is_noise = (abs(self.residuals) <= ROUNDINGS * self.request.eps * self.noise) & finite(self.noise)
         self.residuals[:] = where(is_noise, 0.0, self.residuals)
 
@@ -194,15 +216,16 @@ class Consistency(Record):
             out[self.states[k]] = x[self.columns[k], 0]
 
     @outlined
-    def leaves_open(self, t: Real, y: Array, out: Array) -> None:
-        """How far rounding moves the algebraic states, in units of eps: with all its signs alike, or mixed."""
+    def respond(self, t: Real, y: Array, first_stage: int, out: Array) -> None:
+        """How far the states move as all terms change by their own size: with their signs alike, or mixed."""
         self.equations(t, y, self.residuals, self.noise)
         self.factor_at(t, y)
         out[:] = 0.0
         for mixed in range(2):
             self.residuals[:] = self.noise * where(mixed > 0, self.signs, abs(self.signs))
-            self._correction(self.stages - 1, self.step)
-            out[:] = maximum(abs(self.step), out)
+            for stage in range(first_stage, self.stages):
+                self._correction(stage, self.step)
+                out[:] = maximum(where(finite(self.step), abs(self.step), 0.0), out)
 
     def slopes_by(self, changes: Formula, t: Real, y: Array, out: Array) -> None:
         """Of the algebraic states, given how the last stage's residuals would change if those stood still."""
@@ -210,39 +233,3 @@ class Consistency(Record):
         self.factor_at(t, y)
         self._correction(self.stages - 1, out)
         out[:] = -out
-
-
-class Slopes(Record):
-    """The rates of the algebraic states, for formulas that take them as an input of their own."""
-
-    @staticmethod
-    def if_read(nodes: Sequence[Node], system: System, consistency: Consistency) -> Slopes | None:
-        mass, constraints = system.mass, system.equations.constraints
-        if mass is None or not constraints or all(np.all(mass[x.where]) for x in ordered(nodes) if x.kind == "y"):
-            return None
-        return Slopes(system, consistency, constraints)
-
-    def __init__(self, system: System, consistency: Consistency, constraints: Constraints) -> None:
-        graph, self.consistency, self.values = system.equations.graph, consistency, system.arithmetic.zeros(system.n)
-        self._is_algebraic, self._flow = constraints.is_algebraic, graph.concat(system.equations.rates)
-        last = picked(constraints.residuals, np.arange(constraints.first_residual[-2], count(constraints.residuals)))
-        self.changes = system.formula(self.along_flow(last, are_held=True))
-
-    @property
-    def source(self) -> Source:
-        return Source("slope", len(self.values))
-
-    def along_flow(self, roots: Sequence[Node], are_held: bool = False) -> list[Node]:
-        graph = self._flow.graph
-
-        def seed(x: Node) -> Node:
-            if x is graph.time:
-                return graph.one
-            slope = graph.zero if are_held else graph.input("slope", x.where)
-            is_algebraic = graph.numbers(np.atleast_1d(self._is_algebraic[x.where]))
-            return graph.select(is_algebraic, slope, graph.take(self._flow, x.where))
-
-        return directional(roots, TIME | STATE, seed)
-
-    def update(self, t: Real, y: Array) -> None:
-        self.consistency.slopes_by(self.changes, t, y, self.values)

@@ -108,7 +108,7 @@ class Driver(Record):
         if self.lookout is not None:
             self.lookout.begin()
         if self.history is not None:
-            self.history.take_over()
+            self.history.knots.note_cells()
         if self.events is not None and outcome == Outcome.FINE:
             outcome = self.events.happen(False, not request.resumed)
         self.output.track()
@@ -132,8 +132,6 @@ class Driver(Record):
         if self.takes_over:
             self.takes_over = False
             self.method.prepare()
-            if self.history is not None:
-                self.history.take_over()
         outcome = self._begin() if self.begins_anew else Outcome.FINE
         if outcome != Outcome.FINE:
             return outcome
@@ -226,7 +224,7 @@ class Driver(Record):
         self.size, self.has_segment = size, False
         if self.history is not None:
             self._build_segment()
-            self.history.keep()
+            self.history.pieces.keep()
         if self.watches_troughs:
             self.troughs.watch(end, h)
         return True, Outcome.FINE
@@ -261,9 +259,9 @@ class Driver(Record):
     def _settle(self, events: Events) -> Outcome:
         outcome = events.settle()
         if self.history is not None and outcome == Outcome.FINE:
-            if self.history.notes_kink(events.take_jump()):
+            if self.history.knots.note_kink():
                 outcome = events.settle()
-            self.history.take_over()
+            self.history.knots.note_cells()
         return outcome
 
     def _opening(self, expected: Real, proposed: Real) -> Real:

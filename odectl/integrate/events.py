@@ -29,7 +29,6 @@ SWOLLEN = 10  # times its size at the root: a state's error there would then be 
 
 class Events(Record):
     needs_restart: bool = False  # after `happen`
-    has_jumped: bool = False  # since the method last started
 
     def __init__(
         self, method: Method, guards: Sequence[Node], events: Sequence[Event], consistency: Consistency | None
@@ -57,7 +56,6 @@ class Events(Record):
         self.has_had_turn = np.zeros(self.actions.count if self.priorities else 0, np.int64)
 
     def begin(self) -> None:
-        self.has_jumped = False
         self.actions.begin()
         if self.postponed is not None:
             self.postponed.begin()
@@ -68,10 +66,6 @@ class Events(Record):
 
     def log_is_full(self) -> bool:
         return self.schedule.logged + self.firings > len(self.schedule.log)
-
-    def take_jump(self) -> bool:
-        has_jumped, self.has_jumped = self.has_jumped, False
-        return has_jumped
 
     def settle(self) -> Outcome:
         """Before the method starts: branches that fit the state."""
@@ -186,6 +180,8 @@ class Events(Record):
             for _ in range(owed):
                 outcome = actions.act(e, stops, outcome)
                 has_jumped = has_jumped or (actions.sets(e) and outcome != Outcome.BAD_ASSIGNMENT)
+                if self.conditions is not None and actions.sets(e):
+                    self.conditions.note_falls()
             if is_due and actions.is_timed(e):
                 timing.plan(e, True)
         return outcome, has_jumped
@@ -211,12 +207,11 @@ class Events(Record):
         timing = self.timing
         for e in range(self.actions.count if timing.times.formula is not None else 0):
             if timing.moves(e):
-                timing.follow_times(e, self.actions.fired_at[e])
+                timing.follow_times(e)
         return outcome if timing.periods is None or timing.follow_periods(timing.periods) else Outcome.BAD_TIME
 
     def _close(self, has_jumped: bool, outcome: Outcome) -> Outcome:
         t = self.position.t
-        self.has_jumped = self.has_jumped or has_jumped
         self.needs_restart = (
             has_jumped or t == self.stepping.target or (self.has_guards and self.switching.has_switched)
         )

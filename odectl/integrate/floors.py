@@ -93,8 +93,8 @@ class Floors(Record):
         unit = maximum(minimum(allowed * request.eps, OF_RTOL * request.rtol), request.eps)
         noise[:] = where(finite(noise), unit * noise, 0.0)
         if self.consistency is not None and self.system.mass is not None:
-            self.consistency.leaves_open(t, y, self.left_open)
-            self.left_open[:] = where(finite(self.left_open), SLOPE_OF_NOISE * unit * self.left_open, 0.0)
+            self.consistency.respond(t, y, self.consistency.stages - 1, self.left_open)
+            self.left_open *= SLOPE_OF_NOISE * unit
             noise *= self.system.mass
         for link in range(LINKS):
             blur[:] = noise * self._memory(size)

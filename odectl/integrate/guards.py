@@ -44,7 +44,7 @@ class Guards(Record):
         self.one, self.values = system.arithmetic.number(1), system.formula(nodes)
         self.slopes = None
         if consistency:
-            from odectl.integrate.consistency import Slopes
+            from odectl.integrate.slopes import Slopes
 
             self.slopes = Slopes.if_read(nodes, system, consistency)
         if self.slopes:

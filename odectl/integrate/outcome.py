@@ -39,6 +39,7 @@ class Outcome(IntEnum):
     FORGOTTEN = auto()
     INCONSISTENT = auto()
     CONTRADICTED = auto()
+    AMBIGUOUS_JUMP = auto()
 
 
 OUTCOMES = tuple(Outcome)  # by number, which is quicker than a call

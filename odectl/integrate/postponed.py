@@ -28,7 +28,7 @@ class Postponed(Record):
         self.owed, self.stops = np.zeros(count, np.int64), np.zeros(count, np.int64)
 
     def begin(self) -> None:
-        self.queue.count, self.fault = self.queue.count if self.request.resumed else 0, Outcome.FINE
+        self.queue.count = self.queue.count if self.request.resumed else 0
 
     def next_time(self) -> Real:
         due = self.request.direction * INF
@@ -39,7 +39,7 @@ class Postponed(Record):
     def collect(self) -> None:
         """What is due now leaves the queue."""
         queue, t, kept = self.queue, self.position.t, 0
-        self.owed[:], self.stops[:] = 0, 0
+        self.owed[:], self.stops[:], self.fault = 0, 0, Outcome.FINE
         for k in range(queue.count):
             if self.request.ahead(queue.entries[k, WHEN], t) <= 2 * self.request.resolution(t):
                 e = int(queue.entries[k, EVENT])

@@ -269,14 +269,20 @@ class Schedule(Record):
     landing: Real = 0.0  # a root that a step is to end on
     culprit: int = 0  # the event that ended the run
     logged: int = 0
+    has_jumped: bool = False  # something has been set since the method last started
 
     def __init__(self, arithmetic: Arithmetic, events: int, firings: int, states: int) -> None:
         self.counts = np.zeros(events, dtype=np.int64)
+        self.fired_at = arithmetic.zeros(events)
         entries = max(events + firings, _rows_that_fit(states + 2, arithmetic)) if events else 0
         self.log = arithmetic.zeros(entries, states + 2)  # the event, t, y
 
     def restore(self, counts: Sequence[int]) -> None:
         self.counts[:] = counts
+
+    def take_jump(self) -> bool:
+        has_jumped, self.has_jumped = self.has_jumped, False
+        return has_jumped
 
     def blame(self, e: int) -> None:
         self.culprit = e
@@ -293,7 +299,9 @@ class Turns(Kept):
 
     KEPT = ("first", "numerator", "denominator")
 
-    def __init__(self, arithmetic: Arithmetic, events: int) -> None:
+    def __init__(self, arithmetic: Arithmetic, events: int, moving_times: int) -> None:
+        # The values of `every` and of `at` that read what events set, as they were last seen
+        self.periods, self.times = arithmetic.zeros(events), arithmetic.zeros(moving_times)
         # One with `every` is due at first + turn*numerator/denominator
         self.first, self.numerator, self.denominator = (arithmetic.zeros(events) for _ in range(3))
         self.turn, self.due = arithmetic.zeros(events), arithmetic.zeros(events)
@@ -326,6 +334,15 @@ class Queue(Record):
     def restore(self, saved: Sequence[Any], arithmetic: Arithmetic) -> None:
         self.count = len(saved) // 3
         self.entries[: self.count] = arithmetic.array(list(saved)).reshape(-1, 3)
+
+
+class Kinks(Record):
+    """Written by knots.py."""
+
+    lost_at: Real = NAN  # where a sharp one first found no room among the knots
+
+    def __init__(self, arithmetic: Arithmetic, guards: int) -> None:
+        self.cells = arithmetic.zeros(guards)  # at the last restart; half a cell more for one that was sliding
 
 
 class Drift(Record):

@@ -27,6 +27,7 @@ class Sizes(NamedTuple):
     events: int
     firings: int  # that there may be between two looks at the log
     postponed: int
+    moving_times: int
     times: int  # listed ones, of output and of events
 
 
@@ -55,7 +56,8 @@ class State(Record):
         self.levels, self.depths = Levels(arithmetic, n), records.Depths(arithmetic, n)
         self.cells, self.search = records.Cells(arithmetic, sizes.guards, n), records.Search(arithmetic, sizes.guards)
         self.schedule = records.Schedule(arithmetic, sizes.events, sizes.firings, n)
-        self.turns, self.truths = records.Turns(arithmetic, sizes.events), records.Truths(arithmetic, sizes.events)
+        self.turns = records.Turns(arithmetic, sizes.events, sizes.moving_times)
+        self.truths, self.kinks = records.Truths(arithmetic, sizes.events), records.Kinks(arithmetic, sizes.guards)
         self.queue = records.Queue(arithmetic, sizes.postponed)
         self.drift = records.Drift(arithmetic, sizes.invariants)
         self.cursor = records.Cursor(arithmetic, 1 + n + sizes.invariants + sizes.columns)

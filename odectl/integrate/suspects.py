@@ -20,6 +20,7 @@ class Suspect(IntEnum):
     EVENT = 8
     ALL_SMALL = 16
     SHORT_PULSE = 32
+    LOST_KINK = 64
 
 
 def are_all_small(peaks: Array, atol: Array) -> bool:
@@ -44,5 +45,6 @@ def suspects(state: State, controls_error: bool, has_events: bool, has_mishaps: 
         + Suspect.REGROWN_STATE * int(peak(state.depths.has_regrown) > 0)
         + Suspect.EVENT * int(has_mishaps)
         + Suspect.ALL_SMALL * int(is_uncontrolled(state, controls_error))
+        + Suspect.LOST_KINK * int(state.kinks.lost_at == state.kinks.lost_at)
         + Suspect.SHORT_PULSE * int(has_events and peak(smeared(state)) > 0)
     )

@@ -1,4 +1,4 @@
-"""When timed events are due, when each event is awake, and what has been put off by a delay."""
+"""When timed events are due, and when each event is awake."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Timing(Record):
     """`e` is an event's number."""
 
     def __init__(self, system: System, events: Sequence[Event]) -> None:
-        state, zeros, sizes = system.state, system.arithmetic.zeros, [event.size for event in events]
+        state, sizes = system.state, [event.size for event in events]
         self.request, self.position, self.turns, self.schedule = (
             state.request,
             state.position,
@@ -30,9 +30,7 @@ class Timing(Record):
         self.most = positions(np.repeat([event.most for event in events], sizes))
         members = [np.tile(np.arange(event.size), len(event.moving_times)) for event in events]
         self.times = Shares(system, events, [event.moving_times for event in events], members)
-        self.earlier_times = zeros(len(self.times.values))
         self.periods = Each.of(system, events, [event.moving_period for event in events])
-        self.earlier_periods = zeros(sum(sizes))
 
     def moves(self, e: int) -> bool:
         """Whether its times read what an event sets."""
@@ -43,7 +41,7 @@ class Timing(Record):
         turns.passed[:] = NAN
         if self.periods is not None:
             self.periods.work_out()
-            self.earlier_periods[:] = self.periods.values
+            turns.periods[:] = self.periods.values
         for k in range(len(self.timed)):
             e = self.timed[k]
             if not request.resumed or turns.denominator[e] == 0:
@@ -51,7 +49,7 @@ class Timing(Record):
                 turns.denominator[e] = request.period[e, DENOMINATOR]
             turns.turn[e] = self._recent_turn(e) if self.is_periodic[e] else request.listed[e, FIRST]
             self.plan(e, request.resumed)
-        self.earlier_times[:] = self.times.values
+        turns.times[:] = self.times.values
 
     def _recent_turn(self, e: int) -> Real:
         turns = self.turns
@@ -102,15 +100,15 @@ class Timing(Record):
     def is_due(self, e: int) -> bool:
         return self.request.ahead(self.turns.due[e], self.position.t) <= self._instant(e, self.position.t)
 
-    def follow_times(self, e: int, fired_at: Real) -> None:
+    def follow_times(self, e: int) -> None:
         """After all that has happened at this instant. A time before the span is a way to say never."""
         request, t, times = self.request, self.position.t, self.times
         self.plan(e, True)
         for k in range(times.first[e], times.first[e + 1]):
             is_past = request.ahead(t, times.at(k)) >= 0 and request.ahead(times.at(k), request.start) >= 0
-            if is_past and times.at(k) != self.earlier_times[times.slots[k]] and times.at(k) != fired_at:
+            if is_past and times.at(k) != self.turns.times[times.slots[k]] and times.at(k) != self.schedule.fired_at[e]:
                 self.turns.passed[e] = t
-            self.earlier_times[times.slots[k]] = times.at(k)
+            self.turns.times[times.slots[k]] = times.at(k)
 
     def follow_periods(self, periods: Each) -> bool:
         """Likewise. A new period counts from the last turn. False if one is no time that t can resolve."""
@@ -119,12 +117,12 @@ class Timing(Record):
         for k in range(len(self.timed)):
             e = self.timed[k]
             period, has_begun = periods.values[e], turns.turn[e] > 0
-            if period != self.earlier_periods[e]:
+            if period != turns.periods[e]:
                 if not (finite(period) and period > CLOSEST_TURNS * request.eps * abs(self.position.t)):
                     self.schedule.blame(e)
                     return False
                 turns.first[e] = self._time(e, turns.turn[e] - 1) if has_begun else turns.first[e]
                 turns.numerator[e], turns.denominator[e] = request.direction * period, 1.0
-                turns.turn[e], self.earlier_periods[e] = self._recent_turn(e), period
+                turns.turn[e], turns.periods[e] = self._recent_turn(e), period
                 self.plan(e, True)
         return True

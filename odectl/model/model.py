@@ -270,7 +270,7 @@ class Reduction(NamedTuple):
     order: int  # the differentiation index
     equations: list[Written]
     sources: list[tuple[tuple[int, int], ...]]  # by row of the constraints' matrix: equations, each with an element
-    unknowns: Array  # by column: a state
+    unknowns: list[int]  # by column: a state
     notes: list[str]
 
     def label(self, rows: Sequence[int], most: int = 4) -> str:

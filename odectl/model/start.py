@@ -21,8 +21,9 @@ from odectl.model.model import Constraints, Model, listed
 
 ROUNDINGS = 4  # of a residual, within which it is zero
 ALLOWED = 10  # tolerances, by which given values may miss a constraint; and so many hundred roundings
-MOST_ITERATIONS, SMALLEST_SHARE = 300, 1e-12  # as in integrate/consistency.py
-OF_THE_LARGEST = 1e-6  # state: the least size of a guess
+MOST_ITERATIONS = 300  # an exponential, as a diode's, is descended one e-fold at a time
+SMALLEST_SHARE = 1e-12  # of a correction, in the search along it
+FADED = 1e-6  # of the largest that a guess has been: its least size, on its way to zero
 LARGEST_DENSE = 500  # equations or guesses
 SINGULAR = 1e-13  # of the largest singular value
 MOST_NAMED = 6
@@ -79,7 +80,8 @@ class Start:
 
     def _solve(self) -> None:
         rows, states = self.constraints.first_residual, self.constraints.first_state
-        self._look()
+        self.sizes = np.zeros(len(self.y))
+        self._move_on()
         for stage in range(len(rows) - 1):
             own, everything = np.arange(rows[stage], rows[stage + 1]), np.arange(rows[stage + 1])
             candidates = self.constraints.states[states[stage] : states[stage + 1]]
@@ -96,12 +98,19 @@ class Start:
         )
         self.slopes = np.nan_to_num(slopes.astype(float), nan=0.0, posinf=0.0, neginf=0.0)
 
+    def _move_on(self) -> None:
+        self._look()
+        self.sizes = np.maximum(self.sizes, FADED * self.is_free * abs(self.y).astype(float))
+
     def _misses(self) -> Array:
-        """By residual, over the size of its terms. A guess that goes to zero counts with what it was."""
-        sizes = np.where(self.is_free, abs(self.guessed) + OF_THE_LARGEST * peak(self.guessed), 0).astype(float)
-        guesses = np.bincount(self.rows, abs(self.slopes) * sizes[self.columns], self.count)
-        terms = where(finite(self.noise), self.noise, 0) + OF_THE_LARGEST * guesses + self.arithmetic.tiny
+        """By residual, over the size of its terms."""
+        guesses = np.bincount(self.rows, abs(self.slopes) * self.sizes[self.columns], self.count)
+        terms = where(finite(self.noise), self.noise, 0) + guesses + self.arithmetic.tiny
         return where(finite(self.residuals), abs(self.residuals) / terms, np.inf)
+
+    def _left(self, rows: Array) -> Array:
+        """Of these residuals, beyond their rounding."""
+        return where(self._misses()[rows] <= ROUNDINGS * self.arithmetic.eps, 0, self.residuals[rows])
 
     def _matrix(self, rows: Array, free: Array) -> tuple[Array, Array, Array, Array, Array]:
         """Entries with their rows and columns, scaled to at most 1; and the scales."""
@@ -122,10 +131,10 @@ class Start:
     def _fit(self, rows: Array, free: Array) -> bool:
         """By Gauss and Newton's method, with the shortest correction. Its matrix is in doubles at any precision."""
         for _ in range(MOST_ITERATIONS + self.arithmetic.decimals // 8):
-            if peak(self._misses()[rows]) <= ROUNDINGS * self.arithmetic.eps:
+            if not self._left(rows).any():
                 return True
             entries, i, j, by_row, by_column = self._matrix(rows, free)
-            scaled = self.residuals[rows] * by_row
+            scaled = self._left(rows) * by_row
             if not (len(entries) and 0 < (size := peak(scaled)) < np.inf):
                 return False
             step = size * by_column * _least_squares(entries, i, j, (scaled / size).astype(float), len(free))
@@ -134,7 +143,8 @@ class Start:
                 self.y = before.copy()
                 self.y[free] -= share * step
                 self._look()
-                if ((self.residuals[rows] * by_row / size) ** 2).sum() < (1 - share / 100) * norm:
+                if ((self._left(rows) * by_row / size) ** 2).sum() < (1 - share / 100) * norm:
+                    self._move_on()
                     break
                 if (share := share / 4) < SMALLEST_SHARE:
                     self.y = before

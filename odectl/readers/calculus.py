@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from odectl.expr.derivatives import by_time, directional
@@ -24,9 +26,12 @@ def diff(scope: Namespace, term: Term, rule: Rule) -> Node:
             f"diff takes an expression and a name, as in diff(H, q); got {len(term.args)} arguments.", term
         )
     of, by = term.args
+    if is_by_an_argument(term, rule):
+        return _by_argument(scope, of, by.value[0], rule)
     if by.kind == "name" and by.value[0] not in rule.bound:
         positions = scope.definitions.parameters.find_all(key := scope.key(by, rule))
         if (positions != MISSING).all():
+            require_no_arguments(term, rule)
             passes = [rule] if key.size == 1 else map(rule.at, range(rule.size))
             return scope.graph.concat(
                 [_by_parameter(scope, of, each, position) for each, position in zip(passes, positions, strict=True)],
@@ -38,6 +43,28 @@ def diff(scope: Namespace, term: Term, rule: Rule) -> Node:
     if variable.kind != "y" or (by.kind == "name" and by.value[0] not in rule.bound and not scope.is_unknown(key)):
         raise rule.error(f"diff is by a real state, a parameter or {scope.definitions.time}, and this is none.", by)
     return _by_states(node, variable)
+
+
+def is_by_an_argument(term: Term, rule: Rule) -> bool:
+    by = term.args[-1]
+    is_plain = term.kind == "call" and by.kind == "name" and not (by.args or by.value[1])
+    return is_plain and isinstance(rule.bound.get(by.value[0]), Node)
+
+
+def require_no_arguments(term: Term, rule: Rule) -> None:
+    """Where those of a function have lost what they were made of."""
+    for name in term.names():
+        if isinstance(rule.bound.get(name), Node):
+            raise rule.error(f"this derivative cannot be taken through the argument {name}. Use a let.", term)
+
+
+def _by_argument(scope: Namespace, term: Term, name: str, rule: Rule) -> Node:
+    """Of a function. It stands alone meanwhile, since another argument may have the same value."""
+    graph, given = scope.graph, cast(Node, rule.bound[name])
+    alone = graph.input(f"argument {len(graph.nodes)}", np.arange(rule.size))
+    node = scope.node(term, rule._replace(bound={**rule.bound, name: alone}))
+    slope = directional([node], STATE, lambda x: graph.one if x.kind == alone.kind else graph.zero)
+    return rewrite(slope, lambda x, _: graph.take(given, x.where) if x.kind == alone.kind else None)[0]
 
 
 def _by_states(node: Node, states: Node) -> Node:

@@ -64,11 +64,11 @@ class Constants:
         """With the derivatives that implicit equations give."""
         if not self.definitions.relations:
             return found
-        from odectl.model.reduction import in_states
+        from odectl.model.reduction.derivatives import by_rates
 
         return Expressions(
             found.labels,
-            tuple(in_states(found.nodes, self.problem.model.dynamics, len(self.definitions.states), item.place())),
+            tuple(by_rates(found.nodes, self.problem.model.dynamics, len(self.definitions.states), item.place())),
         )
 
     def columns(self, section: Item | None) -> Expressions:

@@ -21,6 +21,8 @@ def earlier(scope: Namespace, key: Key, when: Node, term: Term, rule: Rule) -> N
         parts = map(np.flatnonzero, (are_states, ~are_states))
         return graph.join([(x, earlier(scope, key.at(x), graph.take(when, x), term, rule)) for x in parts])
     present = scope.named(key, term, rule)
+    if not present.varies and not key.indices:
+        raise rule.error(f"{key} is not a function. For a product write {key}*(...).", term)
     if not scope.is_unknown(key) and not present.depends & (STATE | PAST):
         return _at_times(present, when)
     if present.kind != "y" or not scope.is_unknown(key):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import NamedTuple, cast
@@ -25,6 +26,7 @@ _TRIGGERS = ("when", "whenever", "every", "at")
 _KEYS = (*_TRIGGERS, "start", "until", "count", "direction", "stop", "set", "delay", "priority")
 _CONDITIONS = ("compare", "and", "or", "not")
 _STOPS = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
+_FAMILY = re.compile(r"\w+\s*\[.+\]\s+for\s+\w+\s+in\s.*\.\.")
 MEMBER = "member of the family"  # a loop variable that no formula can name
 
 
@@ -46,7 +48,7 @@ class WrittenEvent(NamedTuple):
 
 def _family(left: Item, shape: Namespace) -> tuple[tuple[str, ...], Rule]:
     name, loop = left.text("events"), Rule(Term("number", 0), left)
-    if not (" for " in name and "[" in name):
+    if not _FAMILY.match(name):
         return (name,), loop._replace(bound={MEMBER: 0})
     head = parse_head(left, "")
     loop, _ = shape.passes(head.loops, loop, limits.EVENTS)

@@ -11,6 +11,7 @@ from odectl.expr.graph import TIME, Node, rewrite, substitute
 from odectl.expr.vectors import Where
 from odectl.model.names import MISSING, Key
 from odectl.readers import overrides
+from odectl.readers.calculus import is_by_an_argument, require_no_arguments
 from odectl.readers.complexes import PARTS, part_of
 from odectl.readers.definitions import Definitions, Entry, Rule, Rules
 from odectl.readers.document import Item
@@ -131,6 +132,8 @@ class Starting(Scope):
 
     def calculus(self, term: Term, rule: Rule) -> Node:
         states = self.definitions.states
+        if not is_by_an_argument(term, rule):
+            require_no_arguments(term, rule)
 
         def at_start(x: Node, _: tuple[Node, ...]) -> Node | None:
             if x.kind != "y":

@@ -223,6 +223,8 @@ class Parser:
         while True:
             count = Term("number", self.next.start, Fraction(1))
             is_counted = self.next.kind == "name" and self.tokens[self.position + 1].kind in ("name", "*")
+            if self.next.kind == "number" and re.search("[de]", self.next.text.lower()):
+                raise self.item.error("is this a count and a species? Put a space after the count.", self.next.start)
             if is_counted or self.next.kind in ("number", "("):
                 count = Term("name", self.next.start, *self._name()) if is_counted else self._atom()
                 self.take("*")

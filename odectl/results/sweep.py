@@ -41,6 +41,7 @@ SUSPICIONS = {
     Suspect.EVENT: "An event passed unfired, or may have fired on noise.",
     Suspect.ALL_SMALL: "Every state is as small as atol.",
     Suspect.SHORT_PULSE: "A pulse may be too short for the resolution of time.",
+    Suspect.LOST_KINK: "There were too many jumps for the lags to follow.",
 }
 
 

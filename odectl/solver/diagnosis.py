@@ -82,7 +82,7 @@ class Diagnosis:
                 return "no event has stopped the run, and its span has no end. Check the `when`, or give --until."
             case Outcome.LOOKS_AHEAD | Outcome.FORGOTTEN:
                 return self._out_of_reach()
-            case Outcome.INCONSISTENT | Outcome.CONTRADICTED:
+            case Outcome.INCONSISTENT | Outcome.CONTRADICTED | Outcome.AMBIGUOUS_JUMP:
                 return self._impasse() or self._inconsistency()
             case Outcome.NOT_FINITE:
                 return self._impasse() or self._undefined() or self._overflow()

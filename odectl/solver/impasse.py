@@ -32,7 +32,7 @@ def impasse(integration: Integration) -> str:
     left, values, right = np.linalg.svd(now)
     if values[-1] > COLLAPSED * np.linalg.svd(first, compute_uv=False)[-1]:
         return ""
-    rows, states = _involved(left[:, -1]), np.unique(reduction.unknowns[_involved(right[-1])])
+    rows, states = _involved(left[:, -1]), np.unique(np.take(reduction.unknowns, _involved(right[-1])))
     return (
         f"an impasse: {reduction.label(rows.tolist())} can no longer be solved for {_values(integration, states)}. "
         "The solution ends here, or must jump. End the span earlier, or add the small term that was left out."
@@ -43,6 +43,12 @@ def inconsistency(integration: Integration) -> str:
     model, consistency = integration.job.model, integration.driver.consistency
     constraints, reduction = model.dynamics.constraints, model.reduction
     assert consistency and constraints and reduction
+    if integration.outcome == Outcome.AMBIGUOUS_JUMP:
+        equations = reduction.label(constraints.rows[: constraints.first_residual[-2]].tolist())
+        return (
+            f"states must jump to meet {equations}, and how far depends on the way, since their mass changes with "
+            "them. Let the change take a short time, or make the charge or the momentum a state of its own."
+        )
     if integration.outcome == Outcome.CONTRADICTED:
         state = consistency.culprit
         column = constraints.columns[constraints.states == state][0]
@@ -55,7 +61,7 @@ def inconsistency(integration: Integration) -> str:
     states = constraints.states[slice(*constraints.first_state[consistency.culprit : consistency.culprit + 2])]
     return (
         f"{reduction.label(constraints.rows[stage].tolist())} cannot be met near {_values(integration, states)}. "
-        "There may be no solution here. If there is, set a value near it in the event, or tighten --tol."
+        "There may be no solution here, or only one on another branch. Else tighten --tol."
     )
 
 

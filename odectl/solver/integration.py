@@ -30,7 +30,7 @@ SLICE = 0.03  # seconds
 FIRST_SLICE = 100_000  # steps of machine code, times the square of the number of states
 PATIENCE = 4  # steps of a stand-in method before the first one is tried again
 MORE_ROOM = 16  # times that for the past, when it is full: each time, the driver is compiled anew
-MOST_PAST, MOST_PAST_IN_DIGITS = 2**26, 2**21  # numbers, beyond which it does not grow again
+MOST_PAST, MOST_PAST_IN_DIGITS = 10**9, 10**7  # numbers
 ADDITIVE = 1e-9  # of the rates, for what two switches do together and neither does alone
 DONE, CHANGE_METHOD = int(Outcome.DONE), int(Outcome.CHANGE_METHOD)  # as machine code returns them
 
@@ -240,12 +240,12 @@ class Integration:
         return Outcome.FINE
 
     def _make_room(self) -> None:
-        size, is_double = MORE_ROOM * len(self.state.tables.data), self.integrator.arithmetic.is_double
-        if size > MORE_ROOM * (most := MOST_PAST if is_double else MOST_PAST_IN_DIGITS):
-            raise ProblemError(
-                f"the past that the lags reach has over {most} numbers. Loosen --tol, or shorten the lags."
-            )
-        self.integrator.make_room(self.job, size)
+        past = self.integrator.past
+        assert past
+        room, most = len(self.state.tables.data) - past.base, MOST_PAST if past.is_double else MOST_PAST_IN_DIGITS
+        if room >= most:
+            raise ProblemError(f"the past that the lags reach has {room} numbers. Loosen --tol, or shorten the lags.")
+        self.integrator.make_room(self.job, past.base + min(MORE_ROOM * room, most))
         self.driver, self.code = self._driver(self.choice)
         self._first = self._first[0], *(self.integrator.driver(self._first[0]) or self._first[1:])
         vars(self).pop("_stiff", None)

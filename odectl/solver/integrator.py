@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary, ref
 from odectl.backend.layout import Block, release
 from odectl.expr.derivatives import sizes
 from odectl.expr.evaluate import evaluator
-from odectl.expr.graph import Graph, Node, copied, operations, ordered
+from odectl.expr.graph import Graph, Node, copied, count, operations, ordered
 from odectl.expr.switches import slide
 from odectl.integrate.driver import Driver
 from odectl.integrate.equations import Equations
@@ -50,6 +50,7 @@ class Integrator:
             events=len(dynamics.event_names),
             firings=most_firings(dynamics.events),
             postponed=most_postponed(dynamics.events),
+            moving_times=sum(count(event.moving_times) for event in dynamics.events),
             times=job.room_for_times,
         )
         self.state = State(self.arithmetic, room)

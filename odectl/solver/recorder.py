@@ -19,7 +19,7 @@ STATUS = {Outcome.DONE: "ok", Outcome.STOPPED: "stopped", **dict.fromkeys(FAILUR
 # A resumed run would begin past them, unaware
 DEAD_ENDS = (
     *(Outcome.BAD_ASSIGNMENT, Outcome.AMBIGUOUS_SLIDING, Outcome.BAD_TIME, Outcome.TOO_MANY_DELAYED, Outcome.CASCADE),
-    *(Outcome.INCONSISTENT, Outcome.CONTRADICTED),
+    *(Outcome.INCONSISTENT, Outcome.CONTRADICTED, Outcome.AMBIGUOUS_JUMP),
 )
 
 

@@ -25,6 +25,7 @@ def of_steps(integration: Integration) -> list[str]:
     if integration.is_over and not integration.driver.suspects:
         return []
     found = [*troughs(integration), *_damping(integration), *_narrow_feature(integration), *_pulses(integration)]
+    found += _lost_kink(integration)
     if integration.job.model.dynamics.events:
         from odectl.solver import unfired
 
@@ -123,6 +124,15 @@ def _damping(integration: Integration) -> list[str]:
     text = (
         f"Near {time} = {float(t):.6g} the solution is unstable, in a mode that is too small for the error control to "
         "see. Whether and when it grows here cannot be trusted. Give it a visible size, or use a shorter step."
+    )
+    return [text] if t == t else []
+
+
+def _lost_kink(integration: Integration) -> list[str]:
+    t, time = integration.state.kinks.lost_at, integration.job.model.time
+    text = (
+        f"From {time} = {float(t):.6g} on there are too many jumps within the lags to follow each, so a short pulse "
+        "may be missed when a lag reaches it. Give --hmax below the shortest."
     )
     return [text] if t == t else []
 

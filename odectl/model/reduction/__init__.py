@@ -2,55 +2,63 @@
 
 structure.py    how often to differentiate each equation (Pryce), so that all determine the highest derivatives
 repair.py       where that is misled, a combination of equations takes the place of one (Tan, Nedialkov and Pryce)
-blocks.py       those derivatives as formulas, as far as that is safe
-assembly.py     the model that comes of it
+blocks.py       the equations for those derivatives, in blocks
+assembly.py     the rates, by formulas as far as that is safe
+constraints.py  what the states must meet besides
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
-from odectl.errors import Place, ProblemError
-from odectl.expr.derivatives import along_flow
-from odectl.expr.graph import Graph, Node, copied, ordered, rewrite
-from odectl.model.model import Dynamics, Model
+from odectl.expr.graph import Graph, Node, copied
+from odectl.model.model import Model, Reduction, nodes_in, with_nodes
+from odectl.model.reduction import words
+from odectl.model.reduction.assembly import Assembly
+from odectl.model.reduction.constraints import constraints, diagonals
+from odectl.model.reduction.derivatives import by_rates
+from odectl.model.reduction.repair import repaired
+from odectl.model.reduction.system import System, positions_read
 
 
 def reduced(model: Model) -> Model:
-    from odectl.model.reduction.assembly import assembled
-    from odectl.model.reduction.repair import repaired
-    from odectl.model.reduction.system import System
+    assert model.implicit
+    system, structure = repaired(System.of(model))
+    assembly, written, values = Assembly(system, structure), len(model.dynamics.states), model.values
+    lower, last = diagonals(assembly)
+    dynamics = replace(
+        model.dynamics,
+        states=assembly.states,
+        rates=assembly.rates(),
+        pairs=assembly.pairs(),
+        constraints=constraints(assembly, lower, last, model.implicit.is_guess),
+    )
+    readers = nodes_in([dynamics.invariants, dynamics.exact, dynamics.events])
+    meanings = dict(zip(readers, by_rates(readers, dynamics, written, system.place(0)), strict=True))
+    lets = [(key, node) for key, node in model.lets if (positions_read([node]) < written).all()]
+    dynamics, lets = _in_one_graph([with_nodes(dynamics, lambda node: meanings.get(node, node)), lets])
+    if added := len(assembly.states) - written:
+        zeros = (graph := Graph()).spread(graph.zero, added)
+        values = _in_one_graph(replace(values, initial=[*values.initial, zeros]))
+    reduction = Reduction(
+        written_states=written,
+        order=structure.differentiation_index,
+        equations=system.written,
+        sources=[*lower.sources, *last.sources],
+        unknowns=[*lower.unknowns.tolist(), *last.unknowns.tolist()],
+        notes=list(words.notes(assembly)),
+    )
+    equations = list(words.equations(assembly))
+    return replace(
+        model, dynamics=dynamics, values=values, equations=equations, lets=lets, implicit=None, reduction=reduction
+    )
 
-    return assembled(repaired(System.of(model)))
 
-
-def in_states(nodes: Sequence[Node], dynamics: Dynamics, written: int, place: Place) -> list[Node]:
-    """Nodes that read the file's states, of which there are so many, and their derivatives."""
-    if all(np.max(node.where) < written for node in ordered(nodes) if node.kind == "y"):
-        return list(nodes)
-    graph = Graph()
-    rates, size = copied(dynamics.rates, graph), len(dynamics.states)
-    has_no_rate = dynamics.constraints.is_algebraic if dynamics.constraints else np.zeros(size, bool)
-
-    def derivative(positions: np.ndarray, order: int) -> Node:
-        node = graph.input("y", positions)
-        for _ in range(order):
-            for where in (np.atleast_1d(x.where) for x in ordered([node]) if x.kind == "y"):
-                if has_no_rate[where].any():
-                    name = dynamics.states.key_at(int(where[has_no_rate[where]][0]))
-                    raise ProblemError(
-                        f"this needs the derivative of {name}. Give that a `guess`, to make it a state.", place
-                    )
-            (node,) = along_flow([node], rates)
-        return node
-
-    def rule(node: Node, args: tuple[Node, ...]) -> Node:
-        if node.kind != "y":
-            return graph.apply(node.op, *args, value=node.value)
-        orders, positions = np.divmod(np.atleast_1d(node.where), written)
-        groups = [(np.flatnonzero(orders == order), order) for order in np.unique(orders).tolist()]
-        return graph.join([(where, derivative(positions[where], order)) for where, order in groups])
-
-    return rewrite(nodes, rule)
+def _in_one_graph(data: Any) -> Any:
+    """A new one, without all that was made on the way."""
+    graph, nodes, copies = Graph(), nodes_in(data), dict[Node, Node]()
+    for source in dict.fromkeys(node.graph for node in nodes):
+        own = [node for node in nodes if node.graph is source]
+        copies |= zip(own, copied(own, graph), strict=True)
+    return with_nodes(data, copies.__getitem__)

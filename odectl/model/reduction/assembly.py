@@ -1,4 +1,4 @@
-"""The model that comes of a reduction.
+"""The states and their rates, from the equations for the highest derivatives.
 
 If every block can be factored by formulas, each state gets a rate, an algebraic one by one more derivative, and any
 method can follow them. Else the equations of algebraic states stay as they are, in place of their rates.
@@ -7,20 +7,14 @@ method can follow them. Else the equations of algebraic states stay as they are,
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from odectl.expr.elements import picked
 from odectl.expr.functions import PIECEWISE_CONSTANT
-from odectl.expr.graph import Graph, Node, copied, ordered, rewrite
-from odectl.expr.jacobian import jacobian
-from odectl.expr.vectors import Where, starts_of
+from odectl.expr.graph import Graph, Node, ordered, rewrite
+from odectl.expr.vectors import Where
 from odectl.kernel import Array
-from odectl.model.model import Constraints, Equation, Model, Placed, Reduction, nodes_in, with_nodes
 from odectl.model.names import MISSING, Names
-from odectl.model.reduction import in_states
 from odectl.model.reduction.blocks import Block, blocks
 from odectl.model.reduction.structure import Structure
 from odectl.model.reduction.system import Piece, System, positions_read, with_inputs
@@ -124,7 +118,7 @@ class Assembly:
             for order in range(self.structure.d[unknowns].max()):
                 where = unknowns[self.structure.d[unknowns] > order] + self.size * order
                 pieces.append((where, self.known([self.graph.input("y", where + self.size)])[0]))
-        nodes, count = self._final([node for _, node in pieces]), len(self.states)
+        nodes, count = self.in_states([node for _, node in pieces]), len(self.states)
         placed = sorted(
             zip((self.positions[where] for where, _ in pieces), nodes, strict=True), key=lambda x: x[0].min()
         )
@@ -157,137 +151,8 @@ class Assembly:
                 states.append(key._replace(primes=order))
         return states, positions
 
-    def _final(self, roots: Sequence[Node]) -> list[Node]:
+    def in_states(self, roots: Sequence[Node]) -> list[Node]:
         graph = self.graph
         return rewrite(
             roots, lambda x, _: graph.input("y", self.positions[np.atleast_1d(x.where)]) if x.kind == "y" else None
         )
-
-    # Constraints
-
-    def _last_stage(self) -> Iterator[tuple[Array, Node, list[int]]]:
-        """Rows; their residuals; and if those are solved for a state, the rows that this has come from."""
-        for block in self.blocks:
-            for (rows, node), unknowns in zip(block.pieces, block.unknowns, strict=True):
-                if not len(own := np.flatnonzero(self.is_state[unknowns])):
-                    continue
-                state = self.graph.input("y", self.highest[unknowns[own]])
-                if self.is_solved[unknowns].all():
-                    others = [int(x.rows[0]) for x in block.pieces] if len(rows) == 1 else []
-                    yield rows[own], state - self.known([state])[0], others
-                else:
-                    yield rows, self.known([node])[0], []
-
-    def constraints(self) -> tuple[Constraints | None, list[tuple[tuple[int, int], ...]], Array]:
-        """And by row of their matrix its equations, and by column its state. The last stage has a block of its own."""
-        system, structure, size, graph = self.system, self.structure, self.size, self.graph
-        last, deep = list(self._last_stage()), self.stages[:-1]
-        if not (last or deep):
-            return None, [], np.zeros(0, np.int64)
-        first, row_of = size if deep else 0, np.concatenate([np.zeros(0, np.int64), *(x[0] for x in last)])
-        of_last = self._final([graph.spread(node, len(rows)) for rows, node, _ in last])
-        residuals = [*self._final(self.known([piece.node for stage in deep for piece in stage])), *of_last]
-        rows = [structure.partners[np.concatenate([piece.rows for piece in stage])] for stage in deep]
-        columns = [np.flatnonzero(structure.d >= less) for less in range(len(deep), 0, -1)]
-        states = [
-            self.positions[self.highest[x] - less * size]
-            for x, less in zip(columns, range(len(deep), 0, -1), strict=True)
-        ]
-        own, last_states = first + np.arange(len(row_of)), self.positions[self.highest[structure.partners[row_of]]]
-        total, is_algebraic = first + len(own), np.zeros(len(self.states), bool)
-        is_algebraic[last_states] = not self.is_explicit
-
-        places, entries = [], []
-        if deep:
-            places.append(structure.partners[structure.rows] * total + structure.columns)
-            slopes = (
-                graph.spread(structure.slopes, structure.entries.max() + 1)
-                if structure.slopes.size == 1
-                else structure.slopes
-            )
-            entries += self._final(self.known(picked([slopes], structure.entries)))
-        if last:
-            column_of, (i, j, slopes) = np.full(len(self.states), MISSING), jacobian(of_last)
-            column_of[last_states] = own
-            kept = np.flatnonzero(column_of[j] != MISSING)
-            places.append((first + i[kept]) * total + column_of[j[kept]])
-            entries += picked([graph.spread(slopes, len(i))], kept)
-        order = np.argsort(all_places := np.concatenate(places))
-        is_given = np.zeros(len(self.states), bool)
-        assert system.model.implicit
-        is_given[: len(system.model.dynamics.states)] = ~system.model.implicit.is_guess
-        found = Constraints(
-            residuals,
-            np.concatenate([*rows, own]),
-            starts_of(list(map(len, [*rows, own]))),
-            np.concatenate([*states, last_states]),
-            np.concatenate([*columns, own]),
-            starts_of(list(map(len, [*columns, own]))),
-            total,
-            Placed(all_places[order], picked(entries, order)),
-            is_algebraic,
-            is_given,
-        )
-        sources = [system.sources[row] for row in np.argsort(structure.partners)[:first]]
-        sources += [
-            sum(map(system.sources.__getitem__, others or [row]), ()) for x, _, others in last for row in x.tolist()
-        ]
-        top = self.positions[self.highest - size * ~self.is_state]
-        return found, sources, np.append(top[:first], last_states)
-
-    # Words
-
-    def equations(self) -> Iterator[Equation]:
-        system, structure = self.system, self.structure
-        for rows, _ in self.stages[-1]:
-            unknowns, written = structure.partners[rows], system.written[system.sources[rows[0]][0][0]]
-            for order in np.unique(structure.d[unknowns]).tolist():
-                for _, key in self.states.keys_at(system.firsts[unknowns[structure.d[unknowns] == order]]):
-                    yield Equation(key._replace(primes=order), written.text, written.place)
-
-    def notes(self, index: int) -> Iterator[str]:
-        system, c, d = self.system, self.structure.c, self.structure.d
-        yield f"index {index}, with {self.structure.freedom} free initial values"
-        for row in (row for row, source in enumerate(system.sources) if len(source) > 1):
-            yield f"the highest derivatives cancel in {system.equations([row])}, which gives a constraint"
-        for times in np.unique(c[c > 0]).tolist():
-            count = {1: "once", 2: "twice"}.get(times, f"{times} times")
-            yield f"differentiated {count}, and kept by projection: {system.equations(np.flatnonzero(c == times))}"
-        for is_chosen, words in (
-            (self.is_solved, "solved by formulas"),
-            (~self.is_solved, "given rates by one more derivative" if self.is_explicit else "solved for in each step"),
-        ):
-            if is_chosen.any():
-                yield f"{words}: {system.unknowns(np.flatnonzero(is_chosen), d)}"
-
-
-def assembled(analysis: tuple[System, Structure]) -> Model:
-    assembly, model = Assembly(*analysis), analysis[0].model
-    structure, written, (constraints, sources, unknowns) = (
-        assembly.structure,
-        len(model.dynamics.states),
-        assembly.constraints(),
-    )
-    dynamics = replace(
-        model.dynamics, states=assembly.states, rates=assembly.rates(), pairs=assembly.pairs(), constraints=constraints
-    )
-    readers = nodes_in([dynamics.invariants, dynamics.exact, dynamics.events])
-    meanings = dict(zip(readers, in_states(readers, dynamics, written, analysis[0].place(0)), strict=True))
-    lets = [(key, node) for key, node in model.lets if (positions_read([node]) < written).all()]
-    dynamics, lets = _in_one_graph([with_nodes(dynamics, lambda node: meanings.get(node, node)), lets])
-
-    values, added = model.values, len(assembly.states) - written
-    if added:
-        values = _in_one_graph(replace(values, initial=[*values.initial, (graph := Graph()).spread(graph.zero, added)]))
-    index = int(structure.c.max() + (structure.d == 0).any())
-    reduction = Reduction(written, index, analysis[0].written, sources, unknowns, list(assembly.notes(index)))
-    return Model(model.time, dynamics, values, list(assembly.equations()), lets, model.arrays, None, reduction)
-
-
-def _in_one_graph(data: Any) -> Any:
-    """A new one, without all that was made on the way."""
-    graph, nodes, copies = Graph(), nodes_in(data), dict[Node, Node]()
-    for source in dict.fromkeys(node.graph for node in nodes):
-        own = [node for node in nodes if node.graph is source]
-        copies |= zip(own, copied(own, graph), strict=True)
-    return with_nodes(data, copies.__getitem__)

@@ -12,13 +12,16 @@ from odectl.arithmetic import DOUBLES, Digits
 from odectl.expr.elements import dependent, flat
 from odectl.expr.evaluate import Interpreter, function_of, literal
 from odectl.expr.functions import PARTIALS, PIECEWISE_CONSTANT
-from odectl.expr.graph import PAST, VARIED, Node, operations, ordered
+from odectl.expr.graph import VARIED, Node, operations, ordered
+from odectl.expr.hazards import EXPONENTIAL
 from odectl.kernel import Array, finite, where
 from odectl.model.model import Model
 from odectl.model.setup import Setup
 
 DIGITS, MOST_OPERATIONS = 60, 50_000  # so that a small term is not taken for none; with more, doubles must do
 ROUNDINGS = 1000  # of its terms, within which a sum is zero
+# Far out these are flat or overwhelm all else, and elsewhere they do not. So their argument is drawn back.
+STEEP, TAME = (*EXPONENTIAL, "tanh", "erf", "erfc", "besseli", "besselk", "tgamma"), 3
 POINTS, SPREAD = 256, 3.0  # for a look at how a value changes; the states' deviation there
 
 
@@ -62,12 +65,16 @@ class Probe:
         if not args:
             return literal(node, self.arithmetic)
         is_arbitrary = [arg in self._arbitrary for arg in node.args]
-        self._arbitrary.update([node] if any(is_arbitrary) else [])
-        if node.depends & PAST and node.op == "past" or (any(is_arbitrary) and node.op in PIECEWISE_CONSTANT):
+        if any(is_arbitrary):
+            self._arbitrary.add(node)
+        if node.op == "past" or (any(is_arbitrary) and node.op in PIECEWISE_CONSTANT):
             return self._any(node)
         if node.op == "select" and is_arbitrary[0]:
             share = self._share(node.args[0])
             return self.cleared(share * args[1] + args[2], abs(args[1]) + abs(args[2])) / (1 + share)
+        if is_arbitrary[-1] and node.op in STEEP:
+            size = abs(args[-1])
+            args[-1] = where(size > TAME, args[-1] / size * (TAME + 1 / (1 + size)), args[-1])
         function = function_of(node, self.arithmetic, lambda: self.setup.data)
         value = function(*args)
         if node.op in ("add", "sub", "sums"):
@@ -81,7 +88,8 @@ class Probe:
 
     def _input(self, node: Node) -> Any:
         if node.kind == "p":
-            self._arbitrary.update([node] if np.any(self._is_free[node.where]) else [])
+            if np.any(self._is_free[node.where]):
+                self._arbitrary.add(node)
             return self._parameters[node.where]
         self._arbitrary.add(node)
         keys = [(node.kind, i) for i in np.atleast_1d(node.where).tolist()]

@@ -90,7 +90,8 @@ def _vanishing(rows: list[Row], cleared: Callable[[Any, Any], Any]) -> tuple[Row
             for j, x in other.items():
                 if j != column:
                     row[j] = cleared(row.get(j, 0) - factor * x, abs(factor * x))
-                    row.pop(j) if row[j] == 0 else None
+                    if row[j] == 0:
+                        del row[j]
         if not (columns := [column for column in row if column >= 0]):
             return {~key: share for key, share in row.items()}, history
         pivots[max(columns, key=lambda column: abs(row[column]))] = i

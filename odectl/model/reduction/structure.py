@@ -29,6 +29,10 @@ class Structure(NamedTuple):
     slopes: Node
 
     @property
+    def differentiation_index(self) -> int:
+        return int(self.c.max() + (self.d == 0).any())
+
+    @property
     def freedom(self) -> int:
         """The number of initial values that can be chosen."""
         return int(self.d.sum() - self.c.sum())
@@ -52,9 +56,12 @@ def analysed(system: System) -> Structure:
 
     partners = _best_matching(rows, columns, orders.max() + 1 - orders, size)
     own = orders[columns == partners[rows]]
-    c, d = np.full(size, -1), system.counts - 1
-    while not np.array_equal(c, c := np.maximum(d[partners] - own, 0)):
+    c, d = np.zeros(size, np.int64), system.counts - 1
+    while True:
         np.maximum.at(d, columns, orders + c[rows])
+        if np.array_equal(c, d[partners] - own):
+            break
+        c = d[partners] - own
     rows, columns, entries = (x[orders == d[columns] - c[rows]] for x in (rows, columns, entries))
     # Of the matchings that are left, that with the largest entries gives the best pivots.
     sizes = np.nan_to_num(abs(values[entries]).astype(float), nan=1.0).clip(1e-300, 1e300)
