@@ -47,6 +47,7 @@ def test_kinks_are_stepped_to():
         slow("y': y*y(log(y) + 0*t)/t", "y: 1", "1, 7", "", math.exp(7 / math.e)),
         slow("y': y(t - 1)", "y: 1", "0, 2.5", "history: {y: 0}", 2.625),
         slow("y': y(t - 2)", "y: 0", "0, 2", "history: {y: step(t + 0.5)}", 0.5),
+        slow("y': y(t - 2)", "", "0, 2", "tables: {h: {x: [-2, -1, 0], y: [0, 2, 1]}}\nhistory: {y: h(t)}", 3.5),
         slow("y': -y(floor(t))/2", "y: 1", "0, 3.5", "", 0.75 / 8),
         slow("y'': y(t - pi) + y'(t - pi/2) - y", "", "0, 7", "history: {y: sin(t)}", math.sin(7)),
         slow("y': -1e6*(y(t - 1e-9) - cos(t - 1e-9)) - sin(t)", "", "0, 9", "history: {y: cos(t)}", math.cos(9)),
@@ -133,6 +134,7 @@ def test_a_time_that_is_out_of_reach(rate, words, monkeypatch):
         ("y(1 - y)", "", {}, r"2:17: y is not a function. For a product write y\*\("),
         ("y'(t - 1)", "", {}, "neutral|circular"),
         ("r(1 - t/10)", "let: {r: 2}", {}, r"For a product write r\*"),
+        ("u(t - 1)", "parameters: {k: 1}\nlet: {u: k*t}\nevents: {e: {at: 1, set: {k: 2}}}", {}, "an event sets"),
         ("f(t - 1)", "let: {f: y^2}", {}, "f is no state"),
         ("y(t - 1)", "history: {y: y}", {}, "4:14: a history is a function of t"),
         ("y(t - 1)", "history: {z: 1}", {}, "z is not a state"),
@@ -152,3 +154,13 @@ def test_a_pulse_among_many_jumps_is_found_or_warned_of():
     pulse = problem("y': z(t - 5), z': 0, n': 0", "others: 0", "0, 10", more + "off: {at: 4.001, set: {z: 0}}}")
     assert odectl.solve(pulse, set={"gap": 0.001}).stats.final["y"] == pytest.approx(1)
     assert "too many jumps" in odectl.solve(pulse, set={"gap": 0.0003}).stats.warnings[0]
+
+
+@pytest.mark.parametrize("method", ["auto", slow("radau")])
+def test_a_smooth_pulse_is_not_stepped_over_when_a_lag_brings_it_back(method):
+    more = "events: {echo: {when: x(t - 30) > 1.5}}"
+    pulse = problem("x': -2e4*(t - 5)*exp(-1e4*(t - 5)^2), y': x(t - 70)", "x: 1, y: 0", "0, 100", more)
+    for tol in (1e-5, 1e-9):
+        run = odectl.solve(pulse, method=method, tol=tol)
+        assert run.stats.final["y"] == pytest.approx(100 + math.sqrt(math.pi) / 100, rel=5 * tol)
+        assert run.events["echo"].t == pytest.approx([35 - math.sqrt(math.log(2)) / 100], abs=100 * tol)

@@ -129,7 +129,16 @@ def test_a_parameter_may_make_the_mass_singular():
         prepare(problem, set={"eps": 0, "y": 2})
 
 
-@pytest.mark.parametrize("term", ["if(t > 100, 1, 0)*x'", "tanh(200*x)'", "(1 + exp(-900*x))*x' - x'"])
+@pytest.mark.parametrize(
+    "term",
+    [
+        "if(t > 100, 1, 0)*x'",
+        "tanh(200*x)'",
+        "(1 + exp(-900*x))*x' - x'",
+        "(1 - exp(-(x/300)^30))*x'",
+        "(1 - 1/(1 + (x/300)^30))*x'",
+    ],
+)
 def test_a_derivative_that_matters_only_in_places_is_not_dropped(term):
     assert not load(f"{term} = -x", "x: 0").model.dynamics.constraints
 
@@ -289,3 +298,15 @@ def test_a_jump_through_a_mass_that_changes():
         odectl.solve(load(divider, "a: 0, b: 0", more="parameters: {k: 1}"))
     charged = load("q' = b'; q = a + a^3; a + b = 3*step(t - 0.5)", "q: 0, b: 0", "a: 0")
     assert odectl.solve(charged).stats.final["a"] == pytest.approx(1)
+
+
+def test_a_prime_on_what_jumps_gets_a_warning():
+    more = "parameters: {C: 1}\nevents: {e: {at: 0.5, set: {C: 2}}}"
+    for left, warns in (("(C*v)'", True), ("(v - step(t - 1))'", True), ("C*(v - abs(t - 1))'", False)):
+        assert ["line 3 may jump" in text for text in load(f"{left} = C", "v: 1", more=more).warnings] == [True] * warns
+
+
+@pytest.mark.slow
+def test_a_node_between_diodes_that_are_off_gets_a_warning():
+    floating = load("exp(v - 60*t) - 1 = exp(-v - 60*t) - 1; x' = sin(90*t) + v", "x: 1", "v: 0")
+    assert "hardly determine v" in odectl.solve(floating).stats.warnings[0]

@@ -116,6 +116,8 @@ def test_initial_values_read_each_other():
     loaded = problem(equations, "others: 7, u: 2*w, u[2]: v[1] + E', v': 1, w: r", "2, 3", "let: {r: z + t, E: v[1]^2}")
     assert prepare(loaded).initial.tolist() == [18, 21, 18, 7, 1, 7, 1, 9, 7]
     assert prepare(loaded, set={"z": 0, "v": 3}).initial.tolist() == [4, 9, 4, 3, 1, 3, 1, 2, 0]
+    listed = problem(equations, "u: m, v: m, v': 0", more="parameters: {m: [4, 5, 6]}\nhistory: {others: t + 8}")
+    assert prepare(listed).initial.tolist() == [4, 5, 6, 4, 0, 5, 0, 8, 8]
     with pytest.raises(odectl.ProblemError, match="circular definition: x"):
         problem("x': 1, y': 1", "x: y, y: x")
 
@@ -173,6 +175,8 @@ def test_a_list_from_a_file(text, more):
         ("m\nn/a\n1\n2", "m.csv:2:1: column 1: expected a number"),
         ("a,b\nabout 3,1\n1.5,2\n4,1", "m.csv:2:1: column 1: expected a number"),
         (",3,1\n1.5,2,4", "may be a header"),
+        ("1/3\n2\n3", "m.csv:1:1: column 1: expected a number"),
+        ("1,2O\n3,4.5", "m.csv:1:1: column 2: expected a number"),
         ("a,b", "expected rows of numbers"),
     ],
 )

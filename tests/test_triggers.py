@@ -40,11 +40,13 @@ def test_whenever_fires_by_motion_by_a_jump_and_at_the_start():
 
 
 def test_counts_windows_lists_and_periods():
-    events = """few: {every: 1, count: 3}; window: {when: sin(pi*x), start: 2.5, until: 5.5};
+    events = """few: {every: 1, count: 3}; none: {when: x - 1, count: 0};
+        window: {when: sin(pi*x), start: 2.5, until: 5.5};
         last: {every: 0.1, start: 9.1, until: 9.3};
         listed: {at: doses, start: 2}; slower: {every: k, until: 8, set: {k: 2*k}}; follows: {every: 3*k/2}"""
     assert times(odectl.solve(clock(events, parameters="k: 1, doses: [1, 4, 6]"))) == {
         "few": [0, 1, 2],
+        "none": [],
         "window": [3, 4, 5],
         "last": [9.1, 9.2, 9.3],
         "listed": [4, 6],
@@ -86,7 +88,7 @@ def test_runs_that_cannot_go_on(events, words):
         ("a: {whenever: x > 1, when: x}", "exactly one of"),
         ("a: {at: 1, delay: 1}", "`delay` goes with `set` or `stop`"),
         ("a: {at: 1, delay: -1, stop: true}", "cannot be negative"),
-        ("a: {at: 1, count: 0}", "count: expected a positive count"),
+        ("a: {at: 1, count: -1}", "count: expected a count"),
         ("a: {at: 1, count: 2, stop: 3}", "would never stop"),
         ("a: {when: x, start: 3, until: 2}", "cannot come before"),
         ("a: {when: x, until: x}", "must be a constant"),

@@ -61,6 +61,13 @@ def _wave(z: Parts, own: str, other: str, sign: int) -> Parts:
     return Parts(call(own, z.re) * call(even, z.im), sign * call(other, z.re) * call(odd, z.im))
 
 
+def _tanh(z: Parts) -> Parts:
+    """In a form that does not overflow."""
+    fading = 1 / call("cosh", 2 * z.re)
+    below = 1 + fading * call("cos", 2 * z.im)
+    return Parts(call("tanh", 2 * z.re) / below, fading * call("sin", 2 * z.im) / below)
+
+
 _RULES: dict[str, Callable[..., Parts]] = {
     "mul": _product,
     "div": _quotient,
@@ -72,8 +79,8 @@ _RULES: dict[str, Callable[..., Parts]] = {
     "cos": lambda z: _wave(z, "cos", "sin", -1),
     "sinh": lambda z: _wave(z, "sinh", "cosh", 1),
     "cosh": lambda z: _wave(z, "cosh", "sinh", 1),
-    "tan": lambda z: _quotient(_RULES["sin"](z), _RULES["cos"](z)),
-    "tanh": lambda z: _quotient(_RULES["sinh"](z), _RULES["cosh"](z)),
+    "tanh": _tanh,
+    "tan": lambda z: Parts(*_tanh(Parts(z.im, z.re))[::-1]),
 }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from odectl.expr.functions import BESSEL
 from odectl.expr.graph import Node
 
 _INFIX = {"add": (" + ", 1), "sub": (" - ", 1), "mul": ("*", 2), "div": ("/", 2), "pow": ("^", 4)}
@@ -19,7 +20,7 @@ def text(node: Node, names: Mapping[Node, str], depth: int = 5, outer: int = 0) 
         state = names.get(node.graph.input("y", int(node.args[2].value)), "past")
         return f"{state}({text(node.args[1], names, depth - 1)})"
     if not node.args or depth == 0:
-        return "..." if node.args else node.op
+        return "..." if node.args else "branch" if node.kind == "cell" else node.op
     if node.op == "mul" and node.args[0] is node.args[1]:
         return f"{text(node.args[0], names, depth - 1, 5)}^2"
     if node.op == "neg":
@@ -32,5 +33,6 @@ def text(node: Node, names: Mapping[Node, str], depth: int = 5, outer: int = 0) 
         )
         written = left + symbol + right
     else:
-        return f"{_NAMES.get(node.op, node.op)}({', '.join(text(arg, names, depth - 1) for arg in node.args)})"
+        args = (node.args[0] + node.args[1], node.args[2]) if node.op in BESSEL else node.args
+        return f"{_NAMES.get(node.op, node.op)}({', '.join(text(arg, names, depth - 1) for arg in args)})"
     return f"({written})" if level < outer else written

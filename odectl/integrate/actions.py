@@ -68,7 +68,7 @@ class Actions(Record):
         if t != t or (self.has_condition[e] and mishap != Mishap.TOUCHED and mishap != Mishap.JITTERED):
             return NAN
         has_ended = (
-            0 < self.timing.most[e] <= self.schedule.counts[e] and self.request.ahead(t, self.schedule.fired_at[e]) > 0
+            self.schedule.counts[e] >= self.timing.most[e] and not self.request.ahead(t, self.schedule.fired_at[e]) <= 0
         )
         return t if self.timing.is_within(e, t) and not has_ended else NAN
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from odectl.expr.derivatives import roundings
 from odectl.integrate.outcome import Outcome
+from odectl.integrate.suspects import LOST
 from odectl.integrate.system import Formula, System
 from odectl.kernel import NAN, Array, Real, Record, finite, maximum, outlined, patternless, peak, positions, where
 from odectl.linear.lu import Factors
@@ -38,6 +39,7 @@ class Consistency(Record):
             state.levels,
             state.depths,
         )
+        self.symptoms = state.symptoms
         self.rows, self.first_row = positions(constraints.rows), positions(constraints.first_residual)
         self.states, self.columns = positions(constraints.states), positions(constraints.columns)
         self.first_state, self.stages = positions(constraints.first_state), len(constraints.first_state) - 1
@@ -137,6 +139,18 @@ class Consistency(Record):
             ):
                 return True
         return False
+
+    @outlined
+    def look_for_looseness(self) -> None:
+        """As where all diodes at a node are off: its voltage then follows from terms that rounding has swamped."""
+        request, t = self.request, self.position.t
+        self.respond(t, self.position.y, 0, self.left)
+        worst = peak(self.left)
+        for i in range(
+            len(self.left) if request.eps * worst > maximum(LOST, request.rtol) * peak(self.levels.peak) > 0 else 0
+        ):
+            if self.left[i] == worst:
+                self.symptoms.note_looseness(t, i)
 
     @outlined
     def project(self, controls_error: bool) -> Outcome:

@@ -29,6 +29,7 @@ HOP = 32  # shortest steps
 LONGEST_HOP = 1e3  # tolerances that a hop may move the state by
 MOST_HOPS = 8  # with no step between them that is this many shortest ones long:
 REAL_STEP = 1e6
+STEPS_BETWEEN_LOOKS = 8  # at how well the constraints fix the states
 ENDLESS = 1e100  # a time at which an open span is given up
 AFTER_A_HOP = 1024  # hops, for the next step
 
@@ -376,6 +377,8 @@ class Driver(Record):
         else:
             self._move_inside()
         outcome, is_notable = Outcome.FINE, self._has_found_root() or position.t == stepping.reached
+        if self.consistency is not None and self.counters.ns % STEPS_BETWEEN_LOOKS == STEPS_BETWEEN_LOOKS - 1:
+            self.consistency.look_for_looseness()
         is_projected = is_notable and self._has_drifted()
         if self.consistency is not None and is_projected:
             outcome = self.consistency.project(self.policy.controls_error)

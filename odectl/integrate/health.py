@@ -35,7 +35,7 @@ class Health(Record):
 
     def begin(self) -> None:
         symptoms, steps = self.symptoms, self.counters.ns
-        symptoms.damped_at, symptoms.worth_changing = NAN, WORTH_CHANGING
+        symptoms.damped_at, symptoms.loose_at, symptoms.worth_changing = NAN, NAN, WORTH_CHANGING
         wait = SHORTEST_WAIT if self.request.automatic else FIRST_LOOK
         symptoms.hand_over(steps, FIRST_VERDICT if self.policy.follows_paper else wait, 0)
         symptoms.stiff_steps, symptoms.undefined_steps = 0, 0

@@ -14,6 +14,7 @@ from odectl.expr.past import (
     STEP,
     TRIM_AT,
 )
+from odectl.integrate.echoes import Echoes
 from odectl.integrate.knots import Knots
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
@@ -33,7 +34,9 @@ from odectl.kernel import (
     sqrt,
     where,
 )
+from odectl.model.model import Dynamics, nodes_in
 
+MISSED_ECHO = 64.0  # the error that it counts as: it about halves the step
 WORTH_DRAFTS = 2.5  # lags: a shorter step is cut to one lag, since drafts would cost more than it saves
 SETTLED = 0.1  # tolerances between the results from two drafts
 MOST_DRAFTS, SLOWEST = 10, 0.7  # for one step; and the contraction beyond which a shorter one is cheaper
@@ -42,15 +45,25 @@ MOST_DRAFTS, SLOWEST = 10, 0.7  # for one step; and the contraction beyond which
 class History(Record):
     shortest: Real = INF  # of the lags that the rates have now
 
-    def __init__(self, method: Method, layout: Layout, rates: Sequence[Node], others: Sequence[Node]) -> None:
-        """With the model's rates, and all else that may read the past."""
+    def __init__(self, method: Method, layout: Layout, dynamics: Dynamics, columns: Sequence[Node]) -> None:
         state, system, equations = method.state, method.system, method.system.equations
         assert isinstance(method.segment, Polynomial) and len(method.segment.centres) == DEGREE
         self.method, self.tables, self.start = method, state.tables, layout.start
         self.request, self.position, self.stepping = state.request, state.position, state.stepping
         self.pieces, self.last = Pieces(state, method.segment, layout), system.arithmetic.zeros(system.n)
         self.knots = Knots(system, self.pieces)
-        own, all_times = (_times(equations.adopt(nodes)) for nodes in (rates, [*rates, *others]))
+        rates, others, columns = (
+            equations.adopt([node for node in nodes if node.depends & PAST])
+            for nodes in (
+                dynamics.rates,
+                nodes_in([dynamics.constraints, dynamics.events]),
+                [*dynamics.invariants.nodes, *columns],
+            )
+        )
+        has_echoes = method.policy.controls_error and bool(rates or others)
+        self.echoes = Echoes(system, self.pieces, [*rates, *others]) if has_echoes else None
+
+        own, all_times = _times(rates), _times([*others, *columns])
         times = list(dict.fromkeys([*own, *all_times]))
         self.times, self.lags, self.own = system.formula(times), system.arithmetic.zeros(count(times)), count(own)
         self.reads_states = any(node.depends & (STATE | PAST) for node in times)
@@ -80,6 +93,10 @@ class History(Record):
         return self.shortest if self.shortest < h < WORTH_DRAFTS * self.shortest else h
 
     def attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
+        error = self._settled_attempt(t, y, h, new)
+        return MISSED_ECHO if self.echoes is not None and error <= 1 and self.echoes.are_missed(t, y, h, new) else error
+
+    def _settled_attempt(self, t: Real, y: Array, h: Real, new: Array) -> Real:
         """A step that reads its own inside is made again and again, each time with the last one as a draft."""
         data, method, before = self.tables.data[self.start :], self.method, INF
         self.pieces.drop_draft()

@@ -161,6 +161,8 @@ class Symptoms(Record):
     pace_steps: int = 0
     pace_time: Real = 0.0
     damped_at: Real = NAN  # where steps were first found too long for a mode that grows
+    loose_at: Real = NAN  # where rounding first kept the constraints from fixing a state, and which
+    loose_state: int = 0
 
     def hand_over(self, steps: int, wait: int, hand_back: int) -> None:
         self.misfits, self.method_began, self.last_checkup, self.hand_back = 0, steps, steps, hand_back
@@ -168,6 +170,10 @@ class Symptoms(Record):
 
     def put_off(self, worth_changing: float) -> None:
         self.misfits, self.worth_changing = 0, worth_changing
+
+    def note_looseness(self, t: Real, state: int) -> None:
+        if self.loose_at != self.loose_at:
+            self.loose_at, self.loose_state = t, state
 
     def note_damping(self, t: Real) -> None:
         self.damped_at = t if self.damped_at != self.damped_at else self.damped_at

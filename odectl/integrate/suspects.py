@@ -21,6 +21,7 @@ class Suspect(IntEnum):
     ALL_SMALL = 16
     SHORT_PULSE = 32
     LOST_KINK = 64
+    LOOSE_CONSTRAINT = 128
 
 
 def are_all_small(peaks: Array, atol: Array) -> bool:
@@ -46,5 +47,6 @@ def suspects(state: State, controls_error: bool, has_events: bool, has_mishaps: 
         + Suspect.EVENT * int(has_mishaps)
         + Suspect.ALL_SMALL * int(is_uncontrolled(state, controls_error))
         + Suspect.LOST_KINK * int(state.kinks.lost_at == state.kinks.lost_at)
+        + Suspect.LOOSE_CONSTRAINT * int(state.symptoms.loose_at == state.symptoms.loose_at)
         + Suspect.SHORT_PULSE * int(has_events and peak(smeared(state)) > 0)
     )

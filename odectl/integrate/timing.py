@@ -74,7 +74,7 @@ class Timing(Record):
         )
 
     def is_awake(self, e: int) -> bool:
-        return not 0 < self.most[e] <= self.schedule.counts[e] and self.is_within(e, self.position.t)
+        return self.schedule.counts[e] < self.most[e] and self.is_within(e, self.position.t)
 
     @outlined
     def plan(self, e: int, after: bool) -> None:
@@ -91,7 +91,7 @@ class Timing(Record):
             while request.ahead(self._time(e, turns.turn[e]), t) < least:
                 turns.turn[e] += 1
             due = self._time(e, turns.turn[e])
-        if 0 < self.most[e] <= self.schedule.counts[e] or request.ahead(due, request.window[e, PAST]) > self._instant(
+        if self.schedule.counts[e] >= self.most[e] or request.ahead(due, request.window[e, PAST]) > self._instant(
             e, due
         ):
             due = request.direction * INF

@@ -115,7 +115,7 @@ class Event(NamedTuple):
     direction: Direction
     is_periodic: bool
     stop: int  # at which firing; 0 for never
-    most: int  # firings; 0 for no limit
+    most: int  # firings
     states: Assigned  # what it sets
     parameters: Assigned
     condition: Node | None  # of `whenever`: 1 where it holds

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from odectl.expr.elements import dependent
-from odectl.expr.graph import HELD, PAST, STATE, Node, copied
+from odectl.expr.graph import HELD, PAST, STATE, Graph, Node, copied, ordered
+from odectl.expr.switches import SWITCHING, with_free_kinks
 from odectl.expr.vectors import Where
 from odectl.kernel import Array
 from odectl.model.model import Dynamics, Expressions, Implicit, Placed, Values, Written
@@ -41,8 +42,7 @@ def dynamics(sections: Mapping[str, Item], definitions: Definitions, shape: Scop
     of_set = Scope(definitions, is_set, shape)
     resolved = [events.resolve(event, scope, of_set) for event in written]
     for entry in definitions.history.entries:
-        if delays.history_of(of_set, entry.key).depends & HELD:
-            raise entry.rule.error("this history reads a parameter that an event sets. Give it one of its own.")
+        delays.history_of(scope, entry.key)
     for entry in definitions.section("let"):  # a slip in a let that nothing reads is still a slip
         if not entry.key.indices:
             scope.elements(entry.key)
@@ -73,6 +73,40 @@ def implicit(scope: Scope) -> Implicit:
     for key, _ in definitions.guessed.families:
         is_guess[definitions.states.find_all(key)] = True
     return Implicit(nodes, written, is_guess)
+
+
+def _is_set(dynamics: Dynamics) -> Array:
+    """By parameter: whether an event sets it."""
+    is_set = np.zeros(len(dynamics.parameters), bool)
+    for event in dynamics.events:
+        is_set[event.parameters.positions] = True
+    return is_set
+
+
+def require_steady_past(scope: Scope, dynamics: Dynamics) -> None:
+    for node, rule in scope.shifted:
+        if any(np.any(_is_set(dynamics)[x.where]) for x in ordered([node]) if x.kind == "p"):
+            raise rule.error(
+                "this is read in the past, with a parameter that an event sets. Make that a state, of rate 0."
+            )
+
+
+def lost_impulses(scope: Scope, dynamics: Dynamics) -> Iterator[str]:
+    """Warnings of primes on what may jump, since they are derivatives between the jumps."""
+    is_set, tables = _is_set(dynamics), scope.definitions.tables.values()
+    jumping = {table.start for table in tables if table.jumps or table.interpolation == "previous"}
+
+    def jumps(node: Node) -> bool:
+        if node.op in SWITCHING and node.varies:
+            return node.op != "search" or node.value[0] in jumping
+        return node.kind == "p" and bool(np.any(is_set[node.where]))
+
+    for node, rule in scope.primed:
+        if any(map(jumps, ordered(with_free_kinks(copied([node], Graph()))))):
+            yield (
+                f"What has a prime on line {rule.item.place(rule.term.at).line} may jump, by a switch or an event, and "
+                "the impulse of that is left out. To keep it, make that quantity an unknown of its own."
+            )
 
 
 def _followers(definitions: Definitions, is_set: Array, shape: Scope) -> Array:

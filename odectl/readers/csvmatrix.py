@@ -15,12 +15,15 @@ from odectl.readers.csvfile import MISSING, NUMERIC, SAMPLE, Cells, Row
 
 _COMMA_DECIMAL = re.compile(r"[-+]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?")
 _HAS_A_NUMBER = re.compile(r"(^|\s)[-+]?[0-9.]*[0-9](\s|$)")
+_LIKE_A_NUMBER = re.compile(r"[-+]?\.?[0-9][^\s,;|]*")
+_RANGE = re.compile(r"[0-9]+(-[0-9]+|\+)")  # a label, as of an age group
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
 def _is_number(cell: str) -> bool:
     """Or meant as one."""
-    return bool(NUMERIC.fullmatch(cell) or MISSING.fullmatch(cell))
+    is_faulty = _LIKE_A_NUMBER.fullmatch(cell) and not _RANGE.fullmatch(cell)
+    return bool(is_faulty or NUMERIC.fullmatch(cell) or MISSING.fullmatch(cell))
 
 
 def _has_numbers(cells: list[str]) -> bool:

@@ -24,6 +24,7 @@ def earlier(scope: Namespace, key: Key, when: Node, term: Term, rule: Rule) -> N
     if not present.varies and not key.indices:
         raise rule.error(f"{key} is not a function. For a product write {key}*(...).", term)
     if not scope.is_unknown(key) and not present.depends & (STATE | PAST):
+        scope.shifted.append((present, rule._replace(term=term)))
         return _at_times(present, when)
     if present.kind != "y" or not scope.is_unknown(key):
         if key.primes:
@@ -45,6 +46,7 @@ def history_of(scope: Namespace, key: Key) -> Node:
     rule = scope.definitions.history.rule_for(key.at(0))
     if (node := scope.elements(key, scope.definitions.history)).depends & (STATE | PAST):
         raise rule.error(f"a history is a function of {scope.definitions.time} and the parameters, not of the states.")
+    scope.shifted.append((node, rule))
     return node
 
 

@@ -27,6 +27,7 @@ _KEYS = (*_TRIGGERS, "start", "until", "count", "direction", "stop", "set", "del
 _CONDITIONS = ("compare", "and", "or", "not")
 _STOPS = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
 _FAMILY = re.compile(r"\w+\s*\[.+\]\s+for\s+\w+\s+in\s.*\.\.")
+ENDLESS = 2**62  # firings
 MEMBER = "member of the family"  # a loop variable that no formula can name
 
 
@@ -120,7 +121,8 @@ def resolve(event: WrittenEvent, scope: Scope, of_set: Scope) -> Event:
         return bool(np.any(of_set.held)) and any(of_set.resolve(x).depends & HELD for x in rules)
 
     guard, direction, condition = _trigger(event, scope)
-    stop, most = (_count(key, event, scope) if key in given else 0 for key in ("stop", "count"))
+    stop = _count("stop", event, scope) if "stop" in given else 0
+    most = _count("count", event, scope) if "count" in given else ENDLESS
     if stop > most > 0:
         raise given["stop"].error(f"event {event.names[0]} ends after {most} firings, so it would never stop the run.")
     delay, priority = (next(map(node, rules(key)), None) for key in ("delay", "priority"))
@@ -160,9 +162,11 @@ def _count(key: str, event: WrittenEvent, scope: Scope) -> int:
     if (word := item.text(key).lower()) in _STOPS and key == "stop":
         return _STOPS[word]
     rule = event.rule(item)
-    count = 0 if word.startswith("-") else one_if_alike(scope.shape.whole(rule.term, rule))
-    if not isinstance(count, int) or count < 1:
-        wanted = f"{'true, false or ' * (key == 'stop')}a positive count{', the same for all' * (rule.size > 1)}"
+    count = -1 if word.startswith("-") else one_if_alike(scope.shape.whole(rule.term, rule))
+    if not isinstance(count, int) or count < (key == "stop"):
+        wanted = ("true, false or a positive count" if key == "stop" else "a count") + ", the same for all" * (
+            rule.size > 1
+        )
         raise item.error(f"event {event.names[0]}: {key}: expected {wanted}, got {word}.")
     return count
 

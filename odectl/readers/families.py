@@ -66,12 +66,21 @@ def expand(line: Line, what: str, shape: Namespace, around: Rule | None = None) 
         entries = [_part(entry, part) for entry in entries for part in PARTS]
     if what in _FOR_FAMILIES and is_for_a_family(line, definitions):
         return [
-            Entry(key, entry.rule._replace(size=key.size), what)
+            Entry(key, _for_elements(entry.rule, key, definitions), what)
             for entry in entries
             for key, _ in definitions.states.families
             if key.stem[:2] == entry.key.stem[:2]
         ]
     return entries
+
+
+def _for_elements(rule: Rule, key: Key, definitions: Definitions) -> Rule:
+    """One value for all; or the name of a list, whose elements go to those with the same indices."""
+    if list_elements(rule, definitions) == [rule]:
+        return rule._replace(size=key.size)
+    bound = {f"index {k}": index for k, index in enumerate(key.indices)}
+    indices = tuple(Term("name", rule.term.at, (name, 0)) for name in bound)
+    return Rule(rule.term._replace(args=indices), rule.item, bound, key.size)
 
 
 def _part(entry: Entry, part: str) -> Entry:
@@ -133,6 +142,8 @@ def require_states(key: Key, left: Item, definitions: Definitions) -> None:
         key = key.at(int(strangers[0]))
         if definitions.section_of(key) == "equations":
             raise left.error(f"{key} is not a state: its equation gives it.")
+        if section := definitions.section_of(key):
+            raise left.error(f"{key} is not a state: it is defined under `{section}`.")
         raise left.error(f"{key} is not a state.{definitions.suggestion(key, definitions.states)}")
 
 

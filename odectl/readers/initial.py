@@ -33,10 +33,10 @@ def declare(sections: Mapping[str, Item], given: Sequence[Line], start: Rule, sh
                 line, Rule(Term("name", 0, (definitions.time, 0)), line.left) if name == "history" else start, shape
             )
     for breadth in range(3):
-        for name in ("history", "initial", "guess"):
+        for name in ("initial", "guess", "history"):
             for line in (line for line in written[name] if _breadth(line, definitions) == breadth):
                 _add(line, name, breadth, shape)
-        if breadth == 1:
+        if breadth:
             _follow_history(definitions)
     for line in given:
         overrides.apply(line, "initial", definitions, shape)

@@ -39,6 +39,8 @@ class Namespace:
         self.definitions, self.held, self.graph, self.shape = definitions, held, graph or Graph(), shape or self
         self.resolved = Resolved(self.graph, lambda rule: self.node(rule.term, rule))
         self.used: set[str] = set()
+        self.primed: list[tuple[Node, Rule]] = []  # what has been differentiated along the solution
+        self.shifted: list[tuple[Node, Rule]] = []  # histories and lets that have been read at another time
         self._passes = 0
 
     def resolve(self, rule: Rule, may_be_complex: bool = False) -> Node:
@@ -220,6 +222,8 @@ def unknown_name(key: Key, definitions: Definitions, unknowns: Sequence[Key] = (
         return f"{key.name} is a function. Write {key.name}(...)."
     if key.name == UNIT:
         return "unknown name `i`. It is the imaginary unit once a state is listed under `complex`."
+    if key.name == "j" and definitions.complex:
+        return "unknown name `j`. The imaginary unit is written i, as in 2i."
     if key.name == "e":
         return "unknown name `e`. Write exp(x) for e^x, or define e under `parameters`."
     if key.name[0] == "d" and any(other.name == key.name[1:] for other in keys):

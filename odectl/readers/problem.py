@@ -50,6 +50,7 @@ class Reading(NamedTuple):
         dynamics, scope = building.dynamics(sections, definitions, shape)
         constants = Scope(definitions, shape=shape)
         implicit = building.implicit(scope) if definitions.relations else None
+        definitions.warnings |= dict.fromkeys(building.lost_impulses(scope, dynamics) if scope.primed else ())
         model = Model(
             time=definitions.time,
             dynamics=dynamics,
@@ -67,6 +68,8 @@ class Reading(NamedTuple):
         )
         of_columns = Scope(definitions, ~dynamics.is_follower, shape)
         columns = building.labelled(file_layer(sections).get("columns"), "columns", of_columns)
+        for each in (scope, of_columns):
+            building.require_steady_past(each, dynamics)
         shaping, used = frozenset(shape.resolved.entries()), frozenset(scope.used | shape.used | of_columns.used)
         return Reading(sections, tuple(given), definitions, model, columns, shaping, used, frozenset(constants.used))
 

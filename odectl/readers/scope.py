@@ -88,7 +88,8 @@ class Scope(Namespace):
         from odectl.readers import calculus
 
         if term.kind == "prime":
-            return calculus.along_solution(self, self.node(term.args[0], rule))
+            self.primed.append((node := self.node(term.args[0], rule), rule._replace(term=term)))
+            return calculus.along_solution(self, node)
         return calculus.diff(self, term, rule)
 
     def earlier(self, key: Key, when: Node, term: Term, rule: Rule) -> Node:
@@ -105,7 +106,11 @@ class Scope(Namespace):
         is_constant = (key := self.key(name, rule)).at(0) in self.definitions.parameters
         if written in rule.bound or is_constant or not when.depends & TIME:
             time = self.definitions.time
-            past = "" if written in rule.bound or is_constant else f"; for a past value, {written}({time} - lag)"
+            past = (
+                ""
+                if written in rule.bound or is_constant
+                else f"; for a past value, {written}({time} - lag), with any lag"
+            )
             raise rule.error(f"{written} is not a function. For a product write {written}*(...){past}.", term)
         self.used.add(written)
         return self.earlier(key, when, name, rule)

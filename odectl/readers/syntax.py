@@ -103,6 +103,8 @@ class Parser:
         token, before = self.next, self.tokens[self.position - 1]
         if token.kind == "," and before.kind == self.tokens[self.position + 1].kind == "number":
             message = "a comma in a number is ambiguous. Write a decimal point, 0.5, and 1000 or 1_000 for a thousand."
+        elif (before.kind, token.text) == ("number", "j"):
+            message = "the imaginary unit is written i, as in 2i."
         elif token.kind == before.kind == "number":
             message = "two numbers in a row. Write 1000 or 1_000 with no space, or put an operator between them."
         elif token.kind in ("name", "number", "(") and before.kind in ("name", "number", ")", "]", "primes"):

@@ -42,6 +42,7 @@ SUSPICIONS = {
     Suspect.ALL_SMALL: "Every state is as small as atol.",
     Suspect.SHORT_PULSE: "A pulse may be too short for the resolution of time.",
     Suspect.LOST_KINK: "There were too many jumps for the lags to follow.",
+    Suspect.LOOSE_CONSTRAINT: "Rounding kept the constraints from fixing a state.",
 }
 
 

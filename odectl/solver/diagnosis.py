@@ -14,6 +14,7 @@ from odectl.integrate.health import MUCH
 from odectl.integrate.outcome import Outcome
 from odectl.kernel import INF, Array, Real, finite, where
 from odectl.solver import auto
+from odectl.solver.impasse import impasse, inconsistency, near_impasse
 from odectl.solver.integration import Integration
 
 MOST_NAMED = 300  # elements of a let, for messages to call them by name
@@ -83,11 +84,11 @@ class Diagnosis:
             case Outcome.LOOKS_AHEAD | Outcome.FORGOTTEN:
                 return self._out_of_reach()
             case Outcome.INCONSISTENT | Outcome.CONTRADICTED | Outcome.AMBIGUOUS_JUMP:
-                return self._impasse() or self._inconsistency()
+                return impasse(self.integration) or inconsistency(self.integration)
             case Outcome.NOT_FINITE:
-                return self._impasse() or self._undefined() or self._overflow()
+                return impasse(self.integration) or self._undefined() or self._overflow()
             case Outcome.STEP_TOO_SMALL:
-                return self._impasse() or self._underflow()
+                return impasse(self.integration) or self._underflow() + near_impasse(self.integration)
             case Outcome.TOO_MANY_STEPS:
                 advice = self._held_back() or "Raise --max-steps, or loosen --tol."
                 return f"max_steps = {state.request.max_steps} is used up; {self._fastest()} sets the pace. {advice}"
@@ -143,18 +144,6 @@ class Diagnosis:
             f"{self.written(pasts, i)} reaches back by {lag:.6g}, more than twice as far as any lag before it, and "
             "that part of the past has been let go. To keep it, add a column that reads a state with the longest lag."
         )
-
-    def _impasse(self) -> str:
-        if not self.dynamics.constraints:
-            return ""
-        from odectl.solver.impasse import impasse
-
-        return impasse(self.integration)
-
-    def _inconsistency(self) -> str:
-        from odectl.solver.impasse import inconsistency
-
-        return inconsistency(self.integration)
 
     def _guard(self, i: int) -> str:
         switch, element = switch_of(self.integrator.equations.switches, i)

@@ -15,28 +15,39 @@ INVOLVED = 0.1  # of the largest entry of a singular vector
 MOST_NAMED = 6
 
 
-def impasse(integration: Integration) -> str:
-    """Where the equations cease to determine some unknowns, as at a fold; else nothing."""
+def _weakest(integration: Integration) -> tuple[str, str, float] | None:
+    """The equations that determine their unknowns least, those unknowns, and how well, against the start."""
     job, state, integrator = integration.job, integration.state, integration.integrator
     constraints, reduction = job.model.dynamics.constraints, job.model.reduction
-    assert constraints and reduction
-    if constraints.size > LARGEST:
-        return ""
+    if not (constraints and reduction) or constraints.size > LARGEST:
+        return None
     first, now = matrices = np.zeros((2, constraints.size, constraints.size))
     for matrix, point in zip(matrices, ((job.settings.start, job.initial), (state.t, state.y)), strict=True):
         matrix.flat[constraints.entries.positions] = integrator.values_at(constraints.entries.nodes, *point)
     for axis in (1, 0):
         matrices /= np.maximum(abs(first), abs(now)).max(axis, keepdims=True) + 1e-300
     if not finite(matrices).all():
-        return ""
+        return None
     left, values, right = np.linalg.svd(now)
-    if values[-1] > COLLAPSED * np.linalg.svd(first, compute_uv=False)[-1]:
+    states = np.unique(np.take(reduction.unknowns, _involved(right[-1])))
+    share = values[-1] / (np.linalg.svd(first, compute_uv=False)[-1] + 1e-300)
+    return reduction.label(_involved(left[:, -1]).tolist()), _values(integration, states), share
+
+
+def impasse(integration: Integration) -> str:
+    """Where the equations cease to determine some unknowns, as at a fold; else nothing."""
+    if not (found := _weakest(integration)) or found[2] > COLLAPSED:
         return ""
-    rows, states = _involved(left[:, -1]), np.unique(np.take(reduction.unknowns, _involved(right[-1])))
     return (
-        f"an impasse: {reduction.label(rows.tolist())} can no longer be solved for {_values(integration, states)}. "
-        "The solution ends here, or must jump. End the span earlier, or add the small term that was left out."
+        f"an impasse: {found[0]} can no longer be solved for {found[1]}. Unless the solution ends here, add the small "
+        "term that was left out; or solve for the unknown yourself, as q = sign(p)*sqrt(abs(p)) does for q*abs(q) = p."
     )
+
+
+def near_impasse(integration: Integration) -> str:
+    """Another likely cause, after the usual ones."""
+    found = _weakest(integration)
+    return f" Or {found[0]} is nearly singular at {found[1]}: add a small term, such as a leak." if found else ""
 
 
 def inconsistency(integration: Integration) -> str:

@@ -257,8 +257,8 @@ class Integration:
         self._sliding = self._now_sliding()
         if self._slides_on_a_constraint():
             raise ProblemError(
-                "the solution sticks to a switch, and a sliding motion is not supported where the switch is part of "
-                "the constraints, or of equations that cannot be solved for their derivatives. Smooth it, as with tanh."
+                "neither side of a switch fits: the solution would slide along it, or jump to another root of the "
+                "constraints, and neither is supported in implicit equations. Give what switches a short time constant."
             )
         if not all(self._act_additively(*pair) for pair in combinations(self._sliding, 2)):
             return Outcome.AMBIGUOUS_SLIDING

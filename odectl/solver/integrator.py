@@ -109,7 +109,7 @@ class Integrator:
         if self.past:
             from odectl.integrate.history import History
 
-            history = History(method, self.past, dynamics.rates, [*dynamics.nodes, *job.settings.columns.nodes])
+            history = History(method, self.past, dynamics, job.settings.columns.nodes)
         return Driver(
             method,
             Output(system, method.segment, dynamics, job.settings),

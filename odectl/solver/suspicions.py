@@ -25,7 +25,7 @@ def of_steps(integration: Integration) -> list[str]:
     if integration.is_over and not integration.driver.suspects:
         return []
     found = [*troughs(integration), *_damping(integration), *_narrow_feature(integration), *_pulses(integration)]
-    found += _lost_kink(integration)
+    found += [*_lost_kink(integration), *_looseness(integration)]
     if integration.job.model.dynamics.events:
         from odectl.solver import unfired
 
@@ -135,6 +135,17 @@ def _lost_kink(integration: Integration) -> list[str]:
         "may be missed when a lag reaches it. Give --hmax below the shortest."
     )
     return [text] if t == t else []
+
+
+def _looseness(integration: Integration) -> list[str]:
+    symptoms, model = integration.state.symptoms, integration.job.model
+    if symptoms.loose_at != symptoms.loose_at:
+        return []
+    return [
+        f"Near {model.time} = {float(symptoms.loose_at):.6g} the equations hardly determine "
+        f"{model.dynamics.states.key_at(symptoms.loose_state)}, and rounding may decide it. "
+        "Add the small term that was left out, such as a leak."
+    ]
 
 
 def _pulses(integration: Integration) -> list[str]:

@@ -11,25 +11,26 @@ import numpy as np
 from odectl.arithmetic import DOUBLES, Digits
 from odectl.expr.elements import dependent, flat
 from odectl.expr.evaluate import Interpreter, function_of, literal
-from odectl.expr.functions import PARTIALS, PIECEWISE_CONSTANT
-from odectl.expr.graph import VARIED, Node, operations, ordered
+from odectl.expr.functions import COSTLY, PARTIALS, PIECEWISE_CONSTANT
+from odectl.expr.graph import VARIED, Node, ordered
 from odectl.expr.hazards import EXPONENTIAL
 from odectl.kernel import Array, finite, where
 from odectl.model.model import Model
 from odectl.model.setup import Setup
 
-DIGITS, MOST_OPERATIONS = 60, 50_000  # so that a small term is not taken for none; with more, doubles must do
+DIGITS = 400  # so that a small term is not taken for none, not even (x/1000)^100
 ROUNDINGS = 1000  # of its terms, within which a sum is zero
 # Far out these are flat or overwhelm all else, and elsewhere they do not. So their argument is drawn back.
-STEEP, TAME = (*EXPONENTIAL, "tanh", "erf", "erfc", "besseli", "besselk", "tgamma"), 3
+STEEP, TAME = (*EXPONENTIAL, "tanh", "erf", "erfc"), 3
 POINTS, SPREAD = 256, 3.0  # for a look at how a value changes; the states' deviation there
 
 
 class Probe:
     """A parameter has its value, unless an event or a sweep may change it. A branch counts with both its sides."""
 
-    def __init__(self, model: Model, roots: Sequence[Node]) -> None:
-        self.arithmetic = Digits(DIGITS) if operations(ordered(roots)) <= MOST_OPERATIONS else DOUBLES
+    def __init__(self, model: Model, is_precise: bool) -> None:
+        """Doubles can only show that something is not zero."""
+        self.arithmetic = Digits(DIGITS) if is_precise else DOUBLES
         self._random, parameters = random.Random(0), model.values.parameters
         varied = [np.max(node.where) for node in ordered(parameters) if node.kind == "varied"]
         self._is_free = dependent(parameters, VARIED) if parameters else np.zeros(0, bool)
@@ -67,7 +68,7 @@ class Probe:
         is_arbitrary = [arg in self._arbitrary for arg in node.args]
         if any(is_arbitrary):
             self._arbitrary.add(node)
-        if node.op == "past" or (any(is_arbitrary) and node.op in PIECEWISE_CONSTANT):
+        if node.op == "past" or (any(is_arbitrary) and node.op in (*PIECEWISE_CONSTANT, *COSTLY)):
             return self._any(node)
         if node.op == "select" and is_arbitrary[0]:
             share = self._share(node.args[0])

@@ -24,6 +24,8 @@ Row = dict[int, Any]  # by column; and by ~row, how much of each row it is made 
 def repaired(system: System) -> tuple[System, Structure]:
     structure = analysed(system)
     while dependent := list(filter(None, (_dependent_rows(system, structure, block) for block in _blocks(structure)))):
+        if system.sharpens():
+            return repaired(system)
         before = structure.freedom
         for rows in dependent:
             _combine(system, structure, rows)

@@ -46,6 +46,8 @@ def analysed(system: System) -> Structure:
     size, row_of = system.size, np.concatenate([piece.rows for piece in system.pieces])
     elements, positions, slopes = jacobian([piece.node for piece in system.pieces])
     values = np.broadcast_to(system.probe.values([slopes]), len(elements)) if len(elements) else np.zeros(0)
+    if (values == 0).any() and system.sharpens():
+        return analysed(system)
     # The signature: of each unknown in each equation, the highest derivative that matters
     entries = np.flatnonzero(values != 0)
     rows, (orders, columns) = row_of[elements[entries]], np.divmod(positions[entries], size)

@@ -11,7 +11,7 @@ import numpy as np
 from odectl.errors import Place, ProblemError
 from odectl.expr.derivatives import directional
 from odectl.expr.elements import is_small, written_out
-from odectl.expr.graph import STATE, TIME, Graph, Node, ordered, rewrite
+from odectl.expr.graph import STATE, TIME, Graph, Node, operations, ordered, rewrite
 from odectl.expr.vectors import Where
 from odectl.kernel import Array
 from odectl.model.model import Model, Written, listed
@@ -19,6 +19,7 @@ from odectl.model.names import Key
 from odectl.model.reduction.probe import Probe
 
 MOST_NAMED = 6
+MOST_OPERATIONS = 20_000  # with more, the probe is in doubles until something seems to be zero
 Source = tuple[tuple[int, int], ...]  # equations of the file, each with an element
 
 
@@ -57,7 +58,8 @@ class System:
         nodes = written_out(nodes, graph) if is_small(nodes) else nodes
         rows = np.split(np.arange(sum(node.size for node in nodes)), np.cumsum([node.size for node in nodes])[:-1])
         sources: list[Source] = [((i, k),) for i, node in enumerate(residuals) for k in range(node.size)]
-        return System(model, graph, firsts, counts, list(map(Piece, rows, nodes)), sources, Probe(model, nodes))
+        is_precise = operations(ordered(nodes)) <= MOST_OPERATIONS
+        return System(model, graph, firsts, counts, list(map(Piece, rows, nodes)), sources, Probe(model, is_precise))
 
     @property
     def size(self) -> int:
@@ -67,6 +69,12 @@ class System:
     def written(self) -> list[Written]:
         assert self.model.implicit
         return self.model.implicit.written
+
+    def sharpens(self) -> bool:
+        """Makes the probe precise, unless it is."""
+        if is_rough := self.probe.arithmetic.is_double:
+            self.probe = Probe(self.model, is_precise=True)
+        return is_rough
 
     def derivative(self, node: Node, times: int = 1) -> Node:
         graph = self.graph
