@@ -398,3 +398,16 @@ def test_states_beyond_the_range_of_doubles(cli):
     (warning,) = odectl.solve(problem("y': -y", "y: 1", "0, 1300"), digits=20).stats.warnings
     (beyond,) = odectl.solve(problem("y': -y", "y: 1e-3000"), digits=20, atol=0).stats.warnings
     assert "below 1e-500" in warning and "--atol 0" in warning and "Rescale" in beyond
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "equations, more",
+    [
+        ("x': -x(t - 0.01 - x^2)", "events: {e: {whenever: x < 0.5, delay: 0.25, priority: 1, set: {x: 1}}}"),
+        ("x': a, a*cos(t) - b*sin(t): -x, a*sin(t) + b*cos(t): step(t - 1)", "guess: {a: 0, b: 0}"),
+        ("x': besselj(0.5, t + 1) - lambertw(x)*besselk(1, 2 + x) + gamma(1 + t)/9 - lgamma(2 + x)", ""),
+    ],
+)
+def test_delays_constraints_and_costly_functions(equations, more, monkeypatch):
+    assert_same_bits(problem(equations, "x: 1", "0, 2", more), monkeypatch, method="radau", tol=1e-8)
