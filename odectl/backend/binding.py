@@ -25,10 +25,10 @@ Given = dict[Node, tuple[int, "Where | None"]]  # by node: its argument, and its
 
 
 class Tables(Record):
-    """The knots and coefficients that `search` and `lookup` nodes read."""
+    """The knots and coefficients that `search` and `lookup` nodes read; and after them, perhaps, the past."""
 
-    def __init__(self, data: Array) -> None:
-        self.data = data
+    def __init__(self, data: Array, has_past: bool = False) -> None:
+        self.data, self.has_past = data, has_past
 
 
 def flatten(groups: Sequence[Sequence[Node]]) -> list[Node]:

@@ -13,6 +13,7 @@ import numpy as np
 from odectl.backend.binding import Tables
 from odectl.backend.layout import Emitter
 from odectl.backend.operations import NUMBERS, OPERATION, SUM, UNUSUAL, WIDTH
+from odectl.expr import past
 from odectl.expr.graph import VIEWS, Node, is_half_integer
 from odectl.expr.special import OF_TABLES
 from odectl.expr.vectors import Where
@@ -110,7 +111,7 @@ class Tape(Record):
     """A stage of a program."""
 
     def __init__(self, recorded: Recording, tables: Tables) -> None:
-        used = set(recorded.batches[:, OPERATION].tolist())
+        used = {*recorded.batches[:, OPERATION].tolist(), *(NUMBERS[each] for each in past.KERNELS if tables.has_past)}
         self.machine, self.tables = Machine(each for each in UNUSUAL if NUMBERS[each] in used), tables
         self.batches, self.reads, self.signs = (part.copy() for part in recorded)
 

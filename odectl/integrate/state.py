@@ -21,6 +21,7 @@ class Sizes(NamedTuple):
     states: int
     parameters: int
     table_data: int
+    has_past: bool
     invariants: int
     columns: int
     guards: int
@@ -47,7 +48,7 @@ class State(Record):
 
     def __init__(self, arithmetic: Arithmetic, sizes: Sizes) -> None:
         n = sizes.states
-        self.sizes, self.tables = sizes, Tables(arithmetic.zeros(sizes.table_data))
+        self.sizes, self.tables = sizes, Tables(arithmetic.zeros(sizes.table_data), sizes.has_past)
         self.request = Request(arithmetic, n, sizes.events, sizes.times)
         self.position = records.Position(arithmetic, n, sizes.parameters)
         self.stepping = records.Stepping(arithmetic, n)

@@ -13,6 +13,7 @@ from odectl.backend.universal import UntilWorthwhile, universal
 from odectl.integrate.driver import ENTRIES, Driver
 from odectl.integrate.policies import Adaptive
 from odectl.solver.job import Choice, Job
+from odectl.solver.samples import Kind, problems
 
 Code = Callable[[str], int]  # calls one of a driver's entries by its name
 
@@ -40,16 +41,15 @@ def _tailored(driver: Driver, job: Job) -> Code:
 
 def for_driver(driver: Driver, job: Job, choice: Choice, sample_driver: Callable[[Job], Driver]) -> Code:
     if job.is_compiled and job.is_one_off and _may_fit(driver, job, choice):
-        name = choice.method.name
+        name, kind = choice.method.name, Kind.of(job)
 
         def samples() -> list[Driver]:
             from odectl.solver.preparation import prepare
-            from odectl.solver.samples import problems
 
-            return [sample_driver(prepare(problem, method=name)) for problem in problems()]
+            return [sample_driver(prepare(problem, method=name)) for problem in problems(kind)]
 
         with suppress(Unfit):
-            code = universal(driver, ENTRIES, name + toolchain(*KERNELS), samples)
+            code = universal(driver, ENTRIES, f"{name}{kind}{toolchain(*KERNELS)}", samples)
             gain = GAIN_ON_A_TAPE if isinstance(driver.system.rates.body, Taped) else GAIN
             return UntilWorthwhile(driver, ENTRIES, code, gain)
     return _tailored(driver, job)
@@ -61,5 +61,5 @@ def _may_fit(driver: Driver, job: Job, choice: Choice) -> bool:
     is_indexed = len(driver.system.equations.rates) < driver.system.n
     has_defaults = all(choice.options.get(name) == option.default for name, option in method.options.items())
     is_universal = method.is_universal and method.__module__.startswith("odectl.")  # as no plug-in's subclass is
-    is_plain = not (driver.history or driver.consistency)
-    return is_universal and is_plain and has_defaults and job.policy is Adaptive and not is_indexed
+    is_usual = not job.model.dynamics.is_algebraic
+    return is_universal and is_usual and has_defaults and job.policy is Adaptive and not is_indexed

@@ -44,6 +44,7 @@ class Integrator:
             states=len(dynamics.states),
             parameters=len(dynamics.parameters),
             table_data=self.past.size(2 * self.past.least_kept) if self.past else len(job.setup.data),
+            has_past=self.past is not None,
             invariants=len(dynamics.invariants),
             columns=len(settings.columns),
             guards=self.equations.guard_count,

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
+
+from odectl.solver.job import Job
 
 BARE: dict[str, Any] = {
     "span": [0, 1],
@@ -41,5 +43,49 @@ def rich(n: int, pairs: int) -> dict[str, Any]:
     }
 
 
-def problems() -> list[dict[str, Any]]:
-    return [rich(3, 1), rich(17, 2), BARE, TIMED, SWITCHED]
+class Kind(NamedTuple):
+    """Each has universal code of its own, so that plain equations wait for none of this to be compiled."""
+
+    has_delays: bool
+    has_constraints: bool
+    has_triggers: bool  # events with `whenever`, `delay`, `priority`, or an `every` that changes
+
+    @staticmethod
+    def of(job: Job) -> Kind:
+        dynamics = job.model.dynamics
+        has_triggers = any(x.condition or x.delay or x.priority or x.moving_period for x in dynamics.events)
+        return Kind(dynamics.has_delays or job.settings.has_delays, bool(dynamics.constraints), has_triggers)
+
+
+def _added(problem: dict[str, Any], **sections: dict[str, Any]) -> dict[str, Any]:
+    return problem | {name: problem.get(name, {}) | lines for name, lines in sections.items()}
+
+
+def _with_delays(problem: dict[str, Any], count: int) -> dict[str, Any]:
+    lags = ["1", "1 + d0^2", *(f"{i} + t/2" for i in range(count))]
+    rates = {f"d{i}'": f"-d{i}(t - ({lags[i]}))" for i in range(count)}
+    return _added(problem, equations=rates, initial={f"d{i}": 1 for i in range(count)})
+
+
+def _with_constraints(problem: dict[str, Any], count: int) -> dict[str, Any]:
+    """Each reads all before it, so that the factors of many are not written out."""
+    sums = [" + ".join(f"z{j}" for j in range(i + 1)) for i in range(count)]
+    equations = {f"{sums[i]} + {i}*z{i}^3" if i else "z0": "t" for i in range(count)} | (
+        {"u''": "f", "u": "t^3"} if count % 2 else {}
+    )
+    return _added(problem, equations=equations, guess={"others": 0})
+
+
+def _with_triggers(problem: dict[str, Any], count: int) -> dict[str, Any]:
+    late = {f"late{i}": {"whenever": f"x{i} > 3", "delay": "k", "priority": "k", "stop": True} for i in range(count)}
+    return _added(problem, events=late | {"faster": {"every": "k"}})
+
+
+def problems(kind: Kind) -> list[dict[str, Any]]:
+    found = [rich(3, 1), rich(17, 2), BARE, TIMED, SWITCHED]
+    if kind.has_triggers:
+        found += [_with_triggers(rich(3, 1), 1), _with_triggers(rich(17, 2), 2)]
+    counts = [2, 21, 1, 3, 4, 1, 2]
+    if kind.has_delays:
+        found = list(map(_with_delays, found, counts))
+    return list(map(_with_constraints, found, counts)) if kind.has_constraints else found
