@@ -144,7 +144,5 @@ def main() -> None:
         found = curves(solvers, np.logspace(-5, -10, 6), partial(correct_digits, reference=finest, floor=floor))
         ratios = {peer: speedup(found["auto"], points) for peer, points in found.items()}
         rows.append((name, min(ratios[1], ratios[2]), ratios.get("JiTCDDE", "")))
-        if os.environ.get("SHOW"):
-            print(name, {k: [(round(d, 1), round(s * 1e6)) for d, s in v] for k, v in found.items()}, flush=True)
     rows.append(("geometric mean", *(geometric_mean(row[i] for row in rows if row[i]) for i in (1, 2))))
     report("Delays: times the speed of each peer", ("problem", "deSolve", "JiTCDDE"), rows)

@@ -126,8 +126,6 @@ def main() -> None:
         finest = odectl.solve(problem, method="radau", rtol=1e-13, atol=1e-13 * floor, save="final", estimate=False)
         solvers = {"auto": ours(problem, floor), **ida_solvers(problem, floor)}
         found = curves(solvers, np.logspace(-5, -9, 9), partial(correct_digits, reference=finest.y[-1], floor=floor))
-        if __import__("os").environ.get("SHOW"):
-            print(name, {k: [(round(d, 1), round(s * 1e6)) for d, s in v] for k, v in found.items()}, flush=True)
         mine = found.pop("auto")
         rows.append((name, min(speedup(mine, theirs) for theirs in found.values())))
     rows.append(("geometric mean", geometric_mean(row[1] for row in rows)))

@@ -35,6 +35,10 @@ def test_long_and_short_lags(method):
     assert odectl.solve(lagged, method=method, set={"lag": 0}).stats.final["y"] == pytest.approx(math.exp(-6), rel=1e-8)
 
 
+def test_a_history_that_nothing_reads():
+    assert "No delay reads the history (test.yaml:4" in problem("y': 1", "y: 1", more="history: {y: t}").warnings[0]
+
+
 def test_kinks_are_stepped_to():
     run = odectl.solve(decay(), tol=1e-12)
     assert set(range(7)) <= set(run.t.tolist()) and run.stats.nrs < 8

@@ -49,7 +49,7 @@ def test_a_rod_keeps_its_length_over_a_long_run(either_form):
     assert [run[name][27] for name in "xyT"] == pytest.approx(list(map(float, swing(27 * 0.37))), abs=2e-5)
 
 
-@pytest.mark.parametrize("method", map(slow, ["dop853", "radau", "gauss-radau", "tsit5"]))
+@pytest.mark.parametrize("method", [*map(slow, ("dop853", "radau", "gauss-radau", "tsit5"))])
 def test_each_method_that_takes_constraints(method):
     run = odectl.solve(rod(), method=method, tol=1e-10)
     assert final(run, "x", "y", "T") == pytest.approx(list(map(float, swing(10))), abs=1e-6)
@@ -192,6 +192,7 @@ def test_guesses_that_are_left_open_or_set_get_a_warning():
         ("x' = z; x = z", "x: 1, z: 1", "z: 0", "under both"),
         ("x' = z; x = z; y' = 1", "x: 1, y: z", "z: 0", "cannot read z, which is only a guess"),
         ("x + z = 1 = 2", "x: 1", "", "3:"),
+        ("x' = 1", "x: diff()", "", "diff takes an expression and a name"),
         ("x' = diff(x, 2*x)", "x: 1", "", "diff is by a real state"),
         ("x' = sign(z); x = t", "x: 0", "z: 0", "z has no equation"),
     ],

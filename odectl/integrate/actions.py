@@ -39,7 +39,7 @@ class Actions(Record):
 
         self.consistency = consistency
         self.guard = np.full(self.count, TIMED, np.int64)
-        guarded = np.setdiff1d(np.arange(self.count), self.timing.timed)
+        guarded = np.flatnonzero(np.repeat([event.guard is not None for event in events], sizes))
         self.guard[guarded] = np.arange(state.sizes.guards - len(guarded), state.sizes.guards)
         self.direction = np.repeat([event.direction for event in events], sizes).astype(np.int64)
         self.stop = positions(np.repeat([event.stop for event in events], sizes))

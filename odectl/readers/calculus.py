@@ -46,8 +46,8 @@ def diff(scope: Namespace, term: Term, rule: Rule) -> Node:
 
 
 def is_by_an_argument(term: Term, rule: Rule) -> bool:
-    by = term.args[-1]
-    is_plain = term.kind == "call" and by.kind == "name" and not (by.args or by.value[1])
+    by = term.args[-1] if term.kind == "call" and term.args else term
+    is_plain = by.kind == "name" and not (by.args or by.value[1])
     return is_plain and isinstance(rule.bound.get(by.value[0]), Node)
 
 

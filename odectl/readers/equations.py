@@ -32,7 +32,8 @@ def _outside_brackets(item: Item) -> Iterator[re.Match[str]]:
 
 
 def _without_loops(item: Item) -> tuple[Item, Item | None]:
-    at = next((mark.start() for mark in _outside_brackets(item) if mark[0].startswith("for")), None)
+    marks = _outside_brackets(item) if "for" in item.content else ()
+    at = next((mark.start() for mark in marks if mark[0].startswith("for")), None)
     return (item, None) if at is None else (item.part(0, at), item.part(at))
 
 

@@ -60,7 +60,7 @@ def elements_of(item: Item, what: str, indices: tuple[int, ...] = ()) -> Iterato
 def expand(line: Line, what: str, shape: Namespace, around: Rule | None = None) -> list[Entry]:
     """An entry for each element of a list and each part of a complex name, with all passes of the loops."""
     definitions = shape.definitions
-    line = line._replace(head=as_a_name(line.head, definitions))
+    line = line._replace(head=as_a_name(line.head, definitions)) if definitions.complex else line
     entries = _entries(line, what, shape, around)
     if line.head.name in definitions.complex and what not in _LABELLED:
         entries = [_part(entry, part) for entry in entries for part in PARTS]

@@ -32,10 +32,10 @@ def declare(sections: Mapping[str, Item], given: Sequence[Line], start: Rule, sh
             _require_time(
                 line, Rule(Term("name", 0, (definitions.time, 0)), line.left) if name == "history" else start, shape
             )
+    breadths = [(_breadth(line, definitions), name, line) for name, found in written.items() for line in found]
     for breadth in range(3):
-        for name in ("initial", "guess", "history"):
-            for line in (line for line in written[name] if _breadth(line, definitions) == breadth):
-                _add(line, name, breadth, shape)
+        for _, name, line in (each for each in breadths if each[0] == breadth):
+            _add(line, name, breadth, shape)
         if breadth:
             _follow_history(definitions)
     for line in given:
@@ -75,7 +75,7 @@ def _add(line: Line, section: str, breadth: int, shape: Scope) -> None:
                 raise line.left.error(f"{twice} is under both `initial` and `guess`. Keep one: held, or solved for.")
             require_new(entry, rules, line.left)
             require_states(entry.key, line.left, definitions)
-        for part in _lacking(entry, rules):
+        for part in _lacking(entry, rules) if breadth else [entry] * bool(entry.key.size):
             rules.add(part)
             if section == "guess":
                 definitions.guessed.append(part.key)
@@ -150,20 +150,14 @@ class Starting(Scope):
 
 def values(constants: Scope, start: Node) -> list[tuple[Where, Node]]:
     """By family of states."""
-    definitions, scope, pieces = constants.definitions, Starting(constants), []
-    for is_guess in (False, True):  # what is held comes first, while all that it reads is still to be seen
-        for key, positions in definitions.states.families:
-            if len(where := np.flatnonzero((definitions.guessed.find_all(key) != MISSING) == is_guess)):
-                own = key.at(where)
-                pieces.append(
-                    (
-                        positions if own.size == key.size else np.asarray(positions)[where],
-                        scope.elements(own, definitions.initial),
-                    )
-                )
-        for guess, rule in () if is_guess else scope.read:
-            raise rule.error(f"an initial value cannot read {guess}, which is only a guess. Guess this one too.")
+    definitions, scope = constants.definitions, Starting(constants)
+    for key, _ in definitions.states.families if definitions.guessed else ():
+        if len(held := np.flatnonzero(definitions.guessed.find_all(key) == MISSING)):
+            scope.elements(key.at(held), definitions.initial)
+    for guess, rule in scope.read:
+        raise rule.error(f"an initial value cannot read {guess}, which is only a guess. Guess this one too.")
+    pieces = [(positions, scope.elements(key, definitions.initial)) for key, positions in definitions.states.families]
     nodes = [node for _, node in pieces]
     if any(node.depends & TIME for node in nodes):
         nodes = substitute(nodes, {scope.graph.time: start})
-    return sorted(zip((where for where, _ in pieces), nodes, strict=True), key=lambda piece: np.min(piece[0]))
+    return [(positions, node) for (positions, _), node in zip(pieces, nodes, strict=True)]

@@ -70,6 +70,8 @@ class Namespace:
     # Names
 
     def key(self, term: Term, rule: Rule) -> Key:
+        if not term.args:
+            return Key(term.value[0], (), term.value[1])
         indices = tuple([one_if_alike(self.shape.whole(index, rule)) for index in term.args])
         return Key(term.value[0], indices, term.value[1], 1 if all(isinstance(x, int) for x in indices) else rule.size)
 
@@ -130,7 +132,7 @@ class Namespace:
         else:
             if len(missing := left[definitions.named.missing(key.at(left))]):
                 pieces.append((missing, self._beyond(key.at(missing), term, rule.at(missing))))
-            if len(left := np.setdiff1d(left, missing) if len(missing) else left):
+            if len(left := np.delete(left, left.searchsorted(missing)) if len(missing) else left):
                 pieces += [(left[where], node) for where, node in self.resolved.pieces(definitions.named, key.at(left))]
         return pieces[0][1] if len(pieces) == 1 else graph.join(pieces)
 

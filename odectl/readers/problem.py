@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from odectl.expr.graph import COMPLEX
+from odectl.expr.graph import COMPLEX, PAST
 from odectl.model.model import Equation, Expressions, Model
 from odectl.model.names import Key
 from odectl.model.tables import Stored
@@ -70,6 +70,13 @@ class Reading(NamedTuple):
         columns = building.labelled(file_layer(sections).get("columns"), "columns", of_columns)
         for each in (scope, of_columns):
             building.require_steady_past(each, dynamics)
+        roots = (
+            [*dynamics.nodes, *columns.nodes, *(implicit.residuals if implicit else ())]
+            if "history" in sections
+            else []
+        )
+        if definitions.history.entries and not any(node.depends & PAST for node in roots):
+            definitions.warnings[f"No delay reads the history ({sections['history'].place()})."] = None
         shaping, used = frozenset(shape.resolved.entries()), frozenset(scope.used | shape.used | of_columns.used)
         return Reading(sections, tuple(given), definitions, model, columns, shaping, used, frozenset(constants.used))
 

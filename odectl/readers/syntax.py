@@ -151,8 +151,9 @@ class Parser:
             operand = self.expression(_NOT if prefix.kind == "not" else _UNARY)
             return operand if prefix.kind == "+" else Term("neg" if prefix.kind == "-" else "not", at, None, (operand,))
         base = self._atom()
-        for _ in token.text if self.tokens[self.position - 1].kind == ")" and (token := self.take("primes")) else "":
-            base = Term("prime", at, None, (base,))
+        if self.next.kind == "primes" and self.tokens[self.position - 1].kind == ")":
+            for _ in self.expect("primes").text:
+                base = Term("prime", at, None, (base,))
         return Term("^", at, None, (base, self.expression(_UNARY))) if self.take("^") else base
 
     def _atom(self) -> Term:
