@@ -1,5 +1,6 @@
 """Events, the lookout for narrow features, the estimate of the global error, and kills."""
 
+import os
 import random
 import subprocess
 import tempfile
@@ -11,7 +12,7 @@ from unittest.mock import patch
 import numpy as np
 
 import odectl
-from benchmarks.measure import clock, ratio, report, timed
+from benchmarks.measure import clock, process, ratio, report, timed
 from odectl.readers import document
 from odectl.readers.files import bundled
 from odectl.solver import trust
@@ -24,7 +25,8 @@ from odectl.solver.preparation import prepare
 from odectl.solver.sample import OutputSample
 
 BOUNCES = 10_000
-STIFF = ("rober", "hires", "orego", "vdpol", "brusselator_1d", "lambert")
+STIFF = ("rober", "hires", "orego", "vdpol", "brusselator_1d", "lambert", "transistor_amplifier")
+DELAYED, CONSTRAINED = ("mackey_glass",), ("pendulum_on_a_rod",)
 
 
 def _scipy_ball() -> float:
@@ -39,6 +41,20 @@ def _scipy_ball() -> float:
         run = solve_ivp(lambda t, y: [y[1], -9.81], (t, 1e5), y, events=ground, rtol=1e-9, atol=1e-9, first_step=1.0)
         t, y = run.t[-1], [0.0, -run.y[1, -1]]
     return time.perf_counter() - began
+
+
+def _first_command_on_a_family(size: int, output: str) -> float:
+    neurons = f"""
+        span: [0, 3]
+        equations: {{"v[i]' for i in 1..{size}": "2 + i/{size} - v[i]"}}
+        initial: {{"v[i] for i in 1..{size}": 0}}
+        events: {{"spike[i] for i in 1..{size}": {{whenever: "v[i] > 1", set: {{"v[i]": 0}}}}}}
+        output: {{points: 11}}
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "family.yaml").write_text(neurons)
+        command = ["odectl", "solve", "family.yaml", "-m", "dop853", "--until", "0.1", output]
+        return process(command, cwd=folder, env=os.environ | {"ODECTL_CACHE": folder})[0]
 
 
 def events() -> None:
@@ -59,6 +75,11 @@ def events() -> None:
     rows.append(
         (f"{BOUNCES} bounces, times the speed of SciPy with restarts", ratio(_scipy_ball, clock(odectl.load(ball)), 3))
     )
+    for label, output in (
+        ("a family of 1000 events over one of 10, from an empty cache", "--no-out"),
+        ("... with the result written", "--out=family.h5"),
+    ):
+        rows.append((label, ratio(*(partial(_first_command_on_a_family, size, output) for size in (1000, 10)), 5)))
     report("Events", ("quantity", "value"), rows)
 
 
@@ -92,11 +113,11 @@ def estimates() -> None:
         common = {"digits": "double", "policy": "adaptive", "save": "final"}
         precise = (
             {"method": "radau", "rtol": 1e-14, "atol": 1e-14 * floor}
-            if name in STIFF
+            if name in STIFF + DELAYED
             else {"method": "taylor", "digits": 32, "tol": 1e-28 if name == "lorenz" else 1e-18}
         )
         truth = np.array(list(odectl.solve(problem, estimate=False, **common | precise).stats.final.values()), float)
-        for method in ("auto",) if name in STIFF else ("auto", "nordsieck6"):
+        for method in ("auto",) if name in STIFF + DELAYED + CONSTRAINED else ("auto", "nordsieck6"):
             for tol in (1e-6, 1e-9):
                 settings = common | {"method": method, "rtol": tol, "atol": tol * floor}
                 stats = odectl.solve(problem, estimate=True, **settings).stats

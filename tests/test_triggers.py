@@ -124,6 +124,16 @@ def test_a_family(count):
     assert run.y[-1] == pytest.approx([*v, *w, spikes @ numbers], abs=1e-9)
 
 
+def test_a_family_is_stored_member_by_member(tmp_path, monkeypatch):
+    monkeypatch.setattr("odectl.results.writing.JOINED_BYTES", 0)
+    monkeypatch.setattr("odectl.results.writing.MOST_REPEATED_NAMES", 0)
+    run = odectl.solve(cells(4), save="final", out=tmp_path / "first.h5")
+    odectl.read(tmp_path / "first.h5").save(tmp_path / "again.h5")  # from a block for each member
+    for stored in map(odectl.read, tmp_path.glob("*.h5")):
+        assert stored.events["spike[4]"].t == pytest.approx([0.5, 1])
+        assert all(np.array_equal(stored.events[name].y, firings.y) for name, firings in run.events.items())
+
+
 def test_a_family_is_as_few_nodes_at_any_size():
     assert len(ordered(cells(10).model.dynamics.nodes)) == len(ordered(cells(1000).model.dynamics.nodes))
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterator
+from itertools import chain
 from math import prod
 from typing import IO, Any
 from zlib import crc32
@@ -53,27 +54,30 @@ def _blocks(dataset: Any) -> Iterator[Any]:
     return (dataset[start : start + step] for start in range(0, len(dataset), step))
 
 
-def _digest(file: Any, name: str) -> int:
-    """Of a dataset, which starts with a slash, or of an attribute."""
-    if not name.startswith("/"):
-        return crc32(str(file.attrs[name]).encode(errors="backslashreplace"))
-    digest = crc32(str((dataset := file[name]).shape).encode())
-    for block in _blocks(dataset):
+def _digest(part: Any) -> int:
+    """Of a dataset or of an attribute's value."""
+    if not hasattr(part, "id"):
+        return crc32(str(part).encode(errors="backslashreplace"))
+    digest = crc32(str(part.shape).encode())
+    for block in _blocks(part):
         content = b"\0".join([*block.flat, b""]) if block.dtype == object else np.ascontiguousarray(block).data
         digest = crc32(content, digest)
     return digest
 
 
-def _datasets(group: Any) -> Iterator[str]:
+def _datasets(group: Any) -> Iterator[tuple[str, Any]]:
     for member in group.values():
         if hasattr(member, "values"):
             yield from _datasets(member)
         elif member.size:
-            yield member.name
+            yield member.name, member
 
 
 def note_digests(file: Any) -> None:
-    file.attrs[_DIGESTS] = json.dumps({name: _digest(file, name) for name in [*file.attrs, *_datasets(file)]})
+    """By name, which for a dataset starts with a slash."""
+    file.attrs[_DIGESTS] = json.dumps(
+        {name: _digest(part) for name, part in chain(file.attrs.items(), _datasets(file))}
+    )
 
 
 def has_digests(file: Any) -> bool:
@@ -83,6 +87,7 @@ def has_digests(file: Any) -> bool:
 def changed(file: Any) -> str | None:
     """The first part that is not as it was written."""
     for name, digest in json.loads(file.attrs.get(_DIGESTS, "{}")).items():
-        if name not in (file if name.startswith("/") else file.attrs) or _digest(file, name) != digest:
+        parts = file if name.startswith("/") else file.attrs
+        if name not in parts or _digest(parts[name]) != digest:
             return name.removeprefix("/")
     return None

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from odectl.kernel import Array
 from odectl.results import files
 from odectl.results.files import along, scale
 from odectl.results.record import Recorded
-from odectl.results.spool import as_doubles
+from odectl.results.spool import BLOCK_BYTES, RowStore, as_doubles
 from odectl.results.tables import strict_json
+
+# Each event repeats the names of the states, unless that would take longer than the run
+MANY_STATES, MOST_REPEATED_NAMES = 1000, 100_000
+JOINED_BYTES = 8 * BLOCK_BYTES
 
 
 def attributes(run: Recorded) -> dict[str, Any]:
@@ -70,24 +76,46 @@ def _write_rows(file: Any, run: Recorded) -> Any:
 
 
 def _write_events(file: Any, run: Recorded, state: Any) -> None:
+    if not run.stats.events:
+        return
+    repeats_names = len(state) < MANY_STATES and len(state) * len(run.stats.events) <= MOST_REPEATED_NAMES
+    events = file.create_group("events")
+    groups = [
+        _event_datasets(events.create_group(name), count, run, None if repeats_names else state)
+        for name, count in run.stats.events.items()
+    ]
+    filled = [0] * len(groups)
+    for block in _joined(run.log):
+        numbers = block[:, 0].astype(float).astype(int)
+        order = np.argsort(numbers, kind="stable")
+        present, starts = np.unique(numbers[order], return_index=True)
+        for number, positions in zip(present, np.split(order, starts[1:]), strict=True):
+            own, (t, y, *texts) = block[positions], groups[number]
+            rows = slice(filled[number], filled[number] + len(own))
+            t[rows], y[rows] = own[:, 1].astype(float), as_doubles(own[:, 2:])
+            for dataset, part in zip(texts, (own[:, 1], own[:, 2:]), strict=False):
+                dataset[rows] = part.astype(object)
+            filled[number] = rows.stop
+
+
+def _event_datasets(group: Any, count: int, run: Recorded, state: Any) -> list[Any]:
+    """Without a `state` to refer to, the group gets its own, by which xarray labels the columns."""
     import h5py
 
-    for number, (name, count) in enumerate(run.stats.events.items()):
-        group = file.create_group(f"events/{name}")
-        t = scale(group, "t_event", count=count)
-        axes = [t, scale(group, "state", run.states) if len(state) < 1000 else state]
-        y = along(group, "y", axes)
-        texts = [
-            along(group, f"{n}_digits", a, h5py.string_dtype())
-            for n, a in (("t", [t]), ("y", axes))
-            if run.stats.digits
-        ]
-        start = 0
-        for block in run.log.blocks():
-            own = block[block[:, 0].astype(float) == number]
-            rows = slice(start, start + len(own))
-            if len(own):
-                t[rows], y[rows] = own[:, 1].astype(float), as_doubles(own[:, 2:])
-                for dataset, part in zip(texts, (own[:, 1], own[:, 2:]), strict=False):
-                    dataset[rows] = part.astype(object)
-            start = rows.stop
+    t = scale(group, "t_event", count=count)
+    axes = [t, scale(group, "state", run.states) if state is None else state]
+    texts = (("t_digits", [t]), ("y_digits", axes)) if run.stats.digits else ()
+    return [t, along(group, "y", axes), *(along(group, name, own, h5py.string_dtype()) for name, own in texts)]
+
+
+def _joined(log: RowStore) -> Iterator[Array]:
+    """In large blocks, since each costs a write for each event that it has."""
+    blocks: list[Array] = []
+    size = 0
+    for block in log.blocks():
+        blocks.append(block)
+        if (size := size + block.nbytes) > JOINED_BYTES:
+            yield np.concatenate(blocks)
+            blocks, size = [], 0
+    if blocks:
+        yield np.concatenate(blocks)
