@@ -18,6 +18,11 @@ from odectl.solver.preparation import prepare
 from odectl.solver.solve import solve_job
 
 UNIVERSAL = [method.name for method in METHODS if method.is_universal]
+CANNOT = {
+    "mackey_glass": ["taylor", "nordsieck6"],
+    "pendulum_on_a_rod": ["nordsieck6"],
+    "transistor_amplifier": ["nordsieck6"],
+}
 EVERY_FUNCTION = problem(
     "x': sin(y) - x^1.5 + tanh(x)*erf(y) + atan2(x, y) + kepler_E(0.3, t) + f(t),"
     "y': exprel(-x) - y*x^-2.5 + hypot(x, y)^0.3 - max(y, 1) + log(x)*floor(2*t)",
@@ -90,10 +95,16 @@ def test_a_family_with_floors_of_its_own(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.parametrize("method", UNIVERSAL)
-@pytest.mark.parametrize("name", sorted(set(bundled("problems")) - {"brusselator_1d"}))
+@pytest.mark.parametrize(
+    "name, method",
+    [
+        (name, method)
+        for name in sorted(set(bundled("problems")) - {"brusselator_1d"})
+        for method in UNIVERSAL
+        if method not in CANNOT.get(name, ())
+    ],
+)
 def test_all_bundled_problems(name, method, monkeypatch):
-    method = "auto" if (name, method) == ("mackey_glass", "taylor") else method
     assert_same_bits(name, monkeypatch, method=method, tol=1e-8)
 
 

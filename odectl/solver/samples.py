@@ -70,7 +70,8 @@ def _with_delays(problem: dict[str, Any], count: int) -> dict[str, Any]:
 def _with_constraints(problem: dict[str, Any], count: int) -> dict[str, Any]:
     """Each reads all before it, so that the factors of many are not written out."""
     sums = [" + ".join(f"z{j}" for j in range(i + 1)) for i in range(count)]
-    equations = {f"{sums[i]} + {i}*z{i}^3" if i else "z0": "t" for i in range(count)} | (
+    right = "d0(t - 1)" if "d0'" in problem["equations"] and count == 2 else "t"
+    equations = {f"{sums[i]} + {i}*z{i}^3" if i else "z0": right for i in range(count)} | (
         {"u''": "f", "u": "t^3"} if count % 2 else {}
     )
     return _added(problem, equations=equations, guess={"others": 0})
