@@ -89,7 +89,10 @@ solver: {nonnegative: [h]}""",
         [2, 3],
     ),
 }
-CASES = [slow(name, "taylor") if name in ("relay", "backward") else (name, "taylor") for name in PROBLEMS]
+CASES = [
+    slow(name, "taylor") if name in ("relay", "backward", "tank", "crossings") else (name, "taylor")
+    for name in PROBLEMS
+]
 CASES += [slow("jumps", "nordsieck6"), slow("friction", "radau"), *(slow(name, "dop853") for name in PROBLEMS)]
 OFFSETS = [0, *(sign * x for x in (4e-16, 2e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-4) for sign in (1, -1))]
 COMMON = {"tol": 1e-12, "every": 0.25, "estimate": False}  # the tank runs dry to within 4*sqrt(tol)

@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 import xarray
-from conftest import ended, posix, problem, shell, started, wait_for
+from conftest import ended, posix, problem, shell, slow, started, wait_for
 
 import odectl
 
@@ -140,7 +140,7 @@ def test_the_command_and_its_file(cli):
 
 
 @pytest.mark.optimised
-@pytest.mark.parametrize("number", [signal.SIGINT, "kill"])
+@pytest.mark.parametrize("number", [signal.SIGINT, slow("kill")])
 def test_the_same_command_goes_on(number, long_sweep):
     child = started(*LONG, "--jobs", 1, until=has_a_batch)
     assert (ended(child, number).code == 130 or number == "kill") and not Path("r.h5").exists()

@@ -58,7 +58,7 @@ def assert_same_bits(loaded, monkeypatch, **settings):
 
 
 @pytest.mark.optimised
-@pytest.mark.parametrize("name", ["kepler", "bouncing_ball", "dosing", "hires"])
+@pytest.mark.parametrize("name", ["kepler", "bouncing_ball", "dosing", slow("hires")])
 def test_bundled_problems(name, monkeypatch):
     assert_same_bits(name, monkeypatch, method="auto")
 
