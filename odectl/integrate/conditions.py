@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from odectl.integrate.actions import Actions
 from odectl.integrate.bymember import Each
 from odectl.integrate.switching import Switching
 from odectl.kernel import Record, positions
-from odectl.model.model import Direction, Event
+from odectl.model.model import Direction
 
 
 class Conditions(Record):
     """The side of its guard says whether one holds. On the guard's zero, where > and >= differ, its own value does."""
 
-    def __init__(self, actions: Actions, switching: Switching, events: Sequence[Event], values: Each) -> None:
+    def __init__(self, actions: Actions, switching: Switching, values: Each) -> None:
         state = actions.system.state
         self.actions, self.switching, self.values = actions, switching, values
         self.request, self.cells, self.truths = state.request, state.cells, state.truths
         self.position, self.g = state.position, actions.system.arithmetic.zeros(switching.guards.count)
-        has_condition = np.repeat([event.condition is not None for event in events], [event.size for event in events])
-        self.events, self.rises = positions(np.flatnonzero(has_condition)), np.zeros(actions.count, np.int64)
+        self.events, self.rises = positions(np.flatnonzero(actions.has_condition)), np.zeros(actions.count, np.int64)
 
     def begin(self) -> None:
         if not self.request.resumed:

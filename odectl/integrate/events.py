@@ -52,7 +52,7 @@ class Events(Record):
             for part in ("delay", "priority", "condition")
         )
         self.postponed = Postponed(system, delays) if delays else None
-        self.conditions = Conditions(self.actions, self.switching, events, values) if values else None
+        self.conditions = Conditions(self.actions, self.switching, values) if values else None
         self.has_had_turn = np.zeros(self.actions.count if self.priorities else 0, np.int64)
 
     def begin(self) -> None:

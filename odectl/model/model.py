@@ -22,6 +22,8 @@ from odectl.kernel import Array
 from odectl.model.names import Key, Names
 from odectl.model.tables import Stored, Table
 
+MOST_NAMED = 6  # in a message
+
 
 class Plain:
     """Equal where the contents are, wherever those were written. Its nodes are all of one graph, which never grows."""
@@ -187,6 +189,14 @@ class Dynamics(Plain):
         return np.flatnonzero(~self.is_follower)
 
     @cached_property
+    def is_set(self) -> Array:
+        """By parameter: whether an event sets it."""
+        found = np.zeros(len(self.parameters), bool)
+        for event in self.events:
+            found[event.parameters.positions] = True
+        return found
+
+    @cached_property
     def is_algebraic(self) -> bool:
         """Whether some states have a residual in place of a rate."""
         return bool(self.constraints and self.constraints.is_algebraic.any())
@@ -282,6 +292,11 @@ def listed(names: Sequence[str], count: int) -> str:
     """Some of so many."""
     names = [*names, f"{count - len(names)} more"] if count > len(names) else names
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def listed_values(names: Names, y: Array, states: Array, digits: int = 6) -> str:
+    named = [f"{names.key_at(i)} = {float(y[i]):.{digits}g}" for i in states[:MOST_NAMED].tolist()]
+    return listed(named, len(states))
 
 
 class Equation(NamedTuple):

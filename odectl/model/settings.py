@@ -11,7 +11,7 @@ from odectl.arithmetic import Arithmetic
 from odectl.expr.graph import PAST
 from odectl.expr.vectors import Index
 from odectl.kernel import NAN, Array, Real
-from odectl.model.model import Expressions
+from odectl.model.model import Expressions, Model
 
 MOST_COMPARED_STEPS = 255  # rows of a run that saves every step, at whose times a second run is asked for its own
 
@@ -68,9 +68,10 @@ class Settings:
     first_eps: Real = 0  # of that run, if it has fewer digits: its rows' times are no more exact
     passed_stops: tuple[int, ...] = ()  # events that do not stop it, since the run that it checks was resumed there
 
-    @property
-    def has_delays(self) -> bool:
-        return any(node.depends & PAST for node in self.columns.nodes)
+
+def has_delays(model: Model, settings: Settings) -> bool:
+    """In the equations, or only in the columns."""
+    return model.dynamics.has_delays or any(node.depends & PAST for node in settings.columns.nodes)
 
 
 class Timetable(NamedTuple):

@@ -17,7 +17,7 @@ from odectl.expr.graph import Graph, Node, copied, rewrite
 from odectl.expr.jacobian import jacobian
 from odectl.expr.limits import with_limits
 from odectl.kernel import Array, Real, finite, peak, where
-from odectl.model.model import Constraints, Model, listed
+from odectl.model.model import Constraints, Model, listed_values
 
 ROUNDINGS = 4  # of a residual, within which it is zero
 ALLOWED = 10  # tolerances, by which given values may miss a constraint; and so many hundred roundings
@@ -26,7 +26,6 @@ SMALLEST_SHARE = 1e-12  # of a correction, in the search along it
 FADED = 1e-6  # of the largest that a guess has been: its least size, on its way to zero
 LARGEST_DENSE = 500  # equations or guesses
 SINGULAR = 1e-13  # of the largest singular value
-MOST_NAMED = 6
 
 
 class Formulas(NamedTuple):
@@ -165,7 +164,7 @@ class Start:
         equations, gap = self.reduction.label(rows), float(peak(self.residuals[missed]))
         is_derived = stage < len(firsts) - 2 and np.isin(rows, self.constraints.rows[: firsts[stage]]).any()
         what = f"{'the derivative of ' * bool(is_derived)}{equations}"
-        held, free = (self._values_of(read[self.is_free[read] == x]) for x in (False, True))
+        held, free = (listed_values(self.names, self.guessed, read[self.is_free[read] == x], 10) for x in (False, True))
         if not finite(gap):
             given = " and ".join(filter(None, (held, free and f"the guess {free}")))
             message = f"{what} has no finite value at the start, with {given}."
@@ -180,10 +179,6 @@ class Start:
             )
         raise ProblemError(message, self.reduction.equations[self.reduction.sources[rows[0]][0][0]].place)
 
-    def _values_of(self, states: Array) -> str:
-        named = [f"{self.names.key_at(i)} = {float(self.guessed[i]):.10g}" for i in states[:MOST_NAMED].tolist()]
-        return listed(named, len(states))
-
     def remarks(self) -> list[str]:
         """If guesses have moved in a way that the equations do not fix."""
         free = np.flatnonzero(self.is_free)
@@ -197,9 +192,7 @@ class Start:
         loose = loose[loose < self.reduction.written_states]
         if (self.y[loose] == self.guessed[loose]).all():
             return []
-        names = listed(
-            [f"{self.names.key_at(i)} = {float(self.y[i]):.6g}" for i in loose[:MOST_NAMED].tolist()], len(loose)
-        )
+        names = listed_values(self.names, self.y, loose)
         return [f"The equations do not fix the start at {names}: it depends on the guesses. Hold more under `initial`."]
 
 

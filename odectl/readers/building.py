@@ -75,17 +75,9 @@ def implicit(scope: Scope) -> Implicit:
     return Implicit(nodes, written, is_guess)
 
 
-def _is_set(dynamics: Dynamics) -> Array:
-    """By parameter: whether an event sets it."""
-    is_set = np.zeros(len(dynamics.parameters), bool)
-    for event in dynamics.events:
-        is_set[event.parameters.positions] = True
-    return is_set
-
-
 def require_steady_past(scope: Scope, dynamics: Dynamics) -> None:
     for node, rule in scope.shifted:
-        if any(np.any(_is_set(dynamics)[x.where]) for x in ordered([node]) if x.kind == "p"):
+        if any(np.any(dynamics.is_set[x.where]) for x in ordered([node]) if x.kind == "p"):
             raise rule.error(
                 "this is read in the past, with a parameter that an event sets. Make that a state, of rate 0."
             )
@@ -93,13 +85,13 @@ def require_steady_past(scope: Scope, dynamics: Dynamics) -> None:
 
 def lost_impulses(scope: Scope, dynamics: Dynamics) -> Iterator[str]:
     """Warnings of primes on what may jump, since they are derivatives between the jumps."""
-    is_set, tables = _is_set(dynamics), scope.definitions.tables.values()
+    tables = scope.definitions.tables.values()
     jumping = {table.start for table in tables if table.jumps or table.interpolation == "previous"}
 
     def jumps(node: Node) -> bool:
         if node.op in SWITCHING and node.varies:
             return node.op != "search" or node.value[0] in jumping
-        return node.kind == "p" and bool(np.any(is_set[node.where]))
+        return node.kind == "p" and bool(np.any(dynamics.is_set[node.where]))
 
     for node, rule in scope.primed:
         if any(map(jumps, ordered(with_free_kinks(copied([node], Graph()))))):

@@ -9,7 +9,7 @@ from odectl.expr.functions import ENDLESS_CHAINS
 from odectl.expr.graph import count, is_root, operations, ordered
 from odectl.integrate.equations import working_rates
 from odectl.model.model import Dynamics, Model
-from odectl.model.settings import Settings
+from odectl.model.settings import Settings, has_delays
 
 SMOOTH, MANY_BODIES, LARGE, STIFF = PREFERRED = ("taylor", "gauss-radau", "dop853", "radau")
 SUMMARY = f"Picks a method from the equations, and changes to {STIFF} and back as the stiffness does."
@@ -26,7 +26,7 @@ def first(model: Model, settings: Settings) -> str:
     arithmetic = settings.arithmetic
     if model.dynamics.is_algebraic:
         return STIFF
-    if model.dynamics.has_delays or settings.has_delays:
+    if has_delays(model, settings):
         return explicit(model, settings)
     if not arithmetic.is_double:
         return SMOOTH
@@ -37,7 +37,7 @@ def first(model: Model, settings: Settings) -> str:
 
 def explicit(model: Model, settings: Settings) -> str:
     """For a run that is not stiff. With delays at many digits, only the stiff method can serve it."""
-    if not (model.dynamics.has_delays or settings.has_delays):
+    if not has_delays(model, settings):
         return SMOOTH
     return LARGE if settings.arithmetic.is_double else STIFF
 

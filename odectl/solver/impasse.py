@@ -6,13 +6,12 @@ import numpy as np
 
 from odectl.integrate.outcome import Outcome
 from odectl.kernel import Array, finite
-from odectl.model.model import listed
+from odectl.model.model import listed_values
 from odectl.solver.integration import Integration
 
 LARGEST = 600  # rows of a matrix that is looked into
 COLLAPSED = 1e-3  # of what it was at the start, for the least singular value
 INVOLVED = 0.1  # of the largest entry of a singular vector
-MOST_NAMED = 6
 
 
 def _weakest(integration: Integration) -> tuple[str, str, float] | None:
@@ -81,5 +80,4 @@ def _involved(vector: Array) -> Array:
 
 
 def _values(integration: Integration, states: Array) -> str:
-    names, y = integration.job.model.dynamics.states, integration.state.y
-    return listed([f"{names.key_at(i)} = {float(y[i]):.6g}" for i in states[:MOST_NAMED].tolist()], len(states))
+    return listed_values(integration.job.model.dynamics.states, integration.state.y, states)

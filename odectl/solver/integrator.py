@@ -21,6 +21,7 @@ from odectl.integrate.state import Sizes, State, most_firings, most_postponed
 from odectl.integrate.system import System
 from odectl.kernel import Array, Real
 from odectl.model.model import Dynamics, digest_of
+from odectl.model.settings import has_delays
 from odectl.solver import code
 from odectl.solver.code import Code
 from odectl.solver.job import Choice, Job
@@ -36,7 +37,7 @@ class Integrator:
         dynamics, settings = job.model.dynamics, job.settings
         self.arithmetic, self.equations = settings.arithmetic, Equations.of(dynamics, settings)
         self.past = None
-        if dynamics.has_delays or settings.has_delays:
+        if has_delays(job.model, settings):
             from odectl.integrate.past import Layout
 
             self.past = Layout.of([*dynamics.nodes, *settings.columns.nodes], len(dynamics.states), self.arithmetic)

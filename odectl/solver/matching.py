@@ -16,7 +16,7 @@ from odectl.integrate.method import Method
 from odectl.integrate.policies import Adaptive, Fixed, Paper
 from odectl.kernel import INF
 from odectl.model.model import Model
-from odectl.model.settings import Settings
+from odectl.model.settings import Settings, has_delays
 from odectl.solver import auto
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ HAS: dict[Feature, Callable[[Model, Settings], object]] = {
     Feature.FIRST_STEP: lambda _, settings: settings.first_step,
     Feature.SHORTEST_STEP: lambda _, settings: settings.shortest,
     Feature.LONGEST_STEP: lambda _, settings: settings.longest < INF,
-    Feature.DELAYS: lambda model, settings: model.dynamics.has_delays or settings.has_delays,
+    Feature.DELAYS: has_delays,
     Feature.CONSTRAINTS: lambda model, _: model.dynamics.constraints,
     Feature.ALGEBRAIC: lambda model, _: model.dynamics.is_algebraic,
 }

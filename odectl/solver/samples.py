@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from odectl.model.settings import has_delays
 from odectl.solver.job import Job
 
 BARE: dict[str, Any] = {
@@ -54,7 +55,7 @@ class Kind(NamedTuple):
     def of(job: Job) -> Kind:
         dynamics = job.model.dynamics
         has_triggers = any(x.condition or x.delay or x.priority or x.moving_period for x in dynamics.events)
-        return Kind(dynamics.has_delays or job.settings.has_delays, bool(dynamics.constraints), has_triggers)
+        return Kind(has_delays(job.model, job.settings), bool(dynamics.constraints), has_triggers)
 
 
 def _added(problem: dict[str, Any], **sections: dict[str, Any]) -> dict[str, Any]:

@@ -33,9 +33,7 @@ class Probe:
         self.arithmetic = Digits(DIGITS) if is_precise else DOUBLES
         self._random, parameters = random.Random(0), model.values.parameters
         varied = [np.max(node.where) for node in ordered(parameters) if node.kind == "varied"]
-        self._is_free = dependent(parameters, VARIED) if parameters else np.zeros(0, bool)
-        for event in model.dynamics.events:
-            self._is_free[event.parameters.positions] = True
+        self._is_free = model.dynamics.is_set | (dependent(parameters, VARIED) if parameters else False)
         self._values: dict[Node, Any] = {}
         self._arbitrary: set[Node] = set()
         self._inputs: dict[tuple[str | None, int], Any] = {}

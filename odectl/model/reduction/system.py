@@ -14,11 +14,10 @@ from odectl.expr.elements import is_small, written_out
 from odectl.expr.graph import STATE, TIME, Graph, Node, operations, ordered, rewrite
 from odectl.expr.vectors import Where
 from odectl.kernel import Array
-from odectl.model.model import Model, Written, listed
+from odectl.model.model import MOST_NAMED, Model, Written, listed
 from odectl.model.names import Key
 from odectl.model.reduction.probe import Probe
 
-MOST_NAMED = 6
 MOST_OPERATIONS = 20_000  # with more, the probe is in doubles until something seems to be zero
 Source = tuple[tuple[int, int], ...]  # equations of the file, each with an element
 
