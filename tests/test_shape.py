@@ -53,6 +53,7 @@ def test_each_record_has_one_writer_beside_its_own_methods():
         "kinks": {"knots.py"},
         "queue": {"postponed.py"},
         "drift": {"output.py"},
+        "readings": {"meter.py"},
         "cursor": {"output.py"},
     }
 

@@ -28,6 +28,7 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
         "exact": [states[i] for i in sorted(dynamics.exact.positions)],
         "reference": [states[i] for i in sorted(model.values.reference.positions)],
         "events": list(dynamics.event_names),
+        "measures": list(job.settings.measures.labels),
         "tables": {
             name: f"{len(table.x)} points, {table.interpolation}" for name, table in model.values.tables.items()
         },

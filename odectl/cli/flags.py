@@ -85,6 +85,7 @@ _SETTINGS = {
     "every": text("--every", value="DT", help="A row of output every DT."),
     "points": text("--points", value="N", help="N evenly spaced rows."),
     "save": text("--save", value="WHICH", help="steps or final."),
+    "column": texts("--column", value="NAME=EXPR", help="Adds a column to the rows; may be repeated."),
     "config": text("--config", value="FILE", help="Settings from a file, or quick, precise or long-orbit."),
 }
 

@@ -48,7 +48,7 @@ def default_name(job: Job, method: str, given: dict[str, Any], more: Iterable[st
 
     parts = [method, f"h={float(settings.step):.12g}" if settings.step else short(settings.rtol)]
     parts += [f"{name}={text}" for name, text in job.origin.written["set"].items()]
-    parts += [*more, *(given["option"] or [])]
+    parts += [*more, *(given["option"] or []), *(given["column"] or [])]
     named = ["atol", "digits", "policy", "until", "h0", "hmax", "every", "points", "save", "accuracy"]
     named += ["tol", "rtol"] if settings.step else []
     parts += [f"{key}={given[key]}" for key in named if given.get(key) is not None]

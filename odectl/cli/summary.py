@@ -49,6 +49,7 @@ def rows(run: Run) -> Iterator[tuple[str, str]]:
         yield "methods", ", ".join(f"{name} {steps} steps" for name, steps in stats.methods.items())
     yield run.time, figure(stats.t, 16)
     yield from _each("final", stats.final, 17)
+    yield from _each("measure", stats.measures, 17)
     yield "steps", f"ns {stats.ns}, nrs {stats.nrs}, hmin {figure(stats.hmin)}, hmax {figure(stats.hmax)}"
     yield (
         "work",

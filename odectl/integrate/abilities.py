@@ -20,9 +20,12 @@ class Feature(Enum):
     """What a job may have. Whatever does not list it as supported is never given it."""
 
     EVENTS = "events"
+    DELAYED_EVENTS = "events with a delay"
+    OPEN_SPAN = "an open span"
     SWITCHES = "switches"
     INVARIANTS = "invariants"
     COLUMNS = "columns"
+    MEASURES = "measures"
     GRID = "a grid of output times"
     NONNEGATIVE = "states that are held nonnegative"
     FIELDS = "large families of states without an atol"
@@ -39,6 +42,6 @@ DONE_BY_THE_DRIVER = frozenset(
     Feature[name]
     for name in (
         *("EVENTS", "SWITCHES", "INVARIANTS", "COLUMNS", "GRID", "NONNEGATIVE", "FIELDS"),
-        *("FIRST_STEP", "SHORTEST_STEP", "LONGEST_STEP"),
+        *("FIRST_STEP", "SHORTEST_STEP", "LONGEST_STEP", "DELAYED_EVENTS", "OPEN_SPAN", "MEASURES"),
     )
 )

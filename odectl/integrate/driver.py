@@ -1,5 +1,5 @@
-"""The driver. Its phases come in one order: attempt a step, accept it, locate the first root in it, write the rows
-that lie before that, move there, apply the events, and restart the method if they changed anything."""
+"""The driver. Its phases come in one order: attempt a step, accept it, locate the first root in it, measure and write
+what lies before that, move there, apply the events, and restart the method if they changed anything."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.output import Output
 from odectl.integrate.resting import Resting
-from odectl.integrate.suspects import suspects
+from odectl.integrate.suspects import Suspect, suspects
 from odectl.integrate.troughs import Troughs
 from odectl.kernel import NAN, Array, Real, Record, busy, finite, maximum, minimum, outlined, peak
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from odectl.integrate.floors import Floors
     from odectl.integrate.history import History
     from odectl.integrate.lookout import Lookout
+    from odectl.integrate.meter import Meter
 
 ENTRIES = ("advance", "close", "compare")
 DEEP_DIP = 64.0  # the error that a dip below -atol counts as: it about halves the step
@@ -43,7 +44,7 @@ class Driver(Record):
     is_clipped: bool = False
     has_segment: bool = False
     stop: Real = 0.0  # how far the step is to be followed
-    is_located: bool = False  # `stop` is known, and rows before it are still owed
+    is_located: bool = False  # `stop` is known, and rows or measures before it are still owed
     hops: int = 0
     suspects: int = 0  # of a run that has ended
 
@@ -51,11 +52,12 @@ class Driver(Record):
         self,
         method: Method,
         output: Output,
+        meter: Meter | None,
         events: Events | None,
-        lookout: Lookout | None,
-        floors: Floors | None,
-        history: History | None,
-        consistency: Consistency | None,
+        lookout: Lookout | None = None,
+        floors: Floors | None = None,
+        history: History | None = None,
+        consistency: Consistency | None = None,
     ) -> None:
         state = method.state
         self.system, self.method, self.policy = method.system, method, method.policy
@@ -64,7 +66,7 @@ class Driver(Record):
         self.output, self.events, self.lookout, self.health = output, events, lookout, Health(method)
         self.floors, self.levels, self.troughs = floors, state.levels, Troughs(method.system)
         self.resting = Resting(method.system)
-        self.history, self.consistency = history, consistency
+        self.meter, self.history, self.consistency = meter, history, consistency
         self.watches_troughs = self.policy.controls_error and method.system.mass is None  # which go by the rates
         self.lifts = self.watches_troughs and not self.policy.follows_paper
         self.searches = events is not None and events.searches
@@ -106,6 +108,8 @@ class Driver(Record):
         self.health.begin()
         self.troughs.begin()
         self.output.begin()
+        if self.meter is not None:
+            self.meter.begin()
         if self.lookout is not None:
             self.lookout.begin()
         if self.history is not None:
@@ -144,7 +148,7 @@ class Driver(Record):
                 if outcome != Outcome.FINE:
                     return outcome
                 if self.position.t == self.request.end and not self._goes_on():
-                    self._note_suspects()
+                    self._conclude()
                     return Outcome.DONE if finite(self.request.last) else Outcome.ENDLESS
                 if not self.budget.spend():
                     return Outcome.PAUSED
@@ -156,6 +160,9 @@ class Driver(Record):
                         continue
                 if not self._locate():
                     continue
+            if self.meter is not None and self._is_measuring(self.stop) and not self.meter.follow(self.stop):
+                self.is_located = True
+                return Outcome.PAUSED
             self.is_located = not self.output.write_before(self.stop, self._may_jump())
             if self.is_located:
                 return Outcome.FULL
@@ -173,16 +180,19 @@ class Driver(Record):
 
     def close(self) -> Outcome:
         """A run that ends early gets a last row where it ended."""
-        self._note_suspects()
+        self._conclude()
         return Outcome.FINE if self.output.write_last() else Outcome.FULL
 
     def compare(self) -> None:
         self.output.compare()
 
     @outlined
-    def _note_suspects(self) -> None:
+    def _conclude(self) -> None:
         has_mishaps = self.events is not None and self.events.actions.have_mishaps()
         self.suspects = suspects(self.method.state, self.policy.controls_error, self.events is not None, has_mishaps)
+        if self.meter is not None:
+            self.meter.conclude()
+            self.suspects += Suspect.MEASURE * int(self.meter.has_mishaps())
 
     # Attempt and accept
 
@@ -236,13 +246,9 @@ class Driver(Record):
         return self._restart() if outcome == Outcome.FINE and self.stepping.fresh else outcome
 
     def _restart(self) -> Outcome:
-        position, stepping = self.position, self.stepping
-        self.system.refresh()
-        if self.events is not None:
-            outcome = self._settle(self.events)
-            if outcome != Outcome.FINE:
-                return outcome
-            stepping.target = self.events.next_stop()
+        position, stepping, outcome = self.position, self.stepping, self._aim()
+        if outcome != Outcome.FINE:
+            return outcome
         stepping.origin, stepping.taken, stepping.retried = position.t, 0, False
         stepping.h = self._limited(self.policy.expected())
         if self.lookout is not None:
@@ -256,6 +262,16 @@ class Driver(Record):
         if obstacle == Outcome.FINE:
             stepping.fresh, stepping.h = False, self._opening(stepping.h, proposed)
         return obstacle
+
+    def _aim(self) -> Outcome:
+        """At the next time at which something is due, with branches that fit the state."""
+        self.system.refresh()
+        if self.events is not None:
+            outcome = self._settle(self.events)
+            if outcome != Outcome.FINE:
+                return outcome
+            self.stepping.target = self.events.next_stop()
+        return Outcome.FINE
 
     def _settle(self, events: Events) -> Outcome:
         outcome = events.settle()
@@ -339,7 +355,7 @@ class Driver(Record):
         """Sets `stop`. False if the search must pause, or if a step that ends on the root is to be taken instead."""
         position, stepping, segment = self.position, self.stepping, self.method.segment
         self.stop = stepping.reached
-        if self.searches or self.output.is_due_before(stepping.reached):
+        if self.searches or self.output.is_due_before(stepping.reached) or self._is_measuring(stepping.reached):
             if not self.has_segment or position.t == segment.end:
                 self._build_segment()
             self.stop = segment.end
@@ -353,6 +369,9 @@ class Driver(Record):
                 self.size = 0.0
                 return False
         return True
+
+    def _is_measuring(self, t: Real) -> bool:
+        return self.meter is not None and self.request.ahead(t, self.meter.next_time()) > 0
 
     def _build_segment(self) -> None:
         start, end = self.position.t, self.stepping.reached

@@ -361,6 +361,33 @@ class Drift(Record):
         self.first[:], self.largest[:] = first, largest
 
 
+class Readings(Kept):
+    """By measure. Written by meter.py."""
+
+    KEPT = ("first", "last", "orientation", "value", "time", "size", "doubt")
+
+    reached: Real = NAN  # where they are ahead of the run, after a pause
+
+    def __init__(self, arithmetic: Arithmetic, measures: int) -> None:
+        # The window in the order of the run, with NaN for no end; and -1 if it is written the other way round
+        self.first, self.last, self.orientation = (arithmetic.zeros(measures) for _ in range(3))
+        self.value, self.time = arithmetic.zeros(measures), arithmetic.zeros(measures)  # so far, and when
+        self.size, self.doubt = arithmetic.zeros(measures), arithmetic.zeros(measures)  # of the formula; of the value
+
+    def forget(self) -> None:
+        self.value[:], self.size[:], self.doubt[:] = 0.0, 0.0, 0.0
+        self.time[:], self.reached = NAN, NAN
+
+    def save(self, arithmetic: Arithmetic) -> dict[str, list[Any]]:
+        return super().save(arithmetic) | {"reached": [arithmetic.export(self.reached)]}
+
+    def restore(self, saved: Mapping[str, Sequence[Any]], arithmetic: Arithmetic) -> None:
+        for name in self.KEPT:
+            getattr(self, name)[:] = NAN
+        super().restore(saved, arithmetic)
+        self.reached = NAN if saved["reached"][0] is None else arithmetic.number(saved["reached"][0])
+
+
 class Cursor(Record):
     """Written by output.py."""
 

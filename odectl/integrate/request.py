@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
 from odectl.kernel import INF, Array, Real, Record, finite, fused, maximum, where
-from odectl.model.settings import Rows, Settings, Timetable
+from odectl.model.settings import Rows, Settings
+from odectl.model.timetables import Timetables
 
-FIRST, NUMERATOR, DENOMINATOR = range(3)  # the columns of `period`
-PAST = 1  # `listed` and `window` have the columns FIRST and PAST
 LONGER_LEG = 15  # times the way so far
 
 
@@ -35,17 +32,17 @@ class Request(Record):
     row_count: int = 0
     spacing_numerator: Real = 0.0
     spacing_denominator: Real = 1.0
+    first_event_time: int = 0  # in `times`
 
     def __init__(self, arithmetic: Arithmetic, states: int, events: int, times: int) -> None:
         self.eps, self.tiny = arithmetic.eps, arithmetic.tiny
         self.atol, self.given_atol = arithmetic.zeros(states), arithmetic.zeros(states)
         self.is_own = arithmetic.zeros(states)  # 1 where `given_atol` is a share of the state's own size
         self.times = arithmetic.zeros(times)  # listed ones: of the rows, then of each event
-        # A timed event is due at start + turn*numerator/denominator, or at times[turn] in a range of them.
         self.period, self.listed = arithmetic.zeros(events, 3), np.zeros((events, 2), dtype=np.int64)
         self.may_stop, self.window = np.zeros(events, dtype=np.int64), arithmetic.zeros(events, 2)
 
-    def load(self, settings: Settings, timetables: Sequence[Timetable], automatic: bool) -> None:
+    def load(self, settings: Settings, timetables: Timetables, automatic: bool) -> None:
         self.load_member(settings.start, settings.end, settings.rtol, settings.atol)
         self.has_tolerance, self.step, self.first_step = settings.has_tolerance, settings.step, settings.first_step
         self.shortest, self.longest = settings.shortest, settings.longest
@@ -54,12 +51,16 @@ class Request(Record):
         grid, self.row_eps = settings.grid, settings.first_eps or self.eps
         self.rows, self.row_count = grid.kind, 1 if grid.kind == Rows.FINAL else grid.count
         self.spacing_numerator, self.spacing_denominator = grid.numerator, grid.denominator
-        times = list(grid.times)
-        for e, timetable in enumerate(timetables):
-            self.may_stop[e], self.window[e] = e not in settings.passed_stops, timetable.window
-            self.period[e], self.listed[e] = timetable.period, (len(times), len(times) + len(timetable.times))
-            times += timetable.times
-        self.times[: len(times)] = times
+        self.first_event_time = len(grid.times)
+        self.times[: len(grid.times)], self.listed[:] = grid.times, timetables.listed + len(grid.times)
+        self.may_stop[:] = 1
+        self.may_stop[list(settings.passed_stops)] = 0
+        self.load_timetables(timetables.period, timetables.window, timetables.times)
+
+    def load_timetables(self, period: Array, window: Array, times: Array) -> None:
+        self.period[:], self.window[:] = period, window
+        for k in range(len(times)):
+            self.times[self.first_event_time + k] = times[k]
 
     def load_member(self, start: Real, end: Real, rtol: Real, atol: Array) -> None:
         """What may differ between the members of a sweep."""

@@ -24,6 +24,12 @@ class Segment(Record):
     def at(self, t: Real, out: Array) -> None:
         raise NotImplementedError
 
+    def at_each(self, times: Array, out: Array, scratch: Array) -> None:
+        """Into a column for each time."""
+        for j in range(len(times)):
+            self.at(times[j], scratch)
+            out[:, j] = scratch
+
 
 class Polynomial(Segment):
     """c[0] + (s - centres[0])*(c[1] + (s - centres[1])*(c[2] + ...)): each method has its own best form."""
@@ -57,6 +63,15 @@ class PowerSeries(Segment):
 
     def at(self, t: Real, out: Array) -> None:
         out[:] = self.c[0] + increment(self.c, self.degree, (t - self.start) / self.unit)
+
+    @fused
+    def at_each(self, times: Array, out: Array, scratch: Array) -> None:
+        s = (times - self.start) / self.unit
+        for i in range(len(out)):
+            value = 0 * s + self.c[self.degree, i]
+            for k in range(self.degree - 1, -1, -1):
+                value = value * s + self.c[k, i]
+            out[i] = value
 
 
 @fused

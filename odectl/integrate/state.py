@@ -24,6 +24,7 @@ class Sizes(NamedTuple):
     has_past: bool
     invariants: int
     columns: int
+    measures: int
     guards: int
     events: int
     firings: int  # that there may be between two looks at the log
@@ -61,6 +62,7 @@ class State(Record):
         self.truths, self.kinks = records.Truths(arithmetic, sizes.events), records.Kinks(arithmetic, sizes.guards)
         self.queue = records.Queue(arithmetic, sizes.postponed)
         self.drift = records.Drift(arithmetic, sizes.invariants)
+        self.readings = records.Readings(arithmetic, sizes.measures)
         self.cursor = records.Cursor(arithmetic, 1 + n + sizes.invariants + sizes.columns)
 
     @property

@@ -22,6 +22,8 @@ class Suspect(IntEnum):
     SHORT_PULSE = 32
     LOST_KINK = 64
     LOOSE_CONSTRAINT = 128
+    MEASURE = 256
+    DRIFT = 512
 
 
 def are_all_small(peaks: Array, atol: Array) -> bool:

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from odectl.integrate.bymember import Each, Shares
-from odectl.integrate.request import DENOMINATOR, FIRST, NUMERATOR, PAST
 from odectl.integrate.system import System
 from odectl.kernel import INF, NAN, Real, Record, finite, floor, maximum, outlined, positions
 from odectl.model.model import Event
-from odectl.model.setup import CLOSEST_TURNS
+from odectl.model.timetables import CLOSEST_TURNS, DENOMINATOR, FIRST, NUMERATOR, PAST
 
 
 class Timing(Record):

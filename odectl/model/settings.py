@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from fractions import Fraction
-from typing import NamedTuple
 
 from odectl.arithmetic import Arithmetic
-from odectl.expr.graph import PAST
+from odectl.expr.graph import PAST, Node
 from odectl.expr.vectors import Index
-from odectl.kernel import NAN, Array, Real
+from odectl.kernel import Array, Real
+from odectl.model.measures import Measures
 from odectl.model.model import Expressions, Model
 
 MOST_COMPARED_STEPS = 255  # rows of a run that saves every step, at whose times a second run is asked for its own
@@ -64,22 +64,20 @@ class Settings:
     nonnegative: Index | None
     grid: Grid
     columns: Expressions
+    measures: Measures
     is_second: bool = False  # it checks another run, so its steps must not be that one's
     first_eps: Real = 0  # of that run, if it has fewer digits: its rows' times are no more exact
     passed_stops: tuple[int, ...] = ()  # events that do not stop it, since the run that it checks was resumed there
 
+    @property
+    def derived(self) -> list[Node]:
+        """What is worked out from the solution."""
+        return [*self.columns.nodes, *self.measures.formulas.nodes]
+
 
 def has_delays(model: Model, settings: Settings) -> bool:
-    """In the equations, or only in the columns."""
-    return model.dynamics.has_delays or any(node.depends & PAST for node in settings.columns.nodes)
-
-
-class Timetable(NamedTuple):
-    """When a timed event is due: at start + k*numerator/denominator, or at the listed times."""
-
-    period: tuple[Real, Real, Real] = (0, 0, 1)
-    times: tuple[Real, ...] = ()
-    window: tuple[Real, Real] = (NAN, NAN)  # outside which no event fires; NaN for no bound
+    """In the equations, or only in what is derived."""
+    return model.dynamics.has_delays or any(node.depends & PAST for node in settings.derived)
 
 
 def default_tolerance(arithmetic: Arithmetic) -> Real:

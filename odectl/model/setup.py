@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,16 +14,14 @@ from odectl.expr.evaluate import evaluate
 from odectl.expr.functions import PARTIALS
 from odectl.expr.graph import Node, ordered
 from odectl.expr.limits import with_limits
-from odectl.kernel import INF, NAN, Array, Real, finite, where
-from odectl.model.model import Event, Model, Times
-from odectl.model.settings import Timetable
+from odectl.kernel import Array, Real, finite, where
+from odectl.model.model import Model
 
 if TYPE_CHECKING:
     from odectl.model.start import Start
 
 SHORT_RATIO = 10**7  # a numerator and a denominator below this are exact, and so are their multiples for a long time
 WIDE = 30  # digits
-CLOSEST_TURNS = 64  # units of round-off in t, between two turns of an event
 
 
 class Setup:
@@ -100,50 +97,12 @@ class Setup:
             dict(zip(positions.tolist(), self.constants(nodes), strict=True)) if nodes and end == self.span[1] else {}
         )
 
-    def ratio(self, spacing: Node) -> tuple[Real, Real]:
-        return self._ratio(spacing.exact, self.constants([spacing])[0])
-
-    def _ratio(self, exact: Fraction | None, value: Real) -> tuple[Real, Real]:
-        """As a quotient where it is a short one, so that three times 0.1 is 0.3."""
-        number = self.arithmetic.number
-        if exact is not None and max(exact.numerator, exact.denominator) < SHORT_RATIO:
-            return number(exact.numerator), number(exact.denominator)
-        return value, number(1)
-
-    def timetables(self, end: Real) -> list[Timetable]:
-        """By single event."""
-        events = zip(self.model.dynamics.events, self.model.values.times, strict=True)
-        return [table for event, times in events for table in self._timetables(event, times, end)]
-
-    def _timetables(self, event: Event, times: Times, end: Real) -> Iterator[Timetable]:
-        if times.place is None:
-            yield from [Timetable()] * event.size
-            return
-        begin, direction = self.span[0], 1 if end >= self.span[0] else -1
-        at = (
-            self.constants(times.at).reshape(-1, event.size)
-            if times.at and not event.moving_times
-            else np.zeros((0, event.size))
-        )
-        every, starts, ends = (self.constants([x]) if x else [NAN] * event.size for x in times[:3])
-        for i, name in enumerate(event.names):
-            what = f"event {name}"
-            start = require_finite(starts[i], f"{what}: start", times.place) if times.start else begin
-            if (
-                times.until
-                and not direction * (ends[i] - (start if times.start else ends[i])) >= 0
-                and ends[i] != direction * INF
-            ):
-                raise ProblemError(f"{what}: `until` must be a time, and cannot come before `start`.", times.place)
-            if not times.every:
-                listed = {require_finite(t, f"{what}: at", times.place) for t in at[:, i]}
-                yield Timetable(times=tuple(sorted(listed, reverse=direction < 0)), window=(starts[i], ends[i]))
-                continue
-            numerator, denominator = self._ratio(times.every.graph.take(times.every, i).exact, every[i])
-            finest = CLOSEST_TURNS * self.arithmetic.eps * max(abs(t) for t in (start, begin, end) if finite(t))
-            if not require_finite(numerator, f"{what}: every", times.place) / denominator > finest:
-                raise ProblemError(f"{what}: every: expected a positive time above the resolution of t.", times.place)
-            yield Timetable((start, direction * numerator, denominator), window=(NAN, ends[i]))
+    def short_ratio(self, spacing: Node) -> tuple[Real, Real] | None:
+        """As a quotient if it is a short one, so that three times 0.1 is 0.3."""
+        exact, number = spacing.exact, self.arithmetic.number
+        if exact is None or max(exact.numerator, exact.denominator) >= SHORT_RATIO:
+            return None
+        return number(exact.numerator), number(exact.denominator)
 
 
 def not_finite(value: Real, what: str) -> str:

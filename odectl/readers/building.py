@@ -146,7 +146,7 @@ def _placed(found: Iterable[tuple[Entry, Node]], definitions: Definitions) -> Pl
 
 
 def labelled(section: Item | None, what: str, scope: Scope) -> Expressions:
-    """Invariants or columns. A label is any text, or a family such as `d[i] for i in 1..N`."""
+    """Invariants, columns or measures. A label is any text, or a family such as `d[i] for i in 1..N`."""
     labels, nodes = dict[str, None](), list[Node]()
     for left, right in section.pairs(what) if section else []:
         if " for " in left.content and "[" in left.content:
@@ -164,7 +164,7 @@ def labelled(section: Item | None, what: str, scope: Scope) -> Expressions:
     return Expressions(tuple(labels), tuple(nodes))
 
 
-def require_constant(node: Node, rule: Rule, what: str) -> Node:
+def require_constant(node: Node, rule: Rule | Item, what: str) -> Node:
     if node.varies:
         raise rule.error(f"{what} must be a constant: it may use parameters, but no state and not the time.")
     return node

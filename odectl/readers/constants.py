@@ -9,6 +9,7 @@ import numpy as np
 from odectl.arithmetic import Arithmetic
 from odectl.expr.graph import VARIED, Node
 from odectl.kernel import Array, Real, finite
+from odectl.model.measures import NO_MEASURES, Measures
 from odectl.model.model import NO_EXPRESSIONS, Expressions
 from odectl.model.setup import Setup, not_finite
 from odectl.readers import building
@@ -77,6 +78,17 @@ class Constants:
         is_own = section is self.problem.settings.get("columns")  # the file's, which were read with the dynamics
         found = self.problem.reading.columns if is_own else building.labelled(section, "columns", self._of_dynamics())
         return self._by_rates(found, section)
+
+    def measures(self, section: Item | None, columns: Item | None) -> Measures:
+        if section is None:
+            return NO_MEASURES
+        reading, own = self.problem.reading, self.problem.settings
+        found = reading.measures
+        if (id(section), id(columns)) != (id(own.get("measures")), id(own.get("columns"))):
+            from odectl.readers import measures
+
+            found = measures.read(section, self._of_dynamics(), [reading.sections.get("invariants"), columns])
+        return found._replace(formulas=self._by_rates(found.formulas, section))
 
     def check_values(self) -> None:
         """Those of the model are finite, but for a parameter that is written as infinite."""

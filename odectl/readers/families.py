@@ -21,10 +21,11 @@ _FORMULAS = (
     "exact",
     "set",
     "columns",
+    "measures",
     "history",
 )  # where 2x is no number with a unit
-_ORDERED = ("equations", "parameters", "invariants", "columns")  # where the order of the elements shows
-_LABELLED = ("invariants", "columns")
+_ORDERED = ("equations", "parameters", "invariants", "columns", "measures")  # where the order of the elements shows
+_LABELLED = ("invariants", "columns", "measures")
 _FOR_FAMILIES = ("initial", "guess", "history", "--set")  # where one value may serve a whole family of states
 
 

@@ -15,7 +15,7 @@ Layer = dict[str, Any]  # items; under `set` and `options`, dicts of items
 GRIDS = ("every", "points", "at", "save")
 KEYWORDS = (
     *("method", "tol", "rtol", "atol", "step", "h0", "hmin", "hmax", "policy", "max_steps", "digits", "nonnegative"),
-    *("own_scale", "options", "set", "until", "columns", *GRIDS),
+    *("own_scale", "options", "set", "until", "columns", "column", "measures", *GRIDS),
 )
 SOLVER_KEYS = (
     "method",
@@ -30,7 +30,7 @@ SOLVER_KEYS = (
     "options",
 )
 STEP_KEYS = {"policy": "policy", "size": "step", "initial": "h0", "min": "hmin", "max": "hmax"}
-CONFIG_KEYS = ("description", "solver", "output", "parameters")
+CONFIG_KEYS = ("description", "solver", "output", "measures", "parameters")
 
 
 def _checked(layer: Layer) -> Layer:
@@ -54,6 +54,8 @@ def file_layer(sections: Mapping[str, Item]) -> Layer:
         layer["options"] = layer["options"].fields("solver.options", None)
     if "output" in sections:
         layer |= sections["output"].fields("output", (*GRIDS, "columns"))
+    if "measures" in sections:
+        layer["measures"] = sections["measures"]
     return _checked(layer)
 
 
@@ -102,8 +104,8 @@ def flag_layer(keywords: Mapping[str, Any]) -> Layer:
             raise unknown("keyword", key, KEYWORDS)
         if value is None:
             continue
-        if key == "set":
-            layer[key] = assignments(value, "--set")
+        if key in ("set", "column"):
+            layer[key] = assignments(value, f"--{key}")
         elif key == "options":
             layer[key] = {name.lower().replace("-", "_"): item for name, item in assignments(value, "--option").items()}
         else:
@@ -130,4 +132,12 @@ def merge(*layers: Layer) -> Layer:
         if "method" in layer and word(merged, "method") not in ("", word(layer, "method")) and merged["options"]:
             merged |= {"aside": (word(merged, "method"), merged["options"]), "options": {}}
         merged |= layer | {key: merged[key] | layer.get(key, {}) for key in ("set", "options")}
+        if added := merged.pop("column", None):
+            merged["columns"] = _with_columns(merged.get("columns"), added)
     return merged
+
+
+def _with_columns(columns: Item | None, added: Mapping[str, Item]) -> Item:
+    """One that is there already gives way."""
+    kept = [(left, right) for left, right in (columns.pairs("columns") if columns else []) if left.content not in added]
+    return Item((*kept, *((Item(name, "--column"), item) for name, item in added.items())), "--column")

@@ -15,3 +15,4 @@ LITERAL_EXPONENT = 20_000
 OUTPUT_ROWS = 1_000_000_000
 FEWEST_DIGITS, MOST_DIGITS = 17, 10_000
 EVENTS = 100_000  # in a family
+MEASURED_DIGITS = 1000  # the tables of a Chebyshev series grow as the square of the digits

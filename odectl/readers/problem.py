@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from odectl.expr.graph import COMPLEX, PAST
+from odectl.model.measures import NO_MEASURES, Measures
 from odectl.model.model import Equation, Expressions, Model
 from odectl.model.names import Key
 from odectl.model.tables import Stored
@@ -32,6 +33,7 @@ class Reading(NamedTuple):
     definitions: Definitions
     model: Model
     columns: Expressions  # the file's own
+    measures: Measures  # likewise
     shaping: frozenset[Entry]  # what a loop, an index or a table reads
     used_by_dynamics: frozenset[str]
     used_by_values: frozenset[str]
@@ -67,18 +69,20 @@ class Reading(NamedTuple):
             implicit=implicit,
         )
         of_columns = Scope(definitions, ~dynamics.is_follower, shape)
-        columns = building.labelled(file_layer(sections).get("columns"), "columns", of_columns)
+        columns, measures = _derived(sections, of_columns)
         for each in (scope, of_columns):
             building.require_steady_past(each, dynamics)
         roots = (
-            [*dynamics.nodes, *columns.nodes, *(implicit.residuals if implicit else ())]
+            [*dynamics.nodes, *columns.nodes, *measures.formulas.nodes, *(implicit.residuals if implicit else ())]
             if "history" in sections
             else []
         )
         if definitions.history.entries and not any(node.depends & PAST for node in roots):
             definitions.warnings[f"No delay reads the history ({sections['history'].place()})."] = None
         shaping, used = frozenset(shape.resolved.entries()), frozenset(scope.used | shape.used | of_columns.used)
-        return Reading(sections, tuple(given), definitions, model, columns, shaping, used, frozenset(constants.used))
+        return Reading(
+            sections, tuple(given), definitions, model, columns, measures, shaping, used, frozenset(constants.used)
+        )
 
     def with_lines(self, more: Sequence[Line]) -> Reading:
         """Only the values are made anew, where nothing else can have changed."""
@@ -117,6 +121,15 @@ class Reading(NamedTuple):
 
     def is_shaping(self, key: Key) -> bool:
         return (found := self.definitions.named.find(key)) is not None and found[0] in self.shaping
+
+
+def _derived(sections: Mapping[str, Item], scope: Scope) -> tuple[Expressions, Measures]:
+    columns = building.labelled(written := file_layer(sections).get("columns"), "columns", scope)
+    if "measures" not in sections:
+        return columns, NO_MEASURES
+    from odectl.readers import measures
+
+    return columns, measures.read(sections["measures"], scope, [sections.get("invariants"), written])
 
 
 @dataclass(repr=False)

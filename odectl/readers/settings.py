@@ -7,11 +7,10 @@ import math
 import numpy as np
 
 from odectl.arithmetic import DOUBLES, Arithmetic, working
-from odectl.expr.graph import PAST
 from odectl.expr.vectors import Index
 from odectl.kernel import INF, Array, Real, finite
 from odectl.model.names import MISSING, Key
-from odectl.model.settings import Grid, PolicyName, Rows, Settings, default_tolerance, finest_tolerance
+from odectl.model.settings import Grid, PolicyName, Rows, Settings, default_tolerance, finest_tolerance, has_delays
 from odectl.readers import limits
 from odectl.readers.constants import Constants
 from odectl.readers.definitions import Definitions, Rule
@@ -79,7 +78,9 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
         nonnegative=None if is_held is None else Index(np.flatnonzero(is_held)) or None,
         grid=_grid(layer, constants, start, end),
         columns=constants.columns(layer.get("columns")),
+        measures=constants.measures(layer.get("measures"), layer.get("columns")),
     )
+    _check_derived(settings, layer, constants)
     if settings.nonnegative and constants.problem.model.dynamics.is_algebraic:
         raise layer["nonnegative"].error("no state can be held nonnegative in equations that stay implicit.")
     if settings.shortest > settings.longest:
@@ -87,16 +88,28 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
     return settings
 
 
+def _span(layer: Layer, constants: Constants) -> Item:
+    return layer.get("until") or constants.problem.reading.sections["span"]
+
+
 def _check_span(start: Real, end: Real, layer: Layer, constants: Constants) -> None:
-    item, dynamics = layer.get("until") or constants.problem.reading.sections["span"], constants.problem.model.dynamics
+    item, dynamics = _span(layer, constants), constants.problem.model.dynamics
     if not finite(end) and not any(event.stop for event in dynamics.events):
         raise item.error("expected a finite end: only an event with `stop` can end an infinite span.")
     if not finite(end) and "points" in layer:
         raise layer["points"].error("an infinite span cannot be cut into so many parts. Give `every` or `at`.")
-    if end < start and (
-        dynamics.has_delays or any(x.depends & PAST for x in constants.columns(layer.get("columns")).nodes)
-    ):
-        raise item.error("with delays, the span must run forward.")
+
+
+def _check_derived(settings: Settings, layer: Layer, constants: Constants) -> None:
+    start, end, measures = settings.start, settings.end, settings.measures
+    if end < start and has_delays(constants.problem.model, settings):
+        raise _span(layer, constants).error("with delays, the span must run forward.")
+    if measures.labels and settings.arithmetic.decimals > limits.MEASURED_DIGITS:
+        raise layer["digits"].error(f"measures are taken with {limits.MEASURED_DIGITS} digits at most.")
+    if measures.labels:
+        windows = constants.setup.evaluate(measures.windows.nodes)
+        if (misfits := measures.misfits(windows, start, end, settings.arithmetic.eps)).any():
+            raise measures.refusal(int(misfits.argmax()), windows, start, end)
 
 
 def _policy(layer: Layer) -> PolicyName:
@@ -184,7 +197,8 @@ def _grid(layer: Layer, constants: Constants, start: Real, end: Real) -> Grid:
             )
         slack = 8 * arithmetic.eps * largest / spacing
         count = limits.OUTPUT_ROWS if is_open else max(1, int(math.ceil(abs(length) / spacing - slack))) + 1
-        numerator, denominator = constants.setup.ratio(constants.node(Rule.of(item, "every"), "every"))
+        short = constants.setup.short_ratio(constants.node(Rule.of(item, "every"), "every"))
+        numerator, denominator = short or (spacing, arithmetic.number(1))
         return _even(
             item, Grid(Rows.EVEN, count, numerator if length >= 0 else -numerator, denominator), start, end, arithmetic
         )

@@ -47,6 +47,7 @@ class Carried(TypedDict, total=False):
     guards: dict[str, Any]  # all that is known of them and of the switches, with a digest of which those are
     events: dict[str, Any]  # periods that have changed, conditions that hold, and firings that have yet to act
     past: dict[str, Any]  # as far back as a delay may reach
+    measures: dict[str, Any]  # as far as they have been taken
     is_dead_end: bool
     sunk: list[int]  # the states that have been below atol
     warnings: list[str]  # of what the steps have met
@@ -86,6 +87,7 @@ class Stats(Summary):
     start: Figure | None = None
     nominal_order: int | None = None  # of the method, if it kept to one
     digests: dict[str, str | None] = field(default_factory=dict)  # of equations, initial state, and a method as data
+    measures: dict[str, Figure | None] = field(default_factory=dict)
 
     @property
     def is_complete(self) -> bool:

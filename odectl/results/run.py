@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from odectl.errors import nearest
-from odectl.kernel import Array
+from odectl.kernel import NAN, Array
 from odectl.results.record import Recorded
 from odectl.results.spool import as_doubles, whole
 from odectl.results.writing import write_run
@@ -29,6 +29,11 @@ class Run(Recorded):
     @property
     def status(self) -> str:
         return self.stats.status
+
+    @property
+    def measures(self) -> dict[str, float]:
+        """NaN for one that has no value."""
+        return {name: float(NAN if x is None else x) for name, x in self.stats.measures.items()}
 
     @cached_property
     def _table(self) -> Array:

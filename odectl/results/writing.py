@@ -41,6 +41,7 @@ def write_run(run: Recorded, path: str | os.PathLike[str]) -> None:
         with files.new_file(Path(path), files.RUN, run.problem, **attributes(run)) as file:
             state = _write_rows(file, run)
             _write_events(file, run, state)
+            _write_measures(file, run.stats.measures)
             files.write_tables(file, run.tables)
     except BaseException:
         run.stats.output = before
@@ -73,6 +74,12 @@ def _write_rows(file: Any, run: Recorded) -> Any:
             dataset[rows] = block[:, parts[name]].astype(object)
         start = rows.stop
     return state
+
+
+def _write_measures(file: Any, measures: dict[str, Any]) -> None:
+    if measures:
+        values = [np.nan if x is None else float(x) for x in measures.values()]
+        along(file, "measures", [scale(file, "measure", list(measures))])[:] = values
 
 
 def _write_events(file: Any, run: Recorded, state: Any) -> None:

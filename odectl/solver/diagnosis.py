@@ -128,7 +128,7 @@ class Diagnosis:
         return self.dynamics.event_names[int(self.state.schedule.counts.argmax())]
 
     def _out_of_reach(self) -> str:
-        roots = [*self.dynamics.nodes, *self.integration.job.settings.columns.nodes]
+        roots = [*self.dynamics.nodes, *self.integration.job.settings.derived]
         pasts = [node for node in ordered(roots) if node.op == "past"]
         times = [node.graph.spread(node.args[1], node.size) for node in pasts]
         values = np.concatenate([self.integrator.values_at([x], self.state.t, self.state.y) for x in times])

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odectl.kernel import INF, Array, Real, maximum, minimum, peak, where
+from odectl.kernel import INF, Array, Real, finite, maximum, minimum, peak, where
+from odectl.model.measures import Statistic
 from odectl.solver import cancellation
 from odectl.solver.finished import FinishedRun
 
@@ -21,7 +22,7 @@ NEAR_A_FIRING = 10  # times the error of its time: there the two runs' rows may 
 class Doubt(NamedTuple):
     """The worst error of one kind of result."""
 
-    kind: str  # final, rows, event_times, event_counts, stop, cancellation or pulses
+    kind: str  # final, rows, event_times, event_counts, stop, measures, measure_times, cancellation or pulses
     what: str
     error: Real  # the largest absolute one of this kind
     relative: Real  # of `what`, on its own scale
@@ -48,6 +49,8 @@ def doubts(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
     if len(rows) and (len(rows) > 1 or rows[0, 0] != first.t):
         at = lambda i, name: f"{name} at {time} = {float(rows[apart[:, i].argmax(), 0]):.6g}"  # noqa: E731
         yield _of_states("rows", first, apart.max(axis=0), sizes, at)
+    if first.job.settings.measures.labels:
+        yield from _of_measures(first, second)
     yield from _shared(first, own_sizes)
 
 
@@ -89,6 +92,22 @@ def _of_states(kind: str, first: FinishedRun, errors: Array, scales: Array, word
     return Doubt(
         kind, words(i, name), peak(errors), max(relative[i], settings.arithmetic.eps), errors[i], bool(is_news[i])
     )
+
+
+def _of_measures(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
+    """A time is judged by the span; and a value that cannot be told from zero, by the size of its formula."""
+    settings, is_known = first.job.settings, finite(first.measures)
+    (labels, statistics), eps = (settings.measures.labels, settings.measures.statistics), settings.arithmetic.eps
+    is_a_time = np.isin(statistics, (Statistic.ARGMAX, Statistic.ARGMIN))
+    own = where(is_known, first.measures, 0)
+    errors = abs(own - where(is_known & finite(second.measures), second.measures, 0))
+    errors = maximum(errors, where(is_a_time | ~is_known, 0, first.measure_doubts))
+    scales = where(errors > NO_DIGIT * abs(own), maximum(first.measure_sizes, abs(own)), abs(own))
+    relative = errors / (where(is_a_time, abs(first.t - settings.start), scales) + settings.arithmetic.tiny)
+    for kind, chosen in (("measures", is_known & ~is_a_time), ("measure_times", is_known & is_a_time)):
+        if chosen.any():
+            k = int(where(chosen, relative, -1).argmax())
+            yield Doubt(kind, f"the measure {labels[k]}", peak(errors[chosen]), max(relative[k], eps), errors[k])
 
 
 def _of_events(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:

@@ -36,6 +36,11 @@ class FinishedRun:
         self.may_be_noise = is_uncontrolled & (job.initial == 0)
         self.has_regrown = state.depths.has_regrown > 0  # by state, from below its atol
         self.smear = state.cells.smear.copy()
+        if meter := integration.driver.meter:
+            meter.work_out(True)
+            factors = abs(np.array([meter.factor(k) for k in range(meter.count)]))
+            self.measures, self.measure_sizes = meter.results.copy(), factors * state.readings.size
+            self.measure_doubts = factors * state.readings.doubt  # which a second run may share
 
     def rounded(self, arithmetic: Arithmetic) -> FinishedRun:
         """To be compared with a run of fewer digits."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary, ref
 
 from odectl.backend.layout import Block, release
@@ -16,6 +17,7 @@ from odectl.integrate.driver import Driver
 from odectl.integrate.equations import Equations
 from odectl.integrate.floors import Floors
 from odectl.integrate.lookout import Lookout
+from odectl.integrate.method import Method
 from odectl.integrate.output import Output
 from odectl.integrate.state import Sizes, State, most_firings, most_postponed
 from odectl.integrate.system import System
@@ -25,6 +27,11 @@ from odectl.model.settings import has_delays
 from odectl.solver import code
 from odectl.solver.code import Code
 from odectl.solver.job import Choice, Job
+
+if TYPE_CHECKING:
+    from odectl.integrate.consistency import Consistency
+    from odectl.integrate.events import Events
+    from odectl.integrate.meter import Meter
 
 KEPT_EVALUATORS = 4  # every run asks for the same few formulas: the rates, the closed forms, the invariants
 _idle: WeakKeyDictionary[Dynamics, dict[object, list[Integrator]]] = WeakKeyDictionary()
@@ -40,7 +47,7 @@ class Integrator:
         if has_delays(job.model, settings):
             from odectl.integrate.past import Layout
 
-            self.past = Layout.of([*dynamics.nodes, *settings.columns.nodes], len(dynamics.states), self.arithmetic)
+            self.past = Layout.of([*dynamics.nodes, *settings.derived], len(dynamics.states), self.arithmetic)
         room = Sizes(
             states=len(dynamics.states),
             parameters=len(dynamics.parameters),
@@ -48,6 +55,7 @@ class Integrator:
             has_past=self.past is not None,
             invariants=len(dynamics.invariants),
             columns=len(settings.columns),
+            measures=len(settings.measures.labels),
             guards=self.equations.guard_count,
             events=len(dynamics.event_names),
             firings=most_firings(dynamics.events),
@@ -95,15 +103,12 @@ class Integrator:
         system = System(state, equations._replace(rates=rates))
         method = choice.method(system, job.policy(state, choice.method.stride), choice.options)
         guards += equations.event_guards
-        events, consistency = None, None
+        consistency = None
         if equations.constraints:
             from odectl.integrate.consistency import Consistency
 
             consistency = Consistency(system, equations.constraints)
-        if guards or dynamics.events or self.past:
-            from odectl.integrate.events import Events
-
-            events = Events(method, guards, dynamics.events, consistency)
+        parts = self._parts(job, method, guards, consistency)
         lookout = Lookout(system, job.is_steered) if equations.hazards else None
         has_floors = job.has_own_floors or (dynamics.is_algebraic and job.is_steered)
         floors = Floors(method, dynamics.states.fields(), consistency) if has_floors else None
@@ -111,16 +116,24 @@ class Integrator:
         if self.past:
             from odectl.integrate.history import History
 
-            history = History(method, self.past, dynamics, job.settings.columns.nodes)
-        return Driver(
-            method,
-            Output(system, method.segment, dynamics, job.settings),
-            events,
-            lookout,
-            floors,
-            history,
-            consistency,
-        )
+            history = History(method, self.past, dynamics, job.settings.derived)
+        return Driver(method, *parts, lookout, floors, history, consistency)
+
+    def _parts(
+        self, job: Job, method: Method, guards: Sequence[Node], consistency: Consistency | None
+    ) -> tuple[Output, Meter | None, Events | None]:
+        """Those that read the method's segments."""
+        dynamics, settings, meter, events = job.model.dynamics, job.settings, None, None
+        if guards or dynamics.events or self.past:
+            from odectl.integrate.events import Events
+
+            events = Events(method, guards, dynamics.events, consistency)
+        output = Output(method.system, method.segment, dynamics, settings)
+        if settings.measures.labels:
+            from odectl.integrate.meter import Meter
+
+            meter = Meter(method.system, output, settings.measures)
+        return output, meter, events
 
     def make_room(self, job: Job, size: int) -> None:
         """In the tables' array, for more of the past. Each driver stays as it is, and gets code for the new array."""

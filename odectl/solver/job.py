@@ -16,8 +16,9 @@ from odectl.integrate.method import Method
 from odectl.integrate.policies import POLICIES, Adaptive, Policy
 from odectl.kernel import INF, Array, Real
 from odectl.model.model import Model
-from odectl.model.settings import MOST_COMPARED_STEPS, Settings, Timetable
+from odectl.model.settings import MOST_COMPARED_STEPS, Settings
 from odectl.model.setup import Setup
+from odectl.model.timetables import Timetables
 from odectl.readers.document import from_python
 from odectl.solver import auto, matching
 
@@ -61,7 +62,7 @@ class Job:
     first: Choice
     parameters: Array
     initial: Array
-    timetables: list[Timetable]
+    timetables: Timetables
     accuracy: Real | None = None  # that the estimated error is to meet
     is_one_off: bool = False  # no other will follow in this process, so compiling pays only if it runs for long
     compiles_at_once: bool = False  # at many digits too, since it is to be timed, or run again and again
@@ -115,13 +116,14 @@ class Job:
     @cached_property
     def room_for_times(self) -> int:
         count = max(len(self.settings.grid.times), MOST_COMPARED_STEPS)
-        return 1 << (count + sum(len(timetable.times) for timetable in self.timetables)).bit_length()
+        return 1 << (count + len(self.timetables.times)).bit_length()
 
     @cached_property
     def kind(self) -> object:
         """Jobs of one kind and one dynamics can share their drivers."""
         settings = self.settings
-        shapes = settings.nonnegative, settings.columns.digest, len(self.setup.data), self.room_for_times
+        derived = settings.columns.digest, settings.measures.kind
+        shapes = settings.nonnegative, derived, len(self.setup.data), self.room_for_times
         return (
             settings.arithmetic.digits,
             settings.policy,

@@ -37,9 +37,12 @@ def _has_switches(model: Model, settings: Settings) -> bool:
 
 HAS: dict[Feature, Callable[[Model, Settings], object]] = {
     Feature.EVENTS: lambda model, _: model.dynamics.events,
+    Feature.DELAYED_EVENTS: lambda model, _: any(event.delay for event in model.dynamics.events),
+    Feature.OPEN_SPAN: lambda _, settings: abs(settings.end) == INF,
     Feature.SWITCHES: _has_switches,
     Feature.INVARIANTS: lambda model, _: model.dynamics.invariants,
     Feature.COLUMNS: lambda _, settings: settings.columns,
+    Feature.MEASURES: lambda _, settings: settings.measures.labels,
     Feature.GRID: lambda _, settings: settings.grid.count,
     Feature.NONNEGATIVE: lambda _, settings: settings.nonnegative,
     Feature.FIELDS: lambda model, settings: model.dynamics.states.fields() and not settings.has_atol.all(),
@@ -52,6 +55,7 @@ HAS: dict[Feature, Callable[[Model, Settings], object]] = {
 }
 SETTINGS = {
     Feature.COLUMNS: "columns",
+    Feature.MEASURES: "measures",
     Feature.NONNEGATIVE: "nonnegative",
     Feature.FIRST_STEP: "h0",
     Feature.SHORTEST_STEP: "hmin",

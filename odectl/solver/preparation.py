@@ -15,6 +15,7 @@ from odectl.integrate.policies import POLICIES
 from odectl.kernel import INF
 from odectl.model.model import Model
 from odectl.model.settings import Settings
+from odectl.model.timetables import Timetables
 from odectl.readers import layers
 from odectl.readers.constants import Constants
 from odectl.readers.document import Item, from_python
@@ -110,9 +111,8 @@ def job_for(constants: Constants, layer: Layer) -> Job:
         warnings = [*problem.warnings, *unheeded.warnings(layer, settings, method, constants)]
         warnings += setup.start.remarks() if setup.model.dynamics.constraints and setup.varied is None else []
         origin = Origin(problem.name, problem.text, written, warnings)
-        return Job(
-            origin, setup, settings, requested, choice, setup.parameters, setup.initial, setup.timetables(settings.end)
-        )
+        timetables = Timetables(setup, settings.end)
+        return Job(origin, setup, settings, requested, choice, setup.parameters, setup.initial, timetables)
 
 
 def _method(layer: Layer, model: Model, settings: Settings) -> tuple[str, type[Method]]:

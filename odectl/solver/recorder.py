@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from odectl.arithmetic import decimal_text
-from odectl.integrate.outcome import FAILURES, Outcome
+from odectl.integrate.outcome import COMPLETE, FAILURES, Outcome
 from odectl.kernel import INF, Array, Real, finite
 from odectl.methods import AUTO
 from odectl.results.record import Carried, Figure, Stats
@@ -81,6 +81,7 @@ class Recorder:
             digests=dict(job.digests),
             start=settings.arithmetic.export(settings.start),
             nominal_order=integration.driver.method.steady_order() if len(integration.used) == 1 else None,
+            measures=_measures(integration),
             **counted,
         )
         citation = "\n".join(dict.fromkeys([method.citation for method in integration.used]))
@@ -131,6 +132,15 @@ def _drifts(integration: Integration) -> tuple[dict[str, Figure], dict[str, Figu
     return absolute, relative
 
 
+def _measures(integration: Integration) -> dict[str, Figure | None]:
+    if not (meter := integration.driver.meter):
+        return {}
+    meter.work_out(integration.outcome in COMPLETE)
+    settings = integration.job.settings
+    values = (settings.arithmetic.export(x) if finite(x) else None for x in meter.results)
+    return dict(zip(settings.measures.labels, values, strict=True))
+
+
 def _carried(integration: Integration, warnings: list[str]) -> Carried:
     state, export = integration.state, integration.integrator.arithmetic.export_all
     carried: Carried = {
@@ -144,6 +154,8 @@ def _carried(integration: Integration, warnings: list[str]) -> Carried:
     if any(event.condition or event.delay or event.moving_period for event in events):
         kept = state.turns.save(arithmetic) | state.truths.save(arithmetic)
         carried["events"] = kept | {"postponed": state.queue.save(arithmetic)}
+    if state.sizes.measures:
+        carried["measures"] = state.readings.save(arithmetic)
     if past := integration.integrator.past:
         carried["past"] = past.save(state.tables.data, state.t, arithmetic)
     return carried | _guards(integration) if state.sizes.guards else carried

@@ -92,6 +92,8 @@ def restore(job: Job, recorder: Recorder, integrator: Integrator) -> None:
         state.turns.restore(kept, arithmetic)
         state.truths.restore(kept, arithmetic)
         state.queue.restore(kept["postponed"], arithmetic)
+    if state.sizes.measures:
+        state.readings.restore(carried["measures"], arithmetic)
     if past := integrator.past:
         if (size := past.base + 2 * len(carried["past"]["pieces"])) > len(state.tables.data):
             integrator.make_room(job, 1 << size.bit_length())

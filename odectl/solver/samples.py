@@ -50,12 +50,14 @@ class Kind(NamedTuple):
     has_delays: bool
     has_constraints: bool
     has_triggers: bool  # events with `whenever`, `delay`, `priority`, or an `every` that changes
+    has_measures: bool
 
     @staticmethod
     def of(job: Job) -> Kind:
         dynamics = job.model.dynamics
         has_triggers = any(x.condition or x.delay or x.priority or x.moving_period for x in dynamics.events)
-        return Kind(has_delays(job.model, job.settings), bool(dynamics.constraints), has_triggers)
+        has_measures = bool(job.settings.measures.labels)
+        return Kind(has_delays(job.model, job.settings), bool(dynamics.constraints), has_triggers, has_measures)
 
 
 def _added(problem: dict[str, Any], **sections: dict[str, Any]) -> dict[str, Any]:
@@ -83,11 +85,21 @@ def _with_triggers(problem: dict[str, Any], count: int) -> dict[str, Any]:
     return _added(problem, events=late | {"faster": {"every": "k"}})
 
 
+def _with_measures(problem: dict[str, Any], count: int) -> dict[str, Any]:
+    state, formulas = next(iter(problem["initial"])), ["{}", "abs({}) + 1/(k + t)", "k^2*floor({})*exp(t)", "t*{}"]
+    formulas = [text if "parameters" in problem else text.replace("k", "2") for text in formulas]
+    windows = {"to": "k^2"} if "parameters" in problem else {}
+    measures = {f"m{i}": {"max": formulas[i % 4].format(state)} | windows for i in range(count)}
+    return _added(problem, measures=measures)
+
+
 def problems(kind: Kind) -> list[dict[str, Any]]:
     found = [rich(3, 1), rich(17, 2), BARE, TIMED, SWITCHED]
     if kind.has_triggers:
         found += [_with_triggers(rich(3, 1), 1), _with_triggers(rich(17, 2), 2)]
     counts = [2, 21, 1, 3, 4, 1, 2]
+    if kind.has_measures:
+        found = list(map(_with_measures, found, counts))
     if kind.has_delays:
         found = list(map(_with_delays, found, counts))
     return list(map(_with_constraints, found, counts)) if kind.has_constraints else found

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from itertools import islice
+
 from odectl.arithmetic import log10
 from odectl.integrate.health import MUCH
 from odectl.integrate.policies import Adaptive
 from odectl.integrate.state import State
 from odectl.integrate.suspects import Suspect, smeared
 from odectl.kernel import Array, Real, finite, maximum, minimum, peak, where
+from odectl.model.model import listed
 from odectl.solver import auto
 from odectl.solver.integration import Integration
 
@@ -37,6 +40,8 @@ def of_whole(integration: Integration) -> list[str]:
     """What a run shows once it is complete."""
     job, state = integration.job, integration.state
     found = _drifts(integration)
+    if integration.driver.suspects & Suspect.MEASURE:
+        found += _measures(integration)
     if has_crawled(state) and not integration.choice.method.stiff and _stiff_method_is_cheaper(integration):
         found.append(
             f"The problem is stiff, and the explicit {integration.method} crawled through it. "
@@ -46,6 +51,32 @@ def of_whole(integration: Integration) -> list[str]:
         cure = "Lower --atol" if job.settings.has_atol.any() else "Give an --atol far below them"
         found.append(f"Every state is as small as atol, so the error was hardly controlled. {cure}, or rescale them.")
     return found + (_too_small(integration) if job.settings.arithmetic.digits and job.is_steered else [])
+
+
+def _measures(integration: Integration) -> list[str]:
+    """One for each kind of mishap."""
+    meter, readings, time = integration.driver.meter, integration.state.readings, integration.job.model.time
+    assert meter
+    found = dict[str, list[str]]()
+    for k, name in enumerate(integration.job.settings.measures.labels):
+        if readings.value[k] != readings.value[k]:
+            near = f"{time} = {float(readings.time[k]):.6g}"
+            words = f"has no value: its formula is not finite near {near}. Leave that out with `from` and `to`."
+        elif meter.is_cut_short(k):
+            words = f"has no value: the run stopped at {time} = {float(integration.state.t):.6g}, before its time."
+        elif meter.is_vague(k):
+            words = (
+                "cannot be trusted: its formula has a pole, or is lost in rounding, or jumps where the solution "
+                "slides along a switch."
+            )
+        else:
+            continue
+        found.setdefault(words, []).append(name)
+    return [
+        f"The measure {names[0]} {words}"
+        + f" So it is with {listed(names[1:MOST_NAMED], len(names) - 1)}." * bool(names[1:])
+        for words, names in islice(found.items(), MOST_NAMED)
+    ]
 
 
 def _too_small(integration: Integration) -> list[str]:
@@ -113,10 +144,10 @@ def _drifts(integration: Integration) -> list[str]:
 def troughs(integration: Integration) -> list[str]:
     """A state below atol has no correct digit, and if it then grows by itself, the error grows with it."""
     names, risen = integration.job.model.dynamics.states, integration.state.depths.has_regrown.nonzero()[0]
-    listed = ", ".join(str(names.key_at(i)) for i in risen[:MOST_NAMED].tolist())
+    named = ", ".join(str(names.key_at(i)) for i in risen[:MOST_NAMED].tolist())
     cure = "Lower --atol, or use --atol 0" if integration.job.settings.has_atol[risen].any() else "Use --atol 0"
-    text = f"{listed} sank below atol and grew back, and the error made there grew too. {cure}."
-    return [text] if listed else []
+    text = f"{named} sank below atol and grew back, and the error made there grew too. {cure}."
+    return [text] if named else []
 
 
 def _damping(integration: Integration) -> list[str]:

@@ -46,15 +46,19 @@ def _warning(job: Job, stats: Stats, found: Estimate) -> list[str]:
             continue
         if doubt.kind == "event_counts":
             return [f"Do not trust {doubt.what}. {job.policy.advice}, or write a `when` that crosses zero clearly."]
+        is_vague = doubt.relative > max(VAGUE, FAR_WORSE * max(of_states, job.settings.rtol))
+        if doubt.kind == "measure_times" and is_vague:
+            return [
+                f"Little is known of {doubt.what}: {error}, since the formula is as high, or as low, at another "
+                f"time within the tolerance. Choose one with `from` and `to`."
+            ]
         if doubt.relative > NO_DIGIT and doubt.is_news:
             drifts = list(stats.invariants.items())[:MOST_NAMED]
             drifted = "".join(f", and {name} drifted by {float(drift):.2g}" for name, drift in drifts)
             more = "give more --digits" if job.accuracy else "add --digits or --accuracy"
             cure = f"{advice}; if the problem is chaotic, shorten the span, or {more}."
             return [f"No digit of {doubt.what} can be trusted: {error}{drifted}. {cure}"]
-        if doubt.kind in ("event_times", "stop") and doubt.relative > max(
-            VAGUE, FAR_WORSE * max(of_states, job.settings.rtol)
-        ):
+        if doubt.kind in ("event_times", "stop") and is_vague:
             return [
                 f"Far less is known of {doubt.what} than of the states: {error}, since `when` hardly moves there. "
                 f"{job.policy.advice}, or use --accuracy."

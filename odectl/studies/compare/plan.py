@@ -43,7 +43,7 @@ class Request(NamedTuple):
     def of(problem: Problem, config: Any, settings: dict[str, Any]) -> Request:
         asked = layers.merge(layers.config_layer(layers.config_sections(config)), layers.flag_layer(settings))
         # The file's own method, step and output say how to solve it once, not what to compare.
-        ignored = ("method", "step", "policy", "options", "columns", *layers.GRIDS)
+        ignored = ("method", "step", "policy", "options", "columns", "measures", *layers.GRIDS)
         own = {key: item for key, item in problem.settings.items() if key not in ignored}
         if "method" in problem.settings:
             own["aside"] = str(problem.settings["method"].content).strip().lower(), problem.settings.get("options", {})

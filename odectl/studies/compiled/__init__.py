@@ -25,7 +25,7 @@ from odectl.studies.variation import varied_key
 from odectl.studies.worker import grid_times
 
 KEPT_HANDLES = 8  # that have been unpickled, since a process pool sends the handle anew with every task
-ONLY_OF_SOLVE = ("estimate", "accuracy", "out", "columns")
+ONLY_OF_SOLVE = ("estimate", "accuracy", "out", "columns", "column", "measures")
 
 
 def compile(problem: Any, free: str | Iterable[str] = (), *, config: Any = None, **settings: Any) -> Compiled:
@@ -38,7 +38,7 @@ def compile(problem: Any, free: str | Iterable[str] = (), *, config: Any = None,
             raise ProblemError(f"a compiled problem returns only the states, so it has no `{name}`. Use odectl.solve.")
     layer = merged_layer(problem := load(problem), config, settings)
     problem = problem.with_values(layer["set"])
-    layer = {key: item for key, item in layer.items() if key != "columns"} | {"set": {}}
+    layer = {key: item for key, item in layer.items() if key not in ONLY_OF_SOLVE} | {"set": {}}
     if not any(key in layer for key in layers.GRIDS):
         layer["save"] = Item("final", "")
     constants = constants_for(problem, layer)
