@@ -89,6 +89,7 @@ def batch_cost() -> None:
     from distributed import LocalCluster
 
     from odectl.studies.sweep import Plan
+    from odectl.studies.variation import Members
     from odectl.studies.worker import solve_batch
 
     loopback = {
@@ -96,7 +97,7 @@ def batch_cost() -> None:
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
-    plan = Plan("kepler", "e=0:0.9:1000", None, None, {"method": "taylor", "until": 1e-3})
+    plan = Plan("kepler", Members("e=0:0.9:1000"), None, {"method": "taylor", "until": 1e-3}, True, True)
     with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster, cluster.get_client() as client:
         executor = client.get_executor(pure=False)
 

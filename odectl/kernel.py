@@ -19,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 INF = math.inf
 NAN = math.nan
+GOLDEN = 0.6180339887498949  # the fractions of its multiples spread evenly, and keep step with no grid
 VECTOR = 8  # elements that machine code works on at once; LLVM splits that to fit the registers
 IMPORTED = time.time()  # before any kernel was, so a file that is older still has their text
 
@@ -33,7 +34,7 @@ class Record:
 
 def patternless(count: int, seed: int = 0) -> Array:
     """Numbers between 0.5 and 1.5, no two alike, so that no sum or symmetry cancels them. For use outside kernels."""
-    return 0.5 + (seed * 0.7548776662466927 + np.arange(1, count + 1) * 0.6180339887498949) % 1
+    return 0.5 + (seed * 0.7548776662466927 + np.arange(1, count + 1) * GOLDEN) % 1
 
 
 def outlined(function: Function) -> Function:

@@ -29,6 +29,7 @@ with atheris.instrument_imports(include=["odectl"]):
     from odectl.solver.recorder import Recorder
     from odectl.solver.resume import continuation, restore
     from odectl.studies.sweep import Plan
+    from odectl.studies.variation import Members
 
 PROBLEMS = [files.bundled("problems")[name].read_bytes() for name in ("kepler", "dosing", "bouncing_ball", "duffing")]
 PROBLEMS.append(b"""span: [0, 1]
@@ -75,7 +76,7 @@ def config(data):
 def csv(data):
     Path("t.csv").write_bytes(edited(TABLES, data))
     if data[0] % 2:
-        Plan(KEPLER, None, "t.csv", None, {"method": "taylor"})
+        Plan(KEPLER, Members(table="t.csv"), None, {"method": "taylor"}, True, True)
     else:
         from_text("span: [0, 1]\ntables: {f: {file: t.csv, x: e, y: x}}\nequations: {z': f(t)}\ninitial: {z: 0}", "p")
 

@@ -7,7 +7,7 @@ from conftest import problem
 
 import odectl
 from odectl.results import plots
-from odectl.studies import pictures
+from odectl.studies import run_pictures
 from odectl.studies.stability import region
 
 
@@ -102,7 +102,7 @@ def test_every_kind_of_picture(cli, drawn):
 
 def test_curves_are_smooth_and_keep_their_peaks():
     few = odectl.solve("harmonic")
-    dense = pictures.smooth(few, few)
+    dense = run_pictures.smooth(few, few)
     assert len(few.t) < 60 and np.diff(dense.t).max() < 0.1 and abs(dense["x"] - np.cos(dense.t)).max() < 1e-8
     many = odectl.solve(problem("y': 1e4*(pulse(t, 0.5, 1e-4) - pulse(t, 0.5001, 1e-4))", "y: 0"), points=1_000_001)
     t, values = plots.envelope(many, lambda block: block[:, 1:], 1)

@@ -37,6 +37,8 @@ def command(
     """Methods against tolerances or steps: a table, and work against precision."""
     form = flags.check_format(form, "markdown", "latex")
     lists = {"method": method or None, "tol": tol or None, "step": step or None}
+    if settings["column"]:
+        raise ProblemError("a comparison keeps no rows. Give it to `odectl solve`.", Place("--column"))
     if problem is None and runs is None:
         console.note("No problem named; using the bundled problem kepler.")
     loaded = None if runs and problem is None else flags.load_problem(problem or "kepler")

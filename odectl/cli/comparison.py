@@ -75,10 +75,10 @@ def print_study(records: Records, form: str) -> None:
         return
     for record in records:
         if record["status"] == "failed":
-            print(console.printable(failure(record)))
+            console.say(console.printable(failure(record)))
     rows = [(f"{goal:.0e}", x["label"], _control(x), duration(x["seconds"])) for goal, x in fastest(records)]
     if rows:
         print()
         console.table(("error under", "fastest method", "at", "time"), rows)
     elif any(record["error"] is not None for record in records):
-        print("\nNo ranking: no run is known to have a digit right. If the problem is chaotic, shorten the span.")
+        console.say("\nNo ranking: no run is known to have a digit right. If the problem is chaotic, shorten the span.")

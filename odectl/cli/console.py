@@ -21,8 +21,23 @@ def rich_console(stderr: bool = False) -> Any:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
+def _wrapped(text: str, stream: IO[str]) -> str:
+    """A terminal would break it anywhere, also inside a number. An indented line is an excerpt, and stays."""
+    if not is_terminal(stream):
+        return text
+    from odectl.cli.layout import wrapped
+
+    width = rich_console(stream is sys.stderr).width
+    return "\n".join(line if line.startswith(" ") else wrapped(line, width) for line in text.split("\n"))
+
+
 def note(message: str) -> None:
-    print(printable(message, keep="\n"), file=sys.stderr, flush=True)
+    print(_wrapped(printable(message, keep="\n"), sys.stderr), file=sys.stderr, flush=True)
+
+
+def say(message: str) -> None:
+    """As a part of the result."""
+    print(_wrapped(message, sys.stdout))
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -30,34 +45,20 @@ def warn(warnings: Iterable[str]) -> None:
         note(f"warning: {warning}")
 
 
-def rich_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> Any:
-    from rich import box
-    from rich.table import Table
-    from rich.text import Text
+def number(value: Any, digits: int = 8) -> str:
+    """Of a table's cell: short on a terminal, and whole in a pipe."""
+    return tables.figure(value, digits) if value is None or is_terminal(sys.stdout) else str(value)
 
-    rows = list(rows)
-    table = Table(
-        title=Text(printable(title), "bold") if title else None,
-        title_justify="left",
-        box=box.SIMPLE_HEAD if any(header) else None,
-        show_header=any(header),
-        show_edge=False,
-        pad_edge=False,
-        padding=(0, 1 if len(header) < 7 else 0),
-    )
-    for name, numeric in zip(header, tables.numeric_columns(header, rows), strict=True):
-        style = "cyan" if not table.columns else None
-        table.add_column(
-            Text(printable(name)), justify="right" if numeric and any(header) else "left", overflow="fold", style=style
-        )
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    return table
+
+def rich_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "", narrowest: int = 0) -> Any:
+    from odectl.cli.layout import FittedTable
+
+    return FittedTable(header, list(rows), title, narrowest)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "", form: str = "table") -> None:
     if form == "table" and is_terminal(sys.stdout):
-        rich_console().print(rich_table(header, rows, title))
+        rich_console().print(rich_table(header, rows, title), crop=False)
     elif form == "latex":
         from odectl.results.latex import latex
 

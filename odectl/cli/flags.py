@@ -44,7 +44,10 @@ def problem_argument(**more: Any) -> Any:
 ProblemArgument = Annotated[str, problem_argument()]
 ResultArgument = Annotated[Path, typer.Argument(metavar="RESULT", help="An HDF5 file that odectl wrote.")]
 Out = Annotated[
-    Path | None, typer.Option("--out", "-o", metavar="FILE", help="The HDF5 file to write.", readable=False)
+    Path | None,
+    typer.Option(
+        "--out", "-o", metavar="FILE", help="The HDF5 file to write; or NAME.csv, for the rows.", readable=False
+    ),
 ]
 NoOut = Annotated[bool, typer.Option("--no-out", help="Write no result file.")]
 Plot = Annotated[

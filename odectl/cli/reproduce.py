@@ -88,4 +88,4 @@ def _print(experiment: Any, cells: list[Any], form: str) -> None:
     if form == "latex":
         notes = [rf"{{\footnotesize\noindent {latex_text(note)}\par}}" for note in notes]
     gap = "" if form == "table" else "\n"
-    print("".join(f"{gap}{note}\n" for note in notes))
+    (console.say if form == "table" else print)("".join(f"{gap}{note}\n" for note in notes))

@@ -27,8 +27,10 @@ def command(
     from odectl.results.additions import copy_if_added_to
     from odectl.results.checkpoint import Checkpoint
     from odectl.results.claims import CHECKPOINT
+    from odectl.results.files import is_result
     from odectl.results.reading import opened
     from odectl.results.run import Run
+    from odectl.results.writing import write_run
     from odectl.solver.resume import continuation
 
     is_named = result.suffix == CHECKPOINT
@@ -47,7 +49,8 @@ def command(
             if is_in_place and (copy := copy_if_added_to(result)):
                 console.warn([f"What another program has added to {result} is not carried on. It is kept in {copy}."])
             own = found if is_in_place and recovered else None
-            watcher = Watcher(job, lambda _: target, plot, form, quiet, checkpoint, earlier, own)
+            write = write_run if is_in_place and is_result(result) else Run.save  # HDF5 stays that, under any name
+            watcher = Watcher(job, lambda _: target, plot, form, quiet, checkpoint, earlier, own, write)
             run = watcher.integrate(estimate)
         watcher.finish(run)  # only now, since Windows replaces no open file
 

@@ -3,44 +3,56 @@ from typing import Annotated, Any
 
 import typer
 
-from odectl.cli import flags, streams
+from odectl.cli import console, flags, streams
+from odectl.errors import ProblemError
 
 
 def command(
     result: flags.ResultArgument,
+    rows: Annotated[bool, typer.Option("--rows", help="The rows; of a sweep, for each member and time.")] = False,
+    events: Annotated[str | None, typer.Option(metavar="NAME", help="The firings of this event or family.")] = None,
     form: Annotated[
-        str, typer.Option("--format", metavar="FORM", help="table or json: the summary. csv: the rows.")
+        str, typer.Option("--format", metavar="FORM", help="table, json or csv. Of a run, csv means its rows.")
     ] = "table",
 ) -> None:
-    """A result's summary, or its rows."""
+    """A result's summary, its rows, or an event's firings."""
     form = flags.check_format(form)
-    from odectl.cli import console, summary
+    from odectl.cli import summary
     from odectl.results.reading import opened
     from odectl.results.run import Run
 
+    if rows and events is not None:
+        raise ProblemError("give --rows or --events, not both.")
     with opened(result) as found:
         if isinstance(found, list):
             from odectl.cli.comparison import print_study
 
+            if rows or events is not None:
+                raise ProblemError("a comparison has no rows and no firings. --format csv gives its records.")
             print_study(found, form)
             console.warn(dict.fromkeys(text for record in found for text in record["warnings"]))
-        elif not isinstance(found, Run):
-            from odectl.cli.sweep import print_sweep
+        elif rows or events is not None or (isinstance(found, Run) and form == "csv"):
+            _print_sheet(found.sheet(rows, events), form)
+        elif isinstance(found, Run):
+            summary.report(found, form)
+        else:
+            from odectl.cli.sweep_summary import print_sweep
 
             print_sweep(found, form)
             console.warn(found.stats.warnings)
-        elif form == "csv":
-            _print_rows(found)
-        else:
-            summary.report(found, form)
 
 
-def _print_rows(run: Any) -> None:
-    from odectl.results.tables import csv_rows
-
-    sys.stdout.write(csv_rows([run.names]))
-    for block in run.rows.blocks():
+def _print_sheet(sheet: Any, form: str) -> None:
+    is_empty = True
+    for piece in sheet.csv() if form == "csv" else sheet.rows():
         if streams.is_unread():
             return
-        rows = (block.astype(str) if block.dtype.kind == "S" else block).tolist()
-        sys.stdout.write("".join(",".join(map(str, row)) + "\n" for row in rows))
+        if form == "csv":
+            sys.stdout.write(piece)
+        elif form == "json":
+            console.records([dict(zip(sheet.header, row, strict=True)) for row in piece], form)
+        else:
+            console.table(sheet.header, [list(map(console.number, row)) for row in piece])
+        is_empty = False
+    if is_empty and form == "table":
+        console.table(sheet.header, [])

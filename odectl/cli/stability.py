@@ -34,7 +34,7 @@ def command(
         console.table(("method", *header), [(x.label, *row) for x, row in zip(found, rows, strict=True)], form=form)
     if plot:
         from odectl.results.canvas import canvas, legend
-        from odectl.studies.pictures import draw_region
+        from odectl.studies.region_picture import draw_region
 
         with canvas(plot, (5.6, 5.2) if len(found) == 1 else (7, 6.5)) as figure:
             samples = draw_region(axes := figure.subplots(), found)

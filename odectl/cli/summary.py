@@ -22,9 +22,9 @@ def _each(label: str, values: Mapping[str, Any], digits: int) -> Iterator[tuple[
         yield f"{label} ...", f"{len(values) - shown} more; --format json has them all"
 
 
-def _trust(stats: Any) -> str:
+def trust(stats: Any, is_possible: bool) -> str:
     if stats.error_estimate is None:
-        return "not made; --estimate makes one" if stats.is_complete else "not made"
+        return "not made; --estimate makes one" if is_possible else "not made"
     digits = stats.trusted_digits
     return (
         f"{figure(stats.error_estimate, 2)}: "
@@ -62,7 +62,7 @@ def rows(run: Run) -> Iterator[tuple[str, str]]:
     yield from _each("event", stats.events, 3)
     if stats.error is not None:
         yield "error", f"{figure(stats.error)} at the end, {figure(stats.max_error)} at most"
-    yield "error estimate", _trust(stats)
+    yield "error estimate", trust(stats, stats.is_complete)
     yield "output", f"{stats.points} rows" + (f" in {stats.output}" if stats.output else ", not written")
 
 

@@ -1,15 +1,10 @@
-import sys
-from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from odectl.cli import console, flags, signals, streams
+from odectl.cli import console, flags, signals
 from odectl.errors import Abandoned, SolveError
-from odectl.results.tables import duration, figure
-
-MOST_LISTED = 30  # members in the summary; JSON and CSV have them all
 
 
 @flags.with_settings
@@ -17,9 +12,22 @@ def command(
     problem: flags.ProblemArgument,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=A:B:N", help="Or NAME=a,b,c: a parameter, a state or tol. Repeat for a grid."),
+        typer.Option(
+            metavar="NAME=A:B:N",
+            help="A parameter, a state or tol. Also A:B:N:log, a list a,b,c, normal(MEAN, SD), "
+            "lognormal(MEDIAN, SIGMA) or uniform(A, B). Repeat for a grid.",
+        ),
     ] = None,
     table: Annotated[Path | None, typer.Option("--from", metavar="CSV", help="A member a row.", readable=False)] = None,
+    label: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="A column of --from to carry along, such as an ID.")
+    ] = None,
+    sample: Annotated[str | None, typer.Option(metavar="N", help="How many draws from the distributions.")] = None,
+    seed: Annotated[str | None, typer.Option(metavar="S", help="Of the draws. Default: 0.")] = None,
+    estimate: Annotated[
+        bool | None, typer.Option(help="Estimate the error of some members. Default: where that is cheap.")
+    ] = None,
+    firings: Annotated[bool, typer.Option(help="Keep the time and the state of each event's firings.")] = True,
     jobs: Annotated[int | None, typer.Option(metavar="N", help="How many cores. Default: all.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     lanes: Annotated[bool, typer.Option(help="Advance members side by side, where the method can.")] = True,
@@ -34,28 +42,26 @@ def command(
     form = flags.check_format(form)
     loaded = flags.load_problem(problem)
     from odectl.cli.naming import default_name
+    from odectl.cli.sweep_summary import print_sweep
+    from odectl.results.files import is_csv
     from odectl.studies.sweep import Plan
+    from odectl.studies.variation import Members
 
-    plan = Plan(
-        loaded,
-        vary,
-        table,
-        settings["config"],
-        {key: value for key, value in settings.items() if key != "config"},
-        lanes,
-    )
+    members, keywords = Members(vary, table, sample, seed, label), {k: x for k, x in settings.items() if k != "config"}
+    plan = Plan(loaded, members, settings["config"], keywords, lanes, firings and not (no_out or (out and is_csv(out))))
     varied = ["sweep", *(vary or []), *([table.stem] if table else [])]
+    varied += [f"{key}={value}" for key, value in (("sample", sample), ("seed", seed)) if value is not None]
     path = out if no_out else out or default_name(plan.job, plan.job.requested, settings, varied)
     flags.check_picture(plot)
     flags.check_out(path, no_out)
-    plan.check_room(path and path.absolute().parent)
+    plan.check(path and path.absolute().parent)
     with plan.batches(path) as batches:
         if batches.finished and not quiet:
             done = sum(stop - start for start, stop in batches.finished)
             console.note(f"Going on from {done} finished members in {path}.batches.")
         kept = " The finished batches are kept; the same command goes on from them." if path else ""
         try:
-            result = _watched(plan, batches, jobs, scheduler, quiet)
+            result = _watched(plan, batches, jobs, scheduler, estimate, quiet)
             if path:
                 result.save(path)
         except (Abandoned, KeyboardInterrupt):
@@ -67,17 +73,18 @@ def command(
             print_sweep(result, form)
         console.warn(result.stats.warnings)
         if plot:
-            from odectl.results.canvas import canvas
-            from odectl.results.sweep_plots import draw_sweep
+            from odectl.results.sweep_plots import plot_sweep
+            from odectl.results.view import View
 
-            with canvas(plot) as figure:
-                draw_sweep(figure, result)
+            console.warn(plot_sweep(result, plot, View()))
     if result.stats.failed:
         console.note(f"error: {result.stats.message}")
         raise typer.Exit(1)
 
 
-def _watched(plan: Any, batches: Any, jobs: int | None, scheduler: str | None, quiet: bool) -> Any:
+def _watched(
+    plan: Any, batches: Any, jobs: int | None, scheduler: str | None, estimate: bool | None, quiet: bool
+) -> Any:
     from odectl.cli.live import Display
 
     def progress(done: int, failed: int) -> None:
@@ -92,40 +99,6 @@ def _watched(plan: Any, batches: Any, jobs: int | None, scheduler: str | None, q
     compiling.announce(quiet)
     signals.listen(plan.monitor)
     with Display(quiet) as display:
-        result = plan.run(batches, jobs, scheduler, progress)
+        result = plan.run(batches, jobs, scheduler, estimate, progress)
     signals.end_at_once()
     return result
-
-
-def print_sweep(result: Any, form: str) -> None:
-    from odectl.results.tables import csv_records
-
-    stats, records = result.stats, result.records()
-    if form != "table":
-        has_header = False
-        while not streams.is_unread() and (chunk := list(islice(records, 2000))):
-            if form == "json":
-                console.records(chunk, form)
-            else:
-                sys.stdout.write(csv_records(chunk).split("\n", has_header)[-1])
-            has_header = True
-        return
-    shape = " by ".join(map(str, stats.shape)) + ": " + ", ".join(result.variables)
-    rows = [("members", f"{stats.members} ({shape}), {stats.failed} failed")]
-    rows += [("time", f"{duration(stats.elapsed)}, with {duration(stats.seconds)} of integration over all cores")]
-    rows += [
-        (
-            "output",
-            f"{'final values' if result.t is None else f'{len(result.t)} rows each'}, {stats.output or 'not written'}",
-        )
-    ]
-    console.pairs(rows, f"sweep of {stats.problem} by {stats.method}: {stats.status}")
-    if stats.members <= MOST_LISTED and len(result.states) <= 12:
-        print()
-        digits = 5 if console.is_terminal(sys.stdout) else 17
-        header = [*result.variables, "status", result.time, *(f"final {name}" for name in result.states), "ns"]
-        values = (
-            [*each["varied"].values(), each["status"], each["t"], *each["final"].values(), each["ns"]]
-            for each in records
-        )
-        console.table(header, [[str(x) if digits > 16 else figure(x, digits) for x in row] for row in values])

@@ -18,6 +18,7 @@ from odectl.cli.live import Display
 from odectl.errors import WriteError
 from odectl.kernel import peak
 from odectl.results.checkpoint import Checkpoint
+from odectl.results.files import is_result
 from odectl.results.run import Run
 from odectl.results.spool import Spool
 from odectl.results.tables import figure
@@ -41,6 +42,7 @@ class Watcher:
         interval: float,  # between checkpoints
         earlier: Run | None = None,
         checkpoint: Checkpoint | None = None,  # from which that has come, if it is the target's own
+        write: Callable[[Run, Path], None] = Run.save,
     ) -> None:
         self.job, self.target, self.plot, self.form, self.quiet, self.interval = (
             job,
@@ -54,7 +56,7 @@ class Watcher:
         self.monitor = Monitor()
         self.recorder = Recorder(self.job, partial(Spool, folder=folder, keep=bool(folder or plot)), earlier)
         self.display = Display(self.quiet)
-        self.checkpoint = checkpoint
+        self.checkpoint, self.write = checkpoint, write
         self.saved_at = monotonic()
 
     def _progress(self, integration: Integration) -> None:
@@ -87,10 +89,7 @@ class Watcher:
         drift = float(peak(state.drift.largest)) if state.sizes.invariants else None
         cells = [*(counted[key] for key in ("ns", "nrs", "hmin", "hmax", "fcn")), drift]
         header = (self.job.model.time, "ns", "nrs", "hmin", "hmax", "FCN", "abs. drift")
-        table = console.rich_table(header, [[figure(float(state.t), 8), *map(figure, cells)]])
-        for column in table.columns:
-            column.min_width = 9
-        return table
+        return console.rich_table(header, [[figure(float(state.t), 8), *map(figure, cells)]], narrowest=9)
 
     def integrate(self, estimate: bool | None) -> Run:
         compiling.announce(self.quiet)
@@ -108,7 +107,7 @@ class Watcher:
             console.note("Saving.")
         try:
             if path:
-                run.save(path)
+                self.write(run, path)
         except WriteError:
             summary.report(run, self.form, self.quiet)
             raise
@@ -122,14 +121,17 @@ class Watcher:
     def _present(self, run: Run, path: Path | None) -> None:
         summary.report(run, self.form, self.quiet)
         if run.status == "interrupted":
-            console.note(f"{run.stats.message}" + (f" `odectl resume {path}` goes on." if path else ""))
+            console.note(
+                f"{run.stats.message}" + (f" `odectl resume {path}` goes on." if path and is_result(path) else "")
+            )
             return
         if run.status == "failed":
             console.note(f"error: {run.stats.message}")
         if self.plot:
-            from odectl.studies.pictures import plot_run
+            from odectl.results.view import View
+            from odectl.studies.run_pictures import plot_run
 
-            plot_run(run, self.plot)
+            console.warn(plot_run(run, self.plot, View()))
 
     def _tidy(self, run: Run, path: Path | None) -> None:
         self.recorder.rows.close()  # Windows removes no open file

@@ -31,6 +31,9 @@ class Levels(Record):
     def begin_lane(self, lane: int, y: Array) -> None:
         self.first[:, lane], self.peak[:, lane], self.recent[:, lane], self.swings[:, lane] = y, abs(y), abs(y), 0.0
 
+    def note_jumps(self, lane: int, y: Array, is_set: Array) -> None:
+        self.first[:, lane] = where(is_set > 0, y, self.first[:, lane])
+
     def note(self, y: Array) -> None:
         self.peak[:] = maximum(abs(y), self.peak)
 

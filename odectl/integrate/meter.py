@@ -11,7 +11,7 @@ import numpy as np
 from odectl.integrate.output import SAME_INSTANT, Output
 from odectl.integrate.survey import Survey
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Real, Record, finite, maximum, outlined, peak, where
+from odectl.kernel import INF, NAN, Array, Real, Record, finite, maximum, outlined, peak, where
 from odectl.model.measures import Measures, Statistic
 
 SENSES = {Statistic.MAX: 1, Statistic.ARGMAX: 1, Statistic.MIN: -1, Statistic.ARGMIN: -1}
@@ -19,7 +19,10 @@ VAGUE = 1e-3  # of its formula's size: a measure whose pieces leave more open ge
 
 
 class Meter(Record):
-    """`k` is a measure's number. Of an integral the mean is kept, which a window of no length has too."""
+    """`k` is a measure's number, and `i` its formula's row in the survey.
+
+    Of an integral the mean is kept, which a window of no length has too.
+    """
 
     def __init__(self, system: System, output: Output, measures: Measures) -> None:
         state, self.count = system.state, len(measures.labels)
@@ -29,6 +32,7 @@ class Meter(Record):
         self.windows = system.formula(system.equations.adopt(measures.windows.nodes))
         self.statistic = np.array(measures.statistics, np.int64)
         self.sense = np.array([SENSES.get(each, 0) for each in measures.statistics], np.int64)
+        self.is_wanted = np.zeros(self.count, np.int64)
         self.edges, self.results = system.arithmetic.zeros(2 * self.count), system.arithmetic.zeros(self.count)
         self.slope, self.bend = (system.arithmetic.zeros(self.survey.points) for _ in range(2))
 
@@ -77,7 +81,7 @@ class Meter(Record):
     def follow(self, stop: Real) -> bool:
         """False if it has paused, and is to be called again."""
         request, readings, survey, t = self.request, self.readings, self.survey, self.position.t
-        if survey.tries == 0:
+        if survey.tries == 0 or readings.reached != readings.reached:
             survey.begin(stop)
         t = readings.reached if request.ahead(readings.reached, t) > 0 else t
         while request.ahead(stop, t) > 0:
@@ -103,10 +107,12 @@ class Meter(Record):
 
     def _choose(self, t: Real, edge: Real) -> bool:
         """Those whose windows hold this stretch. Whether there are any."""
-        found = False
+        survey, found = self.survey, False
+        survey.is_wanted[:] = 0
         for k in range(self.count):
-            is_wanted = self._is_before(self.readings.first[k], edge) and self._is_open(k, t)
-            self.survey.is_wanted[k], found = int(is_wanted), found or is_wanted
+            self.is_wanted[k] = int(self._is_before(self.readings.first[k], edge) and self._is_open(k, t))
+            if self.is_wanted[k]:
+                survey.is_wanted[survey.row_of[k]], found = 1, True
         return found
 
     def _take_piece(self, t: Real, edge: Real) -> Real:
@@ -114,17 +120,16 @@ class Meter(Record):
         survey = self.survey
         survey.cover(t, edge)
         for k in range(self.count):
-            if survey.is_wanted[k] and self.sense[k] and finite(survey.size[k]) and not self._take_extreme(k):
+            if self.is_wanted[k] and self.sense[k] and not self._take_extreme(k, survey.row_of[k]):
                 survey.halve()
                 return t
         is_sliding = self.switches and survey.guards and self._is_sliding()
         for k in range(self.count):
-            if not survey.is_wanted[k]:
-                continue
-            if not finite(survey.size[k]) or self.sense[k] * survey.infinity[k] > 0:
-                self._give_up(k)
-            elif not self.sense[k]:
-                self._take_mean(k, survey.doubt_in_sliding(k) if is_sliding else 0.0)
+            i = survey.row_of[k]
+            if self.is_wanted[k] and (not finite(survey.size[i]) or self.sense[k] * survey.infinity[i] > 0):
+                self._give_up(k, survey.samples[i])
+            elif self.is_wanted[k] and not self.sense[k]:
+                self._take_mean(k, i, survey.doubt(i) + (survey.doubt_in_sliding(i) if is_sliding else 0.0))
         return survey.following
 
     def _is_sliding(self) -> bool:
@@ -134,26 +139,28 @@ class Meter(Record):
         return found
 
     @outlined
-    def _give_up(self, k: int) -> None:
+    def _give_up(self, k: int, samples: Array) -> None:
         survey, j = self.survey, 0
-        while j < survey.points - 1 and finite(survey.samples[k, j]):
+        while j < survey.points - 1 and finite(samples[j]):
             j += 1
         self.readings.value[k], self.readings.time[k] = NAN, survey.times[j]
 
-    def _take_mean(self, k: int, more_doubt: Real) -> None:
+    def _take_mean(self, k: int, i: int, doubt: Real) -> None:
         readings, survey = self.readings, self.survey
         length, so_far = abs(survey.end - survey.start), abs(survey.end - readings.first[k])
         share = length / so_far if self._has_begun(k) and length < so_far else 1.0
-        readings.value[k] += share * (survey.chebyshev.mean(survey.c[k]) - readings.value[k])
-        readings.size[k] += share * (survey.size[k] - readings.size[k])
-        readings.doubt[k] += share * (survey.doubt(k) + more_doubt - readings.doubt[k])
+        readings.value[k] += share * (survey.chebyshev.mean(survey.c[i]) - readings.value[k])
+        readings.size[k] += share * (survey.size[i] - readings.size[k])
+        readings.doubt[k] += share * (doubt - readings.doubt[k])
         readings.time[k] = survey.end
 
-    def _take_extreme(self, k: int) -> bool:
+    def _take_extreme(self, k: int, i: int) -> bool:
         """False if the piece has more than one bend, and may hold it."""
         readings, survey, chebyshev = self.readings, self.survey, self.survey.chebyshev
-        sense, c, samples = self.sense[k], survey.c[k], survey.samples[k]
-        readings.size[k] = maximum(survey.size[k], readings.size[k])
+        sense, c, samples = self.sense[k], survey.c[i], survey.samples[i]
+        if not finite(survey.size[i]):
+            return True
+        readings.size[k] = maximum(survey.size[i], readings.size[k])
         may_exceed = peak(where(sense * (samples - readings.value[k]) + chebyshev.sag(c) > 0, 1.0, 0.0)) > 0
         if self._has_begun(k) and not may_exceed:
             return True
@@ -161,7 +168,7 @@ class Meter(Record):
         value, t = samples[j], survey.times[j]
         if chebyshev.differentiate(c, self.slope) == 0:
             bend = chebyshev.differentiate(self.slope, self.bend)
-            if survey.is_negligible(k, chebyshev.spread(c)):
+            if survey.is_negligible(i, chebyshev.spread(c)):
                 value, t = samples[0], survey.start
             elif bend == 0 and survey.may_split:
                 return False
@@ -169,20 +176,22 @@ class Meter(Record):
                 x = chebyshev.root(self.slope, self.bend)
                 if abs(x) < 1:
                     value, t = chebyshev.at(c, x), survey.start + (survey.end - survey.start) * ((1 + x) / 2)
-        self._offer(k, value, t, survey.start, survey.doubt(k))
+        self._offer(k, value, t, survey.start, survey.doubt(i))
         return True
 
     def _offer(self, k: int, value: Real, t: Real, rising_since: Real, doubt: Real) -> None:
-        """Of peaks that are equal within the tolerance, the first stands."""
+        """Of peaks that are equal within the tolerance, the first one's time stands."""
         readings = self.readings
         is_same_peak = abs(rising_since - readings.time[k]) <= self._instant(rising_since)
-        margin = 0.0 if is_same_peak else self.request.rtol * abs(readings.value[k])
-        if not self._has_begun(k) or self.sense[k] * (value - readings.value[k]) > margin:
-            readings.value[k], readings.time[k], readings.doubt[k] = value, t, doubt
+        margin, is_first = 0.0 if is_same_peak else self.request.rtol * abs(value), not self._has_begun(k)
+        if is_first or self.sense[k] * (value - readings.value[k]) > 0:
+            readings.value[k], readings.doubt[k] = value, doubt
+            if is_first or self.sense[k] * (value - readings.level[k]) > margin:
+                readings.level[k], readings.time[k] = value, t
 
     def _take_instant(self, k: int, t: Real) -> None:
         """Given the survey's `values`."""
-        readings, value = self.readings, self.survey.values[k]
+        readings, value = self.readings, self.survey.values[self.survey.row_of[k]]
         if not self._has_begun(k) or finite(value) or self.sense[k] * value > 0:
             self._offer(k, value if finite(value) else NAN, t, t, 0.0)
             readings.value[k] = readings.value[k] if finite(value) else NAN

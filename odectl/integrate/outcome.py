@@ -14,6 +14,7 @@ class Outcome(IntEnum):
     CHANGE_SLIDING = auto()
     ASSIST = auto()
     NO_ROOM = auto()  # for the past
+    NEEDS_STEP = auto()  # from the lanes
 
     # It has ended
     DONE = auto()
@@ -47,6 +48,6 @@ REQUESTS = frozenset(
     (Outcome.CHANGE_METHOD, Outcome.NO_DERIVATIVE, Outcome.CHANGE_SLIDING, Outcome.ASSIST, Outcome.NO_ROOM)
 )
 PAUSES = frozenset((Outcome.PAUSED, Outcome.FULL))
-UNFINISHED = REQUESTS | PAUSES | {Outcome.FINE}
+UNFINISHED = REQUESTS | PAUSES | {Outcome.FINE, Outcome.NEEDS_STEP}
 COMPLETE = frozenset((Outcome.DONE, Outcome.STOPPED))
 FAILURES = frozenset(Outcome) - UNFINISHED - COMPLETE - {Outcome.INTERRUPTED}

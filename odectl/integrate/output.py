@@ -6,7 +6,7 @@ import numpy as np
 
 from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
-from odectl.kernel import INF, NAN, Array, Real, Record, larger_or_nan, maximum, outlined, positions
+from odectl.kernel import INF, NAN, Array, Real, Record, larger_or_nan, maximum, outlined, peak, positions
 from odectl.model.model import Dynamics
 from odectl.model.settings import Rows, Settings
 
@@ -47,6 +47,15 @@ class Output(Record):
             self.invariants(self.position.t, self.position.y, self.values)
             drift.change[:] = self.values - drift.first
             drift.largest[:] = larger_or_nan(abs(drift.change), drift.largest)
+
+    def final_error(self) -> Real:
+        """Against the closed form; NaN if there is none."""
+        if self.exact is None:
+            return NAN
+        self.exact(self.position.t, self.position.y, self.closed_form)
+        for k in range(len(self.closed_form)):
+            self.closed_form[k] -= self.position.y[self.exact_states[k]]
+        return peak(self.closed_form)
 
     def note_step_end(self) -> None:
         self.cursor.is_owed = self.request.rows == Rows.STEPS

@@ -86,6 +86,10 @@ class Stepping(Record):
         self.fresh, self.taken = True, 0
         self.h = self.h if keeps_step else 0
 
+    def take(self, reached: Real, new: Array) -> None:
+        """A step that lanes have made."""
+        self.fresh, self.reached, self.new[:] = False, reached, new
+
 
 class Counters(Record):
     NAMES = ("ns", "nrs", "fcn", "derivatives", "jacobians")
@@ -190,6 +194,10 @@ class Depths(Record):
     def restore(self, sunk: Sequence[int]) -> None:
         self.sunk[:] = 0.0
         self.sunk[list(sunk)] = 1.0
+
+    def watch_for_jumps(self) -> None:
+        """For lanes, which follow the depths themselves: afterwards `sunk` is 0 only for states that were set."""
+        self.sunk[:] = 1.0
 
     def excuse(self, i: int, value: Real) -> None:
         """An event has set the state, so its past does not count."""
@@ -364,14 +372,15 @@ class Drift(Record):
 class Readings(Kept):
     """By measure. Written by meter.py."""
 
-    KEPT = ("first", "last", "orientation", "value", "time", "size", "doubt")
+    KEPT = ("first", "last", "orientation", "value", "time", "level", "size", "doubt")
 
     reached: Real = NAN  # where they are ahead of the run, after a pause
 
     def __init__(self, arithmetic: Arithmetic, measures: int) -> None:
         # The window in the order of the run, with NaN for no end; and -1 if it is written the other way round
         self.first, self.last, self.orientation = (arithmetic.zeros(measures) for _ in range(3))
-        self.value, self.time = arithmetic.zeros(measures), arithmetic.zeros(measures)  # so far, and when
+        self.value = arithmetic.zeros(measures)  # so far
+        self.time, self.level = arithmetic.zeros(measures), arithmetic.zeros(measures)  # of an extreme; its value there
         self.size, self.doubt = arithmetic.zeros(measures), arithmetic.zeros(measures)  # of the formula; of the value
 
     def forget(self) -> None:

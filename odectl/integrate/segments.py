@@ -24,11 +24,12 @@ class Segment(Record):
     def at(self, t: Real, out: Array) -> None:
         raise NotImplementedError
 
-    def at_each(self, times: Array, out: Array, scratch: Array) -> None:
-        """Into a column for each time."""
+    def at_each(self, times: Array, states: Array, out: Array, scratch: Array) -> None:
+        """Into those states' rows, with a column for each time."""
         for j in range(len(times)):
             self.at(times[j], scratch)
-            out[:, j] = scratch
+            for k in range(len(states)):
+                out[states[k], j] = scratch[states[k]]
 
 
 class Polynomial(Segment):
@@ -46,6 +47,15 @@ class Polynomial(Segment):
         for k in unroll(len(self.centres) - 1, -1, -1):
             value = self.c[k] + (s - self.centres[k]) * value
         out[:] = value
+
+    @fused
+    def at_each(self, times: Array, states: Array, out: Array, scratch: Array) -> None:
+        s = (times - self.start) * (1 / self.unit)
+        for j in range(len(states)):
+            value = 0 * s + self.c[len(self.centres), states[j]]
+            for k in unroll(len(self.centres) - 1, -1, -1):
+                value = self.c[k, states[j]] + (s - self.centres[k]) * value
+            out[states[j]] = value
 
 
 class PowerSeries(Segment):
@@ -65,9 +75,10 @@ class PowerSeries(Segment):
         out[:] = self.c[0] + increment(self.c, self.degree, (t - self.start) / self.unit)
 
     @fused
-    def at_each(self, times: Array, out: Array, scratch: Array) -> None:
-        s = (times - self.start) / self.unit
-        for i in range(len(out)):
+    def at_each(self, times: Array, states: Array, out: Array, scratch: Array) -> None:
+        s = (times - self.start) * (1 / self.unit)
+        for j in range(len(states)):
+            i = states[j]
             value = 0 * s + self.c[self.degree, i]
             for k in range(self.degree - 1, -1, -1):
                 value = value * s + self.c[k, i]

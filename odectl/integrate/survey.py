@@ -33,6 +33,7 @@ from odectl.kernel import (
     outlined,
     patternless,
     peak,
+    positions,
     total,
     where,
 )
@@ -52,7 +53,7 @@ def _differ(a: Real | Array, b: Real) -> Array | bool:
 
 
 class Survey(Record):
-    """The rows of its arrays are the formulas, the guards of their switches, the arguments, and the guards' cells."""
+    """The rows of its arrays are the distinct formulas, their switches' guards, the arguments, and the cells."""
 
     start: Real = 0.0  # of the piece in hand
     end: Real = 0.0
@@ -70,6 +71,10 @@ class Survey(Record):
         self.request, self.position, self.segment = system.state.request, system.state.position, segment
         self.chebyshev, self.lower_bounds = Chebyshev(arithmetic), None if lower_bounds is None else lower_bounds.copy()
         nodes, denominators = with_limits(plainest([copied(formulas, graph)], arithmetic)[0], arithmetic)
+        distinct = list(dict.fromkeys(nodes))
+        first = dict(zip(distinct, starts_of([node.size for node in distinct]), strict=False))
+        self.row_of, nodes = positions(np.concatenate([first[x] + np.arange(x.size) for x in nodes])), distinct
+        self.read = positions(np.unique(np.hstack([[], *(x.where for x in ordered(nodes) if x.kind == "y")])))
         switches = [node for node in ordered(nodes) if node.op in SWITCHING and node.varies]
         guards, found = [switch.args[0] for switch in switches], hazards(nodes, [], denominators)
         smooth = [*nodes, *guards, *(each.argument for each in found)]
@@ -81,7 +86,7 @@ class Survey(Record):
         self.sampled = system.formula([*smooth, *switches], lanes=self.points)
         self.probed, self.rounding = system.formula([*smooth, *switches]), system.formula(roundings(smooth))
         self.cells_of = system.formula(_at_levels(switches), more=Source("level", self.guards)) if switches else None
-        self.times, self.y = zeros(self.points), zeros(system.n)
+        self.times, self.y, self.offset = zeros(self.points), zeros(system.n), zeros(system.n)
         self.ys, self.pattern = zeros(system.n, self.points), patternless(system.n)
         self.samples, self.c = zeros(self.rows + self.guards, self.points), zeros(self.rows, self.points)
         self.values, self.moved = zeros(self.rows + self.guards), zeros(self.rows + self.guards)
@@ -131,7 +136,7 @@ class Survey(Record):
         self.may_split = abs(self.end - self.start) > 2 * self.shortest and self.tries < MOST_TRIES
         self.times[:] = self.start + (self.end - self.start) * self.chebyshev.shares
         self.times[self.points - 1] = self.end
-        self.segment.at_each(self.times, self.ys, self.y)
+        self.segment.at_each(self.times, self.read, self.ys, self.y)
         if self.lower_bounds is not None:
             self.ys[:] = maximum(self.lower_bounds[:, None], self.ys)
         self.sampled(self.times, self.ys, self.samples)
@@ -244,10 +249,10 @@ class Survey(Record):
         """A formula may jump at the surface that the solution slides along. It then has neither side's value."""
         middle = self.times[self.points // 2]
         self.probe(middle)
-        self.ys[:, 0] = OFF_THE_SURFACE * self.pattern * self.request.weights(self.y, self.y)
-        self.evaluate(middle, self.y + self.ys[:, 0], self.moved)
+        self.offset[:] = OFF_THE_SURFACE * self.pattern * self.request.weights(self.y, self.y)
+        self.evaluate(middle, self.y + self.offset, self.moved)
         above = self.moved[i]
-        self.evaluate(middle, self.y - self.ys[:, 0], self.moved)
+        self.evaluate(middle, self.y - self.offset, self.moved)
         bend = abs(above - 2 * self.values[i] + self.moved[i])
         return bend if finite(bend) else 0.0
 

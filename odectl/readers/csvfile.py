@@ -39,6 +39,10 @@ def _is_data(cells: list[str]) -> bool:
     return any(map(NUMERIC.fullmatch, cells))
 
 
+def _is_gap(cell: str) -> bool:
+    return cell in ("", ".", "-") or bool(MISSING.fullmatch(cell))
+
+
 def _is_units(cells: list[str]) -> bool:
     return not any(NUMERIC.fullmatch(cell.strip("()")) or MISSING.fullmatch(cell) for cell in cells)
 
@@ -81,7 +85,8 @@ class Cells:
 
     def __init__(self, path: Path, place: Place) -> None:
         self.source, self.delimiter = str(path), ","
-        self.text = read_text(path, limits.CSV_BYTES, place).translate(_TIDY)
+        self.written = read_text(path, limits.CSV_BYTES, place)
+        self.text = self.written.translate(_TIDY)
 
     def all_rows(self) -> Iterator[Row]:
         return _rows(self.text, self.delimiter)
@@ -124,7 +129,8 @@ class CsvFile(Cells):
 
     def __init__(self, path: Path, expected: Collection[str], place: Place) -> None:
         super().__init__(path, place)
-        text = re.sub(r"\A\s*#\s*(?=[^\n]*\n\s*[-+.0-9])", "", self.text)  # NumPy writes its header as a comment
+        # NumPy writes its header as a comment
+        text, self.written = (re.sub(r"\A\s*#\s*(?=[^\n]*\n\s*[-+.0-9])", "", x) for x in (self.text, self.written))
         fits = {delimiter: _fit(text[:200_000], delimiter) for delimiter in ";\t,|"}
         best = max(fits, key=fits.__getitem__)
         spaced = _fit(text[:200_000], " ")
@@ -144,10 +150,13 @@ class CsvFile(Cells):
         for form in (str.strip, without_unit, _loosely):
             matches = [i for i, header in enumerate(self.names) if form(header) == form(name)]
             if len(matches) > 1:
-                raise ProblemError(f"two columns are named `{name}`. Rename one.", self.place(self.header_line))
+                raise self.named_twice(name)
             if matches:
                 return matches[0]
         raise unknown(f"column of {self.source}", name, self.names, place)
+
+    def named_twice(self, name: str) -> ProblemError:
+        return ProblemError(f"two columns are named `{name}`. Rename one.", self.place(self.header_line))
 
     def _data(self) -> Iterator[Row]:
         for line, cells in self.all_rows():
@@ -162,8 +171,19 @@ class CsvFile(Cells):
         """Whether a column holds no number at all."""
         return self.guarded(lambda: not any(_is_data([cells[position]]) for _, cells in self._data()))
 
-    def columns(self, positions: list[int]) -> tuple[list[int], list[list[str]]]:
-        """The line of each row, and the columns as plain decimals."""
+    def texts(self, position: int) -> list[str]:
+        """A column as it is written."""
+        reader = csv.reader(io.StringIO(self.written), delimiter=self.delimiter, skipinitialspace=True)
+        rows = self.guarded(lambda: dict((reader.line_num, cells) for cells in reader))  # noqa: C402
+        lines = [line for line, _ in self._data()]
+        for line in sorted(rows.keys() - set(lines)) if position == 0 else ():
+            if line > self.header_line and len(cells := rows[line]) == len(self.names) and _is_data(cells[1:]):
+                advice = "Remove the row, or move this column from the first place"
+                raise ProblemError(f"is this a label, or a comment? {advice}.", self.place(line))
+        return ["".join(rows[line][position : position + 1]).strip() for line in lines]
+
+    def columns(self, positions: list[int], has_gaps: bool = False) -> tuple[list[int], list[list[str]]]:
+        """The line of each row, and the columns as plain decimals; with `has_gaps`, nan for what is missing."""
         lines, columns = list[int](), [list[str]() for _ in positions]
 
         def gather() -> None:
@@ -176,9 +196,18 @@ class CsvFile(Cells):
         point = self.decimal_mark([cell for column in columns for cell in column])
         for column, i in zip(columns, positions, strict=True):
             column[:] = [
-                self.number(cell, point, line, self.names[i]) for line, cell in zip(lines, column, strict=True)
+                "nan" if has_gaps and _is_gap(cell) else self.number(cell, point, line, self.names[i])
+                for line, cell in zip(lines, column, strict=True)
             ]
         return lines, columns
+
+
+def spelled_as(header: str, known: Collection[str]) -> str:
+    """Without its unit; and in another letter case, where that can mean only one of the known names."""
+    if header in known or (name := without_unit(header).strip()) in known:
+        return header if header in known else name
+    matches = [other for other in known if other.casefold() == name.casefold()]
+    return matches[0] if len(set(matches)) == 1 else name
 
 
 def without_unit(header: str) -> str:

@@ -133,6 +133,10 @@ def from_python(value: Any, source: str, depth: int = 0) -> Item:
         return value
     if depth > limits.YAML_DEPTH:
         raise ProblemError(f"nested deeper than the limit of {limits.YAML_DEPTH}.", Place(source))
+    if hasattr(value, "columns") and hasattr(
+        value, "to_numpy"
+    ):  # a data frame: a matrix, or a list if it has one column
+        value = value.to_numpy()[:, 0] if value.shape[1] == 1 else value.to_numpy()
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
         return Item(

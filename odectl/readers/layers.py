@@ -85,6 +85,10 @@ def _given(value: Any, flag: str) -> Item:
 
 def assignments(given: Any, flag: str) -> dict[str, Item]:
     """From a mapping, or from strings NAME=VALUE."""
+    if not isinstance(given, str | list | tuple | Mapping):
+        from odectl.readers.frames import as_mapping
+
+        given = as_mapping(given, flag)
     if isinstance(given, Mapping):
         return {str(name): _given(value, f"{flag} {name}") for name, value in given.items()}
     found = {}

@@ -28,7 +28,9 @@ def load(problem: str | os.PathLike[str] | Mapping[str, Any] | Problem) -> Probl
     if isinstance(problem, Problem):
         return problem
     if isinstance(problem, Mapping):
-        return from_text(document.to_yaml(problem), "problem")
+        from odectl.readers.frames import plain_problem
+
+        return from_text(document.to_yaml(plain_problem(problem)), "problem")
     if not isinstance(problem, str | os.PathLike):
         raise ProblemError(f"expected a path, a bundled problem's name or a dict, got {type(problem).__name__}.")
     path, is_bundled = files.locate(os.fspath(problem), "problems")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from odectl.results import drafts, integrity
+from odectl.results import drafts, files, integrity
 
 # The layout of the files that have no digests. It never changes.
 _ATTRIBUTES = {"format", "format_version", "odectl_version", "problem", "settings", "summary", "carried", "citation"}
@@ -23,7 +23,7 @@ def _is_added_to(file: Any) -> bool:
 
 
 def copy_if_added_to(path: Path) -> Path | None:
-    if not path.is_file() or not path.stat().st_size:
+    if not files.is_result(path):
         return None
     with open(path, "rb") as raw:
         if integrity.is_sealed(raw):

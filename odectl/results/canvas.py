@@ -45,6 +45,14 @@ def plain(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
+def line_style(number: int) -> dict[str, Any]:
+    """That which so many lines before it on the same axes would leave it."""
+    import matplotlib
+
+    styles = list(matplotlib.rcParams["axes.prop_cycle"])
+    return styles[number % len(styles)]
+
+
 def _letters(names: Sequence[str], columns: int) -> int:
     parts = np.array_split([len(name) for name in names], columns)
     return sum(LETTERS_OF_A_SAMPLE + part.max(initial=0) for part in parts)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import os
 import stat
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from odectl.digests import digest
+from odectl.backend import cache
+from odectl.digests import digest, hasher
 from odectl.errors import WriteError
 from odectl.results import drafts, integrity
+from odectl.results.spool import BLOCK_BYTES
 from odectl.version import VERSION
 
 RUN, SWEEP, STUDY = KINDS = "odectl", "odectl-sweep", "odectl-compare"
@@ -53,14 +55,45 @@ def _identity(path: Path, version: object) -> str | None:
     return digest(summary.encode(errors="replace")) if summary else None
 
 
+def is_csv(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() == ".csv"
+
+
+def _receipt(path: Path) -> str:
+    """A CSV file has no room for a mark of ours, so the cache keeps its digest, under this key."""
+    return "csv-" + digest(os.fsencode(os.path.realpath(path)))
+
+
+def _is_our_text(path: Path) -> bool:
+    """And unchanged since."""
+    if not (written := is_csv(path) and cache.read(_receipt(path))):
+        return False
+    with open(path, "rb") as file:
+        found = hasher()
+        while block := file.read(BLOCK_BYTES):
+            found.update(block)
+    return found.digest() == written
+
+
+def write_text(path: Path, pieces: Iterable[str]) -> None:
+    check_replaceable(path)
+    written = hasher()
+    with drafts.replacing(path) as file:
+        for piece in pieces:
+            file.write(content := piece.encode(errors="backslashreplace"))
+            written.update(content)
+    cache.write(_receipt(path), written.digest())
+
+
 def check_replaceable(path: Path) -> None:
     with suppress(OSError, ValueError):  # a path that leads nowhere is found in writing
         status = os.stat(path)
-        if stat.S_ISREG(status.st_mode) and (not status.st_size or is_result(path)):
+        if stat.S_ISREG(status.st_mode) and (not status.st_size or is_result(path) or _is_our_text(path)):
             return
     if os.path.exists(path):
         advice = "Choose another --out, or remove it."
-        raise WriteError(f"{path} exists and is not an odectl result, so it is left alone. {advice}")
+        changed = ", or has been changed" * is_csv(path)
+        raise WriteError(f"{path} exists and is not an odectl result{changed}, so it is left alone. {advice}")
 
 
 def check_target(path: str | os.PathLike[str] | None) -> None:

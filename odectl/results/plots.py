@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from odectl.kernel import Array
-from odectl.results.canvas import PALETTE, legend, plain
+from odectl.results.canvas import PALETTE, legend, line_style, plain
 from odectl.results.run import Run
 from odectl.results.spool import as_doubles
+from odectl.results.view import Panel, by_size
 
 MOST_DRAWN = 100_000  # rows
 LARGEST_DRAWN = 1e300  # Matplotlib's ticks overflow near the end of doubles
@@ -55,28 +56,25 @@ def _time_axis(axes: Any, run: Run, t: Array) -> None:
         axes.set_xscale("log")
 
 
-def draw_against_time(axes: Any, run: Run, columns: Sequence[int]) -> None:
-    names = [run.names[i] for i in columns] if len(columns) <= MOST_LINES else []
-    t, values = envelope(run, lambda block: block[:, columns], len(columns))
-    if names:
-        lines = axes.plot(t, values, marker="o" if len(t) == 1 else None)
+class Curves:
+    """Columns of the rows against time. `panels` has those of like size together, unless all are to be."""
+
+    def __init__(self, run: Run, columns: Sequence[int], are_together: bool) -> None:
+        self.run, self.names, self.panels = run, np.array(run.names, object)[list(columns)].tolist(), list[list[int]]()
+        if columns:
+            self.t, self.values = envelope(run, lambda block: block[:, columns], len(columns))
+            sizes = np.fmax.reduce(abs(self.values))
+            self.panels = [list(range(len(columns)))] if are_together else by_size(sizes)
+
+    def draw(self, axes: Any, own: Sequence[int]) -> Panel:
+        names, lines = [self.names[i] for i in own], []
+        for i in own:
+            lines += axes.plot(self.t, self.values[:, i], marker="o" if len(self.t) == 1 else None, **line_style(i))
         axes.set_ylabel(plain(names[0]) if len(names) == 1 else "value")
         if len(names) > 1:
             legend(axes, lines, names)
-        _time_axis(axes, run, t)
-        return
-    order = np.argsort(t, kind="stable")
-    even = np.linspace(t.min(), t.max(), 600)
-    shown = np.unique(np.linspace(0, len(columns) - 1, 2000).astype(int))
-    image = np.array([np.interp(even, t[order], values[order, i]) for i in shown])
-    extent = (even[0], even[-1] if len(t) > 1 else even[0] + 1, -0.5, len(columns) - 0.5)
-    axes.figure.colorbar(
-        axes.imshow(image, aspect="auto", origin="lower", extent=extent, cmap="viridis"), label="value"
-    )
-    ticks, every_name = np.linspace(0, len(columns) - 1, 7).round().astype(int), run.names
-    axes.set_yticks(ticks, [plain(every_name[columns[i]]) for i in ticks])
-    axes.set(xlabel=plain(run.time), ylabel="state")
-    axes.grid(False)
+        _time_axis(axes, self.run, self.t)
+        return Panel(axes, self.run.time, {name: line.get_color() for name, line in zip(names, lines, strict=True)})
 
 
 def draw_invariants(axes: Any, run: Run) -> list[Any]:

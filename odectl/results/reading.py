@@ -8,15 +8,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
-import numpy as np
-
 from odectl.errors import Place, ProblemError, WriteError
 from odectl.kernel import Array
 from odectl.results import files, integrity
 from odectl.results.claims import CHECKPOINT
+from odectl.results.firings import StoredLog
 from odectl.results.record import Stats
 from odectl.results.run import Run
-from odectl.results.spool import Spool, row_type, rows_per_block
+from odectl.results.spool import Spool, stored_blocks
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # In a file without digests, damage shows only where a part is used, as one of these
@@ -85,7 +84,8 @@ def _checked(raw: IO[bytes], place: Place) -> Iterator[Any]:
     foreign = ProblemError("this is not an odectl result, or it is damaged. `odectl solve` makes one.", place)
     raw.seek(0)
     if raw.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
-        raise foreign
+        advice = "this is not an odectl result that can be opened: a CSV file has only rows. Use --out NAME.h5."
+        raise ProblemError(advice, place) if files.is_csv(place.source) else foreign
     with h5py.File(raw, "r") as file:
         if str(file.attrs.get("format")) not in files.KINDS:
             raise foreign
@@ -103,8 +103,9 @@ def _result(file: Any) -> Any:
         return json.loads(file.attrs["summary"])
     if file.attrs["format"] == files.SWEEP:
         from odectl.results.sweep import Sweep
+        from odectl.results.sweep_file import fields_of
 
-        return Sweep.from_file(file)
+        return Sweep(**fields_of(file))
     stats = Stats(**json.loads(file.attrs["summary"]))
     groups = [file["events"][name] for name in stats.events if "events" in file]
     run = Run(
@@ -115,21 +116,13 @@ def _result(file: Any) -> Any:
         time=file.attrs["time"],
         column_names=list(file["column"].asstr()) if "column" in file else [],
         rows=_StoredRows(file, stats.digits),
-        log=_StoredLog(groups, len(stats.final), stats.digits),
+        log=StoredLog(groups, len(stats.final), stats.digits),
         tables=files.read_tables(file),
         carried=json.loads(file.attrs["carried"]),
     )
     if run.rows.width != len(run.names) or run.log.count != sum(stats.events.values()):
         raise ValueError("its datasets do not fit its summary")
     return run
-
-
-def _blocks(datasets: list[Any], width: int, digits: int | None) -> Iterator[Array]:
-    count, step = len(datasets[0]), rows_per_block(width, digits)
-    for start in range(0, count, step):
-        size = min(step, count - start)
-        parts = [dataset[start : start + size].reshape(size, -1) for dataset in datasets if dataset.size]
-        yield np.hstack([part.astype(row_type(digits)) for part in parts])
 
 
 class _StoredRows:
@@ -139,17 +132,4 @@ class _StoredRows:
         self.count, self.width = len(file["t"]), 1 + sum(dataset.shape[1] for dataset in self.datasets[1:])
 
     def blocks(self) -> Iterator[Array]:
-        return _blocks(self.datasets, self.width, self.digits)
-
-
-class _StoredLog:
-    def __init__(self, groups: list[Any], states: int, digits: int | None) -> None:
-        self.events = [
-            [group[name] for name in (("t_digits", "y_digits") if digits else ("t_event", "y"))] for group in groups
-        ]
-        self.count, self.width, self.digits = sum(len(t) for t, _ in self.events), 2 + states, digits
-
-    def blocks(self) -> Iterator[Array]:
-        for number, datasets in enumerate(self.events):
-            for block in _blocks(datasets, self.width, self.digits):
-                yield np.hstack([np.full((len(block), 1), number).astype(block.dtype), block])
+        return stored_blocks(self.datasets, self.width, self.digits)

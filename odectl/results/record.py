@@ -31,7 +31,12 @@ class Summary:
         return isinstance(other, Summary) and vars(self) == vars(other)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in vars(self).items())})"
+        import reprlib
+
+        short = reprlib.Repr()
+        short.maxlevel, short.maxstring = 1, 60
+        given = ((key, x) for key, x in vars(self).items() if x not in (None, {}, []) and key != "digests")
+        return f"{type(self).__name__}({', '.join(f'{key}={short.repr(x)}' for key, x in given)})"
 
     def record(self) -> dict[str, Any]:
         return dict(vars(self))

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import os
 from functools import cached_property
-from typing import NamedTuple
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from odectl.errors import nearest
 from odectl.kernel import NAN, Array
+from odectl.results.files import is_csv
 from odectl.results.record import Recorded
 from odectl.results.spool import as_doubles, whole
 from odectl.results.writing import write_run
+
+if TYPE_CHECKING:
+    from odectl.results.families import Family
+    from odectl.results.sheets import Sheet
 
 
 class Firings(NamedTuple):
@@ -21,10 +27,15 @@ class Firings(NamedTuple):
 
 
 class Run(Recorded):
-    """Made by `odectl.solve` and `odectl.read`. `run["x"]` is a state, a column or an invariant's error."""
+    """Made by `odectl.solve` and `odectl.read`. `run["x"]` is a state, a column, an invariant's error or a measure;
+    a family has an axis for each index."""
 
     def __repr__(self) -> str:
-        return f"<Run {self.stats.problem} by {self.stats.method}: {self.status}, {self.rows.count} rows>"
+        from odectl.results.families import abridged
+
+        groups = {"states": self.states, "columns": self.column_names, "measures": list(self.stats.measures)}
+        names = "".join(f"; {word} {abridged(labels, 4)}" for word, labels in groups.items() if labels)
+        return f"<Run {self.stats.problem} by {self.stats.method}: {self.status}, {self.rows.count} rows{names}>"
 
     @property
     def status(self) -> str:
@@ -84,11 +95,66 @@ class Run(Recorded):
                 return names.index(name, first)
         raise KeyError(f"there is no state, column or invariant `{name}`.{nearest(name, names[:20_000])}")
 
-    def __getitem__(self, name: str) -> Array:
-        if name not in self.names and f"re({name})" in self.stats.final:
+    @cached_property
+    def families(self) -> dict[str, Family]:
+        """With their positions in a row. Those of the states come first."""
+        from odectl.results.families import families
+
+        ends = list(accumulate(map(len, ([self.time], self.states, self.stats.invariants, self.column_names))))
+        found, names = dict[str, "Family"](), self.names
+        for start, end in ((ends[1], ends[2]), (ends[2], ends[3]), (ends[0], ends[1])):
+            found |= {key: x._replace(positions=x.positions + start) for key, x in families(names[start:end]).items()}
+        return found
+
+    def __getitem__(self, name: str) -> Any:
+        if name in self.names:
+            return self._doubles[:, self.position(name)]
+        if name in self.stats.measures:
+            return self.measures[name]
+        if name in self.families:
+            return self.families[name].arranged(self._doubles)
+        if f"re({name})" in self.stats.final or f"re({name})" in self.families:
             return self[f"re({name})"] + 1j * self[f"im({name})"]
         return self._doubles[:, self.position(name)]
 
+    def sheet(self, rows: bool = True, events: str | None = None) -> Sheet:
+        """The rows; or the firings of an event, with the states just before each."""
+        from odectl.results.sheets import Sheet, events_named, firings_of
+
+        if events is None:
+            return Sheet(self.names, lambda: ([block] for block in self.rows.blocks()))
+        numbers = events_named(events, names := list(self.stats.events))
+        return Sheet(
+            ["event"] * (len(numbers) > 1) + [self.time, *self.states],
+            lambda: ([*named, own] for named, own in firings_of(self.log.blocks(), numbers, names)),
+        )
+
+    def to_pandas(self, events: str | None = None) -> Any:
+        """A line for each row; with `events`, for each firing of that one."""
+        from odectl.results.sheets import distinct
+
+        sheet = self.sheet(events=events)
+        groups = ("time", [self.time]), ("y", self.states), ("invariants", list(self.stats.invariants))
+        return (
+            sheet if events else sheet._replace(header=distinct(*groups, ("columns", self.column_names)))
+        ).to_pandas()
+
+    def to_xarray(self) -> Any:
+        """With the datasets of the file."""
+        from odectl.results.sheets import library
+
+        scales = {"state": self.states, "invariant": list(self.stats.invariants), "column": self.column_names}
+        named = zip(("y", "invariant_error", "columns"), scales.items(), strict=True)
+        arrays: dict[str, Any] = {key: (("t", axis), getattr(self, key)) for key, (axis, names) in named if names}
+        arrays |= {"measures": ("measure", list(self.measures.values()))} if self.measures else {}
+        coordinates = {"t": self.t} | {axis: x for axis, x in (scales | {"measure": list(self.measures)}).items() if x}
+        attributes = {"problem": self.problem, "status": self.status, "method": self.stats.method, "time": self.time}
+        return library("xarray").Dataset(arrays, coordinates, attributes)
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the HDF5 result, whole or not at all."""
-        write_run(self, path)
+        """Writes the HDF5 result, or under a name that ends in .csv the rows; whole or not at all."""
+        if is_csv(path):
+            self.sheet().save(path)
+            self.stats.output = os.fspath(path)
+        else:
+            write_run(self, path)

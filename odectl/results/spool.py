@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Protocol
+from typing import IO, Any, Protocol
 from zlib import crc32
 
 import numpy as np
@@ -107,6 +107,15 @@ def read_blocks(file: IO[bytes], count: int, width: int, digits: int | None) -> 
     for start in range(0, count, step):
         size = min(step, count - start)
         yield np.frombuffer(file.read(size * width * kind.itemsize), kind).reshape(size, width)
+
+
+def stored_blocks(datasets: list[Any], width: int, digits: int | None) -> Iterator[Array]:
+    """Of datasets side by side."""
+    count, step = len(datasets[0]), rows_per_block(width, digits)
+    for start in range(0, count, step):
+        size = min(step, count - start)
+        parts = [dataset[start : start + size].reshape(size, -1) for dataset in datasets if dataset.size]
+        yield np.hstack([part.astype(row_type(digits)) for part in parts])
 
 
 def whole(rows: RowStore) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from odectl.results import files
-from odectl.results.tables import strict_json
+from odectl.results.tables import csv_records, strict_json
 
 NUMBERS = ("rtol", "step", "ns", "nrs", "hmin", "hmax", "fcn", "error", "order", "seconds")
 
@@ -19,6 +19,9 @@ def write_study(
 ) -> None:
     for record in records:
         record["output"] = os.fspath(path)
+    if files.is_csv(path):
+        files.write_text(Path(path), [csv_records(records)])
+        return
     with files.new_file(
         Path(path), files.STUDY, problem, summary=strict_json(records), settings=strict_json(settings)
     ) as file:

@@ -8,18 +8,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from odectl.arithmetic import log10
-from odectl.errors import Abandoned
-from odectl.integrate.outcome import COMPLETE
 from odectl.kernel import INF, Real, minimum, where
 from odectl.model.settings import Grid, Rows, finest_tolerance
 from odectl.solver import trust
 from odectl.solver.doubts import NO_DIGIT
-from odectl.solver.finished import FinishedRun
-from odectl.solver.integration import Integration
-from odectl.solver.integrator import integrator_for
 from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
-from odectl.solver.sample import OutputSample
 from odectl.solver.second import tightened
 from odectl.solver.trust import Estimate
 from odectl.solver.widening import USUAL_DIGITS, widened
@@ -112,16 +106,7 @@ def _at_decades(job: Job, decades: int) -> Job:
 
 
 def _try(job: Job, monitor: Monitor) -> Found:
-    with integrator_for(job) as integrator:
-        try:
-            integration = Integration(job, integrator, monitor, (sample := OutputSample(job)).keep)
-        except Abandoned:
-            return Found(job, None)
-        integration.run()
-        if integration.outcome not in COMPLETE:
-            return Found(job, None)
-        finished = FinishedRun(integration, sample)
-    return Found(job, trust.estimate(finished, monitor), finished.t)
+    return Found(job, *trust.of_job(job, monitor))
 
 
 def _is_lost(estimate: Estimate) -> bool:

@@ -280,7 +280,7 @@ class Integration:
             cells = state.cells.cell.copy()
             cells[i] += up_i * switch_of(equations.switches, i)[0].gap
             cells[j] += up_j * switch_of(equations.switches, j)[0].gap
-            corners.append(integrator.values_at(equations.rates, state.t, state.y, cells))
+            corners.append(integrator.values_at(equations.rates, state.t, state.y, cell=cells))
         return not (abs(corners[0] - corners[1] - corners[2] + corners[3]) > ADDITIVE * sum(map(abs, corners))).any()
 
     def _stand_in(self) -> Choice:

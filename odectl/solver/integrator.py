@@ -29,9 +29,11 @@ from odectl.solver.code import Code
 from odectl.solver.job import Choice, Job
 
 if TYPE_CHECKING:
+    from odectl.integrate.batch import Batch
     from odectl.integrate.consistency import Consistency
     from odectl.integrate.events import Events
     from odectl.integrate.meter import Meter
+    from odectl.integrate.pit import Lanes
 
 KEPT_EVALUATORS = 4  # every run asks for the same few formulas: the rates, the closed forms, the invariants
 _idle: WeakKeyDictionary[Dynamics, dict[object, list[Integrator]]] = WeakKeyDictionary()
@@ -119,6 +121,17 @@ class Integrator:
             history = History(method, self.past, dynamics, job.settings.derived)
         return Driver(method, *parts, lookout, floors, history, consistency)
 
+    def new_lanes(self, job: Job, kind: type[Lanes], batch: Batch, keeps_firings: bool) -> Lanes:
+        from odectl.integrate.pit import LaneDriver, Pit
+
+        equations, options = self.equations, job.first.options
+        method = Method(System(self.state, equations), job.policy(self.state, 1), {})
+        method.segment = kind.new_segment(method.system, options)
+        guards = [*slide(equations.rates, equations.switches, (), 1)[1], *equations.event_guards]
+        driver = LaneDriver(method, *self._parts(job, method, guards, None))
+        invariants = equations.adopt(job.model.dynamics.invariants.nodes)
+        return kind(Pit(driver, batch, kind.width, keeps_firings), options, invariants, guards)
+
     def _parts(
         self, job: Job, method: Method, guards: Sequence[Node], consistency: Consistency | None
     ) -> tuple[Output, Meter | None, Events | None]:
@@ -166,16 +179,10 @@ class Integrator:
             self.state.tables.data[: len(job.setup.data)], self._loaded = job.setup.data, ref(job)
         self.state.position.restore(settings.start, job.initial, job.parameters)
 
-    def values_at(self, nodes: Sequence[Node], t: Real, y: Array, cells: Array | None = None) -> Array:
-        """With the parameters, and unless others are given the branches, as they stand."""
-        state = self.state
-        given: dict[str, Real | Array] = {
-            "t": self.arithmetic.number(t),
-            "y": y,
-            "p": state.position.parameters,
-            "cell": state.cells.cell if cells is None else cells,
-        }
-        return self._evaluator(tuple(nodes))(given)
+    def values_at(self, nodes: Sequence[Node], t: Real, y: Array, **others: Array) -> Array:
+        """With the parameters `p` and the branches `cell` as they stand, unless others are given."""
+        given = {"y": y, "p": self.state.position.parameters, "cell": self.state.cells.cell} | others
+        return self._evaluator(tuple(nodes))({"t": self.arithmetic.number(t), **given})
 
 
 def _sample_driver(job: Job) -> Driver:

@@ -20,7 +20,7 @@ from odectl.model.settings import Settings, has_delays
 from odectl.solver import auto
 
 if TYPE_CHECKING:
-    from odectl.integrate.batch import Lanes
+    from odectl.integrate.pit import Lanes
 
 MOST_NAMED = 6  # states, in a message
 

@@ -27,10 +27,6 @@ def problem_of(run: Run, source: str) -> Problem:
     return from_stored(run.problem, source, run.stats.problem, run.tables)
 
 
-def job_of(run: Run, source: str) -> Job:
-    return prepare(problem_of(run, source), **run.settings)
-
-
 def continuation(run: Run, source: str, until: str | None, max_steps: str | None) -> Job:
     if run.carried.get("is_dead_end"):
         raise SolveError(f"{source} cannot go on. {run.stats.message}", run)

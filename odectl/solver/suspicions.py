@@ -13,6 +13,7 @@ from odectl.kernel import Array, Real, finite, maximum, minimum, peak, where
 from odectl.model.model import listed
 from odectl.solver import auto
 from odectl.solver.integration import Integration
+from odectl.solver.job import Job
 
 CRAWL = 1000  # steps that stability has held back, before they are worth a word
 MOST_NAMED = 5  # states
@@ -96,7 +97,7 @@ def _stiff_method_is_cheaper(integration: Integration) -> bool:
     return not auto.counts_costs(len(job.initial)) or steps > integration.integrator.break_even(job)
 
 
-def may_drift(drift: Array, first: Array, steps: Array | int, rtol: Real, atol: Real) -> Array:
+def may_drift(drift: Array, first: Array, steps: Array | int, rtol: Real | Array, atol: Real | Array) -> Array:
     """A kernel. It leaves out the invariants' terms and their rounding, which could only excuse more."""
     tolerance = rtol * abs(first) + atol
     allowed = minimum(maximum(VISIBLE * abs(first), SOME * tolerance), UNEXPLAINED * (steps + FEW_STEPS) * tolerance)
@@ -113,32 +114,32 @@ def has_crawled(state: State) -> bool:
     return not state.request.automatic and state.symptoms.stiff_steps > max(MUCH * state.counters.ns, CRAWL)
 
 
+def has_drifted(
+    job: Job, drift: Array, first: Array, terms: list[Array], steps: int, rtol: Real | Array, atol: Real | Array
+) -> Array:
+    """By invariant. `terms` has the sizes of what each is made of, at the start and at the end."""
+    scale = maximum(abs(first), maximum(*terms) / CANCELLING)
+    tolerance, rounding = rtol * scale + atol, ROUNDINGS * job.settings.arithmetic.eps * scale
+    # Steps that each keep the tolerance may add up, so only a drift beyond that, or one that shows, is news.
+    is_unexplained = (job.policy is Adaptive) & (drift > UNEXPLAINED * (steps + FEW_STEPS) * (tolerance + rounding))
+    return ~finite(drift) | is_unexplained | (drift > maximum(VISIBLE * scale, SOME * tolerance))
+
+
 def _drifts(integration: Integration) -> list[str]:
     job, state, integrator = integration.job, integration.state, integration.integrator
     invariants, settings = job.model.dynamics.invariants, job.settings
     if not invariants or not may_have_drifted(state):
         return []
-    terms = integrator.invariant_terms
-    ends = [integrator.values_at(terms, t, y) for t, y in ((settings.start, job.initial), (state.t, state.y))]
-    found = []
-    for name, drift, first, *term_sizes in zip(
-        invariants.labels, state.drift.largest, state.drift.first, *ends, strict=True
-    ):
-        scale = max(abs(first), max(term_sizes) / CANCELLING)
-        tolerance = settings.rtol * scale + peak(state.request.atol)
-        rounding = ROUNDINGS * state.request.eps * scale
-        # Steps that each keep the tolerance may add up, so only a drift beyond that, or one that shows, is news.
-        unexplained = job.policy is Adaptive and drift > UNEXPLAINED * (state.counters.ns + FEW_STEPS) * (
-            tolerance + rounding
-        )
-        if not finite(drift):
-            found.append(f"The invariant {name} is not finite at some steps.")
-        elif unexplained or drift > max(VISIBLE * scale, SOME * tolerance):
-            found.append(
-                f"The invariant {name} drifted by {float(drift):.2g} from {float(first):.6g}. "
-                f"{job.policy.advice}, or check that it is one."
-            )
-    return found
+    ends = ((settings.start, job.initial), (state.t, state.y))
+    terms = [integrator.values_at(integrator.invariant_terms, t, y) for t, y in ends]
+    drift, first, atol = state.drift.largest, state.drift.first, peak(state.request.atol)
+    return [
+        f"The invariant {invariants.labels[i]} drifted by {float(drift[i]):.2g} from {float(first[i]):.6g}. "
+        f"{job.policy.advice}, or check that it is one."
+        if finite(drift[i])
+        else f"The invariant {invariants.labels[i]} is not finite at some steps."
+        for i in has_drifted(job, drift, first, terms, state.counters.ns, settings.rtol, atol).nonzero()[0].tolist()
+    ]
 
 
 def troughs(integration: Integration) -> list[str]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from odectl.arithmetic import log10
+from odectl.arithmetic import Arithmetic, log10
 from odectl.errors import Abandoned
 from odectl.integrate.abilities import Need
 from odectl.integrate.outcome import COMPLETE, FAILURES, Outcome
@@ -14,6 +15,7 @@ from odectl.solver.doubts import Doubt, clears_regrowth, doubts, horizon
 from odectl.solver.finished import FinishedRun
 from odectl.solver.integration import Integration
 from odectl.solver.integrator import integrator_for
+from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
 from odectl.solver.sample import OutputSample
 from odectl.solver.second import second_jobs
@@ -46,26 +48,48 @@ class Estimate(NamedTuple):
 
 
 def is_cheap(integration: Integration) -> bool:
-    job = integration.job
-    cost = _work(integration, job.settings.arithmetic.bits) * (1 if job.is_compiled else PYTHON_COST)
-    return job.first.method.compiles and cost < CHEAP
+    return integration.job.first.method.compiles and _work_of(integration, integration.job.settings.arithmetic) < CHEAP
 
 
 def cheap_steps_in_digits(integration: Integration) -> float:
     """For a second run that nobody has asked for. A stiff method would need too many, since its order does not grow."""
     if any(method.stiff for method in integration.tallies):
         return 0
-    work = _work(integration, USUAL_DIGITS * math.log2(10)) * PYTHON_COST
-    return CHEAP_STEP_FACTOR * integration.state.counters.ns if work < CHEAP else 0
+    return CHEAP_STEP_FACTOR * integration.state.counters.ns if _work_of(integration, None) < CHEAP else 0
 
 
-def _work(integration: Integration, bits: float) -> float:
-    """A rough count of a run's operations. Counted and not timed, so that runs repeat."""
-    state = integration.state
-    size = integration.integrator.operations + STAGE_COST * len(state.y)
+def _work_of(integration: Integration, arithmetic: Arithmetic | None) -> float:
+    """In that arithmetic, or with the usual digits."""
+    counters, job = integration.state.counters, integration.job
     is_series = any(Need.JET in method.needs for method in integration.tallies)
-    jet = JET_COST * (bits / 53) ** 2 if is_series else 1
-    return size * (state.counters.fcn + jet * state.counters.derivatives + JACOBIAN_COST * state.counters.jacobians)
+    counts = counters.fcn, counters.derivatives, counters.jacobians
+    bits = arithmetic.bits if arithmetic else USUAL_DIGITS * math.log2(10)
+    return work(job, integration.integrator.operations, counts, is_series, bits)
+
+
+def work(job: Job, operations: int, counts: Sequence[int], is_series: bool, bits: float) -> float:
+    """A rough count of a run's operations, given those of its rates. Counted and not timed, so that runs repeat."""
+    (fcn, derivatives, jacobians), size = counts, operations + STAGE_COST * len(job.initial)
+    jet, slowness = (
+        JET_COST * (bits / 53) ** 2 if is_series else 1,
+        1 if job.is_compiled and bits == 53 else PYTHON_COST,
+    )
+    return slowness * size * (fcn + jet * derivatives + JACOBIAN_COST * jacobians)
+
+
+def of_job(job: Job, monitor: Monitor) -> tuple[Estimate | None, Real]:
+    """By two runs that are not kept; None if the first fails. And the time that it reaches."""
+    with job.settings.arithmetic.active():
+        with integrator_for(job) as integrator:
+            try:
+                integration = Integration(job, integrator, monitor, (sample := OutputSample(job)).keep)
+            except Abandoned:
+                return None, 0.0
+            integration.run()
+            if integration.outcome not in COMPLETE:
+                return None, 0.0
+            finished = FinishedRun(integration, sample)
+        return estimate(finished, monitor), finished.t
 
 
 def estimate(first: FinishedRun, monitor: Monitor, steps_in_digits: float = INF) -> Estimate:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 from odectl.integrate.suspects import LOST
-from odectl.results.record import Stats
+from odectl.results.record import Figure, Stats
 from odectl.solver.doubts import NO_DIGIT
 from odectl.solver.job import Job
 from odectl.solver.recorder import as_figure
@@ -17,18 +18,20 @@ VAGUE, FAR_WORSE = 1e-4, 100
 
 
 def note(job: Job, stats: Stats, found: Estimate) -> None:
-    if found.failure:
-        stats.warnings.append(f"A second run at a tighter tolerance failed, so do not trust this one. {found.failure}")
+    stats.warnings += warnings(job, found, stats.invariants)
     if found.error is None or found.digits is None:
         return
     stats.error_estimate, stats.trusted_digits = as_figure(job, found.error), math.floor(found.digits)
     stats.estimates = {doubt.kind: as_figure(job, doubt.error) for doubt in found.doubts}
     stats.least_trusted = found.worst.what
-    stats.warnings += _warning(job, stats, found)
 
 
-def _warning(job: Job, stats: Stats, found: Estimate) -> list[str]:
+def warnings(job: Job, found: Estimate, drifts: Mapping[str, Figure]) -> list[str]:
     """Of the first kind of result that is lost, since the others follow from it."""
+    if found.failure:
+        return [f"A second run at a tighter tolerance failed, so do not trust this one. {found.failure}"]
+    if not found.doubts:
+        return []
     is_floored = job.is_steered and job.settings.has_atol.any()
     advice = job.policy.advice + (
         ", or if it is small leave atol to odectl by giving --rtol alone" if is_floored else ""
@@ -53,8 +56,8 @@ def _warning(job: Job, stats: Stats, found: Estimate) -> list[str]:
                 f"time within the tolerance. Choose one with `from` and `to`."
             ]
         if doubt.relative > NO_DIGIT and doubt.is_news:
-            drifts = list(stats.invariants.items())[:MOST_NAMED]
-            drifted = "".join(f", and {name} drifted by {float(drift):.2g}" for name, drift in drifts)
+            named = list(drifts.items())[:MOST_NAMED]
+            drifted = "".join(f", and {name} drifted by {float(drift):.2g}" for name, drift in named)
             more = "give more --digits" if job.accuracy else "add --digits or --accuracy"
             cure = f"{advice}; if the problem is chaotic, shorten the span, or {more}."
             return [f"No digit of {doubt.what} can be trusted: {error}{drifted}. {cure}"]

@@ -16,7 +16,7 @@ from typing import Any
 from odectl.errors import Place, ProblemError, SolveError
 from odectl.hush import hushed
 from odectl.kernel import Array
-from odectl.results.sweep import Part
+from odectl.results.sweep_record import Part
 from odectl.studies import remote
 from odectl.studies.pools import Pool
 

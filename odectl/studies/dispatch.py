@@ -9,12 +9,13 @@ from time import monotonic, sleep
 
 from odectl.errors import Abandoned, ProblemError
 from odectl.kernel import Array
-from odectl.results.sweep import Part
+from odectl.results.sweep_record import Part
 from odectl.solver.monitor import Monitor
 from odectl.studies.batches import Span
 from odectl.studies.pools import Pool, Processes, Threads
 
 BATCH_SECONDS = 0.2  # long beside the cost of sending one, short beside a user's patience
+BATCH_BYTES = 4 * 2**20
 FIRST_BATCH = 8  # members, until their cost is known
 RECOUNT = 2  # seconds; a cluster's workers come and go
 HEARING = 0.1  # seconds between looks for a signal
@@ -56,6 +57,7 @@ def finished_batches(
             yield flying.pop(future), part
             count = len(part["seconds"])
             fitting = BATCH_SECONDS * count / (part["seconds"].sum() + 1e-6)
+            fitting = min(fitting, BATCH_BYTES * count / sum(array.nbytes for array in part.values()))
             size = max(1, int(min(fitting, max(size, 16 * count))))
         if monitor.interrupted:
             raise Abandoned

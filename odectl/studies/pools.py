@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from odectl.errors import SolveError
 from odectl.kernel import Array
-from odectl.results.sweep import Part
+from odectl.results.sweep_record import Part
 from odectl.solver.monitor import Monitor
 from odectl.studies.child import READY
 from odectl.studies.worker import solve_batch

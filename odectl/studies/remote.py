@@ -9,7 +9,7 @@ from pkgutil import resolve_name
 from odectl.backend.sources import PACKAGE
 from odectl.digests import digest
 from odectl.errors import Abandoned
-from odectl.results.sweep import Part
+from odectl.results.sweep_record import Part
 from odectl.solver.monitor import Monitor
 from odectl.studies.worker import solve_batch
 

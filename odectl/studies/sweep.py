@@ -6,65 +6,79 @@ import json
 import os
 import pickle
 import shutil
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from odectl.arithmetic import DOUBLES
 from odectl.digests import digest
 from odectl.errors import Place, ProblemError
-from odectl.kernel import Array, Real
+from odectl.kernel import Real
 from odectl.model.settings import Rows
+from odectl.model.setup import Setup
 from odectl.readers import layers
 from odectl.readers.document import Item
 from odectl.readers.loading import load
 from odectl.results.claims import BATCHES, Claim, beside
 from odectl.results.files import check_target
-from odectl.results.sweep import FAILED, SUSPICIONS, Sweep, SweepStats
+from odectl.results.percentiles import percentiles
+from odectl.results.sweep import Sweep
+from odectl.results.sweep_record import FAILED, FIRINGS, Part, SweepStats
 from odectl.solver.monitor import Monitor
-from odectl.solver.preparation import constants_for, from_layer, job_for
-from odectl.solver.solve import solve_job
-from odectl.studies.batches import BatchFolder, BatchStore
-from odectl.studies.dispatch import finished_batches, pool
+from odectl.solver.preparation import constants_for, job_for
+from odectl.studies.batches import BatchFolder, BatchStore, ScratchBatches
+from odectl.studies.dispatch import BATCH_BYTES, finished_batches, pool
+from odectl.studies.findings import Findings
 from odectl.studies.task import Task
-from odectl.studies.variation import Variation
+from odectl.studies.variation import TOL, Members, Variation
 from odectl.studies.worker import grid_times
 from odectl.version import VERSION
 
-BATCH_BYTES = 8 * 2**20
+CHECKED_AT_ONCE = 2**14  # members
 
 
 def sweep(
     problem: Any,
     vary: Any = None,
     *,
-    from_: str | os.PathLike[str] | None = None,
+    from_: Any = None,
+    sample: int | None = None,
+    seed: int | None = None,
+    label: str | Sequence[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     lanes: bool = True,
+    firings: bool = True,
+    estimate: bool | None = None,
     config: Any = None,
     out: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Sweep:
-    """Solves a problem for every member of a grid, as in `vary={"e": "0:0.9:1000", "tol": [1e-9, 1e-12]}`, or for
-    every row of the CSV file `from_`. Other keywords are those of `solve`. A failed member has the status "failed"."""
-    plan = Plan(problem, vary, settings.pop("from", from_), config, settings, lanes)
-    plan.check_room(None)
+    """Solves a problem for every member of a grid, as in `vary={"e": "0:0.9:1000", "tol": [1e-9, 1e-12]}`; for `sample`
+    draws from distributions; or for every row of `from_`, a CSV file or a data frame.
+
+    Other keywords are those of `solve`. A failed member has the status "failed".
+    """
+    members = Members(vary, settings.pop("from", from_), sample, seed, label)
+    plan = Plan(problem, members, config, settings, lanes, firings)
+    plan.check(None)
     check_target(out)
-    with plan.batches(None if out is None else Path(out)) as batches:
-        result = plan.run(batches, jobs, scheduler)
+    with nullcontext(BatchStore()) if out is None else plan.batches(Path(out)) as batches:
+        result = plan.run(batches, jobs, scheduler, estimate)
+        result.load()
         if out is not None:
-            result.load()
             result.save(out)
     return result
 
 
 class Plan:
     def __init__(
-        self, problem: Any, vary: Any, table: Any, config: Any, settings: dict[str, Any], lanes: bool = True
+        self, problem: Any, members: Members, config: Any, settings: dict[str, Any], lanes: bool, firings: bool
     ) -> None:
         problem, given = load(problem), {key for key, value in settings.items() if value is not None}
         # The file's output is for one run. A sweep keeps final values, unless it is asked for a grid.
@@ -83,14 +97,16 @@ class Plan:
                 "the members of a sweep take different steps. Ask for a common grid with --every or --points."
             )
         with job.settings.arithmetic.active():
-            self.variation = Variation(constants, vary, table)
+            self.variation = Variation(constants, members)
             self.task = Task.of(constants, self.layer, self.variation.keys, "atol" in given, lanes)
+        self.task.keeps_firings = firings
         self.warnings = [*job.origin.warnings, *self._unused(layer, given)]
         self.monitor, self.count = Monitor(), self.variation.count
-        numbers = (len(job.initial) + len(job.settings.columns)) * (
-            1 + job.settings.grid.count + (job.settings.arithmetic.digits or 0) // 2
+        width = len(job.initial) + len(job.model.dynamics.invariants) + len(job.settings.columns)
+        numbers = width * (1 + job.settings.grid.count) + len(job.settings.measures.labels)
+        self.member_bytes = 8 * (
+            numbers * (1 + (job.settings.arithmetic.digits or 0) // 2) + len(self.variation.keys) + 16
         )
-        self.member_bytes = 8 * (numbers + len(self.variation.keys) + len(job.model.dynamics.invariants) + 12)
 
     def _unused(self, layer: layers.Layer, given: set[str]) -> Iterator[str]:
         """What the varied values take the place of."""
@@ -110,7 +126,8 @@ class Plan:
     def batches(self, result: Path | None) -> Iterator[BatchStore]:
         """Beside the result, if there is to be one. They stay there if anything goes wrong."""
         if result is None:
-            yield BatchStore()
+            with tempfile.SpooledTemporaryFile(BATCH_BYTES) as file:
+                yield ScratchBatches(file)
             return
         with Claim(result) as claim:
             if not claim.take():
@@ -121,11 +138,32 @@ class Plan:
 
     def _key(self) -> str:
         task, origin = self.task, self.job.origin
-        settings = [origin.written, self.job.keywords(), task.keeps_atol, task.has_lanes]
+        settings = [origin.written, self.job.keywords(), task.keeps_atol, task.has_lanes, task.keeps_firings]
         asked = json.dumps([VERSION, task.job.model.digest, settings])
         return digest(f"{asked}{self.variation.fingerprint()}".encode())
 
-    def check_room(self, folder: Path | None) -> None:
+    def check(self, folder: Path | None) -> None:
+        """What takes a look at the disk, or at every member."""
+        self._check_room(folder)
+        if self.job.settings.measures.labels:
+            self._check_windows()
+
+    def _check_windows(self) -> None:
+        job, measures = self.task.job, self.task.job.settings.measures
+        for first in range(0, self.count, CHECKED_AT_ONCE):
+            values = self.variation.values(first, min(first + CHECKED_AT_ONCE, self.count))
+            setup = Setup(job.model, DOUBLES, values.astype(float))
+            windows, span = setup.evaluate(measures.windows.nodes), setup.constants(self.task.span)
+            if windows.ndim == span.ndim == 1:
+                return
+            windows, span = (np.broadcast_to(x, (len(values), x.shape[-1])) for x in (windows, span))
+            misfits = measures.misfits(windows, span[:, :1], span[:, 1:], DOUBLES.eps)
+            for m, k in np.argwhere(misfits & (span == span).all(axis=1)[:, None])[:1].tolist():
+                raise measures.refusal(
+                    k, windows[m], span[m, 0], span[m, 1], f"for {self.variation.describe(first + m)}, "
+                )
+
+    def _check_room(self, folder: Path | None) -> None:
         """On disk the batches and the result exist side by side; so do they in memory."""
         needed = 2 * self.count * self.member_bytes
         if folder is not None:
@@ -146,12 +184,13 @@ class Plan:
         batches: BatchStore,
         jobs: int | None,
         scheduler: str | None,
+        estimate: bool | None,
         progress: Callable[[int, int], None] = lambda done, failed: None,
     ) -> Sweep:
         """Raises Abandoned on a signal; the finished batches are then in `batches`."""
         began, gaps = perf_counter(), batches.gaps(self.count)
         done = reused = self.count - sum(stop - start for start, stop in gaps)
-        failed = sum(int((part["status"] == FAILED).sum()) for part in batches.parts())
+        failed = sum(int((part["status"] == FAILED).sum()) for part in batches.parts("status"))
         largest = max(1, BATCH_BYTES // self.member_bytes)
         with self.monitor.preparing():
             where = pool(jobs, scheduler, self.job.is_compiled)
@@ -160,95 +199,60 @@ class Plan:
             for span, part in finished_batches(
                 where, pickle.dumps(self.task), self.variation.values, gaps, largest, self.monitor
             ):
+                part[FIRINGS][:, -1] += span[0]
                 batches.add(span, part)
                 done, failed = done + len(part["status"]), failed + int((part["status"] == FAILED).sum())
                 progress(done, failed)
-        return self._gathered(batches, reused, perf_counter() - began)
+        result = self._gathered(batches, reused)
+        Findings(self.problem, self.layer, self.task, self.variation, batches, self.monitor).add_to(
+            result.stats, estimate
+        )
+        result.stats.percentiles, result.stats.elapsed = percentiles(result), perf_counter() - began
+        return result
 
-    def _gathered(self, batches: BatchStore, reused: int, elapsed: float) -> Sweep:
-        job, settings = self.job, self.job.settings
-        model, dynamics = job.model, job.model.dynamics
-        failed, first = _find(part["status"] == FAILED for part in batches.parts())
+    def _gathered(self, batches: BatchStore, reused: int) -> Sweep:
+        job, settings, variation = self.job, self.job.settings, self.variation
+        model, dynamics, method = job.model, job.model.dynamics, job.first.method
         stats = SweepStats(
-            status="failed" if failed else "ok",
-            message=f"{failed} of {self.count} members failed. {self._explained(first)}" if failed else None,
-            warnings=[*self.warnings, *job.first.method.remarks_on(self._finest(batches)), *self._suspicions(batches)],
+            status="ok",
+            message=None,
+            warnings=[*self.warnings, *method.remarks_on(self._finest())],
             problem=job.origin.name,
-            method=job.first.method.name,
+            method=method.name,
             rtol=float(settings.rtol),
             atol=job.atol(),
             step=float(settings.step) or None,
             parameters=dict(zip(dynamics.parameters.labels, map(float, job.parameters), strict=True)),
             derived=self.task.derived(),
             members=self.count,
-            failed=failed,
+            failed=0,
             reused=reused,
-            shape=[axis.count for axis in self.variation.axes],
+            shape=[axis.count for axis in variation.axes],
             digits=settings.arithmetic.digits,
             output=None,
-            seconds=sum(float(part["seconds"].sum()) for part in batches.parts()),
-            elapsed=elapsed,
+            seconds=sum(float(part["seconds"].sum()) for part in batches.parts("seconds")),
+            elapsed=0.0,
             keeps_atol=self.task.keeps_atol,
+            seed=variation.drawn.seed if variation.drawn else None,
+            grouped_by=variation.grouped_by,
         )
-        labels = {"variable": list(map(str, self.variation.keys)), "state": dynamics.states.labels}
+        labels = {"variable": list(map(str, variation.keys)), "state": dynamics.states.labels}
         labels |= {"invariant": list(dynamics.invariants.labels), "event": list(dynamics.event_names)}
-        labels |= {"column": list(settings.columns.labels)} if settings.columns else {}
+        more = {"column": settings.columns.labels, "measure": settings.measures.labels, "label": variation.label_names}
+        labels |= {dimension: list(names) for dimension, names in more.items() if names}
         with settings.arithmetic.active():
             t = grid_times(job).astype(float) if settings.grid.count else None
-        tables = dict(model.stored_tables)
-        return Sweep(
-            stats,
-            job.origin.text,
-            job.keywords(),
-            job.first.method.citation,
-            model.time,
-            labels,
-            t,
-            batches.parts,
-            tables,
-        )
 
-    def _finest(self, batches: BatchStore) -> Real:
+        def parts() -> Iterator[Part]:
+            for span, part in zip(sorted(batches.finished), batches.parts(), strict=True):
+                yield part | ({"member_labels": variation.labels(*span)} if variation.label_names else {})
+
+        log = (lambda: (part[FIRINGS] for part in batches.parts(FIRINGS))) if self.task.keeps_firings else None
+        tables = dict(model.stored_tables)
+        return Sweep(stats, job.origin.text, job.keywords(), method.citation, model.time, labels, t, parts, tables, log)
+
+    def _finest(self) -> Real:
         """Of the members' tolerances."""
         if self.task.tolerance is None:
             return self.job.settings.rtol
-        return min(part["varied"][:, self.task.tolerance].min() for part in batches.parts())
-
-    def _suspicions(self, batches: BatchStore) -> Iterator[str]:
-        """One for each kind. What a failed member has met is no news."""
-        if not any(part["suspects"].any() for part in batches.parts()):
-            return
-        for suspect, words in SUSPICIONS.items():
-            count, first = _find(
-                np.where(part["status"] == FAILED, 0, part["suspects"] & suspect) for part in batches.parts()
-            )
-            if count:
-                yield f"{count} of {self.count} members are in doubt. {words} {self._explained(first)}"
-
-    def _explained(self, member: int) -> str:
-        """The first of its kind is run again, for the reasons in full."""
-        names = map(str, self.variation.keys)
-        values = dict(zip(names, self.variation.values(member, member + 1)[0].tolist(), strict=True))
-        where = (
-            f"The first is member {member} ({', '.join(f'{name} = {float(x):.10g}' for name, x in values.items())})."
-        )
-        asked = (
-            {"rtol" if self.task.keeps_atol else "tol": values.pop("tol")} if self.task.tolerance is not None else {}
-        )
-        try:
-            layer = layers.merge(self.layer, layers.flag_layer({"set": values, "save": "final", **asked}))
-            stats = solve_job(from_layer(self.problem, layer), monitor=self.monitor).stats
-        except ProblemError as error:
-            return f"{where} {str(error).splitlines()[0]}"
-        reasons = [stats.message or ""] if stats.status == "failed" else stats.warnings
-        return " ".join([where, *(reason for reason in reasons if reason not in self.warnings)])
-
-
-def _find(marks: Iterable[Array]) -> tuple[int, int]:
-    """How many members are marked, and the first."""
-    count, first = 0, 0
-    for marked in marks:
-        found = np.flatnonzero(marked)
-        first += 0 if count else int(found[0]) if len(found) else len(marked)
-        count += len(found)
-    return count, first
+        return min(min(axis.bounds(TOL)) for axis in self.variation.axes if TOL in axis.keys)

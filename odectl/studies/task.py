@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from odectl.errors import ProblemError
 from odectl.expr.elements import dependent
@@ -11,6 +11,8 @@ from odectl.expr.graph import VARIED, Node
 from odectl.kernel import Array, finite
 from odectl.model.names import Key
 from odectl.model.settings import Rows
+from odectl.model.setup import Setup
+from odectl.model.timetables import Timetables
 from odectl.readers.constants import Constants
 from odectl.readers.definitions import Rule
 from odectl.readers.document import Item
@@ -28,8 +30,9 @@ class Task:
     tolerance: int | None  # its column, if it varies
     keeps_atol: bool  # while the tolerance varies
     has_lanes: bool
-    # Only where members differ in more than their parameters, initial values, span and tolerance
-    written: tuple[Problem, Layer] | None
+    moves_events: bool  # their times differ between the members
+    written: tuple[Problem, Layer] | None  # only where other settings than the span and the tolerance do
+    keeps_firings: bool = False
 
     @staticmethod
     def of(constants: Constants, layer: Layer, keys: Sequence[Key], keeps_atol: bool, has_lanes: bool) -> Task:
@@ -57,16 +60,22 @@ class Task:
                 "Keep final values only."
             )
         timed = [node for each in job.model.values.times for node in (*each[:3], *each.at) if node]
-        differs = varying - {"until"} or _vary(timed) or (timed and _vary(span))
+        moves_events, written = (
+            bool(timed) and _vary([*timed, *span]),
+            (problem, layer) if varying - {"until"} else None,
+        )
         tolerance = own.index(None) if None in own else None
         if tolerance is not None:
             job = job.with_settings(has_tolerance=True, has_atol=job.settings.has_atol | (not keeps_atol))
-        return Task(job, span, keys, tolerance, keeps_atol, has_lanes, (problem, layer) if differs else None)
+        return Task(job, span, keys, tolerance, keeps_atol, has_lanes, moves_events, written)
 
     def job_for(self, values: Array) -> Job:
         """With a member's settings and times of events."""
-        if not self.written:
+        if not (self.written or self.moves_events):
             return self.job
+        if not self.written:
+            setup = Setup(self.job.model, self.job.settings.arithmetic, values)
+            return replace(self.job, timetables=Timetables(setup, setup.constants(self.span)[1]))
         problem, layer = self.written
         job = job_for(Constants(problem, self.job.settings.arithmetic, values), layer)
         return job.with_settings(has_tolerance=self.job.settings.has_tolerance, has_atol=self.job.settings.has_atol)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from time import perf_counter
 
@@ -13,19 +13,20 @@ import numpy as np
 from odectl import methods
 from odectl.backend.native import MachineCode
 from odectl.errors import Abandoned, ProblemError
-from odectl.integrate.batch import ENTRIES, Batch, BatchSolver, Lanes, OneByOne
-from odectl.integrate.outcome import FAILURES, UNFINISHED, Outcome
-from odectl.integrate.system import System
+from odectl.integrate.batch import ENTRIES, Batch, BatchSolver, OneByOne, OwnTimes
+from odectl.integrate.outcome import UNFINISHED, Outcome
 from odectl.kernel import Array, finite, minimum
 from odectl.model.settings import Rows, default_tolerance
 from odectl.model.setup import Setup
-from odectl.results.sweep import FAILED, OK, STOPPED, Part
+from odectl.model.timetables import Timetables
+from odectl.results.sweep_record import FIRINGS, Part
 from odectl.solver import matching
 from odectl.solver.code import Code
 from odectl.solver.integration import FIRST_SLICE, Integration, next_budget
 from odectl.solver.integrator import Integrator
 from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
+from odectl.studies.parts import part_of
 from odectl.studies.task import Task
 
 BATCH_NUMBERS = 2**17  # in the kernel's arrays
@@ -52,29 +53,31 @@ def grid_times(job: Job) -> Array:
     return np.array(grid.times)
 
 
-def batch_for(job: Job, integrator: Integrator) -> Batch:
-    sizes, arithmetic = integrator.state.sizes, integrator.arithmetic
+def batch_for(task: Task, integrator: Integrator) -> Batch:
+    job, sizes, arithmetic = task.job, integrator.state.sizes, integrator.arithmetic
     with arithmetic.active():
         times = grid_times(job)
-    numbers = (3 + len(times)) * (sizes.states + sizes.columns) + sizes.parameters + 8  # about, for a member
-    return Batch(sizes, arithmetic, max(1, min(MOST_MEMBERS, BATCH_NUMBERS // numbers)), times)
+    # About, for a member
+    numbers = (3 + len(times)) * (sizes.states + sizes.invariants + sizes.columns) + sizes.parameters + 16
+    numbers += sizes.measures + 6 * sizes.events + len(job.timetables.times)
+    capacity = max(1, min(MOST_MEMBERS, BATCH_NUMBERS // numbers))
+    own_times = OwnTimes(job.timetables, capacity) if task.moves_events and job.is_compiled else None
+    return Batch(sizes, arithmetic, capacity, times, own_times)
 
 
-def lanes_of(job: Job, integrator: Integrator, batch: Batch) -> Lanes | None:
+def lanes_of(job: Job, integrator: Integrator, batch: Batch, keeps_firings: bool) -> BatchSolver | None:
     if not (kind := matching.lanes_for(job.first.method, job.model, job.settings)):
         return None
-    equations = integrator.equations
-    invariants, columns = map(equations.adopt, (job.model.dynamics.invariants.nodes, job.settings.columns.nodes))
-    lanes = kind(System(integrator.state, equations), batch, job.first.options, invariants, columns)
+    lanes = integrator.new_lanes(job, kind, batch, keeps_firings)
     return lanes if lanes.is_worthwhile() else None
 
 
-def run_batch(code: Code, integrator: Integrator, monitor: Monitor) -> float:
+def run_batch(code: Code, integrator: Integrator, monitor: Monitor, drain: Callable[[], None] = lambda: None) -> float:
     """By a `BatchSolver`'s code. Returns the seconds."""
     state = integrator.state
     budget, seconds, outcome = max(1, FIRST_SLICE // len(state.y) ** 2), 0.0, int(Outcome.PAUSED)
     code("reset")
-    while outcome == Outcome.PAUSED:
+    while outcome != Outcome.DONE:
         if monitor.interrupted:
             integrator.is_spoilt = True
             raise Abandoned
@@ -82,7 +85,8 @@ def run_batch(code: Code, integrator: Integrator, monitor: Monitor) -> float:
         began = perf_counter()
         outcome = code("advance")
         spent = perf_counter() - began
-        seconds, budget = seconds + spent, next_budget(budget, spent)
+        seconds, budget = seconds + spent, next_budget(budget, spent) if outcome == Outcome.PAUSED else budget
+        drain()
     return seconds
 
 
@@ -91,21 +95,29 @@ class Worker:
         self.task, self.job = task, task.job
         self.arithmetic, self.integrator = self.job.settings.arithmetic, Integrator(self.job)
         self.integrator.load(self.job)
-        self.batch = batch_for(self.job, self.integrator)
+        self.batch = batch_for(task, self.integrator)
         self.solver: BatchSolver | None = None
+        self.fired: list[Array] = []  # as a `Log` has them
         if self.job.is_compiled and not task.written:
-            lanes = lanes_of(self.job, self.integrator, self.batch) if task.has_lanes else None
-            self.solver = lanes or OneByOne(self.integrator.new_driver(self.job, self.job.first), self.batch)
+            lanes = lanes_of(self.job, self.integrator, self.batch, task.keeps_firings) if task.has_lanes else None
+            self.solver = lanes or OneByOne(
+                self.integrator.new_driver(self.job, self.job.first), self.batch, task.keeps_firings
+            )
             self.code = MachineCode(self.solver, ENTRIES).get()
 
     def solve(self, values: Array, monitor: Monitor) -> Part:
         """`values` has a row for each member: doubles, or at many digits decimal strings."""
         with self.arithmetic.active():
             numbers = self.arithmetic.array(values.tolist()) if self.arithmetic.digits else values
-            groups = list(self._groups(numbers))
-            parts = [self._solve(numbers[group], monitor) for group in groups]
+            groups, parts, firings = list(self._groups(numbers)), [], []
+            for group in groups:
+                parts.append(self._solve(numbers[group], monitor))
+                firings.append(fired := np.concatenate(self.fired))
+                fired[:, -1] = group[fired[:, -1].astype(int)]
         order = slice(None) if self.task.tolerance is None else np.concatenate(groups).argsort()
-        return {key: np.concatenate([part[key] for part in parts])[order] for key in parts[0]}
+        part = {key: np.concatenate([part[key] for part in parts])[order] for key in parts[0]}
+        fired = np.concatenate(firings)
+        return part | {FIRINGS: fired[fired[:, -1].argsort(kind="stable")]}
 
     def _groups(self, values: Array) -> Iterator[Array]:
         """Members to solve together."""
@@ -116,7 +128,8 @@ class Worker:
             alike = [np.flatnonzero(groups == group) for group in set(groups.tolist())]
         return (group[i : i + size] for group in alike for i in range(0, len(group), size))
 
-    def _load(self, values: Array) -> None:
+    def _load(self, values: Array) -> Array:
+        """Returns which members can begin."""
         batch, count, settings = self.batch, len(values), self.job.settings
         # Doubles are worked out for all members at once; gmpy2 takes them one by one.
         for rows in [slice(count)] if self.arithmetic.is_double else range(count):
@@ -129,48 +142,36 @@ class Worker:
             usual = minimum(tolerances, default_tolerance(self.arithmetic))[:, None]
             kept = np.where(settings.has_atol, settings.atol, usual)
             batch.atol[:count] = kept if self.task.keeps_atol else tolerances[:, None]
+        is_usable = finite(batch.start[:count]) & finite(batch.initial[:count]).all(axis=1)
+        is_usable &= finite(batch.end[:count]) | (not finite(settings.end))
+        if batch.own_times:
+            batch.own_times.fill(slice(count), timetables := Timetables(setup, batch.end[:count]))
+            is_usable &= timetables.is_valid
+            for m in np.flatnonzero(~is_usable).tolist():
+                batch.own_times.fill(slice(m, m + 1), self.job.timetables)
+        return is_usable
 
     def _solve(self, values: Array, monitor: Monitor) -> Part:
         batch, count = self.batch, len(values)
-        self._load(values)
-        inputs = np.column_stack([batch.start[:count], batch.end[:count], batch.initial[:count]]).astype(float)
-        inputs[:, 1] = inputs[:, 1] if finite(self.job.settings.end) else 0
-        unusable = ~np.isfinite(inputs).all(axis=1)
-        batch.start[:count][unusable] = batch.end[:count][unusable] = 0
+        is_usable = self._load(values)
+        unusable, starts = np.flatnonzero(~is_usable), batch.start[:count].copy()
+        batch.start[unusable] = batch.end[unusable] = 0
         batch.open(count)
+        self.fired = [np.zeros((0, 3 + len(self.job.initial)))]
         seconds = np.full(count, self._run_together(monitor) / count if self.solver else 0.0)
-        outcome = batch.outcome[:count]
-        for m in np.flatnonzero(np.isin(outcome, list(UNFINISHED)) & ~unusable).tolist():
-            seconds[m] += self._solve_alone(m, values[m], monitor)
-        has_grid, has_columns = len(batch.times) > 0, bool(self.job.settings.columns)
-        part = {
-            "varied": values,
-            "final": batch.final[:count],
-            "status": np.select(
-                [unusable | np.isin(outcome, list(FAILURES)), outcome == Outcome.DONE], [FAILED, OK], STOPPED
-            ),
-            "t_final": np.where(unusable, inputs[:, 0], batch.t[:count]),
-            **{name: np.asarray(getattr(batch, name)[:count]) for name in ("ns", "nrs", "fcn", "suspects")},
-            "invariant_drift": batch.drift[:count],
-            "event_count": batch.events[:count],
-            "seconds": seconds,
-            **({"y": batch.y[:count]} if has_grid else {}),
-            **({"final_columns": batch.final_columns[:count]} if has_columns else {}),
-            **({"columns": batch.columns[:count]} if has_grid and has_columns else {}),
-        }
-        part["final"][unusable] = batch.initial[:count][unusable]
-        texts = (
-            {"final_digits": np.vectorize(self.arithmetic.export, otypes=[str])(part["final"])}
-            if self.arithmetic.digits
-            else {}
-        )
-        return {
-            key: array.astype(float if array.dtype == object else array.dtype) for key, array in part.items()
-        } | texts
+        is_left = np.isin(batch.outcome[:count], list(UNFINISHED)) | ~is_usable
+        self.fired = [fired[~is_left[fired[:, -1].astype(int)]] for fired in self.fired]
+        batch.start[:count] = starts
+        for m in np.flatnonzero(is_left).tolist():
+            batch.clear(slice(m, m + 1))
+            batch.outcome[m] = Outcome.REFUSED
+            seconds[m] += self._solve_alone(m, values[m], monitor) if is_usable[m] else 0.0
+        return part_of(batch, self.job, self.integrator) | {"varied": values.astype(float), "seconds": seconds}
 
     def _run_together(self, monitor: Monitor) -> float:
+        log = self.solver and self.solver.log
         self.integrator.load(self.job)
-        return run_batch(self.code, self.integrator, monitor)
+        return run_batch(self.code, self.integrator, monitor, lambda: self.fired.append(log.emptied()) if log else None)
 
     def _member_job(self, m: int, values: Array) -> Job:
         batch, task = self.batch, self.task
@@ -181,17 +182,20 @@ class Worker:
 
     def _solve_alone(self, m: int, values: Array, monitor: Monitor) -> float:
         """By the path of `solve`, which can change methods, slide, and ask Python for help."""
-        batch = self.batch
-        batch.clear(slice(m, m + 1))
         try:
             job = self._member_job(m, values)
         except ProblemError:
-            batch.outcome[m] = Outcome.REFUSED
             return 0.0
+
+        def keep(rows: Array, fired: Array) -> None:
+            self.batch.keep_rows(m, rows)
+            if self.task.keeps_firings and len(fired):
+                self.fired.append(np.column_stack([fired.astype(float), np.full(len(fired), m)]))
+
         self.integrator.load(job)
-        integration = Integration(job, self.integrator, monitor, lambda rows, _: batch.keep_rows(m, rows))
+        integration = Integration(job, self.integrator, monitor, keep)
         integration.run()
         if integration.outcome == Outcome.INTERRUPTED:
             raise Abandoned
-        batch.finish_from(m, integration.outcome, integration.driver)
+        self.batch.finish(m, integration.outcome, integration.driver)
         return integration.seconds

@@ -204,9 +204,22 @@ class Evaluator(ABC):
         function, given = self.value(node.func), self.values([*node.args, *(each.value for each in node.keywords)])
         if isinstance(function, partial) and function.func == self.unit.copied and not given:
             return function()
+        if (function is getattr and len(given) == 2) or (function is setattr and len(given) == 3):
+            return self._by_name(*given)
         count = len(given) - len(node.keywords)
         keywords = {each.arg or "": x for each, x in zip(node.keywords, given[count:], strict=True)}
         return self.call(function, *given[:count], **keywords)
+
+    def _by_name(self, owner: object, name: object, *new: object) -> object:
+        """`getattr`, or with a new value `setattr`."""
+        if not isinstance(name, str):
+            raise Refusal("getattr and setattr take a name that is known at compile time")
+        if not new:
+            return self.attribute(owner, name)
+        if (variable := self.unit.field(owner, name)) is None:
+            raise Refusal(f"`{name}` is a constant or an array. Only what is annotated in its class can be set")
+        self.unit.assign(variable, numbers(new[0]))
+        return None
 
     # Operators
 

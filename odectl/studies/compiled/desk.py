@@ -34,7 +34,8 @@ class Desk:
         self.task, self.job, self.times, self.monitor = task, task.job, times, Monitor()
         constraints = self.job.model.dynamics.constraints
         # Else each call makes a job, as `solve` does.
-        self.is_quick = self.job.is_compiled and not task.written and (not constraints or constraints.are_guesses_last)
+        is_alike = not (task.written or task.moves_events)
+        self.is_quick = self.job.is_compiled and is_alike and (not constraints or constraints.are_guesses_last)
         if not self.is_quick:
             return
         self.integrator, self.kept = Integrator(self.job), list[tuple[Array, Array]]()
@@ -136,9 +137,9 @@ class Desk:
     @cached_property
     def lanes(self) -> tuple[Members, Code, Code] | None:
         """With the code that loads the members, and that which solves them."""
-        if not self.is_quick or not (
-            lanes := lanes_of(self.job, self.integrator, batch := batch_for(self.job, self.integrator))
-        ):
+        if not self.is_quick:
+            return None
+        if not (lanes := lanes_of(self.job, self.integrator, batch := batch_for(self.task, self.integrator), False)):
             return None
         batch.rtol[:], batch.atol[:] = self.job.settings.rtol, self.job.settings.atol
         solving, members = MachineCode(lanes, ENTRIES).get(), Members(self.values, batch)
@@ -162,7 +163,9 @@ class Desk:
         loading("load")
         run_batch(solving, self.integrator, self.monitor)
         y[:] = batch.y[:count] if len(batch.times) else batch.final[:count, None]
-        is_left = (batch.outcome[:count] != Outcome.DONE) | (members.is_unusable[:count] > 0)
+        is_left = (
+            (batch.outcome[:count] != Outcome.DONE) | (members.is_unusable[:count] > 0) | (batch.suspects[:count] > 0)
+        )
         if self.job.model.dynamics.invariants:
             is_left |= suspicions.may_drift(
                 batch.drift[:count], batch.first[:count], batch.ns[:count, None], self.job.settings.rtol, 0.0

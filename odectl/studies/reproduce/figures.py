@@ -11,7 +11,7 @@ import numpy as np
 
 from odectl.kernel import Array
 from odectl.results.canvas import MARKERS, is_for_print, legend, pages, plain
-from odectl.studies.pictures import draw_region
+from odectl.studies.region_picture import draw_region
 from odectl.studies.reproduce.cells import Cell, Claim
 from odectl.studies.reproduce.experiment import Data, Experiment, Row, number
 from odectl.studies.reproduce.measures import ANGULAR_MOMENTUM, ENERGY, MEASURES, VELOCITY
