@@ -23,6 +23,7 @@ PARTS = (
     "digits",
     "tabulated",
     "sweeps",
+    "population",
     "trust",
 )
 

@@ -18,10 +18,11 @@ import odectl
 
 with atheris.instrument_imports(include=["odectl"]):
     from odectl.cli import show
-    from odectl.errors import ProblemError
+    from odectl.errors import Place, ProblemError
     from odectl.readers import csvfile, files  # noqa: F401
     from odectl.readers.loading import from_text
     from odectl.readers.numbers import constant
+    from odectl.readers.observations import Observations
     from odectl.results.reading import opened
     from odectl.results.run import Run
     from odectl.solver.integrator import integrator_for
@@ -75,8 +76,10 @@ def config(data):
 
 def csv(data):
     Path("t.csv").write_bytes(edited(TABLES, data))
-    if data[0] % 2:
-        Plan(KEPLER, Members(table="t.csv"), None, {"method": "taylor"}, True, True)
+    if data[0] % 4 == 2:
+        Observations(Path("t.csv"), ["e", "x"], "t", Place("--data"))
+    elif data[0] % 2:
+        Plan(KEPLER, Members(table="t.csv", label=["x"] * (data[0] % 4 == 3)), None, {"method": "taylor"}, True, True)
     else:
         from_text("span: [0, 1]\ntables: {f: {file: t.csv, x: e, y: x}}\nequations: {z': f(t)}\ninitial: {z: 0}", "p")
 
@@ -90,7 +93,7 @@ def result(data):
         file.attrs[name] = edited([file.attrs[name].encode()], data).decode(errors="replace").replace("\0", "")
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         for form in ("table", "csv"):
-            show.command(Path("r.h5"), form)
+            show.command(Path("r.h5"), form=form)
     with opened("r.h5") as found:
         if isinstance(found, Run):
             with integrator_for(job := continuation(found, "r.h5", None, None)) as integrator:

@@ -62,6 +62,10 @@ def test_a_cluster_that_loses_a_worker(dask, long_sweep, tmp_path):  # noqa: F81
     child.communicate(timeout=100)
     assert child.returncode == 0 and (odectl.read("r.h5").final == long_sweep.final).all()
 
+    drawn = {"vary": {"e": "uniform(0, 0.9)"}, "sample": 300, "seed": 5, "method": "taylor", "estimate": False}
+    there, here = odectl.sweep("kepler", **drawn, scheduler=address), odectl.sweep("kepler", **drawn, jobs=1)
+    assert (there.varied == here.varied).all() and (there.final == here.final).all()
+
     (other := tmp_path / "other" / "odectl").mkdir(parents=True)
     (other / "__init__.py").write_text("__version__ = '0.0.1'")
     dask("worker", address, "--nthreads", "1", "--no-nanny", PYTHONPATH=str(other.parent))

@@ -55,7 +55,8 @@ def test_steps_that_cannot_be_shortened_are_warned_of(settings):
 def test_a_sweep_says_which_members_are_in_doubt():
     found = odectl.sweep(FOCUS, {"mu": [-1, 0.2, -2, 0.3]}, method="radau", step=40, jobs=1, out="doubts.h5")
     assert [bool(record["warnings"]) for record in odectl.read("doubts.h5").records()] == [False, True, False, True]
-    (warning,) = found.stats.warnings
+    warning, of_the_estimate = found.stats.warnings
+    assert "2 of the 4 members whose error was estimated" in of_the_estimate
     assert warning.startswith("2 of 4 members") and "member 1 (mu = 0.2)" in warning and "unstable" in warning
 
 

@@ -15,6 +15,8 @@ ERRORS = {"error", "max_error", "error_estimate", "invariants"}
 FREE = {"seconds", "elapsed", "ns", "nrs", "hmin", "hmax", "fcn", "derivatives", "jacobians", "methods", "points"}
 FREE |= {"order", "trusted_digits", "last_error", "options", "ours", "message", "summary", "needs", "description"}
 JUDGED = {"verdict", "band"}  # of a cell of `reproduce`: to correct one is no break
+# A sweep's member has the keys of a run. These were null, for not known.
+UNKNOWN = {"hmin", "hmax", "derivatives", "jacobians", "error", "max_error", "error_estimate"}
 ROUND_OFF = 1e-11
 
 
@@ -39,6 +41,8 @@ def differences(old, new, path=(), leeway=1e-7):
         is_cut_short = "is used up" in str(old.get("message")) and old.get("error") is not None
         for key in old:
             if "verdict" in old and key in JUDGED and type(new.get(key)) is type(old[key]):
+                continue
+            if "member" in old and key in UNKNOWN and old[key] in (None, "") and key in new:
                 continue
             room = max(leeway, 2 * (number(old.get("error")) or 0)) if key == "final" else leeway
             if key not in new:

@@ -28,7 +28,9 @@ DECAY = {"span": [0, 1], "parameters": {"k": 1}, "equations": {"y'": "-k*y"}, "i
 
 def table(text):
     """With Python's own reading of the numbers, which is exact."""
-    return pandas.read_csv(io.StringIO(text), dtype=object).map(lambda x: float(x) if re.match(r"-?\d", str(x)) else x)
+    return pandas.read_csv(io.StringIO(text), dtype=object).map(
+        lambda x: float(x) if re.fullmatch(r"-?[\d.]+(e-\d+)?", str(x)) else x
+    )
 
 
 def test_the_rows_and_the_firings_of_a_run(cli):

@@ -125,8 +125,8 @@ def test_a_family(count):
 
 
 def test_a_family_is_stored_member_by_member(tmp_path, monkeypatch):
-    monkeypatch.setattr("odectl.results.writing.JOINED_BYTES", 0)
-    monkeypatch.setattr("odectl.results.writing.MOST_REPEATED_NAMES", 0)
+    monkeypatch.setattr("odectl.results.firings.JOINED_BYTES", 0)
+    monkeypatch.setattr("odectl.results.firings.MOST_REPEATED_NAMES", 0)
     run = odectl.solve(cells(4), save="final", out=tmp_path / "first.h5")
     odectl.read(tmp_path / "first.h5").save(tmp_path / "again.h5")  # from a block for each member
     for stored in map(odectl.read, tmp_path.glob("*.h5")):

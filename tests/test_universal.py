@@ -87,6 +87,12 @@ def test_delays_constraints_and_triggers_have_their_own(equations, more, monkeyp
     assert_same_bits(problem(equations, "x: 1, y: 1", "0, 3", more), monkeypatch)
 
 
+@pytest.mark.parametrize("method", ["taylor", slow("radau"), slow("dop853"), slow("nordsieck6")])
+def test_measures_have_their_own(method, monkeypatch):
+    more = "measures: {a: {argmax: x*y}, b: {integral: abs(x - 1.5)/y, to: 2}, c: {value: y, at: 1}}"
+    assert_same_bits(problem("x': y, y': -y", "x: 1, y: 1", "0, 3", more), monkeypatch, method=method)
+
+
 def test_a_family_with_floors_of_its_own(monkeypatch):
     over = "for i in 0..11"
     ring = problem(f'"x[i]\'\' {over}": "x[mod(i+1, 12)] - x[i]"', f'"x[i] {over}": 9^-i, "x[i]\' {over}": 0', "0, 3")
