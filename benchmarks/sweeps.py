@@ -88,8 +88,8 @@ def batch_cost() -> None:
     """With members that cost next to nothing, what is left is the cost of handing out a batch."""
     from distributed import LocalCluster
 
+    from odectl.studies.members import Members
     from odectl.studies.sweep import Plan
-    from odectl.studies.variation import Members
     from odectl.studies.worker import solve_batch
 
     loopback = {

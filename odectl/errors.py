@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+MOST_SUGGESTED = 20_000  # names that are searched for one like a misspelt one
+
 
 class Place(NamedTuple):
     """A spot in a file, counted from 1; a flag has a name and no line."""

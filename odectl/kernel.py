@@ -37,6 +37,11 @@ def patternless(count: int, seed: int = 0) -> Array:
     return 0.5 + (seed * 0.7548776662466927 + np.arange(1, count + 1) * GOLDEN) % 1
 
 
+def fair_share(numbers: Array, share: float) -> Array:
+    """Which of these whole numbers belong to so large a share of all. For use outside kernels."""
+    return numbers * GOLDEN % 1 < share
+
+
 def outlined(function: Function) -> Function:
     """Compile once and call, where the default is to inline."""
     function.outlined = True  # type: ignore[attr-defined]

@@ -29,8 +29,8 @@ with atheris.instrument_imports(include=["odectl"]):
     from odectl.solver.preparation import prepare
     from odectl.solver.recorder import Recorder
     from odectl.solver.resume import continuation, restore
+    from odectl.studies.members import Members
     from odectl.studies.sweep import Plan
-    from odectl.studies.variation import Members
 
 PROBLEMS = [files.bundled("problems")[name].read_bytes() for name in ("kepler", "dosing", "bouncing_ball", "duffing")]
 PROBLEMS.append(b"""span: [0, 1]

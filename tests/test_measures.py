@@ -11,6 +11,9 @@ from conftest import problem, slow
 from pytest import approx
 
 import odectl
+from odectl.solver.monitor import Monitor
+from odectl.solver.preparation import prepare
+from odectl.solver.solve import solve_job
 
 # x = exp(-t/10) sin t
 DAMPED = problem("x'': -x'/5 - 1.01*x", "x: 0, x': 1", "0, 12")
@@ -42,7 +45,7 @@ def damped_area(t, m=math):
 
 
 def bolus(k=0.1, tau=12, end=36):
-    left, doses = math.exp(-k * tau), int(end / tau) + 1
+    left, doses = math.exp(-k * tau), math.ceil(end / tau)
     return {
         "peak": 1 + left,
         "when": tau,
@@ -117,13 +120,41 @@ measures:
   cut: {integral: x, to: 7}
   root: {max: sqrt(x - 1)}
   falls: {min: log(x)}
-  pole: {integral: 1/(x - 2.5)^2}"""
+  pole: {integral: 1/(x - 2.5)^2}
+  steep: {max: tan(x)}
+  beside: {min: 1/(x - 2.5)^2}"""
     run = odectl.solve(still(more=more), estimate=False)
     assert run.measures["whole"] == approx(3) and np.isnan([run.measures[x] for x in ("late", "cut", "root")]).all()
     assert run.stats.measures["falls"] is None
     said = " ".join(run.stats.warnings)
     assert "late has no value: the run stopped at t = 6" in said and "with cut" in said
     assert "root has no value: its formula is not finite near t = 0" in said and "pole cannot be trusted" in said
+    assert "with steep." in said and "beside" not in said and run.measures["beside"] == approx(1 / 3.5**2)
+
+
+def test_a_formula_that_makes_much_of_a_state_without_digits():
+    more = "measures: {sign: {integral: x > 0}, size: {value: log(x), at: 200}, plain: {min: x}}"
+    (warning,) = odectl.solve(problem("x': -x", "x: 1", "0, 200", more), estimate=False).stats.warnings
+    assert "sign cannot be trusted" in warning and warning.endswith("with size.")
+    held = problem("x': -1", "x: 1", "0, 3", "measures: {change: {integral: x'}}")
+    assert "right side" in odectl.solve(held, nonnegative="x").stats.warnings[0]
+
+
+def test_windows_that_begin_and_end_on_a_switch():
+    more = """parameters: {tau: 5.6}
+output: {columns: {rate: "pulse(mod(t, tau), 0, 0.5)", twice: 2*rate}}
+measures:
+  on: {min: twice/2, from: 3*tau, to: 3*tau + 0.5}
+  off: {max: rate, from: 3*tau + 0.5, to: 4*tau}
+  then: {value: rate, at: 3*tau}
+  singular: {integral: log(x)*rate, to: 0.5}"""
+    found = odectl.sweep(problem("x': pulse(mod(t, tau), 0, 0.5)", "x: 0", "0, 5*tau", more), "tau=4:12:81")
+    assert found.measures == approx(np.tile([1, 0, 1, (math.log(0.5) - 1) / 2], (81, 1))) and not found.stats.warnings
+
+
+def test_a_switch_costs_nothing_outside_its_window():
+    more = "measures: {top: {max: x}, wild: {mean: sin(1e12*x) > 0, to: 1e-10}}"
+    assert odectl.solve(still(more=more)).measures == approx({"top": 10, "wild": 16 * math.pi / 100})
 
 
 def test_a_failed_run_keeps_the_measures_that_it_has_covered():
@@ -140,8 +171,11 @@ def test_the_duty_of_a_relay_that_slides_is_not_given_in_silence():
 
 
 def test_of_equal_peaks_the_first_stands():
-    run = odectl.solve(problem("x'': -x", "x: 0, x': 1", "0, 100", "measures: {first: {argmax: x}}"))
-    assert run.measures["first"] == approx(math.pi / 2) and not run.stats.warnings
+    more = "measures: {a: {argmax: x}, b: {argmin: x'^2}, c: {argmin: abs(x')}, d: {argmin: exp(-t)*(1.001 - x)^3}}"
+    run = odectl.solve(problem("x'': -x", "x: 0, x': 1", "0, 60", more))
+    assert (
+        list(run.measures.values()) == approx([math.pi / 2] * 3 + [18.5 * math.pi], abs=1e-3) and not run.stats.warnings
+    )
     run = odectl.solve(problem("x'': -x + 1e-10*x'", "x: 0, x': 1", "0, 18", "measures: {last: {argmax: x}}"))
     assert "Little is known of the measure last" in run.stats.warnings[0] and run.stats.trusted_digits == 0
 
@@ -168,7 +202,8 @@ def test_backward_families_and_labels():
             "against": {"integral": "the rate", "from": 0.5, "to": 2},
         },
     }
-    assert list(odectl.solve(family).measures.values()) == approx([-2.5, -4, -4.5, -3, 2])
+    run = odectl.solve(family)
+    assert [*run["low"], run["along"], run["against"]] == approx([-2.5, -4, -4.5, -3, 2])
 
 
 @pytest.mark.parametrize("digits", [40, slow(120)])
@@ -189,6 +224,24 @@ def test_a_resumed_run_has_those_of_an_unbroken_one(cli):
     assert cli("resume", "r.h5", "--until", 50, "--format", "json").record["measures"] == approx(bolus(end=50))
 
 
+def test_a_run_that_is_interrupted_inside_a_step(cli):
+    class Impatient(Monitor):
+        interrupted = property(lambda self: self.pauses > 0)
+        pauses = 0
+
+    def count(_):
+        monitor.pauses += 1
+
+    job, monitor = prepare(still(more="measures: {top: {max: x}, area: {integral: sin(3e4*x)^2}}"), h0=10), Impatient()
+    solve_job(job, monitor=monitor, progress=count).save("r.h5")
+    cut = odectl.read("r.h5")
+    assert cut.stats.t == 0 < (reached := cut.carried["measures"]["reached"][0]) < 10
+    assert "already reached" in cli("resume", "r.h5", "--until", reached / 2).err
+    assert cli("resume", "r.h5", "--format", "json").record["measures"] == approx(
+        {"top": 10, "area": 5 - math.sin(6e5) / 12e4}, rel=1e-9
+    )
+
+
 @pytest.mark.slow
 def test_the_past_and_algebraic_unknowns():
     lagging = problem("x': -x(t - 1)", "x: 1", "0, 2", "measures: {area: {integral: x(t - 1)}, low: {min: x}}")
@@ -205,6 +258,8 @@ def test_the_past_and_algebraic_unknowns():
         ("{value: x, at: 11}", "`at` is 11"),
         ("{mean: x, from: 5, to: 2}", "lies after `to`"),
         ("{max: x, to: 0/0}", "outside"),
+        ("{max: x, to: -inf}", "outside"),
+        ("{max: x, from: 1/0}", "outside"),
         ("{max: x, to: x}", "must be a constant"),
         ("{max: x, min: x}", "exactly one of"),
         ("max(x)", "exactly one of"),

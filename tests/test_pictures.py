@@ -54,6 +54,15 @@ def test_firings_bands_and_histograms(cli, drawn, turns):
     assert counts.sum() == 400 and edges[-1] == approx(a.max() * np.exp(-2))
 
 
+def test_bands_say_that_members_have_stopped_and_look_past_outliers(cli, drawn):
+    Path("p.yaml").write_text(
+        "span: [0, 1]\nequations: {y': -1}\ninitial: {y: 1}\nevents: {end: {when: y, stop: true}}"
+    )
+    Path("who.csv").write_text("y\n1e9\n" + "".join(f"{k / 50}\n" for k in range(1, 100)))
+    done = cli("sweep", "p.yaml", "--from", "who.csv", "--points", 9, "--until", 0.99, "--no-out", "--plot", "0.png")
+    assert "49, by an event" in done.out and "an event stops 49" in done.err and 2 < drawn[0][0].get_ylim()[1] < 5
+
+
 def test_fields_by_their_indices(cli, drawn):
     Path("f.yaml").write_text(
         "span: [0, 2]\nequations:\n  u[i,j]' for i in 1..6, j in 0..4: 10*i + j\n  v[i]' for i in 3..32: i\n"

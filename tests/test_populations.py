@@ -15,7 +15,13 @@ from scipy import stats
 from test_measures import BOLUS, bolus
 
 import odectl
+from odectl.arithmetic import DOUBLES
+from odectl.integrate.batch import Batch
+from odectl.kernel import Record
 from odectl.methods.taylor.lanes import TaylorLanes
+from odectl.results.reading import opened
+from odectl.solver.integrator import Integrator
+from odectl.solver.preparation import prepare
 from odectl.studies import worker
 
 DECAY = problem("y': -k*y", "y: a", more="parameters: {k: 1, a: 1, b: 0}\noutput: {columns: {more: y + b}}")
@@ -77,7 +83,10 @@ def test_a_sweep_over_the_interval_runs_in_lanes(cli, alone):
 def test_lanes_give_what_a_run_alone_does(alone, equations, initial, more):
     loaded, e = problem(equations, initial, "0, 9", more), np.linspace(0.5, 0.95, 21)
     found = odectl.sweep(loaded, {"e": e}, points=10, jobs=1)
-    assert not alone and (odectl.sweep(loaded, {"e": e[::-4]}, points=10).final == found.final[::-4]).all()
+    some, whole = odectl.sweep(loaded, {"e": e[::-4]}, points=10).to_xarray(), found.to_xarray()
+    assert not alone and len(some) > 12
+    for name in set(some) - {"seconds"}:
+        np.testing.assert_array_equal(some[name], whole[name][::-4], name)
     for m in (0, 11, 20):
         run = odectl.solve(loaded, set={"e": e[m]}, points=10, estimate=False)
         on_grid = np.isin(run.t, found.t)
@@ -112,6 +121,40 @@ def test_draws_follow_their_laws_and_depend_on_the_seed_alone():
     (row,) = (each for each in found.stats.percentiles if each["name"] == "final y")
     levels = [row[key] for key in ("min", "5%", "25%", "50%", "75%", "95%", "max")]
     assert levels == approx(np.percentile(found["a"] * np.exp(-found["k"]), [0, 5, 25, 50, 75, 95, 100]))
+
+
+def test_a_step_with_too_much_in_it_is_handed_back(alone):
+    more = "parameters: {k: 1}\nmeasures: {y: {integral: sin(k*t)^2}}"
+    found = odectl.sweep(problem("y': 1", "y: 1", "0, 10", more), {"k": (k := np.array([1, 3e3, 2]))}, jobs=1)
+    assert alone == [1] and found["measures.y"] == approx(5 - np.sin(20 * k) / (4 * k)) and found["y"] == approx(11)
+
+
+def test_all_that_a_run_remembers_is_parked_or_is_not_for_lanes():
+    job = prepare(problem("h'': -9.8", "h: 10, h': 0", "0, 9", BALL + "\ninvariants: {any: h}"))
+    integrator = Integrator(job)
+    lanes = worker.lanes_of(job, integrator, Batch(integrator.state.sizes, DOUBLES, 1, np.zeros(0), None), True)
+    parked = {id(slot.record) for slot in (*lanes.pit.slots, *lanes.pit.readings)}
+    others = {name for name, x in vars(integrator.state).items() if isinstance(x, Record) and id(x) not in parked}
+    loaded, the_lanes_own = {"request", "position", "tables"}, {"budget", "counters", "symptoms", "sighting", "depths"}
+    assert others == loaded | the_lanes_own | {"queue", "kinks"}  # which delays need
+
+
+def test_large_sweeps_are_ranked_and_listed_in_shares(monkeypatch):
+    monkeypatch.setattr("odectl.results.percentiles.MOST_NUMBERS", 500)
+    monkeypatch.setattr("odectl.results.sweep_sheets.MOST_HELD", 100)
+    monkeypatch.setattr("odectl.results.sweep_file.BLOCK_BYTES", 10_000)
+    more = "parameters: {k: 1}\nevents:\n  at[i] for i in 1..2: {at: i*k}"
+    odectl.sweep(problem("y': k", "y: 0", more=more), "k=0:1:2001", out="r.h5", estimate=False)
+    (row,) = odectl.read("r.h5").stats.percentiles
+    with opened("r.h5") as found:
+        fired = found.to_pandas(events="at")
+    assert row["count"] == approx(500, abs=3) and [row["25%"], row["95%"]] == approx([0.25, 0.95], abs=0.01)
+    assert len(fired) == 2001 + 1001 and fired.k.tolist() == approx(fired.member / 2000)
+    assert fired.t.tolist() == approx(fired.k * fired.event.str[3].astype(int))
+
+
+def test_values_that_read_another_varied_name():
+    assert "reads the problem's own a" in odectl.sweep(DECAY, ["k=a/2,a", "a=a,2*a"]).stats.warnings[0]
 
 
 def test_log_ranges():
@@ -168,6 +211,9 @@ def test_labels_stay_text(cli):
         ("--vary e=weibull(1,2) --sample 5", "unknown distribution `weibull`"),
         ("--vary e=gamma(1,2) --sample 5", "lognormal(MEDIAN, SIGMA)"),
         ("--vary e=normal(1) --sample 5", "expected normal(MEAN, SD)"),
+        ("--vary e=normal(1,,2) --sample 5", "expected normal(MEAN, SD)"),
+        ("--vary e=lognormal(1,1000) --sample 5", "too large"),
+        ("--vary e=-1e308:1e308:3", "too wide"),
         ("--vary e=lognormal(0,1) --sample 5", "MEDIAN > 0"),
         ("--vary e=uniform(0,1)", "needs --sample"),
         ("--vary e=uniform(0,1) --sample 0", "whole number"),

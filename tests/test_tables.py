@@ -118,6 +118,11 @@ def test_frames_and_numpy_values_as_input():
         (lambda: odectl.sweep(DECAY, from_=numbers.to_numpy()), "a data frame"),
         (lambda: odectl.sweep(DECAY, numbers.where(numbers < 4)), "row 1: column y"),
         (lambda: odectl.solve(DECAY, set=numbers), "expected one row"),
+        (lambda: odectl.sweep(DECAY, {"k": np.ma.array([1, 2], mask=[0, 1])}), "none masked"),
+        (lambda: odectl.sweep(DECAY, from_={"k": np.ma.array([1, 2], mask=[0, 1])}), "row 1"),
+        (lambda: odectl.sweep(DECAY, {"k": [[1], [2, 3]]}), "one list"),
+        (lambda: odectl.sweep(DECAY, from_={"k": [1, 10**400]}), "row 1"),
+        (lambda: odectl.sweep(DECAY, numbers, label=5), "unknown column"),
     ):
         with pytest.raises(odectl.ProblemError, match=words):
             call()

@@ -35,7 +35,9 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
         "switches": Equations.of(dynamics, job.settings).cell_count,
         "method": job.requested if job.requested != "auto" else f"auto, starting with {job.first.method.name}",
         "settings": {
-            key: value for key, value in job.keywords().items() if value not in (None, {}) and key != "method"
+            key: value
+            for key, value in job.keywords().items()
+            if value not in (None, {}) and key not in ("method", "measures")
         },
         "warnings": job.origin.warnings,
     }

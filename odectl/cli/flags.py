@@ -10,6 +10,7 @@ import typer
 from odectl.errors import Place, ProblemError, unknown
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+OTHER_FORMATS = (".tsv", ".txt", ".dat", ".xls", ".xlsx", ".ods", ".json", ".parquet", ".gz", ".npz", ".mat")
 
 
 def _complete_problem(incomplete: str) -> list[str]:
@@ -137,6 +138,10 @@ def check_out(path: Path | None, no_out: bool = False) -> None:
         except WriteError as error:
             raise ProblemError(str(error)) from None
         drafts.check_folder(path)
+        if path.suffix.lower() in OTHER_FORMATS:
+            from odectl.cli import console
+
+            console.warn([f"{path} will be an HDF5 file, whatever its name. For a table, end the name in .csv."])
 
 
 def load_problem(name: str) -> Any:

@@ -44,8 +44,8 @@ def command(
     from odectl.cli.naming import default_name
     from odectl.cli.sweep_summary import print_sweep
     from odectl.results.files import is_csv
+    from odectl.studies.members import Members
     from odectl.studies.sweep import Plan
-    from odectl.studies.variation import Members
 
     members, keywords = Members(vary, table, sample, seed, label), {k: x for k, x in settings.items() if k != "config"}
     plan = Plan(loaded, members, settings["config"], keywords, lanes, firings and not (no_out or (out and is_csv(out))))

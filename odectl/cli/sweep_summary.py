@@ -47,6 +47,8 @@ def _overview(sweep: Sweep) -> Iterator[tuple[str, str]]:
         "members",
         f"{stats.members} ({shape}{f'; seed {stats.seed}' * (stats.seed is not None)}), {stats.failed} failed",
     )
+    if stats.stopped:
+        yield "stopped", f"{stats.stopped}, by an event"
     if stats.failures:
         yield "failed", listed(list(map(str, stats.failures)), stats.failed)
     sample = f", from {len(stats.estimates)} of the members" * bool(stats.estimates)

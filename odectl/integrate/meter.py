@@ -1,7 +1,6 @@
 """Takes the measures from the segments. Nothing here changes the steps.
 
-A window holds what follows the events at its start, and what precedes those at its end. One without an end holds the
-run's last values too.
+A window holds what follows the events at its start, and what precedes those at its end.
 """
 
 from __future__ import annotations
@@ -16,6 +15,10 @@ from odectl.model.measures import Measures, Statistic
 
 SENSES = {Statistic.MAX: 1, Statistic.ARGMAX: 1, Statistic.MIN: -1, Statistic.ARGMIN: -1}
 VAGUE = 1e-3  # of its formula's size: a measure whose pieces leave more open gets a warning
+
+
+def _is_set(x: Real) -> bool:
+    return x == x
 
 
 class Meter(Record):
@@ -38,7 +41,7 @@ class Meter(Record):
 
     @outlined
     def begin(self) -> None:
-        request, readings, self.survey.tries = self.request, self.readings, 0
+        request, readings = self.request, self.readings
         if request.resumed:
             return
         readings.forget()
@@ -57,14 +60,14 @@ class Meter(Record):
         return self.request.ahead(b, a) > self._instant(b)
 
     def _has_begun(self, k: int) -> bool:
-        return self.readings.time[k] == self.readings.time[k]
+        return _is_set(self.readings.time[k])
 
     def _is_open(self, k: int, t: Real) -> bool:
         """Whether it has yet to take in something after t."""
         readings = self.readings
-        if self._has_begun(k) and readings.value[k] != readings.value[k]:
+        if self._has_begun(k) and not _is_set(readings.value[k]):
             return False
-        return readings.last[k] != readings.last[k] or self._is_before(t, readings.last[k])
+        return not _is_set(readings.last[k]) or self._is_before(t, readings.last[k])
 
     def next_time(self) -> Real:
         """From which on it needs the segments."""
@@ -81,18 +84,18 @@ class Meter(Record):
     def follow(self, stop: Real) -> bool:
         """False if it has paused, and is to be called again."""
         request, readings, survey, t = self.request, self.readings, self.survey, self.position.t
-        if survey.tries == 0 or readings.reached != readings.reached:
+        if not readings.is_paused:
             survey.begin(stop)
         t = readings.reached if request.ahead(readings.reached, t) > 0 else t
         while request.ahead(stop, t) > 0:
             edge = self._next_edge(t, stop)
             t = self._take_piece(t, edge) if self._choose(t, edge) else edge
             if t != stop and not self.budget.spend():
-                readings.reached = t
+                readings.reached, readings.is_paused = t, True
                 return False
-        readings.reached, survey.tries = readings.reached if request.ahead(readings.reached, stop) > 0 else NAN, 0
+        readings.reached, readings.is_paused = t, False
         for k in range(self.count):
-            if not self._has_begun(k) and self._is_before(readings.first[k], stop):
+            if not self._has_begun(k) and self._is_before(readings.first[k], stop) and not self._is_open(k, stop):
                 t = readings.first[k] if request.ahead(readings.first[k], self.position.t) > 0 else self.position.t
                 survey.probe(t)
                 self._take_instant(k, t)
@@ -107,30 +110,45 @@ class Meter(Record):
 
     def _choose(self, t: Real, edge: Real) -> bool:
         """Those whose windows hold this stretch. Whether there are any."""
-        survey, found = self.survey, False
-        survey.is_wanted[:] = 0
+        survey = self.survey
+        survey.want_none()
         for k in range(self.count):
-            self.is_wanted[k] = int(self._is_before(self.readings.first[k], edge) and self._is_open(k, t))
+            self.is_wanted[k] = int(self._holds(k, t, edge))
             if self.is_wanted[k]:
-                survey.is_wanted[survey.row_of[k]], found = 1, True
-        return found
+                survey.want(survey.row_of[k])
+        return survey.wanted != 0
+
+    def _holds(self, k: int, start: Real, end: Real) -> bool:
+        return self._is_before(self.readings.first[k], end) and self._is_open(k, start)
 
     def _take_piece(self, t: Real, edge: Real) -> Real:
         """Returns where the next begins."""
         survey = self.survey
         survey.cover(t, edge)
         for k in range(self.count):
+            if survey.end != edge and not self._holds(k, t, survey.end):  # it is before a switch at the window's start
+                self.is_wanted[k] = 0
             if self.is_wanted[k] and self.sense[k] and not self._take_extreme(k, survey.row_of[k]):
                 survey.halve()
                 return t
-        is_sliding = self.switches and survey.guards and self._is_sliding()
         for k in range(self.count):
             i = survey.row_of[k]
-            if self.is_wanted[k] and (not finite(survey.size[i]) or self.sense[k] * survey.infinity[i] > 0):
+            if not self.is_wanted[k]:
+                continue
+            if self.sense[k] * survey.infinity[i] > 0 or not (finite(survey.size[i]) or survey.is_a_point()):
                 self._give_up(k, survey.samples[i])
-            elif self.is_wanted[k] and not self.sense[k]:
-                self._take_mean(k, i, survey.doubt(i) + (survey.doubt_in_sliding(i) if is_sliding else 0.0))
+            elif finite(survey.size[i]) and not self.sense[k]:
+                self._take_mean(k, i)
         return survey.following
+
+    def _doubt(self, i: int) -> Real:
+        """What the piece leaves open of a formula."""
+        survey = self.survey
+        doubt, middle = survey.doubt(i), survey.times[survey.points // 2]
+        if survey.is_delicate(i) and survey.has_lost_states():
+            survey.probe(middle)
+            doubt += survey.doubt_from_lost_states(i, middle)
+        return doubt + survey.doubt_in_sliding(i) if self.switches and survey.guards and self._is_sliding() else doubt
 
     def _is_sliding(self) -> bool:
         found = False
@@ -145,14 +163,14 @@ class Meter(Record):
             j += 1
         self.readings.value[k], self.readings.time[k] = NAN, survey.times[j]
 
-    def _take_mean(self, k: int, i: int, doubt: Real) -> None:
+    def _take_mean(self, k: int, i: int) -> None:
         readings, survey = self.readings, self.survey
         length, so_far = abs(survey.end - survey.start), abs(survey.end - readings.first[k])
         share = length / so_far if self._has_begun(k) and length < so_far else 1.0
         readings.value[k] += share * (survey.chebyshev.mean(survey.c[i]) - readings.value[k])
         readings.size[k] += share * (survey.size[i] - readings.size[k])
-        readings.doubt[k] += share * (doubt - readings.doubt[k])
-        readings.time[k] = survey.end
+        readings.doubt[k] += share * (self._doubt(i) - readings.doubt[k])
+        readings.time[k], readings.peak[k] = survey.end, maximum(survey.size[i], readings.peak[k])
 
     def _take_extreme(self, k: int, i: int) -> bool:
         """False if the piece has more than one bend, and may hold it."""
@@ -160,7 +178,7 @@ class Meter(Record):
         sense, c, samples = self.sense[k], survey.c[i], survey.samples[i]
         if not finite(survey.size[i]):
             return True
-        readings.size[k] = maximum(survey.size[i], readings.size[k])
+        readings.size[k] = readings.peak[k] = maximum(survey.size[i], readings.peak[k])
         may_exceed = peak(where(sense * (samples - readings.value[k]) + chebyshev.sag(c) > 0, 1.0, 0.0)) > 0
         if self._has_begun(k) and not may_exceed:
             return True
@@ -176,37 +194,41 @@ class Meter(Record):
                 x = chebyshev.root(self.slope, self.bend)
                 if abs(x) < 1:
                     value, t = chebyshev.at(c, x), survey.start + (survey.end - survey.start) * ((1 + x) / 2)
-        self._offer(k, value, t, survey.start, survey.doubt(i))
+        if not self._has_begun(k) or peak(where(sense * (samples - readings.value[k]) >= 0, 1.0, 0.0)) > 0:
+            readings.doubt[k] = maximum(self._doubt(i), readings.doubt[k])
+        self._offer(k, value, t, self.request.rtol * survey.size[i])
         return True
 
-    def _offer(self, k: int, value: Real, t: Real, rising_since: Real, doubt: Real) -> None:
-        """Of peaks that are equal within the tolerance, the first one's time stands."""
-        readings = self.readings
-        is_same_peak = abs(rising_since - readings.time[k]) <= self._instant(rising_since)
-        margin, is_first = 0.0 if is_same_peak else self.request.rtol * abs(value), not self._has_begun(k)
-        if is_first or self.sense[k] * (value - readings.value[k]) > 0:
-            readings.value[k], readings.doubt[k] = value, doubt
-            if is_first or self.sense[k] * (value - readings.level[k]) > margin:
-                readings.level[k], readings.time[k] = value, t
+    def _offer(self, k: int, value: Real, t: Real, margin: Real) -> None:
+        """From the piece in hand. Of peaks that are equal within their margins, the first one's time stands."""
+        readings, survey, is_first = self.readings, self.survey, not self._has_begun(k)
+        if not (is_first or self.sense[k] * (value - readings.value[k]) > 0):
+            return
+        readings.value[k], rise = value, self.sense[k] * (value - readings.level[k])
+        is_same_peak = abs(survey.start - readings.time[k]) <= self._instant(survey.start)
+        if is_first or is_same_peak or rise > maximum(margin, readings.margin[k]):
+            readings.level[k], readings.time[k] = value, t
+            readings.margin[k] = margin if survey.may_split else maximum(margin, readings.margin[k])
 
+    @outlined
     def _take_instant(self, k: int, t: Real) -> None:
-        """Given the survey's `values`."""
-        readings, value = self.readings, self.survey.values[self.survey.row_of[k]]
-        if not self._has_begun(k) or finite(value) or self.sense[k] * value > 0:
-            self._offer(k, value if finite(value) else NAN, t, t, 0.0)
-            readings.value[k] = readings.value[k] if finite(value) else NAN
-            readings.size[k] = maximum(abs(value), readings.size[k])
+        """For a window of no length, given the survey's `values` and `y` at t."""
+        readings, survey, i = self.readings, self.survey, self.survey.row_of[k]
+        readings.doubt[k] = survey.doubt_from_lost_states(i, t) if survey.is_delicate(i) else 0.0
+        survey.probe_after(t, self._instant(t))
+        readings.value[k], readings.time[k] = survey.values[i] if finite(survey.values[i]) else NAN, t
+        readings.size[k] = readings.peak[k] = abs(readings.value[k])
+        readings.level[k] = readings.value[k]
 
     # At the run's end
 
     @outlined
     def conclude(self) -> None:
         t, survey = self.position.t, self.survey
-        survey.evaluate(t, self.position.y, survey.values)
         for k in range(self.count):
-            if not self._is_before(t, self.readings.first[k]) and (
-                not self._has_begun(k) or (self.sense[k] and self._is_open(k, t))
-            ):
+            if not self._has_begun(k) and not self._is_before(t, self.readings.first[k]):
+                survey.y[:] = self.position.y
+                survey.evaluate(t, survey.y, survey.values)
                 self._take_instant(k, t)
 
     def is_cut_short(self, k: int) -> bool:

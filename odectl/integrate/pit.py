@@ -63,9 +63,9 @@ class _Slot(Record):
 
 
 def _all_of(record: Record) -> list[tuple[Record, str]]:
-    """But for the buffers, which are empty between steps."""
+    """But for its buffer, which is empty between steps."""
     arrays = [name for name, x in attributes(record) if isinstance(x, np.ndarray) and x.flags.writeable and x.size]
-    return [(record, name) for name in (*fields(record), *arrays) if name not in ("rows", "log")]
+    return [(record, name) for name in (*fields(record), *arrays) if name != getattr(record, "BUFFER", "")]
 
 
 def _remembered(driver: Driver) -> Iterator[tuple[Record, str]]:

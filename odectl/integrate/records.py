@@ -280,6 +280,8 @@ class Search(Kept):
 class Schedule(Record):
     """By event. Written by actions.py."""
 
+    BUFFER: ClassVar = "log"
+
     landing: Real = 0.0  # a root that a step is to end on
     culprit: int = 0  # the event that ended the run
     logged: int = 0
@@ -372,20 +374,23 @@ class Drift(Record):
 class Readings(Kept):
     """By measure. Written by meter.py."""
 
-    KEPT = ("first", "last", "orientation", "value", "time", "level", "size", "doubt")
+    KEPT = ("first", "last", "orientation", "value", "time", "level", "margin", "size", "peak", "doubt")
 
-    reached: Real = NAN  # where they are ahead of the run, after a pause
+    reached: Real = NAN  # which is ahead of the run while they pause inside a step
+    is_paused: bool = False
 
     def __init__(self, arithmetic: Arithmetic, measures: int) -> None:
         # The window in the order of the run, with NaN for no end; and -1 if it is written the other way round
         self.first, self.last, self.orientation = (arithmetic.zeros(measures) for _ in range(3))
         self.value = arithmetic.zeros(measures)  # so far
-        self.time, self.level = arithmetic.zeros(measures), arithmetic.zeros(measures)  # of an extreme; its value there
-        self.size, self.doubt = arithmetic.zeros(measures), arithmetic.zeros(measures)  # of the formula; of the value
+        # Of an extreme: its time, the value there, and by how much another must exceed that
+        self.time, self.level, self.margin = (arithmetic.zeros(measures) for _ in range(3))
+        # Of the formula: its size as the statistic weighs it, and its largest; and what is left open of the value
+        self.size, self.peak, self.doubt = (arithmetic.zeros(measures) for _ in range(3))
 
     def forget(self) -> None:
-        self.value[:], self.size[:], self.doubt[:] = 0.0, 0.0, 0.0
-        self.time[:], self.reached = NAN, NAN
+        self.value[:], self.margin[:], self.size[:], self.peak[:], self.doubt[:] = 0.0, 0.0, 0.0, 0.0, 0.0
+        self.time[:], self.reached, self.is_paused = NAN, NAN, False
 
     def save(self, arithmetic: Arithmetic) -> dict[str, list[Any]]:
         return super().save(arithmetic) | {"reached": [arithmetic.export(self.reached)]}
@@ -395,10 +400,13 @@ class Readings(Kept):
             getattr(self, name)[:] = NAN
         super().restore(saved, arithmetic)
         self.reached = NAN if saved["reached"][0] is None else arithmetic.number(saved["reached"][0])
+        self.is_paused = False
 
 
 class Cursor(Record):
     """Written by output.py."""
+
+    BUFFER: ClassVar = "rows"
 
     filled: int = 0
     compared: int = 0  # of those rows, with the closed form

@@ -11,16 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from odectl.backend.binding import Source
-from odectl.backend.program import plainest
 from odectl.expr.derivatives import roundings
-from odectl.expr.graph import Node, copied, count, ordered
-from odectl.expr.hazards import hazards
-from odectl.expr.limits import with_limits
-from odectl.expr.switches import SWITCHING
-from odectl.expr.vectors import starts_of
-from odectl.integrate.arguments import ROOMS
+from odectl.expr.graph import Node, count
 from odectl.integrate.chebyshev import Chebyshev
 from odectl.integrate.segments import Segment
+from odectl.integrate.surveyed import Surveyed
 from odectl.integrate.system import System
 from odectl.kernel import (
     INF,
@@ -53,7 +48,7 @@ def _differ(a: Real | Array, b: Real) -> Array | bool:
 
 
 class Survey(Record):
-    """The rows of its arrays are the distinct formulas, their switches' guards, the arguments, and the cells."""
+    """The rows of its arrays are those of `Surveyed`, and after them the guards' cells."""
 
     start: Real = 0.0  # of the piece in hand
     end: Real = 0.0
@@ -65,27 +60,24 @@ class Survey(Record):
     tolerance: Real = 0.0
     tries: int = 0
     knows_noise: bool = False
+    wanted: int = 0  # the formulas that are, as the bits of `owners`
 
     def __init__(self, system: System, segment: Segment, formulas: Sequence[Node], lower_bounds: Array | None) -> None:
-        arithmetic, graph, zeros = system.arithmetic, system.equations.graph, system.arithmetic.zeros
+        zeros, surveyed = system.arithmetic.zeros, Surveyed(system.equations, formulas)
+        smooth, switches = surveyed.smooth, surveyed.switches
         self.request, self.position, self.segment = system.state.request, system.state.position, segment
-        self.chebyshev, self.lower_bounds = Chebyshev(arithmetic), None if lower_bounds is None else lower_bounds.copy()
-        nodes, denominators = with_limits(plainest([copied(formulas, graph)], arithmetic)[0], arithmetic)
-        distinct = list(dict.fromkeys(nodes))
-        first = dict(zip(distinct, starts_of([node.size for node in distinct]), strict=False))
-        self.row_of, nodes = positions(np.concatenate([first[x] + np.arange(x.size) for x in nodes])), distinct
-        self.read = positions(np.unique(np.hstack([[], *(x.where for x in ordered(nodes) if x.kind == "y")])))
-        switches = [node for node in ordered(nodes) if node.op in SWITCHING and node.varies]
-        guards, found = [switch.args[0] for switch in switches], hazards(nodes, [], denominators)
-        smooth = [*nodes, *guards, *(each.argument for each in found)]
-        self.formulas, self.guards, self.rows = count(nodes), count(guards), count(smooth)
-        rooms = [ROOMS[each.kind] for each in found for _ in range(each.argument.size)]
-        self.rooms = np.reshape(rooms, (-1, 2)).astype(float)
+        self.chebyshev = Chebyshev(system.arithmetic)
+        self.lower_bounds = None if lower_bounds is None else lower_bounds.copy()
+        self.row_of, self.read = positions(surveyed.row_of), positions(surveyed.states)
+        self.owners, self.rooms = surveyed.owners, surveyed.rooms
+        self.formulas, self.guards, self.rows = count(surveyed.formulas), count(switches), count(smooth)
+        self.delicate = int(np.bitwise_or.reduce(self.owners[self.formulas :]))
 
         self.points = self.chebyshev.degree + 1
         self.sampled = system.formula([*smooth, *switches], lanes=self.points)
         self.probed, self.rounding = system.formula([*smooth, *switches]), system.formula(roundings(smooth))
-        self.cells_of = system.formula(_at_levels(switches), more=Source("level", self.guards)) if switches else None
+        levels = Source("level", self.guards)
+        self.cells_of = system.formula(surveyed.cells_at_levels(), more=levels) if switches else None
         self.times, self.y, self.offset = zeros(self.points), zeros(system.n), zeros(system.n)
         self.ys, self.pattern = zeros(system.n, self.points), patternless(system.n)
         self.samples, self.c = zeros(self.rows + self.guards, self.points), zeros(self.rows, self.points)
@@ -98,7 +90,6 @@ class Survey(Record):
         """With a segment, which is followed that far."""
         request = self.request
         self.length, self.tries, self.whole = INF, 0, abs(stop - self.position.t)
-        self.shortest = SHORTEST_PIECE * request.resolution(abs(stop) + self.whole)
         self.tolerance = minimum(OF_RTOL * request.rtol, LOOSEST)
 
     @outlined
@@ -113,8 +104,23 @@ class Survey(Record):
             self.y[:] = maximum(self.lower_bounds, self.y)
         self.evaluate(t, self.y, self.values)
 
+    def probe_after(self, t: Real, instant: Real) -> None:
+        """Given `values` and `y` at t. A switch that rounding has left just ahead of t is taken to have flipped."""
+        if self.guards:
+            self.evaluate(t + self.request.direction * instant, self.y, self.moved)
+        for k in range(self.guards):
+            if _differ(self.moved[self.rows + k], self.values[self.rows + k]) and self.values[self.formulas + k] != 0:
+                self.values[:] = self.moved
+
+    def want_none(self) -> None:
+        self.wanted, self.is_wanted[:] = 0, 0
+
+    def want(self, i: int) -> None:
+        self.wanted, self.is_wanted[i] = self.wanted | self.owners[i], 1
+
     def cover(self, start: Real, edge: Real) -> None:
         """Finds the next piece, on which the formulas that are wanted are resolved unless it may not be split."""
+        self.shortest = SHORTEST_PIECE * self.request.resolution(abs(start) + abs(edge))
         end = start + self.request.direction * self.length
         self.start, self.end = start, end if self.request.ahead(edge, end) > SLIVER * self.length else edge
         self.following, self.length = self.end, 2 * self.length
@@ -150,11 +156,15 @@ class Survey(Record):
     def _mend(self, i: int) -> None:
         """A single point without a value, as 0/0 at the start, takes a neighbour's."""
         samples = self.samples[i]
+        self.infinity[i] = total(where(abs(samples) == INF, samples, 0.0))
         if not self.is_undefined(i):
-            self.infinity[i] = total(where(abs(samples) == INF, samples, 0.0))
             for j in range(self.points):
                 samples[j] = samples[j] if finite(samples[j]) else samples[j - 1 if j else 1]
             self.size[i] = peak(samples)
+
+    def is_a_point(self) -> bool:
+        """As the piece is on which a guard is exactly zero."""
+        return abs(self.end - self.start) < self.shortest and self.end != self.following
 
     def is_undefined(self, i: int) -> bool:
         return not finite(self.size[i]) and total(where(finite(self.samples[i]), 0.0, 1.0)) > 1
@@ -205,7 +215,7 @@ class Survey(Record):
             else:
                 is_clear = spread <= self.rooms[i - first_argument, 0] + self.rooms[i - first_argument, 1] * abs(c[0])
             is_clear = is_clear and chebyshev.tail(c) <= ROUGHLY * spread
-            if finite(spread) and not is_clear and not self.is_negligible(i, spread):
+            if self.owners[i] & self.wanted and finite(spread) and not is_clear and not self.is_negligible(i, spread):
                 return False
         return True
 
@@ -221,7 +231,8 @@ class Survey(Record):
         """Whether a switch flips in the piece, which then ends just before."""
         for k in range(self.guards):
             cells, i = self.samples[self.rows + k], self.formulas + k
-            if peak(where(_differ(cells, cells[0]), 1.0, 0.0)) == 0 or self.tries >= MOST_TRIES:
+            flips = self.owners[i] & self.wanted != 0 and peak(where(_differ(cells, cells[0]), 1.0, 0.0)) > 0
+            if not flips or self.tries >= MOST_TRIES:
                 continue
             if finite(self.size[i]) and self.is_negligible(i, self.chebyshev.spread(self.c[i])):
                 self.may_split = self.may_split and abs(self.end - self.start) > FINEST_IN_NOISE * self.whole
@@ -244,6 +255,27 @@ class Survey(Record):
         tail = self.chebyshev.tail(self.c[i])
         return tail if tail > self.tolerance * self.size[i] else 0.0
 
+    def is_delicate(self, i: int) -> bool:
+        """Whether the formula has a switch or a hazard, and so may make much of a small state."""
+        return self.owners[i] & self.delicate != 0
+
+    def has_lost_states(self) -> bool:
+        """Whether some that are read lie below atol in the piece, and so have no digit."""
+        found = False
+        for k in range(len(self.read)):
+            found = found or 0 < abs(self.ys[self.read[k], self.points // 2]) < self.request.atol[self.read[k]]
+        return found
+
+    @outlined
+    def doubt_from_lost_states(self, i: int, t: Real) -> Real:
+        """Given `values` and `y` at t."""
+        found, atol = 0.0, self.request.atol
+        self.offset[:] = where((abs(self.y) < atol) & (self.y != 0), atol, 0.0)
+        for side in (-1.0, 1.0):
+            self.evaluate(t, self.y + side * self.offset, self.moved)
+            found = maximum(abs(self.moved[i] - self.values[i]), found) if finite(self.moved[i]) else found
+        return found
+
     @outlined
     def doubt_in_sliding(self, i: int) -> Real:
         """A formula may jump at the surface that the solution slides along. It then has neither side's value."""
@@ -255,12 +287,3 @@ class Survey(Record):
         self.evaluate(middle, self.y - self.offset, self.moved)
         bend = abs(above - 2 * self.values[i] + self.moved[i])
         return bend if finite(bend) else 0.0
-
-
-def _at_levels(switches: Sequence[Node]) -> list[Node]:
-    """The cells that any values of their guards are in."""
-    graph, firsts = switches[0].graph, starts_of([switch.size for switch in switches])
-    return [
-        graph.apply(switch.op, graph.input("level", np.arange(first, first + switch.size)), value=switch.value)
-        for switch, first in zip(switches, firsts, strict=False)
-    ]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odectl.errors import Place, ProblemError
-from odectl.kernel import INF, Array, Real, finite
+from odectl.kernel import Array, Real, finite
 from odectl.model.model import NO_EXPRESSIONS, Expressions
 
 ROUNDINGS = 8  # of a time, by which a window may reach beyond the span
@@ -25,6 +25,7 @@ class Measures(NamedTuple):
     windows: Expressions = NO_EXPRESSIONS  # all `from`, and then all `to`; infinite where none is given
     statistics: tuple[Statistic, ...] = ()
     places: tuple[Place, ...] = ()
+    is_given: tuple[bool, ...] = ()  # by element of `windows`
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -41,22 +42,21 @@ class Measures(NamedTuple):
         low, high = np.minimum(start, end), np.maximum(start, end)
         slack = ROUNDINGS * eps * np.maximum(np.abs(start), np.where(finite(end), np.abs(end), 0))
 
-        def fits(t: Array) -> Array:
-            return (abs(t) == INF) | ((low - slack <= t) & (t <= high + slack))
-
+        is_outside = ~((low - slack <= windows) & (windows <= high + slack)) & np.array(self.is_given)
         is_reversed = finite(begins) & finite(ends) & (ends < begins) & (start < end)
-        is_unset = (np.array(self.statistics) == Statistic.VALUE) & ~finite(begins)
-        return ~fits(begins) | ~fits(ends) | is_reversed | is_unset
+        is_endless = ~finite(begins) & np.array(self.is_given[: len(self.labels)])
+        return np.logical_or(*np.split(is_outside, 2, axis=-1)) | is_reversed | is_endless
 
     def refusal(self, k: int, windows: Array, start: Real, end: Real, case: str = "") -> ProblemError:
-        begin, close = (float(windows[k + side * len(self.labels)]) for side in (0, 1))
+        edges = {"from": k, "to": k + len(self.labels)}
+        begin, close = (float(windows[i]) for i in edges.values())
         span = f"the span [{float(start):g}, {float(end):g}]"
         if self.statistics[k] == Statistic.VALUE:
             fault = f"`at` is {begin:g}, which lies outside {span}"
         elif min(start, end) <= close < begin <= max(start, end):
             fault = f"`from` is {begin:g}, which lies after `to`, {close:g}"
         else:
-            given = " ".join(f"{key} {t:g}" for key, t in (("from", begin), ("to", close)) if abs(t) != INF)
+            given = " ".join(f"{key} {float(windows[i]):g}" for key, i in edges.items() if self.is_given[i])
             fault = f"its window, {given}, reaches outside {span}"
         return ProblemError(f"measure {self.labels[k]}: {case}{fault}.", self.places[k])
 

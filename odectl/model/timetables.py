@@ -27,13 +27,12 @@ class Timetables:
 
     def __init__(self, setup: Setup, end: Real | Array) -> None:
         events, zeros = setup.model.dynamics.events, setup.arithmetic.zeros
-        members, firsts = (
-            () if setup.varied is None else setup.varied.shape[:-1],
-            starts_of([event.size for event in events]),
-        )
+        members = () if setup.varied is None else setup.varied.shape[:-1]
+        firsts = starts_of([event.size for event in events])
         self.period, self.window = zeros(*members, firsts[-1], 3), zeros(*members, firsts[-1], 2) + NAN
         self.period[..., DENOMINATOR] += 1
-        self.is_valid, lists, counts = np.ones(members, bool), [zeros(*members, 0)], np.zeros(firsts[-1], np.int64)
+        self.is_valid = np.ones(members, bool)
+        lists, counts = [zeros(*members, 0)], np.zeros(firsts[-1], np.int64)
         for event, times, first in zip(events, setup.model.values.times, firsts, strict=False):
             if times.place:
                 own, family = slice(first, first + event.size), _Family(setup, event, times, end, self.is_valid)

@@ -15,8 +15,10 @@ from odectl.model.setup import Setup, not_finite
 from odectl.readers import building
 from odectl.readers.declarations import read_span
 from odectl.readers.definitions import Rule
+from odectl.readers.derived import Derived
 from odectl.readers.document import Item
 from odectl.readers.families import collect, lines
+from odectl.readers.layers import file_layer
 from odectl.readers.problem import Problem
 from odectl.readers.scope import Scope
 
@@ -72,22 +74,23 @@ class Constants:
             tuple(by_rates(found.nodes, self.problem.model.dynamics, len(self.definitions.states), item.place())),
         )
 
+    def _derived(self, columns: Item | None) -> Derived:
+        sections, held = self.problem.reading.sections, ~self.problem.model.dynamics.is_follower
+        labelled = sections.get("invariants"), file_layer(sections).get("columns"), columns
+        return Derived(self.definitions, held, self.scope, *labelled)
+
     def columns(self, section: Item | None) -> Expressions:
         if section is None:
             return NO_EXPRESSIONS
         is_own = section is self.problem.settings.get("columns")  # the file's, which were read with the dynamics
-        found = self.problem.reading.columns if is_own else building.labelled(section, "columns", self._of_dynamics())
+        found = self.problem.reading.columns if is_own else self._derived(section).columns(section)
         return self._by_rates(found, section)
 
     def measures(self, section: Item | None, columns: Item | None) -> Measures:
         if section is None:
             return NO_MEASURES
-        reading, own = self.problem.reading, self.problem.settings
-        found = reading.measures
-        if (id(section), id(columns)) != (id(own.get("measures")), id(own.get("columns"))):
-            from odectl.readers import measures
-
-            found = measures.read(section, self._of_dynamics(), [reading.sections.get("invariants"), columns])
+        is_own = all(x is self.problem.settings.get(key) for key, x in (("measures", section), ("columns", columns)))
+        found = self.problem.reading.measures if is_own else self._derived(columns).measures(section)
         return found._replace(formulas=self._by_rates(found.formulas, section))
 
     def check_values(self) -> None:

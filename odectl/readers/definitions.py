@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odectl.errors import Place, ProblemError, nearest
+from odectl.errors import MOST_SUGGESTED, Place, ProblemError, nearest
 from odectl.expr.graph import Node
 from odectl.expr.vectors import Where, pick
 from odectl.kernel import Array
@@ -17,8 +17,6 @@ from odectl.model.names import MISSING, Directory, Key, Names
 from odectl.model.tables import Table
 from odectl.readers.document import Item
 from odectl.readers.syntax import Term, parse_expression
-
-MOST_SUGGESTED = 20_000  # names that are searched for one like a wrong one
 
 
 class Rule(NamedTuple):

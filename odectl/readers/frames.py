@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from odectl.errors import Place, ProblemError, unknown
+from odectl.kernel import Array
 
 BY_NAME = ("parameters", "initial", "guess")  # the sections for which a series may stand
+MISSING = ("None", "nan", "<NA>")  # as they print
 
 
 def is_frame(x: Any) -> bool:
@@ -31,10 +33,19 @@ def _names(table: Any) -> list[Any]:
     return list(getattr(table, "columns", table))
 
 
+def _cells(column: Any) -> Array:
+    """With None for what is masked, and dates as text."""
+    is_dated = getattr(getattr(column, "dtype", None), "kind", "") in ("m", "M")
+    cells = np.asarray(column).astype(str).astype(object) if is_dated else np.array(column, object)
+    if isinstance(column, np.ma.MaskedArray):
+        cells[np.ma.getmaskarray(column)] = None
+    return cells
+
+
 def _is_number(x: Any) -> bool:
     try:
         return math.isfinite(x if isinstance(x, Real) else float(x))
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return False
 
 
@@ -49,10 +60,12 @@ class Frame:
             found = type(table).__name__
             raise ProblemError(f"expected a path, a data frame or a dict of columns; got a {found}.", Place(source))
         columns = _columns(table)
-        self.names, arrays = [name for name, _ in columns], [np.asarray(column) for _, column in columns]
+        self.names, arrays = [name for name, _ in columns], [_cells(column) for _, column in columns]
+        if twice := [name for name in self.names if self.names.count(name) > 1]:
+            raise ProblemError(f"two columns are named `{twice[0]}`. Rename one.", Place(source))
         if len({array.shape for array in arrays}) != 1 or arrays[0].ndim != 1 or not len(arrays[0]):
             raise ProblemError("expected columns of one length, with a name each, and at least one row.", Place(source))
-        self._cells = [(array.astype(str) if array.dtype.kind in "mM" else array).tolist() for array in arrays]
+        self._cells = [array.tolist() for array in arrays]
 
     def place(self, line: int) -> Place:
         return Place(self.source if line < 0 else f"{self.source}, row {line}")
@@ -66,7 +79,7 @@ class Frame:
         return not any(map(_is_number, self._cells[position]))
 
     def texts(self, position: int) -> list[str]:
-        return list(map(str, self._cells[position]))
+        return ["" if str(x) in MISSING and not isinstance(x, str) else str(x) for x in self._cells[position]]
 
     def columns(self, positions: list[int]) -> tuple[list[int], list[list[str]]]:
         for i in positions:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from odectl.errors import nearest
+from odectl.errors import MOST_SUGGESTED, nearest
 from odectl.expr.functions import BUILT_IN, call
 from odectl.expr.graph import COMPLEX, EXACT, Graph, Node, copied
 from odectl.expr.vectors import Where, one_if_alike
@@ -14,7 +14,7 @@ from odectl.kernel import Array
 from odectl.model.names import MISSING, Key
 from odectl.readers import limits, loops
 from odectl.readers.complexes import PARTS, part_of
-from odectl.readers.definitions import MOST_SUGGESTED, Definitions, Rule, Rules
+from odectl.readers.definitions import Definitions, Rule, Rules
 from odectl.readers.resolved import TAKE_A_PART, Resolved
 from odectl.readers.syntax import Loop, Term
 

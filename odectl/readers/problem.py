@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from odectl.expr.graph import COMPLEX, PAST
-from odectl.model.measures import NO_MEASURES, Measures
+from odectl.model.measures import Measures
 from odectl.model.model import Equation, Expressions, Model
 from odectl.model.names import Key
 from odectl.model.tables import Stored
 from odectl.readers import building, overrides
 from odectl.readers.declarations import Declarations
 from odectl.readers.definitions import Definitions, Entry
+from odectl.readers.derived import Derived
 from odectl.readers.document import Item
 from odectl.readers.families import Line, expand
 from odectl.readers.layers import Layer, file_layer
@@ -68,8 +69,13 @@ class Reading(NamedTuple):
             arrays=definitions.arrays,
             implicit=implicit,
         )
-        of_columns = Scope(definitions, ~dynamics.is_follower, shape)
-        columns, measures = _derived(sections, of_columns)
+        written = file_layer(sections).get("columns")
+        derived = Derived(definitions, ~dynamics.is_follower, shape, sections.get("invariants"), written)
+        columns, measures, of_columns = (
+            derived.columns(written),
+            derived.measures(sections.get("measures")),
+            derived.scope,
+        )
         for each in (scope, of_columns):
             building.require_steady_past(each, dynamics)
         roots = (
@@ -121,15 +127,6 @@ class Reading(NamedTuple):
 
     def is_shaping(self, key: Key) -> bool:
         return (found := self.definitions.named.find(key)) is not None and found[0] in self.shaping
-
-
-def _derived(sections: Mapping[str, Item], scope: Scope) -> tuple[Expressions, Measures]:
-    columns = building.labelled(written := file_layer(sections).get("columns"), "columns", scope)
-    if "measures" not in sections:
-        return columns, NO_MEASURES
-    from odectl.readers import measures
-
-    return columns, measures.read(sections["measures"], scope, [sections.get("invariants"), written])
 
 
 @dataclass(repr=False)

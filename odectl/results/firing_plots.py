@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from odectl.errors import Place, ProblemError, unknown
-from odectl.kernel import GOLDEN, Array
+from odectl.errors import MOST_SUGGESTED, Place, ProblemError, unknown
+from odectl.kernel import Array, fair_share
 from odectl.results.canvas import PALETTE, plain
 from odectl.results.sheets import Sheet
-from odectl.results.view import Panel, View, grid_of, label
+from odectl.results.view import Panel, View, dots, grid_of, label
 
 MOST_POINTS = 1_000_000
 MOST_STATES = 50  # among which the default ones are sought
@@ -22,7 +22,8 @@ def _columns(sheet: Sheet, names: list[str], count: int) -> dict[str, Array]:
     positions, first, found = [sheet.header.index(name) for name in names], 0, []
     for chunk in sheet.chunks():
         columns = [matrix[:, i] for matrix in chunk for i in range(matrix.shape[1])]
-        is_kept = np.arange(first, first := first + len(chunk[0])) * GOLDEN % 1 < MOST_POINTS / count
+        is_kept = fair_share(first + np.arange(len(chunk[0])), MOST_POINTS / count)
+        first += len(is_kept)
         found.append([_as_numbers(columns[i][is_kept]) for i in positions])
     return dict(zip(names, map(np.concatenate, zip(*found, strict=True)), strict=True))
 
@@ -55,18 +56,17 @@ def draw_firings(
     asked = [name for name in (view.x, *view.y, view.z) if name]
     for name in asked:
         if name not in sheet.header:
-            raise unknown("state or varied name of a firing", name, sheet.header[:20_000])
+            raise unknown("state or varied name of a firing", name, sheet.header[:MOST_SUGGESTED])
     shown = [name for name in (time, against, "member", "event", *states[:MOST_STATES], *asked) if name in sheet.header]
     columns = _columns(sheet, list(dict.fromkeys(shown)), count)
     x, y = _default_axes(columns, states[:MOST_STATES], view.x or against, time)
     if view.y and not (view.x or against):
         x = x if "member" in columns and x not in view.y else time
     colour = view.z or ("member" if "member" in columns and x in states else None)
-    size = min(max(4000 / count**0.8, 0.25), 16)
     panels = []
     for axes, name in zip(grid_of(figure, len(view.y or [y])), view.y or [y], strict=True):
         style = {"c": columns[colour], "cmap": "turbo"} if colour else {"color": PALETTE[0]}
-        drawn = axes.scatter(columns[x], columns[name], s=size, linewidths=0, rasterized=count > 1e4, **style)
+        drawn = axes.scatter(columns[x], columns[name], **dots(count), **style)
         if colour:
             figure.colorbar(drawn, label=plain(colour))
         label(axes, x, f"index of {view.event}" if name == "event" and name not in states else name)

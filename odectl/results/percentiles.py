@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from odectl.kernel import GOLDEN, Array
+from odectl.kernel import Array, fair_share
 from odectl.results.sweep import Sweep
-from odectl.results.sweep_record import FAILED, Part
+from odectl.results.sweep_record import FAILED, Part, numbered
 
 LEVELS = {"min": 0, "5%": 5, "25%": 25, "50%": 50, "75%": 75, "95%": 95, "max": 100}
 MOST_NAMES = 12  # of each kind
@@ -21,12 +21,10 @@ def gathered(
 ) -> Iterator[tuple[dict[str, float], Array]]:
     """For each group of members that agree in the varied names `by`: those values, and
     a row for each of its members that has not failed."""
-    share, first, found = MOST_NUMBERS / (len(sweep) * width), 0, dict[tuple[float, ...], list[Array]]()
-    columns = [sweep.variables.index(name) for name in by]
-    for part in sweep.parts():
-        is_kept = (np.arange(first, first := first + len(part["status"])) * GOLDEN % 1 < share) & (
-            part["status"] != FAILED
-        )
+    share, columns = MOST_NUMBERS / (len(sweep) * width), [sweep.variables.index(name) for name in by]
+    found = dict[tuple[float, ...], list[Array]]()
+    for members, part in numbered(sweep.parts()):
+        is_kept = fair_share(members, share) & (part["status"] != FAILED)
         rows, varied = values(part)[is_kept], part["varied"][is_kept][:, columns]
         for group in dict.fromkeys(map(tuple, varied.tolist())) if columns else [()]:
             found.setdefault(group, []).append(rows[(varied == group).all(axis=1)])

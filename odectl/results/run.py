@@ -7,7 +7,9 @@ from functools import cached_property
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from odectl.errors import nearest
+import numpy as np
+
+from odectl.errors import MOST_SUGGESTED, nearest
 from odectl.kernel import NAN, Array
 from odectl.results.files import is_csv
 from odectl.results.record import Recorded
@@ -93,7 +95,7 @@ class Run(Recorded):
             if name in candidates:
                 first = len(names) - len(candidates) if candidates is self.column_names else 0
                 return names.index(name, first)
-        raise KeyError(f"there is no state, column or invariant `{name}`.{nearest(name, names[:20_000])}")
+        raise KeyError(f"there is no state, column or invariant `{name}`.{nearest(name, names[:MOST_SUGGESTED])}")
 
     @cached_property
     def families(self) -> dict[str, Family]:
@@ -113,16 +115,22 @@ class Run(Recorded):
             return self.measures[name]
         if name in self.families:
             return self.families[name].arranged(self._doubles)
+        from odectl.results.families import families
+
+        if family := families(list(self.stats.measures)).get(name):
+            return family.arranged(np.array(list(self.measures.values())))
         if f"re({name})" in self.stats.final or f"re({name})" in self.families:
             return self[f"re({name})"] + 1j * self[f"im({name})"]
         return self._doubles[:, self.position(name)]
 
     def sheet(self, rows: bool = True, events: str | None = None) -> Sheet:
         """The rows; or the firings of an event, with the states just before each."""
-        from odectl.results.sheets import Sheet, events_named, firings_of
+        from odectl.results.sheets import Sheet, distinct, events_named, firings_of
 
         if events is None:
-            return Sheet(self.names, lambda: ([block] for block in self.rows.blocks()))
+            groups = {"time": [self.time], "y": self.states, "invariants": list(self.stats.invariants)}
+            header = distinct(*groups.items(), ("columns", self.column_names))
+            return Sheet(header, lambda: ([block] for block in self.rows.blocks()))
         numbers = events_named(events, names := list(self.stats.events))
         return Sheet(
             ["event"] * (len(numbers) > 1) + [self.time, *self.states],
@@ -131,13 +139,7 @@ class Run(Recorded):
 
     def to_pandas(self, events: str | None = None) -> Any:
         """A line for each row; with `events`, for each firing of that one."""
-        from odectl.results.sheets import distinct
-
-        sheet = self.sheet(events=events)
-        groups = ("time", [self.time]), ("y", self.states), ("invariants", list(self.stats.invariants))
-        return (
-            sheet if events else sheet._replace(header=distinct(*groups, ("columns", self.column_names)))
-        ).to_pandas()
+        return self.sheet(events=events).to_pandas()
 
     def to_xarray(self) -> Any:
         """With the datasets of the file."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from odectl.errors import ProblemError, unknown
+from odectl.errors import MOST_SUGGESTED, ProblemError, unknown
 from odectl.kernel import Array
 from odectl.results import files
 from odectl.results.families import families
@@ -60,7 +60,7 @@ def _as_csv(matrix: Array, gap: str) -> list[str]:
     is_new = np.append(True, (bits[1:] != bits[:-1]).any(axis=1))
     rows = matrix[is_new].tolist()
     if matrix.dtype == object:
-        texts = [csv_rows([[*row, ""]])[:-2] for row in rows]
+        texts = [csv_rows([row]).removesuffix("\n") for row in rows]
     else:
         texts = [",".join(map(str, row)).replace("nan", gap) for row in rows]
     return np.array(texts, object)[is_new.cumsum() - 1].tolist()
@@ -90,7 +90,11 @@ def events_named(name: str, events: Sequence[str]) -> Array:
         return np.array([events.index(name)])
     if name in (known := families(events)):
         return known[name].positions
-    raise unknown("event", name, [*known, *events[:20_000]]) if events else ProblemError("this result has no events.")
+    raise (
+        unknown("event", name, [*known, *events[:MOST_SUGGESTED]])
+        if events
+        else ProblemError("this result has no events.")
+    )
 
 
 def firings_of(log: Iterable[Array], numbers: Array, events: Sequence[str]) -> Iterator[tuple[list[Array], Array]]:

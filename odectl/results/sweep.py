@@ -9,14 +9,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from odectl.errors import nearest
+from odectl.errors import MOST_SUGGESTED, nearest
 from odectl.kernel import Array
 from odectl.results import files, sweep_file, sweep_sheets
 from odectl.results.families import abridged, families
 from odectl.results.sheets import Sheet, library
-from odectl.results.sweep_record import COUNTED, DIMENSIONS, STATUSES, Part, RecordedSweep
+from odectl.results.sweep_record import (
+    COUNTED,
+    DIMENSIONS,
+    EVENT,
+    MEMBER,
+    STATES,
+    STATUSES,
+    TIME,
+    Part,
+    RecordedSweep,
+    empty_log,
+)
 
 BY_NAME = ("final", "varied", "invariant_drift", "event_count", "final_columns", "measures", "member_labels")
+MEASURE = "measures."  # before the name of one that another hides
 
 
 class Firings(NamedTuple):
@@ -64,9 +76,9 @@ class Sweep(RecordedSweep):
 
     @cached_property
     def events(self) -> dict[str, Firings]:
-        log = np.concatenate([np.zeros((0, 3 + len(self.states))), *sweep_sheets.log_of(self)])
-        own = ((name, log[log[:, 0] == i]) for i, name in enumerate(self.labels["event"]))
-        return {name: Firings(rows[:, -1].astype(int), rows[:, 1], rows[:, 2:-1]) for name, rows in own}
+        log = np.concatenate([empty_log(len(self.states)), *sweep_sheets.log_of(self)()])
+        own = ((name, log[log[:, EVENT] == i]) for i, name in enumerate(self.labels["event"]))
+        return {name: Firings(rows[:, MEMBER].astype(int), rows[:, TIME], rows[:, STATES]) for name, rows in own}
 
     def _names(self, key: str) -> list[str]:
         return self.labels.get(DIMENSIONS[key][0], [])
@@ -78,9 +90,11 @@ class Sweep(RecordedSweep):
                 return key, names.index(name)
         if name in (names := sweep_sheets.varied_names(self)):
             return "varied", names.index(name)
+        if name.startswith(MEASURE) and name.removeprefix(MEASURE) in (names := self._names("measures")):
+            return "measures", names.index(name.removeprefix(MEASURE))
         if name in ("t_final", *COUNTED) and name in next(self.parts()):
             return name, ...
-        known = [label for key in BY_NAME for label in self._names(key)[:20_000]]
+        known = [label for key in BY_NAME for label in self._names(key)[:MOST_SUGGESTED]]
         raise KeyError(f"there is no state, varied name, column or measure `{name}`.{nearest(name, known)}")
 
     def __getitem__(self, name: str) -> Array:

@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from odectl.errors import Place, ProblemError
-from odectl.hush import hushed
 from odectl.kernel import Array
 from odectl.results.canvas import PALETTE, canvas, legend, plain
 from odectl.results.families import families
-from odectl.results.percentiles import gathered
 from odectl.results.sheets import events_named
-from odectl.results.sweep import Sweep
+from odectl.results.spread_plots import MOST_CURVES, draw_bands, draw_histogram
+from odectl.results.sweep import MEASURE, Sweep
 from odectl.results.sweep_record import FAILED
-from odectl.results.sweep_sheets import varied_names
-from odectl.results.view import Panel, View, colour_scale, finish, grid_of, label
+from odectl.results.view import Panel, View, colour_scale, dots, finish, grid_of, label
 
-USUAL_PANELS, MOST_PANELS = 4, 24
-MOST_CURVES = 7  # members that get one each, in place of a band
+USUAL_PANELS, MEASURES, MOST_PANELS = 4, 6, 24  # by default, of states and of measures; and if asked for
+MOST_MARKED = 60  # points of a curve
+# The largest over the least value, for a log axis: where the ratios are equal; and where the median is this low
+WIDE_IF_GEOMETRIC, WIDE, LOW_END = 5, 500, 0.05
 OVER_TIME = {"final": "y", "final_columns": "columns"}
 WORDS = {"final": "final ", "final_columns": "final ", "invariant_drift": "drift of ", "event_count": "count of "}
 
@@ -33,7 +32,13 @@ def plot_sweep(sweep: Sweep, path: Path | None, view: View) -> list[str]:
         raise ProblemError("it is for a single run. Solve the member that you want to see.", Place("--at"))
     with canvas(path, (9, 6)) as figure:
         figure.suptitle(plain(f"{sweep.stats.problem}: {len(sweep)} members"))
-        return finish(_firings(figure, sweep, view) if view.event else _results(figure, sweep, view), view)
+        panels = _firings(figure, sweep, view) if view.event else _results(figure, sweep, view)
+        has_bands = not view.event and sweep.t is not None and any(panel.x == sweep.time for panel in panels)
+        if has_bands and sweep.stats.stopped and len(sweep) > MOST_CURVES:
+            stopped = f"an event stops {sweep.stats.stopped}, and the bands are of those that still run"
+            figure.suptitle(plain(f"{sweep.stats.problem}: {len(sweep)} members; {stopped}"))
+            return [f"Of the {len(sweep)} members {stopped}.", *finish(panels, view)]
+        return finish(panels, view)
 
 
 def _firings(figure: Any, sweep: Sweep, view: View) -> list[Panel]:
@@ -67,7 +72,10 @@ def _shown(sweep: Sweep, view: View, names: Sequence[str]) -> list[str]:
     observed = [name for name in (view.data.observed if view.data else ()) if name in everything]
     if sweep.t is not None and view.x in (None, sweep.time):
         return names or observed or derived[:USUAL_PANELS]
-    return names or observed or sweep.labels.get("measure", derived)[: USUAL_PANELS + 2 * ("measure" in sweep.labels)]
+    measures = [
+        x if sweep.locate(x)[0] == "measures" else MEASURE + x for x in sweep.labels.get("measure", [])[:MEASURES]
+    ]
+    return names or observed or measures or derived[:USUAL_PANELS]
 
 
 def _results(figure: Any, sweep: Sweep, view: View) -> list[Panel]:
@@ -88,11 +96,11 @@ def _results(figure: Any, sweep: Sweep, view: View) -> list[Panel]:
         if plane:
             panels.append(_heat_map(axes, sweep, plane, _column(sweep, key, column), words, view))
         elif sweep.t is not None and x in (None, sweep.time) and key in OVER_TIME:
-            panels.append(_bands(axes, sweep, name, OVER_TIME[key], column, explains))
+            panels.append(draw_bands(axes, sweep, name, OVER_TIME[key], column, explains, view))
         elif x is None and is_population:
-            panels.append(_histogram(axes, sweep, key, column, words, explains, view))
+            panels.append(draw_histogram(axes, sweep, key, column, words, explains, view))
         else:
-            panels.append(_against(axes, sweep, x or varied[0], name, words))
+            panels.append(_against(axes, sweep, x or varied[0], name, words, explains))
     return panels
 
 
@@ -115,25 +123,27 @@ def _is_logarithmic(values: Array) -> bool:
     distinct = np.unique(values)
     if not (distinct[0] > 0 and len(distinct) > 2):
         return False
-    is_geometric = distinct[-1] > 5 * distinct[0] and np.allclose(
-        distinct[1:] / distinct[:-1], distinct[1] / distinct[0]
-    )
-    return bool(is_geometric or (distinct[-1] > 500 * distinct[0] and np.median(values) < 0.05 * distinct[-1]))
+    ratios, width = distinct[1:] / distinct[:-1], distinct[-1] / distinct[0]
+    is_crowded = width > WIDE and np.median(values) < LOW_END * distinct[-1]
+    return bool(is_crowded or (width > WIDE_IF_GEOMETRIC and np.allclose(ratios, ratios[0])))
 
 
-def _against(axes: Any, sweep: Sweep, x: str, name: str, words: str) -> Panel:
-    along, steps = (values := _abscissa(sweep, x)), np.diff(values)
-    is_line = sweep.variables == [x] and (np.all(steps >= 0) or np.all(steps <= 0))
-    marker, size = "o" if len(sweep) < 60 else None if is_line else ".", 4 if len(sweep) < 2000 else 1.5
-    style = {
-        "linestyle": "-" if is_line else "none",
-        "marker": marker,
-        "markersize": size,
-        "rasterized": len(sweep) > 1e4,
-    }
-    axes.plot(along, _column(sweep, *sweep.locate(name)), **style)
+def _against(axes: Any, sweep: Sweep, x: str, name: str, words: str, explains: bool) -> Panel:
+    """A curve along a varied name, for each of a few values of one other; else dots."""
+    along, values = _abscissa(sweep, x), _column(sweep, *sweep.locate(name))
+    others = [other for other in sweep.variables if other != x]
+    is_a_grid = x in sweep.variables and len(others) <= 1 and len(sweep.stats.shape) == len(sweep.variables)
+    levels = _abscissa(sweep, others[0]) if is_a_grid and others else np.zeros(len(along))
+    if is_a_grid and sweep.stats.seed is None and len(distinct := np.unique(levels)) <= MOST_CURVES:
+        for level in distinct:
+            own = np.flatnonzero(levels == level)[np.argsort(along[levels == level], kind="stable")]
+            axes.plot(along[own], values[own], marker="o" if len(own) <= MOST_MARKED else None, markersize=4)
+        if others and explains:
+            legend(axes, axes.lines, [f"{others[0]} = {level:.6g}" for level in distinct])
+    else:
+        axes.scatter(along, values, **dots(len(along)))
     axes.set_xscale("log" if _is_logarithmic(along) else "linear")
-    label(axes, x, words)
+    label(axes, x if x in (*sweep.variables, sweep.time) else WORDS.get(sweep.locate(x)[0], "") + x, words)
     return Panel(axes, x, {name: PALETTE[0]})
 
 
@@ -155,51 +165,10 @@ def _heat_map(axes: Any, sweep: Sweep, plane: Sequence[str], values: Array, word
     else:
         drawn = axes.scatter(*points, c=values, s=12, rasterized=True, **scale)
     axes.figure.colorbar(drawn, label=plain(words))
-    axes.set(
-        **{f"{axis}scale": "log" if is_log else "linear" for axis, is_log in zip("xy", are_logarithmic, strict=True)}
-    )
+    for letter, ticks, is_logarithmic in zip("xy", (xs, ys), are_logarithmic, strict=True):
+        axes.set(**{f"{letter}scale": "log" if is_logarithmic else "linear"})
+        if len(ticks) <= MOST_CURVES and not is_logarithmic:
+            axes.set(**{f"{letter}ticks": ticks})
     axes.grid(False)
     label(axes, *plane)
     return Panel(axes, plane[0], {})
-
-
-def _named(sweep: Sweep, group: dict[str, float]) -> str:
-    names = dict(zip(sweep.variables, varied_names(sweep), strict=True))
-    return ", ".join(f"{names[name]} = {value:.6g}" for name, value in group.items())
-
-
-def _histogram(axes: Any, sweep: Sweep, key: str, column: Any, words: str, explains: bool, view: View) -> Panel:
-    groups = list(gathered(sweep, lambda part: part[key][:, column].reshape(-1, 1), 1, sweep.stats.grouped_by))
-    kept = [rows[np.isfinite(rows) & ((rows > 0) | (not view.logx))] for _, rows in groups]
-    values, count = np.concatenate([[], *kept]), int(min(60, 5 + len(sweep) ** 0.5 / 2))
-    low, high = (values.min(), values.max()) if len(values) else (1, 1)
-    margin = max(1e-9 * abs(high), 1e-300) if low or high else 0.5  # so that equal values have bins too
-    edges = (np.geomspace if view.logx else np.linspace)(low - margin * (not view.logx), high + margin, count + 1)
-    style = {"fill": True, "alpha": 0.7} if len(groups) == 1 else {"linewidth": 1.2}
-    drawn = [axes.stairs(np.histogram(x, edges)[0], edges, color=c, **style) for x, c in zip(kept, cycle(PALETTE))]
-    label(axes, words, "members")
-    if explains and len(groups) > 1:
-        legend(axes, drawn, [_named(sweep, group) for group, _ in groups])
-    return Panel(axes, words, {"members": PALETTE[0]})
-
-
-def _bands(axes: Any, sweep: Sweep, name: str, key: str, column: int, explains: bool) -> Panel:
-    """Of all members; or for each group its median and the band of nine in ten."""
-    by, t = sweep.variables if len(sweep) <= MOST_CURVES else sweep.stats.grouped_by, sweep.t
-    assert t is not None
-    drawn, words = [], []
-    for (group, rows), colour in zip(gathered(sweep, lambda part: part[key][:, :, column], len(t), by), cycle(PALETTE)):
-        with hushed():  # a time may have no value at all
-            rank = np.nanpercentile if np.isnan(rows).any() else np.percentile
-            levels = rank(rows, [0, 5, 25, 50, 75, 95, 100], axis=0) if len(rows) else np.full((7, len(t)), np.nan)
-        bands = {1: 0.18} if group else {0: 0.15, 1: 0.4, 2: 0.75}
-        for k, alpha in bands.items() if len(rows) > 1 else ():
-            shade = {"color": colour if group else PALETTE[5], "alpha": alpha, "linewidth": 0}
-            drawn += [axes.fill_between(t, levels[k], levels[-1 - k], **shade)][: not group]
-        drawn += axes.plot(t, levels[3], color=colour, linestyle="-")
-        extremes = "all members" if len(rows) == len(sweep) - sweep.stats.failed else f"{len(rows)} of the members"
-        words += [_named(sweep, group)] if group else [extremes, "5 to 95 %", "middle half", "median"][-len(drawn) :]
-    label(axes, sweep.time, name)
-    if explains and drawn:
-        legend(axes, drawn, words)
-    return Panel(axes, sweep.time, {name: PALETTE[0]})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ from odectl.results.record import Figure, Summary
 
 Part = dict[str, Array]  # the arrays of some members
 FIRINGS = "firings"  # in a part from a worker: its share of the log
+EVENT, TIME, STATES, MEMBER = 0, 1, slice(2, -1), -1  # the columns of the log
 OK, STOPPED, FAILED = range(3)
 STATUSES = np.array(["ok", "stopped", "failed"], dtype=object)
 COUNTED = ("ns", "nrs", "fcn", "hmin", "hmax", "derivatives", "jacobians", "error")
@@ -44,6 +45,19 @@ SUSPICIONS = {
 }
 
 
+def empty_log(states: int) -> Array:
+    return np.zeros((0, states + 3))
+
+
+def numbered(parts: Iterable[Part]) -> Iterator[tuple[Array, Part]]:
+    """Each with its members."""
+    first = 0
+    for part in parts:
+        count = len(part["status"])
+        yield np.arange(first, first + count), part
+        first += count
+
+
 @dataclass(repr=False)
 class SweepStats(Summary):
     derived: list[str]  # parameters that follow a varied one, and so have no single value
@@ -57,6 +71,7 @@ class SweepStats(Summary):
     elapsed: float
     # Not in older files
     keeps_atol: bool = False  # where the tolerance is varied
+    stopped: int = 0  # members, by an event
     seed: int | None = None  # if some members are drawn
     grouped_by: list[str] = field(default_factory=list)  # the few values under each of which a population is run
     percentiles: list[dict[str, Any]] = field(default_factory=list)
@@ -78,4 +93,4 @@ class RecordedSweep:
     t: Array | None
     parts: Callable[[], Iterator[Part]]
     tables: dict[str, Any] = field(default_factory=dict)
-    log: Callable[[], Iterator[Array]] | None = None  # rows of the event's number, t, the states and the member
+    log: Callable[[], Iterator[Array]] | None = None  # of the firings, in blocks

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from odectl.errors import ProblemError
 from odectl.kernel import Array
 from odectl.results.sheets import Sheet, distinct, events_named, firings_of
-from odectl.results.sweep_record import COUNTED, STATUSES, SUSPICIONS, Part, RecordedSweep
+from odectl.results.sweep_record import COUNTED, MEMBER, STATUSES, SUSPICIONS, Part, RecordedSweep, numbered
+
+MOST_HELD = 2**20  # numbers that tell members apart, while their firings are listed
 
 
 def varied_names(sweep: RecordedSweep) -> list[str]:
@@ -33,10 +35,27 @@ def _of(part: Part, *keys: str) -> list[Array]:
 
 def _numbered(sweep: RecordedSweep) -> Iterator[tuple[Part, list[Array]]]:
     """With what tells its members apart."""
-    first = 0
-    for part in sweep.parts():
-        members = np.arange(first, first := first + len(part["status"]))
-        yield part, [members, *_of(part, "member_labels", "varied")]
+    return ((part, [members, *_of(part, "member_labels", "varied")]) for members, part in numbered(sweep.parts()))
+
+
+class _Identities:
+    """Those of a stretch of members, which moves on as they are asked for."""
+
+    def __init__(self, sweep: RecordedSweep) -> None:
+        self.sweep, self.rest, self.held = sweep, _numbered(sweep), [np.array([-1])]
+
+    def reach(self, member: int) -> list[Array]:
+        """Returns a stretch that has it."""
+        if member < self.held[0][0]:
+            self.rest, self.held = _numbered(self.sweep), [np.array([-1])]
+        while member > self.held[0][-1]:
+            found, size = [], 0
+            for _, identity in self.rest:
+                found.append(identity)
+                if (size := size + sum(array.size for array in identity)) > MOST_HELD:
+                    break
+            self.held = [np.concatenate(arrays) for arrays in zip(*found, strict=True)]
+        return self.held
 
 
 def _groups(sweep: RecordedSweep, **dimensions: str) -> list[tuple[str, list[str]]]:
@@ -72,21 +91,26 @@ def rows(sweep: RecordedSweep) -> Sheet:
     return Sheet(_header(sweep, ("time", [sweep.time]), *groups, ("sweep", ["status"])), blocks, gap="")
 
 
-def log_of(sweep: RecordedSweep) -> Iterator[Array]:
+def log_of(sweep: RecordedSweep) -> Callable[[], Iterator[Array]]:
     if sweep.log is None and sweep.labels["event"]:
         raise ProblemError("this sweep has kept only the counts of its events. Run it again, without --no-firings.")
-    return sweep.log() if sweep.log else iter(())
+    return sweep.log or [].__iter__
 
 
 def firings(sweep: RecordedSweep, name: str) -> Sheet:
     """With the states just before each."""
-    numbers, events = events_named(name, sweep.labels["event"]), sweep.labels["event"]
-    log_of(sweep)
+    events = sweep.labels["event"]
+    numbers, log = events_named(name, events), log_of(sweep)
 
     def blocks() -> Iterator[list[Array]]:
-        known = [np.concatenate(each) for each in zip(*(identity for _, identity in _numbered(sweep)), strict=True)]
-        for names, own in firings_of(log_of(sweep), numbers, events):
-            yield [*(x[own[:, -1].astype(int)] for x in known), *names, own[:, :-1]]
+        identities = _Identities(sweep)
+        for names, own in firings_of(log(), numbers, events):
+            members, start = own[:, MEMBER].astype(int), 0
+            while start < len(members):
+                known = identities.reach(members[start])
+                rows = slice(start, int(members.searchsorted(known[0][-1], "right")))
+                places, start = members[rows] - known[0][0], rows.stop
+                yield [*(x[places] for x in known), *(x[rows] for x in names), own[rows, :MEMBER]]
 
     groups = [("sweep", ["event"] * (len(numbers) > 1)), ("time", [sweep.time]), *_groups(sweep, y="state")]
     return Sheet(_header(sweep, *groups), blocks, gap="")

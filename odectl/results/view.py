@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 VERY_DIFFERENT = 30  # times smaller than its panel's largest, a curve would lie flat on the axis
 MOST_PANELS = 5
+INK, SMALLEST_DOT, LARGEST_DOT = 4000, 0.25, 16  # square points
+MOST_IN_VECTORS = 10_000  # dots; more would swell a PDF
+BELOW_THE_DATA = 0.1  # of the least value: where an error bar ends that a log axis cannot show
 
 
 class View(NamedTuple):
@@ -58,6 +61,12 @@ def grid_of(figure: Any, count: int, across: int = 2) -> list[Any]:
     return panels[:count]
 
 
+def dots(count: int) -> dict[str, Any]:
+    """As keywords for a scatter: the more they are, the smaller."""
+    area = min(max(INK / count**0.8, SMALLEST_DOT), LARGEST_DOT)
+    return {"s": area, "linewidths": 0, "rasterized": count > MOST_IN_VECTORS}
+
+
 def colour_scale(values: Array, is_logarithmic: bool) -> dict[str, Any]:
     """As keywords for an image."""
     known = values[np.isfinite(values) & ((values > 0) | (not is_logarithmic))]
@@ -69,7 +78,7 @@ def colour_scale(values: Array, is_logarithmic: bool) -> dict[str, Any]:
 
 def finish(panels: Sequence[Panel], view: View) -> list[str]:
     """Returns warnings."""
-    found = list(_add_data(panels, view.data)) if view.data else []
+    found = list(_add_data(panels, view.data, view.logy)) if view.data else []
     for panel in panels:
         for axis, is_asked in enumerate((view.logx, view.logy and bool(panel.colours))):
             found += _make_logarithmic(panel.axes, axis) if is_asked else []
@@ -85,17 +94,24 @@ def _make_logarithmic(axes: Any, axis: int) -> Iterator[str]:
         yield f"--log{letter} leaves out the values below zero."
 
 
-def _add_data(panels: Sequence[Panel], data: Observations) -> Iterator[str]:
+def _add_data(panels: Sequence[Panel], data: Observations, is_logarithmic: bool) -> Iterator[str]:
     drawn = set[str]()
     for axes, x, colours in panels:
         for name in (name for name in colours if {x, name} <= data.columns.keys()):
             style = {"marker": "o", "linestyle": "none", "markersize": 4.5, "markerfacecolor": "white", "zorder": 3}
             colour = colours[name] if len(colours) > 1 else PALETTE[-1]
-            axes.errorbar(data.columns[x], data.columns[name], data.deviations(name), color=colour, **style)
+            values, up = data.columns[name], data.deviations(name)
+            floor = BELOW_THE_DATA * values[values > 0].min(initial=np.inf) if is_logarithmic else -np.inf
+            bars = None if up is None else [np.minimum(up, values - floor).clip(0), up]
+            axes.errorbar(data.columns[x], values, bars, color=colour, **style)
             drawn |= {x, name}
     if not drawn:
-        axes_named = next((f"{x} and {' or '.join(list(colours)[:6])}" for _, x, colours in panels if colours), "")
-        advice = f"it needs columns named {axes_named}" if axes_named else "data go on curves, and this is an image"
+        axes_named = next(
+            (f"{x} and {' or '.join(list(colours)[:6])}" for _, x, colours in panels if x and colours), ""
+        )
+        advice = (
+            f"it needs columns named {axes_named}" if axes_named else "data go on curves, and this picture has none"
+        )
         raise ProblemError(f"nothing in {data.source} fits this picture: {advice}.", Place("--data"))
     if left := [name for name in (*data.observed, *data.others) if name not in drawn]:
         yield f"{data.source} has columns that the picture does not show: {', '.join(left[:12])}."

@@ -102,7 +102,8 @@ def _of_measures(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
     own = where(is_known, first.measures, 0)
     errors = abs(own - where(is_known & finite(second.measures), second.measures, 0))
     errors = maximum(errors, where(is_a_time | ~is_known, 0, first.measure_doubts))
-    scales = where(errors > NO_DIGIT * abs(own), maximum(first.measure_sizes, abs(own)), abs(own))
+    sizes = maximum(second.measure_sizes, first.measure_sizes)
+    scales = where(errors > NO_DIGIT * abs(own), maximum(sizes, abs(own)), abs(own))
     relative = errors / (where(is_a_time, abs(first.t - settings.start), scales) + settings.arithmetic.tiny)
     for kind, chosen in (("measures", is_known & ~is_a_time), ("measure_times", is_known & is_a_time)):
         if chosen.any():

@@ -39,7 +39,7 @@ class FinishedRun:
         if meter := integration.driver.meter:
             meter.work_out(True)
             factors = abs(np.array([meter.factor(k) for k in range(meter.count)]))
-            self.measures, self.measure_sizes = meter.results.copy(), factors * state.readings.size
+            self.measures, self.measure_sizes = meter.results.copy(), factors * state.readings.peak
             self.measure_doubts = factors * state.readings.doubt  # which a second run may share
 
     def rounded(self, arithmetic: Arithmetic) -> FinishedRun:

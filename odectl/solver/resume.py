@@ -53,6 +53,9 @@ def continuation(run: Run, source: str, until: str | None, max_steps: str | None
         run.carried["parameters"] = list(compress(run.carried["parameters"], is_kept))
     with settings.arithmetic.active():
         reached, end = settings.arithmetic.number(run.stats.t), job.settings.end
+        measured = run.carried.get("measures", {}).get("reached", [None])[0]
+        if measured is not None:  # which is further after a pause inside a step
+            reached = max(reached, settings.arithmetic.number(measured), key=lambda t: abs(t - settings.start))
         if (end - reached) * (reached - settings.start) < 0 and abs(
             end - reached
         ) > AS_PRINTED * settings.arithmetic.eps * abs(end):

@@ -67,8 +67,8 @@ def _measures(integration: Integration) -> list[str]:
             words = f"has no value: the run stopped at {time} = {float(integration.state.t):.6g}, before its time."
         elif meter.is_vague(k):
             words = (
-                "cannot be trusted: its formula has a pole, or is lost in rounding, or jumps where the solution "
-                "slides along a switch."
+                "cannot be trusted: its formula has a pole, is lost in rounding, hangs on a state that is below atol, "
+                "or jumps where the solution slides along a switch."
             )
         else:
             continue

@@ -22,6 +22,7 @@ from odectl.solver.second import second_jobs
 from odectl.solver.widening import USUAL_DIGITS
 
 JET_COST, JACOBIAN_COST, PYTHON_COST = 20, 4, 300  # in evaluations of f by machine code
+COUNTED = ("fcn", "derivatives", "jacobians")  # what the work is told from
 STAGE_COST = 4  # operations for each state, beside each evaluation
 CHEAP = 3e7  # operations, or some hundredths of a second
 CHEAP_STEP_FACTOR = 3  # times the first run's steps
@@ -62,18 +63,17 @@ def _work_of(integration: Integration, arithmetic: Arithmetic | None) -> float:
     """In that arithmetic, or with the usual digits."""
     counters, job = integration.state.counters, integration.job
     is_series = any(Need.JET in method.needs for method in integration.tallies)
-    counts = counters.fcn, counters.derivatives, counters.jacobians
+    counts = [getattr(counters, name) for name in COUNTED]
     bits = arithmetic.bits if arithmetic else USUAL_DIGITS * math.log2(10)
     return work(job, integration.integrator.operations, counts, is_series, bits)
 
 
 def work(job: Job, operations: int, counts: Sequence[int], is_series: bool, bits: float) -> float:
     """A rough count of a run's operations, given those of its rates. Counted and not timed, so that runs repeat."""
-    (fcn, derivatives, jacobians), size = counts, operations + STAGE_COST * len(job.initial)
-    jet, slowness = (
-        JET_COST * (bits / 53) ** 2 if is_series else 1,
-        1 if job.is_compiled and bits == 53 else PYTHON_COST,
-    )
+    fcn, derivatives, jacobians = counts
+    size = operations + STAGE_COST * len(job.initial)
+    jet = JET_COST * (bits / 53) ** 2 if is_series else 1
+    slowness = 1 if job.is_compiled and bits == 53 else PYTHON_COST
     return slowness * size * (fcn + jet * derivatives + JACOBIAN_COST * jacobians)
 
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from odectl.integrate.method import Method
-from odectl.kernel import Real
+from odectl.kernel import Array, Real
 from odectl.model.settings import Settings
 from odectl.readers.constants import Constants
 from odectl.readers.layers import Layer
@@ -18,6 +22,8 @@ def warnings(layer: Layer, settings: Settings, method: type[Method], constants: 
         yield f"h0 is longer than hmax, so the first step is {float(settings.longest):g} at most."
     yield from of_rows(layer, settings, constants)
     yield from _of_events(constants)
+    if settings.nonnegative and "measures" in layer:
+        yield from _of_held_rates(layer, settings.nonnegative.array, constants)
 
 
 def listed_times(layer: Layer, constants: Constants) -> list[Real] | None:
@@ -53,6 +59,14 @@ def _beside_a_step(layer: Layer, settings: Settings, method: type[Method]) -> It
         if is_broken[key] or not is_overridden:
             name = "The tolerance" if key == "rtol" else key
             yield f"{name} ({layer[key].place()}) is not used: the step is fixed at {float(settings.step):g}."
+
+
+def _of_held_rates(layer: Layer, held: Array, constants: Constants) -> Iterator[str]:
+    states, text = constants.definitions.states, json.dumps(layer["measures"].plain(), ensure_ascii=False)
+    primed = re.findall(r"(\w+)(?:\[[^]]*\])?'", text)
+    for key, positions in states.families:
+        if key.name in primed and (np.isin(positions, held) & states.is_last[positions]).any():
+            yield f"In a measure, {key.name}' is the equation's right side, also where `nonnegative` holds it at zero."
 
 
 def _of_events(constants: Constants) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +12,8 @@ from odectl.arithmetic import Arithmetic
 from odectl.digests import digest
 from odectl.kernel import Array, Real, exp, log
 from odectl.model.names import Key
+
+LEAST_UNIFORM = 2.0**-53  # the uniform numbers are its odd multiples
 
 
 @dataclass
@@ -77,6 +78,10 @@ class Distribution(NamedTuple):
     allows: Callable[[float, float], bool]
     draw: Callable[[float, float, Array, Array], Array]  # from two uniform numbers for each value
 
+    def extremes(self, a: float, b: float) -> Array:
+        """No draw lies beyond them."""
+        return self.draw(a, b, np.array([LEAST_UNIFORM, LEAST_UNIFORM, 1]), np.array([0, 0.5, 0]))
+
 
 DISTRIBUTIONS = {
     "normal": Distribution(
@@ -90,7 +95,6 @@ DISTRIBUTIONS = {
     ),
     "uniform": Distribution("uniform(A, B)", "A <= B", lambda a, b: a <= b, lambda a, b, u, _: a + (b - a) * u),
 }
-CALL = re.compile(r"\s*([\w.]+)\s*\((.*)\)\s*", re.DOTALL)
 
 
 @dataclass
@@ -114,11 +118,11 @@ class Drawn(Axis):
         """Two for each place, strictly between 0 and 1. Philox gives four words for each value of its counter."""
         stream = int(digest(f"{self.seed} {key}".encode())[:32], 16)
         words = np.random.Philox(key=stream, counter=first).random_raw(4 * count).reshape(count, 4)
-        return ((words[:, :2] >> np.uint64(12)) + 0.5) / 2**52
+        return (2 * (words[:, :2] >> np.uint64(12)) + 1) * LEAST_UNIFORM
 
     def bounds(self, key: Key) -> Array:
         name, a, b = self.laws[self.keys.index(key)]
-        return DISTRIBUTIONS[name].draw(a, b, np.array([2.0**-53, 2.0**-53, 1]), np.array([0, 0.5, 0]))
+        return DISTRIBUTIONS[name].extremes(a, b)
 
     def fingerprint(self) -> bytes:
         return repr((self.keys, self.count, self.seed, self.laws)).encode()

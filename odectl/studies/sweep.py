@@ -9,6 +9,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -28,14 +29,16 @@ from odectl.results.claims import BATCHES, Claim, beside
 from odectl.results.files import check_target
 from odectl.results.percentiles import percentiles
 from odectl.results.sweep import Sweep
-from odectl.results.sweep_record import FAILED, FIRINGS, Part, SweepStats
+from odectl.results.sweep_record import FAILED, FIRINGS, MEMBER, Part, SweepStats
+from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
-from odectl.solver.preparation import constants_for, job_for
+from odectl.solver.preparation import constants_for, from_layer, job_for
+from odectl.studies import estimates, findings
 from odectl.studies.batches import BatchFolder, BatchStore, ScratchBatches
 from odectl.studies.dispatch import BATCH_BYTES, finished_batches, pool
-from odectl.studies.findings import Findings
+from odectl.studies.members import TOL, Members
 from odectl.studies.task import Task
-from odectl.studies.variation import TOL, Members, Variation
+from odectl.studies.variation import Variation
 from odectl.studies.worker import grid_times
 from odectl.version import VERSION
 
@@ -100,7 +103,7 @@ class Plan:
             self.variation = Variation(constants, members)
             self.task = Task.of(constants, self.layer, self.variation.keys, "atol" in given, lanes)
         self.task.keeps_firings = firings
-        self.warnings = [*job.origin.warnings, *self._unused(layer, given)]
+        self.warnings = [*job.origin.warnings, *self._unused(layer, given), *self.variation.warnings()]
         self.monitor, self.count = Monitor(), self.variation.count
         width = len(job.initial) + len(job.model.dynamics.invariants) + len(job.settings.columns)
         numbers = width * (1 + job.settings.grid.count) + len(job.settings.measures.labels)
@@ -158,10 +161,10 @@ class Plan:
                 return
             windows, span = (np.broadcast_to(x, (len(values), x.shape[-1])) for x in (windows, span))
             misfits = measures.misfits(windows, span[:, :1], span[:, 1:], DOUBLES.eps)
-            for m, k in np.argwhere(misfits & (span == span).all(axis=1)[:, None])[:1].tolist():
-                raise measures.refusal(
-                    k, windows[m], span[m, 0], span[m, 1], f"for {self.variation.describe(first + m)}, "
-                )
+            if len(found := np.argwhere(misfits & (span == span).all(axis=1)[:, None])):
+                m, k = found[0].tolist()
+                case = f"for {self.variation.describe(first + m)}, "
+                raise measures.refusal(k, windows[m], span[m, 0], span[m, 1], case)
 
     def _check_room(self, folder: Path | None) -> None:
         """On disk the batches and the result exist side by side; so do they in memory."""
@@ -199,16 +202,27 @@ class Plan:
             for span, part in finished_batches(
                 where, pickle.dumps(self.task), self.variation.values, gaps, largest, self.monitor
             ):
-                part[FIRINGS][:, -1] += span[0]
+                part[FIRINGS][:, MEMBER] += span[0]
                 batches.add(span, part)
                 done, failed = done + len(part["status"]), failed + int((part["status"] == FAILED).sum())
                 progress(done, failed)
         result = self._gathered(batches, reused)
-        Findings(self.problem, self.layer, self.task, self.variation, batches, self.monitor).add_to(
-            result.stats, estimate
-        )
-        result.stats.percentiles, result.stats.elapsed = percentiles(result), perf_counter() - began
+        stats, describe = result.stats, self.variation.describe
+        findings.note(stats, batches, self._job_of, describe, self.monitor)
+        if estimate is not False:
+            members = estimates.sample(self.job, batches, self.count, bool(estimate))
+            estimates.note(stats, estimates.of_members(members, self._job_of, self.monitor), describe)
+        stats.percentiles = percentiles(result)
+        stats.elapsed = perf_counter() - began
         return result
+
+    def _job_of(self, member: int, **asked: object) -> Job:
+        """As `solve` would make it."""
+        values = self.variation.by_name(member)
+        if self.task.tolerance is not None:
+            asked["rtol" if self.task.keeps_atol else "tol"] = values.pop("tol")
+        job = from_layer(self.problem, layers.merge(self.layer, layers.flag_layer({"set": values, **asked})))
+        return replace(job, is_one_off=True)
 
     def _gathered(self, batches: BatchStore, reused: int) -> Sweep:
         job, settings, variation = self.job, self.job.settings, self.variation
@@ -234,7 +248,7 @@ class Plan:
             elapsed=0.0,
             keeps_atol=self.task.keeps_atol,
             seed=variation.drawn.seed if variation.drawn else None,
-            grouped_by=variation.grouped_by,
+            grouped_by=variation.grouped_by(),
         )
         labels = {"variable": list(map(str, variation.keys)), "state": dynamics.states.labels}
         labels |= {"invariant": list(dynamics.invariants.labels), "event": list(dynamics.event_names)}

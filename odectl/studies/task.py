@@ -60,10 +60,8 @@ class Task:
                 "Keep final values only."
             )
         timed = [node for each in job.model.values.times for node in (*each[:3], *each.at) if node]
-        moves_events, written = (
-            bool(timed) and _vary([*timed, *span]),
-            (problem, layer) if varying - {"until"} else None,
-        )
+        moves_events = bool(timed) and _vary([*timed, *span])
+        written = (problem, layer) if varying - {"until"} else None
         tolerance = own.index(None) if None in own else None
         if tolerance is not None:
             job = job.with_settings(has_tolerance=True, has_atol=job.settings.has_atol | (not keeps_atol))

@@ -19,7 +19,7 @@ from odectl.kernel import Array, finite, minimum
 from odectl.model.settings import Rows, default_tolerance
 from odectl.model.setup import Setup
 from odectl.model.timetables import Timetables
-from odectl.results.sweep_record import FIRINGS, Part
+from odectl.results.sweep_record import FIRINGS, MEMBER, Part, empty_log
 from odectl.solver import matching
 from odectl.solver.code import Code
 from odectl.solver.integration import FIRST_SLICE, Integration, next_budget
@@ -113,11 +113,11 @@ class Worker:
             for group in groups:
                 parts.append(self._solve(numbers[group], monitor))
                 firings.append(fired := np.concatenate(self.fired))
-                fired[:, -1] = group[fired[:, -1].astype(int)]
+                fired[:, MEMBER] = group[fired[:, MEMBER].astype(int)]
         order = slice(None) if self.task.tolerance is None else np.concatenate(groups).argsort()
         part = {key: np.concatenate([part[key] for part in parts])[order] for key in parts[0]}
         fired = np.concatenate(firings)
-        return part | {FIRINGS: fired[fired[:, -1].argsort(kind="stable")]}
+        return part | {FIRINGS: fired[fired[:, MEMBER].argsort(kind="stable")]}
 
     def _groups(self, values: Array) -> Iterator[Array]:
         """Members to solve together."""
@@ -157,10 +157,10 @@ class Worker:
         unusable, starts = np.flatnonzero(~is_usable), batch.start[:count].copy()
         batch.start[unusable] = batch.end[unusable] = 0
         batch.open(count)
-        self.fired = [np.zeros((0, 3 + len(self.job.initial)))]
+        self.fired = [empty_log(len(self.job.initial))]
         seconds = np.full(count, self._run_together(monitor) / count if self.solver else 0.0)
         is_left = np.isin(batch.outcome[:count], list(UNFINISHED)) | ~is_usable
-        self.fired = [fired[~is_left[fired[:, -1].astype(int)]] for fired in self.fired]
+        self.fired = [fired[~is_left[fired[:, MEMBER].astype(int)]] for fired in self.fired]
         batch.start[:count] = starts
         for m in np.flatnonzero(is_left).tolist():
             batch.clear(slice(m, m + 1))

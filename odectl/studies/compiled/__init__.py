@@ -20,8 +20,8 @@ from odectl.readers.numbers import split_list
 from odectl.solver import unheeded
 from odectl.solver.preparation import constants_for, job_for, merged_layer
 from odectl.studies.compiled.desk import Desk
+from odectl.studies.members import varied_key
 from odectl.studies.task import Task
-from odectl.studies.variation import varied_key
 from odectl.studies.worker import grid_times
 
 KEPT_HANDLES = 8  # that have been unpickled, since a process pool sends the handle anew with every task
