@@ -133,7 +133,7 @@ def test_all_that_a_run_remembers_is_parked_or_is_not_for_lanes():
     job = prepare(problem("h'': -9.8", "h: 10, h': 0", "0, 9", BALL + "\ninvariants: {any: h}"))
     integrator = Integrator(job)
     lanes = worker.lanes_of(job, integrator, Batch(integrator.state.sizes, DOUBLES, 1, np.zeros(0), None), True)
-    parked = {id(slot.record) for slot in (*lanes.pit.slots, *lanes.pit.readings)}
+    parked = {id(slot.record) for slot in (*lanes.pit.slots, *lanes.pit.observed)}
     others = {name for name, x in vars(integrator.state).items() if isinstance(x, Record) and id(x) not in parked}
     loaded, the_lanes_own = {"request", "position", "tables"}, {"budget", "counters", "symptoms", "sighting", "depths"}
     assert others == loaded | the_lanes_own | {"queue", "kinks"}  # which delays need

@@ -19,7 +19,7 @@ from odectl.integrate.driver import Driver
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.segments import Segment
 from odectl.integrate.system import System
-from odectl.kernel import NAN, Array, Real, Record, outlined, peak, where
+from odectl.kernel import Array, Real, Record, outlined, peak, where
 
 # In one step. A member that needs more is handed back, since lanes cannot pause inside a step.
 MOST_PIECES, MOST_FIRINGS = 1000, 100
@@ -68,14 +68,22 @@ def _all_of(record: Record) -> list[tuple[Record, str]]:
     return [(record, name) for name in (*fields(record), *arrays) if name != getattr(record, "BUFFER", "")]
 
 
-def _remembered(driver: Driver) -> Iterator[tuple[Record, str]]:
-    """From one step to another, beside the parameters and the measures."""
+def _for_observing(driver: Driver) -> list[tuple[Record, str]]:
+    """What rows and measures need from one step to another, beside the parameters."""
+    state = driver.method.state
+    whole: list[Record] = [state.cursor, state.drift]
+    whole += [state.readings] if driver.meter else []
+    whole += [state.cells] if driver.events and driver.events.has_guards else []
+    return [each for record in whole for each in _all_of(record)]
+
+
+def _for_following(driver: Driver) -> Iterator[tuple[Record, str]]:
+    """What the driver remembers beside that."""
     state, events = driver.method.state, driver.events
     yield state.stepping, "target"
-    whole: list[Record] = [state.cursor, state.drift]
-    whole += [state.schedule, state.turns, state.truths] if events else []
+    whole: list[Record] = [state.schedule, state.turns, state.truths] if events else []
     if events and events.has_guards:
-        whole += [state.cells, state.search, state.levels, events.switching, events.switching.guards]
+        whole += [state.search, state.levels, events.switching, events.switching.guards]
         whole += [events.switching.crossings] if events.searches else []
     yield from (each for record in whole for each in _all_of(record))
 
@@ -86,13 +94,13 @@ class Pit(Record):
     def __init__(self, driver: LaneDriver, batch: Batch, lanes: int, keeps_firings: bool) -> None:
         state, zeros, n = driver.method.state, driver.system.arithmetic.zeros, driver.system.n
         self.driver, self.state, self.batch = driver, state, batch
-        self.slots = [_Slot(record, name, lanes) for record, name in _remembered(driver)]
-        self.readings = [_Slot(record, name, lanes) for record, name in _all_of(state.readings) if driver.meter]
+        self.slots = [_Slot(record, name, lanes) for record, name in _for_following(driver)]
+        self.observed = [_Slot(record, name, lanes) for record, name in _for_observing(driver)]
         self.most_firings = state.sizes.firings + MOST_FIRINGS
         self.log = Log(state, 2 * lanes * self.most_firings) if keeps_firings and state.sizes.events else None
         self.outcome = np.zeros(lanes, np.int64)  # NEEDS_STEP while the member goes on
         self.target, self.due = zeros(lanes), zeros(lanes)  # that no step may pass; from which on one must be followed
-        self.measuring = zeros(lanes)  # from which on a step must at least be measured
+        self.observing = zeros(lanes)  # from which on a step must at least be observed
         self.low, self.high = zeros(state.sizes.guards, lanes), zeros(state.sizes.guards, lanes)
         self.is_cut = zeros(lanes)  # 1 if the member has ended, or starts anew from these:
         self.t, self.y, self.is_set = zeros(lanes), zeros(lanes, n), zeros(lanes, n)
@@ -118,28 +126,33 @@ class Pit(Record):
         self.state.depths.watch_for_jumps()
         self._drive(lane, m)
 
-    def measure(self, lane: int, m: int, t: Real, y: Array, reached: Real, atol: Array) -> None:
-        """The same, where nothing else can be due."""
+    def observe(self, lane: int, m: int, t: Real, y: Array, reached: Real, atol: Array) -> None:
+        """The same, where only rows and measures can be due."""
         budget, meter, left = self.state.budget, self.driver.meter, self.state.budget.left
-        if meter is not None:
-            self._fetch(lane, m, t, y, atol)
-            self.driver.system.refresh()
-            budget.grant(MOST_PIECES)
-            if not meter.follow(reached):
-                self.outcome[lane], self.is_cut[lane] = Outcome.PAUSED, 1.0
-            budget.grant(left)
-            self._park_readings(lane)
+        self._fetch(lane, m, t, y, atol)
+        self.driver.system.refresh()
+        budget.grant(MOST_PIECES)
+        if meter is not None and not meter.follow(reached):
+            self.outcome[lane], self.is_cut[lane] = Outcome.PAUSED, 1.0
+        budget.grant(left)
+        is_written = False
+        while not is_written:
+            is_written = self.driver.output.write_before(reached, False)
+            self.batch.drain(m, self.state, None)
+        self._park_observed(lane)
 
     def _fetch(self, lane: int, m: int, t: Real, y: Array, atol: Array) -> None:
         self.batch.load(m, self.state, atol)
         self.state.position.restore(t, y, self.parameters[lane])
-        for slot in self.readings:
+        for slot in self.observed:
             slot.fetch(lane)
 
-    def _park_readings(self, lane: int) -> None:
-        for slot in self.readings:
+    def _park_observed(self, lane: int) -> None:
+        for slot in self.observed:
             slot.park(lane)
-        self.measuring[lane] = NAN if self.driver.meter is None else self.driver.meter.next_time()
+        row = self.state.cursor.next_time
+        measure = row if self.driver.meter is None else self.driver.meter.next_time()
+        self.observing[lane] = row if self.state.request.ahead(measure, row) > 0 else measure
 
     @outlined
     def _drive(self, lane: int, m: int) -> None:
@@ -159,12 +172,11 @@ class Pit(Record):
             self.batch.close(m, outcome, driver)
 
     def _park(self, lane: int) -> None:
-        state, driver, request = self.state, self.driver, self.state.request
+        state, driver = self.state, self.driver
         for slot in self.slots:
             slot.park(lane)
-        self._park_readings(lane)
-        target = self.target[lane] = state.stepping.target
-        due = state.cursor.next_time if request.ahead(target, state.cursor.next_time) > 0 else target
+        self._park_observed(lane)
+        due = self.target[lane] = state.stepping.target
         if driver.events is not None and driver.searches:
             self.low[:, lane], self.high[:, lane] = (
                 driver.events.switching.guards.low,

@@ -42,7 +42,7 @@ from odectl.methods.taylor.lookout import LaneLookout
 from odectl.methods.taylor.steps import A_LITTLE, GROWTH, SAFETY, advance, defect, looks_stiff, order_for
 
 LANES = 8
-MEASURE, FOLLOW = 1.0, 2.0  # what a step needs of the pit
+OBSERVE, FOLLOW = 1.0, 2.0  # what a step needs of the pit
 CHECKUP = 64  # steps between two looks for stiffness
 STIFF_LOOKS = 3  # in a row, before a member is handed back
 # A guard cannot reach a bound that is so many times as far as its series' terms add up to; if the last two are so small
@@ -170,7 +170,7 @@ class TaylorLanes(Lanes):
         s = h / self.unit
         advance(c, self.degree, s, self.carry, self.new, self.carry, self.slope)
         is_due = ((self.pit.due - self.reached) * self.unit <= 0) | self._may_cross(s)
-        need = where(is_due, FOLLOW, where((self.pit.measuring - self.reached) * self.unit < 0, MEASURE, 0.0))
+        need = where(is_due, FOLLOW, where((self.pit.observing - self.reached) * self.unit < 0, OBSERVE, 0.0))
         self.need[:] = where((self.h != 0) & (self.member >= 0), need, 0.0)
         if peak(self.need) > 0:
             self._show_steps()
@@ -230,7 +230,7 @@ class TaylorLanes(Lanes):
                 if self.need[lane] == FOLLOW:
                     self.pit.follow(lane, m, t, c[0], reached, self.new[:, lane], self.atol[:, lane])
                 else:
-                    self.pit.measure(lane, m, t, c[0], reached, self.atol[:, lane])
+                    self.pit.observe(lane, m, t, c[0], reached, self.atol[:, lane])
 
     @outlined
     def _attend(self) -> None:
