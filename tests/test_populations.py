@@ -203,6 +203,10 @@ def test_labels_stay_text(cli):
         assert [row["ID" if more else "labels.ID"] for row in rows[::2]] == ["007", "'=1+1", *names[2:]]
     Path("who.csv").write_text("ID,k\nA,1\n#2,2\n")
     assert "who.csv:3:1: is this a label" in cli("sweep", "p.yaml", "--from", "who.csv", "--label", "ID").err
+    Path("who.csv").write_text("ID,k\nA,1\nB,2\nTotal,3\n")
+    assert "who.csv:4:1: the last row is a total" in cli("sweep", "p.yaml", "--from", "who.csv", "--label", "ID").err
+    Path("who.csv").write_text("ID,k\nnone,0\npartial,1\ntotal,2\n")
+    assert len(cli("sweep", "p.yaml", "--from", "who.csv", "--label", "ID", "--format", "json").records) == 3
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,10 @@ NUMERIC = re.compile(r"[-+]?[.,]?[0-9][0-9.,' ]*([eEdD][-+]?[0-9]+)?")
 _GROUPED = r"[-+]?[1-9][0-9]{0,2}(%s[0-9]{3})+"
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$|\s+/\s*\S+$")
 MISSING = re.compile(r"#[A-Z¡/0]{2,}[!?]|#N/?[AVD]|#{4,}|(?i:n/?a|nan|null|none|[-+]?inf(inity)?)")
+TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _TIDY = str.maketrans("−–\xa0\u202f\u2009’′０１２３４５６７８９．－", "--   ''0123456789.-", "\u200b")
 SAMPLE = 60  # rows, from which the layout is told
+ROUNDED_SUM = 1e-2  # how far a total may be from the sum of the cells as they are shown
 Row = tuple[int, list[str]]  # the line's number and its cells
 
 
@@ -184,11 +186,12 @@ class CsvFile(Cells):
 
     def columns(self, positions: list[int], has_gaps: bool = False) -> tuple[list[int], list[list[str]]]:
         """The line of each row, and the columns as plain decimals; with `has_gaps`, nan for what is missing."""
-        lines, columns = list[int](), [list[str]() for _ in positions]
+        lines, columns, last = list[int](), [list[str]() for _ in positions], list[str]()
 
         def gather() -> None:
             for line, cells in self._data():
                 lines.append(line)
+                last[:] = cells
                 for column, i in zip(columns, positions, strict=True):
                     column.append(cells[i])
 
@@ -199,7 +202,14 @@ class CsvFile(Cells):
                 "nan" if has_gaps and _is_gap(cell) else self.number(cell, point, line, self.names[i])
                 for line, cell in zip(lines, column, strict=True)
             ]
+        if any(map(TOTAL.fullmatch, last)) and any(map(_ends_in_its_sum, columns)):
+            raise ProblemError("the last row is a total of the others. Remove it.", self.place(lines[-1]))
         return lines, columns
+
+
+def _ends_in_its_sum(column: list[str]) -> bool:
+    *others, last = map(float, column)
+    return len(others) > 1 and last != 0 and abs(sum(others) - last) <= ROUNDED_SUM * abs(last)
 
 
 def spelled_as(header: str, known: Collection[str]) -> str:

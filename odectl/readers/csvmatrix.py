@@ -11,13 +11,13 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from odectl.errors import Place, ProblemError
-from odectl.readers.csvfile import MISSING, NUMERIC, SAMPLE, Cells, Row
+from odectl.readers.csvfile import MISSING, NUMERIC, SAMPLE, TOTAL, Cells, Row
 
 _COMMA_DECIMAL = re.compile(r"[-+]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?")
 _HAS_A_NUMBER = re.compile(r"(^|\s)[-+]?[0-9.]*[0-9](\s|$)")
 _LIKE_A_NUMBER = re.compile(r"[-+]?\.?[0-9][^\s,;|]*")
 _RANGE = re.compile(r"[0-9]+(-[0-9]+|\+)")  # a label, as of an age group
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+_TOTAL = re.compile(f"{TOTAL.pattern}|(mean|average):?", re.IGNORECASE)
 
 
 def _is_number(cell: str) -> bool:
