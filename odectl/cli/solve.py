@@ -16,6 +16,10 @@ def command(
         str | None,
         typer.Option(metavar="E", help="Tighten the tolerance, and add digits, until that estimate is below E."),
     ] = None,
+    sensitivity: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Derivatives of the solution by these parameters and initial values."),
+    ] = None,
     out: flags.Out = None,
     no_out: flags.NoOut = False,
     checkpoint: flags.Checkpoint = 60,
@@ -32,7 +36,7 @@ def command(
     from odectl.errors import ProblemError
     from odectl.solver.preparation import prepare
 
-    job = prepare(loaded, accuracy=accuracy, **settings)
+    job = prepare(loaded, accuracy=accuracy, sensitivity=sensitivity or None, **settings)
     if accuracy is not None and estimate is False:
         raise ProblemError("--accuracy needs the estimate that --no-estimate turns off. Drop one of them.")
 
@@ -48,7 +52,9 @@ def command(
         )
 
     def target(method: str) -> Path:
-        return out or default_name(job, method, settings | {"accuracy": accuracy})
+        return out or default_name(
+            job, method, settings | {"accuracy": accuracy}, [f"by={x}" for x in sensitivity or ()]
+        )
 
     flags.check_picture(plot)
     flags.check_out(out if no_out else target(job.first.method.name), no_out)

@@ -49,6 +49,10 @@ def rows(run: Run) -> Iterator[tuple[str, str]]:
         yield "methods", ", ".join(f"{name} {steps} steps" for name, steps in stats.methods.items())
     yield run.time, figure(stats.t, 16)
     yield from _each("final", stats.final, 17)
+    changes = [value for by_variable in stats.sensitivities.values() for value in by_variable.values()]
+    yield from _each("final", dict(zip(run.sensitivity_names, changes, strict=True)), 17)
+    for name, value in stats.t_sensitivities.items():
+        yield f"d{run.time}/d{name}{'(0)' * (name in stats.final)}", figure(value, 16)
     yield from _each("measure", stats.measures, 17)
     yield "steps", f"ns {stats.ns}, nrs {stats.nrs}, hmin {figure(stats.hmin)}, hmax {figure(stats.hmax)}"
     yield (

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from odectl.expr import past
 from odectl.expr.elements import Mask, dependence, where_it_holds
-from odectl.expr.functions import PARTIALS, PIECEWISE_CONSTANT, magnitude
+from odectl.expr.functions import ENDLESS, PARTIALS, PIECEWISE_CONSTANT, call, magnitude
 from odectl.expr.graph import MOVES, STATE, TIME, Node, like, ordered
 
 ALWAYS_FINITE = ("add", "sub", "neg", "mul", "select", *MOVES)  # their slopes are, where their arguments are
+STEEP_AT_ZERO = ("sqrt", "cbrt", "pow", "hypot")  # where they are finite themselves
 
 
 def partials(node: Node) -> tuple[Node, ...]:
@@ -32,7 +34,13 @@ def partials(node: Node) -> tuple[Node, ...]:
     return PARTIALS[node.op](node, *args)
 
 
-def _chain(node: Node, changes: Sequence[Node], masks: Sequence[Mask]) -> Node:
+def product_of_change(slope: Node, change: Node) -> Node:
+    """Zero where nothing changes, also at an infinite slope."""
+    has_value = magnitude(change) + call("positive", ENDLESS - magnitude(slope))
+    return slope.graph.select(has_value, slope * change, slope.graph.zero)
+
+
+def _chain(node: Node, changes: Sequence[Node], masks: Sequence[Mask], is_careful: bool) -> Node:
     """The change of a node, given those of its arguments. An element that does not change adds no term."""
     graph = node.graph
     if node.op in PIECEWISE_CONSTANT or all(change is graph.zero for change in changes):
@@ -46,15 +54,21 @@ def _chain(node: Node, changes: Sequence[Node], masks: Sequence[Mask]) -> Node:
     if node.op == "pow" and node.args[1].exact is not None and node.args[1].value < Fraction(0):
         # Singular at 0 anyway, so reuse the power
         return where_it_holds(masks[0], node.args[1] * node * (changes[0] / node.args[0]))
+    times = product_of_change if is_careful and node.op in STEEP_AT_ZERO else operator.mul
     return graph.sum(
-        slope * change if node.op in ALWAYS_FINITE else where_it_holds(mask, slope * change)
+        slope * change if node.op in ALWAYS_FINITE else where_it_holds(mask, times(slope, change))
         for slope, change, mask in zip(partials(node), changes, masks, strict=True)
         if change is not graph.zero
     )
 
 
-def directional(roots: Sequence[Node], flags: int, seed: Callable[[Node], Node]) -> list[Node]:
-    """The change of the roots, where each input with one of the flags changes by its `seed`."""
+def directional(
+    roots: Sequence[Node], flags: int, seed: Callable[[Node], Node], is_careful: bool = False
+) -> list[Node]:
+    """The change of the roots, where each input with one of the flags changes by its `seed`.
+
+    `is_careful` is for seeds that may be zero at a root's zero.
+    """
     change: dict[Node, Node] = {}
     masks = dependence(roots, flags)
     for node, mask in masks.items():
@@ -63,7 +77,9 @@ def directional(roots: Sequence[Node], flags: int, seed: Callable[[Node], Node])
         elif node.op == "input":
             change[node] = seed(node)
         else:
-            change[node] = _chain(node, [change[arg] for arg in node.args], [masks[arg] for arg in node.args])
+            change[node] = _chain(
+                node, [change[arg] for arg in node.args], [masks[arg] for arg in node.args], is_careful
+            )
     return like(roots, change)
 
 

@@ -9,6 +9,7 @@ from functools import partial, reduce
 from odectl.expr.graph import Node
 
 HALF = Fraction(1, 2)
+ENDLESS = 10**300  # as good as infinite
 LOGARITHMS = ("log", "log2", "log10")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from odectl.errors import ProblemError
 from odectl.expr.derivatives import partials
 from odectl.expr.functions import PIECEWISE_CONSTANT
-from odectl.expr.graph import MOVES, STATE, Node, ordered
+from odectl.expr.graph import DEPENDS, MOVES, STATE, Node, ordered
 from odectl.expr.vectors import runs, starts_of
 from odectl.kernel import Array
 
@@ -20,26 +20,26 @@ _BORDERS = ("input", "select", *MOVES)
 
 
 class Entries(NamedTuple):
-    """Element rows[k] of some node, by state columns[k], has the slope slopes[k]. Those in one place add up."""
+    """Element rows[k] of some node, by input columns[k], has the slope slopes[k]. Those in one place add up."""
 
     rows: Array
     columns: Array
     slopes: Node
 
 
-def jacobian(roots: Sequence[Node]) -> Entries:
-    """Those that are not identically zero, once each, sorted by row and then by column."""
+def jacobian(roots: Sequence[Node], by: str = "y") -> Entries:
+    """By the inputs of that kind. Those that are not identically zero, once each, sorted by row and then by column."""
     made = roots[0].graph.made
-    if (key := ("jacobian", *roots)) not in made:
-        made[key] = _entries(roots)
+    if (key := ("jacobian", by, *roots)) not in made:
+        made[key] = _entries(roots, DEPENDS.get(by, STATE))
     return made[key]
 
 
-def _entries(roots: Sequence[Node]) -> Entries:
+def _entries(roots: Sequence[Node], flag: int) -> Entries:
     graph, found = roots[0].graph, dict[Node, list[Entries]]()
 
     def is_constant(node: Node) -> bool:
-        return not node.depends & STATE or node.op in PIECEWISE_CONSTANT
+        return not node.depends & flag or node.op in PIECEWISE_CONSTANT or node.kind == "cell"
 
     nodes = ordered(roots, stop=is_constant)
     wanted = {*roots, *(arg for node in nodes for arg in node.args if node.op in _BORDERS or arg.size < node.size)}
@@ -49,7 +49,7 @@ def _entries(roots: Sequence[Node]) -> Entries:
         elif node.op in _BORDERS:
             found[node] = list(_at_border(node, found))
         elif node in wanted:
-            found[node] = list(_inside(node, found))
+            found[node] = list(_inside(node, found, flag))
     starts = starts_of([root.size for root in roots])
     parts = [
         each._replace(rows=each.rows + start)
@@ -59,12 +59,12 @@ def _entries(roots: Sequence[Node]) -> Entries:
     return _merged(parts)[0] if parts else Entries(np.zeros(0, np.int64), np.zeros(0, np.int64), graph.zero)
 
 
-def _inside(root: Node, found: dict[Node, list[Entries]]) -> Iterator[Entries]:
+def _inside(root: Node, found: dict[Node, list[Entries]], flag: int) -> Iterator[Entries]:
     """Reverse mode, so that a long sum costs its length."""
     graph, weight = root.graph, {root: root.graph.one}
 
     def is_border(node: Node) -> bool:
-        return not node.depends & STATE or node.op in _BORDERS or node.op in PIECEWISE_CONSTANT or node.size < root.size
+        return not node.depends & flag or node.op in _BORDERS or node.op in PIECEWISE_CONSTANT or node.size < root.size
 
     for node in reversed(ordered([root], stop=is_border)):
         if node not in weight or weight[node] is graph.zero:
@@ -74,7 +74,7 @@ def _inside(root: Node, found: dict[Node, list[Entries]]) -> Iterator[Entries]:
                 yield Entries(rows, columns, graph.take(weight[node], rows) * slopes)
             continue
         for arg, slope in zip(node.args, partials(node), strict=True):
-            if arg.depends & STATE:
+            if arg.depends & flag:
                 share = weight[node] if slope is graph.one else weight[node] * slope
                 weight[arg] = weight[arg] + share if arg in weight else share
 

@@ -16,12 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
-from odectl.expr.functions import LOGARITHMS, PARTIALS, call, magnitude
+from odectl.expr.functions import ENDLESS, LOGARITHMS, PARTIALS, call, magnitude
 from odectl.expr.graph import Node, ordered, rewrite
 from odectl.expr.laurent import ARITHMETIC, Expansion, NoSeries, Probe, is_smooth
 from odectl.expr.overflow import without_overflow
 
-ENDLESS = 10**300  # as good as infinite
 NEXT_TO_NOTHING = Fraction(1, ENDLESS)  # makes "x > 0" hold at 0 too
 TERMS = 7  # of the polynomial; the next two say how far it holds
 NEAR = Fraction(1, 10**4)  # of the centre, where there are no next two

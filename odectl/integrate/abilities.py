@@ -35,6 +35,7 @@ class Feature(Enum):
     DELAYS = "delays"
     CONSTRAINTS = "constraints"
     ALGEBRAIC = "equations that cannot be solved for the highest derivatives"
+    TANGENTS = "sensitivities or Lyapunov exponents"
 
 
 # Listed, so that a feature which asks more of a method is not supported before that method says so.
@@ -42,6 +43,6 @@ DONE_BY_THE_DRIVER = frozenset(
     Feature[name]
     for name in (
         *("EVENTS", "SWITCHES", "INVARIANTS", "COLUMNS", "GRID", "NONNEGATIVE", "FIELDS"),
-        *("FIRST_STEP", "SHORTEST_STEP", "LONGEST_STEP", "DELAYED_EVENTS", "OPEN_SPAN", "MEASURES"),
+        *("FIRST_STEP", "SHORTEST_STEP", "LONGEST_STEP", "DELAYED_EVENTS", "OPEN_SPAN", "MEASURES", "TANGENTS"),
     )
 )

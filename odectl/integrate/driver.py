@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from odectl.integrate.consistency import Consistency
     from odectl.integrate.events import Events
     from odectl.integrate.floors import Floors
+    from odectl.integrate.frame import Frame
     from odectl.integrate.history import History
     from odectl.integrate.lookout import Lookout
     from odectl.integrate.meter import Meter
@@ -58,6 +59,7 @@ class Driver(Record):
         floors: Floors | None = None,
         history: History | None = None,
         consistency: Consistency | None = None,
+        frame: Frame | None = None,
     ) -> None:
         state = method.state
         self.system, self.method, self.policy = method.system, method, method.policy
@@ -66,7 +68,7 @@ class Driver(Record):
         self.output, self.events, self.lookout, self.health = output, events, lookout, Health(method)
         self.floors, self.levels, self.troughs = floors, state.levels, Troughs(method.system)
         self.resting = Resting(method.system)
-        self.meter, self.history, self.consistency = meter, history, consistency
+        self.meter, self.history, self.consistency, self.frame = meter, history, consistency, frame
         self.watches_troughs = self.policy.controls_error and method.system.mass is None  # which go by the rates
         self.lifts = self.watches_troughs and not self.policy.follows_paper
         self.searches = events is not None and events.searches
@@ -249,6 +251,8 @@ class Driver(Record):
         position, stepping, outcome = self.position, self.stepping, self._aim()
         if outcome != Outcome.FINE:
             return outcome
+        if self.frame is not None:
+            self.frame.act()
         stepping.origin, stepping.taken, stepping.retried = position.t, 0, False
         stepping.h = self._limited(self.policy.expected())
         if self.lookout is not None:
@@ -301,6 +305,8 @@ class Driver(Record):
         """The size of the next step, and where it ends."""
         if self.history is not None and self.policy.controls_error:
             self.stepping.h = self.history.limited(self.stepping.h)
+        if self.frame is not None and self.policy.controls_error:
+            self.stepping.h = self.frame.limited(self.stepping.h)
         size, end, slack = self.policy.plan()
         target = self.stepping.target
         beyond = self.request.ahead(end, target)
@@ -412,6 +418,8 @@ class Driver(Record):
                 outcome = self._happen(self.events, False)
         if self.lifts and self.troughs.must_lift and position.t == stepping.reached and not stepping.fresh:
             position.lift(self.troughs.depths.is_positive, self.troughs.next_share())
+            stepping.fresh = True
+        if self.frame is not None and position.t == stepping.reached and self.frame.is_due():
             stepping.fresh = True
         if self.size > 0:
             self.counters.count_step(self.size / self.method.stride, self.is_cut)

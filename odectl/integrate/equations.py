@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from odectl.expr.past import drawn_to_the_present
 from odectl.kernel import Array
 from odectl.model.model import Constraints, Dynamics
 from odectl.model.settings import Settings
+
+if TYPE_CHECKING:
+    from odectl.expr.tangents import Tangents
 
 
 def working_rates(dynamics: Dynamics, arithmetic: Arithmetic) -> list[Node]:
@@ -47,6 +50,7 @@ class Equations(NamedTuple):
     event_guards: list[Node]
     arithmetic: Arithmetic
     constraints: Constraints | None
+    tangents: Tangents | None
 
     @staticmethod
     def of(dynamics: Dynamics, settings: Settings) -> Equations:
@@ -70,11 +74,15 @@ class Equations(NamedTuple):
             is_held = np.isin(np.arange(count(rates)), settings.nonnegative.array)
             rates, pairs = switches.nonnegative(rates, is_held), pairs[~is_held[pairs].any(axis=1)]
         in_view = hazards(parts[0], flatten(parts[1:3]), denominators)
-        return Equations(rates, pairs, found, in_view, event_guards, arithmetic, constraints)
+        return Equations(rates, pairs, found, in_view, event_guards, arithmetic, constraints, dynamics.tangents)
 
     @property
     def graph(self) -> Graph:
         return self.rates[0].graph
+
+    @property
+    def own_rates(self) -> list[Node]:
+        return self.tangents.own(self.rates) if self.tangents else self.rates
 
     @property
     def cell_count(self) -> int:

@@ -11,6 +11,7 @@ from odectl.expr.graph import Node
 from odectl.integrate.actions import Actions
 from odectl.integrate.bymember import Each
 from odectl.integrate.conditions import Conditions
+from odectl.integrate.guards import Guards
 from odectl.integrate.method import Method
 from odectl.integrate.outcome import Outcome
 from odectl.integrate.postponed import Postponed
@@ -21,6 +22,7 @@ from odectl.model.model import Direction, Event
 
 if TYPE_CHECKING:
     from odectl.integrate.consistency import Consistency
+    from odectl.integrate.saltation import Saltation
 
 # How far inside a step a root must lie, as a share of it, for another step to be aimed at it
 NEAR_FOR_COARSE_OUTPUT = 1e-4
@@ -34,7 +36,7 @@ class Events(Record):
         self, method: Method, guards: Sequence[Node], events: Sequence[Event], consistency: Consistency | None
     ) -> None:
         state, system = method.state, method.system
-        self.request, self.position = state.request, state.position
+        self.system, self.request, self.position = system, state.request, state.position
         self.stepping, self.schedule = state.stepping, state.schedule
         self.actions = Actions(system, events, consistency)
         self.timing, self.consistency = self.actions.timing, consistency
@@ -44,19 +46,26 @@ class Events(Record):
         self.is_coarse, self.has_guards = method.coarse_dense_output, bool(guards)
         self.levels, is_series = state.levels, isinstance(method.segment, PowerSeries)  # which is exact near its start
         self.may_swell = method.policy.controls_error and not (is_series or method.chooses_steps)
-        if guards:
-            self.switching = Switching(system, method.segment, guards, consistency)
+        measured, self.saltation = Guards(system, guards, consistency) if guards else None, None
+        if system.equations.tangents:
+            from odectl.integrate.saltation import Saltation
+
+            self.saltation = Saltation(system, measured, guards, events)
+        if measured:
+            self.switching = Switching(system, method.segment, measured, consistency, self.saltation)
         self.searches = self.has_guards and not self.switching.guards.all_linear
         delays, self.priorities, values = (
             Each.of(system, events, [getattr(event, part) for event in events])
             for part in ("delay", "priority", "condition")
         )
-        self.postponed = Postponed(system, delays) if delays else None
+        self.postponed = Postponed(system, delays, self.saltation) if delays else None
         self.conditions = Conditions(self.actions, self.switching, values) if values else None
         self.has_had_turn = np.zeros(self.actions.count if self.priorities else 0, np.int64)
 
     def begin(self) -> None:
         self.actions.begin()
+        if self.saltation is not None:
+            self.saltation.begin()
         if self.postponed is not None:
             self.postponed.begin()
         if self.conditions is not None:
@@ -70,10 +79,18 @@ class Events(Record):
     def settle(self) -> Outcome:
         """Before the method starts: branches that fit the state."""
         if self.consistency is None or not self.has_guards:
-            return self.switching.settle() if self.has_guards else Outcome.FINE
+            return self._with_tangents(self.switching.settle()) if self.has_guards else Outcome.FINE
         self.consistency.hold_what_is_continuous()
         outcome = self.switching.settle()
         return self.consistency.verdict() if outcome == Outcome.FINE else outcome
+
+    def _with_tangents(self, outcome: Outcome) -> Outcome:
+        """Which follow the branches as they now stand."""
+        if self.saltation is None:
+            return outcome
+        self.system.refresh()
+        self.saltation.follow_switches()
+        return self.saltation.verdict(outcome)
 
     def next_stop(self) -> Real:
         target = self.request.end
@@ -140,6 +157,9 @@ class Events(Record):
             self.postponed.collect()
         if self.has_guards:
             self.switching.guards.measure(t, self.position.y)
+        if self.saltation is not None:
+            self.saltation.prepare()
+        if self.has_guards:
             self.switching.mark(found, t == self.request.end and self._is_set_to_jump(found))
         if self.conditions is not None:
             self.conditions.mark(is_start)
@@ -157,7 +177,7 @@ class Events(Record):
             self.switching.forget_exits()
             if self.schedule.logged + 2 * self.actions.count > len(self.schedule.log):
                 return Outcome.CASCADE
-        return self._close(has_jumped, outcome)
+        return self._close(has_jumped, self._with_tangents(outcome))
 
     def _round(self, found: bool, outcome: Outcome) -> tuple[Outcome, bool]:
         """Each event's turn. Returns whether any has set something, too."""
@@ -170,21 +190,47 @@ class Events(Record):
             if timing.moves(e) and has_jumped:
                 timing.plan(e, False)
             owed, stops = (0, False) if self.postponed is None else self.postponed.take(e)
-            is_due = self._fires(e)
+            is_due, waited = self._fires(e), owed
             if is_due and timing.is_awake(e):
                 if self.has_guards and not actions.is_timed(e) and found and not has_jumped:
                     self.switching.note_jitter(actions.guard[e])
                 is_last = actions.fire(e)
+                if self.saltation is not None and (is_last or actions.sets(e) or self.postponed is not None):
+                    self.saltation.turn_to(self._shift(self.saltation, e))
                 if self.postponed is None or not self.postponed.puts_off(e, is_last):
                     owed, stops = owed + 1, stops or is_last
-            for _ in range(owed):
-                outcome = actions.act(e, stops, outcome)
+            for turn in range(owed):
+                outcome = self._act(e, stops, outcome, turn < waited, waited > 0)
                 has_jumped = has_jumped or (actions.sets(e) and outcome != Outcome.BAD_ASSIGNMENT)
                 if self.conditions is not None and actions.sets(e):
                     self.conditions.note_falls()
             if is_due and actions.is_timed(e):
                 timing.plan(e, True)
         return outcome, has_jumped
+
+    def _shift(self, saltation: Saltation, e: int) -> Array:
+        """How the time moves at which it has fired."""
+        actions, shift = self.actions, saltation.by_event[e]
+        if self.has_guards and not actions.is_timed(e):
+            i = actions.guard[e]
+            is_brought_about = self.switching.exits[i] == 0 or self.switching.has_leapt[i] > 0
+            has_cause = saltation.is_under_way() or self.position.t == self.request.start
+            shift[:] = where(is_brought_about and has_cause, saltation.shift(), saltation.by_guard[i])
+        return shift
+
+    def _act(self, e: int, stops: bool, so_far: Outcome, has_waited: bool, has_others: bool) -> Outcome:
+        saltation, sets = self.saltation, self.actions.sets(e)
+        if saltation is not None and self.postponed is not None and has_others:
+            if has_waited:
+                saltation.turn_to(self.postponed.shifts[e])
+            else:
+                saltation.turn_to(saltation.by_event[e])
+        if saltation is not None and sets:
+            saltation.open()
+        outcome = self.actions.act(e, stops, so_far)
+        if saltation is not None and sets:
+            saltation.close()
+        return outcome
 
     def _most_urgent(self, priorities: Each) -> int:
         """Of those that may have something to do, and have not had their turn; or -1. Ties go by the file's order."""

@@ -41,6 +41,7 @@ class Outcome(IntEnum):
     INCONSISTENT = auto()
     CONTRADICTED = auto()
     AMBIGUOUS_JUMP = auto()
+    GRAZING = auto()
 
 
 OUTCOMES = tuple(Outcome)  # by number, which is quicker than a call

@@ -341,15 +341,15 @@ class Queue(Record):
 
     count: int = 0
 
-    def __init__(self, arithmetic: Arithmetic, room: int) -> None:
-        self.entries = arithmetic.zeros(room, 3)
+    def __init__(self, arithmetic: Arithmetic, room: int, directions: int) -> None:
+        self.entries = arithmetic.zeros(room, 3 + directions)
 
     def save(self, arithmetic: Arithmetic) -> list[Any]:
         return arithmetic.export_all(self.entries[: self.count].ravel())
 
     def restore(self, saved: Sequence[Any], arithmetic: Arithmetic) -> None:
-        self.count = len(saved) // 3
-        self.entries[: self.count] = arithmetic.array(list(saved)).reshape(-1, 3)
+        self.count = len(saved) // (width := self.entries.shape[1])
+        self.entries[: self.count] = arithmetic.array(list(saved)).reshape(-1, width)
 
 
 class Kinks(Record):

@@ -29,6 +29,7 @@ class Sizes(NamedTuple):
     events: int
     firings: int  # that there may be between two looks at the log
     postponed: int
+    directions: int  # of the tangents
     moving_times: int
     times: int  # listed ones, of output and of events
 
@@ -60,7 +61,7 @@ class State(Record):
         self.schedule = records.Schedule(arithmetic, sizes.events, sizes.firings, n)
         self.turns = records.Turns(arithmetic, sizes.events, sizes.moving_times)
         self.truths, self.kinks = records.Truths(arithmetic, sizes.events), records.Kinks(arithmetic, sizes.guards)
-        self.queue = records.Queue(arithmetic, sizes.postponed)
+        self.queue = records.Queue(arithmetic, sizes.postponed, sizes.directions)
         self.drift = records.Drift(arithmetic, sizes.invariants)
         self.readings = records.Readings(arithmetic, sizes.measures)
         self.cursor = records.Cursor(arithmetic, 1 + n + sizes.invariants + sizes.columns)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from odectl.expr.graph import Node
 from odectl.integrate.crossings import Crossings
 from odectl.integrate.guards import FLOOR, KIND, SIGN, Guards
 from odectl.integrate.outcome import Outcome
@@ -15,6 +13,7 @@ from odectl.kernel import NAN, Array, Real, Record, finite, maximum, minimum, ou
 
 if TYPE_CHECKING:
     from odectl.integrate.consistency import Consistency
+    from odectl.integrate.saltation import Saltation
 
 PILE = 16  # hits in a row, each at once after the last
 # "At once" is this many resolutions of t at least and at most; between them, this share of the span
@@ -46,12 +45,17 @@ class Switching(Record):
     has_sliding_changed: bool = False
 
     def __init__(
-        self, system: System, segment: Segment, nodes: Sequence[Node], consistency: Consistency | None
+        self,
+        system: System,
+        segment: Segment,
+        guards: Guards,
+        consistency: Consistency | None,
+        saltation: Saltation | None,
     ) -> None:
         state, zeros = system.state, system.arithmetic.zeros
         self.system, self.request, self.position = system, state.request, state.position
         self.cells, self.search = state.cells, state.search
-        self.guards, self.consistency = Guards(system, nodes, consistency), consistency
+        self.guards, self.consistency, self.saltation = guards, consistency, saltation
         self.crossings = Crossings(system, self.guards, segment)
         self.exits, self.noise, self.f = zeros(self.guards.count), zeros(self.guards.count), zeros(system.n)
         self.nearby, self.before_leap = zeros(self.guards.count), zeros(self.guards.count)
@@ -199,6 +203,8 @@ class Switching(Record):
         cells.slack[i], self.has_rebounded[i] = 0.0, 1.0 if has_jumped else 0.0
         if cells.cell[i] == 0 and cells.first_side[i] == 0 and cells.left_zero[i] != cells.left_zero[i]:
             cells.left_zero[i], cells.left_by[i] = self.position.t, side
+        if self.saltation is not None and i < guards.switches and not cells.sliding[i]:
+            self.saltation.turn_to(self.saltation.by_guard[i])
         if i < guards.switches:
             self.has_switched, self.has_flipped = True, self.has_flipped or not guards.linear[i]
             self.has_wrapped = self.has_wrapped or guards.kinds[i, KIND] == FLOOR

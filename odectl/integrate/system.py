@@ -99,12 +99,12 @@ class System(Record):
         self.formulas += [] if members else [formula]
         return formula
 
-    def jacobian(self) -> Jacobian:
+    def jacobian(self, has_tangents: bool = True) -> Jacobian:
         from odectl.expr.jacobian import jacobian
 
-        rows, columns, slopes = jacobian(self.equations.rates)
+        rows, columns, slopes = jacobian(rates := self.equations.rates if has_tangents else self.equations.own_rates)
         entries = self.formula([slopes.graph.spread(slopes, len(rows))] if len(rows) else [])
-        return Jacobian(Pattern(self.n, rows, columns), entries, self)
+        return Jacobian(Pattern(count(rates), rows, columns), entries, self)
 
     @outlined
     def refresh(self) -> None:

@@ -22,6 +22,8 @@ def factors_for(matrix: Matrix, arithmetic: Arithmetic) -> Factors:
 
 
 class Iterated(Factors):
+    is_exact = False
+
     accuracy: Real = 0.0
 
     def __init__(self, matrix: Matrix, arithmetic: Arithmetic) -> None:

@@ -7,6 +7,8 @@ the determinant, a later one then grows. Where that is seen, the rows are elimin
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from odectl.arithmetic import Arithmetic
@@ -37,6 +39,8 @@ class Shape(Record):
 
 class Factors(Record):
     """`factor`, and then for each right side: fill `x`, `solve`, and read `x`. A singular matrix gives NaN."""
+
+    is_exact: ClassVar[bool] = True
 
     has_searched: bool = False
     scale: Real = 1.0

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from enum import IntEnum
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 from odectl.kernel import INF, Array, Real, Record, finite, maximum, rough_power
 from odectl.linear.lu import Factors
+from odectl.linear.repeated import Repeated
+
+Solver = TypeVar("Solver", bound=Factors | Repeated)
 
 ROUND_OFF = 500  # times eps: a change this small that no longer shrinks is noise
 SMALLEST_SCALE = 1e-3  # of the largest state, for one near zero: it carries the rounding of the others
@@ -88,10 +91,10 @@ class ToTolerance(Goal):
         return Verdict.UNDECIDED
 
 
-class Newton(Record):
+class Newton(Record, Generic[Solver]):
     iterations: int = 0  # of the last solution
 
-    def __init__(self, factors: Factors, goal: Goal) -> None:
+    def __init__(self, factors: Solver, goal: Goal) -> None:
         self.factors, self.goal = factors, goal
 
     def solve(self, equations: NonlinearSystem, most: int, *given: Any) -> Verdict:

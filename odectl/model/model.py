@@ -11,16 +11,19 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from odectl.digests import hasher
 from odectl.errors import Place
-from odectl.expr.graph import PAST, Node, ordered
+from odectl.expr.graph import PAST, Graph, Node, copied, ordered
 from odectl.kernel import Array
 from odectl.model.names import Key, Names
 from odectl.model.tables import Stored, Table
+
+if TYPE_CHECKING:
+    from odectl.expr.tangents import Tangents
 
 MOST_NAMED = 6  # in a message
 
@@ -173,6 +176,12 @@ class Dynamics(Plain):
     exact: Placed
     events: list[Event]
     constraints: Constraints | None = None
+    tangents: Tangents | None = None
+
+    @property
+    def own_states(self) -> int:
+        """How many come before the tangents."""
+        return self.tangents.states if self.tangents else len(self.states)
 
     @cached_property
     def event_names(self) -> list[str]:
@@ -228,6 +237,15 @@ def with_nodes(x: Any, new: Callable[[Node], Node]) -> Any:
     if isinstance(x, list | tuple) and not (x and isinstance(x[0], str) and type(x) is tuple):
         return getattr(x, "_make", type(x))([with_nodes(part, new) for part in x])
     return x
+
+
+def in_one_graph(data: Any) -> Any:
+    """A new one, which has nothing else."""
+    graph, nodes, copies = Graph(), nodes_in(data), dict[Node, Node]()
+    for source in dict.fromkeys(node.graph for node in nodes):
+        own = [node for node in nodes if node.graph is source]
+        copies |= zip(own, copied(own, graph), strict=True)
+    return with_nodes(data, copies.__getitem__)
 
 
 class Times(NamedTuple):

@@ -51,6 +51,7 @@ class Key(NamedTuple):
     def labels(self) -> list[str]:
         indices = f"[{','.join(['%d'] * len(self.indices))}]" if self.indices else ""
         stem = self.name.removesuffix(")") if self.name.startswith(("re(", "im(")) else self.name
+        stem = stem.partition("/")[0]  # of a sensitivity, as dx[1]/dk
         form = stem.replace("%", "%%") + indices + "'" * self.primes + self.name[len(stem) :]
         return [form % row for row in self.rows()]
 

@@ -96,7 +96,7 @@ class Constants:
     def check_values(self) -> None:
         """Those of the model are finite, but for a parameter that is written as infinite."""
         definitions, setup, sections = self.definitions, self.setup, self.problem.reading.sections
-        is_wrong = ~finite(setup.parameters)
+        is_wrong = ~finite(setup.parameters[: len(definitions.parameters)])
         while is_wrong.any():
             key = definitions.parameters.key_at(first := int(is_wrong.argmax()))
             entry, _, _ = next(definitions.named.find_all(key))
@@ -108,7 +108,7 @@ class Constants:
             start, end = read_span(sections["span"])
             self.all_of(start, "span")
             self.all_of(end, "span", may_be_infinite="inf" in (node := self.scope.resolve(end)).op + (-node).op)
-        if (is_wrong := ~finite(setup.guessed)).any():
+        if (is_wrong := ~finite(setup.guessed[: len(definitions.states)])).any():
             first = int(is_wrong.argmax())
             raise definitions.initial.rule_for(definitions.states.key_at(first)).error(
                 not_finite(setup.guessed[first], "initial value")

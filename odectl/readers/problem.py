@@ -9,9 +9,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from odectl.expr.graph import COMPLEX, PAST
+from odectl.expr.graph import COMPLEX, PAST, ordered
 from odectl.model.measures import Measures
-from odectl.model.model import Equation, Expressions, Model
+from odectl.model.model import Equation, Expressions, Model, nodes_in
 from odectl.model.names import Key
 from odectl.model.tables import Stored
 from odectl.readers import building, overrides
@@ -129,6 +129,14 @@ class Reading(NamedTuple):
         return (found := self.definitions.named.find(key)) is not None and found[0] in self.shaping
 
 
+def _explicit(model: Model) -> Model:
+    if not model.implicit:
+        return model
+    from odectl.model.reduction import reduced
+
+    return reduced(model)
+
+
 @dataclass(repr=False)
 class Problem:
     """Made by `odectl.load`."""
@@ -142,6 +150,7 @@ class Problem:
     reading: Reading
     overrides: dict[str, Item] = field(default_factory=dict)
     misfits: tuple[str, ...] = ()  # warnings of lists among them
+    variables: tuple[Key, ...] = ()  # by which the model has sensitivities
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {len(self.model.dynamics.states)} states>"
@@ -149,11 +158,28 @@ class Problem:
     @cached_property
     def model(self) -> Model:
         """What is solved. It may have more states than the file, after the file's own."""
-        if not self.reading.model.implicit:
-            return self.reading.model
-        from odectl.model.reduction import reduced
+        model = _explicit(self.reading.model)
+        if not self.variables:
+            return model
+        from odectl.model.tangents import Source, with_sensitivities
 
-        return reduced(self.reading.model)
+        first = 1 + max((int(x.where) for x in ordered(nodes_in(model.values)) if x.kind == "varied"), default=-1)
+        sources = []
+        for group in self._independent_variables():
+            lines = overrides.varied([*[None] * first, *(self.variables[j] for j in group)])
+            sources.append(Source(_explicit(self.reading.with_lines(lines).model).values, first, group))
+        return with_sensitivities(model, self.variables, sources)
+
+    def _independent_variables(self) -> list[list[int]]:
+        """Groups of their numbers. One that reads other names is alone, since it must go on following those."""
+        definitions, groups = self.definitions, [list[int]()]
+        for j, key in enumerate(self.variables):
+            rules = definitions.initial if key in definitions.states else definitions.named
+            if any(term.kind in ("name", "call") for term in rules.rule_for(key).term.walk()):
+                groups.append([j])
+            else:
+                groups[0].append(j)
+        return list(filter(None, groups))
 
     @cached_property
     def jobs(self) -> dict[object, Any]:
@@ -187,7 +213,9 @@ class Problem:
         if not (unused := {key.name: key for key, _ in definitions.parameters.families if key.name not in used}):
             return {}
         settings = [
-            str(reading.sections[key].plain()) for key in ("solver", "output", "reference") if key in reading.sections
+            str(reading.sections[key].plain())
+            for key in ("solver", "output", "reference", "fit")
+            if key in reading.sections
         ]
         mentioned = set(re.findall(r"\w+", " ".join(settings)))
         return {

@@ -58,6 +58,8 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
     atol, has_atol = _atol(layer.get("atol"), constants, rtol)
     if "own_scale" in layer:
         has_atol = ~_chosen_states(layer["own_scale"], "own_scale", constants)
+    if tangents := constants.problem.model.dynamics.tangents:
+        atol, has_atol = _with_tangents(atol, has_atol, tangents.states, constants)
     is_held = _chosen_states(layer["nonnegative"], "nonnegative", constants) if "nonnegative" in layer else None
     settings = Settings(
         arithmetic=arithmetic,
@@ -164,6 +166,20 @@ def _atol(item: Item | None, constants: Constants, rtol: Real) -> tuple[Array, A
             members = _members(definitions, entry.key, line.left)
             atol[members], is_given[members] = values, True
     return atol, is_given
+
+
+def _with_tangents(atol: Array, has_atol: Array, states: int, constants: Constants) -> tuple[Array, Array]:
+    """A sensitivity has its state's atol, over the size of its variable if that is above 1."""
+    dynamics, setup, keys = constants.problem.model.dynamics, constants.setup, constants.problem.variables
+    sizes = [
+        max(1, abs(setup.guessed[dynamics.states.find(key)]))
+        if key in dynamics.states
+        else max(1, abs(setup.parameters[dynamics.parameters.find(key)]))
+        for key in keys
+    ]
+    atol, has_atol = atol[:states], has_atol[:states]
+    scaled = atol[:, None] / np.where(has_atol[:, None], np.array(sizes, atol.dtype), 1)
+    return np.append(atol, scaled), np.append(has_atol, has_atol.repeat(len(keys)))
 
 
 def _chosen_states(item: Item, what: str, constants: Constants) -> Array:

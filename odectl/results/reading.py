@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -127,9 +128,9 @@ def _result(file: Any) -> Any:
 
 class _StoredRows:
     def __init__(self, file: Any, digits: int | None) -> None:
-        names = [*(("t_digits", "y_digits") if digits else ("t", "y")), "invariant_error", "columns"]
+        names = [*(name + "_digits" * bool(digits) for name in ("t", "y", "sensitivity")), "invariant_error", "columns"]
         self.datasets, self.digits = [file[name] for name in names if name in file], digits
-        self.count, self.width = len(file["t"]), 1 + sum(dataset.shape[1] for dataset in self.datasets[1:])
+        self.count, self.width = len(file["t"]), sum(math.prod(dataset.shape[1:]) for dataset in self.datasets)
 
     def blocks(self) -> Iterator[Array]:
         return stored_blocks(self.datasets, self.width, self.digits)

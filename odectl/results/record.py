@@ -52,6 +52,7 @@ class Carried(TypedDict, total=False):
     guards: dict[str, Any]  # all that is known of them and of the switches, with a digest of which those are
     events: dict[str, Any]  # periods that have changed, conditions that hold, and firings that have yet to act
     past: dict[str, Any]  # as far back as a delay may reach
+    tangents: list[Figure | None]  # the sensitivities at a fixed time
     measures: dict[str, Any]  # as far as they have been taken
     is_dead_end: bool
     sunk: list[int]  # the states that have been below atol
@@ -93,6 +94,8 @@ class Stats(Summary):
     nominal_order: int | None = None  # of the method, if it kept to one
     digests: dict[str, str | None] = field(default_factory=dict)  # of equations, initial state, and a method as data
     measures: dict[str, Figure | None] = field(default_factory=dict)
+    sensitivities: dict[str, dict[str, Figure]] = field(default_factory=dict)  # of `final`, by state and variable
+    t_sensitivities: dict[str, Figure] = field(default_factory=dict)  # of `t`, if that moves
 
     @property
     def is_complete(self) -> bool:
@@ -109,7 +112,7 @@ class Recorded:
     citation: str
     time: str  # the independent variable's name
     column_names: list[str]
-    rows: RowStore  # t, the states, the invariants' errors, the columns
+    rows: RowStore  # t, the states, their sensitivities, the invariants' errors, the columns
     log: RowStore  # the event's number, t, the states
     tables: dict[str, tuple[list[str], list[str]]] = field(default_factory=dict)
     carried: Carried = field(default_factory=Carried)
@@ -119,17 +122,29 @@ class Recorded:
         return list(self.stats.final)
 
     @property
+    def variables(self) -> list[str]:
+        """Of the sensitivities."""
+        return list(next(iter(self.stats.sensitivities.values()), ()))
+
+    @property
+    def sensitivity_names(self) -> list[str]:
+        variables = [name + "(0)" * (name in self.stats.final) for name in self.variables]
+        return [f"d{state}/d{name}" for state in self.stats.final for name in variables] if variables else []
+
+    @property
     def names(self) -> list[str]:
         """Of the columns of `rows`."""
-        return [self.time, *self.states, *self.stats.invariants, *self.column_names]
+        return [self.time, *self.states, *self.sensitivity_names, *self.stats.invariants, *self.column_names]
 
     def parts(self) -> dict[str, Any]:
         """Where each dataset of the result file lies in a row."""
         states = 1 + len(self.stats.final)
-        invariants = states + len(self.stats.invariants)
+        tangents = states + len(self.stats.final) * len(self.variables)
+        invariants = tangents + len(self.stats.invariants)
         return {
             "t": 0,
             "y": slice(1, states),
-            "invariant_error": slice(states, invariants),
+            "sensitivity": slice(states, tangents),
+            "invariant_error": slice(tangents, invariants),
             "columns": slice(invariants, None),
         }

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from functools import cached_property
-from itertools import accumulate
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -66,6 +65,12 @@ class Run(Recorded):
         return self._doubles[:, 1 : 1 + len(self.stats.final)]
 
     @property
+    def sensitivity(self) -> Array:
+        """Times by states by variables."""
+        rows = self._doubles[:, self.parts()["sensitivity"]]
+        return rows.reshape(len(rows), len(self.stats.final), len(self.variables))
+
+    @property
     def invariant_error(self) -> Array:
         return self._doubles[:, self.parts()["invariant_error"]]
 
@@ -102,10 +107,9 @@ class Run(Recorded):
         """With their positions in a row. Those of the states come first."""
         from odectl.results.families import families
 
-        ends = list(accumulate(map(len, ([self.time], self.states, self.stats.invariants, self.column_names))))
         found, names = dict[str, "Family"](), self.names
-        for start, end in ((ends[1], ends[2]), (ends[2], ends[3]), (ends[0], ends[1])):
-            found |= {key: x._replace(positions=x.positions + start) for key, x in families(names[start:end]).items()}
+        for part in (self.parts()[key] for key in ("invariant_error", "columns", "y")):
+            found |= {key: x._replace(positions=x.positions + part.start) for key, x in families(names[part]).items()}
         return found
 
     def __getitem__(self, name: str) -> Any:
@@ -128,8 +132,10 @@ class Run(Recorded):
         from odectl.results.sheets import Sheet, distinct, events_named, firings_of
 
         if events is None:
-            groups = {"time": [self.time], "y": self.states, "invariants": list(self.stats.invariants)}
-            header = distinct(*groups.items(), ("columns", self.column_names))
+            groups = {"time": [self.time], "y": self.states, "sensitivity": self.sensitivity_names}
+            header = distinct(
+                *groups.items(), ("invariants", list(self.stats.invariants)), ("columns", self.column_names)
+            )
             return Sheet(header, lambda: ([block] for block in self.rows.blocks()))
         numbers = events_named(events, names := list(self.stats.events))
         return Sheet(
@@ -149,7 +155,9 @@ class Run(Recorded):
         named = zip(("y", "invariant_error", "columns"), scales.items(), strict=True)
         arrays: dict[str, Any] = {key: (("t", axis), getattr(self, key)) for key, (axis, names) in named if names}
         arrays |= {"measures": ("measure", list(self.measures.values()))} if self.measures else {}
-        coordinates = {"t": self.t} | {axis: x for axis, x in (scales | {"measure": list(self.measures)}).items() if x}
+        arrays |= {"sensitivity": (("t", "state", "variable"), self.sensitivity)} if self.variables else {}
+        scales |= {"measure": list(self.measures), "variable": self.variables}
+        coordinates = {"t": self.t} | {axis: names for axis, names in scales.items() if names}
         attributes = {"problem": self.problem, "status": self.status, "method": self.stats.method, "time": self.time}
         return library("xarray").Dataset(arrays, coordinates, attributes)
 

@@ -53,20 +53,21 @@ def _write_rows(file: Any, run: Recorded) -> None:
     )
     if run.column_names:
         datasets["columns"] = along(file, "columns", [t, scale(file, "column", run.column_names)])
-    texts = {}
-    if run.stats.digits:
-        texts = {
-            name: along(file, f"{name}_digits", axes, h5py.string_dtype())
-            for name, axes in (("t", [t]), ("y", [t, state]))
-        }
+    exact = {"t": [t], "y": [t, state]}
+    if run.variables:
+        exact["sensitivity"] = [t, state, scale(file, "variable", run.variables)]
+        datasets["sensitivity"] = along(file, "sensitivity", exact["sensitivity"])
+    texts = {
+        name: along(file, f"{name}_digits", x, h5py.string_dtype()) for name, x in exact.items() if run.stats.digits
+    }
     start, parts = 0, run.parts()
     for block in run.rows.blocks():
         rows, doubles = slice(start, start + len(block)), as_doubles(block)
         for name, dataset in datasets.items():
             if dataset.size:
-                dataset[rows] = doubles[:, parts[name]]
+                dataset[rows] = doubles[:, parts[name]].reshape(-1, *dataset.shape[1:])
         for name, dataset in texts.items():
-            dataset[rows] = block[:, parts[name]].astype(object)
+            dataset[rows] = block[:, parts[name]].astype(object).reshape(-1, *dataset.shape[1:])
         start = rows.stop
 
 

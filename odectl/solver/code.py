@@ -61,5 +61,5 @@ def _may_fit(driver: Driver, job: Job, choice: Choice) -> bool:
     is_indexed = len(driver.system.equations.rates) < driver.system.n
     has_defaults = all(choice.options.get(name) == option.default for name, option in method.options.items())
     is_universal = method.is_universal and method.__module__.startswith("odectl.")  # as no plug-in's subclass is
-    is_usual = not job.model.dynamics.is_algebraic
+    is_usual = not (job.model.dynamics.is_algebraic or job.model.dynamics.tangents)
     return is_universal and is_usual and has_defaults and job.policy is Adaptive and not is_indexed

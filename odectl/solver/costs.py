@@ -31,10 +31,11 @@ def break_even(equations: Equations, job: Job) -> float:
 
 
 def _counted(equations: Equations) -> float:
-    nodes, n = [node for node in ordered(equations.rates) if node.varies], count(equations.rates)
+    rates = equations.own_rates  # tangents add alike to both
+    nodes, n = [node for node in ordered(rates) if node.varies], count(rates)
     singles, in_vectors = (operations(node for node in nodes if (node.size == 1) == alone) for alone in (True, False))
     try:
-        rows, columns, _ = jacobian(equations.rates)
+        rows, columns, _ = jacobian(rates)
     except ProblemError:  # it is too dense, which a run that is held back for long should be told
         return float(n) ** 2
     plan = sparse_elimination(Pattern(n, rows, columns))

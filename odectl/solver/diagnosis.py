@@ -79,6 +79,11 @@ class Diagnosis:
                 )
             case Outcome.CASCADE:
                 return f"events such as {self._busiest()} turn each other's `whenever` true without end."
+            case Outcome.GRAZING:
+                return (
+                    "an event or a switch only grazes its condition, or leaves rates that are not finite. "
+                    "So the solution has no derivative here. End the span earlier."
+                )
             case Outcome.ENDLESS:
                 return "no event has stopped the run, and its span has no end. Check the `when`, or give --until."
             case Outcome.LOOKS_AHEAD | Outcome.FORGOTTEN:

@@ -15,6 +15,7 @@ from odectl.solver.finished import FinishedRun
 NO_DIGIT = 0.1  # a relative error
 UNCONTROLLED = 5  # times a given atol, for a state that the user has given so small a value
 ROUNDINGS = 100  # of a state, that any run may be wrong by
+A_JUMP = 1e3  # times the states' relative error, for a difference of their tangents in one row
 HARMLESS = 10  # tolerances
 NEAR_A_FIRING = 10  # times the error of its time: there the two runs' rows may lie on either side of a jump
 
@@ -38,6 +39,7 @@ def doubts(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
     apart = abs(rows[:, 1:] - others[:, 1:])
     errors = maximum(abs(first.y - second.y), (arithmetic.eps / 2 if first.steps else 0) * abs(first.y))
     own_sizes = maximum(first.row_scales(), second.peaks) + arithmetic.tiny
+    _overlook_jumps(first, apart, own_sizes)
     # A state that should stay zero, and holds only the rounding of its rate, is judged by what is rounded.
     is_noise = first.may_be_noise & (np.vstack([apart, errors]).max(axis=0) > NO_DIGIT * own_sizes)
     sizes = where(is_noise, maximum(first.floors, own_sizes), own_sizes)
@@ -52,6 +54,13 @@ def doubts(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
     if first.job.settings.measures.labels:
         yield from _of_measures(first, second)
     yield from _shared(first, own_sizes)
+
+
+def _overlook_jumps(first: FinishedRun, apart: Array, sizes: Array) -> None:
+    """Tangents jump where a switch flips. A row there may have one side in one run, and the other in the other."""
+    if first.has_guards and (n := first.job.model.dynamics.own_states) < len(sizes) and len(apart):
+        relative = apart / sizes
+        apart[:, n:][relative[:, n:] > A_JUMP * max(relative[:, :n].max(), first.job.settings.rtol)] = 0
 
 
 def horizon(first: FinishedRun, second: FinishedRun) -> float:

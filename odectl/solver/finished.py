@@ -12,6 +12,7 @@ from odectl.integrate.outcome import Outcome
 from odectl.kernel import Array, maximum, minimum, peak, where
 from odectl.solver.integration import Integration
 from odectl.solver.sample import OutputSample
+from odectl.solver.sensitivities import final_state
 
 RECENT = 10  # steps: a state that ends near zero is as large as it was so long before
 CONTROLLED = 1e3  # times the floor that rounding sets, for a state to be more than noise
@@ -22,8 +23,9 @@ class FinishedRun:
 
     def __init__(self, integration: Integration, sample: OutputSample) -> None:
         state, job = integration.state, integration.job
-        self.job, self.t, self.y, self.steps = job, state.t, state.y.copy(), state.counters.ns
+        self.job, self.t, self.y, self.steps = job, state.t, final_state(integration), state.counters.ns
         self.rows, self.firings, self.counts = sample.rows, sample.firings, state.schedule.counts.copy()
+        self.has_guards = state.sizes.guards > 0
         self.has_all_firings = len(self.firings) == sample.fired
         guarded = [e for e, event in enumerate(job.model.dynamics.families) if event.guard]
         self.vagueness = dict(zip(reversed(guarded), state.search.vagueness[::-1], strict=False))

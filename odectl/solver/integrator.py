@@ -62,6 +62,7 @@ class Integrator:
             events=len(dynamics.event_names),
             firings=most_firings(dynamics.events),
             postponed=most_postponed(dynamics.events),
+            directions=dynamics.tangents.size if dynamics.tangents else 0,
             moving_times=sum(count(event.moving_times) for event in dynamics.events),
             times=job.room_for_times,
         )
@@ -102,6 +103,8 @@ class Integrator:
     def new_driver(self, job: Job, choice: Choice, sliding: tuple[int, ...] = ()) -> Driver:
         dynamics, equations, state = job.model.dynamics, self.equations, self.state
         rates, guards = slide(equations.rates, equations.switches, sliding, int(state.request.direction))
+        if sliding and (tangents := equations.tangents):  # the share of each side changes too
+            rates = [*tangents.own(rates), *tangents.of(tangents.own(rates))]
         system = System(state, equations._replace(rates=rates))
         method = choice.method(system, job.policy(state, choice.method.stride), choice.options)
         guards += equations.event_guards
@@ -119,7 +122,12 @@ class Integrator:
             from odectl.integrate.history import History
 
             history = History(method, self.past, dynamics, job.settings.derived)
-        return Driver(method, *parts, lookout, floors, history, consistency)
+        frame = None
+        if equations.tangents and equations.tangents.frame is not None:
+            from odectl.integrate.frame import Frame
+
+            frame = Frame(system, parts[2].saltation if parts[2] else None)
+        return Driver(method, *parts, lookout, floors, history, consistency, frame)
 
     def new_lanes(self, job: Job, kind: type[Lanes], batch: Batch, keeps_firings: bool) -> Lanes:
         from odectl.integrate.pit import LaneDriver, Pit

@@ -72,6 +72,11 @@ class Job:
         return self.setup.model
 
     @cached_property
+    def states(self) -> list[str]:
+        """Without their tangents."""
+        return self.model.dynamics.states.labels[: self.model.dynamics.own_states]
+
+    @cached_property
     def policy(self) -> type[Policy]:
         return POLICIES[self.settings.policy]
 
@@ -199,17 +204,19 @@ class Job:
 
     @cached_property
     def _atol(self) -> bytes:
-        atol, export = self.settings.atol, self.settings.arithmetic.export
+        atol, export = self.settings.atol[: len(self.states)], self.settings.arithmetic.export
         return pickle.dumps(export(atol[0]) if (atol == atol[0]).all() else self.by_state(atol))
 
     @cached_property
     def _by_name(self) -> bytes:
-        return pickle.dumps(self.model.dynamics.parameters.nested(self.parameters.astype(float).tolist()))
+        dynamics = self.model.dynamics
+        own = self.parameters[: len(dynamics.tangents.of_parameters)] if dynamics.tangents else self.parameters
+        return pickle.dumps(dynamics.parameters.nested(own.astype(float).tolist()))
 
     def _own_scale(self) -> bool | list[str]:
         has_atol = self.settings.has_atol
-        return list(compress(self.model.dynamics.states.labels, ~has_atol)) if has_atol.any() else True
+        return list(compress(self.states, ~has_atol)) if has_atol.any() else True
 
     def by_state(self, values: Array) -> dict[str, Any]:
         """As JSON holds them."""
-        return dict(zip(self.model.dynamics.states.labels, self.settings.arithmetic.export_all(values), strict=True))
+        return dict(zip(self.states, self.settings.arithmetic.export_all(values[: len(self.states)]), strict=True))

@@ -52,6 +52,7 @@ HAS: dict[Feature, Callable[[Model, Settings], object]] = {
     Feature.DELAYS: has_delays,
     Feature.CONSTRAINTS: lambda model, _: model.dynamics.constraints,
     Feature.ALGEBRAIC: lambda model, _: model.dynamics.is_algebraic,
+    Feature.TANGENTS: lambda model, _: model.dynamics.tangents,
 }
 SETTINGS = {
     Feature.COLUMNS: "columns",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from odectl import methods
 from odectl.errors import ProblemError
 from odectl.integrate.method import Method
 from odectl.integrate.policies import POLICIES
-from odectl.kernel import INF
+from odectl.kernel import INF, finite
 from odectl.model.model import Model
-from odectl.model.settings import Settings
+from odectl.model.settings import Settings, has_delays
 from odectl.model.timetables import Timetables
 from odectl.readers import layers
 from odectl.readers.constants import Constants
@@ -32,9 +33,12 @@ _PLAIN = frozenset((str, int, float, bool, type(None), np.float64))
 SMALLEST_STEP = 1e-18  # of the span: more steps than that cannot be counted
 
 
-def prepare(problem: Any, config: Any = None, accuracy: Any = None, **keywords: Any) -> Job:
+def prepare(problem: Any, config: Any = None, accuracy: Any = None, sensitivity: Any = None, **keywords: Any) -> Job:
     layer = merged_layer(problem := load(problem), config, keywords)
-    job = job_for(constants := constants_for(problem, layer), layer)
+    constants = constants_for(problem, layer)
+    if sensitivity is not None:
+        constants = _with_sensitivities(constants, layer, from_python(sensitivity, "--sensitivity"))
+    job = job_for(constants, layer)
     if accuracy is not None:
         job.accuracy = constants.of(item := from_python(accuracy, "--accuracy"), "accuracy")
         if not 0 < job.accuracy < INF:
@@ -42,6 +46,33 @@ def prepare(problem: Any, config: Any = None, accuracy: Any = None, **keywords: 
             raise item.error(f"accuracy: expected a positive number{limit}, got {item.content}.")
         job.origin.warnings.extend(unheeded.beside_accuracy(job.settings))
     return job
+
+
+def _with_sensitivities(constants: Constants, layer: Layer, names: Item) -> Constants:
+    from odectl.readers.variables import listed_variables
+
+    keys = listed_variables(constants, names, "sensitivity")
+    if reason := without_tangents(job_for(constants, layer)):
+        raise names.error(f"there are no sensitivities here: {reason}. Take differences of two runs, with --set.")
+    layer["sensitivity"] = from_python(list(map(str, keys)), names.source)
+    constants = Constants(replace(constants.problem, variables=tuple(keys)), constants.arithmetic)
+    setup, definitions = constants.setup, constants.definitions
+    if not (finite(setup.parameters[len(definitions.parameters) :]).all() and finite(setup.guessed).all()):
+        raise names.error("a parameter or an initial value has no finite derivative here, as sqrt(k) has at k = 0.")
+    return constants
+
+
+def without_tangents(job: Job) -> str | None:
+    """Why it can have none."""
+    from odectl.model.tangents import obstacle
+
+    if job.settings.nonnegative:
+        return "`nonnegative` cuts the solution off where no derivative can follow it; try without"
+    return (
+        "a column or a measure has a delay"
+        if (not job.model.dynamics.has_delays and has_delays(job.model, job.settings))
+        else obstacle(job.model.dynamics)
+    )
 
 
 def prepared(problem: Any, config: Any, accuracy: Any, keywords: Mapping[str, Any]) -> Job:

@@ -11,7 +11,7 @@ from odectl.methods import AUTO
 from odectl.results.record import Carried, Figure, Stats
 from odectl.results.run import Run
 from odectl.results.spool import Spool
-from odectl.solver import suspicions
+from odectl.solver import sensitivities, suspicions
 from odectl.solver.integration import Integration
 from odectl.solver.job import Job
 
@@ -19,7 +19,7 @@ STATUS = {Outcome.DONE: "ok", Outcome.STOPPED: "stopped", **dict.fromkeys(FAILUR
 # A resumed run would begin past them, unaware
 DEAD_ENDS = (
     *(Outcome.BAD_ASSIGNMENT, Outcome.AMBIGUOUS_SLIDING, Outcome.BAD_TIME, Outcome.TOO_MANY_DELAYED, Outcome.CASCADE),
-    *(Outcome.INCONSISTENT, Outcome.CONTRADICTED, Outcome.AMBIGUOUS_JUMP),
+    *(Outcome.INCONSISTENT, Outcome.CONTRADICTED, Outcome.AMBIGUOUS_JUMP, Outcome.GRAZING),
 )
 
 
@@ -34,11 +34,11 @@ class Recorder:
         """Before any row is kept, a job with other digits may take the place of the first."""
         dynamics, digits, spool = job.model.dynamics, job.settings.arithmetic.digits, self._spool
         self.rows = spool(1 + len(dynamics.states) + len(dynamics.invariants) + len(job.settings.columns), digits)
-        self.log = spool(2 + len(dynamics.states), digits)
+        self.log = spool(2 + dynamics.own_states, digits)
 
     def keep(self, rows: Array, fired: Array) -> None:
         self.rows.add(rows)
-        self.log.add(fired)
+        self.log.add(fired[:, : self.log.width])
 
     def snapshot(self, integration: Integration) -> Run:
         """The run as it stands."""
@@ -83,6 +83,7 @@ class Recorder:
             nominal_order=integration.driver.method.steady_order() if len(integration.used) == 1 else None,
             measures=_measures(integration),
             **counted,
+            **sensitivities.reported(integration),
         )
         citation = "\n".join(dict.fromkeys([method.citation for method in integration.used]))
         return Run(
@@ -154,6 +155,8 @@ def _carried(integration: Integration, warnings: list[str]) -> Carried:
     if any(event.condition or event.delay or event.moving_period for event in events):
         kept = state.turns.save(arithmetic) | state.truths.save(arithmetic)
         carried["events"] = kept | {"postponed": state.queue.save(arithmetic)}
+    if tangents := integration.job.model.dynamics.tangents:
+        carried["tangents"] = export(state.y[tangents.states :])
     if state.sizes.measures:
         carried["measures"] = state.readings.save(arithmetic)
     if past := integration.integrator.past:

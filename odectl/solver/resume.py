@@ -81,7 +81,7 @@ def restore(job: Job, recorder: Recorder, integrator: Integrator) -> None:
     parameters = job.parameters.copy()
     carried_parameters = zip(carried["parameters"], parameters[is_held := ~job.model.dynamics.is_follower], strict=True)
     parameters[is_held] = numbers(first if x is None else x for x, first in carried_parameters)  # JSON has no infinity
-    state.position.restore(t, numbers(stats.final.values()), parameters)
+    state.position.restore(t, numbers([*stats.final.values(), *carried.get("tangents", ())]), parameters)
     state.drift.restore(numbers(carried["first"]), numbers(stats.invariants.values()))
     state.depths.restore(carried.get("sunk", ()))
     state.schedule.restore(list(stats.events.values()))

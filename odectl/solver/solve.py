@@ -34,7 +34,7 @@ def solve(
     """Integrates a problem: a `Problem`, a path, a bundled name or a dict.
 
     Keywords are the flags' names: method, tol, rtol, atol, step, h0, hmax, policy, max_steps, digits, option, set,
-    until, every, points, at, save. Raises ProblemError for bad input and SolveError if the integration fails.
+    until, every, points, at, save, sensitivity. Raises ProblemError for bad input, and SolveError if the run fails.
     """
     job = prepared(problem, config, accuracy, settings)
     check_target(out)

@@ -20,11 +20,10 @@ from odectl.readers.constants import Constants
 from odectl.readers.csvfile import CsvFile, spelled_as
 from odectl.readers.definitions import Rule
 from odectl.readers.document import Item, from_python
-from odectl.readers.families import Line, expand
 from odectl.readers.frames import Frame, is_frame
 from odectl.readers.numbers import split_list
 from odectl.readers.settings import whole_number
-from odectl.readers.syntax import parse_head
+from odectl.readers.variables import varied_key
 from odectl.results.tables import printable
 from odectl.studies.axes import DISTRIBUTIONS, Axis, Drawn, Even, Listed
 
@@ -198,20 +197,3 @@ def _assignment(text: str) -> tuple[str, str]:
     if not (name.strip() and equals and values.strip()):
         raise ProblemError(f"expected NAME=A:B:N or NAME=a,b,c, got `{text}`.", Place("--vary"))
     return name.strip(), values
-
-
-def varied_key(constants: Constants, name: str, place: Place, settings: Sequence[Key] = (), advice: str = "") -> Key:
-    """Of a parameter or a state that may change while the machine code stays; or one of these settings."""
-    problem, left, definitions = constants.problem, Item(name, str(place)), constants.definitions
-    entries = expand(Line(parse_head(left, definitions.time), left, Item("0", "")), place.source, constants.scope)
-    if sum(entry.key.size for entry in entries) != 1:
-        raise ProblemError(f"expected one name, got `{name}`. A family is varied element by element.", place)
-    if (key := entries[0].key) in definitions.parameters and problem.reading.is_shaping(key):
-        reason = "it shapes the equations (the number of states, an index or a table), and they are compiled once"
-        raise ProblemError(f"{key} cannot be varied: {reason}. Loop over `odectl solve --set {key}=...`.", place)
-    if key not in definitions.parameters and key not in definitions.states and key not in settings:
-        hint = nearest(str(key), map(str, settings))
-        hint = hint or definitions.suggestion(key, definitions.parameters, definitions.states)
-        others = "".join(f", nor `{each}`" for each in settings)
-        raise ProblemError(f"`{key}` is no parameter or state of {problem.name}{others}.{hint}{advice}", place)
-    return key

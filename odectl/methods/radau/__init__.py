@@ -39,6 +39,7 @@ from odectl.linear.krylov import factors_for
 from odectl.linear.lu import Factors
 from odectl.linear.newton import Newton, ToRoundOff, ToTolerance, Verdict
 from odectl.linear.numbers import FourComplex
+from odectl.linear.repeated import Repeated
 from odectl.methods.radau.tables import runge_kutta, tables
 from odectl.methods.radau.unstable import MOST_LENGTHENING, Unstable
 
@@ -109,7 +110,7 @@ class Radau(Method):
         self.c, self.shifts, self.from_f, self.from_z, self.back, self.to_poly, *slopes = found
         self.to_slope, self.to_inner_slope = slopes
         self.most_iterations = 7 + system.arithmetic.bits // 50 if policy.controls_error else system.arithmetic.bits
-        self.jacobian = system.jacobian()
+        self.jacobian = system.jacobian(has_tangents=False)
         self.mass = None if system.mass is None else system.mass.copy()
         if policy.controls_error and self.mass is None:  # it can shorten a step where an iteration fails
             self.factors = factors_for(self.jacobian, system.arithmetic)
@@ -117,13 +118,16 @@ class Radau(Method):
             self.factors = Factors(self.jacobian, FourComplex(), system.arithmetic)
         self.unstable = Unstable(system, self.jacobian, self.factors, policy.controls_error)
         self.controller: Steps = Steps(self.state, self.unstable)
-        self.diagonal = positions(self.jacobian.diagonal())
+        # The tangents' equations have the states' own Jacobian, and Newton's iteration does without the rest.
+        directions, diagonal = system.state.sizes.directions, self.jacobian.diagonal()
+        self.solver = Repeated(self.factors, directions, system.arithmetic) if directions else self.factors
+        self.diagonal = positions(np.append(diagonal, diagonal.repeat(directions)))
         if self.mass is not None:  # the rows and the numbers of the entries that tie algebraic states together
             _, rows, columns = self.jacobian.pattern
             entries = np.flatnonzero(self.mass[rows] + self.mass[columns] == 0)
             self.algebraic = positions(np.column_stack([rows[entries], entries]))
         self.goal = ToTolerance()
-        self.newton = Newton(self.factors, self.goal if policy.controls_error else ToRoundOff(self.eps, ulps=2))
+        self.newton = Newton(self.solver, self.goal if policy.controls_error else ToRoundOff(self.eps, ulps=2))
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=(0, 1, 1, 1, 1, 1, 1))
         self.rates = system.formula(system.equations.rates, lanes=8)
         self.Z, self.Y, self.F, self.poly = (zeros(n, 8) for _ in range(4))
@@ -245,7 +249,7 @@ class Radau(Method):
             # A state below a given atol must converge too, or it strays to a root that is not the solution's.
             own = maximum(abs(y), abs(y + change)) + ABOVE_NOISE * self.eps / request.rtol * weights
             self.inverse[:] = 1 / (where(request.is_own > 0, weights, minimum(own, weights)) + 16 * self.eps * abs(y))
-            self.factors.aim(self.inverse, LINEAR_ACCURACY)
+            self.solver.aim(self.inverse, LINEAR_ACCURACY)
         else:
             self.inverse[:] = 1 / (abs(y) + abs(change) + 1e-3 * peak(y) + self.tiny)
 
@@ -259,7 +263,7 @@ class Radau(Method):
         error = 0.0
         for again in range(2):
             x[:] = h * (self.error - (slope if self.mass is None else self.mass * slope))
-            self.factors.solve_first(x)
+            self.solver.solve_first(x)
             error = rms(x * inverse)
             if error <= 1 or again or (self.stepping.taken and not self.stepping.retried):
                 break

@@ -42,10 +42,10 @@ class Unstable(Record):
         self.steers = steers
         self.request, self.stepping, self.symptoms = state.request, state.stepping, state.symptoms
         self.jacobian, self.factors, self.modes = jacobian, factors, GrowingModes(factors, system.arithmetic)
-        self.rung = WIDE_RUNG if self.modes.capacity == system.n else RUNG
+        self.rung = WIDE_RUNG if self.modes.capacity == factors.n else RUNG
         self.longer_step = LONGER_STEP_IF_SMALL if self.modes.sees_all else LONGER_STEP
         self.bounds = Bounds(factors, system.arithmetic)
-        self.is_free, self.weights = system.arithmetic.zeros(system.n), system.arithmetic.zeros(system.n)
+        self.is_free, self.weights = system.arithmetic.zeros(factors.n), system.arithmetic.zeros(factors.n)
 
     def begin(self) -> None:
         self.longest, self.seen_h, self.held_until = INF, 0.0, self.state.t
@@ -87,10 +87,13 @@ class Unstable(Record):
     def _allows_by_modes(self, t: Real, y: Array, h: Real, change: Array, shifts: Array) -> bool:
         request, state = self.request, self.state
         # What has never moved lies on an invariant surface, as an absent species does, and stays there.
-        self.is_free[:] = where((change != 0) | (y != state.levels.first), 1.0, 0.0)
+        n = len(self.is_free)  # without any tangents
+        self.is_free[:] = where((change[:n] != 0) | (y[:n] != state.levels.first[:n]), 1.0, 0.0)
         if self.jacobian.mass is not None:
             self.is_free *= self.jacobian.mass
-        self.weights[:] = state.weights(y, y) + request.eps * state.levels.peak
+        self.weights[:] = (
+            request.atol[:n] + request.tiny + request.rtol * abs(y[:n]) + request.eps * state.levels.peak[:n]
+        )
         first, was_hidden = self._look(h, h, shifts, False), False
         if not self.modes.sees_all and first == 0 and self.longest < INF:  # a quick look may lose a mode from sight
             first = self._look(h, h, shifts, True)

@@ -10,10 +10,9 @@ constraints.py  what the states must meet besides
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
-from odectl.expr.graph import Graph, Node, copied
-from odectl.model.model import Model, Reduction, nodes_in, with_nodes
+from odectl.expr.graph import Graph
+from odectl.model.model import Model, Reduction, in_one_graph, nodes_in, with_nodes
 from odectl.model.reduction import words
 from odectl.model.reduction.assembly import Assembly
 from odectl.model.reduction.constraints import constraints, diagonals
@@ -37,10 +36,10 @@ def reduced(model: Model) -> Model:
     readers = nodes_in([dynamics.invariants, dynamics.exact, dynamics.events])
     meanings = dict(zip(readers, by_rates(readers, dynamics, written, system.place(0)), strict=True))
     lets = [(key, node) for key, node in model.lets if (positions_read([node]) < written).all()]
-    dynamics, lets = _in_one_graph([with_nodes(dynamics, lambda node: meanings.get(node, node)), lets])
+    dynamics, lets = in_one_graph([with_nodes(dynamics, lambda node: meanings.get(node, node)), lets])
     if added := len(assembly.states) - written:
         zeros = (graph := Graph()).spread(graph.zero, added)
-        values = _in_one_graph(replace(values, initial=[*values.initial, zeros]))
+        values = in_one_graph(replace(values, initial=[*values.initial, zeros]))
     reduction = Reduction(
         written_states=written,
         order=structure.differentiation_index,
@@ -53,12 +52,3 @@ def reduced(model: Model) -> Model:
     return replace(
         model, dynamics=dynamics, values=values, equations=equations, lets=lets, implicit=None, reduction=reduction
     )
-
-
-def _in_one_graph(data: Any) -> Any:
-    """A new one, without all that was made on the way."""
-    graph, nodes, copies = Graph(), nodes_in(data), dict[Node, Node]()
-    for source in dict.fromkeys(node.graph for node in nodes):
-        own = [node for node in nodes if node.graph is source]
-        copies |= zip(own, copied(own, graph), strict=True)
-    return with_nodes(data, copies.__getitem__)

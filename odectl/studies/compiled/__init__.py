@@ -17,15 +17,15 @@ from odectl.readers import layers
 from odectl.readers.document import Item
 from odectl.readers.loading import load
 from odectl.readers.numbers import split_list
+from odectl.readers.variables import varied_key
 from odectl.solver import unheeded
 from odectl.solver.preparation import constants_for, job_for, merged_layer
 from odectl.studies.compiled.desk import Desk
-from odectl.studies.members import varied_key
 from odectl.studies.task import Task
 from odectl.studies.worker import grid_times
 
 KEPT_HANDLES = 8  # that have been unpickled, since a process pool sends the handle anew with every task
-ONLY_OF_SOLVE = ("estimate", "accuracy", "out", "columns", "column", "measures")
+ONLY_OF_SOLVE = ("estimate", "accuracy", "out", "columns", "column", "measures", "sensitivity")
 
 
 def compile(problem: Any, free: str | Iterable[str] = (), *, config: Any = None, **settings: Any) -> Compiled:
