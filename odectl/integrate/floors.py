@@ -24,6 +24,7 @@ LINKS = 2  # states through which one's noise is followed to another
 STEPS_BETWEEN = 16  # two measurements of the noise, unless a step is rejected
 SHRUNK = 100  # or a state has become so many times smaller, and its noise with it
 SLOPE_OF_NOISE = 4  # times an algebraic state's noise, which a polynomial through its stages may show as an error
+IN_A_TANGENT = 1000  # roundings of its state, which is all that one holds whose terms cancel
 COLLAPSE = 1e6  # shortest steps: a rejection below this means a start or an arrival that is not smooth
 
 
@@ -34,6 +35,8 @@ class Floors(Record):
         self.request, self.position, self.stepping = state.request, state.position, state.stepping
         self.levels, self.rounding = state.levels, system.formula(roundings(system.equations.rates))
         self.noise, self.measured_at, self.damping, self.floor = (system.arithmetic.zeros(system.n) for _ in range(4))
+        self.directions = state.sizes.directions
+        self.states = system.n // (1 + self.directions)
         self.consistency = None if system.mass is None else consistency
         self.left_open = system.arithmetic.zeros(system.n if self.consistency else 0)  # by algebraic equations
         self.blur, self.f, self.moved = (system.arithmetic.zeros(system.n) for _ in range(3))
@@ -70,6 +73,17 @@ class Floors(Record):
         request.set_floors(floor)
         if self.consistency is not None:
             request.raise_floors(self.left_open)
+        if self.directions:
+            self._raise_for_tangents()
+
+    def _raise_for_tangents(self) -> None:
+        request, n = self.request, self.states
+        share = minimum(IN_A_TANGENT * request.eps, request.rtol)
+        self.floor[:] = 0.0
+        for i in range(n):
+            for j in range(self.directions):
+                self.floor[n + i * self.directions + j] = share * self.levels.present[i] / request.variable_sizes[j]
+        request.raise_floors(self.floor)
 
     def _raise_in_field(self, start: int, stop: int, step: int) -> None:
         count, level = (stop - start + step - 1) // step, 0.0

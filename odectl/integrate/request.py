@@ -34,10 +34,11 @@ class Request(Record):
     spacing_denominator: Real = 1.0
     first_event_time: int = 0  # in `times`
 
-    def __init__(self, arithmetic: Arithmetic, states: int, events: int, times: int) -> None:
+    def __init__(self, arithmetic: Arithmetic, states: int, events: int, times: int, directions: int) -> None:
         self.eps, self.tiny = arithmetic.eps, arithmetic.tiny
         self.atol, self.given_atol = arithmetic.zeros(states), arithmetic.zeros(states)
         self.is_own = arithmetic.zeros(states)  # 1 where `given_atol` is a share of the state's own size
+        self.variable_sizes = arithmetic.zeros(directions)
         self.times = arithmetic.zeros(times)  # listed ones: of the rows, then of each event
         self.period, self.listed = arithmetic.zeros(events, 3), np.zeros((events, 2), dtype=np.int64)
         self.may_stop, self.window = np.zeros(events, dtype=np.int64), arithmetic.zeros(events, 2)
@@ -48,6 +49,7 @@ class Request(Record):
         self.shortest, self.longest = settings.shortest, settings.longest
         self.max_steps, self.automatic, self.resumed = settings.max_steps, automatic, False
         self.is_own[:], self.is_second = ~settings.has_atol * 1.0, settings.is_second
+        self.variable_sizes[:] = settings.variable_sizes
         grid, self.row_eps = settings.grid, settings.first_eps or self.eps
         self.rows, self.row_count = grid.kind, 1 if grid.kind == Rows.FINAL else grid.count
         self.spacing_numerator, self.spacing_denominator = grid.numerator, grid.denominator

@@ -51,7 +51,7 @@ class State(Record):
     def __init__(self, arithmetic: Arithmetic, sizes: Sizes) -> None:
         n = sizes.states
         self.sizes, self.tables = sizes, Tables(arithmetic.zeros(sizes.table_data), sizes.has_past)
-        self.request = Request(arithmetic, n, sizes.events, sizes.times)
+        self.request = Request(arithmetic, n, sizes.events, sizes.times, sizes.directions)
         self.position = records.Position(arithmetic, n, sizes.parameters)
         self.stepping = records.Stepping(arithmetic, n)
         self.counters, self.budget = records.Counters(), records.Budget()

@@ -65,6 +65,7 @@ class Settings:
     grid: Grid
     columns: Expressions
     measures: Measures
+    variable_sizes: Array | float = 1.0  # by direction of the tangents
     is_second: bool = False  # it checks another run, so its steps must not be that one's
     first_eps: Real = 0  # of that run, if it has fewer digits: its rows' times are no more exact
     passed_stops: tuple[int, ...] = ()  # events that do not stop it, since the run that it checks was resumed there

@@ -58,8 +58,9 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
     atol, has_atol = _atol(layer.get("atol"), constants, rtol)
     if "own_scale" in layer:
         has_atol = ~_chosen_states(layer["own_scale"], "own_scale", constants)
+    sizes = _variable_sizes(constants)
     if tangents := constants.problem.model.dynamics.tangents:
-        atol, has_atol = _with_tangents(atol, has_atol, tangents.states, constants)
+        atol, has_atol = _with_tangents(atol[: tangents.states], has_atol[: tangents.states], sizes)
     is_held = _chosen_states(layer["nonnegative"], "nonnegative", constants) if "nonnegative" in layer else None
     settings = Settings(
         arithmetic=arithmetic,
@@ -81,6 +82,7 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
         grid=_grid(layer, constants, start, end),
         columns=constants.columns(layer.get("columns")),
         measures=constants.measures(layer.get("measures"), layer.get("columns")),
+        variable_sizes=sizes,
     )
     _check_derived(settings, layer, constants)
     if settings.nonnegative and constants.problem.model.dynamics.is_algebraic:
@@ -168,18 +170,22 @@ def _atol(item: Item | None, constants: Constants, rtol: Real) -> tuple[Array, A
     return atol, is_given
 
 
-def _with_tangents(atol: Array, has_atol: Array, states: int, constants: Constants) -> tuple[Array, Array]:
-    """A sensitivity has its state's atol, over the size of its variable if that is above 1."""
-    dynamics, setup, keys = constants.problem.model.dynamics, constants.setup, constants.problem.variables
-    sizes = [
-        max(1, abs(setup.guessed[dynamics.states.find(key)]))
+def _variable_sizes(constants: Constants) -> Array:
+    """At least 1, since a small value may as well be zero, and says nothing of the range in which it acts."""
+    dynamics, setup = constants.problem.model.dynamics, constants.setup
+    values = [
+        setup.guessed[dynamics.states.find(key)]
         if key in dynamics.states
-        else max(1, abs(setup.parameters[dynamics.parameters.find(key)]))
-        for key in keys
+        else setup.parameters[dynamics.parameters.find(key)]
+        for key in constants.problem.variables
     ]
-    atol, has_atol = atol[:states], has_atol[:states]
-    scaled = atol[:, None] / np.where(has_atol[:, None], np.array(sizes, atol.dtype), 1)
-    return np.append(atol, scaled), np.append(has_atol, has_atol.repeat(len(keys)))
+    return constants.arithmetic.array([max(1, abs(x)) for x in values])
+
+
+def _with_tangents(atol: Array, has_atol: Array, sizes: Array) -> tuple[Array, Array]:
+    """A sensitivity has its state's atol, over the size of its variable."""
+    scaled = atol[:, None] / np.where(has_atol[:, None], sizes, 1)
+    return np.append(atol, scaled), np.append(has_atol, has_atol.repeat(len(sizes)))
 
 
 def _chosen_states(item: Item, what: str, constants: Constants) -> Array:

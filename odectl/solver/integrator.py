@@ -115,7 +115,7 @@ class Integrator:
             consistency = Consistency(system, equations.constraints)
         parts = self._parts(job, method, guards, consistency)
         lookout = Lookout(system, job.is_steered) if equations.hazards else None
-        has_floors = job.has_own_floors or (dynamics.is_algebraic and job.is_steered)
+        has_floors = job.has_own_floors or (job.is_steered and (dynamics.is_algebraic or dynamics.tangents))
         floors = Floors(method, dynamics.states.fields(), consistency) if has_floors else None
         history = None
         if self.past:

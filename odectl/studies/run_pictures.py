@@ -161,7 +161,8 @@ def _fields(run: Run, chosen: Sequence[int]) -> list[Family]:
 
 def _against_time(run: Run, path: Path | None, view: View, title: str) -> list[str]:
     places = np.arange(len(run.names))
-    chosen = _positions(run, view.y) or [*places[run.parts()["y"]].tolist(), *places[run.parts()["columns"]].tolist()]
+    usual = ["y", "columns", *["sensitivity"] * (0 < len(run.sensitivity_names) <= plots.MOST_LINES - len(run.states))]
+    chosen = _positions(run, view.y) or [i for part in usual for i in places[run.parts()[part]].tolist()]
     fields = _fields(run, chosen)
     if any(family.indices.shape[1] > 1 for family in fields):
         return _instants(run, path, view._replace(y=[x.name for x in fields], at=[float(run.stats.t)]), title)

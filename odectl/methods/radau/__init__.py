@@ -53,6 +53,7 @@ RAISE_ORDER, LOWER_ORDER = 0.03, 0.4  # contractions below and above which the o
 CALM_STEPS = 4  # before it may
 FOR_ORDER_9, FOR_ORDER_13 = 1e-3, 1e-6  # tolerances below which it starts with these
 TOO_LONG_FOR_GROWTH = 2.0  # the error that such a step counts as
+LONGEST_RETRY = 0.95  # of a rejected step. After a quick iteration the safety factor is above 1
 LINEAR_ACCURACY = 1e-3  # of a correction, where the factors are not exact
 
 
@@ -76,7 +77,7 @@ class Steps(Predictive):
         if not finite(error):
             return 0.4
         factor = maximum(self.safety * rough_power(error, -1 / (self.stages + 1)), 0.2) if self.stepping.taken else 0.1
-        return minimum(factor, self.unstable.longest / abs(h))
+        return minimum(minimum(factor, LONGEST_RETRY), self.unstable.longest / abs(h))
 
 
 class Radau(Method):
@@ -99,6 +100,7 @@ class Radau(Method):
     needs_factors: bool = True
     jacobian_is_fresh: bool = False  # it is the one at the step's start
     jacobian_is_ahead: bool = False  # at its end
+    judges_tangents: bool = False
     calm: int = 0  # steps since the order changed or the iteration failed
 
     def __init__(self, system: System, policy: Policy, options: Mapping[str, Any]) -> None:
@@ -126,6 +128,8 @@ class Radau(Method):
             _, rows, columns = self.jacobian.pattern
             entries = np.flatnonzero(self.mass[rows] + self.mass[columns] == 0)
             self.algebraic = positions(np.column_stack([rows[entries], entries]))
+        self.is_tangent = (np.arange(n) >= len(diagonal)) * 1.0 if directions else 0.0
+        self.has_tangents = directions > 0
         self.goal = ToTolerance()
         self.newton = Newton(self.solver, self.goal if policy.controls_error else ToRoundOff(self.eps, ulps=2))
         self.segment: Polynomial = Polynomial(system.arithmetic, n, centres=(0, 1, 1, 1, 1, 1, 1))
@@ -158,7 +162,7 @@ class Radau(Method):
         self._predict(h)
         self._weigh(y)
         self.counters.count_rates(1)
-        verdict = self.newton.solve(self, self.most_iterations + 2 * self.level, t + h * self.c[self.level], y, h)
+        verdict = self._iterate(t + h * self.c[self.level], y, h)
         if verdict != Verdict.CONVERGED:
             if self.variable and self.stepping.retried and self.level:
                 self.level, self.calm = self.level - 1, 0
@@ -173,6 +177,17 @@ class Radau(Method):
             self.damping(self.factored_damping)
             return error if is_allowed else TOO_LONG_FOR_GROWTH
         return error
+
+    def _iterate(self, times: Array, y: Array, h: Real) -> Verdict:
+        """The tangents' equations move with the states, so their corrections count only once those have converged."""
+        verdict = Verdict.UNDECIDED
+        for turn in range(2 if self.has_tangents else 1):
+            if self.has_tangents:
+                self.judges_tangents = turn > 0
+            verdict = self.newton.solve(self, self.most_iterations + 2 * self.level, times, y, h)
+            if verdict != Verdict.CONVERGED:
+                break
+        return verdict
 
     def _renew_factors(self, t: Real, y: Array, h: Real) -> None:
         if not self.jacobian_is_fresh:
@@ -238,6 +253,8 @@ class Radau(Method):
         self.Z += self.Y
         if self.stepping.taken == 0 or not self.policy.controls_error:
             self._weigh(y)
+        if self.has_tangents and not self.judges_tangents:
+            return peak(peak(self.Y * (self.inverse * (1 - self.is_tangent))[:, None]))
         return peak(peak(self.Y * self.inverse[:, None]))
 
     @fused
@@ -248,7 +265,7 @@ class Radau(Method):
             request, weights = self.request, self.state.weights(y, y + change)
             # A state below a given atol must converge too, or it strays to a root that is not the solution's.
             own = maximum(abs(y), abs(y + change)) + ABOVE_NOISE * self.eps / request.rtol * weights
-            self.inverse[:] = 1 / (where(request.is_own > 0, weights, minimum(own, weights)) + 16 * self.eps * abs(y))
+            self.inverse[:] = 1 / (where(request.is_own + self.is_tangent > 0, weights, minimum(own, weights)) + 16 * self.eps * abs(y))
             self.solver.aim(self.inverse, LINEAR_ACCURACY)
         else:
             self.inverse[:] = 1 / (abs(y) + abs(change) + 1e-3 * peak(y) + self.tiny)
