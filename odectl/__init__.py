@@ -9,17 +9,23 @@ from odectl.version import VERSION
 
 __version__ = VERSION
 __all__ = [
+    "Fit",
     "Problem",
     "ProblemError",
     "Run",
     "SolveError",
+    "Spectrum",
+    "Steady",
     "Sweep",
     "compare",
     "compile",
+    "fit",
     "lmef",
     "load",
+    "lyapunov",
     "read",
     "solve",
+    "steady",
     "sweep",
 ]
 
@@ -30,10 +36,14 @@ _HOMES = {
     "readers.loading": ("load",),
     "results.run": ("Run",),
     "results.sweep": ("Sweep",),
+    "results.answers": ("Fit", "Spectrum", "Steady"),
     "results.reading": ("read",),
     "solver.solve": ("solve",),
     "studies.compare": ("compare",),
     "studies.compiled": ("compile",),
+    "studies.fit": ("fit",),
+    "studies.lyapunov": ("lyapunov",),
+    "studies.steady": ("steady",),
     "studies.sweep": ("sweep",),
     "studies.construction": ("lmef",),
 }
@@ -42,6 +52,7 @@ if TYPE_CHECKING:
     from odectl.errors import ProblemError, SolveError
     from odectl.readers.loading import load
     from odectl.readers.problem import Problem
+    from odectl.results.answers import Fit, Spectrum, Steady
     from odectl.results.reading import read
     from odectl.results.run import Run
     from odectl.results.sweep import Sweep
@@ -49,6 +60,9 @@ if TYPE_CHECKING:
     from odectl.studies.compare import compare
     from odectl.studies.compiled import compile
     from odectl.studies.construction import lmef
+    from odectl.studies.fit import fit
+    from odectl.studies.lyapunov import lyapunov
+    from odectl.studies.steady import steady
     from odectl.studies.sweep import sweep
 
 

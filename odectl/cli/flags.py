@@ -1,7 +1,7 @@
 """The flags that several commands share."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -90,11 +90,16 @@ _SETTINGS = {
     "points": text("--points", value="N", help="N evenly spaced rows."),
     "save": text("--save", value="WHICH", help="steps or final."),
     "column": texts("--column", value="NAME=EXPR", help="Adds a column to the rows; may be repeated."),
-    "config": text("--config", value="FILE", help="Settings from a file, or quick, precise or long-orbit."),
+    "config": text("--config", value="FILE", help="Settings from a file or a fit, or quick, precise or long-orbit."),
 }
 
 
-def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+def with_settings_of_a_question(*more: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    names = ("method", "tol", "rtol", "atol", "hmax", "max_steps", "option", "set", "config", *more)
+    return lambda command: with_settings(command, names)
+
+
+def with_settings(command: Callable[..., None], names: Collection[str] = _SETTINGS) -> Callable[..., None]:
     """Gives a command that takes `**settings` the flags of a run, after its first parameter."""
     first, *own, _ = inspect.signature(command).parameters.values()
     kind = inspect.Parameter.KEYWORD_ONLY
@@ -102,7 +107,7 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     shared = [
         inspect.Parameter(name, kind, default=None, annotation=flag)
         for name, flag in _SETTINGS.items()
-        if name not in replaced
+        if name in names and name not in replaced
     ]
     parameters = [first, *shared, *(parameter.replace(kind=kind) for parameter in own)]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -142,6 +147,12 @@ def check_out(path: Path | None, no_out: bool = False) -> None:
             from odectl.cli import console
 
             console.warn([f"{path} will be an HDF5 file, whatever its name. For a table, end the name in .csv."])
+
+
+def silence_dask() -> None:
+    import logging
+
+    logging.disable()  # Dask, Tornado and asyncio each log a lost connection as a traceback
 
 
 def load_problem(name: str) -> Any:

@@ -28,6 +28,7 @@ def command(
 ) -> None:
     """Pictures from a result: in a window, or with --plot in a file."""
     from odectl.readers.numbers import constant, split_list
+    from odectl.results.answer import Answer
     from odectl.results.canvas import has_display
     from odectl.results.reading import opened
     from odectl.results.run import Run
@@ -47,6 +48,12 @@ def command(
                 raise ProblemError("a comparison has one picture, and takes no other flag than --plot.")
             console.warn(["A comparison has one picture, so --x, --y and --z are not used."] * bool(x or y or z))
             plot_study(found, path)
+        elif isinstance(found, Answer):
+            from odectl.results.answer_plots import plot_answer
+
+            if x or z or event or at or data:
+                raise ProblemError("this result's picture takes only --y, --logx and --logy.")
+            console.warn(plot_answer(found, path, view))
         elif isinstance(found, Run):
             from odectl.studies.run_pictures import lets_of, plot_run
 

@@ -18,6 +18,7 @@ def command(
     """A result's summary, its rows, or an event's firings."""
     form = flags.check_format(form)
     from odectl.cli import summary
+    from odectl.results.answer import Answer
     from odectl.results.reading import opened
     from odectl.results.run import Run
 
@@ -31,6 +32,12 @@ def command(
                 raise ProblemError("a comparison has no rows and no firings. --format csv gives its records.")
             print_study(found, form)
             console.warn(dict.fromkeys(text for record in found for text in record["warnings"]))
+        elif isinstance(found, Answer):
+            from odectl.cli.answers import report
+
+            if events is not None:
+                raise ProblemError("this result has no firings. --rows gives its rows.")
+            _print_sheet(found.sheet(), form) if rows else report(found, form)
         elif rows or events is not None or (isinstance(found, Run) and form == "csv"):
             _print_sheet(found.sheet(rows, events), form)
         elif isinstance(found, Run):

@@ -91,9 +91,7 @@ def _watched(
         display.show(done / plan.count, label=f"{done}/{plan.count} members, {failed} failed", last=done == plan.count)
 
     if scheduler is not None:
-        import logging
-
-        logging.disable()  # Dask, Tornado and asyncio each log a lost connection as a traceback
+        flags.silence_dask()
     from odectl.cli import compiling
 
     compiling.announce(quiet)

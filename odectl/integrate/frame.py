@@ -23,6 +23,12 @@ def room(states: int, vectors: int) -> int:
     return GROWTH + vectors + states
 
 
+def prepare(parameters: Array, start: Real, settled: Real, units: Array, vectors: int) -> None:
+    """Its own, for a run."""
+    parameters[SETTLES_AT], parameters[ACTED_AT] = settled, start
+    parameters[GROWTH + vectors : room(len(units), vectors)] = units
+
+
 class Frame(Record):
     longest: Real = INF  # between two times
 

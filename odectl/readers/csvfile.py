@@ -45,6 +45,10 @@ def _is_gap(cell: str) -> bool:
     return cell in ("", ".", "-") or bool(MISSING.fullmatch(cell))
 
 
+def _is_fault(cell: str) -> bool:
+    return bool(MISSING.fullmatch(cell)) and not re.fullmatch(r"#N/?[AVD]|n/?a|nan|null|none", cell, re.IGNORECASE)
+
+
 def _is_units(cells: list[str]) -> bool:
     return not any(NUMERIC.fullmatch(cell.strip("()")) or MISSING.fullmatch(cell) for cell in cells)
 
@@ -144,6 +148,7 @@ class CsvFile(Cells):
                 "expected a header row that names the columns, and rows of numbers below it.", Place(self.source)
             )
         self.header_line, self.names = start[header]
+        self.faults: list[tuple[int, str, str]] = []  # gaps that a calculation has left: line, column and cell
         line, below = start[header + 1]
         self._last_heading = line if _is_units(below) else self.header_line
 
@@ -198,6 +203,9 @@ class CsvFile(Cells):
         self.guarded(gather)
         point = self.decimal_mark([cell for column in columns for cell in column])
         for column, i in zip(columns, positions, strict=True):
+            self.faults += [
+                (k, self.names[i], x) for k, x in zip(lines, column, strict=True) if has_gaps and _is_fault(x)
+            ]
             column[:] = [
                 "nan" if has_gaps and _is_gap(cell) else self.number(cell, point, line, self.names[i])
                 for line, cell in zip(lines, column, strict=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -53,6 +53,7 @@ class Frame:
     """It answers as a `CsvFile` does. A named index is one of its columns."""
 
     header_line = -1
+    faults: Sequence[tuple[int, str, str]] = ()
 
     def __init__(self, table: Any, source: str) -> None:
         self.source = source
@@ -81,11 +82,14 @@ class Frame:
     def texts(self, position: int) -> list[str]:
         return ["" if str(x) in MISSING and not isinstance(x, str) else str(x) for x in self._cells[position]]
 
-    def columns(self, positions: list[int]) -> tuple[list[int], list[list[str]]]:
+    def columns(self, positions: list[int], has_gaps: bool = False) -> tuple[list[int], list[list[str]]]:
         for i in positions:
             for row, cell in enumerate(self._cells[i]):
-                if not _is_number(cell):
+                if _is_number(cell):
+                    continue
+                if not (has_gaps and str(cell).strip() in (*MISSING, "")):
                     raise ProblemError(f"column {self.names[i]}: expected a number, got {cell}.", self.place(row))
+                self._cells[i][row] = math.nan
         decimals = [[str(int(x) if isinstance(x, bool) else x) for x in self._cells[i]] for i in positions]
         return list(range(len(self._cells[0]))), decimals
 

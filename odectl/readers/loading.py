@@ -19,7 +19,7 @@ from odectl.readers.problem import Problem, Reading
 KEYS = (
     *("name", "description", "time", "span", "parameters", "functions", "let", "tables", "equations", "initial"),
     *("reactions", "complex", "guess", "history", "invariants", "exact", "reference", "events", "output", "solver"),
-    "measures",
+    *("measures", "fit"),
 )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -151,6 +151,7 @@ class Problem:
     overrides: dict[str, Item] = field(default_factory=dict)
     misfits: tuple[str, ...] = ()  # warnings of lists among them
     variables: tuple[Key, ...] = ()  # by which the model has sensitivities
+    transform: Callable[[Model], Model] | None = None  # in their place
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {len(self.model.dynamics.states)} states>"
@@ -160,7 +161,7 @@ class Problem:
         """What is solved. It may have more states than the file, after the file's own."""
         model = _explicit(self.reading.model)
         if not self.variables:
-            return model
+            return self.transform(model) if self.transform else model
         from odectl.model.tangents import Source, with_sensitivities
 
         first = 1 + max((int(x.where) for x in ordered(nodes_in(model.values)) if x.kind == "varied"), default=-1)

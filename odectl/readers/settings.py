@@ -179,7 +179,8 @@ def _variable_sizes(constants: Constants) -> Array:
         else setup.parameters[dynamics.parameters.find(key)]
         for key in constants.problem.variables
     ]
-    return constants.arithmetic.array([max(1, abs(x)) for x in values])
+    directions = dynamics.tangents.size if dynamics.tangents else 0
+    return constants.arithmetic.array([max(1, abs(x)) for x in values or [1] * directions])
 
 
 def _with_tangents(atol: Array, has_atol: Array, sizes: Array) -> tuple[Array, Array]:

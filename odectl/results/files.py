@@ -17,7 +17,10 @@ from odectl.results import drafts, integrity
 from odectl.results.spool import BLOCK_BYTES
 from odectl.version import VERSION
 
-RUN, SWEEP, STUDY = KINDS = "odectl", "odectl-sweep", "odectl-compare"
+RUN, SWEEP, STUDY = "odectl", "odectl-sweep", "odectl-compare"
+FIT, STEADY, SPECTRUM = ANSWERS = "odectl-fit", "odectl-steady", "odectl-lyapunov"
+KINDS = RUN, SWEEP, STUDY, *ANSWERS
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 FORMAT_VERSION = 1
 # netCDF's name for a scale that its readers pass over. One empty variable would leave xarray's `to_dataframe` no rows.
 UNSEEN = b"This is a netCDF dimension but not a netCDF variable.         0"
@@ -37,6 +40,14 @@ def _attribute(path: Path, name: str) -> str:
 def is_result(path: Path) -> bool:
     with suppress(OSError), open(path, "rb") as raw:
         return integrity.is_sealed(raw) or _attribute(path, "format") in KINDS
+    return False
+
+
+def is_hdf5(path: Any) -> bool:
+    with suppress(OSError, TypeError, ValueError):
+        if os.path.isfile(os.fspath(path)):  # a pipe can be read only once
+            with open(path, "rb") as raw:
+                return raw.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
     return False
 
 

@@ -18,19 +18,26 @@ from odectl.results.record import Stats
 from odectl.results.run import Run
 from odectl.results.spool import Spool, stored_blocks
 
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # In a file without digests, damage shows only where a part is used, as one of these
 _MISFITS = (ArithmeticError, AttributeError, LookupError, OSError, TypeError, ValueError)
 
 
 def read(path: str | os.PathLike[str]) -> Any:
-    """A result file as a `Run`, a `Sweep`, or a comparison's records. Raises ProblemError if it is none of them."""
+    """A result file as what made it returns, such as a `Run` or a `Sweep`. Raises ProblemError if it is none."""
     with opened(path) as result:
         if isinstance(result, Run):
             result.rows, result.log = (_copied(rows, result.stats.digits) for rows in (result.rows, result.log))
         elif hasattr(result, "load"):
             result.load()
         return result
+
+
+def fit_in(given: Any) -> Any:
+    """The `Fit` that this is, or that it is the path of; None for what is no result."""
+    found = read(given) if files.is_hdf5(given) else given
+    if found is not given and getattr(found, "FORMAT", None) != files.FIT:
+        raise ProblemError("of all results, only that of `odectl fit` gives values to others.", Place(os.fspath(given)))
+    return found if getattr(type(found), "FORMAT", None) == files.FIT else None
 
 
 def _copied(rows: Any, digits: int | None) -> Spool:
@@ -84,7 +91,7 @@ def _checked(raw: IO[bytes], place: Place) -> Iterator[Any]:
         raise _damaged("its bytes do not match the digest that was written with them", place)
     foreign = ProblemError("this is not an odectl result, or it is damaged. `odectl solve` makes one.", place)
     raw.seek(0)
-    if raw.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
+    if raw.read(len(files.HDF5_SIGNATURE)) != files.HDF5_SIGNATURE:
         advice = "this is not an odectl result that can be opened: a CSV file has only rows. Use --out NAME.h5."
         raise ProblemError(advice, place) if files.is_csv(place.source) else foreign
     with h5py.File(raw, "r") as file:
@@ -102,6 +109,10 @@ def _checked(raw: IO[bytes], place: Place) -> Iterator[Any]:
 def _result(file: Any) -> Any:
     if file.attrs["format"] == files.STUDY:
         return json.loads(file.attrs["summary"])
+    if file.attrs["format"] in files.ANSWERS:
+        from odectl.results.answers import BY_FORMAT
+
+        return BY_FORMAT[file.attrs["format"]].of(file)
     if file.attrs["format"] == files.SWEEP:
         from odectl.results.sweep import Sweep
         from odectl.results.sweep_file import fields_of

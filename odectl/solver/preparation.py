@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from odectl.solver import auto, matching, unheeded
 from odectl.solver.job import Choice, Job, Origin
 from odectl.solver.options import read_options
 
+Kept = TypeVar("Kept")
 KEPT_JOBS = 16
 _PLAIN = frozenset((str, int, float, bool, type(None), np.float64))
 SMALLEST_STEP = 1e-18  # of the span: more steps than that cannot be counted
@@ -77,37 +78,47 @@ def without_tangents(job: Job) -> str | None:
 
 def prepared(problem: Any, config: Any, accuracy: Any, keywords: Mapping[str, Any]) -> Job:
     """A loaded problem keeps its last few jobs, since checking the settings takes longer than a short run."""
-    if (
-        not isinstance(problem, Problem)
-        or config is not None
-        or (key := _spelling({"accuracy": accuracy, **keywords})) is None
-    ):
-        return prepare(problem, config, accuracy, **keywords)
-    jobs = problem.jobs
-    if (job := jobs.get(key)) is None:
-        job = prepare(problem, config, accuracy, **keywords)
-        if len(jobs) >= KEPT_JOBS:
-            jobs.clear()
-        jobs[key] = job
-    return job
+    is_plain = isinstance(problem, Problem) and config is None
+    key = spelling({"accuracy": accuracy, **keywords}) if is_plain else None
+    return kept_with(problem, key, lambda: prepare(problem, config, accuracy, **keywords))
 
 
-def _spelling(x: Any) -> object:
+def kept_with(problem: Problem, key: object, make: Callable[[], Kept]) -> Kept:
+    """Unless the key is None."""
+    if key is None:
+        return make()
+    if (found := problem.jobs.get(key)) is None:
+        found = make()
+        if len(problem.jobs) >= KEPT_JOBS:
+            problem.jobs.clear()
+        problem.jobs[key] = found
+    return found
+
+
+def spelling(x: Any) -> object:
     """Equal only for settings that are; None for what is not plain data."""
     if isinstance(x, np.ndarray):
         return (x.dtype, x.shape, x.tobytes()) if x.dtype.kind in "fi" else None
     if type(x) not in (dict, list, tuple):
         return (type(x), x) if type(x) in _PLAIN else None
     parts = (*x, *x.values()) if type(x) is dict else tuple(x)
-    if not _PLAIN.issuperset(kinds := tuple(map(type, parts))) and None in (parts := tuple(map(_spelling, parts))):
+    if not _PLAIN.issuperset(kinds := tuple(map(type, parts))) and None in (parts := tuple(map(spelling, parts))):
         return None
     return type(x), kinds, parts
 
 
 def merged_layer(problem: Problem, config: Any, keywords: Mapping[str, Any]) -> Layer:
-    return layers.merge(
-        problem.settings, layers.config_layer(layers.config_sections(config)), layers.flag_layer(keywords)
-    )
+    return layers.merge(problem.settings, layers.config_layer(config_sections(config)), layers.flag_layer(keywords))
+
+
+def config_sections(config: Any) -> dict[str, Item]:
+    """A fit is a config too."""
+    if config is None:
+        return {}
+    from odectl.results.reading import fit_in
+
+    fit = fit_in(config)
+    return layers.config_sections(fit.as_config() if fit else config)
 
 
 def constants_for(problem: Problem, layer: Layer) -> Constants:

@@ -35,7 +35,7 @@ def final_state(integration: Integration) -> Array:
 def reported(integration: Integration) -> dict[str, Any]:
     """The keys of the record."""
     job, tangents = integration.job, integration.job.model.dynamics.tangents
-    if not tangents:
+    if not tangents or "sensitivity" not in job.origin.written:
         return {}
     names, export = job.origin.written["sensitivity"], job.settings.arithmetic.export_all
     rows = final_state(integration)[tangents.states :].reshape(tangents.states, tangents.size)

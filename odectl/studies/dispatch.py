@@ -33,11 +33,17 @@ def pool(jobs: int | None, scheduler: str | None, is_compiled: bool) -> Pool:
 
 
 def finished_batches(
-    where: Pool, task: bytes, values: Callable[[int, int], Array], gaps: list[Span], largest: int, monitor: Monitor
+    where: Pool,
+    task: bytes,
+    values: Callable[[int, int], Array],
+    gaps: list[Span],
+    largest: int,
+    monitor: Monitor,
+    size: int = FIRST_BATCH,
 ) -> Iterator[tuple[Span, Part]]:
     """Solves the members in the gaps, with at most two batches a worker in flight. Raises Abandoned on a signal."""
     waiting, flying = gaps[::-1], dict[Future[Part], Span]()
-    size, workers, counted = FIRST_BATCH, 0, -float("inf")
+    workers, counted = 0, -float("inf")
     while waiting or flying:
         if monotonic() - counted > RECOUNT:
             with monitor.preparing():

@@ -24,6 +24,7 @@ from odectl.readers.frames import Frame, is_frame
 from odectl.readers.numbers import split_list
 from odectl.readers.settings import whole_number
 from odectl.readers.variables import varied_key
+from odectl.results.reading import fit_in
 from odectl.results.tables import printable
 from odectl.studies.axes import DISTRIBUTIONS, Axis, Drawn, Even, Listed
 
@@ -54,6 +55,8 @@ class Axes:
         self.label_names = list(dict.fromkeys(map(str, label)))
         if self.label_names and table is None:
             raise ProblemError("it names a column of --from, and there is no such table.", Place("--label"))
+        if fit := fit_in(table):
+            table = fit.draws(*self._count_and_seed(Place("--from"), "a fit"))
         self.table = None if table is None else self._table(table)
         self.all: list[Axis] = [self.table] if self.table else []
         self.drawn: Drawn | None = None
@@ -61,7 +64,7 @@ class Axes:
         for name, values in _written(vary):
             self._add(varied_key(constants, name, Place("--vary"), [TOL]), values)
         for flag, value in (("--sample", asked.sample), ("--seed", asked.seed)):
-            if value is not None and not self.drawn:
+            if value is not None and not (self.drawn or fit):
                 example = "--vary 'k=lognormal(1, 0.3)'"
                 raise ProblemError(f"nothing is drawn. Give a distribution, as in {example}.", Place(flag))
 
@@ -78,7 +81,8 @@ class Axes:
             self.all.append(self._listed(key, _flat(values, place)))
         elif law := self._law(key, values, place):
             if not self.drawn:
-                self.drawn = self._sample(place)
+                count, seed = self._count_and_seed(place, "a distribution")
+                self.drawn = Drawn([], count, seed, [], self.arithmetic)
                 self.all.append(self.drawn)
             self.drawn.keys.append(key)
             self.drawn.laws.append(law)
@@ -135,14 +139,14 @@ class Axes:
             raise ProblemError(f"{text.strip()} may give values too large for doubles.", place)
         return name, numbers[0], numbers[1]
 
-    def _sample(self, place: Place) -> Drawn:
+    def _count_and_seed(self, place: Place, source: str) -> tuple[int, int]:
         asked = self.asked
         if asked.sample is None:
-            raise ProblemError("a distribution needs --sample N, the number of draws.", place)
+            raise ProblemError(f"{source} needs --sample N, the number of draws.", place)
         count = whole_number(from_python(asked.sample, "--sample"), "sample", self.constants, 1, MOST_MEMBERS)
         if not (seed := str(0 if asked.seed is None else asked.seed).strip()).isdecimal():
             raise ProblemError(f"expected a whole number, zero or more; got {seed}.", Place("--seed"))
-        return Drawn([], count, int(seed), [], self.arithmetic)
+        return count, int(seed)
 
     def _table(self, table: Any) -> Axis:
         known = [*(label for key in self.constants.definitions.keys() for label in key.labels()), "tol"]  # noqa: SIM118

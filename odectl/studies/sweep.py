@@ -28,11 +28,12 @@ from odectl.readers.loading import load
 from odectl.results.claims import BATCHES, Claim, beside
 from odectl.results.files import check_target
 from odectl.results.percentiles import percentiles
+from odectl.results.reading import fit_in
 from odectl.results.sweep import Sweep
 from odectl.results.sweep_record import FAILED, FIRINGS, MEMBER, Part, SweepStats
 from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
-from odectl.solver.preparation import constants_for, from_layer, job_for
+from odectl.solver.preparation import config_sections, constants_for, from_layer, job_for
 from odectl.studies import estimates, findings
 from odectl.studies.batches import BatchFolder, BatchStore, ScratchBatches
 from odectl.studies.dispatch import BATCH_BYTES, finished_batches, pool
@@ -84,11 +85,14 @@ class Plan:
         self, problem: Any, members: Members, config: Any, settings: dict[str, Any], lanes: bool, firings: bool
     ) -> None:
         problem, given = load(problem), {key for key, value in settings.items() if value is not None}
+        fit = fit_in(members.table)
+        members = members._replace(table=fit or members.table)
         # The file's output is for one run. A sweep keeps final values, unless it is asked for a grid.
         own = {key: item for key, item in problem.settings.items() if key not in layers.GRIDS}
         layer = layers.merge(
             own | {"save": Item("final", "")},
-            layers.config_layer(layers.config_sections(config)),
+            layers.flag_layer({"set": fit.fixed_values() if fit else None}),
+            layers.config_layer(config_sections(config)),
             layers.flag_layer(settings),
         )
         self.problem = problem.with_values(layer["set"])

@@ -35,7 +35,15 @@ class Task:
     keeps_firings: bool = False
 
     @staticmethod
-    def of(constants: Constants, layer: Layer, keys: Sequence[Key], keeps_atol: bool, has_lanes: bool) -> Task:
+    def of(
+        constants: Constants,
+        layer: Layer,
+        keys: Sequence[Key],
+        keeps_atol: bool = False,
+        has_lanes: bool = False,
+        variables: tuple[Key, ...] = (),
+    ) -> Task:
+        """With sensitivities by the `variables`."""
         definitions, setup, nominal = constants.definitions, constants.setup, constants.arithmetic.zeros(len(keys))
         own = [key if key in definitions.parameters or key in definitions.states else None for key in keys]
         for i, key in enumerate(keys):
@@ -43,7 +51,7 @@ class Task:
                 nominal[i] = setup.parameters[definitions.parameters.find(key)]
             elif key in definitions.states:
                 nominal[i] = setup.guessed[definitions.states.find(key)]
-        problem = constants.problem.with_varied(own)
+        problem = replace(constants.problem.with_varied(own), variables=variables)
         probe = Constants(problem, constants.arithmetic, nominal)
         job, (start, end) = job_for(probe, layer), problem.model.values.span
         span = [start, probe.node(Rule.of(layer["until"], "until"), "until") if "until" in layer else end]

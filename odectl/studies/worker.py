@@ -35,12 +35,15 @@ _local = threading.local()
 
 
 def solve_batch(task: bytes, values: Array, monitor: Monitor | None = None) -> Part:
-    """`task` is a pickled `Task`, which each thread compiles once."""
+    """`task` is a pickled `Task`, which each thread compiles once; or something with a `job` and a worker's `solve`."""
     try:
-        if getattr(_local, "task", None) != task or _local.worker.integrator.is_spoilt:
-            _local.worker = Worker(pickle.loads(task))
-            _local.task = task
-        return _local.worker.solve(values, monitor or Monitor())
+        if getattr(_local, "task", None) != task:
+            given = pickle.loads(task)
+            _local.worker = Worker(given) if isinstance(given, Task) else given
+        _local.task = None  # a worker that is left in the middle of a batch is not used again
+        part = _local.worker.solve(values, monitor or Monitor())
+        _local.task = task
+        return part
     except Exception as error:
         methods.blame(pickle.loads(task).job.first.method, error)
         raise

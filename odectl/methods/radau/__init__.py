@@ -265,7 +265,9 @@ class Radau(Method):
             request, weights = self.request, self.state.weights(y, y + change)
             # A state below a given atol must converge too, or it strays to a root that is not the solution's.
             own = maximum(abs(y), abs(y + change)) + ABOVE_NOISE * self.eps / request.rtol * weights
-            self.inverse[:] = 1 / (where(request.is_own + self.is_tangent > 0, weights, minimum(own, weights)) + 16 * self.eps * abs(y))
+            self.inverse[:] = 1 / (
+                where(request.is_own + self.is_tangent > 0, weights, minimum(own, weights)) + 16 * self.eps * abs(y)
+            )
             self.solver.aim(self.inverse, LINEAR_ACCURACY)
         else:
             self.inverse[:] = 1 / (abs(y) + abs(change) + 1e-3 * peak(y) + self.tiny)

@@ -1,0 +1,128 @@
+"""The weighted residuals of all experiments, and their Jacobian."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from odectl.errors import SolveError
+from odectl.kernel import Array
+from odectl.readers.experiments import Data
+from odectl.studies.fit.simulator import Simulator, Simulators
+
+# A trial may take so many steps, and so many times those of the best point so far. One that needs more is rejected.
+ENOUGH_STEPS, MORE_STEPS = 20_000, 100
+FIRST_STEPS = 10**6  # before there is a best point, unless the user has set the limit
+
+
+class Point(NamedTuple):
+    values: Array
+    rss: float
+    residuals: Array  # the fitted less the observed, in standard deviations
+    jacobian: Array
+    fitted: Array
+
+
+class Design:
+    """All that a search needs. It pickles."""
+
+    def __init__(self, simulators: Simulators, data: Data, is_logarithmic: bool, low: Array, high: Array) -> None:
+        self.simulators, self.data, self.is_logarithmic, self.low, self.high = (
+            simulators,
+            data,
+            is_logarithmic,
+            low,
+            high,
+        )
+        self.job = job = simulators.task.job
+        self.start = np.asarray(job.setup.varied)[: len(low)].clip(low, high)
+        self.has_deviations = bool((is_stated := data.sd == data.sd).any())
+        self.weights = np.where(is_stated, (data.observed if is_logarithmic else 1) / data.sd, 1)
+        self.targets = np.log(data.observed) if is_logarithmic else data.observed
+        # Of the Jacobian's entries, relative to their columns
+        self.accuracy = job.settings.rtol ** (2 / 3 if simulators.obstacle else 1)
+        self.direction = 1 if job.settings.end >= job.settings.start else -1
+        self.times, self.rows = list[Array](), list[Array]()  # by experiment: those of its run, and of its observations
+        for t in np.split(data.t, np.flatnonzero(np.diff(data.experiment)) + 1):
+            times, rows = np.unique(self.direction * t, return_inverse=True)
+            self.times.append(self.direction * times)
+            self.rows.append(rows)
+
+
+class Objective:
+    """`look` is called before each evaluation, with the best point so far."""
+
+    def __init__(self, design: Design, simulator: Simulator, look: Callable[[Objective], None]) -> None:
+        self.design, self.simulator, self.look, self.evaluations = design, simulator, look, 0
+        data, free, settings = design.data, len(design.low), design.job.settings
+        self.limit = settings.max_steps if "max_steps" in design.job.origin.written else FIRST_STEPS
+        self.most_steps, self.least_rss, self.steps = self.limit, np.inf, 0
+        self.given = np.hstack([np.zeros((len(data.conditions), free)), data.conditions])
+        formulas = simulator.width // (1 if design.simulators.obstacle else 1 + free)
+        columns = data.column[:, None]
+        if not design.simulators.obstacle:
+            columns = np.hstack([columns, formulas + free * columns + np.arange(free)])
+        self.table, self.parts, first = np.empty(columns.shape), [], 0
+        for times, rows in zip(design.times, design.rows, strict=True):
+            own = slice(first, first := first + len(rows))
+            self.parts.append((times, (rows[:, None], columns[own]), own))
+        self.formulas, self.suspicions = formulas, dict[str, None]()
+
+    def tried(self, values: Array) -> Point | None:
+        try:
+            return self.at(values)
+        except SolveError:
+            return None
+
+    def at(self, values: Array, is_tighter: bool = False) -> Point:
+        """Raises SolveError."""
+        self.look(self)
+        self.evaluations += 1
+        design, table = self.design, self._table(values, is_tighter)
+        fitted, slopes = table[:, 0].copy(), table[:, 1:]
+        if design.simulators.obstacle:
+            slopes = self._differences(values, is_tighter)
+        if design.is_logarithmic and not (fitted > 0).all():
+            k = int((fitted > 0).argmin())
+            raise SolveError(f"--log needs a model above zero, and it is {fitted[k]:g} at {design.data.t[k]:g}.")
+        residuals = design.weights * ((np.log(fitted) if design.is_logarithmic else fitted) - design.targets)
+        jacobian = slopes * (design.weights / fitted if design.is_logarithmic else design.weights)[:, None]
+        if not np.isfinite((rss := float(residuals @ residuals)) + jacobian.sum()):
+            k = int(np.isfinite(residuals**2 + jacobian.sum(axis=1)).argmin())
+            raise SolveError(f"an observed formula, or its derivative, is not finite at {design.data.t[k]:g}.")
+        if rss < self.least_rss:
+            self.least_rss, self.most_steps = rss, min(self.limit, ENOUGH_STEPS + MORE_STEPS * self.steps)
+        return Point(values, rss, residuals, jacobian, fitted)
+
+    def _table(self, values: Array, is_tighter: bool) -> Array:
+        simulator, self.given[:, : len(values)], self.steps = self.simulator, values, 0
+        for given, (times, places, own) in zip(self.given, self.parts, strict=True):
+            self.table[own] = simulator.rows(given, times, self.most_steps, is_tighter)[places]
+            self.steps = max(self.steps, simulator.state.counters.ns)
+            if is_tighter:
+                self.suspicions |= dict.fromkeys(simulator.suspicions())
+        return self.table
+
+    def _differences(self, values: Array, is_tighter: bool) -> Array:
+        """Central ones, where the bounds allow."""
+        design, columns = self.design, []
+        sizes = np.where(values != 0, abs(values), np.minimum(design.high - design.low, 1))
+        for j, shift in enumerate(np.diag(design.job.settings.rtol ** (1 / 3) / 10 * sizes)):
+            up, down = (x.clip(design.low, design.high) for x in (values + shift, values - shift))
+            rise = self._table(up, is_tighter)[:, 0].copy()
+            columns.append((rise - self._table(down, is_tighter)[:, 0]) / (up - down)[j])
+        return np.column_stack(columns)
+
+    def curves(self, values: Array, points: int) -> tuple[Array, Array]:
+        """By experiment: times from its start to its last observation, and the formulas there."""
+        self.given[:, : len(values)] = values
+        t = np.array([np.linspace(self.simulator.start(x), own[-1], points) for x, own in self._experiments()])
+        curves = np.full((*t.shape, self.formulas), np.nan)
+        for e, (given, _) in enumerate(self._experiments()):
+            curves[e] = self.simulator.rows(given, t[e], self.limit)[:, : self.formulas]
+        return t, curves
+
+    def _experiments(self) -> list[tuple[Array, Array]]:
+        return list(zip(self.given, self.design.times, strict=True))

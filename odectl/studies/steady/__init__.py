@@ -1,0 +1,207 @@
+"""Steady states with their eigenvalues, and their branches as a value is varied."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from odectl.errors import Place, ProblemError, SolveError
+from odectl.expr.graph import TIME
+from odectl.kernel import Array
+from odectl.model.model import Model, listed
+from odectl.model.names import Key
+from odectl.readers import layers
+from odectl.readers.constants import Constants
+from odectl.readers.document import Item
+from odectl.readers.loading import load
+from odectl.readers.numbers import split_list
+from odectl.readers.variables import AT_THE_START, varied_key
+from odectl.results.answer import Arrays, words
+from odectl.results.answers import Steady
+from odectl.results.files import check_target
+from odectl.solver.preparation import job_for
+from odectl.studies.questions import Question
+from odectl.studies.steady.balance import Balance
+from odectl.studies.steady.branch import Branch, Lost
+from odectl.studies.steady.finding import SAME, Finder, Found
+from odectl.studies.steady.laws import named
+from odectl.studies.steady.modes import Modes
+from odectl.studies.steady.rates import Rates
+from odectl.studies.task import Task
+
+MOST_NAMED = 5  # events
+
+
+def steady(
+    problem: Any, vary: Any = None, *, config: Any = None, out: str | os.PathLike[str] | None = None, **settings: Any
+) -> Steady:
+    """The steady state near the initial values; or with `vary`, as in "r=0:2" or {"r": (0, 2)}, its branch.
+
+    Other keywords are those of the command. Raises ProblemError for bad input, and SolveError if there is none.
+    """
+    plan = Plan(problem, vary, config, settings)
+    check_target(out)
+    result = plan.run()
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def _without_events(model: Model) -> Model:
+    return replace(model, dynamics=replace(model.dynamics, events=[]), values=replace(model.values, times=[]))
+
+
+def _range(vary: Any, constants: Constants) -> tuple[list[Key], Array]:
+    if vary is None or (isinstance(vary, list | tuple | Mapping) and not vary):
+        return [], np.zeros(0)
+    asked, place = layers.assignments(vary, "--vary"), Place("--vary")
+    if len(asked) > 1 or (isinstance(vary, list | tuple) and len(vary) > 1):
+        raise ProblemError("a branch follows one value. Give the others with --set.", place)
+    ((name, item),) = asked.items()
+    ends = item.items(name) if not item.is_text else [Item(x, item.source) for x in split_list(item.content, ":")]
+    if len(ends) != 2:
+        raise item.error(f"expected {name}=A:B, the two ends. The steps between them are chosen as it goes.")
+    values = np.array([constants.of(end, name, may_be_infinite=False) for end in ends])
+    if values[0] == values[1]:
+        raise item.error("the two ends are the same. For one value, use --set.")
+    return [varied_key(constants, name.removesuffix(AT_THE_START), place)], values
+
+
+class Plan:
+    def __init__(self, problem: Any, vary: Any, config: Any, settings: Mapping[str, Any]) -> None:
+        self.question = question = Question.of(load(problem), config, settings, "column")
+        constants, layer = question.constants, question.layer
+        self.plain = plain = job_for(constants, layer)
+        _require_autonomous(plain.model)
+        keys, self.ends = _range(vary, constants)
+        self.names, self.warnings = list(map(str, keys)), [*question.remarks, *plain.origin.warnings]
+        if acting := [x.names[0] for x in plain.model.dynamics.events if x.states.nodes or x.parameters.nodes]:
+            names = listed(acting[:MOST_NAMED], len(acting))
+            self.warnings.append(f"Events ({names}) are left out: these are steady states of the equations alone.")
+        if plain.settings.nonnegative:
+            self.warnings.append("`nonnegative` is left out: a state that only it would hold at zero is not steady.")
+        self.warnings += [
+            f"{x} is varied, so the value that is set for it is not used." for x in self.names if x in question.given
+        ]
+        still = Constants(replace(constants.problem, transform=_without_events), constants.arithmetic)
+        layer = {key: item for key, item in layer.items() if key != "nonnegative"} | {"until": Item("1", "")}
+        job = Task.of(still, layer, keys).job if keys else job_for(still, layer)
+        self.job = job.with_settings(start=plain.settings.start, end=plain.settings.end)
+
+    def run(self, progress: Callable[[float], None] = lambda share: None) -> Steady:
+        with np.errstate(all="ignore"):
+            self.balance = Balance(Rates(self.job.model, self.job.settings.columns.nodes), self.ends)
+            records = list(self._branches(progress) if self.names else self._single())
+        records[0]["warnings"][:0] = dict.fromkeys(self.warnings)
+        settings = self.question.settings(self.plain) | {"vary": {name: self.ends.tolist() for name in self.names}}
+        model, text = self.job.model, self.job.origin.text
+        return Steady(records, text, settings, model.time, model.stored_tables, partial(_arrays, records))
+
+    def _single(self) -> Iterator[dict[str, Any]]:
+        found = Finder(self.balance, self.job).steady_states()
+        if len(found) > 1:
+            first = "The first" if found[0].is_reached else "The second"
+            self.warnings.append(
+                f"There are several steady states. {first} of these two is where the run settles, and the other is "
+                "what Newton's method finds from the initial values. Other initial values may find more."
+            )
+        for each in found:
+            yield self._record(each.y, each.modes) | {"reached": each.is_reached, "warnings": list(_doubts(each.modes))}
+
+    def _branches(self, progress: Callable[[float], None]) -> Iterator[dict[str, Any]]:
+        """From each steady state at the first end; and from the other, if none of those leads there."""
+        (name,), balance, ends, count, failure = self.names, self.balance, list[Array](), 0, None
+        for first, last in (self.ends.tolist(), self.ends[::-1].tolist()):
+            if count and any(end[-1] == first for end in ends):
+                break
+            balance.take(np.array([first]))
+            try:
+                starts: list[Found] = Finder(balance, self.job).steady_states()
+            except SolveError as error:
+                failure = failure or SolveError(f"at both ends of the range of {name}, {error}")
+                self.warnings.append(f"No steady state was found at {name} = {first:g}.")
+                continue
+            for start in starts:
+                if not any(np.allclose(end, [*start.y, first], SAME, SAME * balance.sizes.min()) for end in ends):
+                    branch = Branch(balance, start.y, first, last)
+                    try:
+                        for point in branch.points():
+                            balance.take(point.place[-1:])
+                            record = self._record(point.place[:-1], point.modes) | {"kind": point.kind, "branch": count}
+                            yield record | {"stable": record["stable"] and not point.kind}
+                            self.warnings += [] if point.modes.is_sure else [NOT_SURE]
+                            progress((point.place[-1] - first) / (last - first))
+                    except Lost:
+                        self.warnings.append(f"No branch could be followed from {name} = {first:g}.")
+                        continue
+                    self.warnings += [text.replace("{name}", name) for text in branch.warnings]
+                    ends.append(point.place)
+                    count += 1
+        if not count:
+            raise failure or SolveError("the steady state is not isolated, so no branch leads from it.")
+
+    def _record(self, y: Array, found: Modes) -> dict[str, Any]:
+        balance, job = self.balance, self.job
+        return {
+            "status": "ok",
+            "problem": job.origin.name,
+            "varied": dict(zip(self.names, balance.varied.tolist(), strict=True)),
+            "final": job.by_state(y + 0.0),
+            "columns": dict(zip(job.settings.columns.labels, balance.rates.columns(y).tolist(), strict=True)),
+            "eigenvalues": np.column_stack([found.values.real, found.values.imag + 0.0]).tolist(),
+            "stable": found.is_stable,
+            "kind": None,
+            "branch": None,
+            "reached": None,
+            "conserved": {named(law, job.states): float(law @ balance.initial) for law in balance.laws},
+            "warnings": [],
+            "output": None,
+        }
+
+
+NOT_SURE = (
+    "These are the eigenvalues nearest to the right end of the real axis. One with a large imaginary part could lie "
+    "further right, so the verdict on stability is not proven."
+)
+
+
+def _doubts(found: Modes) -> Iterator[str]:
+    if np.isnan(found.values).any():
+        yield "No eigenvalues could be found: the rates may have no derivative here. Its stability is not known."
+        return
+    if found.is_singular:
+        yield "An eigenvalue is zero: this steady state is a multiple one, or one of a whole family."
+    if found.is_marginal:
+        yield "No eigenvalue has a positive real part, but one has zero. They do not decide whether it is stable."
+    if not found.is_sure:
+        yield NOT_SURE
+
+
+def _require_autonomous(model: Model) -> None:
+    if model.dynamics.has_delays:
+        raise ProblemError("with delays, a steady state has endlessly many eigenvalues, and `steady` cannot find them.")
+    constraints = model.dynamics.constraints
+    if any(node.depends & TIME for node in (*model.dynamics.rates, *(constraints.residuals if constraints else ()))):
+        raise SolveError(
+            f"there is no steady state: the equations change with {model.time}. "
+            "Put a parameter in the place of what does, to ask where they would settle."
+        )
+
+
+def _arrays(records: list[dict[str, Any]]) -> Arrays:
+    values = np.full((len(records), max(1, *(len(x["eigenvalues"]) for x in records)), 2), np.nan)
+    for row, record in zip(values, records, strict=True):
+        row[: len(record["eigenvalues"])] = np.reshape(record["eigenvalues"], (-1, 2))
+    found = {"eigenvalue_real": values[..., 0], "eigenvalue_imaginary": values[..., 1]}
+    for key, dimension in (("final", "state"), ("varied", "variable"), ("columns", "column")):
+        found |= {key: np.array([list(x[key].values()) for x in records], float), dimension: words(records[0][key])}
+    return found | {
+        "stable": np.array([x["stable"] for x in records], np.int8),
+        "kind": words(x["kind"] or "" for x in records),
+        "branch": np.array([x["branch"] or 0 for x in records]),
+    }

@@ -1,0 +1,90 @@
+"""Linear conservation laws: the rows w for which w·f(y) = 0 at every state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from odectl.errors import ProblemError
+from odectl.kernel import Array, finite
+from odectl.studies.steady.matrices import MOST_DENSE, NUDGE, Matrix
+from odectl.studies.steady.rates import Rates
+
+SPREAD = (1, 1, 30, 1 / 30, 1e3, -1)  # of the states' sizes, for the samples: a rate may be zero in a whole region
+LEAK = 1e-13  # of its terms: less than that is rounding
+SOUND = 1e-4  # of a row's largest entry, for a pivot
+WHOLE = 1e-11  # how near to a whole number a coefficient must be, to be taken for it
+FIRST_BLOCK, MOST_LAWS = 4, 256  # of a large system
+INVERSE_ITERATIONS = 4
+MOST_TERMS = 8  # in a law's name
+
+
+def laws(rates: Rates, sizes: Array) -> Array:
+    """Each has a large state of its own, so that no small total is the difference of large ones."""
+    generator, n = np.random.default_rng(0), rates.n
+    points = [spread * sizes * generator.uniform(0.5, 1.5, n) for spread in SPREAD]
+    matrices, values = list(map(rates.finite_slopes, points)), np.column_stack([rates.values(y)[:n] for y in points])
+    values = np.where(finite(values), values, 0)
+    terms = sum(x.magnitudes().times(abs(y)) for x, y in zip(matrices[:2], points, strict=False)) + abs(values[:, 0])
+    weights = 1 / np.where(terms > 0, terms, 1)
+    matrices = [_with_unit_columns(x._replace(values=x.values * weights[x.rows])) for x in matrices]
+    sums = np.column_stack([x * weights for x in values.T])
+    noise = np.column_stack([rates.roundings(y)[:n] * weights for y in points])
+    norms = np.linalg.norm(abs(sums) + np.where(finite(noise), noise, 0), axis=0)
+    sums /= np.where(norms > 0, norms, 1)
+    found = _among(np.eye(n), [x.dense() for x in matrices], sums) if n <= MOST_DENSE else _of_large(matrices, sums)
+    return _in_echelon(found * rates.mass, weights, sizes)
+
+
+def _with_unit_columns(matrix: Matrix) -> Matrix:
+    lengths = np.sqrt(np.bincount(matrix.columns, matrix.values**2, matrix.size))
+    return matrix._replace(values=matrix.values / np.where(lengths > 0, lengths, 1)[matrix.columns])
+
+
+def _among(basis: Array, matrices: Sequence[Array], sums: Array) -> Array:
+    """The combinations of its orthonormal rows that all of these send to zero."""
+    left, singular, _ = np.linalg.svd(np.hstack([basis @ x for x in (*matrices, sums)]), full_matrices=False)
+    return left[:, singular <= LEAK].T @ basis
+
+
+def _of_large(matrices: Sequence[Matrix], sums: Array) -> Array:
+    """Inverse iteration with one of the matrices finds the candidates."""
+    from scipy.sparse.linalg import splu
+
+    generator, n, block = np.random.default_rng(0), matrices[0].size, FIRST_BLOCK
+    factors = splu(matrices[0].with_diagonal(np.full(n, -NUDGE)).sparse())
+    while block <= MOST_LAWS:
+        basis = generator.standard_normal((n, min(block, n)))
+        for _ in range(INVERSE_ITERATIONS):
+            basis = np.linalg.qr(factors.solve(basis, "T"))[0]
+        if len(found := _among(basis.T, [x.sparse() for x in matrices], sums)) < block:
+            return found
+        block *= 4
+    raise ProblemError(f"this large system has {MOST_LAWS} or more conservation laws. Make constant states parameters.")
+
+
+def _in_echelon(rows: Array, weights: Array, sizes: Array) -> Array:
+    """By Gauss and Jordan, from the rows for the weighted rates."""
+    pivots = dict[int, int]()
+    for _ in rows:
+        entries = abs(rows) * np.isin(np.arange(len(rows)), list(pivots), invert=True)[:, None]
+        if entries.max() <= WHOLE:  # what is left was a law of algebraic equations alone
+            break
+        k, i = np.unravel_index(
+            np.where(entries >= SOUND * entries.max(), entries * weights * sizes, 0).argmax(), rows.shape
+        )
+        row, pivots[int(k)] = rows[k] / abs(rows[k]).max(), int(i)
+        rows = rows - np.outer(rows[:, i] / row[i], row)
+        rows[k] = row
+    kept = sorted(pivots, key=pivots.__getitem__)
+    rows = np.where(abs(rows[kept]) > WHOLE, rows[kept], 0) * weights
+    rows /= rows[np.arange(len(kept)), [pivots[k] for k in kept]][:, None]
+    return np.where(abs(rows - rows.round()) < WHOLE * abs(rows), rows.round(), rows)
+
+
+def named(law: Array, states: Sequence[str]) -> str:
+    own = np.flatnonzero(law).tolist()
+    terms = [f"{'-' if law[i] < 0 else '+'} {f'{abs(law[i]):.10g}*' * bool(abs(law[i]) != 1)}{states[i]}" for i in own]
+    more = f" and {len(own) - MOST_TERMS} more terms" * (len(own) > MOST_TERMS)
+    return " ".join(terms[:MOST_TERMS]).removeprefix("+ ") + more
