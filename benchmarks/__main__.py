@@ -24,6 +24,7 @@ PARTS = (
     "tabulated",
     "sweeps",
     "population",
+    "questions",
     "trust",
 )
 
@@ -48,6 +49,7 @@ def main() -> None:
     if not set(given.parts) <= set(PARTS):
         parser.error(f"choose from: {', '.join(PARTS)}.")
     folders = {"published": [given.models], "scale": [given.scale], "choice": [given.scale, given.models]}
+    folders["questions"] = [given.models]
     found = {name: import_module(f"benchmarks.{name}").main(*folders.get(name, ())) for name in given.parts or PARTS}
     if {"smooth", "stiff"} <= set(found):
         draw(found["smooth"] | found["stiff"])

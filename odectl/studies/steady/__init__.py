@@ -27,8 +27,8 @@ from odectl.results.files import check_target
 from odectl.solver.preparation import job_for
 from odectl.studies.questions import Question
 from odectl.studies.steady.balance import Balance
-from odectl.studies.steady.branch import Branch, Lost
-from odectl.studies.steady.finding import SAME, Finder, Found
+from odectl.studies.steady.branch import Branch
+from odectl.studies.steady.finding import Finder
 from odectl.studies.steady.laws import named
 from odectl.studies.steady.modes import Modes
 from odectl.studies.steady.rates import Rates
@@ -114,36 +114,28 @@ class Plan:
             yield self._record(each.y, each.modes) | {"reached": each.is_reached, "warnings": list(_doubts(each.modes))}
 
     def _branches(self, progress: Callable[[float], None]) -> Iterator[dict[str, Any]]:
-        """From each steady state at the first end; and from the other, if none of those leads there."""
-        (name,), balance, ends, count, failure = self.names, self.balance, list[Array](), 0, None
+        """From the first end; and from the other, if that branch does not lead there."""
+        (name,), balance, count, failures = self.names, self.balance, 0, list[SolveError]()
         for first, last in (self.ends.tolist(), self.ends[::-1].tolist()):
-            if count and any(end[-1] == first for end in ends):
-                break
             balance.take(np.array([first]))
             try:
-                starts: list[Found] = Finder(balance, self.job).steady_states()
+                branch = Branch(balance, Finder(balance, self.job).steady_states()[0].y, name, first, last)
+                for point in branch.points():
+                    balance.take(point.place[-1:])
+                    record = self._record(point.place[:-1], point.modes) | {"kind": point.kind, "branch": count}
+                    yield record | {"stable": record["stable"] and not point.kind}
+                    self.warnings += [] if point.modes.is_sure else [NOT_SURE]
+                    progress((point.place[-1] - first) / (last - first))
             except SolveError as error:
-                failure = failure or SolveError(f"at both ends of the range of {name}, {error}")
-                self.warnings.append(f"No steady state was found at {name} = {first:g}.")
+                failures.append(error)
+                self.warnings.append(f"At {name} = {first:g}, {error}")
                 continue
-            for start in starts:
-                if not any(np.allclose(end, [*start.y, first], SAME, SAME * balance.sizes.min()) for end in ends):
-                    branch = Branch(balance, start.y, first, last)
-                    try:
-                        for point in branch.points():
-                            balance.take(point.place[-1:])
-                            record = self._record(point.place[:-1], point.modes) | {"kind": point.kind, "branch": count}
-                            yield record | {"stable": record["stable"] and not point.kind}
-                            self.warnings += [] if point.modes.is_sure else [NOT_SURE]
-                            progress((point.place[-1] - first) / (last - first))
-                    except Lost:
-                        self.warnings.append(f"No branch could be followed from {name} = {first:g}.")
-                        continue
-                    self.warnings += [text.replace("{name}", name) for text in branch.warnings]
-                    ends.append(point.place)
-                    count += 1
+            self.warnings += branch.warnings
+            if point.place[-1] == last:
+                return
+            count += 1
         if not count:
-            raise failure or SolveError("the steady state is not isolated, so no branch leads from it.")
+            raise SolveError(f"no branch leads from either end. At {name} = {self.ends[0]:g}, {failures[0]}")
 
     def _record(self, y: Array, found: Modes) -> dict[str, Any]:
         balance, job = self.balance, self.job

@@ -6,18 +6,21 @@ A place on it is the state with the varied value appended. Lengths are measured 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from odectl.errors import SolveError
 from odectl.kernel import Array, finite
 from odectl.studies.steady.balance import Balance
 from odectl.studies.steady.matrices import Matrix
 from odectl.studies.steady.modes import Modes, modes
 from odectl.studies.steady.newton import SMALL, VANISHED, root
 
-FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 1e-3, 0.02, 1e-12
+FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 1e-3, 0.02, 1e-10
 GROWTH = 1.5
+HOP = 1e-7  # round a corner
 LARGEST_TURN = 0.1  # radians, in a step
 SAFE_STEP = 1e-4  # below which the eigenvalues may move as they like
 NEUTRAL = 0.01  # a damping ratio so small that a Hopf point is near anyway
@@ -40,9 +43,9 @@ class Lost(Exception):
 
 
 class Branch:
-    def __init__(self, balance: Balance, y: Array, first: float, last: float) -> None:
+    def __init__(self, balance: Balance, y: Array, name: str, first: float, last: float) -> None:
         self.balance, self.n, self.first, self.last, self.warnings = balance, balance.n, first, last, list[str]()
-        self.start = np.append(y, first)
+        self.name, self.start = name, np.append(y, first)
         self.scales = np.append(
             np.where(y != 0, np.maximum(abs(y), SMALL * balance.sizes), balance.sizes), abs(last - first)
         )
@@ -110,16 +113,22 @@ class Branch:
         """Until it leaves the range, at either end."""
         low, high = sorted((self.first, self.last))
         way, first_scales = FIRST_STEP, self.scales.copy()
-        point = self._point(self.start, np.append(np.zeros(self.n), self.last - self.first))
+        try:
+            point = self._point(self.start, np.append(np.zeros(self.n), self.last - self.first))
+        except Lost:
+            raise SolveError("the steady state has no tangent to follow. Begin a little further on.") from None
         yield point
         for _ in range(MOST_POINTS):
-            while not (new := self._tried(point, way, low, high)):
-                if (way := way / 2) < SHORTEST_STEP:
-                    self._warn(
-                        point, "cannot be followed beyond", "The rates may have a kink, a jump or a limit there."
-                    )
-                    return
-            yield from self._between(point, new)
+            while not (new := self._tried(point, way, low, high)) and way > SHORTEST_STEP:
+                way /= 2
+            if new:
+                yield from self._between(point, new)
+            elif (new := self._round_a_corner(point)) and low < new.place[-1] < high:
+                yield from [point._replace(kind=FOLD)] * int(point.tangent[-1] * new.tangent[-1] < 0)
+                way = SAFE_STEP
+            else:
+                self._warn(point, "cannot be followed beyond", "The rates may have a jump or a limit there.")
+                return
             yield new
             if not low < new.place[-1] < high:
                 return
@@ -131,8 +140,19 @@ class Branch:
                 return
         self._warn(point, f"is left after {MOST_POINTS} points, at", "")
 
+    def _round_a_corner(self, point: Point) -> Point | None:
+        """The slopes just beyond it give the next piece's line, and it is followed the way that it holds."""
+        with suppress(Lost):
+            line = self._point(point.place + HOP * point.tangent, point.tangent).tangent
+            for tangent in (line, -line):
+                with suppress(Lost):
+                    new = self._onward(point._replace(tangent=tangent), HOP)
+                    if self._dot(new.tangent, tangent) > np.cos(LARGEST_TURN / 4):
+                        return new
+        return None
+
     def _warn(self, point: Point, what: str, why: str) -> None:
-        self.warnings.append(f"The branch {what} {{name}} = {point.place[-1]:.10g}. {why}".rstrip())
+        self.warnings.append(f"The branch {what} {self.name} = {point.place[-1]:.10g}. {why}".rstrip())
 
     def _tried(self, point: Point, way: float, low: float, high: float) -> Point | None:
         try:
@@ -165,7 +185,7 @@ class Branch:
         k = fewer
         while k < min(more, len(a.modes.values), len(b.modes.values)):
             crossing = self._located(a, b, lambda point, k=k: point.modes.values[k].real)  # type: ignore[misc]
-            if is_pair := bool(abs(crossing.modes.values[k].imag) > np.sqrt(crossing.modes.noise * SAFE_STEP**2)):
+            if is_pair := bool(abs(crossing.modes.values[k].imag) > crossing.modes.noise[k]):
                 found.append(crossing._replace(kind=HOPF))
             elif not a.tangent[-1] * b.tangent[-1] < 0:
                 self._warn(crossing, "meets another at", "Its stability may change there. Only this one is followed.")

@@ -49,7 +49,7 @@ class Finder:
         if not (settled := self._settled()):
             near = near or next(filter(None, self._others()), None)
             if not near:
-                raise SolveError(f"found no steady state. Newton's method does not converge, and {self.ending}")
+                raise SolveError(f"no steady state was found: Newton's method does not converge, and {self.ending}")
             return [near._replace(is_reached=False)]
         if not near or near.modes.is_singular or self._distance(near.y, settled.y) < SAME:
             return [settled]
@@ -71,6 +71,7 @@ class Finder:
         length = float(settings.end - settings.start)
         length, y = abs(length) if length and finite(length) else 1.0, balance.initial
         most = min(settings.max_steps, STEPS if balance.n <= MOST_DENSE else STEPS_OF_A_LARGE_SYSTEM)
+        found = None
         for leg in LEGS:
             job = replace(self.job, setup=setup, parameters=setup.parameters, initial=y, is_one_off=True)
             job.timetables = Timetables(setup, leg * length)
@@ -80,8 +81,12 @@ class Finder:
                 break
             self.seen.append(y)
             end = root(balance, y, self.is_positive and bool((y >= 0).all()))
+            found = None
             if end is not None and (abs(end - y) <= ARRIVED * np.maximum(abs(end), balance.sizes)).all():
-                return Found(end, modes(balance, end, True), True)
+                found = Found(end, modes(balance, end, True), True)
+                # In a family of steady states, only the run can tell which one it comes to.
+                if not found.modes.is_singular or np.allclose(end, y, settings.rtol, settings.rtol * balance.sizes):
+                    break
             if not run.stats.is_complete:
                 break
         self.ending = "the solution does not settle."
@@ -90,7 +95,7 @@ class Finder:
         elif abs(y / balance.sizes).max() > 1 / SAME:
             name = balance.rates.model.dynamics.states.key_at(int(abs(y / balance.sizes).argmax()))
             self.ending = f"{name} grows without bound."
-        return None
+        return found
 
     def _others(self) -> Iterator[Found | None]:
         """From where the run has been, and from around its start."""

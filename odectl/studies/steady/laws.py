@@ -14,7 +14,7 @@ from odectl.studies.steady.rates import Rates
 SPREAD = (1, 1, 30, 1 / 30, 1e3, -1)  # of the states' sizes, for the samples: a rate may be zero in a whole region
 LEAK = 1e-13  # of its terms: less than that is rounding
 SOUND = 1e-4  # of a row's largest entry, for a pivot
-WHOLE = 1e-11  # how near to a whole number a coefficient must be, to be taken for it
+NOISE, NEARLY_WHOLE = 1e-11, 1e-5  # in a coefficient
 FIRST_BLOCK, MOST_LAWS = 4, 256  # of a large system
 INVERSE_ITERATIONS = 4
 MOST_TERMS = 8  # in a law's name
@@ -24,17 +24,17 @@ def laws(rates: Rates, sizes: Array) -> Array:
     """Each has a large state of its own, so that no small total is the difference of large ones."""
     generator, n = np.random.default_rng(0), rates.n
     points = [spread * sizes * generator.uniform(0.5, 1.5, n) for spread in SPREAD]
-    matrices, values = list(map(rates.finite_slopes, points)), np.column_stack([rates.values(y)[:n] for y in points])
+    slopes, values = list(map(rates.finite_slopes, points)), np.column_stack([rates.values(y)[:n] for y in points])
     values = np.where(finite(values), values, 0)
-    terms = sum(x.magnitudes().times(abs(y)) for x, y in zip(matrices[:2], points, strict=False)) + abs(values[:, 0])
+    terms = sum(x.magnitudes().times(abs(y)) for x, y in zip(slopes[:2], points, strict=False)) + abs(values[:, 0])
     weights = 1 / np.where(terms > 0, terms, 1)
-    matrices = [_with_unit_columns(x._replace(values=x.values * weights[x.rows])) for x in matrices]
+    matrices = [_with_unit_columns(x._replace(values=x.values * weights[x.rows])) for x in slopes]
     sums = np.column_stack([x * weights for x in values.T])
     noise = np.column_stack([rates.roundings(y)[:n] * weights for y in points])
     norms = np.linalg.norm(abs(sums) + np.where(finite(noise), noise, 0), axis=0)
     sums /= np.where(norms > 0, norms, 1)
     found = _among(np.eye(n), [x.dense() for x in matrices], sums) if n <= MOST_DENSE else _of_large(matrices, sums)
-    return _in_echelon(found * rates.mass, weights, sizes)
+    return np.array([_whole(law, slopes) for law in _in_echelon(found * rates.mass, weights, sizes)]).reshape(-1, n)
 
 
 def _with_unit_columns(matrix: Matrix) -> Matrix:
@@ -69,7 +69,7 @@ def _in_echelon(rows: Array, weights: Array, sizes: Array) -> Array:
     pivots = dict[int, int]()
     for _ in rows:
         entries = abs(rows) * np.isin(np.arange(len(rows)), list(pivots), invert=True)[:, None]
-        if entries.max() <= WHOLE:  # what is left was a law of algebraic equations alone
+        if entries.max() <= NOISE:  # what is left was a law of algebraic equations alone
             break
         k, i = np.unravel_index(
             np.where(entries >= SOUND * entries.max(), entries * weights * sizes, 0).argmax(), rows.shape
@@ -78,9 +78,16 @@ def _in_echelon(rows: Array, weights: Array, sizes: Array) -> Array:
         rows = rows - np.outer(rows[:, i] / row[i], row)
         rows[k] = row
     kept = sorted(pivots, key=pivots.__getitem__)
-    rows = np.where(abs(rows[kept]) > WHOLE, rows[kept], 0) * weights
-    rows /= rows[np.arange(len(kept)), [pivots[k] for k in kept]][:, None]
-    return np.where(abs(rows - rows.round()) < WHOLE * abs(rows), rows.round(), rows)
+    rows = np.where(abs(rows[kept]) > NOISE, rows[kept], 0) * weights
+    return rows / rows[np.arange(len(kept)), [pivots[k] for k in kept]][:, None]
+
+
+def _whole(law: Array, slopes: Sequence[Matrix]) -> Array:
+    """With whole numbers where it has nearly such, if it holds with them."""
+    rounded = np.where(abs(law - law.round()) < NEARLY_WHOLE * abs(law), law.round(), law)
+    terms = [(x.columns, x.values * rounded[x.rows]) for x in slopes]
+    holds = all((abs(np.bincount(at, x)) <= LEAK * np.bincount(at, abs(x))).all() for at, x in terms)
+    return rounded if holds else law
 
 
 def named(law: Array, states: Sequence[str]) -> str:

@@ -20,7 +20,7 @@ CLEAR = 1e-7  # of the matrix's size, between a shift and all eigenvalues
 
 class Modes(NamedTuple):
     values: Array  # the largest real part first, and then the largest imaginary one
-    noise: float
+    noise: Array  # by how much each may be off
     is_sure: bool = True  # that no other lies right of the first
 
     @property
@@ -40,37 +40,48 @@ class Modes(NamedTuple):
         return bool((abs(self.values) <= self.noise).any())
 
 
+UNKNOWN = Modes(np.array([complex(np.nan, np.nan)]), np.zeros(1))
+
+
 def modes(balance: Balance, y: Array, is_thorough: bool) -> Modes:
     """A thorough search for the leading ones of a large system may take seconds."""
     (matrix, below), mass = balance.slopes(y), balance.rates.mass
     if not finite(matrix.values).all():
-        return Modes(np.array([complex(np.nan, np.nan)]), 0.0)
+        return UNKNOWN
     if balance.n <= MOST_DENSE:
         return _all(matrix, below, mass)
     found = _leading(matrix, below, mass, SOUGHT if is_thorough else SOUGHT[:1])
     if is_thorough and not found.is_sure and balance.n <= MOST_DENSE_IN_DOUBT:
         found = _all(matrix, below, mass)
-    return found._replace(values=found.values[: max(LEADING, found.growing + 2)])
+    kept = slice(max(LEADING, found.growing + 2))
+    return Modes(found.values[kept], found.noise[kept], found.is_sure)
 
 
-def _in_order(values: Array, noise: float, is_sure: bool = True) -> Modes:
-    values = values.astype(complex)
-    values = values[np.argsort(-values.real, kind="stable")]
-    levels = np.cumsum(np.diff(values.real, prepend=np.inf) < -noise)  # of real parts that differ by rounding alone
-    return Modes(values[np.lexsort((-values.imag, levels))], noise, is_sure)
+def _in_order(values: Array, noise: Array | float, is_sure: bool = True) -> Modes:
+    values, noise = values.astype(complex), np.broadcast_to(noise, values.shape)
+    order = np.argsort(-values.real, kind="stable")
+    levels = np.cumsum(np.diff(values.real[order], prepend=np.inf) < -noise[order])  # alike but for rounding
+    order = order[np.lexsort((-values.imag[order], levels))]
+    return Modes(values[order], noise[order], is_sure)
 
 
 def _all(matrix: Matrix, below: Array, mass: Array) -> Modes:
+    """A multiple eigenvalue moves far more than the entries do, so the noise is measured by moving those."""
     slopes = matrix.dense()
-    ties = np.vstack([below, slopes[mass == 0]])
-    if len(ties):
-        lengths = np.linalg.norm(ties, axis=1, keepdims=True)
-        _, singular, right = np.linalg.svd(ties / np.where(lengths > 0, lengths, 1))
-        free = right[(singular > ROUNDINGS * EPS * len(slopes)).sum() :].T
-        reduced = np.linalg.lstsq(mass[:, None] * free, mass[:, None] * (slopes @ free))[0] if free.size else free[:0]
-    values = np.linalg.eigvals(reduced if len(ties) else slopes)
+    moved = slopes * (1 + ROUNDINGS * EPS * np.random.default_rng(0).standard_normal(slopes.shape))
+    values, others = (np.linalg.eigvals(_reduced(x, below, mass)) for x in (slopes, moved))
     size = max(abs(values).max(initial=0), abs(slopes.diagonal() * mass).max())
-    return _in_order(values, ROUNDINGS * EPS * size * np.sqrt(len(slopes)))
+    shifts = abs(values[:, None] - others).min(axis=1, initial=size)
+    return _in_order(values, ROUNDINGS * (EPS * size * np.sqrt(len(slopes)) + shifts))
+
+
+def _reduced(slopes: Array, below: Array, mass: Array) -> Array:
+    if not len(ties := np.vstack([below, slopes[mass == 0]])):
+        return slopes
+    lengths = np.linalg.norm(ties, axis=1, keepdims=True)
+    _, singular, right = np.linalg.svd(ties / np.where(lengths > 0, lengths, 1))
+    free = right[(singular > ROUNDINGS * EPS * len(slopes)).sum() :].T
+    return np.linalg.lstsq(mass[:, None] * free, mass[:, None] * (slopes @ free))[0] if free.size else free[:0]
 
 
 def _leading(matrix: Matrix, below: Array, mass: Array, counts: tuple[int, ...]) -> Modes:
@@ -96,7 +107,7 @@ def _leading(matrix: Matrix, below: Array, mass: Array, counts: tuple[int, ...])
         except ArpackNoConvergence:
             if len(found):
                 break
-    return _in_order(found, noise, False) if len(found) else Modes(np.array([complex(np.nan, np.nan)]), noise, False)
+    return _in_order(found, noise, False) if len(found) else UNKNOWN
 
 
 def _bounds(matrix: Any) -> tuple[float, float, float]:

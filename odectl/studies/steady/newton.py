@@ -12,14 +12,14 @@ LEAST_DAMPING = 1e-8
 SMALL = 1e-3  # of a state's size: below that it is measured against this
 VANISHED = 1e-13  # of it: it may be zero
 NEAR = 1e-3  # a step from where the rates are lost in rounding. If it is longer, they only fade
-STALLED, STALLS = 1e-12, 4  # a step that is rounding, and how many of them end the search
+STALLED, STALLS = 1e-12, 25  # a step that is rounding, and how many of them end the search
 IMBALANCE = 1e-10  # of a rate's terms, that may be left then
 TOWARDS_ZERO = 1e-2  # of a positive state, that is left where a step would cross zero
 
 
 def root(balance: Balance, y: Array, is_positive: bool) -> Array | None:
     """None if there is none to be found from here."""
-    residuals, n, stalls, sizes = balance.residuals(y), balance.n, 0, np.maximum(balance.sizes, abs(y))
+    residuals, n, stalls, sizes = balance.residuals(y), balance.n, 0, balance.sizes
     for _ in range(ITERATIONS):
         if not finite(residuals).all():
             return None
