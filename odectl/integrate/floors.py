@@ -74,15 +74,17 @@ class Floors(Record):
         if self.consistency is not None:
             request.raise_floors(self.left_open)
         if self.directions:
-            self._raise_for_tangents()
+            self._raise_for_tangents(size)
 
-    def _raise_for_tangents(self) -> None:
+    def _raise_for_tangents(self, size: Real) -> None:
         request, n = self.request, self.states
         share = minimum(IN_A_TANGENT * request.eps, request.rtol)
-        self.floor[:] = 0.0
+        self.floor[:] = self.noise * self._memory(size)
         for i in range(n):
+            self.floor[i] = 0.0
             for j in range(self.directions):
-                self.floor[n + i * self.directions + j] = share * self.levels.present[i] / request.variable_sizes[j]
+                k = n + i * self.directions + j
+                self.floor[k] = maximum(share * self.levels.present[i] / request.variable_sizes[j], self.floor[k])
         request.raise_floors(self.floor)
 
     def _raise_in_field(self, start: int, stop: int, step: int) -> None:

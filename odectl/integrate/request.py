@@ -64,9 +64,11 @@ class Request(Record):
         for k in range(len(times)):
             self.times[self.first_event_time + k] = times[k]
 
-    def load_rows(self, times: Array, max_steps: int) -> None:
+    def load_rows(self, times: Array, count: int, max_steps: int) -> None:
         """In place of a list that is at least as long."""
-        self.times[: len(times)], self.row_count, self.max_steps = times, len(times), max_steps
+        self.row_count, self.max_steps = count, max_steps
+        for k in range(count):
+            self.times[k] = times[k]
 
     def load_member(self, start: Real, end: Real, rtol: Real, atol: Array) -> None:
         """What may differ between the members of a sweep."""

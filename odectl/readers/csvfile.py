@@ -11,7 +11,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from odectl.errors import Place, ProblemError, unknown
+from odectl.kernel import Array
 from odectl.readers import limits
 from odectl.readers.files import read_text
 
@@ -188,6 +191,11 @@ class CsvFile(Cells):
                 advice = "Remove the row, or move this column from the first place"
                 raise ProblemError(f"is this a label, or a comment? {advice}.", self.place(line))
         return ["".join(rows[line][position : position + 1]).strip() for line in lines]
+
+    def doubles(self, positions: list[int]) -> tuple[list[int], Array]:
+        """By column, with NaN in the gaps."""
+        lines, columns = self.columns(positions, has_gaps=True)
+        return lines, np.array(columns, float)
 
     def columns(self, positions: list[int], has_gaps: bool = False) -> tuple[list[int], list[list[str]]]:
         """The line of each row, and the columns as plain decimals; with `has_gaps`, nan for what is missing."""

@@ -54,8 +54,10 @@ class Experiments:
         self.names = [spelled_as(name, known) for name in self.file.names]
         self._assign_columns(vocabulary)
         used = [self._time, *self._observed, *self._conditions, *self._deviations.values()]
-        self.lines, columns = self.file.columns(used, has_gaps=True)
-        self._values = dict(zip(used, np.array(columns, float), strict=True))
+        self.lines, columns = self.file.doubles(used)
+        self._values = dict(zip(used, columns, strict=True))
+        for i in used if np.isinf(columns).any() else ():
+            self._require(~np.isinf(self._values[i]), i, "this number is too large.")
         self._warn_of_the_rest(used, known)
         self.data = self._data()
 
@@ -109,10 +111,8 @@ class Experiments:
 
     def _data(self) -> Data:
         values, gap = self._values, np.full(len(self.lines), np.nan)
-        for i, column in values.items():
-            self._require(~np.isinf(column), i, "this number is too large.")
-        observed = np.column_stack([values[i] for i in self._observed])
-        sd = np.column_stack([values[self._deviations[i]] if i in self._deviations else gap for i in self._observed])
+        observed = np.array([values[i] for i in self._observed]).T
+        sd = np.array([values[self._deviations[i]] if i in self._deviations else gap for i in self._observed]).T
         is_given = observed == observed
         is_idle = ~is_given.any(axis=1)
         if is_idle.all():

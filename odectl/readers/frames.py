@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -81,6 +82,13 @@ class Frame:
 
     def texts(self, position: int) -> list[str]:
         return ["" if str(x) in MISSING and not isinstance(x, str) else str(x) for x in self._cells[position]]
+
+    def doubles(self, positions: list[int]) -> tuple[list[int], Array]:
+        """By column, with NaN in the gaps."""
+        with suppress(TypeError, ValueError, OverflowError):
+            return list(range(len(self._cells[0]))), np.array([self._cells[i] for i in positions], float)
+        lines, columns = self.columns(positions, has_gaps=True)
+        return lines, np.array(columns, float)
 
     def columns(self, positions: list[int], has_gaps: bool = False) -> tuple[list[int], list[list[str]]]:
         for i in positions:

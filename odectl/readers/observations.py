@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection
 from pathlib import Path
 
-import numpy as np
-
 from odectl.errors import Place
 from odectl.kernel import Array
 from odectl.readers.csvfile import CsvFile, spelled_as
@@ -28,7 +26,7 @@ class Observations:
         for i in positions:
             if names.count(names[i]) > 1:
                 raise file.named_twice(names[i])
-        values = np.array(file.columns(positions, has_gaps=True)[1], float)
+        values = file.doubles(positions)[1]
         self.columns: dict[str, Array] = {names[i]: column for i, column in zip(positions, values, strict=True)}
         self.others = [name for i, name in enumerate(names) if name and i not in positions and not file.is_remark(i)]
 

@@ -30,6 +30,13 @@ def first(model: Model, settings: Settings) -> str:
         return explicit(model, settings)
     if not arithmetic.is_double:
         return SMOOTH
+    # Many sensitivities hide stiffness from an explicit method for long, and share the stiff one's factors.
+    tangents, name = model.dynamics.tangents, _remembered(model, arithmetic)
+    is_shared = tangents and tangents.frame is None and not counts_costs(tangents.states)
+    return STIFF if is_shared and name == LARGE else name
+
+
+def _remembered(model: Model, arithmetic: Arithmetic) -> str:
     if model.dynamics not in _chosen:
         _chosen[model.dynamics] = _for_doubles(model, arithmetic)
     return _chosen[model.dynamics]
@@ -38,7 +45,8 @@ def first(model: Model, settings: Settings) -> str:
 def explicit(model: Model, settings: Settings) -> str:
     """For a run that is not stiff. With delays at many digits, only the stiff method can serve it."""
     if not has_delays(model, settings):
-        return SMOOTH
+        has_tangents = model.dynamics.tangents and settings.arithmetic.is_double
+        return _remembered(model, settings.arithmetic) if has_tangents else SMOOTH
     return LARGE if settings.arithmetic.is_double else STIFF
 
 

@@ -36,7 +36,7 @@ DONE, CHANGE_METHOD = int(Outcome.DONE), int(Outcome.CHANGE_METHOD)  # as machin
 
 
 def first_budget(job: Job) -> int:
-    return max(1, FIRST_SLICE * job.first.method.compiles // len(job.initial) ** 2)
+    return max(1, FIRST_SLICE * job.first.method.compiles // (len(job.initial) * job.model.dynamics.own_states))
 
 
 def next_budget(budget: int, spent: float) -> int:
@@ -149,7 +149,7 @@ class Integration:
     @cached_property
     def _stiff(self) -> tuple[Choice, Driver, Code] | None:
         """What relieves the first method when that asks for another, if there is nothing to decide."""
-        if auto.counts_costs(len(self.job.initial)):
+        if auto.counts_costs(self.job.model.dynamics.own_states):
             return None
         self._sliding = ()
         with suppress(ProblemError):
@@ -293,7 +293,11 @@ class Integration:
     def _is_put_off(self) -> bool:
         """The change to the stiff method, where its factors would cost more than the steps that are left."""
         state = self.state
-        if not auto.counts_costs(len(state.y)) or self._displaced or self.choice.method.name != auto.LARGE:
+        if (
+            not auto.counts_costs(self.job.model.dynamics.own_states)
+            or self._displaced
+            or self.choice.method.name != auto.LARGE
+        ):
             return False
         with self.monitor.preparing():
             steps = self.integrator.break_even(self.job)

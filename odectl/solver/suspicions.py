@@ -94,7 +94,7 @@ def _too_small(integration: Integration) -> list[str]:
 
 def _stiff_method_is_cheaper(integration: Integration) -> bool:
     job, steps = integration.job, integration.state.counters.ns
-    return not auto.counts_costs(len(job.initial)) or steps > integration.integrator.break_even(job)
+    return not auto.counts_costs(job.model.dynamics.own_states) or steps > integration.integrator.break_even(job)
 
 
 def may_drift(drift: Array, first: Array, steps: Array | int, rtol: Real | Array, atol: Real | Array) -> Array:

@@ -36,7 +36,8 @@ class Inference:
         else:
             self.sigma = self.quantile = np.nan
         known = np.where(self.ties.diagonal(), np.nan, 1)
-        self.covariance = self.sigma**2 * near.covariance() * np.outer(known, known)
+        self._for_unit_noise = near.covariance()
+        self.covariance = self.sigma**2 * self._for_unit_noise * known * known[:, None]
         self.errors = np.sqrt(self.covariance.diagonal())
         self.reach = self.quantile * self.errors
 
@@ -114,10 +115,11 @@ class Inference:
     def _is_flat(self, j: int, sign: int) -> bool:
         """At the end of its interval, with the others where they then fit best to first order."""
         point, design = self.near.point, self.design
-        values = point.values + sign * self.quantile * np.nan_to_num(self.covariance[j]) / self.errors[j]
+        values = point.values + sign * self.reach[j] / self._for_unit_noise[j, j] * self._for_unit_noise[j]
         if not design.low[j] <= values[j] <= design.high[j]:
             return False
-        other = self.objective.tried(values.clip(design.low, design.high))
+        is_coarse = design.rough * self.near.noise < FLAT * self.sigma
+        other = self.objective.tried(design.inside(values), design.rough if is_coarse else 1.0)
         return other is not None and other.rss - point.rss < FLAT * (self.quantile * self.sigma) ** 2
 
     def _scatter(self) -> Iterator[str]:
@@ -134,14 +136,14 @@ class Inference:
             )
 
     def _integration(self) -> Iterator[str]:
-        near, point = self.near, self.near.point
+        point = self.near.point
         try:
-            tighter = self.objective.at(point.values, is_tighter=True)
+            tighter = self.objective.at(point.values, self.design.tight)
         except SolveError as error:
             yield f"A tighter run could not check the estimates: {error}"
             return
         yield from self.objective.suspicions
-        shifts = abs(near.covariance() @ ((tighter.residuals - point.residuals) @ point.jacobian))
+        shifts = abs(self._for_unit_noise @ ((tighter.residuals - point.residuals) @ point.jacobian))
         if (is_moved := (shifts > MOVED * self.errors) & (shifts > SAME * abs(point.values))).any():
             share = (shifts / self.errors)[is_moved].max()
             yield (

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+from scipy.linalg.lapack import dgesvd
 
 from odectl.kernel import Array
 from odectl.studies.fit.objective import Design, Point
@@ -14,6 +17,13 @@ NOISE = 10  # tolerances, in a fitted value
 CONVERGED = 1e-3  # of the residuals' norm, for the part that a step could still remove (Bates and Watts)
 
 
+def held(point: Point, design: Design) -> Array:
+    """Which values press against a bound."""
+    return np.where(
+        point.gradient > 0, point.values <= design.low, (point.values >= design.high) & (point.gradient < 0)
+    )
+
+
 class Linearised:
     """The Jacobian's columns are scaled to length 1, so that nothing here depends on a unit."""
 
@@ -21,29 +31,31 @@ class Linearised:
         self.point, self.design, values, jacobian = point, design, point.values, point.jacobian
         self.blur = min(max(BLURRED * design.accuracy, FINEST_SINGULAR), COARSEST_SINGULAR)
         sizes = design.weights * (1 if design.is_logarithmic else point.fitted)
-        self.noise = NOISE * design.job.settings.rtol * np.sqrt(sizes @ sizes)  # in the residuals' norm
+        self.noise = NOISE * design.job.settings.rtol * math.sqrt(sizes.dot(sizes))  # in the residuals' norm
         lengths = np.sqrt((jacobian * jacobian).sum(axis=0))
-        reach = np.maximum(abs(values), np.where(design.start != 0, abs(design.start), 1))
-        self.is_idle = ~(lengths * reach > self.noise / NOISE)
-        self.scales = np.where(self.is_idle, 0, 1 / np.where(self.is_idle, 1, lengths))
-        pull = point.residuals @ jacobian
-        self.is_held = ((values <= design.low) & (pull >= 0)) | ((values >= design.high) & (pull <= 0))
-        left, self.singular, self.right = self._decomposed(self.scales)
-        self.rank, singular, right = len(self.singular), self.singular, self.right
+        self.is_idle = lengths * np.maximum(abs(values), design.sizes) <= self.noise / NOISE
+        self.scales = 1 / np.where(self.is_idle, np.inf, lengths)
+        self.is_held = held(point, design)
+        self.singular, self.right = singular, right = self._decomposed(self.scales)
+        self.rank, scales = len(singular), self.scales
         if self.is_held.any():
-            left, singular, right = self._decomposed(self.scales * ~self.is_held)
-        along = point.residuals @ left
-        self.step = -self.scales * ~self.is_held * ((along / singular) @ right)  # Gauss and Newton's
-        self.gain = float(np.sqrt(along @ along))  # the norm of what it takes out of the residuals
+            singular, right = self._decomposed(scales := scales * ~self.is_held)
+        self._root = right * scales / singular[:, None]
+        self.gain = self.step_from(point)[1]
 
-    def _decomposed(self, scales: Array) -> tuple[Array, Array, Array]:
-        left, singular, right = np.linalg.svd(self.point.jacobian * scales, full_matrices=False)
-        rank = int((singular > self.blur * singular[0]).sum())
-        return left[:, :rank], singular[:rank], right[:rank]
+    def step_from(self, point: Point) -> tuple[Array, float]:
+        """Gauss and Newton's, from a point nearby; and the norm of what it takes out of the residuals."""
+        along = self._root.dot(point.gradient)
+        return -along.dot(self._root), math.sqrt(along.dot(along))
+
+    def _decomposed(self, scales: Array) -> tuple[Array, Array]:
+        _, singular, right, _ = dgesvd(self.point.jacobian * scales, full_matrices=False)
+        rank = np.count_nonzero(singular > self.blur * singular[0])
+        return singular[:rank], right[:rank]
 
     @property
     def has_converged(self) -> bool:
-        return self.gain <= CONVERGED * np.sqrt(self.point.rss) + self.noise
+        return self.gain <= CONVERGED * math.sqrt(self.point.rss) + self.noise
 
     def ties(self) -> Array:
         """By pair of free values: whether they can move together without a change of the fit."""

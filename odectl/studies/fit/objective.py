@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from odectl.studies.fit.simulator import Simulator, Simulators
 
 # A trial may take so many steps, and so many times those of the best point so far. One that needs more is rejected.
 ENOUGH_STEPS, MORE_STEPS = 20_000, 100
+ROUGH = 1e-5  # a tolerance that will do far from the minimum
+TIGHTER, FINEST = 100, 1e-14  # than the tolerance, for a run that checks another; and the limit of that
 FIRST_STEPS = 10**6  # before there is a best point, unless the user has set the limit
 
 
@@ -22,6 +25,7 @@ class Point(NamedTuple):
     rss: float
     residuals: Array  # the fitted less the observed, in standard deviations
     jacobian: Array
+    gradient: Array  # of half the sum of squares
     fitted: Array
 
 
@@ -37,18 +41,24 @@ class Design:
             high,
         )
         self.job = job = simulators.task.job
-        self.start = np.asarray(job.setup.varied)[: len(low)].clip(low, high)
+        self.start = self.inside(np.asarray(job.setup.varied)[: len(low)])
+        self.sizes = abs(self.start) + (self.start == 0)
         self.has_deviations = bool((is_stated := data.sd == data.sd).any())
         self.weights = np.where(is_stated, (data.observed if is_logarithmic else 1) / data.sd, 1)
         self.targets = np.log(data.observed) if is_logarithmic else data.observed
         # Of the Jacobian's entries, relative to their columns
         self.accuracy = job.settings.rtol ** (2 / 3 if simulators.obstacle else 1)
+        self.rough = 1.0 if simulators.obstacle else max(1.0, ROUGH / job.settings.rtol)
+        self.tight = min(1 - 1e-9, max(1 / TIGHTER, FINEST / job.settings.rtol))
         self.direction = 1 if job.settings.end >= job.settings.start else -1
         self.times, self.rows = list[Array](), list[Array]()  # by experiment: those of its run, and of its observations
-        for t in np.split(data.t, np.flatnonzero(np.diff(data.experiment)) + 1):
-            times, rows = np.unique(self.direction * t, return_inverse=True)
+        for first, end in pairwise(data.experiment.searchsorted(np.arange(len(data.conditions) + 1)).tolist()):
+            times = np.array(sorted(set((t := self.direction * data.t[first:end]).tolist())))
             self.times.append(self.direction * times)
-            self.rows.append(rows)
+            self.rows.append(times.searchsorted(t))
+
+    def inside(self, values: Array) -> Array:
+        return np.minimum(np.maximum(values, self.low), self.high)
 
 
 class Objective:
@@ -64,55 +74,59 @@ class Objective:
         columns = data.column[:, None]
         if not design.simulators.obstacle:
             columns = np.hstack([columns, formulas + free * columns + np.arange(free)])
-        self.table, self.parts, first = np.empty(columns.shape), [], 0
-        for times, rows in zip(design.times, design.rows, strict=True):
+        self.weights, self.parts, first = design.weights[:, None], [], 0
+        for given, times, rows in zip(self.given, design.times, design.rows, strict=True):
             own = slice(first, first := first + len(rows))
-            self.parts.append((times, (rows[:, None], columns[own]), own))
+            self.parts.append((given, times, (rows[:, None], columns[own])))
         self.formulas, self.suspicions = formulas, dict[str, None]()
 
-    def tried(self, values: Array) -> Point | None:
+    def tried(self, values: Array, looseness: float = 1.0) -> Point | None:
         try:
-            return self.at(values)
+            return self.at(values, looseness)
         except SolveError:
             return None
 
-    def at(self, values: Array, is_tighter: bool = False) -> Point:
-        """Raises SolveError."""
+    def at(self, values: Array, looseness: float = 1.0) -> Point:
+        """With the tolerances times `looseness`. Raises SolveError."""
         self.look(self)
         self.evaluations += 1
-        design, table = self.design, self._table(values, is_tighter)
-        fitted, slopes = table[:, 0].copy(), table[:, 1:]
-        if design.simulators.obstacle:
-            slopes = self._differences(values, is_tighter)
-        if design.is_logarithmic and not (fitted > 0).all():
-            k = int((fitted > 0).argmin())
-            raise SolveError(f"--log needs a model above zero, and it is {fitted[k]:g} at {design.data.t[k]:g}.")
+        design, table = self.design, self._table(values, looseness)
+        fitted, weights = table[:, 0], self.weights
+        slopes = self._differences(values, looseness) if design.simulators.obstacle else table[:, 1:]
+        if design.is_logarithmic:
+            if not (fitted > 0).all():
+                k = int((fitted > 0).argmin())
+                raise SolveError(f"--log needs a model above zero, and it is {fitted[k]:g} at {design.data.t[k]:g}.")
+            weights = weights / table[:, :1]
         residuals = design.weights * ((np.log(fitted) if design.is_logarithmic else fitted) - design.targets)
-        jacobian = slopes * (design.weights / fitted if design.is_logarithmic else design.weights)[:, None]
-        if not np.isfinite((rss := float(residuals @ residuals)) + jacobian.sum()):
-            k = int(np.isfinite(residuals**2 + jacobian.sum(axis=1)).argmin())
+        rss, jacobian = float(residuals.dot(residuals)), slopes * weights
+        gradient = residuals.dot(jacobian)
+        if not rss + gradient.dot(gradient) < np.inf:
+            k = int(np.isfinite(residuals**2 + (jacobian**2).sum(axis=1)).argmin())
             raise SolveError(f"an observed formula, or its derivative, is not finite at {design.data.t[k]:g}.")
         if rss < self.least_rss:
             self.least_rss, self.most_steps = rss, min(self.limit, ENOUGH_STEPS + MORE_STEPS * self.steps)
-        return Point(values, rss, residuals, jacobian, fitted)
+        return Point(values, rss, residuals, jacobian, gradient, fitted)
 
-    def _table(self, values: Array, is_tighter: bool) -> Array:
-        simulator, self.given[:, : len(values)], self.steps = self.simulator, values, 0
-        for given, (times, places, own) in zip(self.given, self.parts, strict=True):
-            self.table[own] = simulator.rows(given, times, self.most_steps, is_tighter)[places]
+    def _table(self, values: Array, looseness: float) -> Array:
+        """By observation: its formula, and then that one's derivatives."""
+        simulator, tables, self.steps = self.simulator, [], 0
+        for given, times, places in self.parts:
+            given[: len(values)] = values
+            tables.append(simulator.rows(given, times, self.most_steps, looseness)[places])
             self.steps = max(self.steps, simulator.state.counters.ns)
-            if is_tighter:
+            if looseness < 1:
                 self.suspicions |= dict.fromkeys(simulator.suspicions())
-        return self.table
+        return tables[0] if len(tables) == 1 else np.concatenate(tables)
 
-    def _differences(self, values: Array, is_tighter: bool) -> Array:
+    def _differences(self, values: Array, looseness: float) -> Array:
         """Central ones, where the bounds allow."""
         design, columns = self.design, []
         sizes = np.where(values != 0, abs(values), np.minimum(design.high - design.low, 1))
         for j, shift in enumerate(np.diag(design.job.settings.rtol ** (1 / 3) / 10 * sizes)):
-            up, down = (x.clip(design.low, design.high) for x in (values + shift, values - shift))
-            rise = self._table(up, is_tighter)[:, 0].copy()
-            columns.append((rise - self._table(down, is_tighter)[:, 0]) / (up - down)[j])
+            up, down = design.inside(values + shift), design.inside(values - shift)
+            rise = self._table(up, looseness)[:, 0]
+            columns.append((rise - self._table(down, looseness)[:, 0]) / (up - down)[j])
         return np.column_stack(columns)
 
     def curves(self, values: Array, points: int) -> tuple[Array, Array]:

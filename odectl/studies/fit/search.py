@@ -1,11 +1,12 @@
 """From a start to a minimum, by SciPy's optimisers.
 
 MINPACK's Levenberg-Marquardt method does the work, since an iteration of it costs less than a solve. It knows no
-bounds, so it sees the values clipped to them, and begins again until the right ones are held there.
+bounds, so it sees the values clipped to them, and begins again whenever one comes to be held there, or is let go.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
@@ -14,23 +15,22 @@ from scipy.optimize import least_squares, leastsq
 
 from odectl.hush import hushed
 from odectl.kernel import Array
-from odectl.studies.fit.linear import Linearised
+from odectl.studies.fit.linear import Linearised, held
 from odectl.studies.fit.objective import Objective, Point
 
-SETTLED = 1e-7  # of the sum of squares, in a step; the rest is left to `_polished`
+SETTLED = 1e-5  # of the sum of squares, in a step; the rest is left to `_polished`
 EVALUATIONS, FOR_EACH_VALUE = 200, 30  # in one call of an optimiser
-ROUNDS = 6  # of such calls
+ROUNDS = 4  # of such calls, at the full tolerance
 REJECTED = 10  # times the start's norm, for the residuals where a run fails
-LONGEST_LOGARITHM = 200  # of a factor on a value
-POLISHED, POLISHES = 1e-8, 30  # of the residuals' norm, for what a step could gain
+POLISHED, POLISHES = 2e-7, 30  # of the residuals' norm, for what a step could gain
 
 
 def search(objective: Objective, start: Point) -> Linearised:
     """The next way is tried only if the last has not ended in a minimum that the data determine."""
     best: Linearised | None = None
-    for way in _ways(start):
-        with np.errstate(all="ignore"):
-            found = _polished(objective, way(objective, start))
+    for way in _ways(objective, start):
+        with hushed():
+            found = _finished(objective, way() or start)
         if best is None or found.point.rss < (1 - SETTLED) * best.point.rss - best.noise**2:
             best = found
         if best.has_converged and best.rank == len(start.values):
@@ -39,61 +39,91 @@ def search(objective: Objective, start: Point) -> Linearised:
     return best
 
 
-def _ways(start: Point) -> Iterator[Callable[[Objective, Point], Linearised]]:
+def _ways(objective: Objective, start: Point) -> Iterator[Callable[[], Point | None]]:
+    """Most steps are far from the minimum, where rough runs will do."""
+    rough = objective.design.rough
+
+    def roughly(by_factors: bool) -> Point | None:
+        point = _within_bounds(objective, start, by_factors, rough)
+        return point if rough == 1 else objective.tried(point.values)
+
     if start.values.all():  # Rates and amounts differ by factors. The first steps change none by more than e
-        yield lambda objective, point: _in_rounds(objective, _marquardt(objective, point, True))
-    yield _in_rounds
-    yield lambda objective, point: _in_rounds(objective, _reflective(objective, point))
+        yield lambda: roughly(True)
+    yield lambda: roughly(False)
+    yield lambda: _reflective(objective, start)
 
 
-def _in_rounds(objective: Objective, point: Point) -> Linearised:
-    near = Linearised(point, objective.design)
+def _finished(objective: Objective, point: Point) -> Linearised:
+    near = _polished(objective, Linearised(point, objective.design))
     for _ in range(ROUNDS):
-        if near.has_converged or (point := _marquardt(objective, near.point, False, near.is_held)) is near.point:
+        if near.has_converged or (point := _within_bounds(objective, near.point, False, 1.0)) is near.point:
             break
-        near = Linearised(point, objective.design)
+        near = _polished(objective, Linearised(point, objective.design))
     return near
+
+
+def _within_bounds(objective: Objective, point: Point, by_factors: bool, looseness: float) -> Point:
+    last = objective.evaluations + EVALUATIONS + FOR_EACH_VALUE * len(point.values)
+    while (most := last - objective.evaluations) > 0:
+        trials, is_held = _Trials(objective, point, looseness), held(point, objective.design)
+        try:
+            _marquardt(trials, by_factors, ~is_held, most)
+            is_over = (held(trials.best, objective.design) == is_held).all()
+        except _AtABound:
+            is_over = False
+        if is_over or trials.best is point:
+            return trials.best
+        point = trials.best
+    return point
+
+
+class _AtABound(Exception):
+    """A step that was cut off there has been accepted."""
 
 
 class _Trials:
     """Remembers the last point, whose Jacobian an optimiser asks for next, and the best."""
 
-    def __init__(self, objective: Objective, start: Point) -> None:
-        self.objective, self.best = objective, start
+    def __init__(self, objective: Objective, start: Point, looseness: float = 1.0) -> None:
+        self.objective, self.best, self.looseness = objective, start, looseness
         self._last: tuple[bytes, Point | None] = start.values.tobytes(), start
 
     def at(self, values: Array) -> Point | None:
         if (key := values.tobytes()) != self._last[0]:
-            self._last = key, (point := self.objective.tried(values))
+            self._last = key, (point := self.objective.tried(values, self.looseness))
             self.best = point if point and point.rss < self.best.rss else self.best
         return self._last[1]
 
 
-def _marquardt(objective: Objective, start: Point, by_factors: bool, is_held: Array | bool = False) -> Point:
-    design, trials, origin, norm = objective.design, _Trials(objective, start), start.values, np.sqrt(start.rss)
-    is_moving, padding = np.logical_not(is_held), max(0, len(origin) - len(start.residuals))  # as MINPACK needs it
+def _marquardt(trials: _Trials, by_factors: bool, is_moving: Array, most: int) -> None:
+    """From 0, with residuals of norm 1, so that its first step has a known size."""
+    design, start = trials.objective.design, trials.best
+    origin, norm, padding = start.values, math.sqrt(start.rss), len(start.values) - len(start.residuals)
+    seen: dict[bytes, tuple[Point | None, bool]] = {}
 
-    def moved(x: Array) -> tuple[Array, Array]:
-        values = origin * np.exp(np.minimum(x, LONGEST_LOGARITHM)) if by_factors else origin + x * is_moving
-        return values, np.minimum(np.maximum(values, design.low), design.high)
+    def point_at(x: Array) -> tuple[Point | None, bool]:
+        if (key := x.tobytes()) not in seen:
+            values = origin * np.exp(x * is_moving) if by_factors else origin + x * is_moving
+            inside = design.inside(values)
+            seen.clear()
+            seen[key] = trials.at(inside), inside.tobytes() == values.tobytes()
+        return seen[key]
 
     def residuals(x: Array) -> Array:
-        point = trials.at(moved(x)[1])
+        point = point_at(x)[0]
         found = point.residuals / norm if point else REJECTED * start.residuals / norm
-        return np.pad(found, (0, padding)) if padding else found
+        return np.pad(found, (0, padding)) if padding > 0 else found  # it needs as many as there are values
 
     def jacobian(x: Array) -> Array:
-        values, inside = moved(x)
-        found = (trials.at(inside) or start).jacobian * (
-            (values if by_factors else is_moving) * (values == inside) / norm
-        )
-        return np.pad(found, ((0, padding), (0, 0))) if padding else found
+        point, is_inside = point_at(x)
+        if not (point and is_inside):
+            raise _AtABound
+        found = point.jacobian * ((point.values * is_moving if by_factors else is_moving) / norm)
+        return np.pad(found, ((0, padding), (0, 0))) if padding > 0 else found
 
     if norm > 0:
-        most, scales = EVALUATIONS + FOR_EACH_VALUE * len(origin), np.ones(len(origin)) if by_factors else None
-        with hushed():
-            leastsq(residuals, 0 * origin, Dfun=jacobian, ftol=SETTLED, maxfev=most, factor=1, diag=scales)
-    return trials.best
+        scales = np.ones(len(origin)) if by_factors else None
+        leastsq(residuals, np.zeros(len(origin)), Dfun=jacobian, ftol=SETTLED, maxfev=most, factor=1, diag=scales)
 
 
 def _reflective(objective: Objective, start: Point) -> Point:
@@ -103,7 +133,7 @@ def _reflective(objective: Objective, start: Point) -> Point:
     def residuals(values: Array) -> Array:
         return point.residuals if (point := trials.at(values.copy())) else failed
 
-    with suppress(ValueError, np.linalg.LinAlgError), hushed():  # it moves a start off its bound, to where it may fail
+    with suppress(ValueError, np.linalg.LinAlgError):  # it moves a start off its bound, to where it may fail
         least_squares(
             residuals,
             start.values,
@@ -118,17 +148,13 @@ def _reflective(objective: Objective, start: Point) -> Point:
 
 def _polished(objective: Objective, near: Linearised) -> Linearised:
     """The sum of squares is too flat at its minimum to show the last digits. Its gradient shows them."""
-    design = objective.design
+    design, point = objective.design, near.point
+    step, gain = near.step_from(point)
     for _ in range(POLISHES):
-        norm = np.sqrt(near.point.rss)
-        if near.gain <= POLISHED * norm:
+        if gain <= POLISHED * (norm := math.sqrt(point.rss)):
             break
-        point = objective.tried((near.point.values + near.step).clip(design.low, design.high))
-        if (
-            not point
-            or np.sqrt(point.rss) > norm + near.noise
-            or not (other := Linearised(point, design)).gain < near.gain
-        ):
+        new = objective.tried(design.inside(point.values + step))
+        if not new or math.sqrt(new.rss) > norm + near.noise or not (found := near.step_from(new))[1] < gain:
             break
-        near = other
-    return near
+        point, (step, gain) = new, found
+    return near if point is near.point else Linearised(point, design)

@@ -12,8 +12,9 @@ import numpy as np
 from odectl.backend.native import MachineCode
 from odectl.errors import ProblemError, SolveError
 from odectl.expr.graph import Graph, copied
+from odectl.integrate.driver import Driver
 from odectl.integrate.outcome import COMPLETE
-from odectl.kernel import Array
+from odectl.kernel import Array, Record
 from odectl.model.model import Expressions
 from odectl.model.names import Key
 from odectl.model.settings import Grid, Rows
@@ -23,6 +24,7 @@ from odectl.readers.document import Item
 from odectl.solver import suspicions
 from odectl.solver.integration import Integration, first_budget
 from odectl.solver.integrator import Integrator
+from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
 from odectl.solver.preparation import job_for, without_tangents
 from odectl.solver.recorder import Recorder
@@ -30,7 +32,11 @@ from odectl.studies.compiled.kernels import Values
 from odectl.studies.questions import Question
 from odectl.studies.task import Task
 
-TIGHTER, FINEST = 100, 1e-14  # than the tolerance, for a run that checks another
+NOT_FINITE, TOO_EARLY = 1, 2
+FAULTS = {
+    NOT_FINITE: "a parameter or an initial value is not finite, or has no finite derivative.",
+    TOO_EARLY: "the span starts after the first observation.",
+}
 
 
 class Simulators:
@@ -75,16 +81,44 @@ class Simulators:
         self._idle.append(simulator)
 
 
+class Opening(Record):
+    """Makes the state ready for a run. `asked` has its count of times, its most steps, and its looseness."""
+
+    def __init__(self, values: Values, driver: Driver, job: Job) -> None:
+        settings = job.settings
+        self.values, self.driver, self.state, self.budget = values, driver, driver.method.state, first_budget(job)
+        self.times, self.asked = np.zeros(settings.grid.count), np.array([1.0, 1.0, 1.0])
+        self.tolerances = np.append([settings.rtol, settings.end - settings.start], settings.atol)
+
+    def begin(self) -> int:
+        """Returns the number of a fault."""
+        values, request, count = self.values, self.state.request, int(self.asked[0])
+        if not values.work_out():
+            return NOT_FINITE
+        if (self.times[0] - values.span[0]) * self.tolerances[1] < 0:
+            return TOO_EARLY
+        rtol, atol = self.asked[2] * self.tolerances[0], self.asked[2] * self.tolerances[2:]
+        request.load_member(values.span[0], self.times[count - 1], rtol, atol)
+        request.load_rows(self.times, count, int(self.asked[1]))
+        self.state.position.restore(values.span[0], values.initial, values.parameters)
+        self.state.budget.grant(self.budget)
+        self.driver.begin_anew()
+        return 0
+
+
 class Simulator:
     def __init__(self, task: Task) -> None:
         self.task, self.job, self.integrator = task, task.job, Integrator(task.job)
         self.integrator.load(self.job)
-        self.state, self.kept, self.budget = self.integrator.state, list[Array](), first_budget(self.job)
+        self.state, self.kept, self.width = self.integrator.state, list[Array](), len(self.job.settings.columns)
         self.integration = Integration(self.job, self.integrator, Monitor(), self._keep)
-        self.driver, self.values = self.integration.driver, Values(task)
-        self.code, self.width = MachineCode(self.values, ["work_out"]).get(), len(self.job.settings.columns)
-        constraints = self.job.model.dynamics.constraints
-        self.solves_for_start = bool(constraints and not constraints.are_guesses_last)
+        self.values, self.exclusive = Values(task), self.job.first.method.exclusive
+        self.opening = Opening(self.values, self.integration.driver, self.job)
+        self.code = (
+            MachineCode(self.opening, ["begin"]).get() if self.job.is_compiled else lambda _: self.opening.begin()
+        )
+        self.buffered, constraints = self.state.cursor.rows[:, -self.width :], self.job.model.dynamics.constraints
+        self.needs_python = task.moves_events or bool(constraints and not constraints.are_guesses_last)
 
     def _keep(self, rows: Array, fired: Array) -> None:
         self.kept.append(rows[:, [0, *range(-self.width, 0)]])
@@ -92,22 +126,25 @@ class Simulator:
     def start(self, given: Array) -> float:
         """Of the span."""
         self.values.given[:] = given
-        self.code("work_out")
+        self.code("begin")
         return self.values.span[0]
 
-    def rows(self, given: Array, times: Array, most_steps: int, is_tighter: bool = False) -> Array:
-        """The times are in the order of the run. Raises SolveError."""
-        integration, self.values.given[:] = self.integration, given
-        if not self.code("work_out"):
-            raise SolveError("a parameter or an initial value is not finite, or has no finite derivative.")
-        try:
-            self._begin(times, most_steps, is_tighter)
-        except ProblemError as error:
-            raise SolveError(str(error)) from None
-        with self.job.first.method.exclusive:
+    def rows(self, given: Array, times: Array, most_steps: int, looseness: float = 1.0) -> Array:
+        """The times are in the order of the run, and `looseness` is a factor on the tolerances. Raises SolveError."""
+        integration, opening = self.integration, self.opening
+        self.values.given[:], opening.times[: len(times)], opening.asked[:] = (
+            given,
+            times,
+            (len(times), most_steps, looseness),
+        )
+        if fault := self.code("begin"):
+            raise SolveError(FAULTS[fault])
+        if self.needs_python:
+            self._prepare_in_python()
+        with self.exclusive:
             self.is_suspect = not integration.run_again()
             if not self.is_suspect:
-                return self.state.cursor.rows[: len(times), -self.width :]
+                return self.buffered[: len(times)]
             self.kept.clear()
             integration.go_on()
         rows = np.concatenate(self.kept)[: len(times)]
@@ -115,22 +152,15 @@ class Simulator:
             raise Failure(self)
         return rows[:, 1:]
 
-    def _begin(self, times: Array, most_steps: int, is_tighter: bool) -> None:
-        values, request, settings = self.values, self.state.request, self.job.settings
-        start, initial, share = values.span[0], values.initial, 1.0
-        if (times[0] - start) * (settings.end - settings.start) < 0:
-            raise SolveError("the span starts after the first observation.")
-        if self.solves_for_start or self.task.moves_events:
-            setup = Setup(self.job.model, settings.arithmetic, values.given.copy())
+    def _prepare_in_python(self) -> None:
+        settings = self.job.settings
+        setup = Setup(self.job.model, settings.arithmetic, self.values.given.copy())
+        try:
             timetables, initial = Timetables(setup, settings.end), setup.initial
-            request.load_timetables(timetables.period, timetables.window, timetables.times)
-        if is_tighter:
-            share = min(1.0, max(1 / TIGHTER, FINEST / settings.rtol))
-        request.load_member(start, times[-1], share * settings.rtol, share * settings.atol)
-        request.load_rows(times, most_steps)
-        self.state.position.restore(start, initial, values.parameters)
-        self.state.budget.grant(self.budget)
-        self.driver.begin_anew()
+        except ProblemError as error:
+            raise SolveError(str(error)) from None
+        self.state.request.load_timetables(timetables.period, timetables.window, timetables.times)
+        self.state.position.restore(self.values.span[0], initial, self.values.parameters)
 
     def suspicions(self) -> list[str]:
         """Of the last run."""

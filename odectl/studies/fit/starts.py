@@ -42,7 +42,7 @@ def drawn(design: Design, count: int, seed: int) -> Array:
             bottom, top = (low if low > -np.inf else own - reach), (high if high < np.inf else own + reach)
             values = bottom + (top - bottom) * shares
         columns.append(-values if is_negative else values)
-    return np.column_stack(columns).clip(design.low, design.high)
+    return design.inside(np.column_stack(columns))
 
 
 class Searches(NamedTuple):
