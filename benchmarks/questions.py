@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import yaml
 
 import odectl
 from benchmarks.measure import best, geometric_mean, ratio, report, timed
@@ -29,22 +30,11 @@ def _pinene_rates(y: np.ndarray, t: float, k1: float, k2: float, k3: float, k4: 
 
 
 def _pinene() -> Case:
-    """Fuguitt and Hawkins's data, as the manual has them."""
-    folder = Path(__file__).parent.parent / "docs"
-    table = np.genfromtxt(folder / "pinene.csv", delimiter=",", names=True)
-    problem = {
-        "span": [0, 36420],
-        "parameters": {f"k{j}": 0 for j in range(1, 6)},
-        "equations": {
-            "pinene'": "-(k1 + k2)*pinene",
-            "dipentene'": "k1*pinene",
-            "alloocimene'": "k2*pinene - (k3 + k4)*alloocimene + k5*dimer",
-            "pyronene'": "k3*alloocimene",
-            "dimer'": "k4*alloocimene - k5*dimer",
-        },
-        "initial": {"pinene": 100, "dipentene": 0, "alloocimene": 0, "pyronene": 0, "dimer": 0},
-    }
-    data = dict(zip(["t", *problem["initial"]], (table[name] for name in table.dtype.names), strict=True))
+    """The model and the data of the manual."""
+    page = (Path(__file__).parent.parent / "docs" / "fitting.md").read_text(encoding="utf-8")
+    problem = yaml.safe_load(page.split("```yaml")[1].split("```")[0])
+    table = np.loadtxt(page.split("END")[1].split("\n")[2:], delimiter=",")
+    data = dict(zip(["t", *problem["initial"]], table.T, strict=True))
     return Case(problem, _pinene_rates, data, dict.fromkeys(problem["parameters"], (0, 1)))
 
 

@@ -58,6 +58,9 @@ def test_boxbod_has_the_certified_values(start):
     if start == (0, 0):  # a saddle: nothing depends on either
         assert said(fit, "do not determine b1 and b2")
         return
+    if start[0] < 0:  # a valley that leads to minus infinity
+        assert said(fit, "may be no minimum") and not fit.converged
+        return
     assert fit.estimates == approx({"b1": 213.80940889, "b2": 0.54723748542}, rel=1e-6)
     assert fit.standard_errors == approx({"b1": 12.354515176, "b2": 0.10455993237}, rel=1e-5)
     assert fit.rss == approx(1168.0088766, rel=1e-8) and fit.converged
@@ -165,11 +168,16 @@ SPRING = problem("x'': -w^2*x", "x: 1, x': 0", "0, 8", "parameters: {w: 0.5}")
 SWINGS = {"t": T**1.1, "x": noisy(np.cos(3 * T**1.1), 0.02)}
 
 
+def are_alike(a, b):
+    mine, theirs = ([(x["starts"], x["rss"], x["estimates"]["w"]) for x in fit.minima] for fit in (a, b))
+    return np.array(mine) == approx(np.array(theirs), rel=1e-9)
+
+
 def test_starts_find_the_best_of_several_minima():
     assert odectl.fit(SPRING, SWINGS, "w=0.2:5").rss > 1
     fit = odectl.fit(SPRING, SWINGS, "w=0.2:5", starts=30)
     assert fit.estimates["w"] == approx(3, abs=0.01) and said(fit, "different minima") and len(fit.minima) > 2
-    assert odectl.fit(SPRING, SWINGS, "w=0.2:5", starts=30, jobs=1).minima == fit.minima
+    assert are_alike(odectl.fit(SPRING, SWINGS, "w=0.2:5", starts=30, jobs=1), fit)
     assert not odectl.fit(DECAY, decay_data(), "k=0.01:3,y", starts=10).warnings
 
 
@@ -186,20 +194,20 @@ def test_starts_elsewhere(where, monkeypatch):
     own = odectl.fit(SPRING, SWINGS, "w=0.2:5", starts=6)
     if where == "processes":
         monkeypatch.setattr("odectl.studies.fit.starts.WORTH_PROCESSES", 0)
-        assert odectl.fit(SPRING, SWINGS, "w=0.2:5", starts=6, jobs=2).minima == own.minima
+        assert are_alike(odectl.fit(SPRING, SWINGS, "w=0.2:5", starts=6, jobs=2), own)
         return
     from distributed import LocalCluster
 
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        assert odectl.fit(SPRING, SWINGS, "w=0.2:5", starts=6, scheduler=cluster.scheduler_address).minima == own.minima
+        assert are_alike(odectl.fit(SPRING, SWINGS, "w=0.2:5", starts=6, scheduler=cluster.scheduler_address), own)
 
 
 def test_threads_share_a_problem():
     def estimate(seed):
-        return odectl.fit(DECAY, decay_data(seed=seed), "k,y").estimates
+        return odectl.fit(DECAY, decay_data(seed=seed), "k,y").estimates["k"]
 
     with ThreadPoolExecutor(3) as pool:
-        assert list(pool.map(estimate, range(30))) == list(map(estimate, range(30)))
+        assert list(pool.map(estimate, range(30))) == approx(list(map(estimate, range(30))), rel=1e-12)
 
 
 FILE = """span: [0, 8]

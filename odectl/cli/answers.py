@@ -115,12 +115,8 @@ def _branches(steady: Any) -> None:
     points, names, rows = steady.points, list(steady.final)[:ALONG_A_BRANCH], []
     for k, point in enumerate(points):
         is_first, is_last = (not 0 <= i < len(points) or points[i]["branch"] != point["branch"] for i in (k - 1, k + 1))
-        if (
-            point["kind"]
-            or is_first
-            or is_last
-            or point["stable"] != points[k - 1]["stable"] != bool(points[k - 1]["kind"])
-        ):
+        has_changed = not points[k - 1]["kind"] and point["stable"] != points[k - 1]["stable"]
+        if point["kind"] or is_first or is_last or has_changed:
             numbers = [figure(x, 10) for x in (*point["varied"].values(), *map(point["final"].get, names))]
             onward = "" if is_last else "stable" if points[k + bool(point["kind"])]["stable"] else "not stable"
             rows.append([point["kind"] or ("start" if is_first else "end" if is_last else ""), *numbers, onward])

@@ -10,6 +10,7 @@ from typing import Any
 
 from odectl.arithmetic import decimal_text
 from odectl.results.claims import ENDINGS
+from odectl.results.files import is_hdf5
 from odectl.solver.job import Job
 
 LONGEST = 180  # bytes, which leaves room for a checkpoint's ending
@@ -47,7 +48,8 @@ def default_name(job: Job, method: str, given: dict[str, Any], more: Iterable[st
         return f"{mantissa.rstrip('0').rstrip('.')}e{exponent}"
 
     parts = [method, f"h={float(settings.step):.12g}" if settings.step else short(settings.rtol)]
-    parts += [f"{name}={text}" for name, text in job.origin.written["set"].items()]
+    values = [f"{name}={text}" for name, text in job.origin.written["set"].items()]
+    parts += (given["set"] or []) if is_hdf5(given["config"]) else values  # a fit's name stands for its estimates
     parts += [*more, *(given["option"] or []), *(given["column"] or [])]
     named = ["atol", "digits", "policy", "until", "h0", "hmax", "every", "points", "save", "accuracy"]
     named += ["tol", "rtol"] if settings.step else []

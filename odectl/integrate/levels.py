@@ -26,7 +26,7 @@ class Levels(Record):
 
     def begin(self, y: Array) -> None:
         self.first[:], self.peak[:], self.recent[:], self.swings[:] = y, abs(y), abs(y), 0.0
-        self.least[:] = 0.0
+        self.least[:], self.present[:] = 0.0, abs(y)
 
     def begin_lane(self, lane: int, y: Array) -> None:
         self.first[:, lane], self.peak[:, lane], self.recent[:, lane], self.swings[:, lane] = y, abs(y), abs(y), 0.0

@@ -15,8 +15,10 @@ from odectl.studies.fit.linear import Linearised
 from odectl.studies.fit.objective import Objective
 
 QUANTILE = 0.975
-CURVED = 0.2  # of an estimate: an interval that reaches so far may be bent, and its ends are looked at
-FLAT = 0.25  # of the rise in the sum of squares that the end of an interval should have
+CURVED = 0.2  # of an estimate: an interval that reaches so far may be bent, and a look is taken at
+BEYOND = 2  # times its reach
+FOLLOWING = 4  # steps of the other values, unless so many times the allowed rise is left after one:
+HOPELESS = 1.5
 UNLIKELY = 1e-3  # a probability
 MOVED = 0.1  # standard errors, by which a tighter run may move the estimates
 SAME = 1e-7  # of the estimates: a move that is no news
@@ -66,7 +68,8 @@ class Inference:
         if not self.near.has_converged:
             yield (
                 "The search has stopped where the sum of squares still slopes, so this may be no minimum, and its "
-                "standard errors cannot be trusted. The runs may fail or jump nearby. Try bounds, or --starts 20."
+                "standard errors cannot be trusted. A value may be running off, or the runs fail or jump nearby. Try "
+                "bounds, another start, or --starts 20."
             )
         for check in (self._undetermined, self._bounds, self._wide, self._scatter, self._integration):
             yield from check()
@@ -113,14 +116,22 @@ class Inference:
                 )
 
     def _is_flat(self, j: int, sign: int) -> bool:
-        """At the end of its interval, with the others where they then fit best to first order."""
-        point, design = self.near.point, self.design
-        values = point.values + sign * self.reach[j] / self._for_unit_noise[j, j] * self._for_unit_noise[j]
+        """Whether a value far beyond its interval belongs in it, once the others have followed."""
+        point, design, allowed = self.near.point, self.design, (self.quantile * self.sigma) ** 2
+        values = point.values + BEYOND * sign * self.reach[j] / self._for_unit_noise[j, j] * self._for_unit_noise[j]
         if not design.low[j] <= values[j] <= design.high[j]:
             return False
-        is_coarse = design.rough * self.near.noise < FLAT * self.sigma
-        other = self.objective.tried(design.inside(values), design.rough if is_coarse else 1.0)
-        return other is not None and other.rss - point.rss < FLAT * (self.quantile * self.sigma) ** 2
+        looseness = design.rough if design.rough * self.near.noise < MOVED * self.sigma else 1.0
+        for _ in range(FOLLOWING):
+            if not (other := self.objective.tried(design.inside(values), looseness)):
+                return False
+            if other.rss - point.rss < allowed:
+                return True
+            step, gain = self.near.step_without(j, other)
+            if other.rss - gain**2 - point.rss > HOPELESS * allowed:
+                return False
+            values = other.values + step
+        return False
 
     def _scatter(self) -> Iterator[str]:
         rss, sd = self.near.point.rss, self.design.data.sd

@@ -48,6 +48,13 @@ class Linearised:
         along = self._root.dot(point.gradient)
         return -along.dot(self._root), math.sqrt(along.dot(along))
 
+    def step_without(self, j: int, point: Point) -> tuple[Array, float]:
+        """The same with one value fixed."""
+        unit = self._root[:, j] / (math.sqrt(self._root[:, j].dot(self._root[:, j])) or 1)
+        along = self._root.dot(point.gradient)
+        along -= unit.dot(along) * unit
+        return -along.dot(self._root), math.sqrt(along.dot(along))
+
     def _decomposed(self, scales: Array) -> tuple[Array, Array]:
         _, singular, right, _ = dgesvd(self.point.jacobian * scales, full_matrices=False)
         rank = np.count_nonzero(singular > self.blur * singular[0])
