@@ -50,17 +50,26 @@ def agrees_with_scipy(fit, residuals, is_scaled=True, rel=1e-6):
     assert list(fit.standard_errors.values()) == approx(errors, rel=100 * rel)
 
 
-@pytest.mark.parametrize("start", [(1, 1), (100, 0.75), (1000, 5), (0, 0), (1, 1e-3), (-5, 0.1)])
-def test_boxbod_has_the_certified_values(start):
+def boxbod(*start):
     """Of NIST's Statistical Reference Datasets."""
     model = problem("y': b2*(b1 - y)", "y: 0", "0, 10", "parameters: {{b1: {}, b2: {}}}".format(*start))
-    fit = odectl.fit(model, {"t": [1, 2, 3, 5, 7, 10], "y": [109, 149, 149, 191, 213, 224]}, "b1,b2")
-    if start == (0, 0):  # a saddle: nothing depends on either
-        assert said(fit, "do not determine b1 and b2")
-        return
-    if start[0] < 0:  # a valley that leads to minus infinity
-        assert said(fit, "may be no minimum") and not fit.converged
-        return
+    return odectl.fit(model, {"t": [1, 2, 3, 5, 7, 10], "y": [109, 149, 149, 191, 213, 224]}, "b1,b2")
+
+
+def test_a_valley_that_leads_to_infinity():
+    fit = boxbod(-5, 0.1)
+    assert said(fit, "may be no minimum") and not fit.converged
+    assert (
+        "The fit warned"
+        in odectl.solve(problem("y': b1*b2", "y: 0", more="parameters: {b1: 1, b2: 1}"), config=fit).stats.warnings[0]
+    )
+    with pytest.raises(ProblemError, match="no minimum"):
+        fit.draws(10)
+
+
+@pytest.mark.parametrize("start", [(1, 1), (100, 0.75), (1000, 5), (0, 0), (1, 1e-3)])
+def test_boxbod_has_the_certified_values(start):
+    fit = boxbod(*start)
     assert fit.estimates == approx({"b1": 213.80940889, "b2": 0.54723748542}, rel=1e-6)
     assert fit.standard_errors == approx({"b1": 12.354515176, "b2": 0.10455993237}, rel=1e-5)
     assert fit.rss == approx(1168.0088766, rel=1e-8) and fit.converged
@@ -145,7 +154,7 @@ def test_a_rate_that_is_too_fast_for_the_data():
     t = np.arange(2.0, 24, 2)
     for seed in range(6):
         fit = odectl.fit(ORAL, {"t": t, "conc": noisy(oral(t, 100, 30, 0.12, 19), 0.05, seed)}, "ka,ke,V")
-        assert said(fit, "determine", "ka")
+        assert said(fit, "ka", "less well than its interval says" if seed == 4 else "determine")
 
 
 def test_a_bound():
@@ -251,7 +260,7 @@ def test_the_command_and_what_its_result_feeds(cli, drawn):
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [
-        ("hour,signal\n1,2\n2,1.o\n", "", "signal.csv:3:1: column signal: expected a number, got `1.o`"),
+        ("hour,signal\n1,2\n2,1.o\n", "", "signal.csv:3:3: column signal: expected a number, got `1.o`"),
         ("hour,signal\n1,2\n,1\n", "", "signal.csv:3:1: column hour: this cell is empty"),
         ("hour,signal\n1,2\n-1,1\n", "", "signal.csv:3:1: column hour: -1 lies before the start"),
         ("hour,signal,signal_sd\n1,2,1\n2,1,0\n", "", "signal.csv:3:1: column signal_sd: expected a standard dev"),
@@ -259,6 +268,9 @@ def test_the_command_and_what_its_result_feeds(cli, drawn):
         ("hour,signal,k\n1,2,1\n", "", "k is free, and this column sets it"),
         ("hour,signal,y,Y\n1,2,1,1\n", "", "two columns are named `y`"),
         ("hour,sig\n1,2\n", "", "unknown column of"),
+        ("hour,signal (mM),signal_sd (%)\n1,2,5\n", "", "must be in the unit of signal (mM)"),
+        (None, "--free k=0:1,k", "k is named twice"),
+        (None, "-m rk4", "rk4 does not control its error"),
         (None, "--free kk", "Did you mean k?"),
         (None, "--free k=2:1", "lower bound of k must be below"),
         (None, "--free k=2", "expected bounds as in k=0:10"),
@@ -279,3 +291,62 @@ def test_nothing_in_the_data_is_passed_over_in_silence():
     )
     with pytest.raises(ProblemError, match="needs the data"):
         odectl.fit(DECAY, free="k")
+
+
+def test_headers_that_may_mean_something_else():
+    text = "Operator,Bob\nTemperature,25\n\nhour,signal,OFFSET,y,Dose\n1,2,1,,5 mg\n2,1.5,1,,5 mg\n4,1.2,1,,5 mg\n"
+    fit = odectl.fit(saved(text))
+    assert (fit.observations, fit.conditions) == (3, ["offset"])
+    assert said(fit, "OFFSET is taken for offset") and said(fit, "y is empty") and said(fit, "Dose", "not used")
+    assert odectl.solve("lab/decay.yaml", config=fit).stats.parameters["offset"] == 1
+
+
+@pytest.mark.parametrize("free", ["k=0:,lag=0:", "k,lag"])
+def test_a_lag_that_starts_at_zero(free):
+    model = problem("x': 10*pulse(t, lag, 2) - k*x", "x: 0", "0, 8", "parameters: {k: 0.1, lag: 0}")
+    x = 50 * (np.exp(-0.2 * np.maximum(T - 2.4, 0)) - np.exp(-0.2 * (T - 0.4)))
+    assert odectl.fit(model, {"t": T, "x": x}, free).estimates == approx({"k": 0.2, "lag": 0.4}, rel=1e-7)
+
+
+def test_differences_at_an_estimate_of_zero():
+    model = problem("y': b - k*y", "y: 5", "0, 8", "parameters: {k: 1, b: 0.1}")
+    held = problem("y': b - k*y", "y: 5", "0, 8", "parameters: {k: 1, b: 0.1}\nsolver: {nonnegative: true}")
+    data = {"t": T, "y": 5 * np.exp(-0.3 * T), "y_sd": [0.02] * len(T)}
+    exact, differences = (odectl.fit(each, data, "k,b") for each in (model, held))
+    assert differences.jacobians != exact.jacobians and differences.standard_errors == approx(
+        exact.standard_errors, rel=1e-3
+    )
+    assert not odectl.fit(model, {"t": T, "y": data["y"]}, "k,b").warnings
+
+
+def test_the_tolerance_is_not_taken_for_noise():
+    usual, loose = (odectl.fit(DECAY, decay_data(), "k,y", tol=tol) for tol in (None, 1e-3))
+    assert loose.standard_errors == approx(usual.standard_errors, rel=0.01)
+
+
+def test_columns_of_very_different_size():
+    model = problem("y': -k*y, z': -q*z", "y: 1e6, z: 1", "0, 8", "parameters: {k: 1, q: 1}")
+    data = {"t": T, "y": noisy(1e6 * np.exp(-0.3 * T), 1e3), "z": noisy(np.exp(-0.6 * T), 1e-3)}
+    fit = odectl.fit(model, data, "k,q")
+    assert fit.estimates["q"] == approx(0.6, rel=0.01) and said(fit, "Give NAME_sd columns")
+    assert said(odectl.fit(model, data | {"z_sd": [1e-3] * len(T)}, "k,q"), "Only some observed columns")
+
+
+def test_draws_follow_a_curved_valley():
+    model = problem("y': -A*exp(-E/T)*y", "y: 1", "0, 8", "parameters: {A: 1e7, E: 5000, T: 300}")
+    t, kelvin = np.tile(T, 3), np.repeat([295, 300, 305], len(T))
+    y = noisy(np.exp(-1e8 * np.exp(-6000 / kelvin) * t), 0.01)
+    fit = odectl.fit(model, {"t": t, "T": kelvin, "left": y}, "A=0:,E", observe="left=y")
+    members = odectl.sweep(model, from_=fit, sample=1000)
+    rises = [
+        ((np.exp(-a * np.exp(-e / kelvin) * t) - y) ** 2).sum() - fit.rss
+        for a, e in zip(members["A"], members["E"], strict=True)
+    ]
+    assert np.median(rises) / fit.sigma**2 == approx(2 * np.log(2), rel=0.5) and not members.stats.warnings
+    assert (members["left"] == members["y"]).all()
+
+
+def test_settings_that_a_fit_cannot_use_and_starts_that_fail():
+    model = problem("y': k*y^2", "y: 1", "0, 1", "parameters: {k: 0.1}\nsolver: {method: rk4, step: 0.1, digits: 20}")
+    fit = odectl.fit(model, {"t": T / 8, "y": noisy(1 / (1 - T / 16), 0.01)}, "k=0.1:10", starts=8)
+    assert said(fit, "`digits`", "not used") and said(fit, "choice of steps") and said(fit, "starts led to no minimum")

@@ -318,3 +318,24 @@ def test_going_on(cli):
 def test_refusals(model, names, words):
     with pytest.raises(odectl.ProblemError, match=words):
         odectl.solve(model, sensitivity=names)
+
+
+@pytest.mark.parametrize("more", ["", "events: {mark: {when: z - 15.05}}"])
+def test_an_event_elsewhere_hides_no_error(more):
+    model = problem("x': p - 5*x, z': 1", "x: 0, z: 0", "0, 20", f"parameters: {{p: 0}}\n{more}")
+    run = odectl.solve(model, sensitivity="p", method="rk4", step=0.4, estimate=True)
+    assert run.stats.error_estimate == approx(abs(run["dx/dp"] - (1 - np.exp(-5 * run.t)) / 5).max(), rel=0.2)
+
+
+def test_derivatives_that_are_one_sided_or_at_a_fixed_end():
+    model = problem("x': pulse(t, lag, 2) - x", "x: 0", "0, T", "parameters: {lag: 0, T: 1}")
+    assert "exactly at the start" in odectl.solve(model, sensitivity="lag").stats.warnings[0]
+    assert "--until is a fixed time" in odectl.solve(model, sensitivity="T", until="T").stats.warnings[0]
+    assert not odectl.solve(model, sensitivity="lag", set={"lag": 0.1}).stats.warnings
+
+
+def test_a_stiff_model_with_a_sensitivity_that_cancels():
+    rates = "a': -(v*k*a^2)/v + (w*b/100)/v, b': (v*1e5*c)/w - (w*b/100)/w, c': (v*k*a^2)/v - (v*1e5*c)/v"
+    model = problem(rates, "a: 100, b: 0, c: 0", "0, 240", "parameters: {k: 0.002, v: 1.4, w: 0.45}")
+    plain, run = (odectl.solve(model, rtol=1e-6, atol=1e-12, estimate=False, sensitivity=x) for x in (None, "k,v"))
+    assert run.stats.ns + run.stats.nrs < 4 * plain.stats.ns and abs(run["da/dv"]).max() < 1e-6

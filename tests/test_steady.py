@@ -172,7 +172,7 @@ def test_the_command(cli, drawn):
     rows = [line.split() for line in cli("show", "s.h5").out.splitlines()[2:6]]
     assert [(row[0], row[3:]) for row in rows] == [
         ("start", ["stable"]),
-        ("fold", ["not", "stable"]),
+        ("fold", ["unstable"]),
         ("fold", ["stable"]),
         ("end", []),
     ]
@@ -180,3 +180,71 @@ def test_the_command(cli, drawn):
     assert (table.twice == 2 * table.x).all() and list(table.kind).count("fold") == 2
     assert "eigenvalue  -2" in cli("steady", "s.yaml", "--plot", "t.png").out
     assert cli("steady", "s.yaml", "--vary", "r=0:1:5").code == 2
+
+
+@pytest.mark.parametrize("n", [100, 400])
+def test_a_flow_along_a_chain(n):
+    """The matrix is far from normal, and its eigenvalues are known."""
+    h, model = n + 1, rod("-50*(N + 1)*(u[i+1] - u[i-1]) + lam*u[i]", n)
+    first = 2 * np.sqrt(h**4 - (50 * h) ** 2) * np.cos(np.pi / h) - 2 * h**2
+    found = odectl.steady(model, set={"lam": 2480})
+    assert found.stable and eigenvalues(found.points[0])[0] == approx(2480 + first, rel=1e-8) and not found.warnings
+
+
+def test_a_long_network_with_a_law():
+    model = {
+        "span": [0, 100],
+        "reactions": {"c[n] + c[1] <-> c[n+1] for n in 1..249": [1, 1]},
+        "initial": {"c[1]": 10, "others": 0},
+    }
+    found = odectl.steady(model)
+    c, flux = np.array([found.final[f"c[{n}]"] for n in range(1, 251)]), np.zeros((249, 250))
+    for n in range(249):  # with detailed balance, the linearised rates have a symmetric form
+        np.add.at(flux[n], [n, 0, n + 1], [-1, -1, 1])
+    flux *= np.sqrt(c[1:, None] / c)
+    assert eigenvalues(found.points[0])[:3] == approx(-np.linalg.eigvalsh(flux.T @ flux)[1:4], rel=1e-7)
+
+
+def test_eigenvalues_fifteen_orders_apart():
+    found = odectl.steady(problem("x': 1e9*(y - x), y': 1e-6*(2 - x)", "x: 0, y: 0"))
+    assert found.stable and found.eigenvalues[0][0] == approx(-1e-6) and not found.warnings
+
+
+def test_a_start_beside_one_that_repels():
+    found = odectl.steady(problem("T': (T - 300)*(310 - T)/100", "T: 300.1", "0, 10"))
+    assert {x["final"]["T"]: x["reached"] for x in found.points} == {300: False, 310: True}
+    assert not odectl.steady(problem("x': y - 300, y': 300 - x", "x: 300.1, y: 300")).reached
+
+
+def test_the_one_inside_a_cycle():
+    model = problem(
+        "N': N*(1 - N/K) - N*P/(1 + N), P': N*P/(2 + 2*N) - P/5", "N: 0.5, P: 0.2", "0, 100", "parameters: {K: 5}"
+    )
+    assert odectl.steady(model).final == approx({"N": 2 / 3, "P": 13 / 9})
+    assert located(odectl.steady(model, "K=5:1"), "hopf") == approx([7 / 3], rel=1e-10)
+
+
+def test_switches():
+    on_a_kink = odectl.steady(problem("x': 2*max(x, 0) - x", "x: 0"))
+    assert not on_a_kink.stable and said(on_a_kink, "on a switch")
+    assert not odectl.steady(problem("x': -x - x*abs(x)", "x: 1")).warnings
+    with pytest.raises(SolveError, match="comes to rest on a switch, at T = 20"):
+        odectl.steady(problem("T': (10 - T)/10 + if(T < 20, 5, 0)", "T: 15", "0, 100"))
+    jump = odectl.steady(problem("x': p - x + step(x - 1)", "x: 0", more="parameters: {p: 0}"), "p=-1:2")
+    assert said(jump, "cannot be followed beyond p = 1.") and said(jump, "cannot be followed beyond p = 0.")
+
+
+def test_branches_that_only_come_near_each_other():
+    found = odectl.steady(problem("x': 1e-10 + r*x - x^2", "x: 0.1", more="parameters: {r: 0}"), "r=-1:1")
+    assert found.points[-1]["final"]["x"] == approx(1) and all(x["stable"] for x in found.points) and not found.warnings
+
+
+def test_hopf_points_close_together():
+    model = problem("x': mu*x - y, y': x + mu*y", "x: 0, y: 0", more="parameters: {p: 0, mu: 0.001 - (p - 3.3)^2}")
+    assert located(odectl.steady(model, "p=0:10"), "hopf") == approx(3.3 + np.array([-1, 1]) * 0.001**0.5, rel=1e-10)
+
+
+def test_a_branch_of_centres_and_other_doubts():
+    events = "parameters: {a: 1}\nevents: {end: {when: x > 9, stop: true}}"
+    found = odectl.steady(problem("x': x*(a - y), y': y*(x - 2)", "x: 2, y: 1", "0, -1", events), "a=1:2", set={"a": 3})
+    assert all(said(found, part) for part in ("do not decide", "Events (end)", "runs backward", "a is varied"))

@@ -24,22 +24,19 @@ class Destination(NamedTuple):
     form: str
     quiet: bool
 
-    @staticmethod
-    def of(
-        name: str, parts: Iterable[Any], settings: Mapping[str, Any], out: Path | None, no_out: bool, *rest: Any
-    ) -> Destination:
-        """Checked before the work. The default name has all that was asked for by a flag."""
+    def checked(self, name: str, parts: Iterable[str], settings: Mapping[str, Any], no_out: bool) -> Destination:
+        """Before the work. The default name has all that was asked for by a flag."""
         from odectl.cli import compiling
         from odectl.cli.naming import file_name
 
-        asked = [*map(str, parts), *(settings["set"] or []), *(settings.get("column") or [])]
+        asked = [*parts, *(text for key in ("set", "column", "option") for text in settings.get(key) or [])]
         asked += [f"{key}={x}" for key, x in settings.items() if isinstance(x, str) and key != "config"]
         asked += [Path(settings["config"]).stem] if settings["config"] else []
-        found = Destination(out if no_out else out or file_name(name, asked), *rest)
-        flags.check_picture(found.plot)
-        flags.check_out(found.path, no_out)
-        compiling.announce(found.quiet)
-        return found
+        path = self.path if no_out else self.path or file_name(name, asked)
+        flags.check_picture(self.plot)
+        flags.check_out(path, no_out)
+        compiling.announce(self.quiet)
+        return self._replace(path=path)
 
     def deliver(self, answer: Answer) -> None:
         try:
@@ -85,9 +82,11 @@ def _fit(fit: Any) -> None:
     lines = [
         ("rss", figure(fit.rss, 10) + " of the logarithms" * fit.log),
         ("data", f"{fit.observations} values in {fit.experiments} experiment{'s' * (fit.experiments > 1)}"),
+        ("observed", ", ".join(fit.observed)),
+        *[("set by the data", ", ".join(fit.conditions))] * bool(fit.conditions),
         ("noise", noise if fit.degrees_of_freedom > 0 else "-"),
         *_some([(f"correlation of {a}, {b}", f"{x:.4f}") for a, b, x in pairs], 2),
-        *_some([("minimum", f"rss {figure(x['rss'], 8)} from {x['starts']} starts") for x in fit.minima], 2),
+        *_some([("minimum", f"rss {figure(x['rss'], 8)}, from {x['starts']} of the starts") for x in fit.minima], 2),
         ("work", f"{fit.evaluations} evaluations, Jacobians {fit.jacobians}, {duration(fit.seconds)}"),
     ]
     console.pairs([*(line for line in lines if line[0] != "minimum" or fit.starts > 1), _output(fit)])
@@ -95,6 +94,10 @@ def _fit(fit: Any) -> None:
 
 def _eigenvalue(pair: list[float]) -> str:
     return figure(pair[0], 8) + (f" {'+-'[pair[1] < 0]} {figure(abs(pair[1]), 8)}i" if pair[1] else "")
+
+
+def _stability(point: Mapping[str, Any]) -> str:
+    return "stable" if point["stable"] else "of undecided stability" if point["undecided"] else "unstable"
 
 
 def _steady(steady: Any) -> None:
@@ -107,7 +110,7 @@ def _steady(steady: Any) -> None:
         lines += _some([("conserved", f"{law} = {figure(x, 13)}") for law, x in point["conserved"].items()], 2)
         lines += _some([("eigenvalue", _eigenvalue(pair)) for pair in point["eigenvalues"]], 2)
         lines += [_output(steady)] * (point is steady.points[-1])
-        console.pairs(lines, f"{steady.problem}: a steady state, {'not ' * (not point['stable'])}stable{reached}")
+        console.pairs(lines, f"{steady.problem}: a steady state, {_stability(point)}{reached}")
 
 
 def _branches(steady: Any) -> None:
@@ -117,9 +120,12 @@ def _branches(steady: Any) -> None:
         is_first, is_last = (not 0 <= i < len(points) or points[i]["branch"] != point["branch"] for i in (k - 1, k + 1))
         has_changed = not points[k - 1]["kind"] and point["stable"] != points[k - 1]["stable"]
         if point["kind"] or is_first or is_last or has_changed:
-            numbers = [figure(x, 10) for x in (*point["varied"].values(), *map(point["final"].get, names))]
-            onward = "" if is_last else "stable" if points[k + bool(point["kind"])]["stable"] else "not stable"
-            rows.append([point["kind"] or ("start" if is_first else "end" if is_last else ""), *numbers, onward])
+            digits = 10 if point["kind"] or is_first or is_last else 5  # a crossing is only stepped over
+            numbers = [figure(x, digits) for x in (*point["varied"].values(), *map(point["final"].get, names))]
+            onward = "" if is_last else _stability(points[k + 1]).removeprefix("of ")
+            rows.append(
+                [point["kind"] or ("start" if is_first else "end" if is_last else "crossing"), *numbers, onward]
+            )
     console.table(["point", *steady.varied, *names, "from here"], rows, f"{steady.problem}: steady states")
     console.pairs([("points", f"{len(points)}; --format csv has them all"), _output(steady)])
 

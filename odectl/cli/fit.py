@@ -39,9 +39,9 @@ def command(
 
     own = {"data": data, "free": free, "time": time, "observe": observe, "log": log, "starts": starts, "seed": seed}
     parts = ["fit", *([data.stem] if data else []), *(free or []), *(observe or []), *["log"] * bool(log)]
-    asked = settings | {"starts": starts, "seed": seed}
-    plan = Plan(loaded, own, settings.pop("config"), settings)
-    destination = Destination.of(loaded.name, parts, asked, out, no_out, plot, form, quiet)
+    asked = settings | {"time": time, "starts": starts, "seed": seed}
+    plan = Plan(loaded, own, *flags.config_apart(settings))
+    destination = Destination(out, plot, form, quiet).checked(loaded.name, parts, asked, no_out)
     if scheduler is not None:
         flags.silence_dask()
     with Display(quiet, transient=True) as display:

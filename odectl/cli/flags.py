@@ -115,6 +115,10 @@ def with_settings(command: Callable[..., None], names: Collection[str] = _SETTIN
     return command
 
 
+def config_apart(settings: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    return settings["config"], {key: x for key, x in settings.items() if key != "config"}
+
+
 def check_format(form: str, *more: str) -> str:
     if form.lower() not in (known := ("table", "json", "csv", *more)):
         raise unknown("format", form, known, Place("--format"))

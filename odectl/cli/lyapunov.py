@@ -8,7 +8,7 @@ from odectl.cli import flags
 @flags.with_settings_of_a_question("until")
 def command(
     problem: flags.ProblemArgument,
-    count: Annotated[str | None, typer.Option(metavar="K", help="Only the K largest. Default: all.")] = None,
+    count: Annotated[str | None, typer.Option(metavar="K", help="Only the K largest. Default: all, up to 64.")] = None,
     skip: Annotated[
         str | None, typer.Option(metavar="T", help="A transient to leave out. Default: a tenth of the span.")
     ] = None,
@@ -27,8 +27,8 @@ def command(
     from odectl.studies.lyapunov import Plan
 
     asked = settings | {"count": count, "skip": skip}
-    plan = Plan(loaded, count, skip, settings.pop("config"), settings)
-    destination = Destination.of(loaded.name, ["lyapunov"], asked, out, no_out, plot, form, quiet)
+    plan = Plan(loaded, count, skip, *flags.config_apart(settings))
+    destination = Destination(out, plot, form, quiet).checked(loaded.name, ["lyapunov"], asked, no_out)
     with Display(quiet, transient=True) as display:
         result = plan.run(display.show)
     destination.deliver(result)

@@ -26,9 +26,8 @@ def command(
     from odectl.cli.live import Display
     from odectl.studies.steady import Plan
 
-    asked = dict(settings)
-    plan = Plan(loaded, vary, settings.pop("config"), settings)
-    destination = Destination.of(loaded.name, ["steady", *(vary or [])], asked, out, no_out, plot, form, quiet)
+    plan = Plan(loaded, vary, *flags.config_apart(settings))
+    destination = Destination(out, plot, form, quiet).checked(loaded.name, ["steady", *(vary or [])], settings, no_out)
     with Display(quiet, transient=True) as display:
         result = plan.run(display.show)
     destination.deliver(result)

@@ -47,8 +47,8 @@ def command(
     from odectl.studies.members import Members
     from odectl.studies.sweep import Plan
 
-    members, keywords = Members(vary, table, sample, seed, label), {k: x for k, x in settings.items() if k != "config"}
-    plan = Plan(loaded, members, settings["config"], keywords, lanes, firings and not (no_out or (out and is_csv(out))))
+    members, (config, keywords) = Members(vary, table, sample, seed, label), flags.config_apart(settings)
+    plan = Plan(loaded, members, config, keywords, lanes, firings and not (no_out or (out and is_csv(out))))
     varied = ["sweep", *(vary or []), *([table.stem] if table else [])]
     varied += [f"{key}={value}" for key, value in (("sample", sample), ("seed", seed)) if value is not None]
     path = out if no_out else out or default_name(plan.job, plan.job.requested, settings, varied)

@@ -44,6 +44,11 @@ def switch_of(switches: Sequence[Switch], cell: int) -> tuple[Switch, int]:
     raise IndexError(cell)
 
 
+def switching(roots: Sequence[Node]) -> list[Node]:
+    """The nodes that say which branches the roots are on."""
+    return [node for node in ordered(roots) if node.op in SWITCHING and node.varies]
+
+
 def with_hidden_switches(rates: Sequence[Node]) -> list[Node]:
     """The cut of atan2 is a jump, and at the zero of cbrt or of a root of abs a solution may come to rest.
 
@@ -87,7 +92,7 @@ def with_free_kinks(roots: Sequence[Node]) -> list[Node]:
 
 def hold(rates: Sequence[Node]) -> tuple[list[Node], list[Switch]]:
     """The rates as smooth functions of the cells, and the switches, inner ones first."""
-    guards = [node.args[0] for node in ordered(rates) if node.op in SWITCHING and node.varies]
+    guards = [node.args[0] for node in switching(rates)]
     hashes = signatures(guards) if count(guards) > len(guards) else None
     switches: list[Switch] = []
     cells: dict[object, tuple[int, int]] = {}  # a surface has one cell, however often and whichever way round it is met

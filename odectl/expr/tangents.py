@@ -25,7 +25,7 @@ class Tangents(NamedTuple):
     names: tuple[str, ...]  # of the directions
     states: int
     of_parameters: Array  # by parameter and direction: the parameter that holds the change, or STILL
-    memory: int  # the first parameter of what is kept of an instant: how it moves, its time, and the rates there
+    memory: int  # the first of the parameters that the properties below name
     of_times: tuple[Node, ...] = ()  # how the time of each event moves, if it is due now
     frame: int | None = None  # the first parameter of what is kept where the directions are held orthonormal
 
@@ -37,6 +37,20 @@ class Tangents(NamedTuple):
     def shifts(self) -> Array:
         """The parameters that say how the present instant moves."""
         return self.memory + np.arange(self.size)
+
+    @property
+    def last_time(self) -> int:
+        """That which has the time of the last instant at which something happened."""
+        return self.memory + self.size
+
+    @property
+    def rates_there(self) -> Array:
+        return self.last_time + 1 + np.arange(self.states)
+
+    @property
+    def shifts_of_the_end(self) -> Array:
+        """Those that say how the span's end moves."""
+        return self.states + self.last_time + 1 + np.arange(self.size)
 
     def own(self, rates: Sequence[Node]) -> list[Node]:
         return list(rates[: int(starts_of([rate.size for rate in rates]).searchsorted(self.states))])

@@ -29,8 +29,8 @@ class Saltation(Record):
         self.system, self.request, self.position, self.cells = system, state.request, state.position, state.cells
         self.depths, self.levels, self.guards = state.depths, state.levels, guards
         self.n, self.size, self.switches = tangents.states, tangents.size, equations.cell_count
-        self.first_shift, self.last_time = tangents.memory, tangents.memory + self.size
-        self.first_rate = self.last_time + 1
+        self.first_shift, self.last_time = tangents.memory, tangents.last_time
+        self.first_rate = int(tangents.rates_there[0])
 
         self.rates = system.formula(tangents.own(equations.rates))
         self.of_guards = system.formula(tangents.of(nodes)) if nodes else None

@@ -199,6 +199,7 @@ class Extension:
         self._hold_what_events_change()
         memory = int(self.hold(self._of_span(0), self.size)[0])
         self.hold(self.constants.zero, 1 + n)
+        self.hold(self._of_span(1), self.size)
         tangents = Tangents(self.names, n, self.of_parameters, memory, frame=frame)
         events, of_times, first = [], [], count([*values.parameters, *values.initial, *values.span])
         for event, times in zip(dynamics.events, values.times, strict=True):
@@ -206,7 +207,6 @@ class Extension:
             events.append(event)
             of_times.append(self.graph.spread(shift, event.size * self.size))
             first += count(nodes_in(times))
-        self.hold(self._of_span(1), self.size)  # last, where solver/sensitivities.py looks for it
         parameters, added = Names(dynamics.parameters.families), count(self.parameters) - len(dynamics.parameters)
         parameters.append(Key("change", (np.arange(1, added + 1),), size=added))
         dynamics = replace(

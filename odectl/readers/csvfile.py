@@ -73,16 +73,22 @@ def _header_position(rows: list[Row], expected: Collection[str] = ()) -> int | N
         for i, (_, cells) in enumerate(rows[:first])
         if not _is_data(cells)
     ]
+    # A note such as `Temperature,25` looks like data. Then the header is a later row, which has the names.
+    for i, (_, cells) in enumerate(rows[first:-1], first):
+        if NUMERIC.fullmatch(cells[0]):
+            break
+        if not _is_data(cells) and len(wanted.intersection(map(_loosely, cells))) > max([1, *(x[0] for x in merits)]):
+            return i
     return max(merits)[2] if merits else None
 
 
-def _fit(text: str, delimiter: str) -> tuple[float, int]:
+def _fit(text: str, delimiter: str, expected: Collection[str]) -> tuple[float, int]:
     """How well a delimiter explains the first rows: the share that match the header's width, and that width."""
     try:
         rows = list(islice(_rows(text, delimiter), SAMPLE))
     except csv.Error:
         return 0, 0
-    header = _header_position(rows)
+    header = _header_position(rows, expected)
     if header is None:
         return 0, 0
     width, data = len(rows[header][1]), rows[header + 1 :]
@@ -91,6 +97,8 @@ def _fit(text: str, delimiter: str) -> tuple[float, int]:
 
 class Cells:
     """A file's text, and how its cells are read once the delimiter is known."""
+
+    advice = "Mend or remove this row."
 
     def __init__(self, path: Path, place: Place) -> None:
         self.source, self.delimiter = str(path), ","
@@ -106,8 +114,9 @@ class Cells:
         except csv.Error as error:
             raise ProblemError(f"not a CSV file: {error}.", Place(self.source)) from None
 
-    def place(self, line: int) -> Place:
-        return Place(self.source, line, 1, self.text.split("\n", line)[line - 1])
+    def place(self, line: int, cell: str = "") -> Place:
+        text = self.text.split("\n", line)[line - 1]
+        return Place(self.source, line, 1 + (text.find(cell) if cell and text.count(cell) == 1 else 0), text)
 
     def decimal_mark(self, cells: list[str]) -> str | None:
         """As shown by a cell that can be read in one way only."""
@@ -127,9 +136,7 @@ class Cells:
         plain = re.sub("[ ',.]", "", grouped[0]) + cell[grouped.end() :] if grouped else cell
         if not _NUMBER.fullmatch(plain.replace(point or ".", ".")) or (point == "," and "." in plain):
             found = f"`{cell}`" if cell else "an empty cell"
-            raise ProblemError(
-                f"column {name}: expected a number, got {found}. Mend or remove this row.", self.place(line)
-            )
+            raise ProblemError(f"column {name}: expected a number, got {found}. {self.advice}", self.place(line, cell))
         return plain.replace(",", ".").lower().replace("d", "e")
 
 
@@ -140,9 +147,9 @@ class CsvFile(Cells):
         super().__init__(path, place)
         # NumPy writes its header as a comment
         text, self.written = (re.sub(r"\A\s*#\s*(?=[^\n]*\n\s*[-+.0-9])", "", x) for x in (self.text, self.written))
-        fits = {delimiter: _fit(text[:200_000], delimiter) for delimiter in ";\t,|"}
+        fits = {delimiter: _fit(text[:200_000], delimiter, expected) for delimiter in ";\t,|"}
         best = max(fits, key=fits.__getitem__)
-        spaced = _fit(text[:200_000], " ")
+        spaced = _fit(text[:200_000], " ", expected)
         self.text, self.delimiter = text, " " if fits[best][1] <= 1 and spaced[0] > 1.5 else best
         start = self.guarded(lambda: list(islice(self.all_rows(), SAMPLE)))
         header = _header_position(start, expected)
@@ -181,6 +188,9 @@ class CsvFile(Cells):
         """Whether a column holds no number at all."""
         return self.guarded(lambda: not any(_is_data([cells[position]]) for _, cells in self._data()))
 
+    def first_cell(self, position: int) -> str:
+        return self.guarded(lambda: next(self._data())[1][position])
+
     def texts(self, position: int) -> list[str]:
         """A column as it is written."""
         reader = csv.reader(io.StringIO(self.written), delimiter=self.delimiter, skipinitialspace=True)
@@ -194,6 +204,7 @@ class CsvFile(Cells):
 
     def doubles(self, positions: list[int]) -> tuple[list[int], Array]:
         """By column, with NaN in the gaps."""
+        self.advice = "Write a plain number, or for a missing observation nothing."
         lines, columns = self.columns(positions, has_gaps=True)
         return lines, np.array(columns, float)
 

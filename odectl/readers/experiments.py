@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -10,14 +12,15 @@ import numpy as np
 
 from odectl.errors import Place, ProblemError, nearest
 from odectl.kernel import Array
-from odectl.model.model import listed
-from odectl.readers.csvfile import CsvFile, spelled_as
+from odectl.model.model import MOST_NAMED, listed
+from odectl.readers.csvfile import CsvFile, spelled_as, without_unit
 from odectl.readers.document import Item
 from odectl.readers.fitting import Request
 from odectl.readers.frames import Frame
 from odectl.readers.observations import DEVIATION, TIME
 
-MOST_NAMED = 6
+SHORT = 2  # letters of a name, whose case may well set it apart from another
+QUANTITY = re.compile(r"[-+]?[\d.,]+ ?[^\W\d]\S*")
 
 
 class Vocabulary(NamedTuple):
@@ -45,13 +48,13 @@ class Experiments:
     def __init__(self, request: Request, vocabulary: Vocabulary) -> None:
         self.request, self.warnings = request, list[str]()
         known = [vocabulary.time, *vocabulary.observable, *vocabulary.settable]
-        if isinstance(request.data, Path):
+        if isinstance(request.data, str | os.PathLike):
             given = [*request.observe, *([str(request.time.content)] if request.time else TIME)]
-            self.file: CsvFile | Frame = CsvFile(request.data, [*given, *known], Place("--data"))
+            self.file: CsvFile | Frame = CsvFile(Path(request.data), [*given, *known], Place("--data"))
         else:
             self.file = Frame(request.data, "the data")
         self.header = self.file.place(self.file.header_line)
-        self.names = [spelled_as(name, known) for name in self.file.names]
+        self.names = [spelled_as(name.replace(" (0)", "(0)"), known) for name in self.file.names]
         self._assign_columns(vocabulary)
         used = [self._time, *self._observed, *self._conditions, *self._deviations.values()]
         self.lines, columns = self.file.doubles(used)
@@ -78,7 +81,12 @@ class Experiments:
         meant = [*(names[i] for i in (self._time, *formulas, *self._conditions)), *wanted]
         headers_read = [spelled.get(i, name) for i, name in enumerate(names)]
         if twice := [name for name in meant if headers_read.count(name) > 1]:
-            raise ProblemError(f"two columns are named `{twice[0]}`. Rename one.", self.header)
+            advice = "Rename one; --observe then says what a replicate measures."
+            raise ProblemError(f"two columns are named `{twice[0]}`. {advice}", self.header)
+        for i, j in self._deviations.items():
+            own, other = (file.names[k].removeprefix(without_unit(file.names[k])).strip(" ()[]/") for k in (i, j))
+            if other and other != own and (own or other == "%"):
+                raise ProblemError(f"{file.names[j]} must be in the unit of {file.names[i]}. Convert it.", self.header)
         self.formulas = {names[i]: formulas[i] for i in self._observed}
         self.condition_names = [names[i] for i in self._conditions]
 
@@ -95,7 +103,15 @@ class Experiments:
 
     def _warn_of_the_rest(self, used: list[int], known: list[str]) -> None:
         file = self.file
-        for name in (x for i, x in enumerate(self.names) if x and i not in used and not file.is_remark(i)):
+        for i in (*self._conditions, *(i for i in self._observed if len(self.names[i]) <= SHORT)):
+            if (header := without_unit(file.names[i]).strip()) != self.names[i] and header.lower() == self.names[
+                i
+            ].lower():
+                self.warnings.append(f"The column {header} is taken for {self.names[i]}. If it is not that, rename it.")
+        for i in (i for i in self._observed if np.isnan(self._values[i]).all()):
+            self.warnings.append(f"The column {self.names[i]} is empty.")
+        others = [i for i, name in enumerate(self.names) if name and i not in used]
+        for name in (self.names[i] for i in others if not file.is_remark(i) or QUANTITY.fullmatch(file.first_cell(i))):
             hint = nearest(name, [*known, *(x + DEVIATION for x in self.formulas)])
             self.warnings.append(f"The column {name} of {file.source} is not used: nothing has that name.{hint}")
         if file.faults:

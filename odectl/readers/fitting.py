@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,10 +49,10 @@ class Request(NamedTuple):
             raise ProblemError(f"a fit needs {lacking}, or put it under `fit` in the problem file.")
         free = _free(asked["free"], constants)
         starts = whole_number(asked["starts"], "starts", constants, 1, MOST_STARTS) if "starts" in asked else 1
-        if starts == 1 and flags["seed"] is not None:
-            raise ProblemError("nothing is drawn. Give --starts N.", Place("--seed"))
+        if "starts" not in asked and "seed" in asked:
+            raise asked["seed"].error("nothing is drawn. Give --starts N.")
         return Request(
-            Path(data) if isinstance(data, str | os.PathLike) else data,
+            data,
             asked.get("time"),
             tuple(free),
             np.array([low for low, _ in free.values()]),
@@ -67,9 +65,12 @@ class Request(NamedTuple):
 
 
 def _free(item: Item, constants: Constants) -> dict[Key, tuple[float, float]]:
-    """With their bounds. Of a name that is given twice, such as an element after its family, the later holds."""
+    """With their bounds. An element after its family has its own."""
     found = dict[Key, tuple[float, float]]()
-    for name, bounds, place in _entries(item):
+    entries = list(_entries(item))
+    for k, (name, bounds, place) in enumerate(entries):
+        if any(name == other for other, _, _ in entries[:k]):
+            raise ProblemError(f"{name} is named twice.", place)
         if len(bounds) not in (0, 2):
             raise ProblemError(f"expected bounds as in {name}=0:10, or {name}=0: with one side open.", place)
         low, high = (

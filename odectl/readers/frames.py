@@ -80,6 +80,9 @@ class Frame:
     def is_remark(self, position: int) -> bool:
         return not any(map(_is_number, self._cells[position]))
 
+    def first_cell(self, position: int) -> str:
+        return str(self._cells[position][0])
+
     def texts(self, position: int) -> list[str]:
         return ["" if str(x) in MISSING and not isinstance(x, str) else str(x) for x in self._cells[position]]
 

@@ -11,7 +11,7 @@ from odectl.model.settings import PolicyName
 from odectl.readers import document, files, limits
 from odectl.readers.document import Item
 
-Layer = dict[str, Any]  # items; under `set` and `options`, dicts of items
+Layer = dict[str, Any]  # items; under `set` and `options`, dicts of items; under `remarks`, warnings
 GRIDS = ("every", "points", "at", "save")
 KEYWORDS = (
     *("method", "tol", "rtol", "atol", "step", "h0", "hmin", "hmax", "policy", "max_steps", "digits", "nonnegative"),

@@ -162,6 +162,7 @@ class Problem:
         model = _explicit(self.reading.model)
         if not self.variables:
             return self.transform(model) if self.transform else model
+        assert not self.transform
         from odectl.model.tangents import Source, with_sensitivities
 
         first = 1 + max((int(x.where) for x in ordered(nodes_in(model.values)) if x.kind == "varied"), default=-1)
@@ -183,12 +184,12 @@ class Problem:
         return list(filter(None, groups))
 
     @cached_property
-    def jobs(self) -> dict[object, Any]:
+    def kept(self) -> dict[object, Any]:
         """What the solver has made of it lately."""
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: x for name, x in vars(self).items() if name != "jobs"}
+        return {name: x for name, x in vars(self).items() if name != "kept"}
 
     @property
     def folder(self) -> Path:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -24,7 +25,7 @@ Arrays = dict[str, Array]
 
 
 @dataclass(repr=False)
-class Answer:
+class Answer(ABC):
     """The keys of its first record are attributes too."""
 
     FORMAT: ClassVar[str]
@@ -52,13 +53,13 @@ class Answer:
     def arrays(self) -> Arrays:
         return self.make_arrays()
 
+    @abstractmethod
     def summary(self) -> Sheet:
         """The answer itself, as a table."""
-        raise NotImplementedError
 
+    @abstractmethod
     def sheet(self) -> Sheet:
         """What the picture shows."""
-        raise NotImplementedError
 
     def to_pandas(self) -> Any:
         return self.sheet().to_pandas()
@@ -88,7 +89,7 @@ class Answer:
                 kind = h5py.string_dtype() if values.dtype == object else values.dtype
                 dataset = files.along(file, name, [scales[dimension] for dimension in self.DIMENSIONS[name]], kind)
                 if values.size:
-                    dataset[:] = values
+                    dataset[...] = values
 
     def _is_labels(self, name: str) -> bool:
         return self.DIMENSIONS[name] == (name,)
@@ -96,7 +97,7 @@ class Answer:
     @classmethod
     def of(cls, file: Any) -> Answer:
         datasets = {name: file[name] for name in cls.DIMENSIONS if name in file}
-        arrays = {name: (x.asstr() if x.dtype == object else x)[:] for name, x in datasets.items()}
+        arrays = {name: (x.asstr() if x.dtype == object else x)[...] for name, x in datasets.items()}
         records, settings = (json.loads(file.attrs[key]) for key in ("summary", "settings"))
         tables = files.read_tables(file)
         return cls(records, file.attrs["problem"], settings, file.attrs["time"], tables, partial(dict, arrays))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -85,13 +86,28 @@ def _values(steady: Steady) -> tuple[list[str], Array]:
     return [*x["state"], *x["column"]], np.hstack([x["final"], x["columns"]])
 
 
+def _with_families(names: list[str], values: Array, view: View) -> tuple[list[str], Array]:
+    """Those that are asked for. A family that is asked for, or is large, is shown by its largest and its least."""
+    members = dict[str, list[int]]()
+    for k, name in enumerate(names):
+        members.setdefault(re.sub(r"\[.*]", "", name), []).append(k)
+    usual = [
+        x for family, own in members.items() for x in ([family] if len(own) > MOST_PANELS else [names[k] for k in own])
+    ]
+    curves = dict[str, Array]()
+    for name in view.y or usual:
+        if name in members and name not in names:
+            own = values[:, members[name]]
+            curves |= {f"largest {name}": own.max(axis=1), f"least {name}": own.min(axis=1)}
+        else:
+            curves[name] = values[:, _chosen(names, view._replace(y=[name]))[0]]
+    return list(curves), np.column_stack(list(curves.values()))
+
+
 def _branches(steady: Steady, path: Path | None, view: View) -> list[str]:
     """Solid where stable, and dashed where not."""
-    x, (names, values) = steady.arrays, _values(steady)
-    if len(x["state"]) > MOST_BARS and not view.y:
-        names = ["largest state", "least state", *x["column"]]
-        values = np.column_stack([x["final"].max(axis=1), x["final"].min(axis=1), x["columns"]])
-    shown, varied = (chosen := _chosen(names, view))[:MOST_PANELS], x["varied"][:, 0]
+    x, (names, values) = steady.arrays, _with_families(*_values(steady), view)
+    shown, varied = (chosen := list(range(len(names))))[:MOST_PANELS], x["varied"][:, 0]
     is_stable = (x["stable"][1:] + x["stable"][:-1]) > 0  # of a piece, whose one end may be a fold
     kinds = np.where(np.diff(x["branch"]) == 0, np.where(is_stable, "stable", "unstable"), "")
     pieces = np.split(np.arange(len(kinds)), 1 + np.flatnonzero(kinds[1:] != kinds[:-1]))
@@ -116,7 +132,7 @@ def _branches(steady: Steady, path: Path | None, view: View) -> list[str]:
 def _steady_states(steady: Steady, path: Path | None, view: View) -> list[str]:
     """The states, and the eigenvalues in the plane."""
     x, (names, values), lines = steady.arrays, _values(steady), []
-    chosen = _chosen(names, view)
+    chosen = [k for k, name in enumerate(names) if re.sub(r"\[.*]", "", name) in view.y] or _chosen(names, view)
     with canvas(path, (9, 4.2)) as figure:
         figure.suptitle(plain(f"{steady.problem}: steady state"))
         states, plane = figure.subplots(1, 2)

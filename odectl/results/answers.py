@@ -14,6 +14,15 @@ from odectl.results.sheets import Sheet
 from odectl.results.tables import figure
 
 MOST_DRAWS, MOST_ROUNDS = 10**6, 200
+MISFIT = 3  # times the rise of the sum of squares that draws should have
+
+
+def spread(centre: Array, covariance: Array, is_logarithmic: Array, normal: Array) -> Array:
+    """A row of values for each of standard normal numbers. To first order they have this covariance."""
+    errors = np.sqrt(covariance.diagonal())
+    variances, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
+    moves = errors * (normal * np.sqrt(variances.clip(0)) @ axes.T)
+    return np.where(is_logarithmic, centre * np.exp(moves / np.where(is_logarithmic, centre, np.inf)), centre + moves)
 
 
 class Fit(Answer):
@@ -22,7 +31,8 @@ class Fit(Answer):
     FORMAT = files.FIT
     DIMENSIONS = {
         **{name: (name,) for name in ("variable", "other_variable", "column", "condition")},
-        **dict.fromkeys(("estimate", "low", "high"), ("variable",)),
+        **dict.fromkeys(("estimate", "low", "high", "drawn_in_logarithm"), ("variable",)),
+        "misfit_of_draws": ("law",),
         "covariance": ("variable", "other_variable"),
         "conditions": ("experiment", "condition"),
         **dict.fromkeys(("t", "of_experiment", "of_column", "observed", "sd", "fitted", "residual"), ("observation",)),
@@ -41,18 +51,28 @@ class Fit(Answer):
         """Those that were set for it."""
         return {name: text for name, text in self.settings["set"].items() if name not in self.estimates}
 
+    def remarks(self, is_drawn: bool = False) -> list[str]:
+        """For a run that uses it."""
+        found = [f"The fit warned: {text}" for text in self.warnings]
+        if is_drawn and (misfit := float(self.arrays["misfit_of_draws"][0])) > MISFIT:
+            found.append(
+                f"The draws fit the data {misfit:.2g} times worse than they should, since the model is far from linear "
+                "over their range. The spread of the members is too wide."
+            )
+        return found
+
     def draws(self, count: int, seed: int = 0) -> dict[str, Array]:
-        """From the normal distribution of the estimates, within their bounds."""
+        """From the distribution of the estimates, within their bounds."""
         x, generator, kept = self.arrays, np.random.default_rng(seed), list[Array]()
-        if lacking := [name for name, error in self.standard_errors.items() if error is None]:
+        if not self.converged:
+            raise ProblemError("the fit has found no minimum, so nothing can be drawn from it.")
+        if lacking := [name for name, error in self.standard_errors.items() if not error]:
             raise ProblemError(f"the fit gives {lacking[0]} no standard error, so nothing can be drawn. Use --config.")
         if count > MOST_DRAWS:
             raise ProblemError(f"expected at most {MOST_DRAWS} draws from a fit.", Place("--sample"))
-        errors = np.sqrt(x["covariance"].diagonal())
-        correlations = x["covariance"] / np.outer(errors, errors)
         for _ in range(MOST_ROUNDS):
-            normal = generator.multivariate_normal(0 * errors, correlations, max(count, MOST_ROUNDS), "ignore")
-            rows = x["estimate"] + errors * normal
+            normal = generator.standard_normal((max(count, MOST_ROUNDS), len(x["estimate"])))
+            rows = spread(x["estimate"], x["covariance"], x["drawn_in_logarithm"], normal)
             kept.append(rows[((x["low"] <= rows) & (rows <= x["high"])).all(axis=1)])
             if sum(map(len, kept)) >= count:
                 return dict(zip(x["variable"], np.concatenate(kept)[:count].T, strict=True))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odectl.expr.switches import switching
 from odectl.kernel import INF, Array, Real, finite, maximum, minimum, peak, where
 from odectl.model.measures import Statistic
 from odectl.solver import cancellation
@@ -15,7 +16,6 @@ from odectl.solver.finished import FinishedRun
 NO_DIGIT = 0.1  # a relative error
 UNCONTROLLED = 5  # times a given atol, for a state that the user has given so small a value
 ROUNDINGS = 100  # of a state, that any run may be wrong by
-A_JUMP = 1e3  # times the states' relative error, for a difference of their tangents in one row
 HARMLESS = 10  # tolerances
 NEAR_A_FIRING = 10  # times the error of its time: there the two runs' rows may lie on either side of a jump
 
@@ -39,7 +39,7 @@ def doubts(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
     apart = abs(rows[:, 1:] - others[:, 1:])
     errors = maximum(abs(first.y - second.y), (arithmetic.eps / 2 if first.steps else 0) * abs(first.y))
     own_sizes = maximum(first.row_scales(), second.peaks) + arithmetic.tiny
-    _overlook_jumps(first, apart, own_sizes)
+    _overlook_jumps(first, rows, others, apart, own_sizes)
     # A state that should stay zero, and holds only the rounding of its rate, is judged by what is rounded.
     is_noise = first.may_be_noise & (np.vstack([apart, errors]).max(axis=0) > NO_DIGIT * own_sizes)
     sizes = where(is_noise, maximum(first.floors, own_sizes), own_sizes)
@@ -56,11 +56,23 @@ def doubts(first: FinishedRun, second: FinishedRun) -> Iterator[Doubt]:
     yield from _shared(first, own_sizes)
 
 
-def _overlook_jumps(first: FinishedRun, apart: Array, sizes: Array) -> None:
-    """Tangents jump where a switch flips. A row there may have one side in one run, and the other in the other."""
-    if first.has_guards and (n := first.job.model.dynamics.own_states) < len(sizes) and len(apart):
-        relative = apart / sizes
-        apart[:, n:][relative[:, n:] > A_JUMP * max(relative[:, :n].max(), first.job.settings.rtol)] = 0
+def _overlook_jumps(first: FinishedRun, rows: Array, others: Array, apart: Array, peaks: Array) -> None:
+    """Tangents jump where a switch flips or an event fires. A row there may have one side in each run."""
+    job, n = first.job, first.job.model.dynamics.own_states
+    if not (first.has_guards and (tangents := job.model.dynamics.tangents) and len(rows)):
+        return
+    dynamics, blur = job.model.dynamics, ROUNDINGS * job.settings.arithmetic.eps
+    acting = [x.guard for x in dynamics.events if x.guard and x.parameters.nodes]
+    branches = switching([*tangents.own(dynamics.rates), *acting])
+    moves = NEAR_A_FIRING * (rows - others) + blur * abs(rows)
+    worst = np.argsort(-(apart[:, n:] / (peaks + job.settings.arithmetic.tiny)[n:]).max(axis=1).astype(float))
+    for k in worst.tolist() if branches or acting else ():
+        sides = [rows[k] + sign * moves[k] for sign in (-1, 1)]
+        cells = [job.setup.evaluate(branches, t=side[0], y=side[1:]) if branches else np.zeros(0) for side in sides]
+        levels = [job.setup.evaluate(acting, t=side[0], y=side[1:]) if acting else np.zeros(0) for side in sides]
+        if (cells[0] == cells[1]).all() and (levels[0] * levels[1] > 0).all():
+            return  # this is the worst row that counts
+        apart[k, n:] = 0
 
 
 def horizon(first: FinishedRun, second: FinishedRun) -> float:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, TypeVar
-
-import numpy as np
+from typing import Any
 
 from odectl import methods
 from odectl.errors import ProblemError
@@ -15,7 +13,7 @@ from odectl.integrate.method import Method
 from odectl.integrate.policies import POLICIES
 from odectl.kernel import INF, finite
 from odectl.model.model import Model
-from odectl.model.settings import Settings, has_delays
+from odectl.model.settings import Settings
 from odectl.model.timetables import Timetables
 from odectl.readers import layers
 from odectl.readers.constants import Constants
@@ -25,21 +23,21 @@ from odectl.readers.loading import load
 from odectl.readers.problem import Problem
 from odectl.readers.settings import read_arithmetic, read_settings
 from odectl.solver import auto, matching, unheeded
+from odectl.solver.configs import config_layer
 from odectl.solver.job import Choice, Job, Origin
+from odectl.solver.kept import kept_with
 from odectl.solver.options import read_options
 
-Kept = TypeVar("Kept")
-KEPT_JOBS = 16
-_PLAIN = frozenset((str, int, float, bool, type(None), np.float64))
 SMALLEST_STEP = 1e-18  # of the span: more steps than that cannot be counted
 
 
 def prepare(problem: Any, config: Any = None, accuracy: Any = None, sensitivity: Any = None, **keywords: Any) -> Job:
     layer = merged_layer(problem := load(problem), config, keywords)
     constants = constants_for(problem, layer)
-    if sensitivity is not None:
-        constants = _with_sensitivities(constants, layer, from_python(sensitivity, "--sensitivity"))
-    job = job_for(constants, layer)
+    if sensitivity is None:
+        job = job_for(constants, layer)
+    else:
+        job = _with_sensitivities(constants, layer, from_python(sensitivity, "--sensitivity"))
     if accuracy is not None:
         job.accuracy = constants.of(item := from_python(accuracy, "--accuracy"), "accuracy")
         if not 0 < job.accuracy < INF:
@@ -49,76 +47,32 @@ def prepare(problem: Any, config: Any = None, accuracy: Any = None, sensitivity:
     return job
 
 
-def _with_sensitivities(constants: Constants, layer: Layer, names: Item) -> Constants:
+def _with_sensitivities(constants: Constants, layer: Layer, names: Item) -> Job:
     from odectl.readers.variables import listed_variables
+    from odectl.solver.variables import remarks, why_no_tangents
 
     keys = listed_variables(constants, names, "sensitivity")
-    if reason := without_tangents(job_for(constants, layer)):
+    if reason := why_no_tangents(job_for(constants, layer)):
         raise names.error(f"there are no sensitivities here: {reason}. Take differences of two runs, with --set.")
     layer["sensitivity"] = from_python(list(map(str, keys)), names.source)
     constants = Constants(replace(constants.problem, variables=tuple(keys)), constants.arithmetic)
     setup, definitions = constants.setup, constants.definitions
     if not (finite(setup.parameters[len(definitions.parameters) :]).all() and finite(setup.guessed).all()):
         raise names.error("a parameter or an initial value has no finite derivative here, as sqrt(k) has at k = 0.")
-    return constants
-
-
-def without_tangents(job: Job) -> str | None:
-    """Why it can have none."""
-    from odectl.model.tangents import obstacle
-
-    if job.settings.nonnegative:
-        return "`nonnegative` cuts the solution off where no derivative can follow it; try without"
-    return (
-        "a column or a measure has a delay"
-        if (not job.model.dynamics.has_delays and has_delays(job.model, job.settings))
-        else obstacle(job.model.dynamics)
-    )
+    job = job_for(constants, layer)
+    with constants.arithmetic.active():
+        job.origin.warnings.extend(remarks(job, layer))
+    return job
 
 
 def prepared(problem: Any, config: Any, accuracy: Any, keywords: Mapping[str, Any]) -> Job:
-    """A loaded problem keeps its last few jobs, since checking the settings takes longer than a short run."""
-    is_plain = isinstance(problem, Problem) and config is None
-    key = spelling({"accuracy": accuracy, **keywords}) if is_plain else None
-    return kept_with(problem, key, lambda: prepare(problem, config, accuracy, **keywords))
-
-
-def kept_with(problem: Problem, key: object, make: Callable[[], Kept]) -> Kept:
-    """Unless the key is None."""
-    if key is None:
-        return make()
-    if (found := problem.jobs.get(key)) is None:
-        found = make()
-        if len(problem.jobs) >= KEPT_JOBS:
-            problem.jobs.clear()
-        problem.jobs[key] = found
-    return found
-
-
-def spelling(x: Any) -> object:
-    """Equal only for settings that are; None for what is not plain data."""
-    if isinstance(x, np.ndarray):
-        return (x.dtype, x.shape, x.tobytes()) if x.dtype.kind in "fi" else None
-    if type(x) not in (dict, list, tuple):
-        return (type(x), x) if type(x) in _PLAIN else None
-    parts = (*x, *x.values()) if type(x) is dict else tuple(x)
-    if not _PLAIN.issuperset(kinds := tuple(map(type, parts))) and None in (parts := tuple(map(spelling, parts))):
-        return None
-    return type(x), kinds, parts
+    if not isinstance(problem, Problem) or config is not None:
+        return prepare(problem, config, accuracy, **keywords)
+    return kept_with(problem, {"accuracy": accuracy, **keywords}, lambda: prepare(problem, None, accuracy, **keywords))
 
 
 def merged_layer(problem: Problem, config: Any, keywords: Mapping[str, Any]) -> Layer:
-    return layers.merge(problem.settings, layers.config_layer(config_sections(config)), layers.flag_layer(keywords))
-
-
-def config_sections(config: Any) -> dict[str, Item]:
-    """A fit is a config too."""
-    if config is None:
-        return {}
-    from odectl.results.reading import fit_in
-
-    fit = fit_in(config)
-    return layers.config_sections(fit.as_config() if fit else config)
+    return layers.merge(problem.settings, config_layer(config), layers.flag_layer(keywords))
 
 
 def constants_for(problem: Problem, layer: Layer) -> Constants:
@@ -150,7 +104,11 @@ def job_for(constants: Constants, layer: Layer) -> Job:
         written = {key: item.plain() for key, item in layer.items() if isinstance(item, Item)}
         for key, items in (("options", given), ("set", problem.overrides)):
             written[key] = {name: item.plain() for name, item in items.items()}
-        warnings = [*problem.warnings, *unheeded.warnings(layer, settings, method, constants)]
+        warnings = [
+            *problem.warnings,
+            *layer.get("remarks", ()),
+            *unheeded.warnings(layer, settings, method, constants),
+        ]
         warnings += setup.start.remarks() if setup.model.dynamics.constraints and setup.varied is None else []
         origin = Origin(problem.name, problem.text, written, warnings)
         timetables = Timetables(setup, settings.end)

@@ -17,17 +17,17 @@ def shift_of_the_end(integration: Integration) -> Array:
     if integration.outcome == Outcome.STOPPED:
         return parameters[tangents.shifts]
     is_at_the_spans_end = integration.outcome == Outcome.DONE and "until" not in job.origin.written
-    return parameters[-tangents.size :] * is_at_the_spans_end
+    return parameters[tangents.shifts_of_the_end] * is_at_the_spans_end
 
 
 def final_state(integration: Integration) -> Array:
     """With tangents that follow the end as it moves, where the rows have them at a fixed time."""
-    state, tangents, equations = integration.state, integration.job.model.dynamics.tangents, integration.integrator
+    state, tangents, integrator = integration.state, integration.job.model.dynamics.tangents, integration.integrator
     y = state.y.copy()
     if tangents and (shift := shift_of_the_end(integration)).any():
-        rates = state.position.parameters[tangents.memory + tangents.size + 1 :][: tangents.states]
+        rates = state.position.parameters[tangents.rates_there]
         if integration.outcome != Outcome.STOPPED:
-            rates = equations.values_at(tangents.own(integration.driver.system.equations.rates), state.t, state.y)
+            rates = integrator.values_at(tangents.own(integration.driver.system.equations.rates), state.t, state.y)
         y[tangents.states :] += where(rates[:, None] == 0, 0, rates[:, None] * shift).ravel()
     return y
 

@@ -24,14 +24,14 @@ from odectl.readers.document import from_python
 from odectl.readers.loading import load
 from odectl.readers.settings import whole_number
 from odectl.results.answers import Spectrum
-from odectl.results.files import check_target
 from odectl.solver.integration import Integration
 from odectl.solver.integrator import integrator_for
 from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
-from odectl.solver.preparation import job_for, without_tangents
+from odectl.solver.preparation import job_for
 from odectl.solver.recorder import Recorder
-from odectl.studies.questions import Question
+from odectl.solver.variables import why_no_tangents
+from odectl.studies.questions import Question, answered
 
 SKIPPED = 0.1  # of the span, by default
 ROWS, FEWEST_ROWS = 1025, 33  # at which the growth so far is read
@@ -39,7 +39,7 @@ WHOLE_SPECTRUM, LEADING = 64, 8  # with more states than the first, the default 
 STUDENT = {4: 3.182, 8: 2.365, 16: 2.131, 32: 2.040}  # for 95 % of the mean of so many blocks
 STEP_ERRORS = 10  # tolerances, that a step may add to a logarithm
 DRIFT = 3  # times the scatter within the halves, between them
-NOTABLE = 0.05  # of the leading exponents, for a drift
+NOTABLE, TYPICAL = 0.05, 3  # a drift or a doubt, in the size of the first so many exponents
 
 
 def lyapunov(
@@ -55,12 +55,7 @@ def lyapunov(
 
     Other keywords are those of the command. Raises ProblemError for bad input, and SolveError if the run fails.
     """
-    plan = Plan(problem, count, skip, config, settings)
-    check_target(out)
-    result = plan.run()
-    if out is not None:
-        result.save(out)
-    return result
+    return answered(Plan(problem, count, skip, config, settings).run, out)
 
 
 def _with_frame(count: int, model: Model) -> Model:
@@ -152,7 +147,9 @@ class Plan:
         rows = np.concatenate(kept)
         rows = rows[np.append(True, np.diff(rows[:, 0]) != 0)]
         if len(rows) < FEWEST_ROWS:
-            raise SolveError(f"{stats.message} That leaves too little time for a mean. Shorten --skip and --until.")
+            raise SolveError(
+                f"{stats.message} That leaves too little time for a mean. End the span there with --until."
+            )
         return rows, stats
 
 
@@ -160,7 +157,7 @@ def _require_tangents(job: Job) -> None:
     if any(event.delay or event.moving_times or event.moving_period for event in job.model.dynamics.events):
         reason = "the time of an event's next firing is a part of the state, which the tangents do not hold"
     else:
-        reason = without_tangents(job) or ""
+        reason = why_no_tangents(job) or ""
     if reason:
         raise ProblemError(f"there are no Lyapunov exponents here: {reason}.")
 
@@ -196,8 +193,8 @@ def _doubts(exponents: Array, uncertainty: Array, drift: Array, dimension: float
         yield f"{stats.message} The exponents are means up to there."
     is_known = finite(exponents)
     if not is_known.all():
-        yield "An event merges neighbouring solutions, so the last exponents are minus infinity (in JSON, null)."
-    scale = abs(exponents[is_known][:3]).max(initial=0)
+        yield "A reset or sliding merges nearby solutions, so the last exponents are minus infinity (in JSON, null)."
+    scale = abs(exponents[is_known][:TYPICAL]).max(initial=0)
     if len(drifting := np.flatnonzero(drift > NOTABLE * np.maximum(scale, abs(exponents)))):
         yield (
             f"Exponent {drifting[0] + 1} has not settled: the two halves of the span differ by "

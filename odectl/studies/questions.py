@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
+from odectl import methods
 from odectl.errors import unknown
 from odectl.model.settings import PolicyName
 from odectl.readers import layers
@@ -12,11 +14,22 @@ from odectl.readers.constants import Constants
 from odectl.readers.document import Item
 from odectl.readers.problem import Problem
 from odectl.readers.settings import read_arithmetic
+from odectl.results.answer import Answer
+from odectl.results.files import check_target
 from odectl.solver.job import Job
 from odectl.solver.preparation import constants_for, merged_layer
 
 SETTINGS = ("method", "tol", "rtol", "atol", "hmax", "max_steps", "option", "set")  # that all of them take
+Result = TypeVar("Result", bound=Answer)
 SYNONYMS = ("tolerance", "options")
+
+
+def answered(run: Callable[[], Result], out: str | os.PathLike[str] | None) -> Result:
+    check_target(out)
+    result = run()
+    if out is not None:
+        result.save(out)
+    return result
 
 
 class Question(NamedTuple):
@@ -45,6 +58,12 @@ class Question(NamedTuple):
             if settings.get("method") is None:
                 unused, layer["options"] = [*unused, "method"], {}
         layer = {key: item for key, item in layer.items() if key not in unused} | {"save": Item("final", "")}
+        if (
+            "method" in layer
+            and (method := methods.named(layer["method"]))
+            and PolicyName.ADAPTIVE not in method.policies
+        ):
+            raise layer["method"].error(f"{method.name} does not control its error, and this needs that. Try auto.")
         given = {name: item.plain() for name, item in layer["set"].items()}
         return Question(constants_for(problem, layer), layer | {"set": {}}, given, remarks)
 

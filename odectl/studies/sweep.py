@@ -31,9 +31,10 @@ from odectl.results.percentiles import percentiles
 from odectl.results.reading import fit_in
 from odectl.results.sweep import Sweep
 from odectl.results.sweep_record import FAILED, FIRINGS, MEMBER, Part, SweepStats
+from odectl.solver.configs import config_layer
 from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
-from odectl.solver.preparation import config_sections, constants_for, from_layer, job_for
+from odectl.solver.preparation import constants_for, from_layer, job_for
 from odectl.studies import estimates, findings
 from odectl.studies.batches import BatchFolder, BatchStore, ScratchBatches
 from odectl.studies.dispatch import BATCH_BYTES, finished_batches, pool
@@ -80,6 +81,13 @@ def sweep(
     return result
 
 
+def _of_a_fit(fit: Any, own: layers.Layer) -> layers.Layer:
+    """What it had fixed, and as columns what it observed."""
+    known = {left.content for left, _ in own["columns"].pairs("columns")} if "columns" in own else set()
+    columns = {name: text for name, text in fit.settings["derived"].items() if name not in known}
+    return layers.flag_layer({"set": fit.fixed_values(), "column": columns}) | {"remarks": fit.remarks(is_drawn=True)}
+
+
 class Plan:
     def __init__(
         self, problem: Any, members: Members, config: Any, settings: dict[str, Any], lanes: bool, firings: bool
@@ -91,8 +99,8 @@ class Plan:
         own = {key: item for key, item in problem.settings.items() if key not in layers.GRIDS}
         layer = layers.merge(
             own | {"save": Item("final", "")},
-            layers.flag_layer({"set": fit.fixed_values() if fit else None}),
-            layers.config_layer(config_sections(config)),
+            _of_a_fit(fit, own) if fit else {},
+            config_layer(config),
             layers.flag_layer(settings),
         )
         self.problem = problem.with_values(layer["set"])

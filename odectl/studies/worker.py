@@ -82,7 +82,6 @@ def run_batch(code: Code, integrator: Integrator, monitor: Monitor, drain: Calla
     code("reset")
     while outcome != Outcome.DONE:
         if monitor.interrupted:
-            integrator.is_spoilt = True
             raise Abandoned
         state.budget.grant(budget)
         began = perf_counter()

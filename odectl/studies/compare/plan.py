@@ -16,8 +16,9 @@ from odectl.readers import document, layers
 from odectl.readers.document import Item
 from odectl.readers.layers import Layer
 from odectl.readers.problem import Problem
+from odectl.solver.configs import config_layer
 from odectl.solver.job import Job
-from odectl.solver.preparation import config_sections, from_layer
+from odectl.solver.preparation import from_layer
 from odectl.studies import catalogue
 from odectl.studies.compare.ranges import numbers
 from odectl.studies.compare.reference import Reference
@@ -41,7 +42,7 @@ class Request(NamedTuple):
 
     @staticmethod
     def of(problem: Problem, config: Any, settings: dict[str, Any]) -> Request:
-        asked = layers.merge(layers.config_layer(config_sections(config)), layers.flag_layer(settings))
+        asked = layers.merge(config_layer(config), layers.flag_layer(settings))
         # The file's own method, step and output say how to solve it once, not what to compare.
         ignored = ("method", "step", "policy", "options", "columns", "measures", *layers.GRIDS)
         own = {key: item for key, item in problem.settings.items() if key not in ignored}

@@ -7,7 +7,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -22,14 +21,15 @@ from odectl.readers.problem import Problem
 from odectl.readers.variables import AT_THE_START, variables
 from odectl.results.answer import Arrays, words
 from odectl.results.answers import Fit
-from odectl.results.files import check_target
-from odectl.solver.preparation import kept_with, spelling
-from odectl.studies.fit import starts as many
+from odectl.solver.kept import kept_with
+from odectl.studies.fit import draws
 from odectl.studies.fit.inference import Inference
+from odectl.studies.fit.minima import Minima
 from odectl.studies.fit.objective import Design, Objective, Point
 from odectl.studies.fit.search import search
 from odectl.studies.fit.simulator import Simulators
-from odectl.studies.questions import Question
+from odectl.studies.fit.starts import searched
+from odectl.studies.questions import Question, answered
 
 CURVE_POINTS = 255
 Progress = Callable[[float, str], None]
@@ -56,15 +56,10 @@ def fit(
     Other keywords are those of the command. Raises ProblemError for bad input, and SolveError if the start fails.
     """
     own = {"data": data, "free": free, "time": time, "observe": observe, "log": log, "starts": starts, "seed": seed}
-    plan = Plan(problem, own, config, settings)
-    check_target(out)
-    result = plan.run(jobs, scheduler)
-    if out is not None:
-        result.save(out)
-    return result
+    return answered(partial(Plan(problem, own, config, settings).run, jobs, scheduler), out)
 
 
-class Setting:
+class Groundwork:
     """What does not depend on the numbers in the data. A loaded problem keeps it for the next fit."""
 
     def __init__(self, problem: Problem, own: Mapping[str, Any], config: Any, settings: Mapping[str, Any]) -> None:
@@ -106,13 +101,12 @@ class Setting:
 class Plan:
     def __init__(self, problem: Any, own: Mapping[str, Any], config: Any, settings: Mapping[str, Any]) -> None:
         problem, data = load(problem), own["data"]
-        key = None if config is not None else spelling({"fit": {**own, "data": data is None}, **settings})
-        self.setting = setting = kept_with(problem, key, partial(Setting, problem, own, config, settings))
-        request = self.request = setting.request
-        if data is not None:
-            self.request = request._replace(data=Path(data) if isinstance(data, str | os.PathLike) else data)
-        self.experiments = experiments = Experiments(self.request, setting.vocabulary)
-        simulators = setting.simulators(experiments)
+        make = partial(Groundwork, problem, own, config, settings)
+        asked = {"fit": {**own, "data": data is None}, **settings}
+        self.groundwork = groundwork = kept_with(problem, asked, make) if config is None else make()
+        self.request = request = groundwork.request if data is None else groundwork.request._replace(data=data)
+        self.experiments = experiments = Experiments(request, groundwork.vocabulary)
+        simulators = groundwork.simulators(experiments)
         self.design = Design(simulators, experiments.data, request.is_logarithmic, request.low, request.high)
         self.names = list(map(str, request.free))
 
@@ -127,17 +121,14 @@ class Plan:
         with design.simulators.one() as simulator:
             starts = [simulator.start(np.append(design.start, row)) for row in design.data.conditions]
         self.experiments.require_from(np.array(starts), design.direction)
-        found = (
-            many.searched(design, request.starts, request.seed, jobs, scheduler, progress) if request.starts > 1 else {}
-        )
+        ends = searched(design, request.starts, request.seed, jobs, scheduler, progress) if request.starts > 1 else None
         with design.simulators.one() as simulator, np.errstate(all="ignore"):
             objective = Objective(design, simulator, look)
-            start = self._start(objective, found["ends"][found["rss"].argmin()] if found else design.start)
-            inference = Inference(near := search(objective, start), objective, self.names)
-            warnings = [*self.setting.remarks(design, self.experiments), *inference.warnings()]
-            minima = many.minima(found, inference) if found else []
-            warnings += many.warnings(found, minima, inference) if found else ()
-            figures = inference.figures()
+            start = self._start(objective, ends.values[ends.best] if ends else design.start)
+            inference = Inference(search(objective, start), objective, self.names)
+            minima, figures = Minima(ends, inference) if ends else None, inference.figures()
+            warnings = [*self.groundwork.remarks(design, self.experiments), *inference.warnings()]
+            warnings += minima.warnings() if minima else ()
         record = {
             "status": "ok",
             "problem": design.job.origin.name,
@@ -145,16 +136,18 @@ class Plan:
             "warnings": warnings,
             "observations": len(design.data.t),
             "experiments": len(design.times),
+            "observed": list(self.experiments.formulas),
+            "conditions": self.experiments.condition_names,
             "log": request.is_logarithmic,
             "starts": request.starts,
-            "minima": minima,
+            "minima": minima.found if minima else [],
             "jacobians": "by differences" if design.simulators.obstacle else "exact",
-            "evaluations": objective.evaluations + (int(found["evaluations"].sum()) if found else 0),
+            "evaluations": objective.evaluations + (int(ends.evaluations.sum()) if ends else 0),
             "seconds": perf_counter() - began,
             "output": None,
         }
         origin, model = design.job.origin, design.job.model
-        arrays = partial(self._arrays, near.point, inference.covariance)
+        arrays = partial(self._arrays, inference)
         return Fit([record], origin.text, self._settings(), model.time, model.stored_tables, arrays)
 
     def _start(self, objective: Objective, values: Array) -> Point:
@@ -167,19 +160,28 @@ class Plan:
 
     def _settings(self) -> dict[str, Any]:
         request, bounds = self.request, zip(self.request.low.tolist(), self.request.high.tolist(), strict=True)
-        return self.setting.question.settings(self.design.simulators.plain) | {
+        question, experiments, states = self.groundwork.question, self.experiments, self.design.job.states
+        formulas = {name: item.content for name, item in experiments.formulas.items()}
+        conditions = zip(experiments.condition_names, self.design.data.conditions.T.tolist(), strict=True)
+        common = {name.removesuffix(AT_THE_START): column[0] for name, column in conditions if len(set(column)) == 1}
+        return question.settings(self.design.simulators.plain) | {
+            "set": question.given | common,
+            "derived": {name: text for name, text in formulas.items() if name not in states},
             "free": dict(zip(self.names, map(list, bounds), strict=True)),
-            "observe": {name: item.content for name, item in self.experiments.formulas.items()},
+            "observe": formulas,
             "log": request.is_logarithmic,
             "starts": request.starts,
             "seed": request.seed,
         }
 
-    def _arrays(self, point: Point, covariance: Array) -> Arrays:
+    def _arrays(self, inference: Inference) -> Arrays:
+        point = inference.near.point
         design, data, experiments = self.design, self.design.data, self.experiments
         t, curves = np.zeros((len(design.times), 0)), np.zeros((len(design.times), 0, len(experiments.formulas)))
-        with suppress(SolveError), design.simulators.one() as simulator, np.errstate(all="ignore"):
-            t, curves = Objective(design, simulator, lambda _: None).curves(point.values, CURVE_POINTS)
+        with design.simulators.one() as simulator, np.errstate(all="ignore"):
+            is_logarithmic, misfit = draws.law(inference, objective := Objective(design, simulator, lambda _: None))
+            with suppress(SolveError):
+                t, curves = objective.curves(point.values, CURVE_POINTS)
         return {
             **dict.fromkeys(("variable", "other_variable"), words(self.names)),
             "column": words(experiments.formulas),
@@ -187,7 +189,9 @@ class Plan:
             "estimate": point.values,
             "low": design.low,
             "high": design.high,
-            "covariance": covariance,
+            "covariance": inference.covariance,
+            "drawn_in_logarithm": is_logarithmic.astype(np.int8),
+            "misfit_of_draws": np.array([misfit]),
             "conditions": data.conditions,
             "t": data.t,
             "of_experiment": data.experiment,

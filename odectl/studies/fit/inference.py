@@ -15,13 +15,15 @@ from odectl.studies.fit.linear import Linearised
 from odectl.studies.fit.objective import Objective
 
 QUANTILE = 0.975
-CURVED = 0.2  # of an estimate: an interval that reaches so far may be bent, and a look is taken at
-BEYOND = 2  # times its reach
-FOLLOWING = 4  # steps of the other values, unless so many times the allowed rise is left after one:
-HOPELESS = 1.5
+CURVED = 0.2  # of an estimate: an interval that reaches so far may be bent
+BEYOND = 2  # times its reach, where a look is then taken
+FOLLOWING = 4  # steps, in which the other values adapt to that
+HOPELESS = 1.5  # times the allowed rise of the sum of squares: if so much would be left, they need not try
+UNEVEN, ENOUGH = 30, 4  # times the residuals of another column, where each has so many
 UNLIKELY = 1e-3  # a probability
 MOVED = 0.1  # standard errors, by which a tighter run may move the estimates
 SAME = 1e-7  # of the estimates: a move that is no news
+ROUNDINGS = 1e-15  # of them, the least standard error
 MOST_NAMED = 12
 
 
@@ -33,15 +35,26 @@ class Inference:
         if self.design.has_deviations:
             self.sigma, self.quantile = 1.0, float(ndtri(QUANTILE))
         elif freedom > 0:
-            self.sigma = max(np.sqrt(point.rss / freedom), near.noise / np.sqrt(len(point.residuals)))
-            self.quantile = float(stdtrit(freedom, QUANTILE))
+            self.sigma, self.quantile = np.sqrt(point.rss / freedom), float(stdtrit(freedom, QUANTILE))
         else:
             self.sigma = self.quantile = np.nan
-        known = np.where(self.ties.diagonal(), np.nan, 1)
-        self._for_unit_noise = near.covariance()
-        self.covariance = self.sigma**2 * self._for_unit_noise * known * known[:, None]
+        self._for_unit_noise, known = near.covariance(), np.where(self.ties.diagonal(), np.nan, 1)
+        self._by_the_data = self.sigma * known * np.sqrt(self._for_unit_noise.diagonal())
+        self._shifts, self._of_the_runs = self._check_the_runs()
+        # Exact data leave only the errors of the runs and of rounding.
+        least = self._shifts**2 + (ROUNDINGS * point.values) ** 2
+        self.covariance = (self.sigma**2 * self._for_unit_noise + np.diag(least)) * known * known[:, None]
         self.errors = np.sqrt(self.covariance.diagonal())
         self.reach = self.quantile * self.errors
+
+    def _check_the_runs(self) -> tuple[Array, list[str]]:
+        """How far tighter ones move the estimates, and the warnings about them."""
+        point = self.near.point
+        try:
+            tighter, warnings = self.objective.checked(point.values)
+        except SolveError as error:
+            return 0 * point.values, [f"A tighter run could not check the estimates: {error}"]
+        return abs(self._for_unit_noise @ ((tighter.residuals - point.residuals) @ point.jacobian)), warnings
 
     def figures(self) -> dict[str, Any]:
         """As the record has them."""
@@ -71,7 +84,7 @@ class Inference:
                 "standard errors cannot be trusted. A value may be running off, or the runs fail or jump nearby. Try "
                 "bounds, another start, or --starts 20."
             )
-        for check in (self._undetermined, self._bounds, self._wide, self._scatter, self._integration):
+        for check in (self._undetermined, self._bounds, self._wide, self._scatter, self._uneven, self._integration):
             yield from check()
 
     def _named(self, chosen: Array) -> str:
@@ -82,7 +95,7 @@ class Inference:
         if self.near.is_idle.any():
             yield (
                 f"The data do not determine {self._named(self.near.is_idle)}: near the estimates, no fitted value "
-                "depends on that. Fix it with --set, or try another start."
+                "depends on that. Fix it with --set, or try --starts 20."
             )
         while is_left.any():
             group = self.ties[is_left.argmax()]
@@ -106,9 +119,12 @@ class Inference:
     def _wide(self) -> Iterator[str]:
         values = self.near.point.values
         is_inside = (self.design.low < values) & (values < self.design.high)
-        if (is_wide := is_inside & (self.reach > abs(values))).any():
+        is_notable = self.reach > SAME * self._sizes()
+        if (is_wide := is_inside & is_notable & (self.reach > abs(values))).any():
             yield f"The data determine {self._named(is_wide)} poorly: the interval is wider than the estimate is large."
-        for j in np.flatnonzero(self.reach > CURVED * abs(values)).tolist() if self.near.has_converged else ():
+        for j in (
+            np.flatnonzero(is_notable & (self.reach > CURVED * abs(values))).tolist() if self.near.has_converged else ()
+        ):
             if sides := [side for side, sign in (("below", -1), ("above", 1)) if self._is_flat(j, sign)]:
                 yield (
                     f"The data determine {self.names[j]} less well than its interval says: values well "
@@ -138,7 +154,7 @@ class Inference:
         if not self.design.has_deviations:
             if self.freedom <= 0:
                 yield "There are no more observations than they determine, so nothing shows the size of their errors."
-        elif (sd != sd).any():
+        elif np.isnan(sd).any():
             yield "Only some observed columns have standard deviations. The others count as having 1."
         elif self.freedom > 0 and chdtrc(self.freedom, rss) < UNLIKELY:
             yield (
@@ -146,18 +162,27 @@ class Inference:
                 "Either those are too small, or the model is wrong; the standard errors are too small then."
             )
 
-    def _integration(self) -> Iterator[str]:
-        point = self.near.point
-        try:
-            tighter = self.objective.at(point.values, self.design.tight)
-        except SolveError as error:
-            yield f"A tighter run could not check the estimates: {error}"
+    def _uneven(self) -> Iterator[str]:
+        columns, counts = self.design.data.column, np.bincount(self.design.data.column)
+        if self.design.has_deviations or (counts >= ENOUGH).sum() < 2:
             return
-        yield from self.objective.suspicions
-        shifts = abs(self._for_unit_noise @ ((tighter.residuals - point.residuals) @ point.jacobian))
-        if (is_moved := (shifts > MOVED * self.errors) & (shifts > SAME * abs(point.values))).any():
-            share = (shifts / self.errors)[is_moved].max()
+        sizes = np.sqrt(np.bincount(columns, self.near.point.residuals**2) / counts.clip(1))[counts >= ENOUGH]
+        if sizes.max() > UNEVEN * max(sizes.min(), self.near.noise / UNEVEN):
             yield (
-                f"The error of the integration moves {self._named(is_moved)} by up to {share:.2g} standard errors. "
-                "Tighten --rtol and --atol."
+                "The residuals of one column are far larger than those of another, yet all count as having one size "
+                "of noise, so the standard errors are off. Give NAME_sd columns, or --log."
             )
+
+    def _integration(self) -> Iterator[str]:
+        yield from self._of_the_runs
+        shifts, errors = self._shifts, self._by_the_data
+        if (is_moved := (shifts > MOVED * errors) & (shifts > SAME * self._sizes())).any():
+            yield (
+                f"The error of the integration moves {self._named(is_moved)} by up to "
+                f"{(shifts / errors)[is_moved].max():.2g} standard errors. Tighten --rtol and --atol."
+            )
+
+    def _sizes(self) -> Array:
+        """Of the values; of one that cannot be told from zero, at the start."""
+        values = abs(self.near.point.values)
+        return np.where(self.reach > values, np.maximum(values, self.design.sizes), values)

@@ -13,6 +13,7 @@ from odectl.studies.fit.objective import Design, Point
 BLURRED = 100  # times the Jacobian's accuracy: a singular value below that may be zero
 FINEST_SINGULAR, COARSEST_SINGULAR = 1e-11, 1e-3
 INVOLVED = 10  # times what the Jacobian's errors could put there, for a share in a direction that is not determined
+TIED = 1e-3  # the least correlation, in those directions, of two values that are named together
 NOISE = 10  # tolerances, in a fitted value
 CONVERGED = 1e-3  # of the residuals' norm, for the part that a step could still remove (Bates and Watts)
 
@@ -33,7 +34,8 @@ class Linearised:
         sizes = design.weights * (1 if design.is_logarithmic else point.fitted)
         self.noise = NOISE * design.job.settings.rtol * math.sqrt(sizes.dot(sizes))  # in the residuals' norm
         lengths = np.sqrt((jacobian * jacobian).sum(axis=0))
-        self.is_idle = lengths * np.maximum(abs(values), design.sizes) <= self.noise / NOISE
+        effects = abs(jacobian) * np.maximum(abs(values), design.sizes)
+        self.is_idle = (effects <= design.job.settings.rtol * abs(sizes)[:, None]).all(axis=0)
         self.scales = 1 / np.where(self.is_idle, np.inf, lengths)
         self.is_held = held(point, design)
         self.singular, self.right = singular, right = self._decomposed(self.scales)
@@ -72,7 +74,7 @@ class Linearised:
         least = min(INVOLVED * self.blur / BLURRED / self.singular.min(initial=1), COARSEST_SINGULAR)
         shares = np.sqrt(abs(unseen.diagonal()))
         is_loose = shares > max(least, np.sqrt(BLURRED * np.finfo(float).eps))
-        return np.outer(is_loose, is_loose) & (abs(unseen) > COARSEST_SINGULAR * np.outer(shares, shares))
+        return np.outer(is_loose, is_loose) & (abs(unseen) > TIED * np.outer(shares, shares))
 
     def covariance(self) -> Array:
         """For residuals of variance 1. It holds for the values that are tied to none."""

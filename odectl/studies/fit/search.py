@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares, leastsq
@@ -21,6 +22,7 @@ from odectl.studies.fit.objective import Objective, Point
 SETTLED = 1e-5  # of the sum of squares, in a step; the rest is left to `_polished`
 EVALUATIONS, FOR_EACH_VALUE = 200, 30  # in one call of an optimiser
 ROUNDS = 4  # of such calls, at the full tolerance
+NUDGE = 1e-3  # of a value
 REJECTED = 10  # times the start's norm, for the residuals where a run fails
 POLISHED, POLISHES = 2e-7, 30  # of the residuals' norm, for what a step could gain
 
@@ -28,29 +30,44 @@ POLISHED, POLISHES = 2e-7, 30  # of the residuals' norm, for what a step could g
 def search(objective: Objective, start: Point) -> Linearised:
     """The next way is tried only if the last has not ended in a minimum that the data determine."""
     best: Linearised | None = None
-    for way in _ways(objective, start):
-        with hushed():
-            found = _finished(objective, way() or start)
-        if best is None or found.point.rss < (1 - SETTLED) * best.point.rss - best.noise**2:
-            best = found
-        if best.has_converged and best.rank == len(start.values):
-            break
+    with hushed():
+        for way in _ways(start):
+            best = _better(best, _finished(objective, way(objective, start) or start))
+            if (best.is_idle | best.is_held).any() and (nudged := _nudged(objective, best)):
+                best = _better(best, _finished(objective, next(_ways(nudged))(objective, nudged) or nudged))
+            if best.has_converged and best.rank == len(start.values):
+                break
     assert best
     return best
 
 
-def _ways(objective: Objective, start: Point) -> Iterator[Callable[[], Point | None]]:
-    """Most steps are far from the minimum, where rough runs will do."""
-    rough = objective.design.rough
+def _better(old: Linearised | None, new: Linearised) -> Linearised:
+    return new if old is None or new.point.rss < (1 - SETTLED) * old.point.rss - old.noise**2 else old
 
-    def roughly(by_factors: bool) -> Point | None:
-        point = _within_bounds(objective, start, by_factors, rough)
-        return point if rough == 1 else objective.tried(point.values)
 
+def _ways(start: Point) -> Iterator[Callable[[Objective, Point], Point | None]]:
     if start.values.all():  # Rates and amounts differ by factors. The first steps change none by more than e
-        yield lambda: roughly(True)
-    yield lambda: roughly(False)
-    yield lambda: _reflective(objective, start)
+        yield partial(_roughly, by_factors=True)
+    yield partial(_roughly, by_factors=False)
+    yield _reflective
+
+
+def _roughly(objective: Objective, start: Point, by_factors: bool) -> Point | None:
+    """Most steps are far from the minimum, where rough runs will do."""
+    point = _within_bounds(objective, start, by_factors, rough := objective.design.rough)
+    return point if rough == 1 else objective.tried(point.values)
+
+
+def _nudged(objective: Objective, near: Linearised) -> Point | None:
+    """A point just beside it, if that is better. A slope says nothing on a saddle, or at the kink of a zero lag."""
+    design, values = objective.design, near.point.values
+    steps = NUDGE * np.minimum(np.where(values != 0, abs(values), design.sizes), design.high - design.low)
+    steps = np.where(values + steps > design.high, -steps, steps)
+    doubtful = near.is_idle | near.is_held
+    for chosen in [doubtful, *np.eye(len(values), dtype=bool)[doubtful & (doubtful.sum() > 1) & (values == 0)]]:
+        if (point := objective.tried(values + chosen * steps)) and point.rss < near.point.rss - near.noise**2:
+            return point
+    return None
 
 
 def _finished(objective: Objective, point: Point) -> Linearised:

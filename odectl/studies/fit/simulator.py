@@ -14,7 +14,7 @@ from odectl.errors import ProblemError, SolveError
 from odectl.expr.graph import Graph, copied
 from odectl.integrate.driver import Driver
 from odectl.integrate.outcome import COMPLETE
-from odectl.kernel import Array, Record
+from odectl.kernel import Array, Real, Record
 from odectl.model.model import Expressions
 from odectl.model.names import Key
 from odectl.model.settings import Grid, Rows
@@ -26,17 +26,24 @@ from odectl.solver.integration import Integration, first_budget
 from odectl.solver.integrator import Integrator
 from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
-from odectl.solver.preparation import job_for, without_tangents
+from odectl.solver.preparation import job_for
 from odectl.solver.recorder import Recorder
+from odectl.solver.variables import why_no_tangents
 from odectl.studies.compiled.kernels import Values
 from odectl.studies.questions import Question
 from odectl.studies.task import Task
 
+TIMES, MOST_STEPS, LOOSENESS = range(3)  # what a run is asked; in one array, which is quicker to set
 NOT_FINITE, TOO_EARLY = 1, 2
 FAULTS = {
     NOT_FINITE: "a parameter or an initial value is not finite, or has no finite derivative.",
     TOO_EARLY: "the span starts after the first observation.",
 }
+
+
+class RunFailure(SolveError):
+    def __init__(self) -> None:
+        super().__init__("the run fails.")
 
 
 class Simulators:
@@ -57,7 +64,7 @@ class Simulators:
         observed = [(Item(f"{name}, as observed", ""), item) for name, item in formulas.items()]
         layer = question.layer | {"columns": Item((*(own.pairs("columns") if own else ()), *observed), "--observe")}
         self.plain = plain = job_for(constants, layer)
-        self.obstacle = without_tangents(plain)
+        self.obstacle = why_no_tangents(plain)
         task = Task.of(constants, layer, [*free, *conditions], variables=() if self.obstacle else tuple(free))
         nodes = copied(task.job.settings.columns.nodes[-len(formulas) :], Graph())
         if tangents := task.job.model.dynamics.tangents:
@@ -82,24 +89,31 @@ class Simulators:
 
 
 class Opening(Record):
-    """Makes the state ready for a run. `asked` has its count of times, its most steps, and its looseness."""
+    """Makes the state ready for a run."""
+
+    rtol: Real = 0.0
+    direction: Real = 1.0
 
     def __init__(self, values: Values, driver: Driver, job: Job) -> None:
         settings = job.settings
         self.values, self.driver, self.state, self.budget = values, driver, driver.method.state, first_budget(job)
         self.times, self.asked = np.zeros(settings.grid.count), np.array([1.0, 1.0, 1.0])
-        self.tolerances = np.append([settings.rtol, settings.end - settings.start], settings.atol)
+        self.rtol, self.atol, self.direction = (
+            settings.rtol,
+            settings.atol.copy(),
+            np.sign(settings.end - settings.start),
+        )
 
     def begin(self) -> int:
         """Returns the number of a fault."""
-        values, request, count = self.values, self.state.request, int(self.asked[0])
+        values, request, count = self.values, self.state.request, int(self.asked[TIMES])
         if not values.work_out():
             return NOT_FINITE
-        if (self.times[0] - values.span[0]) * self.tolerances[1] < 0:
+        if (self.times[0] - values.span[0]) * self.direction < 0:
             return TOO_EARLY
-        rtol, atol = self.asked[2] * self.tolerances[0], self.asked[2] * self.tolerances[2:]
+        rtol, atol = self.asked[LOOSENESS] * self.rtol, self.asked[LOOSENESS] * self.atol
         request.load_member(values.span[0], self.times[count - 1], rtol, atol)
-        request.load_rows(self.times, count, int(self.asked[1]))
+        request.load_rows(self.times, count, int(self.asked[MOST_STEPS]))
         self.state.position.restore(values.span[0], values.initial, values.parameters)
         self.state.budget.grant(self.budget)
         self.driver.begin_anew()
@@ -132,11 +146,8 @@ class Simulator:
     def rows(self, given: Array, times: Array, most_steps: int, looseness: float = 1.0) -> Array:
         """The times are in the order of the run, and `looseness` is a factor on the tolerances. Raises SolveError."""
         integration, opening = self.integration, self.opening
-        self.values.given[:], opening.times[: len(times)], opening.asked[:] = (
-            given,
-            times,
-            (len(times), most_steps, looseness),
-        )
+        self.values.given[:], opening.times[: len(times)] = given, times
+        opening.asked[:] = len(times), most_steps, looseness
         if fault := self.code("begin"):
             raise SolveError(FAULTS[fault])
         if self.needs_python:
@@ -149,7 +160,7 @@ class Simulator:
             integration.go_on()
         rows = np.concatenate(self.kept)[: len(times)]
         if integration.outcome not in COMPLETE or not np.array_equal(rows[:, 0], times):
-            raise Failure(self)
+            raise RunFailure
         return rows[:, 1:]
 
     def _prepare_in_python(self) -> None:
@@ -162,22 +173,14 @@ class Simulator:
         self.state.request.load_timetables(timetables.period, timetables.window, timetables.times)
         self.state.position.restore(self.values.span[0], initial, self.values.parameters)
 
+    def why_it_failed(self) -> str:
+        """The last run. Finding the words takes longer than most runs do."""
+        stats = Recorder(self.job).snapshot(self.integration).stats
+        return f"{stats.message}{' There are observations after that.' * stats.is_complete}"
+
     def suspicions(self) -> list[str]:
         """Of the last run."""
         if not self.is_suspect:
             return []
         ended = self.integration.as_one_of(replace(self.job, initial=self.values.initial))
         return [*suspicions.of_steps(ended), *suspicions.of_whole(ended)]
-
-
-class Failure(SolveError):
-    """Its words are found only if they are asked for, and must be so before the next run."""
-
-    def __init__(self, simulator: Simulator) -> None:
-        super().__init__("")
-        self.simulator = simulator
-
-    def __str__(self) -> str:
-        simulator = self.simulator
-        stats = Recorder(simulator.job).snapshot(simulator.integration).stats
-        return f"{stats.message}{' There are observations after that.' * stats.is_complete}"

@@ -1,12 +1,12 @@
-"""Searches from many starts, side by side, and the minima that they end in."""
+"""Searches from many starts, side by side."""
 
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from odectl.kernel import Array
 from odectl.results.sweep_record import Part
 from odectl.solver.job import Job
 from odectl.solver.monitor import Monitor
-from odectl.studies.fit.inference import Inference
 from odectl.studies.fit.objective import Design, Objective
 from odectl.studies.fit.search import search
 
@@ -23,7 +22,20 @@ OPEN_SIDE = 100  # times the problem's own value, where a bound is missing; or s
 DECADES = 6  # below its other end, for a range that begins at zero
 WORTH_PROCESSES = 3.0  # seconds of work. They take one to start, and threads wait for each other in Python
 SAME_RSS = 1e-4  # relative
-SAME_PLACE = 0.5  # standard errors
+
+
+class Ends(NamedTuple):
+    """By start."""
+
+    values: Array
+    rss: Array
+    has_converged: Array
+    evaluations: Array
+
+    @property
+    def best(self) -> int:
+        """Of equal ones the first, so that the problem's own start wins a tie."""
+        return int((self.rss <= (1 + SAME_RSS) * self.rss.min()).argmax())
 
 
 def drawn(design: Design, count: int, seed: int) -> Array:
@@ -71,7 +83,7 @@ class Searches(NamedTuple):
                         near = search(objective, start)
                         ends[k], rss[k], has_converged[k] = near.point.values, near.point.rss, near.has_converged
                 seconds[k], evaluations[k] = perf_counter() - began, objective.evaluations
-        return {"ends": ends, "rss": rss, "converged": has_converged, "seconds": seconds, "evaluations": evaluations}
+        return Ends(ends, rss, has_converged, evaluations)._asdict() | {"seconds": seconds}
 
 
 def searched(
@@ -81,8 +93,8 @@ def searched(
     jobs: int | None,
     scheduler: str | None,
     progress: Callable[[float, str], None],
-) -> Part:
-    """By start. The first is the problem's own, which shows what a search costs."""
+) -> Ends:
+    """The first start is the problem's own, which shows what a search costs."""
     from odectl.studies.dispatch import finished_batches, pool
 
     starts, task, monitor = np.vstack([design.start, drawn(design, count - 1, seed)]), Searches(design), Monitor()
@@ -93,44 +105,4 @@ def searched(
         for (first, _), part in batches:
             parts[first], done, least = part, done + len(part["rss"]), min(least, *part["rss"])
             progress(done / count, f"{done}/{count} starts, least rss {least:.8g}")
-    return {key: np.concatenate([parts[first][key] for first in sorted(parts)]) for key in parts[0]}
-
-
-def minima(found: Part, inference: Inference) -> list[dict[str, Any]]:
-    """The best first. Values that the data do not determine tell no two apart."""
-    kept, noise = list[dict[str, Any]](), inference.near.noise
-    for k in (k for k in found["rss"].argsort(kind="stable").tolist() if found["converged"][k]):
-        rss, end = float(found["rss"][k]), found["ends"][k]
-        for other in kept:
-            is_level = rss - other["rss"] <= SAME_RSS * rss + noise**2
-            is_apart = other["rss"] <= _as_good(inference) and _are_apart(end, other["estimates"], inference)
-            if is_level and not is_apart:
-                other["starts"] += 1
-                break
-        else:
-            kept.append({"rss": rss, "starts": 1, "estimates": dict(zip(inference.names, end.tolist(), strict=True))})
-    return kept
-
-
-def _as_good(inference: Inference) -> float:
-    """The sum of squares up to which a fit is as likely as the ends of the intervals."""
-    return inference.near.point.rss + (inference.quantile * inference.sigma) ** 2
-
-
-def _are_apart(end: Array, estimates: dict[str, float], inference: Inference) -> bool:
-    return bool((abs(end - list(estimates.values())) > SAME_PLACE * inference.errors + SAME_RSS * abs(end)).any())
-
-
-def warnings(found: Part, kept: list[dict[str, Any]], inference: Inference) -> Iterator[str]:
-    count = len(found["rss"])
-    if len(kept) > 1:
-        (best, second), starts = kept[:2], kept[0]["starts"]
-        yield (
-            f"The starts ended in {len(kept)} different minima. {starts} of {count} found the best, with rss "
-            f"{best['rss']:.6g}; the next has {second['rss']:.6g}.{' More starts may find a better.' * (starts == 1)}"
-        )
-        if second["rss"] <= _as_good(inference):
-            values = ", ".join(f"{name} = {x:.6g}" for name, x in second["estimates"].items())
-            yield f"Another minimum fits about as well, so the data do not determine which is right: {values}."
-    if lost := count - int(found["converged"].sum()):
-        yield f"{lost} of {count} starts led to no minimum: their runs failed, or their searches did not converge."
+    return Ends(*(np.concatenate([parts[first][key] for first in sorted(parts)]) for key in Ends._fields))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -13,7 +14,7 @@ import numpy as np
 from odectl.errors import Place, ProblemError, SolveError
 from odectl.expr.graph import TIME
 from odectl.kernel import Array
-from odectl.model.model import Model, listed
+from odectl.model.model import MOST_NAMED, Model, listed
 from odectl.model.names import Key
 from odectl.readers import layers
 from odectl.readers.constants import Constants
@@ -23,9 +24,8 @@ from odectl.readers.numbers import split_list
 from odectl.readers.variables import AT_THE_START, varied_key
 from odectl.results.answer import Arrays, words
 from odectl.results.answers import Steady
-from odectl.results.files import check_target
 from odectl.solver.preparation import job_for
-from odectl.studies.questions import Question
+from odectl.studies.questions import Question, answered
 from odectl.studies.steady.balance import Balance
 from odectl.studies.steady.branch import Branch
 from odectl.studies.steady.finding import Finder
@@ -34,7 +34,8 @@ from odectl.studies.steady.modes import Modes
 from odectl.studies.steady.rates import Rates
 from odectl.studies.task import Task
 
-MOST_NAMED = 5  # events
+STRAY_POINTS = 3  # of a branch, that may be in doubt only since they are next to a special one
+VAGUE = 1e-3  # of an eigenvalue, for its noise
 
 
 def steady(
@@ -44,12 +45,7 @@ def steady(
 
     Other keywords are those of the command. Raises ProblemError for bad input, and SolveError if there is none.
     """
-    plan = Plan(problem, vary, config, settings)
-    check_target(out)
-    result = plan.run()
-    if out is not None:
-        result.save(out)
-    return result
+    return answered(Plan(problem, vary, config, settings).run, out)
 
 
 def _without_events(model: Model) -> Model:
@@ -79,74 +75,78 @@ class Plan:
         self.plain = plain = job_for(constants, layer)
         _require_autonomous(plain.model)
         keys, self.ends = _range(vary, constants)
-        self.names, self.warnings = list(map(str, keys)), [*question.remarks, *plain.origin.warnings]
-        if acting := [x.names[0] for x in plain.model.dynamics.events if x.states.nodes or x.parameters.nodes]:
-            names = listed(acting[:MOST_NAMED], len(acting))
-            self.warnings.append(f"Events ({names}) are left out: these are steady states of the equations alone.")
-        if plain.settings.nonnegative:
-            self.warnings.append("`nonnegative` is left out: a state that only it would hold at zero is not steady.")
-        self.warnings += [
-            f"{x} is varied, so the value that is set for it is not used." for x in self.names if x in question.given
-        ]
+        self.names = list(map(str, keys))
+        self.warnings = [*question.remarks, *plain.origin.warnings, *self._left_out()]
         still = Constants(replace(constants.problem, transform=_without_events), constants.arithmetic)
-        layer = {key: item for key, item in layer.items() if key != "nonnegative"} | {"until": Item("1", "")}
-        job = Task.of(still, layer, keys).job if keys else job_for(still, layer)
+        layer = {key: item for key, item in layer.items() if key != "nonnegative"}
+        job = Task.of(still, layer | {"until": Item("1", "")}, keys).job
         self.job = job.with_settings(start=plain.settings.start, end=plain.settings.end)
+
+    def _left_out(self) -> Iterator[str]:
+        events, settings = self.plain.model.dynamics.events, self.plain.settings
+        if acting := [x.names[0] for x in events if x.states.nodes or x.parameters.nodes or x.stop]:
+            names = listed(acting[:MOST_NAMED], len(acting))
+            yield f"Events ({names}) are left out: these are steady states of the equations alone."
+        if settings.nonnegative:
+            yield "`nonnegative` is left out: a state that only it would hold at zero is not steady."
+        if settings.end < settings.start:
+            yield "The span runs backward. Stability, and where the solution settles, are for time that runs forward."
+        for name in self.question.given.keys() & self.names:
+            yield f"{name} is varied, so the value that is set for it is not used."
 
     def run(self, progress: Callable[[float], None] = lambda share: None) -> Steady:
         with np.errstate(all="ignore"):
-            self.balance = Balance(Rates(self.job.model, self.job.settings.columns.nodes), self.ends)
-            records = list(self._branches(progress) if self.names else self._single())
+            balance = Balance(Rates(self.job.setup, self.job.settings.columns.nodes), self.ends)
+            records = list(self._branches(balance, progress) if self.names else self._single(balance))
         records[0]["warnings"][:0] = dict.fromkeys(self.warnings)
         settings = self.question.settings(self.plain) | {"vary": {name: self.ends.tolist() for name in self.names}}
         model, text = self.job.model, self.job.origin.text
         return Steady(records, text, settings, model.time, model.stored_tables, partial(_arrays, records))
 
-    def _single(self) -> Iterator[dict[str, Any]]:
-        found = Finder(self.balance, self.job).steady_states()
+    def _single(self, balance: Balance) -> Iterator[dict[str, Any]]:
+        found = Finder(balance, self.job).steady_states()
         if len(found) > 1:
-            first = "The first" if found[0].is_reached else "The second"
-            self.warnings.append(
-                f"There are several steady states. {first} of these two is where the run settles, and the other is "
-                "what Newton's method finds from the initial values. Other initial values may find more."
-            )
+            self.warnings.append("There are several steady states, and other initial values may find more than these.")
         for each in found:
-            yield self._record(each.y, each.modes) | {"reached": each.is_reached, "warnings": list(_doubts(each.modes))}
+            doubts = list(_doubts(each.modes))
+            yield self._record(balance, each.y, each.modes) | {"reached": each.is_reached, "warnings": doubts}
 
-    def _branches(self, progress: Callable[[float], None]) -> Iterator[dict[str, Any]]:
+    def _branches(self, balance: Balance, progress: Callable[[float], None]) -> Iterator[dict[str, Any]]:
         """From the first end; and from the other, if that branch does not lead there."""
-        (name,), balance, count, failures = self.names, self.balance, 0, list[SolveError]()
+        (name,), count, failures = self.names, 0, list[SolveError]()
         for first, last in (self.ends.tolist(), self.ends[::-1].tolist()):
-            balance.take(np.array([first]))
             try:
-                branch = Branch(balance, Finder(balance, self.job).steady_states()[0].y, name, first, last)
-                for point in branch.points():
-                    balance.take(point.place[-1:])
-                    record = self._record(point.place[:-1], point.modes) | {"kind": point.kind, "branch": count}
-                    yield record | {"stable": record["stable"] and not point.kind}
-                    self.warnings += [] if point.modes.is_sure else [NOT_SURE]
-                    progress((point.place[-1] - first) / (last - first))
+                start = Finder(balance.at(np.array([first])), self.job).steady_states()[0]
+                branch = Branch(balance, start.y, name, first, last)
             except SolveError as error:
                 failures.append(error)
-                self.warnings.append(f"At {name} = {first:g}, {error}")
+                self.warnings.append(f"No steady state was found at {name} = {first:g}.")
                 continue
+            doubts = Counter[str]()
+            for point in branch.points():
+                record = self._record(point.balance, point.place[:-1], point.modes)
+                yield record | {"kind": point.kind, "branch": count, "stable": record["stable"] and not point.kind}
+                doubts.update(() if point.kind else _doubts(point.modes))
+                progress((point.place[-1] - first) / (last - first))
             self.warnings += branch.warnings
+            self.warnings += [f"At {k} points of the branch: {text}" for text, k in doubts.items() if k > STRAY_POINTS]
             if point.place[-1] == last:
                 return
             count += 1
         if not count:
             raise SolveError(f"no branch leads from either end. At {name} = {self.ends[0]:g}, {failures[0]}")
 
-    def _record(self, y: Array, found: Modes) -> dict[str, Any]:
-        balance, job = self.balance, self.job
+    def _record(self, balance: Balance, y: Array, found: Modes) -> dict[str, Any]:
+        job = self.job
         return {
             "status": "ok",
             "problem": job.origin.name,
-            "varied": dict(zip(self.names, balance.varied.tolist(), strict=True)),
+            "varied": dict(zip(self.names, np.asarray(balance.rates.setup.varied).tolist(), strict=True)),
             "final": job.by_state(y + 0.0),
             "columns": dict(zip(job.settings.columns.labels, balance.rates.columns(y).tolist(), strict=True)),
             "eigenvalues": np.column_stack([found.values.real, found.values.imag + 0.0]).tolist(),
             "stable": found.is_stable,
+            "undecided": found.is_undecided,
             "kind": None,
             "branch": None,
             "reached": None,
@@ -156,22 +156,23 @@ class Plan:
         }
 
 
-NOT_SURE = (
-    "These are the eigenvalues nearest to the right end of the real axis. One with a large imaginary part could lie "
-    "further right, so the verdict on stability is not proven."
-)
-
-
 def _doubts(found: Modes) -> Iterator[str]:
     if np.isnan(found.values).any():
         yield "No eigenvalues could be found: the rates may have no derivative here. Its stability is not known."
         return
+    if found.is_one_sided:
+        yield "It lies on a switch, and the eigenvalues are those of the less stable side. They are only a guide."
     if found.is_singular:
-        yield "An eigenvalue is zero: this steady state is a multiple one, or one of a whole family."
-    if found.is_marginal:
-        yield "No eigenvalue has a positive real part, but one has zero. They do not decide whether it is stable."
+        yield "An eigenvalue cannot be told from zero: this steady state is a multiple one, or one of a whole family."
+    if found.is_undecided:
+        yield "The largest real part cannot be told from zero, so the eigenvalues do not decide whether it is stable."
+    elif len(found.values) and found.noise[0] > VAGUE * abs(found.values[0]):
+        yield "The eigenvalues are so sensitive to rounding that the first has three sure digits at most."
     if not found.is_sure:
-        yield NOT_SURE
+        yield (
+            "These are the eigenvalues nearest to the right end of the real axis. One with a large imaginary part "
+            "could lie further right, so stability is not proven, and Hopf points may be missed."
+        )
 
 
 def _require_autonomous(model: Model) -> None:

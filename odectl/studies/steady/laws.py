@@ -13,6 +13,7 @@ from odectl.studies.steady.rates import Rates
 
 SPREAD = (1, 1, 30, 1 / 30, 1e3, -1)  # of the states' sizes, for the samples: a rate may be zero in a whole region
 LEAK = 1e-13  # of its terms: less than that is rounding
+FEIGNED = 1e-4  # of a state's terms in a law, left over
 SOUND = 1e-4  # of a row's largest entry, for a pivot
 NOISE, NEARLY_WHOLE = 1e-11, 1e-5  # in a coefficient
 FIRST_BLOCK, MOST_LAWS = 4, 256  # of a large system
@@ -24,7 +25,10 @@ def laws(rates: Rates, sizes: Array) -> Array:
     """Each has a large state of its own, so that no small total is the difference of large ones."""
     generator, n = np.random.default_rng(0), rates.n
     points = [spread * sizes * generator.uniform(0.5, 1.5, n) for spread in SPREAD]
-    slopes, values = list(map(rates.finite_slopes, points)), np.column_stack([rates.values(y)[:n] for y in points])
+    slopes, values = (
+        [rates.slopes(y)[0].where_finite() for y in points],
+        np.column_stack([rates.values(y)[:n] for y in points]),
+    )
     values = np.where(finite(values), values, 0)
     terms = sum(x.magnitudes().times(abs(y)) for x, y in zip(slopes[:2], points, strict=False)) + abs(values[:, 0])
     weights = 1 / np.where(terms > 0, terms, 1)
@@ -34,7 +38,9 @@ def laws(rates: Rates, sizes: Array) -> Array:
     norms = np.linalg.norm(abs(sums) + np.where(finite(noise), noise, 0), axis=0)
     sums /= np.where(norms > 0, norms, 1)
     found = _among(np.eye(n), [x.dense() for x in matrices], sums) if n <= MOST_DENSE else _of_large(matrices, sums)
-    return np.array([_whole(law, slopes) for law in _in_echelon(found * rates.mass, weights, sizes)]).reshape(-1, n)
+    candidates = (_whole(law, slopes) for law in _in_echelon(found * rates.mass, weights, sizes))
+    # A flow along a long chain feigns a law, which holds but for its smallest terms.
+    return np.array([law for law in candidates if rates.has_constraints or _holds(law, slopes, FEIGNED)]).reshape(-1, n)
 
 
 def _with_unit_columns(matrix: Matrix) -> Matrix:
@@ -85,13 +91,19 @@ def _in_echelon(rows: Array, weights: Array, sizes: Array) -> Array:
 def _whole(law: Array, slopes: Sequence[Matrix]) -> Array:
     """With whole numbers where it has nearly such, if it holds with them."""
     rounded = np.where(abs(law - law.round()) < NEARLY_WHOLE * abs(law), law.round(), law)
-    terms = [(x.columns, x.values * rounded[x.rows]) for x in slopes]
-    holds = all((abs(np.bincount(at, x)) <= LEAK * np.bincount(at, abs(x))).all() for at, x in terms)
-    return rounded if holds else law
+    return rounded if _holds(rounded, slopes, LEAK) else law
+
+
+def _holds(law: Array, slopes: Sequence[Matrix], share: float) -> bool:
+    """For each state, to that share of the terms."""
+    terms = [(x.columns, x.values * law[x.rows]) for x in slopes]
+    return all((abs(np.bincount(at, x)) <= share * np.bincount(at, abs(x))).all() for at, x in terms)
 
 
 def named(law: Array, states: Sequence[str]) -> str:
-    own = np.flatnonzero(law).tolist()
-    terms = [f"{'-' if law[i] < 0 else '+'} {f'{abs(law[i]):.10g}*' * bool(abs(law[i]) != 1)}{states[i]}" for i in own]
+    own, terms = np.flatnonzero(law).tolist(), []
+    for i in own[:MOST_TERMS]:
+        factor = f"{abs(law[i]):.10g}*"
+        terms.append(f"{'-' if law[i] < 0 else '+'} {'' if factor == '1*' else factor}{states[i]}")
     more = f" and {len(own) - MOST_TERMS} more terms" * (len(own) > MOST_TERMS)
-    return " ".join(terms[:MOST_TERMS]).removeprefix("+ ") + more
+    return " ".join(terms).removeprefix("+ ") + more

@@ -34,6 +34,9 @@ class Matrix(NamedTuple):
     def times(self, vector: Array) -> Array:
         return np.bincount(self.rows, self.values * vector[self.columns], self.size)
 
+    def where_finite(self) -> Matrix:
+        return self._replace(values=np.where(np.isfinite(self.values), self.values, 0))
+
     def magnitudes(self) -> Matrix:
         return self._replace(values=abs(self.values))
 
@@ -54,7 +57,7 @@ class Matrix(NamedTuple):
         sums = self.magnitudes().times(scales)
         weights = 1 / np.where(sums > 0, sums, 1)
         scaled = self._replace(values=self.values * weights[self.rows] * scales[self.columns])
-        solve = scaled._dense_solver() if self.size <= 2 * MOST_DENSE else scaled._sparse_solver()
+        solve = scaled._dense_solver() if self.size <= MOST_DENSE else scaled._sparse_solver()
         return lambda right: scales * solve(weights * right)
 
     def _dense_solver(self) -> Callable[[Array], Array]:
@@ -74,4 +77,4 @@ class Matrix(NamedTuple):
         try:
             return splu(self.sparse()).solve
         except RuntimeError:
-            return splu(self.with_diagonal(np.full(self.size, -NUDGE * np.pi)).sparse()).solve
+            return splu(self.with_diagonal(np.full(self.size, -NUDGE)).sparse()).solve

@@ -23,16 +23,17 @@ def root(balance: Balance, y: Array, is_positive: bool) -> Array | None:
     for _ in range(ITERATIONS):
         if not finite(residuals).all():
             return None
-        if ((rounded := np.where(abs(y) < VANISHED * sizes, 0, y)) != y).any() and _is_root(balance, rounded):
+        if ((rounded := np.where(abs(y) < VANISHED * sizes, 0, y)) != y).any() and balance.is_root(rounded):
             return rounded
         scales = np.maximum(abs(y), SMALL * sizes)
-        matrix, unknowns = balance.system(y, scales)
+        # Once the large states have converged, the small ones get their own sizes, and so their own digits.
+        matrix, unknowns = balance.system(y, np.maximum(abs(y), SMALL ** (1 + stalls) * sizes))
         solve = matrix.solver(unknowns)
         step = -solve(residuals)[:n]
         if not (length := abs(step / scales).max()) < np.inf:
             return None
         if balance.is_met(y, residuals):
-            return None if length > NEAR else y + step if _is_root(balance, y + step) else y
+            return None if length > NEAR else y + step if balance.is_root(y + step) else y
         if (stalls := stalls + (length < STALLED)) == STALLS:
             terms = matrix.magnitudes().times(np.append(scales, 0 * unknowns[n:]))
             return y if (abs(residuals) <= IMBALANCE * terms).all() else None
@@ -46,10 +47,6 @@ def root(balance: Balance, y: Array, is_positive: bool) -> Array | None:
                 return None
         y = new
     return None
-
-
-def _is_root(balance: Balance, y: Array) -> bool:
-    return balance.is_met(y, balance.residuals(y))
 
 
 def _is_shorter(next_step: Array, step: Array, scales: Array, damping: float) -> bool:
