@@ -22,6 +22,7 @@ PROBE = 1e-6  # of the state: small enough to be linear, large enough to stand o
 FEWEST_ROUNDS, MOST_ROUNDS, STEPS_A_ROUND = 5, 50, 32
 MUCH = 1 / 4  # of all steps, for what holds a run back
 FALLING_HOPE = 0.3  # of a falling pace, for the rest of the run
+TANGENTS_GROWN = 200  # steps. The first ones are short while tangents grow from zero, however stiff the problem
 
 
 class Health(Record):
@@ -32,6 +33,7 @@ class Health(Record):
         self.counters, self.cells, self.symptoms = state.counters, state.cells, state.symptoms
         self.levels, self.pattern = state.levels, 2 * (patternless(system.n) - 1)
         self.probe, self.f, self.moved = (system.arithmetic.zeros(system.n) for _ in range(3))
+        self.has_tangents = state.sizes.directions > 0
 
     def begin(self) -> None:
         symptoms, steps = self.symptoms, self.counters.ns
@@ -76,7 +78,8 @@ class Health(Record):
     def _is_misfit(self, waited: int) -> bool:
         method, h = self.method, abs(self.stepping.h)
         if method.stiff:
-            return self.request.automatic and h * self._spectral_radius() < CALM
+            is_early = self.has_tangents and self.counters.ns < TANGENTS_GROWN
+            return self.request.automatic and not is_early and h * self._spectral_radius() < CALM
         if self.request.automatic and self._hovers():
             return True
         if not (self.policy.controls_error and method.stability_interval() > 0 and method.may_be_stiff()):
