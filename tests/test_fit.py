@@ -91,7 +91,7 @@ def test_the_intervals_cover_the_truth():
 def test_experiments_with_stated_errors(log):
     t, dose = np.tile([4, 1, 1, 12, 0.5, 24], 2), np.repeat([200, 50], 6)
     sd = 0.05 * (exact := oral(t, dose, 1.4, 0.12, 19))
-    data = {"hour": t, "dose": dose, "c": (c := noisy(exact, sd)), "c_sd": sd}
+    data = {"hour": t, "dose": dose, "c": (c := noisy(exact, sd)), "C Sd": sd}
     fit = odectl.fit(ORAL, pandas.DataFrame(data), "ka,ke,V", time="hour", observe={"c": "body/V"}, log=log)
     assert (fit.experiments, fit.observations, fit.warnings) == (2, 12, [])
     agrees_with_scipy(

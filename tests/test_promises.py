@@ -15,8 +15,9 @@ STORED = Path(__file__).parent / "format1"
 SHARED = """--method -m --tol --rtol --atol --step --h0 --hmax --policy --max-steps --digits --option --set --until
 --every --points --save --config --format """
 WRITING = "--out -o --no-out --plot --quiet -q "
+ASKING = WRITING + "--method --tol --rtol --atol --hmax --max-steps --option --set --config --format "
 FLAGS = {
-    "solve": SHARED + WRITING + "--estimate --no-estimate --accuracy --checkpoint",
+    "solve": SHARED + WRITING + "--estimate --no-estimate --accuracy --checkpoint --sensitivity",
     "compare": SHARED + WRITING + "--from",
     "sweep": SHARED + WRITING + "--vary --from --jobs --scheduler --lanes --no-lanes",
     "check": SHARED,
@@ -26,6 +27,9 @@ FLAGS = {
     "plot": "--x --y --z --plot",
     "show": "--format",
     "resume": "--until --max-steps --estimate --no-estimate --out -o --checkpoint --plot --format --quiet",
+    "fit": ASKING + "--data --free --time --observe --log --starts --seed --jobs --scheduler",
+    "steady": ASKING + "--vary --column",
+    "lyapunov": ASKING + "--count --skip --until",
     "methods": "--option --format",
     "problems": "--format",
 }
@@ -82,6 +86,18 @@ def test_results_of_format_1_open_whole():
     assert digits.y_digits[-1, 0].startswith("5.4030230586813971740093660")
     assert sweep.y[:, -1, 0] == pytest.approx([math.cos(1), math.cos(2)]) and sweep.status.tolist() == ["ok", "ok"]
     assert [record["label"] for record in study] == ["dop853", "dop853"]
+
+
+def test_stored_answers_open_whole(cli):
+    names = ("fit", "steady", "lyapunov", "sensitivity")
+    fit, steady, spectrum, run = (odectl.read(STORED / f"{name}.h5") for name in names)
+    assert fit.estimates["k"] == pytest.approx(math.log(2)) and fit.to_pandas().fitted.tolist() == pytest.approx([2, 1])
+    assert steady.points[-1]["final"] == {"y": 0} and steady.to_pandas().leading_real.iloc[-1] == -2
+    assert spectrum.exponents == pytest.approx([-1]) and run["dy/dk"][-1] == pytest.approx(-8 * math.exp(-2))
+    for name in names:
+        assert (
+            cli("plot", STORED / f"{name}.h5", "--plot", "p.png").code == cli("show", STORED / f"{name}.h5").code == 0
+        )
 
 
 @pytest.mark.parametrize(

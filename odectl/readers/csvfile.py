@@ -240,10 +240,10 @@ def _ends_in_its_sum(column: list[str]) -> bool:
 
 
 def spelled_as(header: str, known: Collection[str]) -> str:
-    """Without its unit; and in another letter case, where that can mean only one of the known names."""
+    """Without its unit; and in another letter case or with spaces for underscores, where that means one name."""
     if header in known or (name := without_unit(header).strip()) in known:
         return header if header in known else name
-    matches = [other for other in known if other.casefold() == name.casefold()]
+    matches = [other for other in known if other.casefold() == name.replace(" ", "_").casefold()]
     return matches[0] if len(set(matches)) == 1 else name
 
 

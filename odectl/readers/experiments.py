@@ -75,7 +75,7 @@ class Experiments:
             headers = ", ".join(filter(None, file.names))
             advice = "Name one after a state, a let or a column, or say what it measures with --observe COLUMN=EXPR."
             raise ProblemError(f"no column ({headers}) is an observation. {advice}", self.header)
-        wanted = {names[i] + DEVIATION: i for i in formulas}
+        wanted = {names[i].replace(" ", "_") + DEVIATION: i for i in formulas}
         spelled = {i: spelled_as(file.names[i], wanted) for i in others if i not in (*formulas, *self._conditions)}
         self._deviations = {wanted[name]: i for i, name in spelled.items() if name in wanted}
         meant = [*(names[i] for i in (self._time, *formulas, *self._conditions)), *wanted]
