@@ -26,6 +26,7 @@ COMMANDS = (
     "show",
     "resume",
     "check",
+    "convert",
     "methods",
     "problems",
 )

@@ -11,14 +11,15 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
     from odectl.integrate.equations import Equations
     from odectl.solver.preparation import prepare
 
-    job = prepare(loaded, **settings)
+    lacks_span = loaded.foreign and settings["until"] is None
+    job = prepare(loaded, **settings | ({"until": "0"} if lacks_span else {}))
     model, dynamics, export = job.model, job.model.dynamics, job.settings.arithmetic.export
     states = dynamics.states.labels
     record = {
         "problem": loaded.name,
         "description": loaded.description,
         "time": model.time,
-        "span": [export(job.settings.start), export(job.settings.end)],
+        "span": None if lacks_span else [export(job.settings.start), export(job.settings.end)],
         "states": states,
         "initial": job.by_state(job.initial),
         "equations": _equations(model),
@@ -37,7 +38,7 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
         "settings": {
             key: value
             for key, value in job.keywords().items()
-            if value not in (None, {}) and key not in ("method", "measures")
+            if value not in (None, {}) and key not in ("method", "measures", "until" if lacks_span else "")
         },
         "warnings": job.origin.warnings,
     }

@@ -19,7 +19,7 @@ def _complete_problem(incomplete: str) -> list[str]:
     from odectl.readers.files import bundled
 
     return [
-        name for name in [*glob(escape(incomplete) + "*.y*ml"), *bundled("problems")] if name.startswith(incomplete)
+        name for name in [*glob(escape(incomplete) + "*.[xys]*ml"), *bundled("problems")] if name.startswith(incomplete)
     ]
 
 
@@ -38,7 +38,7 @@ def texts(*names: str, value: str, help: str) -> Any:
 
 
 def problem_argument(**more: Any) -> Any:
-    about = "A YAML file, - for standard input, or a bundled problem's name."
+    about = "A YAML or SBML file, - for standard input, or a bundled problem's name."
     return typer.Argument(metavar="PROBLEM", help=about, autocompletion=_complete_problem, **more)
 
 

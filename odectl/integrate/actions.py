@@ -44,6 +44,7 @@ class Actions(Record):
         self.direction = np.repeat([event.direction for event in events], sizes).astype(np.int64)
         self.stop = positions(np.repeat([event.stop for event in events], sizes))
         self.has_condition = positions(np.repeat([event.condition is not None for event in events], sizes))
+        self.fires_at_start = positions(np.repeat([event.fires_at_start for event in events], sizes))
 
         # A target is a state, or from their number on a parameter.
         targets = [part for e in events for part in (e.states.positions, system.n + e.parameters.positions)]
@@ -115,9 +116,14 @@ class Actions(Record):
 
     def act(self, e: int, stops: bool, so_far: Outcome) -> Outcome:
         """Returns what is to come of this instant, given what the events before it there have made of it."""
+        if self.sets(e):
+            self.values.work_out()
+        return self.apply(e, stops, so_far)
+
+    def apply(self, e: int, stops: bool, so_far: Outcome) -> Outcome:
+        """Likewise, with the values as they have been worked out."""
         values = self.values
         if values.formula is not None and self.sets(e):
-            values.work_out()
             for k in range(values.first[e], values.first[e + 1]):
                 if not finite(values.at(k)):
                     self.schedule.blame(e)

@@ -37,6 +37,9 @@ class Shares(Record):
     def at(self, k: int) -> Real:
         return self.values[self.slots[k]]
 
+    def put(self, k: int, value: Real) -> None:
+        self.values[self.slots[k]] = value
+
 
 class Each(Record):
     """One value for each event; 0 for those that have none."""

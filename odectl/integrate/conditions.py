@@ -38,6 +38,8 @@ class Conditions(Record):
         self.values.work_out()
         for k in range(len(self.events)):
             e, i = self.events[k], self.actions.guard[self.events[k]]
+            if is_start and not self.actions.fires_at_start[e]:
+                holds[e] = 1.0 if self.values.values[e] > 0 else 0.0
             side, held = switching.exits[i] if switching.exits[i] != 0 else self.cells.cell[i], holds[e] > 0
             is_met = self.actions.direction[e] == Direction.ANY and switching.crosses(i)  # an equality, in passing
             is_on_zero = self._holds_on_zero(e) and (held or is_start or (self.cells.cell[i] == 0 and side == 0))

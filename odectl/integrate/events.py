@@ -58,7 +58,13 @@ class Events(Record):
             Each.of(system, events, [getattr(event, part) for event in events])
             for part in ("delay", "priority", "condition")
         )
-        self.postponed = Postponed(system, delays, self.saltation) if delays else None
+        self.postponed = Postponed(system, delays, self.saltation) if delays and state.sizes.postponed else None
+        self.agenda = None
+        if state.sizes.pending:
+            from odectl.integrate.agenda import Agenda
+
+            self.agenda = Agenda(self.actions, events, delays, self.priorities, self.saltation)
+        self.has_queues = self.postponed is not None or self.agenda is not None
         self.conditions = Conditions(self.actions, self.switching, values) if values else None
         self.has_had_turn = np.zeros(self.actions.count if self.priorities else 0, np.int64)
 
@@ -68,6 +74,8 @@ class Events(Record):
             self.saltation.begin()
         if self.postponed is not None:
             self.postponed.begin()
+        if self.agenda is not None:
+            self.agenda.begin()
         if self.conditions is not None:
             self.conditions.begin()
         if self.has_guards:
@@ -98,6 +106,8 @@ class Events(Record):
             target = self._earlier(target, self.timing.turns.due[self.timing.timed[k]])
         if self.postponed is not None:
             target = self._earlier(target, self.postponed.next_time())
+        if self.agenda is not None:
+            target = self._earlier(target, self.agenda.next_time())
         if self.has_guards:
             target = self._earlier(self._earlier(target, self.schedule.landing), self.switching.horizon)
         return target
@@ -164,7 +174,11 @@ class Events(Record):
         if self.conditions is not None:
             self.conditions.mark(is_start)
         while True:
+            if self.agenda is not None:
+                self.agenda.drop_lapsed()
             outcome, jumps = self._round(found and not has_jumped, outcome)
+            if self.agenda is not None and not jumps:
+                outcome, jumps = self.agenda.act(outcome)
             has_jumped = has_jumped or jumps
             if jumps:
                 outcome = self._follow(outcome)
@@ -172,12 +186,17 @@ class Events(Record):
                 outcome = self.switching.flip(jumps, outcome)
             elif self.consistency is not None and jumps:
                 self.consistency.reconcile(0)
-            if self.conditions is None or not jumps or outcome > Outcome.STOPPED or not self.conditions.have_risen():
+            if not jumps or outcome > Outcome.STOPPED or not self._has_more_to_do():
                 break
-            self.switching.forget_exits()
+            if self.has_guards:
+                self.switching.forget_exits()
             if self.schedule.logged + 2 * self.actions.count > len(self.schedule.log):
                 return Outcome.CASCADE
         return self._close(has_jumped, self._with_tangents(outcome))
+
+    def _has_more_to_do(self) -> bool:
+        has_risen = self.conditions is not None and self.conditions.have_risen()
+        return has_risen or (self.agenda is not None and self.agenda.has_due())
 
     def _round(self, found: bool, outcome: Outcome) -> tuple[Outcome, bool]:
         """Each event's turn. Returns whether any has set something, too."""
@@ -195,9 +214,11 @@ class Events(Record):
                 if self.has_guards and not actions.is_timed(e) and found and not has_jumped:
                     self.switching.note_jitter(actions.guard[e])
                 is_last = actions.fire(e)
-                if self.saltation is not None and (is_last or actions.sets(e) or self.postponed is not None):
+                if self.saltation is not None and (is_last or actions.sets(e) or self.has_queues):
                     self.saltation.turn_to(self._shift(self.saltation, e))
-                if self.postponed is None or not self.postponed.puts_off(e, is_last):
+                if self.agenda is not None and self.agenda.takes[e]:
+                    self.agenda.add(e, is_last)
+                elif self.postponed is None or not self.postponed.puts_off(e, is_last):
                     owed, stops = owed + 1, stops or is_last
             for turn in range(owed):
                 outcome = self._act(e, stops, outcome, turn < waited, waited > 0)
@@ -268,6 +289,11 @@ class Events(Record):
                 self.needs_restart or self.request.ahead(self.stepping.target, self.postponed.next_time()) > 0
             )
             outcome = outcome if self.postponed.fault == Outcome.FINE else self.postponed.fault  # type: ignore[assignment]
+        if self.agenda is not None:
+            self.agenda.drop_lapsed()
+            is_sooner = self.request.ahead(self.stepping.target, self.agenda.next_time()) > 0
+            self.needs_restart = self.needs_restart or is_sooner
+            outcome = outcome if self.agenda.fault == Outcome.FINE else self.agenda.fault  # type: ignore[assignment]
         if t == self.schedule.landing or self.needs_restart or self.stepping.fresh:
             self.schedule.aim_at(NAN)
         if self.consistency is not None and (outcome == Outcome.FINE or outcome == Outcome.STOPPED):

@@ -341,8 +341,8 @@ class Queue(Record):
 
     count: int = 0
 
-    def __init__(self, arithmetic: Arithmetic, room: int, directions: int) -> None:
-        self.entries = arithmetic.zeros(room, 3 + directions)
+    def __init__(self, arithmetic: Arithmetic, room: int, more_columns: int) -> None:
+        self.entries = arithmetic.zeros(room, 3 + more_columns)
 
     def save(self, arithmetic: Arithmetic) -> list[Any]:
         return arithmetic.export_all(self.entries[: self.count].ravel())
@@ -350,6 +350,10 @@ class Queue(Record):
     def restore(self, saved: Sequence[Any], arithmetic: Arithmetic) -> None:
         self.count = len(saved) // (width := self.entries.shape[1])
         self.entries[: self.count] = arithmetic.array(list(saved)).reshape(-1, width)
+
+
+class Pending(Queue):
+    """Likewise, with the values that they will set. Written by agenda.py."""
 
 
 class Kinks(Record):

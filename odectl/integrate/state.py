@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from odectl.arithmetic import Arithmetic
 from odectl.backend.binding import Tables
 from odectl.integrate import records
@@ -29,6 +31,8 @@ class Sizes(NamedTuple):
     events: int
     firings: int  # that there may be between two looks at the log
     postponed: int
+    pending: int  # on the agenda
+    pending_values: int  # of each
     directions: int  # of the tangents
     moving_times: int
     times: int  # listed ones, of output and of events
@@ -40,9 +44,15 @@ def most_firings(events: Sequence[Event]) -> int:
     return 2 * count + (2 * count + LONGEST_CASCADE if any(event.condition for event in events) else 0)
 
 
-def most_postponed(events: Sequence[Event]) -> int:
-    delayed = sum(event.size for event in events if event.delay)
-    return delayed and LEAST_QUEUE + QUEUE_FOR_EACH * delayed
+def most_waiting(events: Sequence[Event], on_agenda: bool) -> int:
+    count = sum(x.size for x in events if x.is_on_agenda == on_agenda and (x.delay or on_agenda))
+    return count and LEAST_QUEUE + QUEUE_FOR_EACH * count
+
+
+def most_values(events: Sequence[Event]) -> int:
+    """That one firing on the agenda sets."""
+    members = (np.append(x.states.members, x.parameters.members) for x in events if x.is_on_agenda)
+    return max((int(np.bincount(each).max(initial=0)) for each in members), default=0)
 
 
 class State(Record):
@@ -62,6 +72,7 @@ class State(Record):
         self.turns = records.Turns(arithmetic, sizes.events, sizes.moving_times)
         self.truths, self.kinks = records.Truths(arithmetic, sizes.events), records.Kinks(arithmetic, sizes.guards)
         self.queue = records.Queue(arithmetic, sizes.postponed, sizes.directions)
+        self.pending = records.Pending(arithmetic, sizes.pending, sizes.directions + sizes.pending_values)
         self.drift = records.Drift(arithmetic, sizes.invariants)
         self.readings = records.Readings(arithmetic, sizes.measures)
         self.cursor = records.Cursor(arithmetic, 1 + n + sizes.invariants + sizes.columns)

@@ -129,6 +129,11 @@ class Event(NamedTuple):
     moving_times: tuple[Node, ...]  # its `at`, where that reads what an event sets
     moving_period: Node | None  # likewise its `every`
     has_stale_window: bool  # its `start` or `until` does, and does not follow
+    is_on_agenda: bool = False  # it fires before any of its kind acts: see integrate/agenda.py
+    keeps_values: bool = False  # of its `set`, from the time of firing
+    lapses: bool = False  # if its condition fails before it acts
+    fires_at_start: bool = True  # if its condition holds there
+    warning: str = ""  # to give if it fires
 
     @property
     def size(self) -> int:

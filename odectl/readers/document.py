@@ -31,6 +31,8 @@ class Item:
 
     def place(self, offset: int = 0) -> Place:
         """Of a character of the scalar, which may have been folded over several lines."""
+        if self.line and not self.lines:  # it was made from that line of a foreign file
+            return Place(self.source, self.line + 1, 1)
         if not self.lines:
             shown = self.content if isinstance(self.content, str) and offset else ""
             return Place(self.source, 0, offset + 1, shown)

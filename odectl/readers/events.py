@@ -23,8 +23,15 @@ from odectl.readers.scope import Scope
 from odectl.readers.syntax import Term, parse_head
 
 _TRIGGERS = ("when", "whenever", "every", "at")
-_KEYS = (*_TRIGGERS, "start", "until", "count", "direction", "stop", "set", "delay", "priority")
+_KEYS: tuple[str, ...] = (*_TRIGGERS, "start", "until", "count", "direction", "stop", "set", "delay", "priority")
+_KEYS += ("values", "lapses", "at_start", "warn")
 _CONDITIONS = ("compare", "and", "or", "not")
+_PARTNERS = {
+    "direction": ("when",),
+    "delay": ("set", "stop"),
+    "values": ("set",),
+    **dict.fromkeys(("lapses", "at_start"), ("whenever",)),
+}
 _STOPS = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
 _FAMILY = re.compile(r"\w+\s*\[.+\]\s+for\s+\w+\s+in\s.*\.\.")
 ENDLESS = 2**62  # firings
@@ -71,7 +78,7 @@ def _written(section: Item | None, shape: Namespace) -> Iterator[WrittenEvent]:
         given = item.fields(what := f"event {left.content}", _KEYS)
         if sum(key in given for key in _TRIGGERS) != 1:
             raise item.error(f"{what} needs exactly one of `when`, `whenever`, `every` and `at`.")
-        for key, partners in (("direction", ("when",)), ("delay", ("set", "stop"))):
+        for key, partners in _PARTNERS.items():
             if key in given and given.keys().isdisjoint(partners):
                 raise given[key].error(f"{what}: `{key}` goes with `{'` or `'.join(partners)}`.")
         if names:
@@ -128,7 +135,7 @@ def resolve(event: WrittenEvent, scope: Scope, of_set: Scope) -> Event:
     delay, priority = (next(map(node, rules(key)), None) for key in ("delay", "priority"))
     if delay and (delay.exact or 0) < 0:
         raise given["delay"].error("a delay cannot be negative. It has no sign, also on a backward span.")
-    listed = event.listed(scope.shape)
+    listed, lapses = event.listed(scope.shape), _is_true(given, "lapses", False)
     return Event(
         event.names,
         guard and scope.graph.spread(guard, size),
@@ -144,7 +151,16 @@ def resolve(event: WrittenEvent, scope: Scope, of_set: Scope) -> Event:
         tuple(map(node, listed)) if moves(listed) else (),
         node(*rules("every")) if moves(rules("every")) else None,
         moves(rules("start", "until")),
+        is_on_agenda="values" in given or lapses,
+        keeps_values="values" in given and given["values"].word("values", ("firing", "acting")) == "firing",
+        lapses=lapses,
+        fires_at_start=_is_true(given, "at_start", True),
+        warning=" ".join(given["warn"].text("warn").split()) if "warn" in given else "",
     )
+
+
+def _is_true(given: dict[str, Item], key: str, default: bool) -> bool:
+    return bool(_STOPS[given[key].word(key, _STOPS)]) if key in given else default
 
 
 def _assigned(event: WrittenEvent, names: Names, scope: Scope) -> Assigned:

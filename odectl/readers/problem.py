@@ -137,6 +137,12 @@ def _explicit(model: Model) -> Model:
     return reduced(model)
 
 
+class Foreign(NamedTuple):
+    """Of a problem that was SBML. It has no span of its own, and may well have parameters that nothing reads."""
+
+    aliases: Mapping[str, str]  # for a species that is a let, the name that holds its initial value
+
+
 @dataclass(repr=False)
 class Problem:
     """Made by `odectl.load`."""
@@ -149,9 +155,10 @@ class Problem:
     settings: Layer  # the file's own
     reading: Reading
     overrides: dict[str, Item] = field(default_factory=dict)
-    misfits: tuple[str, ...] = ()  # warnings of lists among them
+    misfits: tuple[str, ...] = ()  # warnings of lists among them, and of what a foreign file leaves open
     variables: tuple[Key, ...] = ()  # by which the model has sensitivities
     transform: Callable[[Model], Model] | None = None  # in their place
+    foreign: Foreign | None = None
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {len(self.model.dynamics.states)} states>"
@@ -205,7 +212,8 @@ class Problem:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.misfits, *self.definitions.warnings, *self.unused.values()]
+        unused = [text for name, text in self.unused.items() if not self.foreign or name in self.overrides]
+        return [*self.misfits, *self.definitions.warnings, *unused]
 
     @cached_property
     def unused(self) -> dict[str, str]:
@@ -227,10 +235,15 @@ class Problem:
             if name not in mentioned
         }
 
+    def own_name(self, name: str) -> str:
+        """Of what is set or varied."""
+        return self.foreign.aliases.get(name, name) if self.foreign else name
+
     def with_values(self, given: Mapping[str, Item]) -> Problem:
         """As if the file had these parameters or initial values."""
         if not given:
             return self
+        given = {self.own_name(name): item for name, item in given.items()}
         reading = self.reading.with_lines(lines := overrides.written(given, self.model.time))
         is_reshaped = len(reading.definitions.states) != len(self.definitions.states) or any(
             not line.right.is_list and reading.is_shaping(Key(line.head.name)) for line in lines

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from odectl.arithmetic import DOUBLES, Arithmetic, working
+from odectl.errors import Place, ProblemError
 from odectl.expr.vectors import Index
 from odectl.kernel import INF, Array, Real, finite
 from odectl.model.names import MISSING, Key
@@ -43,6 +44,10 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
     def positive(key: str, default: Real, zero: bool = False) -> Real:
         return _positive(layer[key], key, constants, zero) if key in layer else arithmetic.number(default)
 
+    if constants.problem.foreign and "until" not in layer:
+        raise ProblemError(
+            "an SBML model has no span of its own. Give its end with --until.", Place(constants.problem.source)
+        )
     start, end = constants.setup.span
     end = constants.of(layer["until"], "until") if "until" in layer else end
     _check_span(start, end, layer, constants)

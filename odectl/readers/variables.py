@@ -47,7 +47,7 @@ def listed_variables(constants: Constants, item: Item, what: str) -> list[Key]:
 
 
 def _keys(constants: Constants, name: str, place: Place) -> list[Key]:
-    left = Item(name, str(place))
+    left = Item(constants.problem.own_name(name), str(place))
     line = Line(parse_head(left, constants.definitions.time), left, Item("0", ""))
     return [entry.key.at(i) for entry in expand(line, place.source, constants.scope) for i in range(entry.key.size)]
 

@@ -19,7 +19,7 @@ from odectl.integrate.floors import Floors
 from odectl.integrate.lookout import Lookout
 from odectl.integrate.method import Method
 from odectl.integrate.output import Output
-from odectl.integrate.state import Sizes, State, most_firings, most_postponed
+from odectl.integrate.state import Sizes, State, most_firings, most_values, most_waiting
 from odectl.integrate.system import System
 from odectl.kernel import Array, Real
 from odectl.model.model import Dynamics, digest_of
@@ -61,7 +61,9 @@ class Integrator:
             guards=self.equations.guard_count,
             events=len(dynamics.event_names),
             firings=most_firings(dynamics.events),
-            postponed=most_postponed(dynamics.events),
+            postponed=most_waiting(dynamics.events, on_agenda=False),
+            pending=most_waiting(dynamics.events, on_agenda=True),
+            pending_values=most_values(dynamics.events),
             directions=dynamics.tangents.size if dynamics.tangents else 0,
             moving_times=sum(count(event.moving_times) for event in dynamics.events),
             times=job.room_for_times,

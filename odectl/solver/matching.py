@@ -37,7 +37,7 @@ def _has_switches(model: Model, settings: Settings) -> bool:
 
 HAS: dict[Feature, Callable[[Model, Settings], object]] = {
     Feature.EVENTS: lambda model, _: model.dynamics.events,
-    Feature.DELAYED_EVENTS: lambda model, _: any(event.delay for event in model.dynamics.events),
+    Feature.DELAYED_EVENTS: lambda model, _: any(event.delay or event.is_on_agenda for event in model.dynamics.events),
     Feature.OPEN_SPAN: lambda _, settings: abs(settings.end) == INF,
     Feature.SWITCHES: _has_switches,
     Feature.INVARIANTS: lambda model, _: model.dynamics.invariants,

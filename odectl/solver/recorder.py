@@ -54,7 +54,13 @@ class Recorder:
         stats = Stats(
             status=STATUS.get(integration.outcome, "interrupted"),
             message=self._message(integration),
-            warnings=[*job.origin.warnings, *warnings, *job.first.method.remarks_on(settings.rtol), *met],
+            warnings=[
+                *job.origin.warnings,
+                *warnings,
+                *job.first.method.remarks_on(settings.rtol),
+                *met,
+                *_asked_for(integration),
+            ],
             problem=job.origin.name,
             method=integration.method if job.requested == AUTO else job.requested,
             rtol=as_figure(job, settings.rtol),
@@ -124,6 +130,15 @@ class Recorder:
         return Diagnosis(integration).message()
 
 
+def _asked_for(integration: Integration) -> list[str]:
+    """The warnings of events that have fired."""
+    dynamics, counts = integration.job.model.dynamics, integration.state.schedule.counts
+    if not any(event.warning for event in dynamics.events):
+        return []
+    named = zip(dynamics.event_names, dynamics.families, counts.tolist(), strict=True)
+    return [f"The event {name} has fired: {x.warning.rstrip('.')}." for name, x, count in named if count and x.warning]
+
+
 def _drifts(integration: Integration) -> tuple[dict[str, Figure], dict[str, Figure | None]]:
     """By invariant: as they are, and relative."""
     job, drift, absolute, relative = integration.job, integration.state.drift, {}, {}
@@ -152,9 +167,12 @@ def _carried(integration: Integration, warnings: list[str]) -> Carried:
         "is_dead_end": integration.outcome in DEAD_ENDS,
     }
     arithmetic, events = integration.integrator.arithmetic, integration.job.model.dynamics.events
-    if any(event.condition or event.delay or event.moving_period for event in events):
+    if any(event.condition or event.delay or event.moving_period or event.is_on_agenda for event in events):
         kept = state.turns.save(arithmetic) | state.truths.save(arithmetic)
-        carried["events"] = kept | {"postponed": state.queue.save(arithmetic)}
+        carried["events"] = kept | {
+            "postponed": state.queue.save(arithmetic),
+            "pending": state.pending.save(arithmetic),
+        }
     if tangents := integration.job.model.dynamics.tangents:
         carried["tangents"] = export(state.y[tangents.states :])
     if state.sizes.measures:

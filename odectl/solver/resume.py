@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -44,9 +43,11 @@ def continuation(run: Run, source: str, until: str | None, max_steps: str | None
                 "every": settings.arithmetic.export(abs(settings.grid.numerator) / settings.grid.denominator),
             }
     job = prepare(problem, **keywords)
+    # The settings were warned of when they were given; and SBML's unused parameters never were.
+    was_warned = any("is unused" in text for text in run.stats.warnings)
     job.origin = job.origin._replace(
-        warnings=replace(problem, misfits=()).warnings
-    )  # the settings were warned of when they were given
+        warnings=[*problem.definitions.warnings, *(problem.unused.values() if was_warned else ())]
+    )
     if len(run.carried["parameters"]) != (~job.model.dynamics.is_follower).sum():
         # In format 1, a parameter that only an override had made a follower was carried too.
         is_kept = ~job.model.dynamics.is_follower[~written.model.dynamics.is_follower]
@@ -91,6 +92,7 @@ def restore(job: Job, recorder: Recorder, integrator: Integrator) -> None:
         state.turns.restore(kept, arithmetic)
         state.truths.restore(kept, arithmetic)
         state.queue.restore(kept["postponed"], arithmetic)
+        state.pending.restore(kept.get("pending", []), arithmetic)
     if state.sizes.measures:
         state.readings.restore(carried["measures"], arithmetic)
     if past := integrator.past:

@@ -51,13 +51,17 @@ class Kind(NamedTuple):
     has_constraints: bool
     has_triggers: bool  # events with `whenever`, `delay`, `priority`, or an `every` that changes
     has_measures: bool
+    has_agenda: bool
 
     @staticmethod
     def of(job: Job) -> Kind:
         dynamics = job.model.dynamics
         has_triggers = any(x.condition or x.delay or x.priority or x.moving_period for x in dynamics.events)
         has_measures = bool(job.settings.measures.labels)
-        return Kind(has_delays(job.model, job.settings), bool(dynamics.constraints), has_triggers, has_measures)
+        has_agenda = any(x.is_on_agenda for x in dynamics.events)
+        return Kind(
+            has_delays(job.model, job.settings), bool(dynamics.constraints), has_triggers, has_measures, has_agenda
+        )
 
 
 def _added(problem: dict[str, Any], **sections: dict[str, Any]) -> dict[str, Any]:
@@ -85,6 +89,14 @@ def _with_triggers(problem: dict[str, Any], count: int) -> dict[str, Any]:
     return _added(problem, events=late | {"faster": {"every": "k"}})
 
 
+def _with_agenda(problem: dict[str, Any], count: int) -> dict[str, Any]:
+    ranks = {"delay": "k", "priority": "k"} if count > 1 else {}
+    state = next(iter(problem["initial"]))
+    sets = {f"x{i}": "k" for i in range(count)} if "parameters" in problem else {state: 1}
+    listed = {f"listed{i}": {"whenever": f"{state} > 4", "values": "firing", "set": sets} | ranks for i in range(count)}
+    return _added(problem, events=listed)
+
+
 def _with_measures(problem: dict[str, Any], count: int) -> dict[str, Any]:
     state, formulas = next(iter(problem["initial"])), ["{}", "abs({}) + 1/(k + t)", "k^2*floor({})*exp(t)", "t*{}"]
     formulas = [text if "parameters" in problem else text.replace("k", "2") for text in formulas]
@@ -97,6 +109,8 @@ def problems(kind: Kind) -> list[dict[str, Any]]:
     found = [rich(3, 1), rich(17, 2), BARE, TIMED, SWITCHED]
     if kind.has_triggers:
         found += [_with_triggers(rich(3, 1), 1), _with_triggers(rich(17, 2), 2)]
+    if kind.has_agenda:
+        found = list(map(_with_agenda, found, [2, 3, 1, 1, 1, 2, 3]))
     counts = [2, 21, 1, 3, 4, 1, 2]
     if kind.has_measures:
         found = list(map(_with_measures, found, counts))

@@ -1,0 +1,29 @@
+"""Reads SBML, by way of the problem file that says the same."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from odectl.errors import Place, ProblemError
+
+if TYPE_CHECKING:
+    from odectl.readers.sbml.sections import Translation
+
+
+def translated(text: str, source: str, folder: Path | None) -> Translation:
+    try:
+        from odectl.readers.sbml.document import model_of
+    except ImportError:
+        advice = "Install odectl with its extra: pip install '.[sbml]' in its folder; or pip install python-libsbml."
+        raise ProblemError(
+            f"SBML is read with python-libsbml, which is not installed. {advice}", Place(source)
+        ) from None
+    from odectl.readers.sbml.network import Network
+    from odectl.readers.sbml.sections import Translation
+
+    document, has_lines = model_of(text, source, folder)
+    try:
+        return Translation(Network(document.getModel(), source, has_lines))
+    except RecursionError:
+        raise ProblemError("its formulas or its algebraic rules nest too deeply.", Place(source)) from None
