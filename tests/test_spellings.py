@@ -176,7 +176,7 @@ def test_a_list_from_a_file(text, more):
         ("a,b\nabout 3,1\n1.5,2\n4,1", "m.csv:2:1: column 1: expected a number"),
         (",3,1\n1.5,2,4", "may be a header"),
         ("1/3\n2\n3", "m.csv:1:1: column 1: expected a number"),
-        ("1,2O\n3,4.5", "m.csv:1:1: column 2: expected a number"),
+        ("1,2O\n3,4.5", "m.csv:1:3: column 2: expected a number"),
         ("a,b", "expected rows of numbers"),
     ],
 )

@@ -26,6 +26,7 @@ PRIME, MIXINGS = 2**31 - 1, 3  # for lots that look random, and are the same in 
 
 class Agenda(Record):
     fault: int = Outcome.FINE
+    has_set: bool = False  # anything, in the last `act`
 
     def __init__(
         self,
@@ -99,10 +100,11 @@ class Agenda(Record):
         pending.count = kept
 
     @outlined
-    def act(self, so_far: Outcome) -> tuple[Outcome, bool]:
-        """What is due, until one has set something. Returns whether one has, too."""
+    def act(self, so_far: Outcome) -> Outcome:
+        """What is due, until one has set something."""
         pending, saltation, values = self.pending, self.saltation, self.actions.values
-        while so_far <= Outcome.STOPPED and self.has_due():
+        self.has_set = False
+        while so_far <= Outcome.STOPPED and not self.has_set and self.has_due():
             first = self._most_urgent()
             entry = pending.entries[first]
             e = int(entry[EVENT])
@@ -118,9 +120,8 @@ class Agenda(Record):
             pending.count -= 1
             for k in range(first, pending.count):
                 pending.entries[k] = pending.entries[k + 1]
-            if self.actions.sets(e):
-                return so_far, so_far != Outcome.BAD_ASSIGNMENT
-        return so_far, False
+            self.has_set = self.actions.sets(e) and so_far != Outcome.BAD_ASSIGNMENT
+        return so_far
 
     def _most_urgent(self) -> int:
         """Equal priorities draw lots. Without one, an event counts as 0, and the earlier firing goes first."""

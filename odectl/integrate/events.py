@@ -178,7 +178,8 @@ class Events(Record):
                 self.agenda.drop_lapsed()
             outcome, jumps = self._round(found and not has_jumped, outcome)
             if self.agenda is not None and not jumps:
-                outcome, jumps = self.agenda.act(outcome)
+                outcome = self.agenda.act(outcome)
+                jumps = self.agenda.has_set
             has_jumped = has_jumped or jumps
             if jumps:
                 outcome = self._follow(outcome)

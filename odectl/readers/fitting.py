@@ -17,7 +17,6 @@ from odectl.readers.numbers import split_list
 from odectl.readers.settings import whole_number
 from odectl.readers.variables import variables
 
-KEYS = ("data", "time", "free", "observe", "log", "starts", "seed")
 YES, NO = ("true", "yes", "on"), ("false", "no", "off")
 MOST_STARTS = 10**6
 
@@ -37,7 +36,7 @@ class Request(NamedTuple):
     def of(constants: Constants, flags: Mapping[str, Any]) -> Request:
         problem = constants.problem
         section = problem.reading.sections.get("fit")
-        asked = section.fields("fit", KEYS) if section else {}
+        asked = section.fields("fit", layers.FIT_KEYS) if section else {}
         observe = {left.content: x for left, x in asked["observe"].pairs("observe")} if "observe" in asked else {}
         observe |= layers.assignments(flags["observe"], "--observe") if flags["observe"] is not None else {}
         data = problem.folder / asked["data"].text("data") if "data" in asked else None

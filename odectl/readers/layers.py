@@ -30,6 +30,7 @@ SOLVER_KEYS = (
     "options",
 )
 STEP_KEYS = {"policy": "policy", "size": "step", "initial": "h0", "min": "hmin", "max": "hmax"}
+FIT_KEYS = ("data", "time", "free", "observe", "log", "starts", "seed")
 CONFIG_KEYS = ("description", "solver", "output", "measures", "parameters")
 
 

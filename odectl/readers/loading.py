@@ -15,7 +15,7 @@ from odectl.model.tables import Stored
 from odectl.readers import document, files, limits
 from odectl.readers.constants import Constants
 from odectl.readers.document import Item
-from odectl.readers.layers import file_layer
+from odectl.readers.layers import FIT_KEYS, file_layer
 from odectl.readers.problem import Foreign, Problem, Reading
 
 if TYPE_CHECKING:
@@ -100,6 +100,8 @@ def from_text(text: str, source: str, folder: Path = Path(), tables: Stored | No
 
 def _from_sections(sections: Mapping[str, Item], text: str, source: str, folder: Path, tables: Stored) -> Problem:
     written = {key: item for key, item in sections.items() if item.content}
+    if "fit" in sections:
+        sections["fit"].fields("fit", FIT_KEYS)
     name = written["name"].text("name") if "name" in written else Path(source).stem
     description = written["description"].text("description") if "description" in written else ""
     reading = Reading.of(sections, (), folder, tables)

@@ -74,7 +74,8 @@ class Diagnosis:
             case Outcome.BAD_TIME:
                 return f"the `delay` or `every` of {self._event()} has become negative, too short or not finite."
             case Outcome.TOO_MANY_DELAYED:
-                return f"{self._event()} fires while {state.queue.count + state.pending.count} firings wait: that is the limit."
+                waiting = state.queue.count + state.pending.count
+                return f"{self._event()} fires while {waiting} firings wait for their delay: that is the limit."
             case Outcome.CASCADE:
                 return f"events such as {self._busiest()} turn each other's `whenever` true without end."
             case Outcome.GRAZING:
