@@ -25,7 +25,7 @@ class When(NamedTuple):
     is_start: bool = False
 
 
-NOW, START = When(), When(None, True)
+NOW, START, BEFORE = When(), When(None, True), When(TIME, True)
 
 
 class Formulas:
@@ -37,6 +37,7 @@ class Formulas:
         self.taken |= arguments
         self.time = "t" if "t" not in self.taken else network.unused("time")
         self.renamed = {key: network.unused(f"{key}_") for key in KEYWORDS if key in self.taken}
+        self.past_rates = dict[Math, str]()  # only a state has a past, so each of these needs an unknown of that name
         self._room = limits.SBML_TERMS
 
     def name(self, key: str) -> str:
@@ -50,6 +51,10 @@ class Formulas:
 
     def text(self, math: Math, place: Place, when: When = NOW) -> str:
         return self._guarded(lambda: self._text(self._resolved(math, when))[0], place)
+
+    def has_history(self, math: Math, place: Place) -> bool:
+        """Whether it changes before the start, as it does where an initial assignment reads the time."""
+        return bool(self._guarded(lambda: "yes" * (TIME in self._resolved(math, BEFORE).walk()), place))
 
     def body(self, key: str) -> str:
         function = self.functions[key]
@@ -106,10 +111,7 @@ class Formulas:
         if role is Role.PARAMETER:
             return math
         if x.rule:
-            is_written_out = when.time or (
-                self.roles.has_delays and self.roles.reads(x.rule, lambda _: False, ["delay"])
-            )
-            return self._resolved(x.rule, when) if is_written_out else math
+            return self._resolved(x.rule, when) if when.time or self.roles.is_delayed(math) else math
         if when.is_start:
             return self._resolved(x.start or ZERO, when) if when.time else math
         return Math("past", (when.time or TIME,), math.text)
@@ -121,9 +123,19 @@ class Formulas:
             return ZERO
         if not when.time:
             return apply("prime", self._resolved(math, when._replace(is_start=False)))
-        if math.op == "name" and (rate := self.quantities[math.text].rate):
-            return self._resolved(rate, when)
-        raise _Unsupported("the delay of a rateOf is supported only for what has a rate rule.")
+        if when.is_start:
+            return self._slope_before(math, when.time)
+        if math not in self.past_rates:
+            self.past_rates[math] = self.roles.network.unused(f"{math.text or 'past'}_rate")
+        return Math("past", (when.time,), self.past_rates[math])
+
+    def _slope_before(self, math: Math, time: Math) -> Math:
+        """The start."""
+        if TIME not in (before := self._resolved(math, BEFORE)).walk():
+            return ZERO
+        if time != TIME:
+            raise _Unsupported("an initial assignment cannot read an earlier rate of what changes before the start.")
+        return apply("diff", before, TIME)
 
     def _text(self, math: Math) -> tuple[str, int]:
         """And how tightly it binds."""

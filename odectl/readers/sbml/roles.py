@@ -24,6 +24,7 @@ class Roles:
         self.network, self.quantities, self.aliases = network, network.quantities, dict[str, str]()
         self.species = [key for key, x in self.quantities.items() if x.is_species]
         self.ruled = [key for key, x in self.quantities.items() if x.rule and not x.is_species]
+        self.extents = list[str]()  # of the fast reactions
         self._find_reacting()
         self._match_algebraic_rules()
         self._require_values()
@@ -51,6 +52,9 @@ class Roles:
 
     def reads(self, math: Math | None, is_meant: Callable[[str], object], ops: Iterable[str] = ()) -> bool:
         return any(x.op in ops or (x.op == "name" and is_meant(x.text)) for x in self.parts([math]))
+
+    def is_delayed(self, math: Math) -> bool:
+        return self.has_delays and any(x.op == "delay" for x in self.parts([math]))
 
     def _find_reacting(self) -> None:
         self.set_by_events = {key for event in self.network.events.values() for key in event.sets}
@@ -88,8 +92,13 @@ class Roles:
         for k, (_, place) in enumerate(rules):
             if not assign(k, set()):
                 raise ProblemError("this algebraic rule has nothing left to determine: the model has too many.", place)
-        for key in owner:
+        for key, k in owner.items():
             self.quantities[key].is_unknown = True
+            if others := [other for other in options[k] if other not in owner]:
+                self.network.warnings.append(
+                    f"The algebraic rule at {rules[k][1]} could give {key} or {others[0]}, and is taken to give {key}. "
+                    "Mark the other as constant."
+                )
 
     def _require_values(self) -> None:
         read = {key for math, _ in self.network.formulas() for key in math.names()}
@@ -117,6 +126,7 @@ class Roles:
                 slow.append(reaction)
                 continue
             extent = network.unused(f"{reaction.id}_extent")
+            self.extents.append(extent)
             self.quantities[extent] = Quantity(reaction.place, start=ZERO, is_unknown=True)
             network.algebraic.append((name(reaction.id), reaction.place))
             for shares, is_used in ((reaction.used, True), (reaction.made, False)):
@@ -131,9 +141,18 @@ class Roles:
             return [share._replace(species=stored.get(share.species, share.species)) for share in shares]
 
         network.reactions = [x._replace(used=renamed(x.used), made=renamed(x.made)) for x in slow]
+        counts = total(*(change for changes in moved.values() for change in changes))
         for key, event in list(network.events.items()):
-            for species in [each for each in event.sets if each in stored]:
-                self._set_amount(key, event, species, stored[species], total(*moved.get(species, [])))
+            is_recounted = self.reads(counts, event.sets.__contains__)
+            if is_recounted and event.keeps_values and event.delay:
+                raise ProblemError("a delayed event cannot change the stoichiometry of a fast reaction.", event.place)
+            # What has been moved so far is booked by the old numbers.
+            event.sets |= {each: name(each) for each in moved if is_recounted and each not in event.sets}
+            for each in [each for each in event.sets if each in stored]:
+                self._set_amount(key, event, each, stored[each], ZERO if is_recounted else total(*moved.get(each, [])))
+        if self.reads(counts, lambda key: self.quantities[key].rate or key in self.reacting, TIMELY):
+            cause = "the stoichiometry of a fast reaction changes with time, which is not supported."
+            raise ProblemError(cause, self.quantities[self.extents[0]].place)
 
     def _size(self, key: str) -> Math:
         return name(room) if (room := self.quantities[key].compartment) else ONE
@@ -168,7 +187,11 @@ class Roles:
             return product(of, size) if moved == ZERO else apply("-", product(of, size), moved)
 
         may_wait = event.keeps_values and (event.delay or len(network.events) > 1)
-        if not may_wait or self.reads(size, event.sets.__contains__):
+        if (
+            not may_wait
+            or self.reads(size, event.sets.__contains__)
+            or (moved == ZERO and self.quantities[store].is_species)
+        ):
             event.sets[store] = amount(value)
             return
         kept, is_due = (network.unused(f"{species}_{word}") for word in ("next", "is_due"))

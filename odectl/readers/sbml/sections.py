@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from odectl.errors import Place
 from odectl.readers.document import Item
-from odectl.readers.sbml.formulas import START, Formulas, When
-from odectl.readers.sbml.mathml import ONE, TIME, ZERO, Math, name, product, quotient
+from odectl.readers.sbml.formulas import BEFORE, NOW, START, Formulas, When
+from odectl.readers.sbml.mathml import ONE, ZERO, Math, apply, name, product, quotient
 from odectl.readers.sbml.network import Event, Network, Reaction, Share
 from odectl.readers.sbml.roles import Role, Roles
 
@@ -49,41 +49,40 @@ class Translation:
         )
 
     def _sections(self) -> dict[str, Any]:
-        network, formulas, x, now = self.network, self.formulas, self.quantities, When()
-        states, lets = self._with(Role.STATE, Role.SPECIES), self._with(Role.LET)
-        equations = [self._line(key, x[key].rate, now, "{}'", False) for key in self._with(Role.STATE)]
-        equations += [Line("0", formulas.text(math, place), place) for math, place in network.algebraic]
-        initial = [self._line(key, x[key].start, START) for key in states]
-        if not states:  # a problem needs one
-            clock = network.unused("clock")
-            equations.append(Line(f"{clock}'", "1", self.place))
-            initial.append(Line(clock, "0", self.place))
-        earlier = When(TIME, True)
-        return {
+        network, formulas, x = self.network, self.formulas, self.quantities
+        states, unknowns = self._with(Role.STATE, Role.SPECIES), self._with(Role.UNKNOWN)
+        with_history = [
+            key for key in states if self.roles.has_delays and formulas.has_history(name(key), x[key].place)
+        ]
+        found: dict[str, Any] = {
             "name": network.name,
             "description": network.title if network.title != network.name else "",
             "time": formulas.time if formulas.time != "t" else "",
             "parameters": [self._line(key, x[key].start, START) for key in self._with(Role.PARAMETER)],
             "functions": [self._function(key) for key in network.functions if formulas.is_kept(key)],
-            "let": [self._line(key, x[key].rule, now) for key in lets],
-            "equations": equations,
+            "let": [self._line(key, x[key].rule, NOW) for key in self._with(Role.LET)],
+            "equations": [self._line(key, x[key].rate, NOW, "{}'", False) for key in self._with(Role.STATE)]
+            + [Line("0", formulas.text(math, place), place) for math, place in network.algebraic],
             "reactions": [line for reaction in network.reactions for line in self._reaction(reaction)],
-            "initial": initial,
-            "guess": [self._line(key, x[key].start, START) for key in self._with(Role.UNKNOWN)],
+            "initial": [self._line(key, x[key].start, START) for key in states],
+            "guess": [self._line(key, x[key].start, START) for key in unknowns],
             "history": [
-                self._line(key, x[key].start, earlier, has_remark=False) for key in states if self._has_history(key)
+                self._line(key, x[key].start, BEFORE, has_remark=False)
+                for key in (*with_history, *(self.roles.extents if self.roles.has_delays else ()))
             ],
             "events": [Line(key, list(self._event(event)), event.place) for key, event in network.events.items()],
             "output": self._output(),
         }
-
-    def _has_history(self, key: str) -> bool:
-        """Its initial assignment reads the time, if only through others."""
-        if not self.roles.has_delays:
-            return False
-        x = self.quantities[key]
-        text = self.formulas.text(x.start or ZERO, x.place, When(TIME, True))
-        return self.formulas.time in re.findall(r"\w+", text)
+        for math, key in list(formulas.past_rates.items()):
+            rate, place = apply("rate", math), self.place
+            found["equations"].append(Line(key, formulas.text(rate, place), place))
+            found["guess"].append(Line(key, "0", place))
+            found["history"].append(Line(key, formulas.text(rate, place, BEFORE), place))
+        if not states:  # a problem needs one
+            clock = network.unused("clock")
+            found["equations"].append(Line(f"{clock}'", "1", self.place))
+            found["initial"].append(Line(clock, "0", self.place))
+        return found
 
     def _function(self, key: str) -> Line:
         function, formulas = self.network.functions[key], self.formulas
@@ -149,9 +148,10 @@ class Translation:
             )
 
     def _output(self) -> list[Line]:
-        """The species that change and are no states; and where there is no species, all else that does."""
+        """What changes and is no state: species, what is delayed, and where there is no species, all else."""
         roles, reactions = self.roles, {reaction.id for reaction in self.network.reactions}
-        shown = roles.species or [key for key in (*roles.ruled, *sorted(roles.set_by_events)) if key not in reactions]
+        others = [key for key in (*roles.ruled, *sorted(roles.set_by_events)) if key not in reactions]
+        shown = [*roles.species, *(key for key in others if not roles.species or roles.is_delayed(name(key)))]
         changing = [
             self.formulas.name(key)
             for key in shown
