@@ -20,11 +20,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 @posix
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_every_command_runs(page):
-    """`sh` and `python` blocks run in order. A `yaml` block that starts with a file's name is saved first."""
+    """`sh` and `python` blocks run in order. A block that starts with a file's name is saved first."""
     environment = os.environ | {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
     text = page.read_text(encoding="utf-8")
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if named := re.match(r"# (\w+\.yaml)", code):
+        if named := re.match(r"(?:#|<!--) (\w+\.(?:yaml|xml))", code):
             Path(named[1]).write_text(code, encoding="utf-8")
         elif language in ("sh", "python"):
             command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]

@@ -52,6 +52,7 @@ def test_each_record_has_one_writer_beside_its_own_methods():
         "truths": {"conditions.py"},
         "kinks": {"knots.py"},
         "queue": {"postponed.py"},
+        "pending": {"agenda.py"},
         "drift": {"output.py"},
         "readings": {"meter.py"},
         "cursor": {"output.py"},

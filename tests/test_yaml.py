@@ -77,7 +77,12 @@ BASE = {
 VALUES = [None, True, 0, 1, 20, 0.5, "x", "s", "k", "k/4", "1/k", "10*k", "up", "final", "paper", "adaptive", "linear"]
 VALUES += ["taylor", "f.csv", [], [0, 1], ["x"], [[0, 1]], {}, {"x": 1}, {"x'": 1}, {"z": 1}, {"g(a)": "a"}]
 VALUES += [{"order": 9}, {"z": None}, {"z": {"when": "x"}}, {"z": {"x": [0, 1], "y": [0, 1]}}, {"max": 1}]
-SPECIAL = {"whenever": ["x > 1"], "equations": [["x' = 1"]], "reactions": [{"k -> 0": 1}, [{"k -> 0": 1}]]}
+SPECIAL = {
+    "whenever": ["x > 1"],
+    "values": ["firing"],
+    "equations": [["x' = 1"]],
+    "reactions": [{"k -> 0": 1}, [{"k -> 0": 1}]],
+}
 FIXED_KEYS = [(), ("tables", "f"), ("events", "e"), ("output",), ("solver",), ("solver", "step")]
 
 
@@ -96,6 +101,8 @@ def with_value(path, key, value):
         home |= {"when": None, "every": None if key == "at" else 1}
     if path[:1] == ("events",) and key in ("whenever", "delay"):
         home |= {"when": None} if key == "whenever" else {"stop": True}
+    if path[:1] == ("events",) and key in ("lapses", "at_start", "values"):
+        home |= {"when": None, "whenever": "x > 1", "set": {"x": 0}}
     if key in ("guess", "complex"):
         home |= {"equations": {"x'": "-x"}, "initial": {"others": 1}}
     if path[:1] == ("tables",) and isinstance(value, str) and key != "interpolation":
@@ -125,7 +132,7 @@ def test_the_schema_allows_a_kind_of_value_just_where_the_reader_does(path):
     Path("f.csv").write_text("s,k\n0,1\n1,2\n")
     differences = []
     for key in schema_at(path)["properties"]:
-        allowed, used, is_prose = set(), set(), key in ("name", "description")  # there a colon is text
+        allowed, used, is_prose = set(), set(), key in ("name", "description", "warn")  # there a colon is text
         for value in VALUES + SPECIAL.get(key, []):
             written, kind = with_value(path, key, value), float if type(value) is int else type(value)
             is_valid, is_read = VALIDATOR.is_valid(written), not complaint(written)
