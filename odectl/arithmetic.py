@@ -62,6 +62,10 @@ class Doubles:
     def export_all(self, values: Array) -> list[Any]:
         return list(map(self.export, values)) if values.dtype == object else values.tolist()
 
+    def export_whole(self, values: Array) -> list[Any]:
+        """Likewise, with words for what is not finite, which JSON would lose."""
+        return [x if isinstance(x, str) or math.isfinite(x) else str(x) for x in self.export_all(values)]
+
     def finer(self) -> AbstractContextManager[Any]:
         """A gmpy2 context with room to derive coefficients for this arithmetic."""
         import gmpy2

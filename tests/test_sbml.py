@@ -145,6 +145,25 @@ def test_a_compartment_that_jumps_keeps_the_amounts():
     assert a == approx([4, 4, 2, 0.5]) and b == approx([1, 1.7, 1.5, 2.6])
 
 
+def test_an_event_sets_a_species_and_all_else_at_once():
+    """No other event sees a half of it, and the amount is by the size at the time of acting."""
+    parts = room("C", 1, False), species("A", initialConcentration=1), value("x", 1), value("seen", 0)
+    both = event("time >= 0.5", {"A": "4*time", "x": "2*x", "C": "C + 2.5"}, delay="0.5")
+    watcher = event("x > 1.5 && A*C < 2", {"seen": "1"}, priority="INF")
+    amount, size, seen = values(model(*parts, rule("rate", "C", "1"), both, watcher), "A*C", "C", "seen")
+    assert amount == approx([1, 1, 4, 4]) and size[-1] == approx(5.6) and not seen.any()
+    late = event("time >= 0.5", {"A": "k^2"}, delay="k")
+    path = model(*parts, value("k", 0.5, True), rule("rate", "C", "1"), late)
+    assert odectl.solve(path, until=2, sensitivity="k").stats.sensitivities["A_amount"]["k"] == approx(2 + 0.25)
+
+
+def test_what_starts_from_an_algebraic_rule():
+    parts = room("C", 9, False), species("A", initialConcentration=3), value("p", constant=True), starts("p", "C^2 + A")
+    path = model(*parts, rule("algebraic", None, "C - 2 - time"), reaction("J", {"A": 1}, {}, "A*C"))
+    a, p = values(path, "A", "p")
+    assert a == approx(6 * np.exp(-T) / (2 + T), rel=1e-8) and p == approx([7] * 4)
+
+
 def test_an_initial_assignment_holds_only_at_the_start():
     parts = value("x", 2), value("p", 1), value("q", constant=True), value("r", constant=True), rule("rate", "x", "1")
     path = model(*parts, starts("q", "3*x + time"), starts("r", "p + q"), event("time > 1", {"p": "5"}))
@@ -166,6 +185,13 @@ def test_a_fast_reaction_is_always_in_balance():
     assert a == approx(np.exp(-0.75 * T), rel=1e-7) and b == approx(3 * a)
 
 
+def test_fast_reactions_that_depend_on_each_other():
+    parts = room(), species("A", initialConcentration=4), species("B", initialConcentration=0)
+    forth, back = reaction("F", {"A": 1}, {"B": 1}, "3*A", fast=True), reaction("G", {"B": 2}, {"A": 2}, "B", fast=True)
+    a, b = values(model(*parts, forth, back, version=1), "A", "B")
+    assert a == approx([1.6] * 4) and b == approx([2.4] * 4)
+
+
 def test_delays_and_rates():
     parts = [*map(value, "xyuv"), starts("x", "sin(time)"), rule("rate", "x", "cos(time)")]
     rules = {"y": "x^2 + time", "u": "delay(y, 1)", "v": "delay(rateOf(x), 1) + rateOf(y)"}
@@ -183,6 +209,8 @@ FORMULAS = {
     "log(2, 8) + log10(1e3) + ln(exponentiale)": 7,
     "root(3, 8) + sqrt(9) + factorial(4)": 29,
     "quotient(-7, 2) + 10*rem(-7, 2)": -13,
+    "rem(" * 30 + "time + 6.5" + ", 4)" * 30: 3.5,
+    "1.5e-30*1e30": 1.5,
     "arccot(-x) + arcsec(2)": np.arctan(-1 / 0.7) + np.pi / 3,
     "xor(true, true, x > 0) + 2*implies(x > 1, false) + 4*lt(0, x, 1) + 8*(!(x > 0) == 1)": 7,
     "piecewise(1, x > 1, 2, x > 0, 3) + max(x) + avogadro/1e23": 2.7 + 6.02214179,
@@ -230,6 +258,44 @@ def test_events_at_the_start_and_ones_that_lapse():
         assert counter(event("time > 1 && time < 1.2", {"x": "2"}, delay="0.5", persistent=persistent))[-1] == last
 
 
+TRIGGERS = {
+    "time == 1 || time == 2": 2,
+    "time == 2 && y > 0": 1,
+    "time == 2 && time >= 2": 1,
+    "time == 2 && time > 2": 0,
+    "time > 0 && time == 0": 0,
+    "time != 2": 1,
+    "xor(time == 1, time == 2)": 2,
+    "exp(-time) == 0.5 && y > 0": 1,
+    "rem(time, 0.3) == 0": 8,
+    "time > 0 && rem(time, 1) == 0": 2,
+    "time > 1 || sqrt(-time - y) > 0": 1,
+    "time > 1 && sqrt(-time - y) > 0": 0,
+    "!(sqrt(1 - time) > -1)": 1,
+}
+
+
+@pytest.mark.parametrize("trigger", TRIGGERS)
+def test_triggers_that_hold_for_an_instant_or_have_no_value(trigger):
+    assert counter(event(trigger, {"x": "x + 1"}))[-1] - 1 == TRIGGERS[trigger]
+
+
+def test_infinite_delays_and_values(cli):
+    assert counter(event("time > 1", {"x": "2"}, delay="INF"))[-1] == 1
+    off = event("time > 0.5", {"y": "INF"}), event("time > 0.6", {"z": "y"}, delay="1")
+    path = model(value("x", 0), value("y", 1), value("z", 1), rule("rate", "x", "1/y + 1/z"), *off)
+    assert cli("solve", path, "--until", 1, "-o", "r.h5").code == 0
+    assert cli("resume", "r.h5", "--until", 3, "--format", "json").record["final"]["x"] == approx(2.1)
+    with pytest.raises(odectl.SolveError, match="`priority` has no value"):
+        counter(event("time > 1", {"x": "2"}, priority="sqrt(-time)"))
+
+
+def test_what_is_left_open_is_a_warning():
+    parts = room(), species("A", initialAmount=0), value("k", 1, True), rule("rate", "k", "1")
+    run = odectl.solve(model(*parts, reaction("J", {}, {"A": {"id": "n"}}, "k")), until=2)
+    assert run.stats.final["A"] == approx(4) and len(run.stats.warnings) == 2
+
+
 def test_what_an_event_brings_about_takes_its_place_by_priority():
     def digit(trigger, k, **more):
         return event(trigger, {"x": f"10*x + {k}"} | more, priority=str(k), keeps=False)
@@ -262,7 +328,8 @@ def test_sensitivities_across_the_agenda(digits):
 
 
 def test_a_constraint_that_fails_is_a_warning():
-    assert "constraint_1 has fired" in odectl.solve(decay(tag("constraint", math("A > 1"))), until=9).stats.warnings[0]
+    warning = odectl.solve(decay(tag("constraint", math("A > 1"))), until=9).stats.warnings[0]
+    assert "constraint_1 has fired" in warning and "line 5" in warning
 
 
 def test_level_1():
@@ -274,6 +341,9 @@ def test_level_1():
 </listOfReactants><listOfProducts><speciesReference species="A" stoichiometry="2"/></listOfProducts>
 <kineticLaw formula="-A"/></reaction></listOfReactions></model></sbml>""")
     assert values("old.xml", "A") == approx(3 * np.exp(-1.5 * T), rel=1e-8)
+    Path("old.xml").write_text(Path("old.xml").read_text().replace('"-A"', '"-A *"'))
+    with pytest.raises(ProblemError, match="old.xml:7:1: cannot read the formula"):
+        odectl.load("old.xml")
 
 
 def whole(source, path="m.xml"):
@@ -282,6 +352,22 @@ def whole(source, path="m.xml"):
     return model(
         root=COMP, inside=inside, after=tag("comp:listOfExternalModelDefinitions", external), path=path, version=1
     )
+
+
+def test_a_submodel_keeps_its_own_factor_and_its_local_names():
+    local = tag("localParameter", id="f", value=0.5)
+    parts = (
+        room(),
+        species("A", initialAmount=1),
+        value("g", 3, True),
+        reaction("J", {"A": 1}, {}, "f*A", local, fast=False),
+    )
+    inner = tag("comp:modelDefinition", lists(parts), id="inner", conversionFactor="g")
+    inside = '<comp:submodel comp:id="s" comp:modelRef="inner" comp:extentConversionFactor="f"/>'
+    around = {"inside": tag("comp:listOfSubmodels", inside), "after": tag("comp:listOfModelDefinitions", inner)}
+    path = model(value("f", 2, True), root=COMP, version=1, **around)
+    assert values(path, "s__A") == approx(np.exp(-3 * T), rel=1e-7)
+    assert values(path, "s__A", set={"s__J_f": 0}) == approx([1] * 4)
 
 
 def test_a_result_needs_neither_the_files_nor_libsbml(cli, monkeypatch):
@@ -345,6 +431,23 @@ BROKEN = {
     "more operands than the limit": lambda: decay(
         tag("constraint", math("A + 1").replace("<ci> A </ci>", "<ci>A</ci>" * 6000))
     ),
+    "with those in it": lambda: decay(
+        tag(
+            "constraint",
+            math("1").replace(
+                '<cn type="integer"> 1 </cn>', ("<apply><plus/>" + "<ci>A</ci>" * 900) * 9 + "</apply>" * 9
+            ),
+        )
+    ),
+    "m.xml:5:\\d+: `0,3` is no number": lambda: decay(tag("constraint", math("A > 0.3").replace("0.3", "0,3"))),
+    "no number of the type integer": lambda: decay(tag("constraint", math("A > 7").replace(" 7 ", "0.3"))),
+    "two initial assignments": lambda: decay(starts("k", "1"), starts("k", "2")),
+    "sets k twice": lambda: decay(event("A < 1", {"k": "1", "C": "2"}).replace('"C"', '"k"')),
+    "both an initial amount": lambda: decay(species("B", initialAmount=1, initialConcentration=1)),
+    "the id q is given twice": lambda: decay(
+        reaction("K", {}, {"A": 1}, "q", tag("localParameter", id="q", value=1) * 2)
+    ),
+    "x%00 is not read": lambda: whole("x%00"),
     "own folder, or below": lambda: whole("../x.xml"),
     "is not read": lambda: whole("http://example.invalid/x.xml"),
     "there is no file": lambda: whole("x.xml"),

@@ -226,6 +226,11 @@ def test_special_functions(arithmetic):
             assert abs(mpmath.mpf(str(found)) - right) <= 200 * float(arithmetic.eps) * abs(right), (name, args)
 
 
+def test_rounding_towards_zero():
+    final = odectl.solve(problem("""x': trunc(t), y': "fmod(t, 2)\"""", "others: 0", "-3.5, 1.5")).stats.final
+    assert final == pytest.approx({"x": -1.5 - 2 - 1 + 0.5, "y": -1.125 - 2 + 1.125})
+
+
 def test_composite_functions():
     names = ("sigmoid", "softplus", "sinc", "sec", "csc", "cot", "sech", "csch", "coth", "round", "heaviside")
     loaded = problem(

@@ -88,6 +88,7 @@ def test_runs_that_cannot_go_on(events, words):
         ("a: {whenever: x > 1, when: x}", "exactly one of"),
         ("a: {at: 1, delay: 1}", "`delay` goes with `set` or `stop`"),
         ("a: {at: 1, delay: -1, stop: true}", "cannot be negative"),
+        ("a: {at: 1, values: [n], set: {n: 1}}", "n is no parameter that this event sets"),
         ("a: {at: 1, count: -1}", "count: expected a count"),
         ("a: {at: 1, count: 2, stop: 3}", "would never stop"),
         ("a: {when: x, start: 3, until: 2}", "cannot come before"),
@@ -99,6 +100,24 @@ def test_runs_that_cannot_go_on(events, words):
 def test_errors(events, words):
     with pytest.raises(odectl.ProblemError, match=words):
         prepare(clock(events))
+
+
+def test_a_state_that_is_set_to_a_threshold_is_on_it():
+    events = "events: {a: {at: 1, set: {f: 1}}, b: {whenever: f == 1 and t > 5, set: {n: n + 1}}}"
+    rates = "f': 0, n': 0, x': f == 1, y': f >= 1, z': f > 1, u': \"max(2 - t, 0) == 0\""
+    assert odectl.solve(problem(rates, "others: 0", "0, 8", events)).stats.final == pytest.approx(
+        {"f": 1, "n": 1, "x": 7, "y": 7, "z": 0, "u": 6}
+    )
+
+
+def test_a_guard_that_the_start_moves_to_and_fro():
+    run = odectl.solve(clock('a: {when: "t - if(t > 0, floor(t), ceil(t))"}', "0, 0.5"), max_steps=100)
+    assert run.stats.t == 0.5
+
+
+def test_values_that_are_staged():
+    events = "a: {at: 1, delay: 2, values: [k], set: {k: x, n: 10*k + x}}"
+    assert odectl.solve(clock(events, parameters="k: 7")).stats.final["n"] == pytest.approx(13)
 
 
 def test_a_name_that_only_looks_like_a_family():

@@ -11,7 +11,7 @@ def command(problem: flags.ProblemArgument, form: flags.Format = "table", **sett
     from odectl.integrate.equations import Equations
     from odectl.solver.preparation import prepare
 
-    lacks_span = loaded.foreign and settings["until"] is None
+    lacks_span = not loaded.has_span and settings["until"] is None
     job = prepare(loaded, **settings | ({"until": "0"} if lacks_span else {}))
     model, dynamics, export = job.model, job.model.dynamics, job.settings.arithmetic.export
     states = dynamics.states.labels

@@ -126,6 +126,10 @@ def _sinc(x: Node) -> Node:
     return call("sin", x) / x if x.varies else call("select", magnitude(x), call("sin", x) / x, x + 1)
 
 
+def _truncated(x: Node) -> Node:
+    return call("select", call("floor", x) + HALF, call("floor", x), -call("floor", -x))
+
+
 def _reciprocal(name: str, x: Node) -> Node:
     return 1 / call(name, x)
 
@@ -162,6 +166,8 @@ YIELDING: dict[str, tuple[int, Callable[..., Node]]] = {
     "softplus": (1, lambda x: call("log1p", call("exp", x))),
     "sinc": (1, _sinc),
     "round": (1, lambda x: call("floor", x + HALF)),
+    "trunc": (1, _truncated),
+    "fmod": (2, lambda a, b: a - b * _truncated(a / b)),
     "heaviside": BUILT_IN["step"],
     "ifelse": BUILT_IN["if"],
     "where": BUILT_IN["if"],

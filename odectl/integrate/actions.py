@@ -88,7 +88,8 @@ class Actions(Record):
         if mishap == Mishap.LEAPT:
             return cells.leapt[i]
         if mishap == Mishap.TOUCHED:
-            return cells.landed[i] if finite(cells.landed[i]) else self.search.touched[i]
+            has_fired_there = self.has_condition[e] and direction == Direction.ANY
+            return cells.landed[i] if finite(cells.landed[i]) and not has_fired_there else self.search.touched[i]
         return cells.jittered[i] if mishap == Mishap.JITTERED else NAN
 
     def have_mishaps(self) -> bool:
@@ -118,14 +119,15 @@ class Actions(Record):
         """Returns what is to come of this instant, given what the events before it there have made of it."""
         if self.sets(e):
             self.values.work_out()
-        return self.apply(e, stops, so_far)
+        return self.apply(e, stops, so_far, False)
 
-    def apply(self, e: int, stops: bool, so_far: Outcome) -> Outcome:
-        """Likewise, with the values as they have been worked out."""
+    def apply(self, e: int, stops: bool, so_far: Outcome, allows_infinity: bool) -> Outcome:
+        """Likewise, with the values as they have been worked out. Only a parameter can be infinite."""
         values = self.values
         if values.formula is not None and self.sets(e):
             for k in range(values.first[e], values.first[e + 1]):
-                if not finite(values.at(k)):
+                may_be_infinite = allows_infinity and self.targets[values.slots[k]] >= self.system.n
+                if not (finite(values.at(k)) or (may_be_infinite and abs(values.at(k)) > 0)):
                     self.schedule.blame(e)
                     return Outcome.BAD_ASSIGNMENT
             self._set(e)

@@ -6,6 +6,7 @@ import numpy as np
 
 from odectl.integrate.actions import Actions
 from odectl.integrate.bymember import Each
+from odectl.integrate.instant import Instant
 from odectl.integrate.switching import Switching
 from odectl.kernel import Record, positions
 from odectl.model.model import Direction
@@ -19,6 +20,7 @@ class Conditions(Record):
         self.actions, self.switching, self.values = actions, switching, values
         self.request, self.cells, self.truths = state.request, state.cells, state.truths
         self.position, self.g = state.position, actions.system.arithmetic.zeros(switching.guards.count)
+        self.instant = Instant(switching)
         self.events, self.rises = positions(np.flatnonzero(actions.has_condition)), np.zeros(actions.count, np.int64)
 
     def begin(self) -> None:
@@ -32,19 +34,32 @@ class Conditions(Record):
         i = self.actions.guard[e]
         return (self.cells.cell[i] == 0 or self.switching.guards.g[i] == 0) and self.values.values[e] > 0
 
+    def _holds_onward(self, e: int, side: float) -> bool:
+        return self._is_inside(e, side) and not self.instant.falls_at_once(self.actions.guard[e])
+
+    def _holds_apart(self, e: int) -> bool:
+        """At an instant for which its guard has a value of its own."""
+        i, is_equality = self.actions.guard[e], self.actions.direction[e] == Direction.ANY
+        if abs(self.instant.g[i]) <= self.switching.noise[i]:
+            return self.instant.stands_apart(i) and (is_equality or self.values.values[e] > 0)
+        return self.instant.stands_apart(i) and self._is_inside(e, self.instant.g[i])
+
     def mark(self, is_start: bool) -> None:
         """Those that the motion has turned true, or the start finds so."""
         switching, holds = self.switching, self.truths.holds
         self.values.work_out()
+        self.instant.measure()
         for k in range(len(self.events)):
             e, i = self.events[k], self.actions.guard[self.events[k]]
             if is_start and not self.actions.fires_at_start[e]:
                 holds[e] = 1.0 if self.values.values[e] > 0 else 0.0
             side, held = switching.exits[i] if switching.exits[i] != 0 else self.cells.cell[i], holds[e] > 0
-            is_met = self.actions.direction[e] == Direction.ANY and switching.crosses(i)  # an equality, in passing
+            # An equality, in passing
+            is_met = self.actions.direction[e] == Direction.ANY and (switching.crosses(i) or switching.has_landed(i))
             is_on_zero = self._holds_on_zero(e) and (held or is_start or (self.cells.cell[i] == 0 and side == 0))
-            now = self._is_inside(e, side) or is_met or is_on_zero
-            self.rises[e], holds[e] = int(now and not held), 1.0 if now else 0.0
+            now = self._holds_onward(e, side) or is_met or is_on_zero or self._holds_apart(e)
+            has_gap = self.instant.stands_apart(i) and not self._holds_apart(e)  # as t != 2 has
+            self.rises[e], holds[e] = int(now and (has_gap or not held)), 1.0 if now else 0.0
 
     def note_falls(self) -> None:
         """Those that a `set` has turned false, so that a later one at this instant can turn them true again."""
@@ -62,9 +77,11 @@ class Conditions(Record):
         """By what has just been set, with the guards placed anew. If none has, the instant is over."""
         holds, count = self.truths.holds, 0
         self.values.work_out()
+        self.instant.measure()
         for k in range(len(self.events)):
             e = self.events[k]
-            now = self._is_inside(e, self.cells.cell[self.actions.guard[e]]) or self._holds_on_zero(e)
+            side = self.cells.cell[self.actions.guard[e]]
+            now = self._holds_onward(e, side) or self._holds_on_zero(e) or self._holds_apart(e)
             self.rises[e], holds[e] = int(now and holds[e] == 0), 1.0 if now else 0.0
             count += self.rises[e]
         return count > 0

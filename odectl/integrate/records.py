@@ -337,7 +337,7 @@ class Truths(Kept):
 
 
 class Queue(Record):
-    """Of events that have fired and are yet to act. Written by postponed.py."""
+    """Of events that have fired and are yet to act. Written by waiting.py."""
 
     count: int = 0
 
@@ -345,15 +345,11 @@ class Queue(Record):
         self.entries = arithmetic.zeros(room, 3 + more_columns)
 
     def save(self, arithmetic: Arithmetic) -> list[Any]:
-        return arithmetic.export_all(self.entries[: self.count].ravel())
+        return arithmetic.export_whole(self.entries[: self.count].ravel())
 
     def restore(self, saved: Sequence[Any], arithmetic: Arithmetic) -> None:
         self.count = len(saved) // (width := self.entries.shape[1])
         self.entries[: self.count] = arithmetic.array(list(saved)).reshape(-1, width)
-
-
-class Pending(Queue):
-    """Likewise, with the values that they will set. Written by agenda.py."""
 
 
 class Kinks(Record):

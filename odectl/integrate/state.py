@@ -72,7 +72,7 @@ class State(Record):
         self.turns = records.Turns(arithmetic, sizes.events, sizes.moving_times)
         self.truths, self.kinks = records.Truths(arithmetic, sizes.events), records.Kinks(arithmetic, sizes.guards)
         self.queue = records.Queue(arithmetic, sizes.postponed, sizes.directions)
-        self.pending = records.Pending(arithmetic, sizes.pending, sizes.directions + sizes.pending_values)
+        self.pending = records.Queue(arithmetic, sizes.pending, sizes.directions + sizes.pending_values)
         self.drift = records.Drift(arithmetic, sizes.invariants)
         self.readings = records.Readings(arithmetic, sizes.measures)
         self.cursor = records.Cursor(arithmetic, 1 + n + sizes.invariants + sizes.columns)

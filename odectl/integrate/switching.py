@@ -62,6 +62,7 @@ class Switching(Record):
         self.other_f = zeros(system.n)
         self.has_leapt = zeros(self.guards.count)  # 1 if a switch has carried it out of its cell at this instant
         self.has_rebounded = zeros(self.guards.count)  # 1 if something was set at its last hit
+        self.was_on_zero = zeros(self.guards.count)  # 1 if it was before its last hit
 
     def begin(self) -> None:
         cells, guards = self.cells, self.guards
@@ -102,7 +103,12 @@ class Switching(Record):
         for i in range(guards.count):
             excess, side = guards.excess(i, guards.g[i]), guards.nearer_side(i, guards.g[i])
             on_its_way = excess >= -guards.noise[i] and side * guards.rate[i] > 0 and guards.low[i] != guards.high[i]
-            if i >= guards.switches and self.has_rebounded[i] == 0 and self._follows_at_once(i):
+            if (
+                i >= guards.switches
+                and self.has_rebounded[i] == 0
+                and not guards.linear[i]
+                and self._follows_at_once(i)
+            ):
                 on_its_way = False  # it has only just left; beside a pole, rounding could have it anywhere
             if self.is_at_seam and not cells.waits[i]:
                 on_its_way = False  # this instant has been dealt with
@@ -143,15 +149,24 @@ class Switching(Record):
         if not self.has_switched or self._outcome(Outcome.FINE) == Outcome.PILE_UP:
             return
         self._fit_switches()
+        self._rest_on_zeros()
         for i in range(guards.switches, guards.count):
             self.noise[i] = maximum(guards.noise[i], self.noise[i])
-            if abs(guards.g[i] - self.before_leap[i]) > self.noise[i]:
+            if self.has_jumped(i):
                 excess, side = guards.excess(i, guards.g[i]), guards.nearer_side(i, guards.g[i])
                 is_on_zero = abs(excess) <= self.noise[i]
                 leaves = side * guards.rate[i] > 0 if is_on_zero else excess > 0
                 self.exits[i], self.has_leapt[i] = side if leaves else 0.0, 1.0 if leaves else 0.0
                 if is_on_zero and not leaves:
                     cells.landed[i] = _first(cells.landed[i], self.position.t)
+
+    def has_jumped(self, i: int) -> bool:
+        """At this instant, where switches move the events' guards."""
+        return abs(self.guards.g[i] - self.before_leap[i]) > self.noise[i]
+
+    def has_landed(self, i: int) -> bool:
+        """On its zero, as mod(t, 24) does."""
+        return self.guards.switches_move_events and self.has_jumped(i) and abs(self.guards.g[i]) <= self.noise[i]
 
     @outlined
     def note_jitter(self, i: int) -> None:
@@ -201,6 +216,7 @@ class Switching(Record):
         cells, guards = self.cells, self.guards
         self._count_hit(i, has_jumped)
         cells.slack[i], self.has_rebounded[i] = 0.0, 1.0 if has_jumped else 0.0
+        self.was_on_zero[i] = 1.0 if cells.cell[i] == 0 else 0.0
         if cells.cell[i] == 0 and cells.first_side[i] == 0 and cells.left_zero[i] != cells.left_zero[i]:
             cells.left_zero[i], cells.left_by[i] = self.position.t, side
         if self.saltation is not None and i < guards.switches and not cells.sliding[i]:
@@ -252,6 +268,7 @@ class Switching(Record):
                 self.has_sliding_changed = True
         if self.consistency is not None or (guards.switches and self._outcome(so_far) == Outcome.FINE):
             self._fit_switches()
+            self._rest_on_zeros()
         guards.measure(self.position.t, self.position.y)
         for i in range(guards.switches, guards.count):
             on_zero = abs(guards.g[i]) <= maximum(self.noise[i], guards.noise[i]) + cells.slack[i]
@@ -290,10 +307,24 @@ class Switching(Record):
                 return
 
     @outlined
+    def _rest_on_zeros(self) -> None:
+        """Zero is the bound of both sides. A guard that stays there, as a flag that is set, has its own branch."""
+        cells, guards = self.cells, self.guards
+        for i in range(guards.switches):
+            cell, is_leaving = cells.cell[i], self.was_on_zero[i] > 0 and cells.last_hit[i] == self.position.t
+            is_still = guards.kinds[i, KIND] == SIGN and guards.g[i] == 0 and guards.rate[i] == 0
+            if is_still and abs(cell) > 0 and not (is_leaving or cells.sliding[i]):
+                self._try(i, 0.0)
+                self.system.rare_rhs(self.position.t, self.position.y, self.f)
+                if guards.rate[i] != 0 or not finite(peak(self.f)):
+                    self._try(i, cell)
+
+    @outlined
     def settle(self) -> Outcome:
         request, guards, t = self.request, self.guards, self.position.t
         self.is_piled_up, self.has_sliding_changed = False, False
         self._fit_switches()
+        self._rest_on_zeros()
         for i in range(guards.switches):
             if self._outcome(Outcome.FINE) == Outcome.FINE:
                 self._choose_side(i)

@@ -131,6 +131,7 @@ class Event(NamedTuple):
     has_stale_window: bool  # its `start` or `until` does, and does not follow
     is_on_agenda: bool = False  # it fires before any of its kind acts: see integrate/agenda.py
     keeps_values: bool = False  # of its `set`, from the time of firing
+    staged: tuple[int, ...] = ()  # parameters that keep theirs, and are set before the rest is worked out
     lapses: bool = False  # if its condition fails before it acts
     fires_at_start: bool = True  # if its condition holds there
     warning: str = ""  # to give if it fires

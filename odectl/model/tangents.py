@@ -153,7 +153,9 @@ class Extension:
 
         states, parameters = event.states, event.parameters
         held = np.flatnonzero(self.of_parameters[parameters.positions, 0] != STILL)
+        changes = self.of_parameters[list(event.staged)]
         return event._replace(
+            staged=(*event.staged, *changes[changes != STILL].tolist()),
             states=extended(states, np.arange(len(states.positions)), tangents.spread(states.positions)),
             parameters=extended(parameters, held, self.of_parameters[parameters.positions[held]].ravel()),
         )

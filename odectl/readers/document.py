@@ -14,6 +14,7 @@ from odectl.readers import limits, repairs
 _VISIBLE = re.compile(r"\S")
 _NULLS = ("null", "Null", "NULL", "~")
 _MERGE = "<<"
+TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 @dataclass
@@ -127,6 +128,10 @@ class Item:
         if self.is_list:
             return [item.plain() for item in self.content]
         return {key.content: value.plain() for key, value in self.content}
+
+
+def is_true(fields: Mapping[str, Item], key: str, default: bool) -> bool:
+    return TRUTHS[fields[key].word(key, TRUTHS)] if key in fields and not fields[key].is_null else default
 
 
 def from_python(value: Any, source: str, depth: int = 0) -> Item:

@@ -9,14 +9,14 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from odectl.expr.functions import PIECEWISE_CONSTANT, compare, larger, smaller
+from odectl.expr.functions import PIECEWISE_CONSTANT, call, compare, larger, magnitude, smaller
 from odectl.expr.graph import HELD, Node, ordered
 from odectl.expr.vectors import Where, one_if_alike
 from odectl.model.model import Assigned, Direction, Event, Placed, Times
 from odectl.model.names import MISSING, Key, Names
 from odectl.readers import limits
 from odectl.readers.definitions import Definitions, Entry, Rule, Rules
-from odectl.readers.document import Item
+from odectl.readers.document import TRUTHS, Item, is_true
 from odectl.readers.families import expand, lines, list_elements, require_new, require_states
 from odectl.readers.namespace import Namespace
 from odectl.readers.scope import Scope
@@ -26,13 +26,27 @@ _TRIGGERS = ("when", "whenever", "every", "at")
 _KEYS: tuple[str, ...] = (*_TRIGGERS, "start", "until", "count", "direction", "stop", "set", "delay", "priority")
 _KEYS += ("values", "lapses", "at_start", "warn")
 _CONDITIONS = ("compare", "and", "or", "not")
+_ALWAYS_DEFINED = (
+    "input",
+    "number",
+    "numbers",
+    "add",
+    "neg",
+    "mul",
+    "take",
+    "select",
+    "sign",
+    "floor",
+    "sin",
+    "cos",
+    "exp",
+)
 _PARTNERS = {
     "direction": ("when",),
     "delay": ("set", "stop"),
     "values": ("set",),
     **dict.fromkeys(("lapses", "at_start"), ("whenever",)),
 }
-_STOPS = {"true": 1, "yes": 1, "on": 1, "false": 0, "no": 0, "off": 0}
 _FAMILY = re.compile(r"\w+\s*\[.+\]\s+for\s+\w+\s+in\s.*\.\.")
 ENDLESS = 2**62  # firings
 MEMBER = "member of the family"  # a loop variable that no formula can name
@@ -135,7 +149,8 @@ def resolve(event: WrittenEvent, scope: Scope, of_set: Scope) -> Event:
     delay, priority = (next(map(node, rules(key)), None) for key in ("delay", "priority"))
     if delay and (delay.exact or 0) < 0:
         raise given["delay"].error("a delay cannot be negative. It has no sign, also on a backward span.")
-    listed, lapses = event.listed(scope.shape), _is_true(given, "lapses", False)
+    listed, lapses = event.listed(scope.shape), is_true(given, "lapses", False)
+    values = given.get("values")
     return Event(
         event.names,
         guard and scope.graph.spread(guard, size),
@@ -152,15 +167,23 @@ def resolve(event: WrittenEvent, scope: Scope, of_set: Scope) -> Event:
         node(*rules("every")) if moves(rules("every")) else None,
         moves(rules("start", "until")),
         is_on_agenda="values" in given or lapses,
-        keeps_values="values" in given and given["values"].word("values", ("firing", "acting")) == "firing",
+        keeps_values=bool(values and not values.is_list and values.word("values", ("firing", "acting")) == "firing"),
+        staged=_staged(values, event, definitions) if values and values.is_list else (),
         lapses=lapses,
-        fires_at_start=_is_true(given, "at_start", True),
+        fires_at_start=is_true(given, "at_start", True),
         warning=" ".join(given["warn"].text("warn").split()) if "warn" in given else "",
     )
 
 
-def _is_true(given: dict[str, Item], key: str, default: bool) -> bool:
-    return bool(_STOPS[given[key].word(key, _STOPS)]) if key in given else default
+def _staged(names: Item, event: WrittenEvent, definitions: Definitions) -> tuple[int, ...]:
+    found = list[int]()
+    for item in names.items("values"):
+        keys = [entry.key for entry in event.assignments if entry.key.name == item.text("values")]
+        own = [int(i) for key in keys for i in definitions.parameters.find_all(key)]
+        if not own or MISSING in own:
+            raise item.error(f"values: {item.content} is no parameter that this event sets.")
+        found += own
+    return tuple(found)
 
 
 def _assigned(event: WrittenEvent, names: Names, scope: Scope) -> Assigned:
@@ -175,8 +198,8 @@ def _assigned(event: WrittenEvent, names: Names, scope: Scope) -> Assigned:
 
 def _count(key: str, event: WrittenEvent, scope: Scope) -> int:
     item = event.fields[key]
-    if (word := item.text(key).lower()) in _STOPS and key == "stop":
-        return _STOPS[word]
+    if (word := item.text(key).lower()) in TRUTHS and key == "stop":
+        return int(TRUTHS[word])
     rule = event.rule(item)
     count = -1 if word.startswith("-") else one_if_alike(scope.shape.whole(rule.term, rule))
     if not isinstance(count, int) or count < (key == "stop"):
@@ -232,18 +255,27 @@ def _unfolded(rule: Rule, scope: Scope) -> Rule:
     return rule
 
 
-def _margin(term: Term, rule: Rule, scope: Scope) -> Node:
+def _margin(term: Term, rule: Rule, scope: Scope, is_part: bool = False) -> Node:
     """A function that is positive where the condition holds, and continuous if its sides are."""
     rule = _unfolded(rule._replace(term=term), scope)
     term = rule.term
     if term.kind == "not":
-        return -_margin(term.args[0], rule, scope)
+        return -_margin(term.args[0], rule, scope, True)
     if term.kind in ("and", "or"):
-        return reduce(smaller if term.kind == "and" else larger, (_margin(arg, rule, scope) for arg in term.args))
+        parts = (_margin(arg, rule, scope, True) for arg in term.args)
+        return reduce(smaller if term.kind == "and" else larger, parts)
     if term.kind != "compare" or {"==", "!="} & set(term.value):
         return 2 * scope.resolve(rule._replace(term=Term("and", term.at, ("and",), (term, term)))) - 1
     sides = [scope.resolve(rule._replace(term=arg)) for arg in term.args]
-    return reduce(smaller, map(_margin_of, term.value, sides, sides[1:]))
+    margins = map(_margin_of, term.value, sides, sides[1:])
+    return reduce(smaller, map(_false_if_undefined, margins) if is_part or len(sides) > 2 else margins)
+
+
+def _false_if_undefined(margin: Node) -> Node:
+    """NaN would hide the other parts of a condition."""
+    if all(part.op in _ALWAYS_DEFINED for part in ordered([margin])):
+        return margin
+    return call("select", call("positive", magnitude(margin) + 1), margin, -margin.graph.one)
 
 
 def _margin_of(relation: str, a: Node, b: Node) -> Node:

@@ -16,7 +16,7 @@ from odectl.readers import document, files, limits
 from odectl.readers.constants import Constants
 from odectl.readers.document import Item
 from odectl.readers.layers import FIT_KEYS, file_layer
-from odectl.readers.problem import Foreign, Problem, Reading
+from odectl.readers.problem import Problem, Reading
 
 if TYPE_CHECKING:
     from odectl.readers.sbml.sections import Translation
@@ -25,7 +25,7 @@ SBML_ENDINGS = (".xml", ".sbml")
 KEYS = (
     *("name", "description", "time", "span", "parameters", "functions", "let", "tables", "equations", "initial"),
     *("reactions", "complex", "guess", "history", "invariants", "exact", "reference", "events", "output", "solver"),
-    *("measures", "fit"),
+    *("measures", "fit", "allow_unused"),
 )
 
 
@@ -76,8 +76,7 @@ def _from_sbml(translation: Translation, source: str) -> Problem:
     """A result keeps it as a problem file, which needs neither libSBML nor any other file."""
     problem = _from_sections(translation.items(), translation.text(), source, Path(), {})
     name = problem.name if source == "stdin" else Path(source).stem
-    origin = Foreign(translation.aliases)
-    return replace(problem, name=name, misfits=tuple(translation.warnings), foreign=origin)
+    return replace(problem, name=name, remarks=tuple(translation.warnings), has_span=False, aliases=translation.aliases)
 
 
 def from_stored(text: str, source: str, name: str, tables: Stored) -> Problem:
@@ -102,6 +101,7 @@ def _from_sections(sections: Mapping[str, Item], text: str, source: str, folder:
     written = {key: item for key, item in sections.items() if item.content}
     if "fit" in sections:
         sections["fit"].fields("fit", FIT_KEYS)
+    document.is_true(sections, "allow_unused", False)
     name = written["name"].text("name") if "name" in written else Path(source).stem
     description = written["description"].text("description") if "description" in written else ""
     reading = Reading.of(sections, (), folder, tables)

@@ -18,7 +18,7 @@ from odectl.readers import building, overrides
 from odectl.readers.declarations import Declarations
 from odectl.readers.definitions import Definitions, Entry
 from odectl.readers.derived import Derived
-from odectl.readers.document import Item
+from odectl.readers.document import Item, is_true
 from odectl.readers.families import Line, expand
 from odectl.readers.layers import Layer, file_layer
 from odectl.readers.namespace import BY_A_PARAMETER
@@ -137,12 +137,6 @@ def _explicit(model: Model) -> Model:
     return reduced(model)
 
 
-class Foreign(NamedTuple):
-    """Of a problem that was SBML. It has no span of its own, and may well have parameters that nothing reads."""
-
-    aliases: Mapping[str, str]  # for a species that is a let, the name that holds its initial value
-
-
 @dataclass(repr=False)
 class Problem:
     """Made by `odectl.load`."""
@@ -155,10 +149,11 @@ class Problem:
     settings: Layer  # the file's own
     reading: Reading
     overrides: dict[str, Item] = field(default_factory=dict)
-    misfits: tuple[str, ...] = ()  # warnings of lists among them, and of what a foreign file leaves open
+    remarks: tuple[str, ...] = ()  # warnings of those, and of what an SBML file leaves open
     variables: tuple[Key, ...] = ()  # by which the model has sensitivities
     transform: Callable[[Model], Model] | None = None  # in their place
-    foreign: Foreign | None = None
+    has_span: bool = True  # of its own; SBML has none
+    aliases: Mapping[str, str] = field(default_factory=dict)  # for a let, the name that holds its initial value
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {len(self.model.dynamics.states)} states>"
@@ -212,8 +207,7 @@ class Problem:
 
     @property
     def warnings(self) -> list[str]:
-        unused = [text for name, text in self.unused.items() if not self.foreign or name in self.overrides]
-        return [*self.misfits, *self.definitions.warnings, *unused]
+        return [*self.remarks, *self.definitions.warnings, *self.unused.values()]
 
     @cached_property
     def unused(self) -> dict[str, str]:
@@ -228,6 +222,8 @@ class Problem:
             if key in reading.sections
         ]
         mentioned = set(re.findall(r"\w+", " ".join(settings)))
+        if is_true(reading.sections, "allow_unused", False):
+            mentioned |= unused.keys() - {re.split(r"\W", name)[0] for name in self.overrides}
         return {
             name: f"The parameter {name} ({definitions.named.rule_for(key.at(0)).item.place()}) is unused: "
             "nothing reads it."
@@ -237,7 +233,7 @@ class Problem:
 
     def own_name(self, name: str) -> str:
         """Of what is set or varied."""
-        return self.foreign.aliases.get(name, name) if self.foreign else name
+        return self.aliases.get(name, name)
 
     def with_values(self, given: Mapping[str, Item]) -> Problem:
         """As if the file had these parameters or initial values."""
@@ -249,8 +245,8 @@ class Problem:
             not line.right.is_list and reading.is_shaping(Key(line.head.name)) for line in lines
         )
         misfits = overrides.misfits(lines, reading.definitions, None if is_reshaped else self.definitions)
-        remarks = (*self.misfits, *misfits, *overrides.guesses(lines, Scope(reading.definitions)))
-        return replace(self, reading=reading, overrides={**self.overrides, **given}, misfits=remarks)
+        remarks = (*self.remarks, *misfits, *overrides.guesses(lines, Scope(reading.definitions)))
+        return replace(self, reading=reading, overrides={**self.overrides, **given}, remarks=remarks)
 
     def with_varied(self, keys: Sequence[Key | None]) -> Problem:
         """Likewise, with the values that each member of a sweep will give."""

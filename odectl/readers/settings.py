@@ -44,7 +44,7 @@ def read_settings(layer: Layer, constants: Constants) -> Settings:
     def positive(key: str, default: Real, zero: bool = False) -> Real:
         return _positive(layer[key], key, constants, zero) if key in layer else arithmetic.number(default)
 
-    if constants.problem.foreign and "until" not in layer:
+    if not constants.problem.has_span and "until" not in layer:
         raise ProblemError(
             "an SBML model has no span of its own. Give its end with --until.", Place(constants.problem.source)
         )

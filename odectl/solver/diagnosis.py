@@ -72,7 +72,10 @@ class Diagnosis:
             case Outcome.BAD_ASSIGNMENT:
                 return f"the event {self._event()} sets a value that is not finite (NaN or infinite)."
             case Outcome.BAD_TIME:
-                return f"the `delay` or `every` of {self._event()} has become negative, too short or not finite."
+                return (
+                    f"the `delay` or `every` of {self._event()} has become negative, too short or not finite; "
+                    "or its `priority` has no value."
+                )
             case Outcome.TOO_MANY_DELAYED:
                 waiting = state.queue.count + state.pending.count
                 return f"{self._event()} fires while {waiting} firings wait for their delay: that is the limit."

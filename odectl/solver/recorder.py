@@ -158,15 +158,15 @@ def _measures(integration: Integration) -> dict[str, Figure | None]:
 
 
 def _carried(integration: Integration, warnings: list[str]) -> Carried:
-    state, export = integration.state, integration.integrator.arithmetic.export_all
+    state, arithmetic = integration.state, integration.integrator.arithmetic
+    export, events = arithmetic.export_all, integration.job.model.dynamics.events
     carried: Carried = {
-        "parameters": export(state.position.parameters[integration.job.model.dynamics.leaders]),
+        "parameters": arithmetic.export_whole(state.position.parameters[integration.job.model.dynamics.leaders]),
         "first": export(state.drift.first),
         "sunk": state.depths.sunk.nonzero()[0].tolist(),
         "warnings": warnings,
         "is_dead_end": integration.outcome in DEAD_ENDS,
     }
-    arithmetic, events = integration.integrator.arithmetic, integration.job.model.dynamics.events
     if any(event.condition or event.delay or event.moving_period or event.is_on_agenda for event in events):
         kept = state.turns.save(arithmetic) | state.truths.save(arithmetic)
         carried["events"] = kept | {

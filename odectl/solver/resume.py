@@ -43,11 +43,8 @@ def continuation(run: Run, source: str, until: str | None, max_steps: str | None
                 "every": settings.arithmetic.export(abs(settings.grid.numerator) / settings.grid.denominator),
             }
     job = prepare(problem, **keywords)
-    # The settings were warned of when they were given; and SBML's unused parameters never were.
-    was_warned = any("is unused" in text for text in run.stats.warnings)
-    job.origin = job.origin._replace(
-        warnings=[*problem.definitions.warnings, *(problem.unused.values() if was_warned else ())]
-    )
+    # The settings were warned of when they were given.
+    job.origin = job.origin._replace(warnings=[*problem.definitions.warnings, *problem.unused.values()])
     if len(run.carried["parameters"]) != (~job.model.dynamics.is_follower).sum():
         # In format 1, a parameter that only an override had made a follower was carried too.
         is_kept = ~job.model.dynamics.is_follower[~written.model.dynamics.is_follower]
@@ -81,7 +78,9 @@ def restore(job: Job, recorder: Recorder, integrator: Integrator) -> None:
     state.request.resume()
     parameters = job.parameters.copy()
     carried_parameters = zip(carried["parameters"], parameters[is_held := ~job.model.dynamics.is_follower], strict=True)
-    parameters[is_held] = numbers(first if x is None else x for x, first in carried_parameters)  # JSON has no infinity
+    parameters[is_held] = numbers(
+        first if x is None else x for x, first in carried_parameters
+    )  # format 1: for infinity
     state.position.restore(t, numbers([*stats.final.values(), *carried.get("tangents", ())]), parameters)
     state.drift.restore(numbers(carried["first"]), numbers(stats.invariants.values()))
     state.depths.restore(carried.get("sunk", ()))

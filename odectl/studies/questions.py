@@ -64,7 +64,7 @@ class Question(NamedTuple):
             and PolicyName.ADAPTIVE not in method.policies
         ):
             raise layer["method"].error(f"{method.name} does not control its error, and this needs that. Try auto.")
-        if problem.foreign and "until" not in more:  # the span is no part of this question
+        if not problem.has_span and "until" not in more:  # the span is no part of this question
             layer["until"] = problem.reading.sections["span"].items("span")[1]
         given = {name: item.plain() for name, item in layer["set"].items()}
         return Question(constants_for(problem, layer), layer | {"set": {}}, given, remarks)

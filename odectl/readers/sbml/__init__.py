@@ -13,17 +13,21 @@ if TYPE_CHECKING:
 
 def translated(text: str, source: str, folder: Path | None) -> Translation:
     try:
-        from odectl.readers.sbml.document import model_of
+        from odectl.readers.sbml.document import parsed
     except ImportError:
         advice = "Install odectl with its extra: pip install '.[sbml]' in its folder; or pip install python-libsbml."
         raise ProblemError(
             f"SBML is read with python-libsbml, which is not installed. {advice}", Place(source)
         ) from None
-    from odectl.readers.sbml.network import Network
+    from odectl.readers.sbml.comp import flatten
+    from odectl.readers.sbml.elements import Elements
     from odectl.readers.sbml.sections import Translation
 
-    document, has_lines = model_of(text, source, folder)
+    document = parsed(text, source)
+    if document.getModel() is None:
+        raise ProblemError("this SBML file holds no model.", Place(source))
+    is_flattened = flatten(document, source, folder)
     try:
-        return Translation(Network(document.getModel(), source, has_lines))
+        return Translation(Elements(document.getModel(), source, is_flattened).network)
     except RecursionError:
         raise ProblemError("its formulas or its algebraic rules nest too deeply.", Place(source)) from None

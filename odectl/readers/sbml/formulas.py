@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from odectl.errors import Place, ProblemError
 from odectl.readers import limits
 from odectl.readers.sbml.mathml import TIME, ZERO, Math, apply
-from odectl.readers.sbml.roles import TIMELY, Role, Roles
+from odectl.readers.sbml.network import TIMELY
+from odectl.readers.sbml.roles import Role, Roles
 
 KEYWORDS = ("and", "or", "not", "for", "in", "if")
 RELATIONS = ("==", "!=", "<", "<=", ">", ">=")
@@ -16,6 +17,7 @@ CONDITIONS = (*RELATIONS, "and", "or", "not")
 # How tightly each binds
 BINDING = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(RELATIONS, 4), "+": 5, "-": 5, "neg": 5, "*": 6, "/": 6, "^": 8}
 ATOM = 9
+T = TypeVar("T")
 
 
 class When(NamedTuple):
@@ -31,6 +33,7 @@ NOW, START, BEFORE = When(), When(None, True), When(TIME, True)
 class Formulas:
     def __init__(self, roles: Roles) -> None:
         self.roles, self.quantities, network = roles, roles.quantities, roles.network
+        self.network = network
         self.functions, self.taken = network.functions, {*network.quantities, *network.functions}
         arguments = {key for function in self.functions.values() for key in function.arguments}
         network.taken |= arguments
@@ -47,14 +50,14 @@ class Formulas:
         """A function, as one. The others are written out where they are called."""
         function = self.functions[key]
         call = Math("call", (ZERO,) * len(function.arguments), key)
-        return bool(function.arguments) and not any(x.op in TIMELY for x in self.roles.parts([call], False))
+        return bool(function.arguments) and not any(x.op in TIMELY for x in self.network.parts([call], False))
 
     def text(self, math: Math, place: Place, when: When = NOW) -> str:
         return self._guarded(lambda: self._text(self._resolved(math, when))[0], place)
 
     def has_history(self, math: Math, place: Place) -> bool:
         """Whether it changes before the start, as it does where an initial assignment reads the time."""
-        return bool(self._guarded(lambda: "yes" * (TIME in self._resolved(math, BEFORE).walk()), place))
+        return self._guarded(lambda: TIME in self._resolved(math, BEFORE).walk(), place)
 
     def body(self, key: str) -> str:
         function = self.functions[key]
@@ -69,7 +72,7 @@ class Formulas:
 
         return self._guarded(text, place)
 
-    def _guarded(self, make: Callable[[], str], place: Place) -> str:
+    def _guarded(self, make: Callable[[], T], place: Place) -> T:
         try:
             return make()
         except RecursionError:
@@ -119,14 +122,14 @@ class Formulas:
     def _rate(self, math: Math, when: When) -> Math:
         if math.op == "time":
             return Math("number", (), "1")
-        if not self.roles.reads(math, lambda key: self.roles.roles[key] not in (Role.PARAMETER, Role.LET), TIMELY):
+        if not self.network.reads(math, lambda key: self.roles.roles[key] not in (Role.PARAMETER, Role.LET), TIMELY):
             return ZERO
         if not when.time:
             return apply("prime", self._resolved(math, when._replace(is_start=False)))
         if when.is_start:
             return self._slope_before(math, when.time)
         if math not in self.past_rates:
-            self.past_rates[math] = self.roles.network.unused(f"{math.text or 'past'}_rate")
+            self.past_rates[math] = self.network.unused(f"{math.text or 'past'}_rate")
         return Math("past", (when.time,), self.past_rates[math])
 
     def _slope_before(self, math: Math, time: Math) -> Math:

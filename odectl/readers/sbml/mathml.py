@@ -94,9 +94,10 @@ def _piecewise(*args: Math) -> Math:
     return found
 
 
-def _truncated(a: Math, b: Math) -> Math:
-    ratio = apply("/", a, b)
-    return apply("if", apply("<", ratio, ZERO), apply("ceil", ratio), apply("floor", ratio))
+def _scaled(mantissa: float, exponent: int) -> float:
+    """Rounded once."""
+    digits, _, own = repr(mantissa).partition("e")
+    return float(f"{digits}e{int(own or 0) + exponent}") if math.isfinite(mantissa) else mantissa
 
 
 def _root(degree: Math, x: Math | None = None) -> Math:
@@ -134,8 +135,8 @@ _BY_NAME: dict[str, Callable[..., Math]] = {
     "FUNCTION_PIECEWISE": _piecewise,
     "FUNCTION_MAX": _chain("max", UNDEFINED),
     "FUNCTION_MIN": _chain("min", UNDEFINED),
-    "FUNCTION_QUOTIENT": _truncated,
-    "FUNCTION_REM": lambda a, b: apply("-", a, apply("*", b, _truncated(a, b))),
+    "FUNCTION_QUOTIENT": lambda a, b: apply("trunc", apply("/", a, b)),
+    "FUNCTION_REM": lambda a, b: apply("fmod", a, b),
     "FUNCTION_DELAY": lambda x, lag: apply("delay", x, lag),
     "FUNCTION_RATE_OF": lambda x: apply("rate", x),
     "LOGICAL_AND": _logic("and", ONE),
@@ -157,7 +158,7 @@ _LEAVES: dict[int, Callable[[Any], Math]] = {
     libsbml.AST_NAME: lambda node: name(node.getName()),
     libsbml.AST_INTEGER: lambda node: number(node.getInteger()),
     libsbml.AST_REAL: lambda node: number(node.getReal()),
-    libsbml.AST_REAL_E: lambda node: number(float(f"{node.getMantissa():.20f}e{node.getExponent()}")),
+    libsbml.AST_REAL_E: lambda node: number(_scaled(node.getMantissa(), node.getExponent())),
     libsbml.AST_RATIONAL: lambda node: apply("/", number(node.getNumerator()), number(node.getDenominator())),
 }
 _ASSOCIATIVE = (libsbml.AST_PLUS, libsbml.AST_TIMES)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from odectl.errors import Place, ProblemError, nearest
-from odectl.readers.sbml import mathml
-from odectl.readers.sbml.mathml import ONE, ZERO, Math, apply, name, number, product, quotient
+from odectl.errors import Place
+from odectl.readers.sbml.mathml import ONE, ZERO, Math
+
+TIMELY = ("time", "rate", "delay")  # operations that change with time by themselves
 
 
 @dataclass
@@ -41,6 +42,10 @@ class Reaction(NamedTuple):
     is_fast: bool
     place: Place
 
+    def renamed(self, names: Mapping[str, str]) -> Reaction:
+        used, made = ([Share(names.get(key, key), count) for key, count in side] for side in (self.used, self.made))
+        return self._replace(used=used, made=made)
+
 
 @dataclass
 class Event:
@@ -50,6 +55,7 @@ class Event:
     delay: Math | None = None
     priority: Math | None = None
     keeps_values: bool = False
+    staged: list[str] = field(default_factory=list)  # of what it sets, those that alone keep their values
     lapses: bool = False
     fires_at_start: bool = True
     warning: str = ""
@@ -62,27 +68,12 @@ class Function(NamedTuple):
 
 
 class Network:
-    def __init__(self, model: Any, source: str, has_lines: bool) -> None:
-        self.source, self._has_lines, self.level = source, has_lines, model.getLevel()
-        self.name, self.title = model.getId() or model.getName(), model.getName()
+    def __init__(self, source: str, name: str, title: str) -> None:
+        self.source, self.name, self.title = source, name, title
         self.quantities, self.functions = dict[str, Quantity](), dict[str, Function]()
         self.reactions, self.events = list[Reaction](), dict[str, Event]()
         self.algebraic, self.warnings = list[tuple[Math, Place]](), list[str]()
-        self.taken = {x.getId() for x in model.getListOfFunctionDefinitions()}
-        for each in (*model.getListOfReactions(), *model.getListOfEvents()):
-            self.taken.add(each.getId())
-        for each in (x for reaction in model.getListOfReactions() for x in _references(reaction)):
-            self.taken.add(each.getId())
-        self._read_values(model)
-        self._read_functions(model)
-        for reaction in model.getListOfReactions():
-            self._read_reaction(reaction, model)
-        self._read_rules(model)
-        self._read_events(model)
-        self._check_names()
-
-    def place(self, element: Any) -> Place:
-        return Place(self.source, element.getLine() * self._has_lines, 1)
+        self.compartments, self.taken = set[str](), set[str]()  # the latter has the ids that are no quantities
 
     def unused(self, wish: str) -> str:
         """A name like that, which is taken from now on."""
@@ -91,124 +82,20 @@ class Network:
         self.taken.add(wish)
         return wish
 
-    def _math(self, element: Any) -> Math | None:
-        node = element.getMath() if element is not None else None
-        return None if node is None else mathml.read(node, self.place(element))
+    def added(self, wish: str, quantity: Quantity) -> str:
+        self.quantities[key := self.unused(wish)] = quantity
+        return key
 
-    def _add(self, key: str, element: Any, start: Math | None, **more: Any) -> Quantity:
-        if key in self.quantities or key in self.functions:
-            raise ProblemError(f"the id {key} is given twice.", self.place(element))
-        label = element.getName() if self.level > 1 and element.getName() != key else ""
-        found = self.quantities[key] = Quantity(self.place(element), label, start, **more)
-        return found
+    def set_by_events(self) -> set[str]:
+        return {key for event in self.events.values() for key in event.sets}
 
-    def _known(self, key: str, element: Any) -> Quantity:
-        if key not in self.quantities:
-            raise ProblemError(f"nothing has the id `{key}`.{nearest(key, self.quantities)}", self.place(element))
-        return self.quantities[key]
+    def reacting(self) -> set[str]:
+        return {key for x in self.reactions for key, _ in (*x.used, *x.made) if self.quantities[key].reacts}
 
-    def _read_values(self, model: Any) -> None:
-        has_constants = self.level > 1
-        for x in model.getListOfCompartments():
-            size = number(x.getSize()) if x.isSetSize() or self.level == 1 else None
-            self._add(x.getId(), x, size, is_constant=has_constants and x.getConstant())
-        self.compartments = set(self.quantities)
-        for x in model.getListOfParameters():
-            value = number(x.getValue()) if x.isSetValue() else None
-            self._add(x.getId(), x, value, is_constant=has_constants and x.getConstant())
-        for x in model.getListOfSpecies():
-            self._read_species(x, model)
-
-    def _read_species(self, x: Any, model: Any) -> None:
-        if (room := model.getCompartment(x.getCompartment())) is None:
-            raise ProblemError(f"there is no compartment `{x.getCompartment()}`.", self.place(x))
-        is_amount, size = x.getHasOnlySubstanceUnits() or room.getSpatialDimensionsAsDouble() == 0, name(room.getId())
-        found = self._add(x.getId(), x, None, is_species=True, is_constant=x.getConstant())
-        found.compartment, found.reacts = None if is_amount else room.getId(), not x.getBoundaryCondition()
-        if x.isSetInitialAmount():
-            found.amount = number(x.getInitialAmount())
-            found.start = found.amount if is_amount or found.amount == ZERO else quotient(found.amount, size)
-        elif x.isSetInitialConcentration():
-            found.start = product(number(x.getInitialConcentration()), size if is_amount else ONE)
-        if factor := x.getConversionFactor() or model.getConversionFactor():
-            found.factor = name(factor)
-
-    def _read_functions(self, model: Any) -> None:
-        for x in model.getListOfFunctionDefinitions():
-            if x.getId() in self.functions or x.getId() in self.quantities:
-                raise ProblemError(f"the id {x.getId()} is given twice.", self.place(x))
-            if x.getBody() is not None:
-                arguments = [x.getArgument(i).getName() for i in range(x.getNumArguments())]
-                self.functions[x.getId()] = Function(arguments, mathml.read(x.getBody(), self.place(x)), self.place(x))
-
-    def _read_reaction(self, x: Any, model: Any) -> None:
-        law, key = x.getKineticLaw(), x.getId()
-        if (rate := self._math(law)) is None:
-            if model.getPlugin("fbc") is not None:
-                advice = "Models of the package `fbc` are for flux balance analysis, which odectl does not do."
-                raise ProblemError(f"the reaction {key} has no kinetic law. {advice}", self.place(x))
-            self.warnings.append(f"The reaction {key} ({self.place(x)}) has no kinetic law, and does not run.")
-        own = {}
-        for local in (law.getListOfLocalParameters() if self.level > 2 else law.getListOfParameters()) if law else ():
-            own[local.getId()] = name(renamed := self.unused(f"{key}_{local.getId()}"))
-            self._add(renamed, local, number(local.getValue()) if local.isSetValue() else None, is_constant=True)
-        self._add(key, x, None, rule=rate.replaced(own) if rate else ZERO).place = self.place(law or x)
-        used, made = ([self._share(each) for each in side] for side in (x.getListOfReactants(), x.getListOfProducts()))
-        if rate:
-            self.reactions.append(Reaction(key, used, made, x.isSetFast() and x.getFast(), self.place(x)))
-
-    def _share(self, x: Any) -> Share:
-        if not self._known(x.getSpecies(), x).is_species:
-            raise ProblemError(f"{x.getSpecies()} is no species.", self.place(x))
-        is_given = x.isSetStoichiometry() or self.level < 3
-        count = quotient(number(x.getStoichiometry()), number(x.getDenominator())) if is_given else None
-        formula = self._math(x.getStoichiometryMath()) if x.isSetStoichiometryMath() else None
-        if x.isSetId():
-            self._add(x.getId(), x, count, rule=formula, is_constant=self.level < 3 or x.getConstant())
-            return Share(x.getSpecies(), name(x.getId()))
-        if not (formula or count):
-            self.warnings.append(
-                f"The stoichiometry of {x.getSpecies()} ({self.place(x)}) is not given, and is taken as 1."
-            )
-        return Share(x.getSpecies(), formula or count or ONE)
-
-    def _read_rules(self, model: Any) -> None:
-        for x in model.getListOfInitialAssignments():
-            if math := self._math(x):
-                (found := self._known(x.getSymbol(), x)).start, found.amount, found.place = math, None, self.place(x)
-        for x in model.getListOfRules():
-            if (math := self._math(x)) and x.isAlgebraic():
-                self.algebraic.append((math, self.place(x)))
-            elif math:
-                if (found := self._known(x.getVariable(), x)).rule or found.rate:
-                    raise ProblemError(f"{x.getVariable()} has two rules.", self.place(x))
-                found.rule, found.rate = (None, math) if x.isRate() else (math, None)
-                found.place = self.place(x)
-
-    def _read_events(self, model: Any) -> None:
-        for k, x in enumerate(model.getListOfEvents(), 1):
-            if (trigger := self._math(x.getTrigger())) is None:
-                continue
-            event = Event(self.place(x), trigger, {}, self._math(x.getDelay()), self._math(x.getPriority()))
-            event.keeps_values = x.getUseValuesFromTriggerTime()
-            event.lapses, event.fires_at_start = (
-                not x.getTrigger().getPersistent(),
-                not x.getTrigger().getInitialValue(),
-            )
-            for each in x.getListOfEventAssignments():
-                if math := self._math(each):
-                    if self._known(each.getVariable(), each).rule:
-                        raise ProblemError(
-                            f"{each.getVariable()} has a rule, so no event can set it.", self.place(each)
-                        )
-                    event.sets[each.getVariable()] = math
-            if x.getId() in self.events:
-                raise ProblemError(f"the id {x.getId()} is given twice.", self.place(x))
-            self.events[x.getId() or self.unused(f"event_{k}")] = event
-        for k, x in enumerate(model.getListOfConstraints(), 1):
-            if math := self._math(x):
-                warning = "a constraint of the model does not hold, so SBML takes what follows as void"
-                self.events[self.unused(f"constraint_{k}")] = Event(self.place(x), apply("not", math), warning=warning)
+    def changing(self) -> set[str]:
+        """By themselves, and not by a rule."""
+        moving = {key for key, x in self.quantities.items() if x.rate or x.is_unknown}
+        return moving | self.reacting() | self.set_by_events()
 
     def formulas(self) -> Iterator[tuple[Math, Place]]:
         """All but the functions' bodies."""
@@ -220,19 +107,20 @@ class Network:
             yield from ((math, e.place) for math in (e.trigger, e.delay, e.priority, *e.sets.values()) if math)
         yield from self.algebraic
 
-    def _check_names(self) -> None:
-        bodies = [(x.body, x.place, set(x.arguments)) for x in self.functions.values()]
-        for math, place, known in (*((math, place, None) for math, place in self.formulas()), *bodies):
-            for part in math.walk():
-                if part.op == "name" and part.text not in self.quantities and part.text not in (known or ()):
-                    raise ProblemError(f"nothing has the id `{part.text}`.{nearest(part.text, self.quantities)}", place)
-                if part.op == "call" and part.text not in self.functions:
-                    raise ProblemError(
-                        f"there is no function `{part.text}`.{nearest(part.text, self.functions)}", place
-                    )
-                if part.op == "call" and len(part.args) != (count := len(self.functions[part.text].arguments)):
-                    raise ProblemError(f"{part.text} takes {count} arguments, and gets {len(part.args)}.", place)
+    def parts(self, formulas: Iterable[Math | None], through_rules: bool = True) -> list[Math]:
+        """Of these, of the functions that they call, and of the rules that they read."""
+        waiting, seen, found = [x for x in formulas if x], set[tuple[str, str]](), list[Math]()
+        while waiting:
+            for part in waiting.pop().walk():
+                found.append(part)
+                if part.op in ("name", "call") and (part.op, part.text) not in seen:
+                    seen.add((part.op, part.text))
+                    if part.op == "call":
+                        function = self.functions[part.text]
+                        waiting.append(function.body.replaced(dict.fromkeys(function.arguments, ZERO)))
+                    elif through_rules and (rule := self.quantities[part.text].rule):
+                        waiting.append(rule)
+        return found
 
-
-def _references(reaction: Any) -> list[Any]:
-    return [*reaction.getListOfReactants(), *reaction.getListOfProducts()]
+    def reads(self, math: Math | None, is_meant: Callable[[str], object], ops: Iterable[str] = ()) -> bool:
+        return any(x.op in ops or (x.op == "name" and is_meant(x.text)) for x in self.parts([math]))

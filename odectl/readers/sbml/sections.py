@@ -21,7 +21,7 @@ _PLAIN = re.compile(r"(?!null$|Null$|NULL$)[\w(-][\w .,'()+*/^<>=!-]*(?<! )")
 
 class Line(NamedTuple):
     key: str
-    value: str | list[Line]
+    value: str | tuple[str, ...] | list[Line]  # a text, a list of names, or a mapping
     place: Place
     remark: str = ""
 
@@ -31,7 +31,7 @@ class Translation:
         self.network, self.place = network, Place(network.source)
         self.roles = roles = Roles(network)
         self.formulas, self.quantities = Formulas(roles), network.quantities
-        self.aliases = {key: self.formulas.name(other) for key, other in roles.aliases.items()}
+        self.aliases = {key: self.formulas.name(other) for key, other in roles.stores.aliases.items()}
         self.warnings = network.warnings + [
             f"The id `{key}` is a word of odectl's formulas, so its name here is {other}."
             for key, other in self.formulas.renamed.items()
@@ -45,7 +45,10 @@ class Translation:
     def _line(self, key: str, math: Math | None, when: When, left: str = "{}", has_remark: bool = True) -> Line:
         x, formulas = self.quantities[key], self.formulas
         return Line(
-            left.format(formulas.name(key)), formulas.text(math or ZERO, x.place, when), x.place, x.label * has_remark
+            left.format(formulas.name(key)),
+            formulas.text(math or ZERO, x.place, when),
+            x.place,
+            x.label if has_remark else "",
         )
 
     def _sections(self) -> dict[str, Any]:
@@ -58,6 +61,7 @@ class Translation:
             "name": network.name,
             "description": network.title if network.title != network.name else "",
             "time": formulas.time if formulas.time != "t" else "",
+            "allow_unused": "true",
             "parameters": [self._line(key, x[key].start, START) for key in self._with(Role.PARAMETER)],
             "functions": [self._function(key) for key in network.functions if formulas.is_kept(key)],
             "let": [self._line(key, x[key].rule, NOW) for key in self._with(Role.LET)],
@@ -68,7 +72,7 @@ class Translation:
             "guess": [self._line(key, x[key].start, START) for key in unknowns],
             "history": [
                 self._line(key, x[key].start, BEFORE, has_remark=False)
-                for key in (*with_history, *(self.roles.extents if self.roles.has_delays else ()))
+                for key in (*with_history, *(self.roles.stores.extents if self.roles.has_delays else ()))
             ],
             "events": [Line(key, list(self._event(event)), event.place) for key, event in network.events.items()],
             "output": self._output(),
@@ -134,13 +138,14 @@ class Translation:
     def _event(self, event: Event) -> Iterator[Line]:
         formulas, place = self.formulas, event.place
         yield Line("whenever", formulas.condition(event.trigger, place), place)
-        flags = {"at_start": "false" * (not event.fires_at_start), "warn": event.warning}
+        flags = {"at_start": "" if event.fires_at_start else "false", "warn": event.warning}
         if event.sets:
             timing = (("delay", event.delay), ("priority", event.priority))
             yield from (Line(key, formulas.text(math, place), place) for key, math in timing if math)
-            flags |= {"lapses": "true" * event.lapses, "values": "firing" if event.keeps_values else "acting"}
+            flags["lapses"] = "true" if event.lapses else ""
         yield from (Line(key, text, place) for key, text in flags.items() if text)
         if event.sets:
+            yield Line("values", tuple(event.staged) or ("firing" if event.keeps_values else "acting"), place)
             yield Line(
                 "set",
                 [Line(formulas.name(key), formulas.text(x, place), place) for key, x in event.sets.items()],
@@ -150,7 +155,10 @@ class Translation:
     def _output(self) -> list[Line]:
         """What changes and is no state: species, what is delayed, and where there is no species, all else."""
         roles, reactions = self.roles, {reaction.id for reaction in self.network.reactions}
-        others = [key for key in (*roles.ruled, *sorted(roles.set_by_events)) if key not in reactions]
+        others = [
+            key for key in (*roles.ruled, *roles.stores.held, *sorted(roles.set_by_events)) if key not in reactions
+        ]
+        others = [key for key in others if key not in roles.stores.helpers]
         shown = [*roles.species, *(key for key in others if not roles.species or roles.is_delayed(name(key)))]
         changing = [
             self.formulas.name(key)
@@ -175,6 +183,8 @@ def _item(line: Line) -> Item:
     source, number = line.place.source, max(line.place.line - 1, 0)
     if isinstance(line.value, str):
         return Item(line.value, source, line=number)
+    if isinstance(line.value, tuple):
+        return Item([Item(x, source, line=number) for x in line.value], source, line=number)
     return Item(tuple((_item(x._replace(value=x.key)), _item(x)) for x in line.value), source, line=number)
 
 
@@ -187,6 +197,9 @@ def _printed(line: Line, indent: str, is_listed: bool = False) -> Iterator[str]:
     if isinstance(line.value, str):
         remark = " ".join("".join(c if c.isprintable() else " " for c in line.remark[:LONGEST_REMARK]).split())
         yield f"{left} {_quoted(line.value)}{f'  # {remark}' * bool(remark)}"
+        return
+    if isinstance(line.value, tuple):
+        yield f"{left} [{', '.join(line.value)}]"
         return
     yield left
     has_repeats = len({x.key for x in line.value}) < len(line.value)
