@@ -93,17 +93,27 @@ def _calls(model: Model, rtol: float) -> list[float]:
     return [ratio(lambda: theirs()[1], each, repeats) for each in ours]
 
 
-def _first_command(model: Model, folder: Path) -> tuple[float, float]:
-    """Ours has its own tolerance, a thousand times as tight, and estimates its error too."""
+def _first_command(model: Model, folder: Path) -> tuple[float, ...]:
+    """Ours has its own tolerance, a thousand times as tight, and estimates its error too. From YAML, and from SBML."""
     script = [sys.executable, str(Path(__file__).with_name("roadrunner_script.py")), str(model.sbml), str(model.until)]
-    command, turns = ["odectl", "solve", str(model.problem), "--points", str(ROWS), "-o", "ours.h5"], []
-    for _ in range(7):
+
+    def ours(*source: str) -> float:
         shutil.rmtree(folder / "cache", ignore_errors=True)
         shutil.copytree(folder / "others", folder / "cache")
-        mine = process(command, cwd=folder, env=os.environ | {"ODECTL_CACHE": str(folder / "cache")})[0]
-        turns.append((mine, process([*script, *model.selections], cwd=folder)[0]))
-    mine, theirs = np.min(turns, axis=0)
-    return mine, theirs / mine
+        command = ["odectl", "solve", *source, "--points", str(ROWS), "-o", "ours.h5"]
+        return process(command, cwd=folder, env=os.environ | {"ODECTL_CACHE": str(folder / "cache")})[0]
+
+    def turn() -> list[float]:
+        from_sbml = ours(str(model.sbml), "--until", str(model.until))
+        return [ours(str(model.problem)), from_sbml, process([*script, *model.selections], cwd=folder)[0]]
+
+    from_yaml, from_sbml, theirs = np.min([turn() for _ in range(5)], axis=0)
+    return from_yaml, theirs / from_yaml, from_sbml, theirs / from_sbml
+
+
+def _import_of_libsbml() -> float:
+    bare, full = (min(process([sys.executable, "-c", code])[0] for _ in range(9)) for code in ("", "import libsbml"))
+    return full - bare
 
 
 def main(given: Path | None) -> None:
@@ -122,5 +132,6 @@ def main(given: Path | None) -> None:
         for tol in PEER_TOLERANCES
         for what in ("solve", "compile", "integration")
     ]
-    header = ("model", "states", *calls, "first command, seconds", "first command")
+    header = ("model", "states", *calls, "first command, seconds", "first command", "from SBML, seconds", "from SBML")
     report("Times libRoadRunner's speed", header, [*rows, ("geometric mean", "", *means)])
+    report("Of a command on SBML", ("quantity", "value"), [("the import of libSBML, seconds", _import_of_libsbml())])

@@ -1,4 +1,4 @@
-"""A fast solver for ordinary differential equations written in YAML."""
+"""A fast solver for differential equations written in YAML or SBML."""
 
 from __future__ import annotations
 

@@ -370,6 +370,28 @@ def test_a_submodel_keeps_its_own_factor_and_its_local_names():
     assert values(path, "s__A", set={"s__J_f": 0}) == approx([1] * 4)
 
 
+def test_a_deleted_local_parameter_gives_way():
+    law = reaction("J", {}, {"A": 1}, "f", tag("localParameter", id="f", metaid="gone", value=9))
+    inner = tag(
+        "comp:modelDefinition", lists([room(), species("A", initialAmount=0), value("f", 2, True), law]), id="i"
+    )
+    deletion = tag("comp:listOfDeletions", '<comp:deletion comp:metaIdRef="gone"/>')
+    inside = tag("comp:listOfSubmodels", tag("comp:submodel", deletion, **{"comp:id": "s", "comp:modelRef": "i"}))
+    assert values(model(root=COMP, inside=inside, after=tag("comp:listOfModelDefinitions", inner)), "s__A") == approx(
+        2 * T
+    )
+
+
+def test_a_rate_in_a_submodel_with_its_own_time_is_a_warning():
+    parts = value("x", 0), value("y"), rule("rate", "x", "1"), rule("assignment", "y", "rateOf(x)")
+    inner = tag("comp:listOfModelDefinitions", tag("comp:modelDefinition", lists(parts), id="inner"))
+    inside = '<comp:submodel comp:id="s" comp:modelRef="inner" comp:timeConversionFactor="f"/>'
+    run = odectl.solve(
+        model(value("f", 2, True), root=COMP, inside=tag("comp:listOfSubmodels", inside), after=inner), until=1
+    )
+    assert run.stats.final["s__x"] == approx(0.5) and "rateOf" in run.stats.warnings[0]
+
+
 def test_a_result_needs_neither_the_files_nor_libsbml(cli, monkeypatch):
     os.makedirs("lab/parts")
     model(

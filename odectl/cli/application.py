@@ -43,7 +43,7 @@ def _root(
         bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Solves ordinary differential equations written in YAML. Try: odectl solve kepler"""
+    """Solves differential equations written in YAML or SBML. Try: odectl solve kepler"""
 
 
 def application(commands: Sequence[str] = COMMANDS) -> typer.Typer:

@@ -27,6 +27,7 @@ def command(
     runs: Annotated[
         Path | None, typer.Option("--from", metavar="FILE", help="Run nothing: take the JSON records of `solve`.")
     ] = None,
+    column: Annotated[list[str] | None, typer.Option(hidden=True)] = None,  # to be refused with the reason
     out: flags.Out = None,
     no_out: flags.NoOut = False,
     plot: flags.Plot = None,
@@ -37,7 +38,7 @@ def command(
     """Methods against tolerances or steps: a table, and work against precision."""
     form = flags.check_format(form, "markdown", "latex")
     lists = {"method": method or None, "tol": tol or None, "step": step or None}
-    if settings["column"]:
+    if column:
         raise ProblemError("a comparison keeps no rows. Give it to `odectl solve`.", Place("--column"))
     if problem is None and runs is None:
         console.note("No problem named; using the bundled problem kepler.")

@@ -74,7 +74,7 @@ _SETTINGS = {
         help="See `odectl methods`; or FILE.yaml. Default: auto.",
         autocompletion=complete_method,
     ),
-    "tol": text("--tol", value="E", help="Sets rtol and atol together. Default: 1e-9."),
+    "tol": text("--tol", value="E", help="Sets rtol and atol. Default: rtol 1e-9, and atol from each state's size."),
     "rtol": text("--rtol", value="E", help="Relative tolerance of a step."),
     "atol": text("--atol", value="E", help="Absolute tolerance of a step."),
     "step": text("--step", value="H", help="A fixed step."),

@@ -18,7 +18,10 @@ def command(
             "lognormal(MEDIAN, SIGMA) or uniform(A, B). Repeat for a grid.",
         ),
     ] = None,
-    table: Annotated[Path | None, typer.Option("--from", metavar="CSV", help="A member a row.", readable=False)] = None,
+    table: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="FILE", help="A CSV file with a member in each row, or a fit.", readable=False),
+    ] = None,
     label: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="A column of --from to carry along, such as an ID.")
     ] = None,

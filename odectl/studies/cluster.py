@@ -101,7 +101,9 @@ def _connected(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise ProblemError(
-            "a cluster needs Dask. Install odectl with its extra: pip install '.[cluster]'.", _PLACE
+            "a cluster needs Dask. Install odectl with its extra: "
+            "pip install '.[cluster]' in its folder; or pip install distributed.",
+            _PLACE,
         ) from None
 
     for name in ("distributed", "distributed.client"):  # they log a lost connection as tracebacks

@@ -19,15 +19,18 @@ def translated(text: str, source: str, folder: Path | None) -> Translation:
         raise ProblemError(
             f"SBML is read with python-libsbml, which is not installed. {advice}", Place(source)
         ) from None
-    from odectl.readers.sbml.comp import flatten
+    from odectl.readers.sbml.comp import flatten, submodels
     from odectl.readers.sbml.elements import Elements
     from odectl.readers.sbml.sections import Translation
 
     document = parsed(text, source)
     if document.getModel() is None:
         raise ProblemError("this SBML file holds no model.", Place(source))
-    is_flattened = flatten(document, source, folder)
+    has_parts = bool(submodels(document.getModel()))
+    warnings = flatten(document, source, folder) if has_parts else []
     try:
-        return Translation(Elements(document.getModel(), source, is_flattened).network)
+        network = Elements(document.getModel(), source, has_parts).network
+        network.warnings += warnings
+        return Translation(network)
     except RecursionError:
         raise ProblemError("its formulas or its algebraic rules nest too deeply.", Place(source)) from None

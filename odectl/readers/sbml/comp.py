@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -18,24 +19,26 @@ from odectl.readers.sbml.document import parsed, require_sound
 LOCAL = "__local"  # after the id of a local parameter, while the model is flattened
 
 
-def flatten(document: Any, source: str, folder: Path | None) -> bool:
-    """Returns whether it had submodels. Other files are read only from the `folder`."""
-    plugin = document.getModel().getPlugin("comp")
-    if plugin is None or not plugin.getNumSubmodels():
-        return False
+def submodels(model: Any) -> list[Any]:
+    return list(plugin.getListOfSubmodels()) if (plugin := model.getPlugin("comp")) else []
+
+
+def flatten(document: Any, source: str, folder: Path | None) -> list[str]:
+    """Returns warnings. Other files are read only from the `folder`."""
     with tempfile.TemporaryDirectory() as copies:
-        _Parts(folder, Path(copies)).size_of(document, source, folder, None)
-        _shield(document, is_submodel=False)
+        (parts := _Parts(folder, Path(copies))).size_of(document, source, folder, None)
+        parts.write_copies(document)
         options = libsbml.ConversionProperties()
         options.addOption("flatten comp", True)
         options.addOption("abortIfUnflattenable", "requiredOnly")
         if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
             require_sound(document, source)
             raise ProblemError("its submodels could not be joined into one model.", Place(source))
-    return True
+    doubt = "A submodel has a time of its own, but `rateOf` in a submodel is taken by the whole model's time."
+    return [doubt] if parts.converts_time and parts.reads_rates else []
 
 
-def _shield(document: Any, is_submodel: bool) -> None:
+def _shield(document: Any, is_submodel: bool, referred: set[str]) -> None:
     """libSBML drops a submodel's conversion factor, and lets a local parameter hide the names that it puts in."""
     plugin, main = document.getPlugin("comp"), document.getModel()
     definitions = list(plugin.getListOfModelDefinitions()) if plugin else []
@@ -45,8 +48,9 @@ def _shield(document: Any, is_submodel: bool) -> None:
     for model in [*definitions, main] if main else definitions:
         for law in (x.getKineticLaw() for x in model.getListOfReactions() if x.isSetKineticLaw()):
             for local in law.getListOfLocalParameters() if law.isSetMath() else ():
-                law.getMath().renameSIdRefs(local.getId(), local.getId() + LOCAL)
-                local.setId(local.getId() + LOCAL)
+                if local.getMetaId() not in referred:  # one that is deleted must give way to its global namesake
+                    law.getMath().renameSIdRefs(local.getId(), local.getId() + LOCAL)
+                    local.setId(local.getId() + LOCAL)
 
 
 class _Parts:
@@ -55,6 +59,7 @@ class _Parts:
     def __init__(self, folder: Path | None, copies: Path) -> None:
         self.root, self.copies = folder and Path(os.path.realpath(folder)), copies
         self.documents, self.sizes = dict[Path, tuple[Any, Path]](), dict[tuple[int, str | None], int | None]()
+        self.converts_time = self.reads_rates = False  # in any submodel
         self.externals = dict[int, dict[str, tuple[Any, Path, str | None]]]()  # by the id() of a document
 
     def _externals(self, document: Any, source: str, folder: Path | None) -> dict[str, tuple[Any, Path, str | None]]:
@@ -88,11 +93,17 @@ class _Parts:
             if len(self.documents) >= limits.SBML_FILES:
                 raise ProblemError(f"this model draws on more files than the limit of {limits.SBML_FILES}.", place)
             document = parsed(files.read_text(path, limits.SBML_BYTES, place), str(path))
-            self.documents[path] = document, (copy := self.copies / f"{len(self.documents)}.xml")
+            self.documents[path] = document, self.copies / f"{len(self.documents)}.xml"
             self._externals(document, str(path), path.parent)
-            _shield(document, is_submodel=True)
-            copy.write_text(libsbml.writeSBMLToString(document), encoding="utf-8")
         return self.documents[path]
+
+    def write_copies(self, main: Any) -> None:
+        texts = [libsbml.writeSBMLToString(x) for x in (main, *(document for document, _ in self.documents.values()))]
+        referred = {found for text in texts for found in re.findall(r'metaIdRef="([^"]+)"', text)}
+        _shield(main, False, referred)
+        for document, copy in self.documents.values():
+            _shield(document, True, referred)
+            copy.write_text(libsbml.writeSBMLToString(document), encoding="utf-8")
 
     def size_of(self, document: Any, source: str, folder: Path | None, name: str | None, depth: int = 0) -> int:
         """The XML elements of one of its models, with all submodels written out."""
@@ -113,9 +124,11 @@ class _Parts:
                 )
                 if model is None:
                     raise ProblemError(f"a submodel refers to `{name}`, and there is no such model.", place)
-                submodels = model.getPlugin("comp").getListOfSubmodels() if model.getPlugin("comp") else ()
-                size = sum(map(model.toSBML().count, ("</", "/>")))
-                size += sum(self.size_of(document, source, folder, x.getModelRef(), depth + 1) for x in submodels)
+                text, inner_ones = model.toSBML(), submodels(model)
+                self.converts_time |= any(x.isSetTimeConversionFactor() for x in inner_ones)
+                self.reads_rates |= depth > 0 and "symbols/rateOf" in text
+                size = text.count("</") + text.count("/>")
+                size += sum(self.size_of(document, source, folder, x.getModelRef(), depth + 1) for x in inner_ones)
             if size > limits.FLATTENED_ELEMENTS:
                 raise ProblemError(
                     f"its submodels have more elements than the limit of {limits.FLATTENED_ELEMENTS}.", place
