@@ -136,7 +136,7 @@ def test_all_that_a_run_remembers_is_parked_or_is_not_for_lanes():
     parked = {id(slot.record) for slot in (*lanes.pit.slots, *lanes.pit.observed)}
     others = {name for name, x in vars(integrator.state).items() if isinstance(x, Record) and id(x) not in parked}
     loaded, the_lanes_own = {"request", "position", "tables"}, {"budget", "counters", "symptoms", "sighting", "depths"}
-    assert others == loaded | the_lanes_own | {"queue", "kinks"}  # which delays need
+    assert others == loaded | the_lanes_own | {"queue", "pending", "kinks"}  # which delays need
 
 
 def test_large_sweeps_are_ranked_and_listed_in_shares(monkeypatch):

@@ -155,7 +155,7 @@ _BY_NAME: dict[str, Callable[..., Math]] = {
 }
 _BUILDERS = {getattr(libsbml, f"AST_{key}"): build for key, build in _BY_NAME.items()}
 _LEAVES: dict[int, Callable[[Any], Math]] = {
-    libsbml.AST_NAME: lambda node: name(node.getName()),
+    libsbml.AST_NAME: lambda node: name(node.getName().strip()),
     libsbml.AST_INTEGER: lambda node: number(node.getInteger()),
     libsbml.AST_REAL: lambda node: number(node.getReal()),
     libsbml.AST_REAL_E: lambda node: number(_scaled(node.getMantissa(), node.getExponent())),
