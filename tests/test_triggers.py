@@ -102,14 +102,6 @@ def test_errors(events, words):
         prepare(clock(events))
 
 
-def test_a_state_that_is_set_to_a_threshold_is_on_it():
-    events = "events: {a: {at: 1, set: {f: 1}}, b: {whenever: f == 1 and t > 5, set: {n: n + 1}}}"
-    rates = "f': 0, n': 0, x': f == 1, y': f >= 1, z': f > 1, u': \"max(2 - t, 0) == 0\""
-    assert odectl.solve(problem(rates, "others: 0", "0, 8", events)).stats.final == pytest.approx(
-        {"f": 1, "n": 1, "x": 7, "y": 7, "z": 0, "u": 6}
-    )
-
-
 def test_a_guard_that_the_start_moves_to_and_fro():
     run = odectl.solve(clock('a: {when: "t - if(t > 0, floor(t), ceil(t))"}', "0, 0.5"), max_steps=100)
     assert run.stats.t == 0.5

@@ -77,15 +77,27 @@ def _is_abs(node: Node) -> bool:
     return node.op == "select" and node.args[2] is -node.args[1] and node.args[0] is call("sign", node.args[1])
 
 
-def with_free_kinks(roots: Sequence[Node]) -> list[Node]:
-    """With no switch in abs, min and max. A search for roots needs none where nothing jumps."""
+def _gap_of_kink(node: Node, args: tuple[Node, ...]) -> Node | None:
+    """Of abs, min or max: what changes its sign there."""
+    if node.op != "select" or not node.varies:
+        return None
+    test, yes, no = args
+    gaps = (yes - no, no - yes, yes) if no is -yes else (yes - no, no - yes)
+    return next((gap for gap in gaps if test is call("sign", gap)), None)
+
+
+def has_plateau(node: Node) -> bool:
+    """Whether it is the min or the max of a constant and something that moves."""
+    is_flat = node.op == "select" and not (node.args[1].varies and node.args[2].varies)
+    return is_flat and _gap_of_kink(node, node.args) is not None
+
+
+def with_free_kinks(roots: Sequence[Node], keeps_plateaus: bool = False) -> list[Node]:
+    """With no switch in abs, min and max. A search for roots needs none where nothing jumps, or comes to rest."""
 
     def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
-        if node.op != "select" or not node.varies:
-            return None
-        test, yes, no = args
-        gaps = (yes - no, no - yes, yes) if no is -yes else (yes - no, no - yes)
-        return next((node.graph.select(gap, yes, no) for gap in gaps if test is call("sign", gap)), None)
+        gap = None if keeps_plateaus and has_plateau(node) else _gap_of_kink(node, args)
+        return gap and node.graph.select(gap, *args[1:])
 
     return rewrite(roots, rule)
 

@@ -119,9 +119,9 @@ class Actions(Record):
         """Returns what is to come of this instant, given what the events before it there have made of it."""
         if self.sets(e):
             self.values.work_out()
-        return self.apply(e, stops, so_far, False)
+        return self.apply(e, stops, so_far)
 
-    def apply(self, e: int, stops: bool, so_far: Outcome, allows_infinity: bool) -> Outcome:
+    def apply(self, e: int, stops: bool, so_far: Outcome, allows_infinity: bool = False) -> Outcome:
         """Likewise, with the values as they have been worked out. Only a parameter can be infinite."""
         values = self.values
         if values.formula is not None and self.sets(e):

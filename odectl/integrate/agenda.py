@@ -55,6 +55,11 @@ class Agenda(Waiting):
     def add(self, e: int, stops: bool) -> None:
         """An event that has just fired."""
         saltation, values, delay = self.saltation, self.actions.values, 0.0
+        if self.lapses[e]:  # it has been false since it last fired, if only for an instant
+            for k in range(self.queue.count):
+                if self.queue.entries[k, EVENT] == e:
+                    self._strike(k)
+            self._close_up()
         if self.delays is not None:
             self.delays.work_out()
             delay = self.delays.values[e]
@@ -73,12 +78,11 @@ class Agenda(Waiting):
 
     def drop_lapsed(self) -> None:
         """Those whose condition had to hold until they act."""
-        kept = 0
         for k in range(self.queue.count):
             e = int(self.queue.entries[k, EVENT])
-            if not self.lapses[e] or self.truths.holds[e] > 0:
-                kept = self._keep(k, kept)
-        self._cut(kept)
+            if self.lapses[e] and self.truths.holds[e] == 0:
+                self._strike(k)
+        self._close_up()
 
     @outlined
     def act(self, so_far: Outcome) -> Outcome:
@@ -92,12 +96,11 @@ class Agenda(Waiting):
                 saltation.turn_to(entry[SHIFT : self.first_value])
                 saltation.open()
             self._work_out_values(first, e)
-            so_far = self.actions.apply(e, entry[STOPS] > 0, so_far, True)
+            so_far = self.actions.apply(e, entry[STOPS] > 0, so_far, allows_infinity=True)
             if saltation is not None:
                 saltation.close()
-            for k in range(first + 1, self.queue.count):
-                self._keep(k, k - 1)
-            self._cut(self.queue.count - 1)
+            self._strike(first)
+            self._close_up()
             self.has_set = self.actions.sets(e) and so_far != Outcome.BAD_ASSIGNMENT
         return so_far
 

@@ -8,7 +8,7 @@ from odectl.integrate.actions import Actions
 from odectl.integrate.bymember import Each
 from odectl.integrate.instant import Instant
 from odectl.integrate.switching import Switching
-from odectl.kernel import Record, positions
+from odectl.kernel import Real, Record, positions
 from odectl.model.model import Direction
 
 
@@ -20,7 +20,7 @@ class Conditions(Record):
         self.actions, self.switching, self.values = actions, switching, values
         self.request, self.cells, self.truths = state.request, state.cells, state.truths
         self.position, self.g = state.position, actions.system.arithmetic.zeros(switching.guards.count)
-        self.instant = Instant(switching)
+        self.instant, self.before_set = Instant(switching), actions.system.arithmetic.zeros(actions.count)
         self.events, self.rises = positions(np.flatnonzero(actions.has_condition)), np.zeros(actions.count, np.int64)
 
     def begin(self) -> None:
@@ -44,6 +44,11 @@ class Conditions(Record):
             return self.instant.stands_apart(i) and (is_equality or self.values.values[e] > 0)
         return self.instant.stands_apart(i) and self._is_inside(e, self.instant.g[i])
 
+    def _side(self, i: int) -> Real:
+        """That the guard is about to be on. On its way into NaN or out of it, it passes no bound."""
+        cell, g, side = self.cells.cell[i], self.switching.guards.g[i], self.switching.exits[i]
+        return g if g != g or cell != cell else side if side != 0 else cell
+
     def mark(self, is_start: bool) -> None:
         """Those that the motion has turned true, or the start finds so."""
         switching, holds = self.switching, self.truths.holds
@@ -53,9 +58,9 @@ class Conditions(Record):
             e, i = self.events[k], self.actions.guard[self.events[k]]
             if is_start and not self.actions.fires_at_start[e]:
                 holds[e] = 1.0 if self.values.values[e] > 0 else 0.0
-            side, held = switching.exits[i] if switching.exits[i] != 0 else self.cells.cell[i], holds[e] > 0
+            side, held = self._side(i), holds[e] > 0
             # An equality, in passing
-            is_met = self.actions.direction[e] == Direction.ANY and (switching.crosses(i) or switching.has_landed(i))
+            is_met = self.actions.direction[e] == Direction.ANY and (switching.crosses(i) or self.instant.has_landed(i))
             is_on_zero = self._holds_on_zero(e) and (held or is_start or (self.cells.cell[i] == 0 and side == 0))
             now = self._holds_onward(e, side) or is_met or is_on_zero or self._holds_apart(e)
             has_gap = self.instant.stands_apart(i) and not self._holds_apart(e)  # as t != 2 has
@@ -63,14 +68,14 @@ class Conditions(Record):
 
     def note_falls(self) -> None:
         """Those that a `set` has turned false, so that a later one at this instant can turn them true again."""
-        guards = self.switching.guards
+        guards, self.before_set[:] = self.switching.guards, self.values.values
         self.values.work_out()
         guards.values(self.position.t, self.position.y, self.g)
         for k in range(len(self.events)):
             e, i = self.events[k], self.actions.guard[self.events[k]]
-            if self.values.values[e] == 0 and (
-                self.g[i] < guards.g[i] - guards.noise[i] or self.g[i] == guards.g[i] > guards.noise[i]
-            ):
+            has_sunk = self.g[i] < guards.g[i] - guards.noise[i]
+            awaits_switch = self.before_set[e] > 0 and self.g[i] == guards.g[i] > guards.noise[i]
+            if self.values.values[e] == 0 and (has_sunk or awaits_switch):
                 self.truths.holds[e] = 0.0
 
     def have_risen(self) -> bool:

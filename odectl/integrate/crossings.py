@@ -263,7 +263,7 @@ class Crossings(Record):
         guards, request = self.guards, self.request
         guards.measure(root, self.y)
         left, rounding = abs(self._beyond(i, guards.g[i])), guards.noise[i] + self.dense_noise[i]
-        if self.side * guards.rate[i] < 0 and left > LEAP * rounding:
+        if self.side * guards.rate[i] <= 0 and left > LEAP * rounding:
             return
         noise = left + rounding
         time = minimum(noise / (abs(guards.rate[i]) + request.tiny), abs(root - request.start))

@@ -57,7 +57,8 @@ class Equations(NamedTuple):
         arithmetic, pairs = settings.arithmetic, dynamics.pairs
         rates = switches.with_hidden_switches(working_rates(dynamics, arithmetic))
         conditions = copied([event.guard for event in dynamics.events if event.guard], rates[0].graph)
-        watched, constraints = switches.with_free_kinks(plainest([conditions], arithmetic)[0]), dynamics.constraints
+        watched = switches.with_free_kinks(plainest([conditions], arithmetic)[0], keeps_plateaus=True)
+        constraints = dynamics.constraints
         groups = [constraints.residuals, constraints.entries.nodes] if constraints else [[], []]
         groups = [switches.with_hidden_switches(plainest([copied(x, rates[0].graph)], arithmetic)[0]) for x in groups]
         held, found = switches.hold(flatten([rates, watched, *groups]))

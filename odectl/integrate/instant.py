@@ -1,4 +1,4 @@
-"""The events' guards at the very instant at which switches are on their zero, and just after it.
+"""The events' guards at the very instant at which switches are on their bounds, and just after it.
 
 A switch goes straight from one branch to the other, so `t == 1 or t == 2` would hold in no step.
 """
@@ -22,8 +22,8 @@ class Instant(Record):
         guards, cells, has_arrived, is_leaving = self.guards, self.cells, False, False
         self.g[:], self.next_g[:], self.cell[:] = guards.g, guards.g, cells.cell
         for i in range(guards.switches if guards.switches_move_events else 0):
-            if guards.kinds[i, KIND] == SIGN and cells.cell[i] != 0 and self._has_come_to_zero(i):
-                self.cell[i], has_arrived = 0.0, True
+            self.cell[i] = self.switching.bounds.cell_in_passing(i, self.switching.has_jumped(i))
+            has_arrived = has_arrived or abs(self.cell[i] - cells.cell[i]) > 0
         if has_arrived:
             self._evaluate(self.g)
             self.cell[:] = cells.cell
@@ -32,10 +32,6 @@ class Instant(Record):
                 self.cell[i], is_leaving = guards.cell_of(i, guards.rate[i]), True
         if is_leaving:
             self._evaluate(self.next_g)
-
-    def _has_come_to_zero(self, i: int) -> bool:
-        has_come = self.cells.last_hit[i] == self.position.t or self.switching.has_jumped(i)
-        return has_come and abs(self.guards.g[i]) <= self.switching.noise[i] and not self.cells.sliding[i]
 
     def _evaluate(self, out: Array) -> None:
         """With our own cells; a switch that reads another follows it."""
@@ -54,6 +50,11 @@ class Instant(Record):
     def stands_apart(self, i: int) -> bool:
         """Whether the guard has a value of its own for this one instant."""
         return abs(self.g[i] - self.guards.g[i]) > self.switching.noise[i]
+
+    def has_landed(self, i: int) -> bool:
+        """By a jump, on its zero, as mod(t, 24) does."""
+        has_jumped = self.guards.switches_move_events and self.switching.has_jumped(i)
+        return has_jumped and abs(self.g[i]) <= self.switching.noise[i]
 
     def falls_at_once(self, i: int) -> bool:
         """From its zero, though its slope says otherwise."""

@@ -25,7 +25,7 @@ class Postponed(Waiting):
 
     def collect(self) -> None:
         """What is due now leaves the queue."""
-        entries, kept = self.queue.entries, 0
+        entries = self.queue.entries
         self.owed[:], self.stops[:] = 0, 0
         for k in range(self.queue.count):
             if self.is_due(entries[k, WHEN]):
@@ -33,9 +33,8 @@ class Postponed(Waiting):
                 self.owed[e], self.stops[e] = self.owed[e] + 1, self.stops[e] + int(entries[k, STOPS])
                 if self.saltation is not None:
                     self.shifts[e] = entries[k, SHIFT:]
-            else:
-                kept = self._keep(k, kept)
-        self._cut(kept)
+                self._strike(k)
+        self._close_up()
 
     def take(self, e: int) -> tuple[int, bool]:
         owed, stops, self.owed[e], self.stops[e] = self.owed[e], self.stops[e] > 0, 0, 0

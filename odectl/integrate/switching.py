@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from odectl.integrate.bounds import Bounds
 from odectl.integrate.crossings import Crossings
 from odectl.integrate.guards import FLOOR, KIND, SIGN, Guards
 from odectl.integrate.outcome import Outcome
@@ -62,7 +63,8 @@ class Switching(Record):
         self.other_f = zeros(system.n)
         self.has_leapt = zeros(self.guards.count)  # 1 if a switch has carried it out of its cell at this instant
         self.has_rebounded = zeros(self.guards.count)  # 1 if something was set at its last hit
-        self.was_on_zero = zeros(self.guards.count)  # 1 if it was before its last hit
+        self.bounds = Bounds(system, guards, self.noise)
+        self.before_rest, self.tries_rest = zeros(self.guards.switches), zeros(self.guards.switches)
 
     def begin(self) -> None:
         cells, guards = self.cells, self.guards
@@ -71,6 +73,7 @@ class Switching(Record):
             cells.forget()
         self._fit_switches()
         self.crossings.begin()
+        self.bounds.begin()
         for i in range(guards.switches, guards.count):
             if cells.cell[i] != cells.cell[i]:  # a zero at the start is no crossing; one at a seam is still to come
                 is_to_come = self.position.t != self.request.start and cells.waits[i] > 0
@@ -100,6 +103,7 @@ class Switching(Record):
         self.has_switched, self.has_flipped, self.is_piled_up, self.has_sliding_changed = False, False, False, False
         self.has_wrapped, is_at_end = False, self.position.t == self.request.end
         self.noise[:] = guards.noise + cells.slack
+        self.bounds.begin()
         for i in range(guards.count):
             excess, side = guards.excess(i, guards.g[i]), guards.nearer_side(i, guards.g[i])
             on_its_way = excess >= -guards.noise[i] and side * guards.rate[i] > 0 and guards.low[i] != guards.high[i]
@@ -149,7 +153,10 @@ class Switching(Record):
         if not self.has_switched or self._outcome(Outcome.FINE) == Outcome.PILE_UP:
             return
         self._fit_switches()
-        self._rest_on_zeros()
+        self._rest_on_bounds()
+        for i in range(guards.switches):
+            if self.bounds.is_released(i):
+                self._choose_side(i)
         for i in range(guards.switches, guards.count):
             self.noise[i] = maximum(guards.noise[i], self.noise[i])
             if self.has_jumped(i):
@@ -163,10 +170,6 @@ class Switching(Record):
     def has_jumped(self, i: int) -> bool:
         """At this instant, where switches move the events' guards."""
         return abs(self.guards.g[i] - self.before_leap[i]) > self.noise[i]
-
-    def has_landed(self, i: int) -> bool:
-        """On its zero, as mod(t, 24) does."""
-        return self.guards.switches_move_events and self.has_jumped(i) and abs(self.guards.g[i]) <= self.noise[i]
 
     @outlined
     def note_jitter(self, i: int) -> None:
@@ -216,7 +219,7 @@ class Switching(Record):
         cells, guards = self.cells, self.guards
         self._count_hit(i, has_jumped)
         cells.slack[i], self.has_rebounded[i] = 0.0, 1.0 if has_jumped else 0.0
-        self.was_on_zero[i] = 1.0 if cells.cell[i] == 0 else 0.0
+        self.bounds.note_leaving(i, side)
         if cells.cell[i] == 0 and cells.first_side[i] == 0 and cells.left_zero[i] != cells.left_zero[i]:
             cells.left_zero[i], cells.left_by[i] = self.position.t, side
         if self.saltation is not None and i < guards.switches and not cells.sliding[i]:
@@ -268,7 +271,7 @@ class Switching(Record):
                 self.has_sliding_changed = True
         if self.consistency is not None or (guards.switches and self._outcome(so_far) == Outcome.FINE):
             self._fit_switches()
-            self._rest_on_zeros()
+            self._rest_on_bounds()
         guards.measure(self.position.t, self.position.y)
         for i in range(guards.switches, guards.count):
             on_zero = abs(guards.g[i]) <= maximum(self.noise[i], guards.noise[i]) + cells.slack[i]
@@ -307,24 +310,45 @@ class Switching(Record):
                 return
 
     @outlined
-    def _rest_on_zeros(self) -> None:
-        """Zero is the bound of both sides. A guard that stays there, as a flag that is set, has its own branch."""
-        cells, guards = self.cells, self.guards
-        for i in range(guards.switches):
-            cell, is_leaving = cells.cell[i], self.was_on_zero[i] > 0 and cells.last_hit[i] == self.position.t
-            is_still = guards.kinds[i, KIND] == SIGN and guards.g[i] == 0 and guards.rate[i] == 0
-            if is_still and abs(cell) > 0 and not (is_leaving or cells.sliding[i]):
-                self._try(i, 0.0)
-                self.system.rare_rhs(self.position.t, self.position.y, self.f)
-                if guards.rate[i] != 0 or not finite(peak(self.f)):
-                    self._try(i, cell)
+    def _rest_on_bounds(self) -> None:
+        """A guard that stays on a bound, as a flag or a count that is set, gets the branch that holds on the bound."""
+        for _ in range(self.guards.switches):  # one may read another
+            count = self._rest(0, self.guards.switches)
+            for i in range(self.guards.switches if count < 0 else 0):
+                count = max(count, self._rest(i, i + 1))
+            if count <= 0:
+                return
+
+    @outlined
+    def _rest(self, first: int, last: int) -> int:
+        """Of these switches, how many stay at rest in that branch; or -1, and none, if the rates are not finite."""
+        cells, guards, count = self.cells, self.guards, 0
+        for i in range(first, last):
+            cell, self.before_rest[i], self.tries_rest[i] = self.bounds.cell_at_rest(i), cells.cell[i], 0.0
+            if abs(cell - cells.cell[i]) > 0:
+                self._place(i, cell)
+                cells.slack[i] = maximum(guards.excess(i, guards.g[i]), cells.slack[i])
+                self.tries_rest[i], count = 1.0, count + 1
+        if count == 0:
+            return 0
+        self._fit_switches()
+        self.system.rare_rhs(self.position.t, self.position.y, self.f)
+        is_sound, tried = finite(peak(self.f)), count
+        for i in range(first, last):
+            if self.tries_rest[i] > 0 and is_sound and guards.rate[i] == 0:
+                cells.flipped[i] = 0.0
+            elif self.tries_rest[i] > 0:
+                cells.cell[i], count = self.before_rest[i], count - 1
+        if count < tried:
+            self._fit_switches()
+        return count if is_sound else -1
 
     @outlined
     def settle(self) -> Outcome:
         request, guards, t = self.request, self.guards, self.position.t
         self.is_piled_up, self.has_sliding_changed = False, False
         self._fit_switches()
-        self._rest_on_zeros()
+        self._rest_on_bounds()
         for i in range(guards.switches):
             if self._outcome(Outcome.FINE) == Outcome.FINE:
                 self._choose_side(i)
@@ -333,10 +357,14 @@ class Switching(Record):
         self.crossings.restart()
         self.horizon = request.end
         for i in range(guards.count):
-            if guards.linear[i] and guards.rate[i] != 0:
-                wait = ((guards.high[i] if guards.rate[i] > 0 else guards.low[i]) - guards.g[i]) / guards.rate[i]
-                if guards.low[i] == guards.high[i]:  # a branch for this one instant, as in if(t == 0, limit, ...)
-                    wait = request.resolution(request.end - t)
+            # A switch that has just left its zero may have carried an event's guard out of its cell.
+            is_out = i >= guards.switches and guards.excess(i, guards.g[i]) > guards.noise[i] + self.cells.slack[i]
+            if guards.linear[i] and (guards.rate[i] != 0 or is_out):
+                wait = request.resolution(
+                    request.end - t
+                )  # a branch for this one instant, as in if(t == 0, limit, ...)
+                if guards.low[i] != guards.high[i] and not is_out:
+                    wait = ((guards.high[i] if guards.rate[i] > 0 else guards.low[i]) - guards.g[i]) / guards.rate[i]
                 wait = maximum(wait, request.resolution(t))
                 if wait < request.ahead(self.horizon, t):
                     self.horizon = t + request.direction * wait
@@ -366,6 +394,7 @@ class Switching(Record):
         self.system.refresh()
         self.system.uncounted_rhs(self.position.t, self.position.y, out)
 
+    @outlined
     def _choose_side(self, i: int) -> None:
         """For a switch on its surface: cross, turn back, or slide where both sides push towards it."""
         cells, guards = self.cells, self.guards

@@ -8,6 +8,7 @@ from odectl.integrate.state import State
 from odectl.kernel import INF, Real, Record, finite
 
 WHEN, EVENT, STOPS, SHIFT = range(4)  # an entry's columns; from the last on, how its time moves with the tangents
+STRUCK = -1  # in place of an event
 
 
 class Waiting(Record):
@@ -43,10 +44,13 @@ class Waiting(Record):
         self.fault = fault
         self.schedule.blame(e)
 
-    def _keep(self, k: int, kept: int) -> int:
-        """For a pass through the entries that keeps only some. Returns their count so far."""
-        self.queue.entries[kept] = self.queue.entries[k]
-        return kept + 1
+    def _strike(self, k: int) -> None:
+        self.queue.entries[k, EVENT] = STRUCK
 
-    def _cut(self, kept: int) -> None:
+    def _close_up(self) -> None:
+        """Without the entries that have been struck."""
+        entries, kept = self.queue.entries, 0
+        for k in range(self.queue.count):
+            if entries[k, EVENT] != STRUCK:
+                entries[kept], kept = entries[k], kept + 1
         self.queue.count = kept

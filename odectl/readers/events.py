@@ -9,8 +9,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from odectl.expr.functions import PIECEWISE_CONSTANT, call, compare, larger, magnitude, smaller
-from odectl.expr.graph import HELD, Node, ordered
+from odectl.expr import margins
+from odectl.expr.graph import HELD, Node
 from odectl.expr.vectors import Where, one_if_alike
 from odectl.model.model import Assigned, Direction, Event, Placed, Times
 from odectl.model.names import MISSING, Key, Names
@@ -26,21 +26,6 @@ _TRIGGERS = ("when", "whenever", "every", "at")
 _KEYS: tuple[str, ...] = (*_TRIGGERS, "start", "until", "count", "direction", "stop", "set", "delay", "priority")
 _KEYS += ("values", "lapses", "at_start", "warn")
 _CONDITIONS = ("compare", "and", "or", "not")
-_ALWAYS_DEFINED = (
-    "input",
-    "number",
-    "numbers",
-    "add",
-    "neg",
-    "mul",
-    "take",
-    "select",
-    "sign",
-    "floor",
-    "sin",
-    "cos",
-    "exp",
-)
 _PARTNERS = {
     "direction": ("when",),
     "delay": ("set", "stop"),
@@ -233,7 +218,7 @@ def _when(rule: Rule, given: dict[str, Item], scope: Scope) -> tuple[Node, Direc
     term = rule.term
     if term.kind == "compare" and term.value == ("==",):
         difference = scope.resolve(rule._replace(term=term._replace(kind="chain", value=("-",))))
-        if direction != Direction.ANY or not _moves_in_steps(difference):
+        if direction != Direction.ANY or not margins.may_rest(difference):
             return difference, direction
     if term.kind not in _CONDITIONS:
         return scope.resolve(rule), direction
@@ -262,28 +247,11 @@ def _margin(term: Term, rule: Rule, scope: Scope, is_part: bool = False) -> Node
     if term.kind == "not":
         return -_margin(term.args[0], rule, scope, True)
     if term.kind in ("and", "or"):
-        parts = (_margin(arg, rule, scope, True) for arg in term.args)
-        return reduce(smaller if term.kind == "and" else larger, parts)
+        parts: Iterator[Node] = (_margin(arg, rule, scope, True) for arg in term.args)
+        return reduce(margins.of_both if term.kind == "and" else margins.of_either, parts)
     if term.kind != "compare" or {"==", "!="} & set(term.value):
-        return 2 * scope.resolve(rule._replace(term=Term("and", term.at, ("and",), (term, term)))) - 1
+        found = margins.of_truth(scope.resolve(rule._replace(term=Term("and", term.at, ("and",), (term, term)))))
+        return margins.false_if_undefined(found) if is_part else found
     sides = [scope.resolve(rule._replace(term=arg)) for arg in term.args]
-    margins = map(_margin_of, term.value, sides, sides[1:])
-    return reduce(smaller, map(_false_if_undefined, margins) if is_part or len(sides) > 2 else margins)
-
-
-def _false_if_undefined(margin: Node) -> Node:
-    """NaN would hide the other parts of a condition."""
-    if all(part.op in _ALWAYS_DEFINED for part in ordered([margin])):
-        return margin
-    return call("select", call("positive", magnitude(margin) + 1), margin, -margin.graph.one)
-
-
-def _margin_of(relation: str, a: Node, b: Node) -> Node:
-    if _moves_in_steps(a - b):  # it may rest on zero, where > and >= differ
-        return 2 * compare(relation, a, b) - 1
-    return a - b if relation[0] == ">" else b - a
-
-
-def _moves_in_steps(node: Node) -> bool:
-    parts = ordered([node], stop=lambda part: part.op in PIECEWISE_CONSTANT)
-    return not any(part.op == "input" and part.varies for part in parts)
+    parts = map(margins.of_comparison, term.value, sides, sides[1:])
+    return reduce(margins.of_both, map(margins.false_if_undefined, parts) if is_part or len(sides) > 2 else parts)
