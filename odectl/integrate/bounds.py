@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from odectl.integrate.guards import KIND, SIGN, Guards
 from odectl.integrate.system import System
-from odectl.kernel import NAN, Array, Real, Record, where
+from odectl.kernel import NAN, Real, Record, where
 
 
 class Bounds(Record):
-    """What it keeps is of the instant in hand. `noise` is the guards' there."""
+    """What it keeps is of the instant in hand. `noise` is a guard's there."""
 
-    def __init__(self, system: System, guards: Guards, noise: Array) -> None:
-        self.guards, self.noise, self.cells, self.position = guards, noise, system.state.cells, system.state.position
+    def __init__(self, system: System, guards: Guards) -> None:
+        self.guards, self.cells, self.position = guards, system.state.cells, system.state.position
         self.was_flat = system.arithmetic.zeros(guards.count)  # 1 if it had no slope as the instant began
         # Of one that has left its cell: its value then, or NaN; and the cell on that bound
         self.left_at, self.on_bound = system.arithmetic.zeros(guards.count), system.arithmetic.zeros(guards.count)
@@ -26,25 +26,25 @@ class Bounds(Record):
         guards, cell = self.guards, self.cells.cell[i]
         return 0 * guards.one if guards.kinds[i, KIND] == SIGN else cell + 1 if side > 0 else cell
 
-    def _is_near(self, i: int) -> bool:
-        return abs(self.guards.excess(i, self.guards.g[i])) <= self.noise[i]
+    def _is_near(self, i: int, noise: Real) -> bool:
+        return abs(self.guards.excess(i, self.guards.g[i])) <= noise
 
-    def _has_just_left(self, i: int) -> bool:
-        is_unmoved = abs(self.guards.g[i] - self.left_at[i]) <= self.noise[i]
-        return is_unmoved and self._is_near(i) and self.cells.last_hit[i] == self.position.t
+    def _has_just_left(self, i: int, noise: Real) -> bool:
+        is_unmoved = abs(self.guards.g[i] - self.left_at[i]) <= noise
+        return is_unmoved and self._is_near(i, noise) and self.cells.last_hit[i] == self.position.t
 
-    def cell_in_passing(self, i: int, has_jumped: bool) -> Real:
+    def cell_in_passing(self, i: int, noise: Real, has_jumped: bool) -> Real:
         """For this one instant: its present one, unless it has just come to a bound."""
         if self.cells.sliding[i]:
             return self.cells.cell[i]
-        if self._has_just_left(i):
+        if self._has_just_left(i, noise):
             return self.on_bound[i]
         side = self.guards.nearer_side(i, self.guards.g[i])
-        return self._cell_on(i, side) if has_jumped and self._is_near(i) else self.cells.cell[i]
+        return self._cell_on(i, side) if has_jumped and self._is_near(i, noise) else self.cells.cell[i]
 
-    def cell_at_rest(self, i: int) -> Real:
+    def cell_at_rest(self, i: int, noise: Real) -> Real:
         """Its present one, unless it lies still on a bound. One that has left with no slope is only slow to start."""
-        guards, g, has_left = self.guards, self.guards.g[i], self._has_just_left(i)
+        guards, g, has_left = self.guards, self.guards.g[i], self._has_just_left(i, noise)
         if guards.rate[i] != 0 or self.cells.sliding[i] or (has_left and self.was_flat[i] > 0):
             return self.cells.cell[i]
         if has_left:

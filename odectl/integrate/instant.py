@@ -19,10 +19,10 @@ class Instant(Record):
     @outlined
     def measure(self) -> None:
         """The guards have been measured, with the switches flipped."""
-        guards, cells, has_arrived, is_leaving = self.guards, self.cells, False, False
+        switching, guards, cells, has_arrived, is_leaving = self.switching, self.guards, self.cells, False, False
         self.g[:], self.next_g[:], self.cell[:] = guards.g, guards.g, cells.cell
         for i in range(guards.switches if guards.switches_move_events else 0):
-            self.cell[i] = self.switching.bounds.cell_in_passing(i, self.switching.has_jumped(i))
+            self.cell[i] = switching.bounds.cell_in_passing(i, switching.noise[i], switching.has_jumped(i))
             has_arrived = has_arrived or abs(self.cell[i] - cells.cell[i]) > 0
         if has_arrived:
             self._evaluate(self.g)

@@ -63,7 +63,7 @@ class Switching(Record):
         self.other_f = zeros(system.n)
         self.has_leapt = zeros(self.guards.count)  # 1 if a switch has carried it out of its cell at this instant
         self.has_rebounded = zeros(self.guards.count)  # 1 if something was set at its last hit
-        self.bounds = Bounds(system, guards, self.noise)
+        self.bounds = Bounds(system, guards)
         self.before_rest, self.tries_rest = zeros(self.guards.switches), zeros(self.guards.switches)
 
     def begin(self) -> None:
@@ -324,7 +324,8 @@ class Switching(Record):
         """Of these switches, how many stay at rest in that branch; or -1, and none, if the rates are not finite."""
         cells, guards, count = self.cells, self.guards, 0
         for i in range(first, last):
-            cell, self.before_rest[i], self.tries_rest[i] = self.bounds.cell_at_rest(i), cells.cell[i], 0.0
+            cell = self.bounds.cell_at_rest(i, self.noise[i])
+            self.before_rest[i], self.tries_rest[i] = cells.cell[i], 0.0
             if abs(cell - cells.cell[i]) > 0:
                 self._place(i, cell)
                 cells.slack[i] = maximum(guards.excess(i, guards.g[i]), cells.slack[i])
