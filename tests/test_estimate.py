@@ -152,7 +152,7 @@ def test_times_that_an_event_moves():
     ("events", "words"),
     [
         ("it: {when: y < 5}", "true from the start"),
-        ("it: {when: 'max(0, t - 1) > 0'}", "leaving zero is no crossing"),
+        ("it: {when: 'max(0, t - 1)'}", "leaving zero is no crossing"),
         ("push: {at: 1, set: {y: 9}}, it: {when: y > 5}", "a jump is no crossing"),
         ("it: {when: 'mod(t, 0.7)', set: {y: 0}}", "write `every`"),
         ("it: {when: '1/(t - 1) > 0'}", "against its slope"),

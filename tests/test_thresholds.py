@@ -60,6 +60,12 @@ def test_sensitivities_at_the_edge_of_a_plateau(condition):
     assert run.stats.sensitivities["n"]["w"] == approx(-1 / 4)
 
 
+def test_when_fires_at_both_edges_of_a_plateau():
+    events = 'events: {on: {when: "max(0, t - 1) > 0"}, off: {when: "max(0, 1.5 - x)"}}'
+    run = odectl.solve(problem("x': 1", "x: 0", "0, 2", events))
+    assert [run.events[name].t.tolist() for name in ("on", "off")] == [[1], approx([1.5])] and not run.stats.warnings
+
+
 def test_instants_backward():
     assert odectl.solve(watched(["mod(t, 24) == 0"], "72, 1")).events["e0"].t.tolist() == [72, 48, 24]
 
