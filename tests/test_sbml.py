@@ -462,6 +462,7 @@ BROKEN = {
         )
     ),
     "m.xml:5:\\d+: `0,3` is no number": lambda: decay(tag("constraint", math("A > 0.3").replace("0.3", "0,3"))),
+    "`1111111111": lambda: decay(tag("constraint", math("A > 0.3").replace("0.3", "1" * 200_000 + "x"))),
     "no number of the type integer": lambda: decay(tag("constraint", math("A > 7").replace(" 7 ", "0.3"))),
     "two initial assignments": lambda: decay(starts("k", "1"), starts("k", "2")),
     "sets k twice": lambda: decay(event("A < 1", {"k": "1", "C": "2"}).replace('"C"', '"k"')),

@@ -15,7 +15,7 @@ from odectl.readers import limits
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(\w+)/version\d+ required")
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 # libSBML reads as much of a number as fits its type, and drops the rest in silence.
-_WHOLE, _REAL = r"\s*[-+]?\d+(\.0*)?\s*", r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*"
+_WHOLE, _REAL = r"\s*[-+]?\d+(\.0*)?\s*", r"\s*[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?\s*"
 _SEP = "<sep/>"
 _NUMBERS = {"real": _REAL, "integer": _WHOLE, "e-notation": _REAL + _SEP + _WHOLE, "rational": _WHOLE + _SEP + _WHOLE}
 HARMLESS = {  # libSBML's errors that change no number
@@ -37,7 +37,6 @@ class _Open:
     attributes: dict[str, str]
     children: int = 0
     operands: int = 0  # the most on any way down from a child
-    text: str = ""
 
 
 class _Inspection:
@@ -45,7 +44,8 @@ class _Inspection:
         self.parser, self.source = expat.ParserCreate(namespace_separator=" "), source
         self.open, self.packages = [_Open("", {})], list[str]()  # those that it requires
         self.parser.StartElementHandler, self.parser.EndElementHandler = self._begin, self._end
-        self.parser.CharacterDataHandler, self.parser.StartDoctypeDeclHandler = self._add_text, self._declare
+        self.parser.StartDoctypeDeclHandler = self._declare
+        self.number = list[str]()  # the pieces of the <cn> that is open
         try:
             self.parser.Parse(text, True)
         except expat.ExpatError as error:
@@ -68,13 +68,13 @@ class _Inspection:
             ]
         if len(self.open) > limits.XML_DEPTH:
             raise self._refusal(f"nested deeper than the limit of {limits.XML_DEPTH}.")
-        self._add_text(f"<{tag}/>")
+        if self.open[-1].tag == "cn":
+            self.number.append(f"<{tag}/>")
+        elif tag == "cn":
+            self.number.clear()
+            self.parser.CharacterDataHandler = self.number.append
         self.open[-1].children += 1
         self.open.append(_Open(tag, attributes))
-
-    def _add_text(self, text: str) -> None:
-        if self.open[-1].tag == "cn":
-            self.open[-1].text += text
 
     def _end(self, _: str) -> None:
         done = self.open.pop()
@@ -83,12 +83,17 @@ class _Inspection:
                 f"this operation, with those in it, has more operands than the limit of {limits.OPERANDS}."
             )
         self.open[-1].operands = max(self.open[-1].operands, operands)
-        if done.tag == "cn" and not any(x.tag in ("notes", "annotation", "annotation-xml") for x in self.open):
-            kind = done.attributes.get("type", "real").strip()
-            if not re.fullmatch(_NUMBERS.get(kind, ".*"), done.text, re.ASCII | re.DOTALL):
-                raise self._refusal(f"`{' '.join(done.text.split())[:40]}` is no number of the type {kind}.")
-            if done.attributes.get("base", "10").strip() != "10":
-                raise self._refusal("SBML's numbers have the base 10.")
+        if done.tag == "cn":
+            self.parser.CharacterDataHandler = None
+            if not any(x.tag in ("notes", "annotation", "annotation-xml") for x in self.open):
+                self._require_number("".join(self.number), done.attributes)
+
+    def _require_number(self, text: str, attributes: dict[str, str]) -> None:
+        kind = attributes.get("type", "real").strip()
+        if not re.fullmatch(_NUMBERS.get(kind, ".*"), text, re.ASCII | re.DOTALL):
+            raise self._refusal(f"`{' '.join(text.split())[:40]}` is no number of the type {kind}.")
+        if attributes.get("base", "10").strip() != "10":
+            raise self._refusal("SBML's numbers have the base 10.")
 
     def _declare(self, *_: Any) -> None:
         raise self._refusal("SBML has no DOCTYPE and no entities, and they are not read. Remove this declaration.")
