@@ -40,9 +40,11 @@ class Conditions(Record):
     def _holds_apart(self, e: int) -> bool:
         """At an instant for which its guard has a value of its own."""
         i, is_equality = self.actions.guard[e], self.actions.direction[e] == Direction.ANY
+        if not self.instant.stands_apart(i):
+            return False
         if abs(self.instant.g[i]) <= self.switching.noise[i]:
-            return self.instant.stands_apart(i) and (is_equality or self.values.values[e] > 0)
-        return self.instant.stands_apart(i) and self._is_inside(e, self.instant.g[i])
+            return is_equality or self.values.values[e] > 0
+        return self._is_inside(e, self.instant.g[i])
 
     def _side(self, i: int) -> Real:
         """That the guard is about to be on. On its way into NaN or out of it, it passes no bound."""

@@ -64,7 +64,7 @@ class Switching(Record):
         self.has_leapt = zeros(self.guards.count)  # 1 if a switch has carried it out of its cell at this instant
         self.has_rebounded = zeros(self.guards.count)  # 1 if something was set at its last hit
         self.bounds = Bounds(system, guards)
-        self.before_rest, self.tries_rest = zeros(self.guards.switches), zeros(self.guards.switches)
+        self.before_rest = zeros(self.guards.switches)  # the cell of one that is being tried at rest; else NaN
 
     def begin(self) -> None:
         cells, guards = self.cells, self.guards
@@ -107,12 +107,8 @@ class Switching(Record):
         for i in range(guards.count):
             excess, side = guards.excess(i, guards.g[i]), guards.nearer_side(i, guards.g[i])
             on_its_way = excess >= -guards.noise[i] and side * guards.rate[i] > 0 and guards.low[i] != guards.high[i]
-            if (
-                i >= guards.switches
-                and self.has_rebounded[i] == 0
-                and not guards.linear[i]
-                and self._follows_at_once(i)
-            ):
+            may_have_pole = i >= guards.switches and not guards.linear[i]
+            if may_have_pole and self.has_rebounded[i] == 0 and self._follows_at_once(i):
                 on_its_way = False  # it has only just left; beside a pole, rounding could have it anywhere
             if self.is_at_seam and not cells.waits[i]:
                 on_its_way = False  # this instant has been dealt with
@@ -325,20 +321,20 @@ class Switching(Record):
         cells, guards, count = self.cells, self.guards, 0
         for i in range(first, last):
             cell = self.bounds.cell_at_rest(i, self.noise[i])
-            self.before_rest[i], self.tries_rest[i] = cells.cell[i], 0.0
+            self.before_rest[i] = NAN
             if abs(cell - cells.cell[i]) > 0:
+                self.before_rest[i], count = cells.cell[i], count + 1
                 self._place(i, cell)
                 cells.slack[i] = maximum(guards.excess(i, guards.g[i]), cells.slack[i])
-                self.tries_rest[i], count = 1.0, count + 1
         if count == 0:
             return 0
         self._fit_switches()
         self.system.rare_rhs(self.position.t, self.position.y, self.f)
         is_sound, tried = finite(peak(self.f)), count
         for i in range(first, last):
-            if self.tries_rest[i] > 0 and is_sound and guards.rate[i] == 0:
+            if finite(self.before_rest[i]) and is_sound and guards.rate[i] == 0:
                 cells.flipped[i] = 0.0
-            elif self.tries_rest[i] > 0:
+            elif finite(self.before_rest[i]):
                 cells.cell[i], count = self.before_rest[i], count - 1
         if count < tried:
             self._fit_switches()
@@ -361,10 +357,9 @@ class Switching(Record):
             # A switch that has just left its zero may have carried an event's guard out of its cell.
             is_out = i >= guards.switches and guards.excess(i, guards.g[i]) > guards.noise[i] + self.cells.slack[i]
             if guards.linear[i] and (guards.rate[i] != 0 or is_out):
-                wait = request.resolution(
-                    request.end - t
-                )  # a branch for this one instant, as in if(t == 0, limit, ...)
-                if guards.low[i] != guards.high[i] and not is_out:
+                if is_out or guards.low[i] == guards.high[i]:  # for this one instant, as in if(t == 0, limit, ...)
+                    wait = request.resolution(request.end - t)
+                else:
                     wait = ((guards.high[i] if guards.rate[i] > 0 else guards.low[i]) - guards.g[i]) / guards.rate[i]
                 wait = maximum(wait, request.resolution(t))
                 if wait < request.ahead(self.horizon, t):

@@ -12,12 +12,11 @@ from odectl.kernel import INF, Array
 from odectl.model.names import Key
 from odectl.readers import layers
 from odectl.readers.constants import Constants
-from odectl.readers.document import Item, from_python
+from odectl.readers.document import Item, from_python, is_true
 from odectl.readers.numbers import split_list
 from odectl.readers.settings import whole_number
 from odectl.readers.variables import variables
 
-YES, NO = ("true", "yes", "on"), ("false", "no", "off")
 MOST_STARTS = 10**6
 
 
@@ -57,7 +56,7 @@ class Request(NamedTuple):
             np.array([low for low, _ in free.values()]),
             np.array([high for _, high in free.values()]),
             observe,
-            "log" in asked and asked["log"].word("log", (*YES, *NO)) in YES,
+            is_true(asked, "log", False),
             starts,
             whole_number(asked["seed"], "seed", constants, 0, 2**53) if "seed" in asked else 0,
         )

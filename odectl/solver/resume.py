@@ -78,9 +78,8 @@ def restore(job: Job, recorder: Recorder, integrator: Integrator) -> None:
     state.request.resume()
     parameters = job.parameters.copy()
     carried_parameters = zip(carried["parameters"], parameters[is_held := ~job.model.dynamics.is_follower], strict=True)
-    parameters[is_held] = numbers(
-        first if x is None else x for x, first in carried_parameters
-    )  # format 1: for infinity
+    # Format 1 has null for an infinite one.
+    parameters[is_held] = numbers(first if x is None else x for x, first in carried_parameters)
     state.position.restore(t, numbers([*stats.final.values(), *carried.get("tangents", ())]), parameters)
     state.drift.restore(numbers(carried["first"]), numbers(stats.invariants.values()))
     state.depths.restore(carried.get("sunk", ()))

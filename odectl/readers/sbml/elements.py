@@ -18,21 +18,26 @@ class Elements:
         self.is_flattened, self.level = is_flattened, model.getLevel()
         self.network = network = Network(source, model.getId() or model.getName(), model.getName())
         self.quantities, self.functions = network.quantities, network.functions
-        references = (x for reaction in model.getListOfReactions() for x in _references(reaction))
-        others = (*model.getListOfFunctionDefinitions(), *model.getListOfReactions(), *model.getListOfEvents())
+        # Once, since each pass through a list of libSBML's makes its objects anew
+        reactions = [(x, list(x.getListOfReactants()), list(x.getListOfProducts())) for x in model.getListOfReactions()]
+        references = (x for reaction, used, made in reactions for x in (reaction, *used, *made))
+        others = (*model.getListOfFunctionDefinitions(), *model.getListOfEvents())
         network.taken |= {x.getId() for x in (*others, *references)}
         self.assigned = {x.getSymbol() for x in model.getListOfInitialAssignments() if x.isSetMath()}
         self.assigned |= {x.getVariable() for x in model.getListOfRules() if x.isAssignment() and x.isSetMath()}
         self._read_values(model)
         self._read_functions(model)
-        for reaction in model.getListOfReactions():
-            self._read_reaction(reaction, model)
+        for reaction, *sides in reactions:
+            self._read_reaction(reaction, sides, model)
         self._read_rules(model)
         self._read_events(model)
         self._check_names()
 
     def place(self, element: Any) -> Place:
         return Place(self.network.source, 0 if self.is_flattened else element.getLine(), 1)
+
+    def _twice(self, key: str, element: Any) -> ProblemError:
+        return ProblemError(f"the id {key} is given twice.", self.place(element))
 
     def _math(self, element: Any) -> Math | None:
         node = element.getMath() if element is not None else None
@@ -42,7 +47,7 @@ class Elements:
 
     def _add(self, key: str, element: Any, start: Math | None, **more: Any) -> Quantity:
         if key in self.quantities or key in self.functions:
-            raise ProblemError(f"the id {key} is given twice.", self.place(element))
+            raise self._twice(key, element)
         label = element.getName() if self.level > 1 and element.getName() != key else ""
         found = self.quantities[key] = Quantity(self.place(element), label, start, **more)
         return found
@@ -90,12 +95,12 @@ class Elements:
     def _read_functions(self, model: Any) -> None:
         for x in model.getListOfFunctionDefinitions():
             if x.getId() in self.functions or x.getId() in self.quantities:
-                raise ProblemError(f"the id {x.getId()} is given twice.", self.place(x))
+                raise self._twice(x.getId(), x)
             if x.getBody() is not None:
                 arguments = [x.getArgument(i).getName() for i in range(x.getNumArguments())]
                 self.functions[x.getId()] = Function(arguments, mathml.read(x.getBody(), self.place(x)), self.place(x))
 
-    def _read_reaction(self, x: Any, model: Any) -> None:
+    def _read_reaction(self, x: Any, sides: list[list[Any]], model: Any) -> None:
         law, key = x.getKineticLaw(), x.getId()
         if (rate := self._math(law)) is None:
             if model.getPlugin("fbc") is not None:
@@ -105,12 +110,12 @@ class Elements:
         own = {}
         for local in (law.getListOfLocalParameters() if self.level > 2 else law.getListOfParameters()) if law else ():
             if local.getId() in own:
-                raise ProblemError(f"the id {local.getId()} is given twice.", self.place(local))
+                raise self._twice(local.getId(), local)
             written = local.getId().removesuffix(LOCAL) if self.is_flattened else local.getId()
             own[local.getId()] = name(renamed := self.network.unused(f"{key}_{written}"))
             self._add(renamed, local, number(local.getValue()) if local.isSetValue() else None, is_constant=True)
         self._add(key, x, None, rule=rate.replaced(own) if rate else ZERO).place = self.place(law or x)
-        used, made = ([self._share(each) for each in side] for side in (x.getListOfReactants(), x.getListOfProducts()))
+        used, made = ([self._share(each) for each in side] for side in sides)
         if rate:
             self.network.reactions.append(Reaction(key, used, made, x.isSetFast() and x.getFast(), self.place(x)))
 
@@ -166,7 +171,7 @@ class Elements:
                         )
                     event.sets[each.getVariable()] = math
             if x.getId() in self.network.events:
-                raise ProblemError(f"the id {x.getId()} is given twice.", self.place(x))
+                raise self._twice(x.getId(), x)
             self.network.events[x.getId() or self.network.unused(f"event_{k}")] = event
         for k, x in enumerate(model.getListOfConstraints(), 1):
             if math := self._math(x):
@@ -188,7 +193,3 @@ class Elements:
                     )
                 if part.op == "call" and len(part.args) != (count := len(self.functions[part.text].arguments)):
                     raise ProblemError(f"{part.text} takes {count} arguments, and gets {len(part.args)}.", place)
-
-
-def _references(reaction: Any) -> list[Any]:
-    return [*reaction.getListOfReactants(), *reaction.getListOfProducts()]

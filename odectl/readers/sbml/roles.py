@@ -25,11 +25,8 @@ class Roles:
         self._match_algebraic_rules()
         self._require_values()
         self.stores = Stores(network)
-        self.set_by_events, self.reacting, self.changing = (
-            network.set_by_events(),
-            network.reacting(),
-            network.changing(),
-        )
+        self.set_by_events, self.reacting = network.set_by_events(), network.reacting()
+        self.changing = network.changing()
         self.roles = {key: self._role(key, x) for key, x in self.quantities.items()}
         self._make_states_of_what_cannot_be_parameters()
 

@@ -155,10 +155,8 @@ class Translation:
     def _output(self) -> list[Line]:
         """What changes and is no state: species, what is delayed, and where there is no species, all else."""
         roles, reactions = self.roles, {reaction.id for reaction in self.network.reactions}
-        others = [
-            key for key in (*roles.ruled, *roles.stores.held, *sorted(roles.set_by_events)) if key not in reactions
-        ]
-        others = [key for key in others if key not in roles.stores.helpers]
+        others = [*roles.ruled, *roles.stores.held, *sorted(roles.set_by_events)]
+        others = [key for key in others if key not in reactions and key not in roles.stores.helpers]
         shown = [*roles.species, *(key for key in others if not roles.species or roles.is_delayed(name(key)))]
         changing = [
             self.formulas.name(key)
